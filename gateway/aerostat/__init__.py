@@ -12,7 +12,7 @@ from aerostat.version import __version__
 if TYPE_CHECKING:
     from aerostat.daemon.laboratory import Laboratory
     from aerostat.laboratory.jobs import fit_job
-    from aerostat.metrology.aerostatic import fit_aerostatic
+    from aerostat.metrology.aerostatic.fit import fit_aerostatic
     from aerostat.metrology.air import air_density
     from aerostat.metrology.barometer import check_barometer
     from aerostat.metrology.catalogue import named_design
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from aerostat.metrology.design.fit import fit_design
     from aerostat.metrology.design.scheme import Comparison
     from aerostat.metrology.line import fit_line
+    from aerostat.metrology.planning.aerostatic import plan_aerostatic
+    from aerostat.metrology.planning.scheme import plan_scheme
     from aerostat.metrology.surveillance import check_surveillance
     from aerostat.metrology.weighings import Weighings
     from aerostat.metrology.weights import Weight
@@ -54,6 +56,8 @@ __all__ = [
     "fit_job",
     "fit_line",
     "named_design",
+    "plan_aerostatic",
+    "plan_scheme",
     "read_comparisons",
     "read_groups",
     "read_weights",
@@ -73,7 +77,7 @@ _MODULES = {
     "check_barometer": "metrology.barometer",
     "check_oiml": "metrology.conformity",
     "check_surveillance": "metrology.surveillance",
-    "fit_aerostatic": "metrology.aerostatic",
+    "fit_aerostatic": "metrology.aerostatic.fit",
     "fit_chain": "metrology.chain.fit",
     "fit_classical": "metrology.classical",
     "fit_cycles": "metrology.cycles.fit",
@@ -81,6 +85,8 @@ _MODULES = {
     "fit_job": "laboratory.jobs",
     "fit_line": "metrology.line",
     "named_design": "metrology.catalogue",
+    "plan_aerostatic": "metrology.planning.aerostatic",
+    "plan_scheme": "metrology.planning.scheme",
     "read_comparisons": "tables.measurements",
     "read_groups": "tables.measurements",
     "read_weights": "tables.weights",

@@ -9,7 +9,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aerostat.metrology.air import USUAL_CO2_PPM, ZERO_CELSIUS_K, Climate, Formula
+from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Climate, Formula
 from aerostat.metrology.uncertain import Uncertain
 from aerostat.settings import Settings
 
@@ -85,6 +85,15 @@ class Calibration(Settings):
     barometer: BarometerCalibration | None = None
     hygrometer: HygrometerCalibration | None = None
     air: AirSettings = AirSettings()
+
+    @property
+    def u_volume_scale(self) -> float:
+        """The relative uncertainty that no number of groups takes out of a volume difference."""
+        return math.hypot(
+            FORMULA_RELATIVE_U[self.air.formula],
+            self.barometer.u_gain if self.barometer else 0.0,
+            self.comparator.u_sensitivity if self.comparator else 0.0,
+        )
 
     def convert(self, raw: Mapping[str, str]) -> dict[str, float]:
         """The values of whichever channels are there."""

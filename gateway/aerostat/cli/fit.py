@@ -1,5 +1,6 @@
 """`aerostat fit`: the calculations that need only files."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -94,22 +95,31 @@ def aerostatic(
     u_density_offset: DensityOffset = "0",
     drift: Annotated[int, typer.Option(min=0, max=1, metavar="0|1", help="1 fits a drift in time too.")] = 0,
     formula: Formula = "cipm-2007",
+    residuals: Annotated[
+        bool, typer.Option("--residuals", help="Also print each group's residuals.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """A weight's mass and volume, from weighings in air of varying density."""
-    from aerostat.metrology.aerostatic import fit_aerostatic
+    from aerostat.metrology.aerostatic.fit import fit_aerostatic
     from aerostat.tables.measurements import groups_table, weighings_of
     from aerostat.tables.weights import WeightsTable
 
     scatter = parse_between(between)
     table, known = groups_table(groups), WeightsTable(weights)
-    weighings = weighings_of(
-        table, timed=bool(drift), **weighing_options(resolution, u_density_scale, u_density_offset, formula)
-    )
-    standard, unknown = known.choose("reference", reference), known.choose("test", test)
+    options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
+    weighings = weighings_of(table, time_s=table.times_s("time", any_unit=not drift), **options)
+    test_ids = table.texts("test") if "test" in table else None
+    if test and test_ids and set(test_ids) != {test}:
+        raise InputError(f"--test: {table.name} names each group's test weight. Leave the option out.")
+    standard = known.choose("reference", reference)
+    with table.blamed():
+        unknown = known.named(test_ids) if test_ids else [known.choose("test", test)]
     with known.blamed(), table.blamed():
-        result = fit_aerostatic(weighings, reference=standard, test=unknown, between=scatter, drift=drift)
-    emit(result.to_dict(), as_json, fits.aerostatic_text)
+        result = fit_aerostatic(
+            weighings, reference=standard, test=unknown, test_ids=test_ids, between=scatter, drift=drift
+        )
+    emit(result.to_dict(), as_json, partial(fits.aerostatic_text, residuals=residuals))
 
 
 app.command()(design)

@@ -126,7 +126,6 @@ def design(
                 else None
             )
             document["monte_carlo"] = asdict(fit.monte_carlo(monte_carlo, seed=seed, progress=progress))
-    failed = fit.suspects or any(abs(check.en or 0) > 1 for check in fit.checks)
     settings = {
         "method": method,
         "between": scatter,
@@ -135,5 +134,5 @@ def design(
         **options,
     }
     settings |= {"correlations": [[*pair, value] for pair, value in (links or {}).items()], "prior": earlier}
-    document = known.finish("design", document, settings, in_control=not failed, keep=not dry_run)
+    document = known.finish("design", document, settings, in_control=fit.in_control, keep=not dry_run)
     emit(document, as_json, partial(design_text, budget=budget, brass=brass))

@@ -6,10 +6,11 @@ import datetime
 from typing import Any, Literal
 
 from aerostat.journal.store import Journal
+from aerostat.laboratory.acceptance import accept
 from aerostat.laboratory.entries import check_not_future
 from aerostat.laboratory.importing import import_entries
 from aerostat.laboratory.processes import update_process
-from aerostat.laboratory.results import accept, show_result
+from aerostat.laboratory.results import show_result
 from aerostat.laboratory.withdrawal import withdraw_calibration, withdraw_result
 from aerostat.settings import Settings
 from aerostat.version import __version__

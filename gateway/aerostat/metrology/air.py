@@ -115,6 +115,17 @@ class Climate:
     def _values(self) -> dict[str, Array]:
         return {key: given.values for key, given in self.inputs.items()}
 
+    @property
+    def relative_humidity_percent(self) -> Array:
+        if self.humidity_percent:
+            return self.humidity_percent.values
+        assert self.dew_point_C is not None
+        at_dew_point, at_air = (
+            _saturation_Pa(celsius.values, self.pressure_Pa.values)
+            for celsius in (self.dew_point_C, self.temperature_C)
+        )
+        return 100 * at_dew_point / at_air
+
     def sensitivity(self, key: str) -> Array:
         """The density's derivative with respect to one input, in kg/m³ per unit of that input."""
         values, step = self._values, _INPUTS[key][-1]
@@ -128,7 +139,8 @@ class Climate:
         values = density_kg_m3(self.formula, self._values)
         density = Uncertain.of(values, shared={FORMULA_SOURCE: values * FORMULA_RELATIVE_U[self.formula]})
         for key, given in self.inputs.items():
-            density += given.at(0.0) * self.sensitivity(key)
+            if given.own or given.sources:
+                density += given.at(0.0) * self.sensitivity(key)
         return density
 
     @property

@@ -90,6 +90,7 @@ _ENTRIES = {
     ),
 }
 NAMES = tuple(_ENTRIES)
+NOMINALS = {name: entry.nominal for name, entry in _ENTRIES.items()}
 
 
 def restrained_gain(design: Array, restraint: Array) -> Array:

@@ -33,7 +33,7 @@ class _LowRankWhitener:
     def _shrink(self, matrix: Array) -> Array:
         if not self._kept.size:
             return matrix
-        return np.asarray(matrix - (self._axes * (1 - self._kept)) @ (self._axes.T @ matrix))
+        return np.asarray(matrix - (((matrix.T @ self._axes) * (1 - self._kept)) @ self._axes.T).T)
 
     def apply(self, matrix: Array) -> Array:
         return self._shrink(matrix * self._scale)
@@ -77,9 +77,10 @@ class _DenseWhitener:
 def _whitener(observed: Uncertain) -> _LowRankWhitener | _DenseWhitener:
     # A source that touches a single row is as good as that row's own error, and much cheaper.
     spread = np.count_nonzero(observed.shared, axis=0) > 1
-    variance = observed.own_variance + squared_norms(observed.shared[:, ~spread])
-    kind = _LowRankWhitener if variance.all() else _DenseWhitener
-    return kind(variance, observed.shared[:, spread])
+    variance, shared = observed.own_variance, observed.shared
+    if not spread.all():
+        variance, shared = variance + squared_norms(shared[:, ~spread]), shared[:, spread]
+    return (_LowRankWhitener if variance.all() else _DenseWhitener)(variance, shared)
 
 
 class LeastSquares:
@@ -90,7 +91,7 @@ class LeastSquares:
         self.observed = observed
         self.dof = design.shape[0] - design.shape[1]
         self._whitener = _whitener(observed)
-        whitened = self._whitener.apply(np.column_stack([design, observed.values]))
+        whitened = self._whitener.apply(np.vstack([design.T, observed.values]).T)
         columns, target = whitened[:, :-1], whitened[:, -1]
         self._q, self._r = np.linalg.qr(columns)
         if self.dof < 0 or (np.abs(np.diag(self._r)) <= 1e-13 * np.sqrt(squared_norms(columns.T))).any():
@@ -174,8 +175,13 @@ Linearisation = Callable[[Array, list[Array]], tuple[Array, Uncertain]]
 """(parameters, fitted inputs) -> the design and observations of the model, linearised there."""
 
 
+def fitted_inputs(solution: LeastSquares, inputs: list[Uncertain]) -> list[Array]:
+    """Each input less the share of the residuals that its errors explain."""
+    return [x.values - x.covariance_times(solution.observed, solution.weighted_residuals) for x in inputs]
+
+
 def solve_distance(
-    linearise: Linearisation, inputs: list[Uncertain], start: Array
+    linearise: Linearisation, inputs: list[Uncertain], start: Array, fitted: list[Array] | None = None
 ) -> tuple[LeastSquares, list[Array]]:
     """Generalised distance regression: a fit whose inputs have errors too (Chander 2006, 3.3.2).
 
@@ -183,14 +189,14 @@ def solve_distance(
     Uncertainties are linearised at the fitted points, as in ISO/TS 28037. Returns the last linear
     fit and the fitted inputs.
     """
-    parameters, fitted = start, [measured.values for measured in inputs]
+    parameters, fitted = start, fitted or [measured.values for measured in inputs]
     stride, last_move = 1.0, np.inf
     for step in range(500):
         design, observed = linearise(parameters, fitted)
         solution = LeastSquares(design, observed)
-        targets = [x.values - x.covariance_times(observed, solution.weighted_residuals) for x in inputs]
-        move = float(np.max(np.abs(design @ (solution.parameters - parameters)) / observed.u))
-        rounding = 1e-13 * float(np.max(np.abs(observed.values) / observed.u))
+        targets, u = fitted_inputs(solution, inputs), observed.u
+        move = float(np.max(np.abs(design @ (solution.parameters - parameters)) / u))
+        rounding = 1e-13 * float(np.max(np.abs(observed.values) / u))
         if step and move <= 1e-7 + rounding:
             return solution, targets
         # Full steps can swing to and fro when the inputs' errors are large.

@@ -31,6 +31,8 @@ _UNLIKE = 3.5
 # For such rows, one variance for all must fit better by this much deviance to be preferred. If it is
 # wrong it leaves the coarse rows unprotected.
 _PREFERENCE = 2.0
+# With this many rows for each parameter, the residuals hardly depend on how the rows are weighted.
+_PLENTY = 1000
 
 
 @dataclass(frozen=True)
@@ -125,13 +127,11 @@ def assess_scatter(
             return replace(scatter, warnings=_verdict(scatter)), solution
 
     # The rows' share of the degrees of freedom. What uncertain references add says little about them.
-    redundancy = solution.residual_precision(slice(rows))[0] @ solution.observed.own_variance[:rows]
-    if redundancy > 0.5:
-        scatter = (
-            _share_out(design, observed, scatter)
-            if stated
-            else _estimate(design, observed, scatter, _LEAST_SD_MG**2)[0]
-        )
+    variance = solution.observed.own_variance[:rows]
+    plenty = stated and rows > _PLENTY * (design.shape[1] + observed.shared.shape[1])
+    if plenty or solution.residual_precision(slice(rows))[0] @ variance > 0.5:
+        trials = _Held(solution) if plenty else _Refitted(design, observed)
+        scatter = _share_out(trials, scatter) if stated else _estimate(trials, scatter, _LEAST_SD_MG**2)[0]
         solution = LeastSquares(design, scatter.added_to(observed))
     elif not stated and not fixed_sd_mg:
         raise InputError(
@@ -141,16 +141,48 @@ def assess_scatter(
     return replace(scatter, warnings=_verdict(scatter) + _uneven(scatter, observed, solution)), solution
 
 
-def _share_out(design: Array, observed: Uncertain, scatter: Scatter) -> Scatter:
+class _Refitted:
+    """The restricted likelihood of a scatter, from a fit that includes it."""
+
+    def __init__(self, design: Array, observed: Uncertain) -> None:
+        self._design = design
+        self.observed = observed
+        self.misfit: Array = observed.values - design @ np.linalg.lstsq(design, observed.values)[0]
+
+    def at(self, scatter: Scatter) -> tuple[float, float, float]:
+        """Twice the score and twice the information for its variance, and the deviance."""
+        solution, rows = LeastSquares(self._design, scatter.added_to(self.observed)), slice(scatter.rows)
+        diagonal, squares = solution.residual_precision(rows, scatter.shares)
+        pull = solution.weighted_residuals[rows] * scatter.shares
+        return float(pull @ pull - diagonal.sum()), squares, solution.restricted_deviance
+
+
+class _Held:
+    """The same from the residuals of one fit, which is many times faster."""
+
+    def __init__(self, solution: LeastSquares) -> None:
+        self.observed = solution.observed
+        self.misfit: Array = solution.weighted_residuals * solution.observed.own_variance
+        self._squares = self.misfit**2 * (len(self.misfit) / solution.dof)
+
+    def at(self, scatter: Scatter) -> tuple[float, float, float]:
+        shares, rows = 1.0 if scatter.shape is None else scatter.shape**2, slice(scatter.rows)
+        precision = 1 / (self.observed.own_variance[rows] + scatter.estimated_sd_mg**2 * shares)
+        slope, misfit = precision * shares, precision * self._squares[rows]
+        deviance = misfit.sum() - np.log(precision).sum()
+        return float(slope @ misfit - slope.sum()), float(slope @ slope), float(deviance)
+
+
+def _share_out(trials: _Refitted | _Held, scatter: Scatter) -> Scatter:
     """Estimate one variance for all rows, and one in proportion to theirs. Each casts doubt on the other.
 
     A few rows can seldom tell the two apart, and a result that hangs on the coarse rows depends on it.
     """
-    alike, deviance = _estimate(design, observed, scatter, 0.0)
-    u = np.sqrt(observed.own_variance[: scatter.rows])
+    alike, deviance = _estimate(trials, scatter, 0.0)
+    u = np.sqrt(trials.observed.own_variance[: scatter.rows])
     if u.max() <= 1.05 * u.min():
         return alike
-    scaled, scaled_deviance = _estimate(design, observed, replace(scatter, shape=u / np.median(u)), 0.0)
+    scaled, scaled_deviance = _estimate(trials, replace(scatter, shape=u / np.median(u)), 0.0)
     handicap = scaled_deviance - deviance
     chosen, rival = alike, scaled
     if u.max() > _UNLIKE * u.min() and handicap < _PREFERENCE:
@@ -177,30 +209,22 @@ def _uneven(scatter: Scatter, observed: Uncertain, solution: LeastSquares) -> tu
     )
 
 
-def _estimate(design: Array, observed: Uncertain, scatter: Scatter, least: float) -> tuple[Scatter, float]:
+def _estimate(trials: _Refitted | _Held, scatter: Scatter, least: float) -> tuple[Scatter, float]:
     """The variance at the restricted likelihood's highest peak, and the deviance there."""
     rows = slice(scatter.rows)
 
     @cache
     def trial(variance: float) -> tuple[float, float, float]:
         """The Fisher-scoring step from this variance, its standard deviation, and the deviance there."""
-        solution = LeastSquares(
-            design, replace(scatter, estimated_sd_mg=math.sqrt(variance)).added_to(observed)
-        )
-        diagonal, squares = solution.residual_precision(rows, scatter.shares)
-        pull, squares = solution.weighted_residuals[rows] * scatter.shares, max(squares, 1e-300)
-        return (
-            float(pull @ pull - diagonal.sum()) / squares,
-            math.sqrt(2 / squares),
-            solution.restricted_deviance,
-        )
+        score, squares, deviance = trials.at(replace(scatter, estimated_sd_mg=math.sqrt(variance)))
+        squares = max(squares, 1e-300)
+        return score / squares, math.sqrt(2 / squares), deviance
 
     def step(variance: float) -> float:
         return trial(variance)[0]
 
-    own = observed.own_variance[rows] / scatter.shares**2 + scatter.fixed_sd_mg**2
-    misfit = observed.values - design @ np.linalg.lstsq(design, observed.values)[0]
-    grid = [max(float(misfit @ misfit) / scatter.dof, float(own.mean()), least)]
+    own = trials.observed.own_variance[rows] / scatter.shares**2 + scatter.fixed_sd_mg**2
+    grid = [max(float(trials.misfit @ trials.misfit) / scatter.dof, float(own.mean()), least)]
     while step(grid[0]) > 0:
         grid.insert(0, 2 * (grid[0] + step(grid[0])))
     # Far below the rows' own variances, or below a peak if they have none, nothing changes any more.

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,7 +63,7 @@ class Uncertain:
             vector,
             {name: np.asarray(u, dtype=float) * ones for name, u in (own or {}).items()},
             {name: block.shape[1] for name, block in blocks.items()},
-            np.hstack([np.empty((len(vector), 0)), *blocks.values()]),
+            np.vstack([np.empty((0, len(vector))), *(block.T for block in blocks.values())]).T,
         )
 
     @classmethod
@@ -98,14 +99,19 @@ class Uncertain:
         if not isinstance(other, Uncertain):
             return replace(self, values=self.values + other)
         sources, (mine, theirs) = _merge_sources([self, other])
-        shared = np.zeros((len(self), sum(sources.values())))
-        shared[:, mine] = self.shared
-        shared[:, theirs] += other.shared
+        # Column by column in memory, which is several times faster for many rows and few sources.
+        shared = np.zeros((len(self), sum(sources.values())), order="F")
+        shared[:, : len(mine)] = self.shared
+        if theirs:
+            in_a_row = theirs == list(range(theirs[0], theirs[-1] + 1))
+            shared[:, slice(theirs[0], theirs[-1] + 1) if in_a_row else theirs] += other.shared
         own, doubt = _add_by_name(self.own, other.own), _add_by_name(self.doubt, other.doubt)
         return Uncertain(self.values + other.values, own, sources, shared, doubt)
 
     def __sub__(self, other: Uncertain | Array | float) -> Uncertain:
-        return self + other * -1.0
+        return (
+            self + other * -1.0 if isinstance(other, Uncertain) else replace(self, values=self.values - other)
+        )
 
     def __mul__(self, factor: Array | float) -> Uncertain:
         """Scale each row by an exact factor."""
@@ -136,6 +142,20 @@ class Uncertain:
             {name: matrix @ loading for name, loading in self.doubt.items()},
         )
 
+    def condensed(self) -> Uncertain:
+        """The same covariance by source, in no more columns for each than there are rows.
+
+        The result can no longer be combined with the vectors whose own errors went into it.
+        """
+
+        def narrow(loadings: Array) -> Array:
+            wide = loadings.shape[1] > len(loadings)
+            return np.asarray(np.linalg.qr(loadings.T, mode="r")).T if wide else loadings
+
+        blocks = {name: narrow(self.shared[:, self.columns_of(name)]) for name in self.sources}
+        doubt = {name: narrow(loadings) for name, loadings in self.doubt.items()}
+        return replace(Uncertain.of(self.values, self.own, blocks), doubt=doubt)
+
     def columns_of(self, name: str) -> slice:
         """Where a shared source lies in `shared`."""
         start = 0
@@ -156,7 +176,7 @@ class Uncertain:
                 product += loading * other.own[name] * vector
         return product
 
-    @property
+    @cached_property
     def own_variance(self) -> Array:
         return sum((loading**2 for loading in self.own.values()), np.zeros(len(self)))
 

@@ -10,7 +10,7 @@ from aerostat.chamber.calibration import Calibration
 from aerostat.instruments.roles import Indication
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
-from aerostat.metrology.aerostatic import AerostaticFit, fit_aerostatic
+from aerostat.metrology.aerostatic.fit import AerostaticFit, fit_aerostatic
 from aerostat.metrology.cycles.run import RunFit, design_of
 from aerostat.metrology.least_squares import solve_ordinary
 from aerostat.metrology.uncertain import Uncertain

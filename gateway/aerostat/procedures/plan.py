@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from aerostat.metrology.aerostatic import check_pair
+from aerostat.metrology.aerostatic.fit import check_weights
 from aerostat.metrology.weights import Weight
 from aerostat.settings import Settings
 from aerostat.tables.weights import WeightsTable
@@ -36,7 +36,7 @@ class AerostaticPlan(Settings):
 
     @model_validator(mode="after")
     def _can_give_a_result(self) -> Self:
-        check_pair(self.reference, self.test)
+        check_weights(self.reference, [self.test])
         if self.reference_place == self.test_place:
             raise ValueError("both weights have the same place on the load changer. Give each its own.")
         if not self.pressures_Pa or max(self.pressures_Pa) - min(self.pressures_Pa) < _LEAST_SPAN_PA:
@@ -63,6 +63,6 @@ def pair_from(table: WeightsTable, reference_id: str | None, test_id: str | None
     """The part of a plan that a weights table gives."""
     reference, test = table.choose("reference", reference_id), table.choose("test", test_id)
     with table.blamed():
-        check_pair(reference, test)
+        check_weights(reference, [test])
     places = {"reference_place": table.place_of(reference), "test_place": table.place_of(test)}
     return {"reference": reference, "test": test, **places}

@@ -55,12 +55,12 @@ def line_text(fit: Document) -> str:
     return paragraphs(table(["Term", "Coefficient", "u"], rows), facts([("Method", fit["method"]), quality]))
 
 
-def aerostatic_text(fit: Document, truth: Document | None = None) -> str:
-    """With a simulator's `truth`, each result is shown beside it, and the budget makes way."""
-    reference, test = fit["weights"]
-    lines = [(test, truth and truth["weights"][1], *quantity) for quantity in WEIGHT_QUANTITIES]
-    lines.append((fit, truth, "mass_difference_mg", "Mass difference", "mg", "+"))
-    lines.append((fit, truth, "volume_difference_cm3", "Volume difference", "cm³", "+"))
+def _difference_text(fit: Document, index: int, truth: Document | None) -> str:
+    difference, test = fit["differences"][index], fit["weights"][index + 1]
+    lines = [(test, truth and truth["weights"][index + 1], *quantity) for quantity in WEIGHT_QUANTITIES]
+    actual_difference = truth and truth["differences"][index]
+    lines.append((difference, actual_difference, "mass_difference_mg", "Mass difference", "mg", "+"))
+    lines.append((difference, actual_difference, "volume_difference_cm3", "Volume difference", "cm³", "+"))
     rows = []
     for item, actual, key, title, unit, sign in lines:
         less_nominal = f" - {nominal_text(test['nominal_g'])}" if "correction" in key else ""
@@ -70,23 +70,42 @@ def aerostatic_text(fit: Document, truth: Document | None = None) -> str:
             row += [rounded(actual[key], u, sign), fixed((item[key] - actual[key]) / u, 1, "+")]
         rows.append(row)
 
-    densities = [group["air_density_kg_m3"] for group in fit["groups"]]
-    summary = [
-        ("Groups", f"{len(densities)}, in air of {min(densities):.4f} to {max(densities):.4f} kg/m³"),
-        *scatter_facts(fit, "groups"),
-        (
-            "For 95 % coverage",
-            f"k = {test['coverage_factor']:.2f} for mass, {fit['coverage_factor']:.2f} for volume",
-        ),
-    ]
-    if fit["drift_mg_per_h"] is not None:
-        summary.append(("Drift", "{} mg/h, u = {} mg/h".format(*value_and_u(fit, "drift_mg_per_h", "+"))))
+    factors = f"k = {test['coverage_factor']:.2f} for mass, {difference['coverage_factor']:.2f} for volume"
+    summary = [("For 95 % coverage", factors)]
+    if difference["drift_mg_per_h"] is not None:
+        drift, u_drift = value_and_u(difference, "drift_mg_per_h", "+")
+        summary.append(("Drift", f"{drift} mg/h, u = {u_drift} mg/h"))
+    if bow := difference["lack_of_fit"]:
+        size, u_size = value_and_u(bow, "size_mg", "+")
+        summary.append(("Bow of the line", f"{size} mg, u = {u_size} mg (p = {bow['p_value']:.2g})"))
+    if stated := difference["hydrostatic"]:
+        volume, u_volume = value_and_u(stated, "volume_cm3")
+        summary.append(("Stated volume", f"{volume} cm³, u = {u_volume} cm³: En = {stated['en']:+.2f}"))
     return paragraphs(
-        f"{test['id']} against {reference['id']}, at 20 °C (u is the standard uncertainty)",
+        f"{test['id']} against {fit['weights'][0]['id']}, at 20 °C (u is the standard uncertainty)",
         table(["", "Result", "u", *(["Truth", "Error/u"] if truth else [])], rows),
         facts(summary),
+        "" if truth else budget_text(difference["budget"]),
+    )
+
+
+def aerostatic_text(fit: Document, truth: Document | None = None, *, residuals: bool = False) -> str:
+    """With a simulator's `truth`, each result is shown beside it, and the budget makes way."""
+    densities = [group["air_density_kg_m3"] for group in fit["groups"]]
+    spread = f"{len(densities)}, in air of {min(densities):.4f} to {max(densities):.4f} kg/m³"
+    rows = [
+        [str(number), group["test"], f"{group['air_density_kg_m3']:.5f}",
+         fixed(1e3 * group["residual_difference_mg"], 2, "+"),
+         fixed(1e3 * group["residual_air_density_kg_m3"], 4, "+"),
+         fixed(group["normalized_residual"], 1, "+")]
+        for number, group in enumerate(fit["groups"] if residuals else (), 1)
+    ]  # fmt: skip
+    headings = ["Group", "Test", "Air (kg/m³)", "Off in y (µg)", "Off in x (g/m³)", "Over u"]
+    return paragraphs(
+        *(_difference_text(fit, index, truth) for index in range(len(fit["differences"]))),
+        facts([("Groups", spread), *scatter_facts(fit, "groups")]),
         verdicts_text(fit["oiml"]),
-        "" if truth else budget_text(fit["budget"]),
+        table(headings, rows, text_columns=2) if rows else "",
     )
 
 

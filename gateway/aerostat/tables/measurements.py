@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -65,13 +67,30 @@ def sheet_table(path: Path, *, loads_required: bool = True) -> Table:
 
 
 def groups_table(path: Path) -> Table:
-    return Table(path, [*_WEIGHING.values(), _TIME])
+    return Table(path, [*_WEIGHING.values(), _TIME, Column("test")])
 
 
 def comparisons_table(path: Path) -> Table:
     return Table(
         path, [Column("test", required=True), Column("reference", required=True), *_WEIGHING.values()]
     )
+
+
+def scheme_table(path: Path) -> Table:
+    return Table(path, [Column("test", required=True), Column("reference", required=True)])
+
+
+def write_scheme(path: Path, scheme: Iterable[Comparison]) -> None:
+    def cell(load: Sequence[str]) -> str:
+        # A space keeps a spreadsheet from taking an id for a formula, and is dropped on reading.
+        return " " * load[0].startswith(("=", "-", "@")) + "+".join(load)
+
+    try:
+        with path.open("x", encoding="utf-8-sig", newline="") as file:
+            rows = ([cell(row.test), cell(row.reference)] for row in scheme)
+            csv.writer(file).writerows([["test", "reference"], *rows])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Give a new file's name.") from None
 
 
 def _loads(table: Table, name: str) -> list[tuple[str, ...]]:
@@ -115,13 +134,13 @@ def scheme_of(table: Table) -> list[Comparison]:
     return list(map(Comparison, _loads(table, "test"), _loads(table, "reference")))
 
 
-def weighings_of(table: Table, *, timed: bool = False, **options: Any) -> Weighings:
+def weighings_of(table: Table, *, time_s: list[float] | None = None, **options: Any) -> Weighings:
     """`options` are further arguments of `Weighings.of`."""
     differences = table.numbers("difference")
     given = {
         name: table.optional_numbers(column.name) for name, column in _WEIGHING.items() if not column.required
     }
-    given["time_s"] = table.times_s("time") if timed else None
+    given["time_s"] = time_s
     for name, value in options.items():
         if value is not None and given.get(name) is not None:
             raise InputError(
@@ -142,4 +161,5 @@ def read_comparisons(path: str | PathLike[str], **options: Any) -> tuple[list[Co
 
 def read_groups(path: str | PathLike[str], **options: Any) -> Weighings:
     """The weighings of a groups table. `options` go to `Weighings.of`."""
-    return weighings_of(groups_table(Path(path)), timed=True, **options)
+    table = groups_table(Path(path))
+    return weighings_of(table, time_s=table.times_s("time"), **options)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -89,6 +89,20 @@ class WeightsTable:
                 f"{self._table.name}: {len(fitting)} weights have the role {role}. Name one with --{role}."
             )
         return fitting[0]
+
+    def named(self, names: Sequence[str]) -> list[Weight]:
+        """The weights that the rows of another table name."""
+        for row, name in enumerate(names):
+            if name not in self._by_id:
+                raise InputError(
+                    f"{self._table.name} has no weight {name!r}. {suggestion(name, self._by_id)}", row=row
+                )
+        return [self._by_id[name] for name in dict.fromkeys(names)]
+
+    def tests(self, names: Sequence[str]) -> list[Weight]:
+        """The weights of these ids, or else all in the role of test weight."""
+        chosen = [self.choose("test", name) for name in dict.fromkeys(names)]
+        return chosen or [each for each in self.weights if each.role == "test"] or [self.choose("test", None)]
 
     def place_of(self, weight: Weight) -> int:
         """Where the weight stands on the load changer. A guess here would swap test and reference."""

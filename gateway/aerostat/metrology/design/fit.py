@@ -135,6 +135,11 @@ class DesignFit:
         ]
 
     @property
+    def in_control(self) -> bool:
+        """Whether nothing is suspect, and every check weight agrees with its stated mass."""
+        return not (self.suspects or self._failed_checks)
+
+    @property
     def warnings(self) -> list[str]:
         problem = self._problem
         warnings = [

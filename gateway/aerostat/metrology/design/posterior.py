@@ -14,13 +14,18 @@ import numpy as np
 
 from aerostat.errors import InputError
 from aerostat.metrology.uncertain import Uncertain, loadings_of
-from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, CONVENTIONAL_FACTOR, Basis, Weight
+from aerostat.metrology.weights import Basis, Weight
 
 PRIOR = "prior result"
 
 
 def posterior_document(
-    weights: Sequence[Weight], basis: Basis, found: Uncertain, lasting: Iterable[str]
+    weights: Sequence[Weight],
+    basis: Basis,
+    found: Uncertain,
+    lasting: Iterable[str],
+    *,
+    every_volume: bool = False,
 ) -> dict[str, Any]:
     """`found` holds each weight's mass, then each volume that is known."""
     return {
@@ -28,7 +33,7 @@ def posterior_document(
         "basis": basis,
         "masses": [weight.id for weight in weights],
         "nominal_g": [weight.nominal_g for weight in weights],
-        "volumes": [weight.id for weight in weights if weight.has_volume],
+        "volumes": [weight.id for weight in weights if every_volume or weight.has_volume],
         "values": found.values.tolist(),
         "covariance": found.covariance.tolist(),
         "shared": {name: found.shared[:, found.columns_of(name)][:, 0].tolist() for name in lasting},
@@ -140,18 +145,3 @@ def part_of(saved: Mapping[str, Any], ids: Sequence[str]) -> dict[str, Any]:
         "shared": {},
         "doubt": [[loadings[row] for row in rows] for loadings in saved["doubt"]],
     }
-
-
-def posterior_of_one(result: Mapping[str, Any]) -> dict[str, Any]:
-    """From an item of a result's `weights`, whose three uncertainties fix the covariance."""
-    u_true, u_volume = result["u_true_correction_mg"], result["u_volume_cm3"]
-    apparent_mg2 = (CONVENTIONAL_FACTOR * result["u_conventional_correction_mg"]) ** 2
-    covariance = (u_true**2 + (CONVENTIONAL_AIR_KG_M3 * u_volume) ** 2 - apparent_mg2) / (
-        2 * CONVENTIONAL_AIR_KG_M3
-    )
-    loadings = loadings_of([[u_true**2, covariance], [covariance, u_volume**2]], "The result's covariance")
-    found = Uncertain.of([result["true_correction_mg"], result["volume_cm3"]], shared={PRIOR: loadings})
-    if result["effective_dof"]:
-        found = replace(found, doubt={PRIOR: loadings * (2 / result["effective_dof"]) ** 0.25})
-    weight = Weight(id=result["id"], nominal_g=result["nominal_g"], volume_cm3=result["volume_cm3"])
-    return posterior_document([weight], "true", found, ())

@@ -1,0 +1,202 @@
+"""`aerostat plan`"""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from aerostat.cli.common import AsJson, Weights, emit, group
+from aerostat.errors import InputError
+from aerostat.reports import plans
+from aerostat.tables import units
+
+app = group("Choose what to weigh, before spending comparator time on it.")
+
+Rows = list[str] | None
+
+
+def _scatter_steps(text: str | None) -> dict[float, float] | None:
+    """`2ug`, or `1kg:2ug,100g:0.5ug`."""
+    steps = {}
+    for step in re.split("[,;]", text) if text else ():
+        load, _, sd = step.rpartition(":")
+        steps[units.MASS_G.parse(load, "--scatter") if load else math.inf] = units.MASS_MG.parse(
+            sd, "--scatter"
+        )
+    return steps or None
+
+
+def _comparisons(texts: Rows, option: str) -> list[Any]:
+    from aerostat.metrology.design.scheme import Comparison
+
+    sides = [text.split("=") for text in texts or ()]
+    if wrong := [each for each in sides if len(each) != 2]:
+        raise InputError(
+            f"{option}: {'='.join(wrong[0])!r} is no comparison. Write one like 200g=100g+100gD."
+        )
+    return [Comparison(*each) for each in sides]
+
+
+@contextmanager
+def _naming_options(customary: Any) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.option is None:
+            raise
+        places = {"required": "--require", "barred": "--bar"}
+        place = places.get(error.option) or customary.place(error.row)
+        raise InputError(f"{place}: {error}") from None
+
+
+@app.command()
+def scheme(
+    weights: Weights,
+    comparisons: Annotated[
+        int | None, typer.Option(metavar="N", help="How many to choose. Without it, list all that balance.")
+    ] = None,
+    loss: Annotated[
+        Literal["relative", "absolute"],
+        typer.Option(case_sensitive=False, help="Sum the variances relative to the nominal masses, or not."),
+    ] = "relative",
+    scatter: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="A comparison's u for loads up to each: 1kg:2ug,100g:0.5ug."),
+    ] = None,
+    pieces: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The most weights in a load.")
+    ] = None,
+    positions: Annotated[int | None, typer.Option(min=2, metavar="N", help="Of the load changer.")] = None,
+    loadings: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="How often someone may load the changer. Default: 1."),
+    ] = None,
+    require: Annotated[
+        Rows, typer.Option(metavar="A=B+C", help="A row it must have. May be repeated.")
+    ] = None,
+    bar: Annotated[
+        Rows, typer.Option(metavar="A=B+C", help="A row it must not have. May be repeated.")
+    ] = None,
+    checkable: Annotated[bool, typer.Option("--checkable", help="The others must check every row.")] = False,
+    customary: Annotated[
+        Path | None,
+        typer.Option(metavar="TABLE", help="Show the gain over this table of test and reference."),
+    ] = None,
+    effort: Annotated[float, typer.Option(metavar="FACTOR", help="Search so many times as long.")] = 1.0,
+    output: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Also write the scheme to this new file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """The comparisons that determine a set of weights best."""
+    from aerostat.cli.common import tell
+    from aerostat.metrology.planning.scheme import list_balanced, plan_scheme
+    from aerostat.tables.measurements import scheme_of, scheme_table, write_scheme
+    from aerostat.tables.weights import WeightsTable
+
+    if loadings and not positions:
+        raise InputError("--loadings: the changer is not described. Give its --positions too.")
+    known, usual = WeightsTable(weights), scheme_table(customary) if customary else None
+    limits: dict[str, Any] = {
+        "scatter_mg": _scatter_steps(scatter),
+        "pieces": pieces,
+        "barred": _comparisons(bar, "--bar"),
+    }
+    with known.blamed(), _naming_options(usual):
+        if comparisons is None:
+            rows = list_balanced(known.weights, **limits)
+            document, render = {"comparisons": list(map(asdict, rows))}, plans.balanced_text
+        else:
+            if effort > 1:
+                tell(f"Searching, for up to about {5 * effort:.0f} s.")
+            plan = plan_scheme(
+                known.weights,
+                comparisons,
+                loss=loss,
+                positions=positions,
+                loadings=loadings or 1,
+                required=_comparisons(require, "--require"),
+                checkable=checkable,
+                customary=scheme_of(usual) if usual else (),
+                effort=effort,
+                **limits,
+            )
+            rows, document, render = plan.scheme, plan.to_dict(), plans.scheme_text
+    if output:
+        write_scheme(output, rows)
+    emit(document, as_json, render)
+
+
+def _from_station(path: Path) -> dict[str, float]:
+    from aerostat.daemon.station_file import read_station_file
+
+    settings = read_station_file(path).settings
+    chamber, comparator = settings.chamber, settings.calibration.comparator
+    return {
+        "low_Pa": 100 * chamber.min_pressure_hPa,
+        "high_Pa": 100 * chamber.max_pressure_hPa,
+        "rate_Pa_per_s": chamber.rate_Pa_per_s,
+        "readability_mg": comparator.readability_mg if comparator else 0.0,
+        "u_density_scale": settings.calibration.u_volume_scale,
+    }
+
+
+def _value(help_text: str, metavar: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help_text)
+
+
+@app.command()
+def aerostatic(
+    scatter: Annotated[str, _value("The standard deviation of one reading, as in 2ug.", "MASS")],
+    between: Annotated[
+        str, _value("What groups scatter beyond that. A repeatability run gives both.", "MASS")
+    ],
+    target: Annotated[
+        str | None, _value("The u wanted of the volume difference: 0.002cm3.", "VOLUME")
+    ] = None,
+    time: Annotated[str | None, _value("The most time there is, as in 48h.", "TIME", "--time")] = None,
+    station: Annotated[
+        Path | None, _value("Take the range, the rate and the calibrations from this station file.", "FILE")
+    ] = None,
+    span: Annotated[str | None, _value("Default: 900hPa,1100hPa.", "LOW,HIGH", "--range")] = None,
+    volume_difference: Annotated[str, _value("Roughly how much the volumes differ.", "VOLUME")] = "1cm3",
+    u_density_scale: Annotated[
+        float | None, _value("The relative u of a change in air density. Default: 1e-4.", "FRACTION")
+    ] = None,
+    resolution: Annotated[str | None, _value("The comparator's readability.", "MASS")] = None,
+    tests: Annotated[int, _value("How many test weights share the run.", "N")] = 1,
+    reading_time: Annotated[str, _value("From one reading to the next.", "TIME")] = "60s",
+    settling_time: Annotated[str, _value("From reaching a pressure to weighing at it.", "TIME")] = "2h",
+    as_json: AsJson = False,
+) -> None:
+    """The pressures, their order and the groups for a target uncertainty or a time."""
+    from aerostat.metrology.planning.aerostatic import plan_aerostatic
+
+    arguments: dict[str, Any] = _from_station(station) if station else {}
+    for name, dimension, text, option in (
+        ("scatter_mg", units.MASS_MG, scatter, "--scatter"),
+        ("between_mg", units.MASS_MG, "0mg" if between == "0" else between, "--between"),
+        ("target_cm3", units.VOLUME_CM3, target, "--target"),
+        ("time_s", units.TIME_S, time, "--time"),
+        ("volume_difference_cm3", units.VOLUME_CM3, volume_difference, "--volume-difference"),
+        ("readability_mg", units.MASS_MG, resolution, "--resolution"),
+        ("reading_s", units.TIME_S, reading_time, "--reading-time"),
+        ("settling_s", units.TIME_S, settling_time, "--settling-time"),
+    ):
+        if text is not None:
+            arguments[name] = dimension.parse(text, option)
+    if u_density_scale is not None:
+        arguments["u_density_scale"] = u_density_scale
+    if span:
+        ends = sorted(units.PRESSURE_PA.parse(end, "--range") for end in re.split("[,;]", span))
+        if len(ends) != 2:
+            raise InputError(f"--range: {span!r} is not two pressures. Write it like 900hPa,1100hPa.")
+        if station and not arguments["low_Pa"] <= ends[0] <= ends[1] <= arguments["high_Pa"]:
+            raise InputError(f"--range: {span} is beyond the container's limits in {station}. Narrow it.")
+        arguments["low_Pa"], arguments["high_Pa"] = ends
+    emit(plan_aerostatic(tests=tests, **arguments).to_dict(), as_json, plans.schedule_text)
