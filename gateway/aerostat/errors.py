@@ -24,6 +24,10 @@ class InputError(AerostatError, ValueError):
         self.option = option
 
 
+class NeedsPerson(AerostatError):
+    """Trying again would be of no use, or could do harm."""
+
+
 def suggestion(wrong: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest valid choice, or lists them if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -6,8 +6,10 @@ import asyncio
 import secrets
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -16,20 +18,24 @@ from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from aerostat.errors import AerostatError, InputError
 from aerostat.journal.store import FILE_NAME
+from aerostat.metrology.planning.aerostatic import plan_aerostatic
 from aerostat.procedures.history import show_run
-from aerostat.procedures.plan import AerostaticPlan, pair_from
+from aerostat.procedures.plan import WeighingPlan, against
 from aerostat.sync.connection import broker_address
 from aerostat.sync.hub import Hub
 from aerostat.tables.weights import WeightsTable
 from aerostat_hil.broker import embedded_broker
+from aerostat_hil.rig.faults import Fault
 from aerostat_hil.rig.rig import Rig
-from aerostat_hil.rig.truth import NODE_ROLES, STATED, WEIGHTS_FILE, station_file
+from aerostat_hil.rig.truth import NODE_ROLES, STATED, station_file
 
 Progress = Callable[[dict[str, Any], float], None]
 """(the run's status, the rig's time in seconds)"""
 
 _BROKER_PATIENCE_S = 10.0
 _SYNC_PATIENCE_S = 60.0
+# 2e-5 of the volume of a kilogram of steel (Chander 2006, chapter 5).
+_TARGET_CM3 = 0.00249
 
 
 def _fresh_folder(folder: Path | None) -> Path:
@@ -68,9 +74,28 @@ def _running_hub(folder: Path, url: str, station: str) -> Iterator[None]:
         thread.join()
 
 
-async def _measure(rig: Rig, folder: Path, clock: LockstepClock, progress: Progress) -> dict[str, Any]:
-    weights = WeightsTable(rig.folder / "weights.csv")
-    plan = AerostaticPlan(**pair_from(weights, None, None))
+def demo_plan(procedure: str, table: WeightsTable) -> WeighingPlan:
+    weights = table.weights
+    fields: dict[str, Any] = {"procedure": procedure, "places": table.places(table.weights, True)}
+    if procedure == "design":
+        pairs = [{"test": [b.id], "reference": [a.id]} for a, b in combinations(weights, 2)]
+        visits = [{"temperature_C": 20, "groups": 3}]
+        return WeighingPlan.model_validate(
+            {**fields, "weights": weights, "comparisons": pairs, "visits": visits}
+        )
+    # With a margin, since the scatter is estimated from the run itself.
+    schedule = plan_aerostatic(
+        scatter_mg=0.002, between_mg=0.001, readability_mg=0.001, target_cm3=0.7 * _TARGET_CM3
+    )
+    visits = [{**asdict(stay), "temperature_C": 20} for stay in schedule.visits]
+    fields |= {"visits": visits, "cycles": schedule.cycles, "until_cm3": _TARGET_CM3}
+    return WeighingPlan.model_validate({**fields, **against(weights[0], weights[1:])})
+
+
+async def _measure(
+    procedure: str, rig: Rig, folder: Path, clock: LockstepClock, progress: Progress
+) -> dict[str, Any]:
+    plan = demo_plan(procedure, WeightsTable(rig.folder / "weights.csv"))
     file = read_station_file(rig.folder / "station.toml")
     async with Station.open(file, folder, clock) as station:
         await station.runner.start(plan, user=None)
@@ -81,14 +106,23 @@ async def _measure(rig: Rig, folder: Path, clock: LockstepClock, progress: Progr
             await asyncio.sleep(300)
         outcome = show_run(station.journal, None)
         if outcome["state"] != "finished":
-            raise AerostatError(f"The run is {outcome['state']}. {outcome['reason'] or ''}")
+            raise AerostatError(
+                f"The run is {outcome['state']}, and its data are in {folder}. {outcome['reason'] or ''}"
+            )
         progress({**outcome, "step": "syncing"}, rig.now_s)
         station.sync_patience_s = _SYNC_PATIENCE_S
     return {**outcome, "records": station.journal.last_seq}
 
 
 def run_demo(
-    seed: int, folder: Path | None, broker_url: str | None, progress: Progress, *, node: bool
+    procedure: str,
+    seed: int,
+    folder: Path | None,
+    broker_url: str | None,
+    progress: Progress,
+    *,
+    node: bool,
+    faults: Sequence[Fault],
 ) -> dict[str, Any]:
     if broker_url is not None:
         broker_address(broker_url)
@@ -98,17 +132,18 @@ def run_demo(
     with ExitStack() as stack:
         url = broker_url or stack.enter_context(embedded_broker())
         stack.enter_context(_running_hub(folder / "hub", url, name))
-        rig = stack.enter_context(Rig(folder / "rig", seed, node=node))
+        weights = "pair" if procedure == "aerostatic" else "kilograms"
+        rig = stack.enter_context(Rig(folder / "rig", seed, node=node, weights=weights, faults=faults))
         text = (
             station_file(NODE_ROLES * node)
             .replace(f'"{STATED["name"]}"', f'"{name}"')
             .partition("# To send")[0]
         )
         (rig.folder / "station.toml").write_text(f'{text}[sync]\nbroker = "{url}"\n')
-        (rig.folder / "weights.csv").write_text(WEIGHTS_FILE)
+        (rig.folder / "weights.csv").write_text(rig.weights_table)
         clock = LockstepClock(rig)
         try:
-            outcome = clock.run(_measure(rig, folder, clock, progress))
+            outcome = clock.run(_measure(procedure, rig, folder, clock, progress))
         except KeyboardInterrupt:
             raise AerostatError(f"The demo was interrupted. What it measured is in {folder}.") from None
     with Hub(folder / "hub") as hub:
@@ -116,16 +151,21 @@ def run_demo(
     behind = (
         [f"The hub holds only {held} of {outcome['records']} records."] if held < outcome["records"] else []
     )
+    repeated = [
+        f"Group {each['group'] + 1} was weighed again. {each['reason']}" for each in outcome["spoiled"]
+    ]
     return {
         "simulated": True,
+        "procedure": procedure,
         "seed": seed,
         "station": name,
         "data": str(folder),
         "rig_time_h": rig.now_s / 3600,
         "readings": outcome["readings"],
+        "spoiled": outcome["spoiled"],
         "records": outcome["records"],
         "hub_records": held,
         "result": outcome["result"],
         "truth": rig.truth,
-        "warnings": outcome["result"]["warnings"] + behind,
+        "warnings": [*outcome["result"]["warnings"], *repeated, *behind],
     }

@@ -9,14 +9,15 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from aerostat.daemon.sockets import short_address
 from aerostat.errors import AerostatError, InputError
+from aerostat_hil.rig.faults import Fault
 from aerostat_hil.rig.rig import Rig
-from aerostat_hil.rig.truth import NODE_ROLES, STATED, WEIGHTS_FILE, station_file
+from aerostat_hil.rig.truth import NODE_ROLES, STATED, WEIGHTS_FILES, station_file
 
 # The daemon cannot answer its clients while it waits for the rig, so no wait is longer than this.
 _TICK_S = 0.02
@@ -39,7 +40,7 @@ class Pacer:
         return now_s
 
 
-def _prepare(folder: Path, cleanup: ExitStack, node: bool) -> None:
+def _prepare(folder: Path, cleanup: ExitStack, node: bool, weights: str) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = os.open(folder, os.O_RDONLY)
@@ -50,10 +51,14 @@ def _prepare(folder: Path, cleanup: ExitStack, node: bool) -> None:
             raise InputError(f"{station} is not the simulator's. Give the rig a folder of its own.")
         if station.exists() and (b"ports/node" in station.read_bytes()) != node:
             raise InputError(f"{station} is for the other kind of rig. Change --rig, or use a new folder.")
+        table = folder / "weights.csv"
+        others = [text.encode() for name, text in WEIGHTS_FILES.items() if name != weights]
+        if table.exists() and table.read_bytes() in others:
+            table.unlink()
         # A file that is there may have been edited on purpose.
         for path, text in (
             (station, station_file(NODE_ROLES * node)),
-            (folder / "weights.csv", WEIGHTS_FILE),
+            (table, WEIGHTS_FILES[weights]),
         ):
             if not path.exists():
                 path.write_text(text)
@@ -75,11 +80,13 @@ def simulate(
     announce: Callable[[Rig], None],
     *,
     node: bool,
+    weights: str,
+    faults: Sequence[Fault],
 ) -> None:
     """Run until told to stop. Time keeps step with a daemon that connects, and otherwise runs freely."""
     with ExitStack() as cleanup:
-        _prepare(folder, cleanup, node)
-        rig = cleanup.enter_context(Rig(folder, seed, node=node))
+        _prepare(folder, cleanup, node, weights)
+        rig = cleanup.enter_context(Rig(folder, seed, node=node, weights=weights, faults=faults))
         (folder / "truth.json").write_text(json.dumps(rig.truth, indent=2) + "\n")
         path = folder / STATED["clock"]
         path.unlink(missing_ok=True)
@@ -101,13 +108,18 @@ def simulate(
 def _keep_step(
     daemon: socket.socket, listener: socket.socket, rig: Rig, pacer: Pacer, stop: threading.Event
 ) -> None:
-    daemon.sendall(f"{rig.epoch.isoformat()}\n".encode())
+    epoch = rig.epoch
+    daemon.sendall(f"{epoch.isoformat()}\n".encode())
     while not stop.is_set():
         readable = select.select([daemon, listener], [], [], 0.2)[0]
         if daemon in readable:
             # The daemon waits for each answer, so there is never more than one line.
             if not (request := daemon.recv(100)):
                 return
-            daemon.sendall(f"{pacer.advance(float(request))!r}\n".encode())
+            answer = repr(pacer.advance(float(request)))
+            if rig.epoch != epoch:
+                epoch = rig.epoch
+                answer += f" {epoch.isoformat()}"
+            daemon.sendall(f"{answer}\n".encode())
         if listener in readable:
             listener.accept()[0].close()

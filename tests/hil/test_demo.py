@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from aerostat.reports.station import demo_text
+from aerostat.reports.runs import demo_text
 from aerostat_hil.broker import free_port
 from support.command import AEROSTAT, aerostat
 from support.lab import errors_over_u

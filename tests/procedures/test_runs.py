@@ -10,7 +10,9 @@ from pytest import approx
 
 from aerostat.errors import AerostatError, InputError
 from aerostat.journal.store import JournalReader
-from aerostat.procedures.evaluation import evaluate
+from aerostat.procedures.outcome import result_of
+from aerostat.procedures.plan import sweeps_through
+from aerostat.procedures.run_records import RunRecords
 from aerostat.procedures.verification import verify
 from support.lab import errors_over_u
 from support.wire import eavesdrop, override
@@ -49,13 +51,13 @@ async def test_weighing_waits_for_shut_valves_and_a_committed_reading(lab):
 
     lab.rig.comparator.answer = answer
     async with lab.daemon():
-        await lab.start(groups=1)
+        await lab.start(groups=1, centrings=0)
         await lab.until_idle()
     assert seen == [(None, count) for count in range(22)]
 
 
-def test_four_sweeps_cancel_linear_and_quadratic_drift(lab):
-    pressures = np.array(lab.plan(pressures_Pa=(110_000, 90_000, 100_000), sweeps=4).schedule_Pa) - 100_000
+def test_four_sweeps_cancel_linear_and_quadratic_drift():
+    pressures = np.array(sweeps_through((110_000, 90_000, 100_000), 4)) - 100_000
     times = np.arange(len(pressures))
     assert (pressures @ times, pressures @ times**2) == (0, 0)
 
@@ -64,11 +66,13 @@ async def test_a_comparator_adjusted_in_other_air_scales_the_differences(lab):
     async with lab.daemon() as station:
         await lab.start()
         usual = (await lab.until_idle())["result"]["groups"][0]["difference_mg"]
-        (start,), groups = lab.records("run"), lab.records("group")
+        (start,) = lab.records("run")
         in_vacuum = start.body.replace(
             '"adjustment_air_density_kg_m3":1.2', '"adjustment_air_density_kg_m3":0'
         )
-        unscaled = evaluate(station.journal, start._replace(body=in_vacuum), groups).groups[0].difference_mg
+        unscaled = result_of(RunRecords(station.journal, start._replace(body=in_vacuum)))["groups"][0][
+            "difference_mg"
+        ]
     assert usual / unscaled == approx(1 - 1.2 / 8000, abs=1e-12)
 
 
@@ -345,7 +349,7 @@ async def test_a_run_is_checked_before_anything_moves(lab):
         for changes, phrase in [
             ({"pressures_Pa": (80_000, 100_000)}, "800 hPa is outside the container's limits"),
             ({"temperature_C": 35}, "35 °C is outside"),
-            ({"test_place": 5}, "no place 5"),
+            ({"places": {"R1": 1, "T1": 5}}, "no place 5"),
         ]:
             with pytest.raises(InputError, match=phrase):
                 await lab.start(**changes)

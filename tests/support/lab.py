@@ -7,11 +7,11 @@ from aerostat.clock import LockstepClock
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from aerostat.journal.store import JournalReader
-from aerostat.procedures.plan import AerostaticPlan, pair_from
+from aerostat.procedures.plan import WeighingPlan, against, sweeps_through
 from aerostat.tables.weights import WeightsTable
-from aerostat_hil.rig.truth import WEIGHTS_FILE, station_file
+from aerostat_hil.rig.truth import station_file
 
-SHORT = {"pressures_Pa": (90_000, 110_000), "sweeps": 1, "groups": 2, "cycles": 4, "warm_up_cycles": 1}
+SHORT = {"cycles": 4, "warm_up_cycles": 1}
 # Waiting for full equilibrium is what makes a run long, and most tests are about something else.
 HASTY = "[chamber.settling]\nwindow_min = 5\ntemperature_drift_K_per_h = 1\ngradient_K = 0.2\ntimeout_h = 2\n"
 
@@ -23,16 +23,26 @@ class Lab:
         self.data = rig.folder / "data"
         self.station_file = rig.folder / "station.toml"
         self.station_file.write_text(station_file(node_roles) + settling)
-        (rig.folder / "weights.csv").write_text(WEIGHTS_FILE)
+        (rig.folder / "weights.csv").write_text(rig.weights_table)
 
     def edit(self, old, new):
         text = self.station_file.read_text()
         assert old in text
         self.station_file.write_text(text.replace(old, new))
 
-    def plan(self, **changes):
-        pair = pair_from(WeightsTable(self.rig.folder / "weights.csv"), None, None)
-        return AerostaticPlan(**{**pair, **SHORT, **changes})
+    @property
+    def table(self):
+        return WeightsTable(self.rig.folder / "weights.csv")
+
+    def plan(self, pressures_Pa=(90_000, 110_000), sweeps=1, groups=2, temperature_C=20, **changes):
+        """A short aerostatic run, unless the changes make it another."""
+        weights = self.table.weights
+        visits = [
+            {"pressure_Pa": pressure_Pa, "temperature_C": temperature_C, "groups": groups}
+            for pressure_Pa in (sweeps_through(pressures_Pa, sweeps) or [None])
+        ]
+        fields = {"procedure": "aerostatic", "places": self.table.places(weights, False), "visits": visits}
+        return WeighingPlan(**{**fields, **against(weights[0], weights[1:]), **SHORT, **changes})
 
     @asynccontextmanager
     async def daemon(self):
@@ -42,8 +52,8 @@ class Lab:
     async def ask(self, op, **arguments):
         return await self.station.handle({"op": op, **arguments}, "tester")
 
-    async def start(self, **changes):
-        return await self.ask("run.start", plan=self.plan(**changes).model_dump(mode="json"))
+    async def start(self, queue=False, **changes):
+        return await self.ask("run.start", plan=self.plan(**changes).model_dump(mode="json"), queue=queue)
 
     async def until(self, condition, hours=72, every_s=20):
         deadline_s = self.rig.now_s + 3600 * hours

@@ -6,11 +6,12 @@ way out. If the gateway dies meanwhile, the controller is left with a legal set-
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 
 from aerostat.chamber.limits import ChamberSettings
-from aerostat.chamber.monitor import ClimateError, Monitor, Sample
+from aerostat.chamber.monitor import ClimateError, LimitError, Monitor, Sample
 from aerostat.chamber.settling import why_unsettled
 from aerostat.clock import now_s
 from aerostat.instruments.link import InstrumentError
@@ -20,12 +21,14 @@ from aerostat.instruments.roles import PressureController, Thermostat
 _DISAGREEMENT_PA = 500.0
 # In tolerances of pressure: how far a sealed container may wander.
 _STRAYING = 5
+# How often a bench controller's own sensor is read during a ramp.
+_POLL_S = 3.0
 
 
 class Container:
     def __init__(
         self,
-        controller: PressureController,
+        controller: PressureController | None,
         thermostat: Thermostat | None,
         monitor: Monitor,
         settings: ChamberSettings,
@@ -37,23 +40,24 @@ class Container:
         self._tolerance_Pa = 100 * settings.settling.pressure_tolerance_hPa
 
     async def settle(
-        self, pressure_Pa: float, temperature_C: float, waiting_for: Callable[[str], None]
+        self, pressure_Pa: float | None, temperature_C: float | None, waiting_for: Callable[[str], None]
     ) -> None:
-        """Go to these set-points, wait until the air is still, and seal the container."""
-        settings = self._settings
-        settings.check_temperature(temperature_C)
-        if self._thermostat:
-            await self._thermostat.regulate(temperature_C)
-        target_C = temperature_C if self._thermostat else None
-        async with self._controlling(pressure_Pa) as watch:
+        """Go to whichever set-points are given, wait until the air is still, and seal the container."""
+        settings, target_C = self._settings, None
+        if self._thermostat and temperature_C is not None:
+            settings.check_temperature(temperature_C)
+            await self._thermostat.regulate(target_C := temperature_C)
+        sealed = nullcontext(self.monitor.next_pressure_Pa)
+        async with sealed if pressure_Pa is None else self._controlling(pressure_Pa) as watch:
             deadline_s = now_s() + 3600 * settings.settling.timeout_h
             # A container that starts too cold or too warm may be brought within its limits.
             excess_K = settings.excess_K((await self.monitor.next()).temperature_C)
             while reason := why_unsettled(self.monitor.history, pressure_Pa, target_C, settings.settling):
                 if now_s() > deadline_s:
-                    raise ClimateError(
+                    raise LimitError(
                         f"The air has not settled in {settings.settling.timeout_h:g} h: {reason}. Check the "
-                        "thermostat and the insulation, or ease [chamber.settling] in the station file."
+                        "thermistors, the thermostat and the insulation, or ease [chamber.settling] in the "
+                        "station file."
                     )
                 waiting_for(reason)
                 await watch()
@@ -64,7 +68,7 @@ class Container:
         """The latest sample, provided that it is recent, within the limits, and near an earlier one."""
         sample = self.monitor.latest()
         if breach := self._settings.breach(sample.pressure_Pa, sample.temperature_C):
-            raise ClimateError(breach)
+            raise LimitError(breach)
         if since and self.has_strayed_from(since.pressure_Pa):
             raise ClimateError(
                 f"The pressure went from {since.pressure_Pa / 100:.1f} to {sample.pressure_Pa / 100:.1f} "
@@ -82,44 +86,86 @@ class Container:
             while abs(await watch() - ambient_Pa) > self._tolerance_Pa:
                 pass
 
-    async def _cross_check(self, pressure_Pa: float, slack_Pa: float) -> None:
-        own_Pa = await self._controller.pressure_Pa()
-        if abs(own_Pa - pressure_Pa) > _DISAGREEMENT_PA + slack_Pa:
-            raise ClimateError(
-                f"The pressure controller reads {own_Pa / 100:.1f} hPa but the barometer "
-                f"{pressure_Pa / 100:.1f} hPa. Check that both are connected to the container."
-            )
-
     @asynccontextmanager
     async def _controlling(self, target_Pa: float) -> AsyncIterator[Callable[[], Awaitable[float]]]:
         """Control towards a pressure. The function it yields waits for the next pressure, and checks it."""
-        settings = self._settings
-        settings.check_pressure(target_Pa)
-        rate_Pa_per_s = settings.rate_Pa_per_s
-        start_Pa = await self.monitor.next_pressure_Pa()
-        await self._cross_check(start_Pa, 0.0)
-        due_s = now_s() + 2 * abs(target_Pa - start_Pa) / rate_Pa_per_s + 600
-
-        async def watch() -> float:
-            pressure_Pa = await self.monitor.next_pressure_Pa()
-            # A container that is already beyond its limits may be brought back.
-            if settings.excess_Pa(pressure_Pa) > settings.excess_Pa(start_Pa) + self._tolerance_Pa:
-                raise ClimateError(settings.breach(pressure_Pa, None))
-            # The two are read some seconds apart.
-            await self._cross_check(pressure_Pa, 15 * rate_Pa_per_s)
-            if now_s() > due_s and abs(pressure_Pa - target_Pa) > self._tolerance_Pa:
-                raise ClimateError(
-                    f"The pressure is {pressure_Pa / 100:.1f} hPa, and should by now be {target_Pa / 100:g} "
-                    "hPa. Check the lid, the pump and the air supply."
-                )
-            return pressure_Pa
-
+        assert self._controller is not None
+        self._settings.check_pressure(target_Pa)
+        ramp = _Ramp(self._controller, self.monitor, self._settings, target_Pa)
+        await ramp.prepare()
         try:
-            await self._controller.control(target_Pa, rate_Pa_per_s)
-            yield watch
+            await self._controller.control(target_Pa, self._settings.rate_Pa_per_s)
+            yield ramp.watch
         except BaseException:
             # The first cause must come through, a cancellation above all. Its handler tries again.
             with suppress(InstrumentError):
                 await self._controller.hold()
             raise
         await self._controller.hold()
+
+
+class _Ramp:
+    """The way to a set-point, by the barometer and by the controller's own sensor."""
+
+    def __init__(
+        self, controller: PressureController, monitor: Monitor, settings: ChamberSettings, target_Pa: float
+    ) -> None:
+        self._controller = controller
+        self._monitor = monitor
+        self._settings = settings
+        self._target_Pa = target_Pa
+        self._tolerance_Pa = 100 * settings.settling.pressure_tolerance_hPa
+
+    async def prepare(self) -> None:
+        self._start_Pa = await self._monitor.next_pressure_Pa()
+        self._own_Pa, self._own_s = await self._controller.pressure_Pa(), now_s()
+        self._cross_check(self._start_Pa, 0.0)
+        self._due_s = now_s() + 2 * abs(self._target_Pa - self._start_Pa) / self._settings.rate_Pa_per_s + 600
+
+    def _cross_check(self, pressure_Pa: float, slack_Pa: float) -> None:
+        if abs(self._own_Pa - pressure_Pa) > _DISAGREEMENT_PA + slack_Pa:
+            raise ClimateError(
+                f"The pressure controller reads {self._own_Pa / 100:.1f} hPa but the barometer "
+                f"{pressure_Pa / 100:.1f} hPa. Check that both are connected to the container."
+            )
+
+    def _check_limits(self, pressure_Pa: float) -> None:
+        # A container that is already beyond its limits may be brought back.
+        if (
+            self._settings.excess_Pa(pressure_Pa)
+            > self._settings.excess_Pa(self._start_Pa) + self._tolerance_Pa
+        ):
+            raise LimitError(self._settings.breach(pressure_Pa, None))
+
+    async def _poll(self) -> None:
+        before_Pa, before_s = self._own_Pa, self._own_s
+        self._own_Pa, self._own_s = await self._controller.pressure_Pa(), now_s()
+        if self._settings.is_too_fast(self._own_Pa - before_Pa, self._own_s - before_s):
+            raise LimitError(self._settings.speeding)
+        self._check_limits(self._own_Pa)
+
+    async def watch(self) -> float:
+        sample = asyncio.ensure_future(self._monitor.next_pressure_Pa())
+        try:
+            # A controller that ran wild could do its harm between two samples.
+            while (
+                not self._controller.guards_itself
+                and abs(self._own_Pa - self._target_Pa) > self._tolerance_Pa
+            ):
+                if (await asyncio.wait([sample], timeout=_POLL_S))[0]:
+                    break
+                await self._poll()
+            pressure_Pa = await sample
+        finally:
+            if not sample.cancel() and not sample.cancelled():
+                sample.exception()
+        await self._poll()
+        # The two are read some seconds apart.
+        self._cross_check(pressure_Pa, 15 * self._settings.rate_Pa_per_s)
+        self._check_limits(pressure_Pa)
+        if now_s() > self._due_s and abs(pressure_Pa - self._target_Pa) > self._tolerance_Pa:
+            raise ClimateError(
+                f"The pressure is {pressure_Pa / 100:.1f} hPa, and should by now be "
+                f"{self._target_Pa / 100:g} hPa. Check the lid, the pump and the air supply."
+            )
+        return pressure_Pa

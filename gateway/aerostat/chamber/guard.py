@@ -4,21 +4,25 @@ The thermostat stays on between runs, and a controller can be switched on from i
 Each guard needs only its own sensor.
 """
 
+import asyncio
 import logging
 import math
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from typing import Any
 
+from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import ClimateError, Monitor
+from aerostat.clock import now_s
 from aerostat.instruments.link import InstrumentError
-from aerostat.instruments.roles import Bench
+from aerostat.instruments.roles import Bench, PressureController
 
 log = logging.getLogger(__name__)
 
 _WORSENING_K = 0.25
 _WORSENING_PA = 50.0
+_CONFIRMATION_S, _NOISE_PA = 2.0, 10.0
 
 
 async def _guard(
@@ -41,7 +45,29 @@ async def _guard(
             least = min(least, beyond)
 
 
-def guards(bench: Bench, monitor: Monitor, settings: ChamberSettings) -> list[Coroutine[Any, Any, None]]:
+async def _guard_rate(
+    controller: PressureController, monitor: Monitor, settings: ChamberSettings, alarms: Alarms
+) -> None:
+    before: tuple[float, float] | None = None
+    while True:
+        with suppress(ClimateError, InstrumentError):
+            pressure_Pa, time_s = await monitor.next_pressure_Pa(), now_s()
+            earlier, before = before, (pressure_Pa, time_s)
+            speeding = False
+            if earlier and settings.is_too_fast(pressure_Pa - earlier[0], time_s - earlier[1]):
+                # The controller's own sensor must bear it out, or one garbled sample would stop a ramp.
+                first_Pa = await controller.pressure_Pa()
+                await asyncio.sleep(_CONFIRMATION_S)
+                change_Pa = await controller.pressure_Pa() - first_Pa
+                speeding = abs(change_Pa) > 2 * settings.rate_Pa_per_s * _CONFIRMATION_S + _NOISE_PA
+            alarms.set("rate", settings.speeding if speeding else None)
+            if speeding:
+                await controller.hold()
+
+
+def guards(
+    bench: Bench, monitor: Monitor, settings: ChamberSettings, alarms: Alarms
+) -> list[Coroutine[Any, Any, None]]:
     found = []
     if bench.thermostat and bench.thermometer:
         report = "The thermostat was stopped, since the temperature is beyond its limits."
@@ -59,4 +85,6 @@ def guards(bench: Bench, monitor: Monitor, settings: ChamberSettings) -> list[Co
                 report,
             )
         )
+        if not bench.pressure_controller.guards_itself:
+            found.append(_guard_rate(bench.pressure_controller, monitor, settings, alarms))
     return found

@@ -17,6 +17,10 @@ class SettlingSettings(Settings):
     temperature_drift_K_per_h: float = Field(default=0.01, gt=0)
     gradient_K: float = Field(default=0.05, gt=0)
     timeout_h: float = Field(default=12.0, gt=0)
+    steady_pressure_Pa: float = Field(default=30.0, gt=0)
+    """A group is spoiled if the pressure leaves its trend by this, or the next two move by so much."""
+    steady_temperature_K: float = Field(default=0.02, gt=0)
+    steady_humidity_percent: float = Field(default=1.0, gt=0)
 
 
 class ChamberSettings(Settings):
@@ -57,6 +61,10 @@ class ChamberSettings(Settings):
         beyond_hPa = max(self.min_pressure_hPa - pressure_Pa / 100, pressure_Pa / 100 - self.max_pressure_hPa)
         return 100 * max(beyond_hPa - self.pressure_margin_hPa, 0.0)
 
+    def is_too_fast(self, change_Pa: float, duration_s: float) -> bool:
+        """A controller may overshoot its rate a little, and a sensor has noise."""
+        return abs(change_Pa) > 2 * self.rate_Pa_per_s * duration_s + 100
+
     def breach(self, pressure_Pa: float | None, temperature_C: float | None) -> str | None:
         """What is wrong, if either of the two is known and beyond its limits."""
         if pressure_Pa is not None and self.excess_Pa(pressure_Pa):
@@ -64,6 +72,13 @@ class ChamberSettings(Settings):
         if temperature_C is not None and self.excess_K(temperature_C):
             return f"The temperature is beyond its limits, at {temperature_C:.1f} °C. Check the thermostat."
         return None
+
+    @property
+    def speeding(self) -> str:
+        return (
+            f"The pressure changed much faster than {self.rate_hPa_per_min:g} hPa a minute, so the valves "
+            "were shut. Check the lid, and that nobody works the controller by hand."
+        )
 
     def check_pressure(self, pressure_Pa: float) -> None:
         _check("pressure", pressure_Pa / 100, self.min_pressure_hPa, self.max_pressure_hPa, "hPa")

@@ -11,7 +11,7 @@ from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.calibration import Calibration
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.clock import now_s
-from aerostat.errors import AerostatError, InputError
+from aerostat.errors import AerostatError, InputError, NeedsPerson
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Bench, Sensor
 from aerostat.journal.store import Journal
@@ -22,6 +22,10 @@ _INPUT_OF = {"top_C": "temperature_C", "bottom_C": "temperature_C"}
 
 class ClimateError(AerostatError):
     """The air in the container is not known, or not as it must be."""
+
+
+class LimitError(ClimateError, NeedsPerson):
+    """The air is beyond what the container can stand, or will not settle."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,8 @@ class Monitor:
         self.values: dict[str, float] = {}
         """From the sensors that answered last time."""
         self.sampled_s: float | None = None
+        self.tap: list[Sample] | None = None
+        """While this is a list, each sample is added to it."""
         self._known: set[str] = set()
         # Long enough for a sensor to miss a reading and be set up again.
         self._patience_s = 2 * settings.sample_interval_s + 30
@@ -95,6 +101,8 @@ class Monitor:
             sample = Sample(self._journal.last_seq + 1, self.sampled_s, **measured)
             self.values["air_density_kg_m3"] = round(self._density_kg_m3(sample), 7)
             self.history.append(sample)
+            if self.tap is not None:
+                self.tap.append(sample)
         breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
         # A sensor that has failed is no sign that all is well again.
         if breach or self._known <= measured.keys():

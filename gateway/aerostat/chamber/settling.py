@@ -8,14 +8,14 @@ from aerostat.chamber.monitor import Sample
 
 
 def why_unsettled(
-    samples: Sequence[Sample], target_Pa: float, target_C: float | None, settings: SettlingSettings
+    samples: Sequence[Sample], target_Pa: float | None, target_C: float | None, settings: SettlingSettings
 ) -> str | None:
     """What is still being waited for, or None. Every criterion must have held for the whole window."""
     window_s = 60 * settings.window_min
     # The window starts at the last sample that is at least its length old.
     older = [index for index, sample in enumerate(samples) if samples[-1].time_s - sample.time_s >= window_s]
     window = list(samples)[older[-1] if older else 0 :]
-    tolerance_Pa = 100 * settings.pressure_tolerance_hPa
+    tolerance_Pa, target_Pa = 100 * settings.pressure_tolerance_hPa, target_Pa or window[-1].pressure_Pa
     if abs(window[-1].pressure_Pa - target_Pa) > tolerance_Pa:
         return f"the pressure is {window[-1].pressure_Pa / 100:.1f} hPa"
     if (
@@ -34,7 +34,32 @@ def why_unsettled(
         drift = linear_regression(hours[part], temperatures[part]).slope
         if abs(drift) > settings.temperature_drift_K_per_h:
             return f"the temperature drifts {1000 * drift:+.0f} mK/h"
-    gradient = fmean(sample.top_C - sample.bottom_C for sample in window)
+    return _why_layered(window, settings)
+
+
+def _why_layered(samples: Sequence[Sample], settings: SettlingSettings) -> str | None:
+    gradient = fmean(sample.top_C - sample.bottom_C for sample in samples)
     if abs(gradient) > settings.gradient_K:
         return f"top and bottom differ by {1000 * gradient:+.0f} mK"
     return None
+
+
+def why_disturbed(samples: Sequence[Sample], settings: SettlingSettings) -> str | None:
+    """What went wrong with the air while these samples were taken, or None."""
+
+    def span(values: Sequence[float]) -> float:
+        return max(values) - min(values)
+
+    # A leak moves the pressure steadily, which the evaluation follows.
+    hours = [(sample.time_s - samples[0].time_s) / 3600 for sample in samples]
+    pressures = [sample.pressure_Pa for sample in samples]
+    trend = linear_regression(hours, pressures).slope
+    jolt_Pa = span([pressure - trend * hour for hour, pressure in zip(hours, pressures, strict=True)])
+    if jolt_Pa > settings.steady_pressure_Pa:
+        return f"the pressure jumped by {jolt_Pa:.0f} Pa"
+    moved_K = span([sample.temperature_C for sample in samples])
+    if moved_K > settings.steady_temperature_K + settings.temperature_drift_K_per_h * hours[-1]:
+        return f"the temperature moved by {1000 * moved_K:.0f} mK"
+    if (moved := span([sample.humidity_percent for sample in samples])) > settings.steady_humidity_percent:
+        return f"the humidity moved by {moved:.1f} %"
+    return _why_layered(samples, settings)

@@ -8,7 +8,7 @@ import typer
 
 from aerostat.cli.common import AsJson, emit, stop_signal
 from aerostat.reports.numbers import duration
-from aerostat.reports.station import demo_text
+from aerostat.reports.runs import demo_text
 
 Seed = Annotated[
     int, typer.Option(metavar="N", help="The same seed gives the same weights, errors and noise.")
@@ -21,10 +21,16 @@ RigKind = Annotated[
 ]
 
 
+Faults = Annotated[Path | None, typer.Option(metavar="TOML", help="A script of things that go wrong.")]
+
+
 def demo(
-    procedure: Annotated[Literal["aerostatic"], typer.Option(help="What to measure.")] = "aerostatic",
+    procedure: Annotated[
+        Literal["aerostatic", "design"], typer.Option(help="What to measure.")
+    ] = "aerostatic",
     rig: RigKind = "bench",
     seed: Seed = 1,
+    faults: Faults = None,
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Sync through this broker, not an embedded one.")
     ] = None,
@@ -33,9 +39,12 @@ def demo(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure a weight's mass and volume on a simulated rig."""
+    """Measure a weight's mass and volume, or run a design, on a simulated rig."""
     from aerostat.cli.progress import progress_bar
     from aerostat_hil.demo import run_demo
+    from aerostat_hil.fault_script import read_faults
+
+    script = read_faults(faults, node=rig == "node")
 
     with progress_bar() as update:
 
@@ -45,7 +54,9 @@ def demo(
                 f"{duration(rig_time_s)}, {run['step'] or 'starting'}",
             )
 
-        document = run_demo(seed, data and data.expanduser(), broker, progress, node=rig == "node")
+        document = run_demo(
+            procedure, seed, data and data.expanduser(), broker, progress, node=rig == "node", faults=script
+        )
     emit(document, as_json, demo_text)
 
 
@@ -55,6 +66,10 @@ def simulate(
     ],
     rig: RigKind = "bench",
     seed: Seed = 1,
+    faults: Faults = None,
+    weights: Annotated[
+        Literal["pair", "kilograms"], typer.Option(help="Two weights of 1 kg on the changer, or four.")
+    ] = "pair",
     speed: Annotated[
         float,
         typer.Option(
@@ -65,6 +80,7 @@ def simulate(
 ) -> None:
     """Run the simulated rig, to try `serve` without hardware."""
     from aerostat_hil import simulate as simulation
+    from aerostat_hil.fault_script import read_faults
 
     files = {"station_file": str(folder / "station.toml"), "weights_file": str(folder / "weights.csv")}
     data = shlex.quote(str(folder / "data"))
@@ -82,4 +98,6 @@ def simulate(
         stop_signal(),
         lambda running: emit({**files, "truth": running.truth}, as_json, lambda _: instructions),
         node=rig == "node",
+        weights=weights,
+        faults=read_faults(faults, node=rig == "node"),
     )

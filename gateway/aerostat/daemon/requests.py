@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import Field, ValidationError
 
 from aerostat.errors import InputError
-from aerostat.procedures.plan import AerostaticPlan
+from aerostat.procedures.plan import Plan, plan_type
 from aerostat.settings import Settings
 from aerostat.tables.settings_file import first_complaint
 
@@ -19,7 +19,20 @@ class NoArguments(Settings):
 
 
 class StartArguments(Settings):
-    plan: AerostaticPlan
+    plan: dict[str, Any]
+    queue: bool = False
+
+    def parsed_plan(self) -> Plan:
+        return parse(plan_type(self.plan), self.plan, within="plan")
+
+
+class AnswerArguments(Settings):
+    prompt: int
+    reading: str | None = Field(default=None, max_length=100)
+
+
+class CancelArguments(Settings):
+    entry: int
 
 
 class ReasonArguments(Settings):
@@ -30,9 +43,9 @@ class ShowArguments(Settings):
     run: int | None = Field(default=None, ge=1, lt=2**63)
 
 
-def parse(model: type[Arguments], arguments: dict[str, Any]) -> Arguments:
+def parse(model: type[Arguments], arguments: dict[str, Any], within: str | None = None) -> Arguments:
     try:
         return model.model_validate(arguments)
     except ValidationError as error:
         keys, complaint = first_complaint(model, error)
-        raise InputError(f"{'.'.join(map(str, keys))}: {complaint}") from None
+        raise InputError(f"{'.'.join(map(str, [within, *keys] if within else keys))}: {complaint}") from None

@@ -19,7 +19,10 @@ log = logging.getLogger(__name__)
 
 
 class RemoteTimekeeper:
-    """The time of a rig in another process: it greets with its epoch, then answers each deadline."""
+    """The time of a rig in another process: it greets with its epoch, then answers each deadline.
+
+    An answer is the time, and a new epoch if the date has jumped.
+    """
 
     def __init__(self, path: Path) -> None:
         self._connection = socket.socket(socket.AF_UNIX)
@@ -42,7 +45,10 @@ class RemoteTimekeeper:
     def advance(self, until_s: float) -> float:
         try:
             self._connection.sendall(f"{until_s!r}\n".encode())
-            return float(self._replies.readline())
+            now_s, _, epoch = self._replies.readline().strip().partition(" ")
+            if epoch:
+                self.epoch = datetime.fromisoformat(epoch)
+            return float(now_s)
         except (OSError, ValueError):
             raise ConnectionError("The simulated rig has stopped, and its clock with it.") from None
 

@@ -17,6 +17,7 @@ from aerostat.chamber.guard import guards
 from aerostat.chamber.monitor import Monitor
 from aerostat.clock import Clock, now_s
 from aerostat.daemon import nodes, requests
+from aerostat.daemon.calendar import Calendar
 from aerostat.daemon.control import control_socket
 from aerostat.daemon.station_file import StationFile
 from aerostat.errors import AerostatError, InputError, suggestion
@@ -28,7 +29,9 @@ from aerostat.journal.database import StorageError
 from aerostat.journal.store import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.operations import OPERATIONS
-from aerostat.procedures import history
+from aerostat.procedures import history, queue
+from aerostat.procedures.apparatus import Apparatus
+from aerostat.procedures.prompts import Prompts
 from aerostat.procedures.runner import Runner
 from aerostat.sync.uplink import CURSORS, Uplink
 from aerostat.version import __version__
@@ -38,7 +41,17 @@ log = logging.getLogger(__name__)
 # Climate samples wait this long at most, to spare the SD card. Everything else is committed at once.
 _COMMIT_INTERVAL_S = 5.0
 _CHECK_INTERVAL_S = 60.0
-_OPERATIONS = ("status", "run.start", "run.pause", "run.resume", "run.abort", "run.list", "run.show")
+_OPERATIONS = (
+    "status",
+    "run.start",
+    "run.pause",
+    "run.resume",
+    "run.abort",
+    "run.answer",
+    "run.cancel",
+    "run.list",
+    "run.show",
+)
 
 
 class Station:
@@ -49,14 +62,21 @@ class Station:
         self.bench = build_bench(file.roles)
         self.alarms = Alarms(journal)
         self._monitor = Monitor(self.bench, settings.chamber, settings.calibration, journal, self.alarms)
+        self._prompts = Prompts(journal)
+        self._calendar = Calendar(clock, journal, self.alarms)
         self.runner = Runner(
-            self.bench,
-            settings.chamber,
-            settings.calibration,
-            self._monitor,
-            journal,
-            self.alarms,
-            simulated=settings.simulated,
+            Apparatus(
+                bench=self.bench,
+                chamber=settings.chamber,
+                calibration=settings.calibration,
+                settings=settings.runs,
+                simulated=settings.simulated,
+                clock=clock,
+                monitor=self._monitor,
+                journal=journal,
+                alarms=self.alarms,
+                prompts=self._prompts,
+            )
         )
         self._uplink: Uplink | None = None
         self._saved_cursors = {name: journal.cursor(name) for name in CURSORS}
@@ -80,7 +100,15 @@ class Station:
             case "run.show":
                 return history.show_run(self.journal, requests.parse(requests.ShowArguments, arguments).run)
             case "run.start":
-                await self.runner.start(requests.parse(requests.StartArguments, arguments).plan, user)
+                start = requests.parse(requests.StartArguments, arguments)
+                if not await self.runner.start(start.parsed_plan(), user, queued=start.queue):
+                    return {"queue": queue.listed(self.journal)}
+            case "run.cancel":
+                queue.cancel(self.journal, requests.parse(requests.CancelArguments, arguments).entry, user)
+                return {"queue": queue.listed(self.journal)}
+            case "run.answer":
+                answer = requests.parse(requests.AnswerArguments, arguments)
+                self._prompts.answer(answer.prompt, answer.reading, user)
             case "run.pause":
                 await self.runner.pause(user, requests.parse(requests.ReasonArguments, arguments).reason)
             case "run.resume":
@@ -127,6 +155,7 @@ class Station:
             ],
             "overdue": self._overdue(date.today()),
             "run": self.runner.status(),
+            "queue": queue.listed(self.journal),
             "records": self.journal.last_seq,
             "sync": self._uplink and self._uplink.status(self.journal.last_seq),
         }
@@ -147,6 +176,7 @@ class Station:
                     f"station {owner['name']!r}. Give each station a folder of its own with --data."
                 )
         self._note_event("started")
+        self._calendar.look()
         self.journal.commit()
         if sync := self._settings.sync:
             self._uplink = Uplink(
@@ -158,7 +188,7 @@ class Station:
             if not isinstance(each, Sensor)
         ]
         watchers += [each.attend() for each in self.bench.by_role.values()]
-        watchers += guards(self.bench, self._monitor, self._settings.chamber)
+        watchers += guards(self.bench, self._monitor, self._settings.chamber, self.alarms)
         for service in (self._monitor.run(), self._keep_house(), *watchers):
             task = asyncio.create_task(service)
             task.add_done_callback(self._service_ended)
@@ -188,6 +218,7 @@ class Station:
         cursors_due_s = 0.0
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
+            self._calendar.look()
             for role, instrument in self.bench.by_role.items():
                 if instrument.identity and instrument.identity != self._identities.get(role):
                     self._identities[role] = instrument.identity

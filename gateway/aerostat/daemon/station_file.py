@@ -16,6 +16,7 @@ from aerostat.chamber.limits import ChamberSettings
 from aerostat.errors import suggestion
 from aerostat.instruments.drivers import DRIVERS, SHARED_PORTS
 from aerostat.instruments.link import PortSettings
+from aerostat.procedures.apparatus import RunSettings
 from aerostat.settings import Settings
 from aerostat.sync.connection import broker_address
 from aerostat.tables.settings_file import SettingsFile
@@ -41,6 +42,7 @@ class StationSettings(Settings):
     """The socket of a simulated rig, whose time the daemon then follows."""
     chamber: ChamberSettings
     calibration: Calibration = Calibration()
+    runs: RunSettings = RunSettings()
     sync: SyncSettings | None = None
 
     @field_validator("name")

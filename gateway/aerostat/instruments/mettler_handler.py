@@ -4,7 +4,7 @@ import asyncio
 import re
 
 from aerostat.instruments.mt_sics import MtSicsSettings
-from aerostat.instruments.roles import Identity, LoadChanger
+from aerostat.instruments.roles import Identity, Jam, LoadChanger
 
 _MOVE_TIMEOUT_S = 60.0
 # The weights swing after a turn of the carousel.
@@ -26,10 +26,13 @@ class MettlerHandler(LoadChanger):
     async def _move(self, request: str) -> None:
         reply = await self.link.ask(request, _MOVE_TIMEOUT_S)
         # Its errors end in "ready" too.
+        if reply.startswith("ERROR"):
+            raise self._jam(f"failed to {request}: {reply[:80]!r}.")
         if reply != "ready":
-            raise self.link.error(
-                f"failed to {request}: {reply[:80]!r}. Look at the handler before resuming."
-            )
+            raise self.unreadable(reply)
+
+    def _jam(self, complaint: str) -> Jam:
+        return Jam(*self.link.error(f"{complaint} Look at the handler before resuming.").args)
 
     async def _status(self) -> tuple[int, str]:
         reply = await self.link.ask("STATUS")
@@ -45,16 +48,14 @@ class MettlerHandler(LoadChanger):
                 return place
             if steps < _MOST_STEPS:
                 await self._move(request)
-        raise self.link.error(f"is in {reached} position, not {level}. Look at the handler before resuming.")
+        raise self._jam(f"is in {reached} position, not {level}.")
 
     async def load(self, place: int) -> None:
         async with self.link.turn():
             await self._move(f"MOVE{place}")
             await asyncio.sleep(_REST_S)
             if (reached := await self._step_to("weighing", "SINK")) != place:
-                raise self.link.error(
-                    f"loaded place {reached}, not {place}. Look at the handler before resuming."
-                )
+                raise self._jam(f"loaded place {reached}, not {place}.")
 
     async def lift(self) -> None:
         async with self.link.turn():

@@ -143,6 +143,7 @@ class NodeHygrometer(NodeSensor, Hygrometer):
 
 class NodeValves(NodeRole, PressureController):
     part = "valves"
+    guards_itself = True
 
     def check_target(self, target_Pa: float, rate_Pa_per_s: float) -> None:
         self._check_set_point("pressure_Pa", target_Pa, 100, "hPa")

@@ -14,6 +14,7 @@ from zlib import crc32
 from pydantic import BaseModel, Field, StrictInt
 
 from aerostat.clock import now_s
+from aerostat.errors import NeedsPerson
 from aerostat.instruments.link import InstrumentError, Link
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ _RENEWAL_S = 2.0
 _LEAVE_THE_REPL = "\x03\x02\x04"
 
 
-class NodeFault(InstrumentError):
+class NodeFault(InstrumentError, NeedsPerson):
     """The node has switched its outputs off, and keeps them so."""
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from decimal import Decimal
 from typing import ClassVar
 
+from aerostat.errors import NeedsPerson
 from aerostat.instruments.link import InstrumentError, Link, PortSettings
 
 MG_EXPONENTS = {"kg": 6, "g": 3, "mg": 0}
@@ -75,6 +76,10 @@ class Comparator(Instrument):
         """Wait for a stable reading."""
 
 
+class Jam(InstrumentError, NeedsPerson):
+    """A load changer did not get where it was sent. Moving it again could scratch a weight."""
+
+
 class LoadChanger(Instrument):
     places: ClassVar[int]
 
@@ -106,6 +111,9 @@ class Hygrometer(Sensor):
 
 
 class PressureController(Instrument):
+    guards_itself: ClassVar[bool] = False
+    """Whether it enforces the container's limits and rate without the gateway."""
+
     def check_target(self, target_Pa: float, rate_Pa_per_s: float) -> None:
         """Raise InputError if it is known, after `check`, that it would refuse these."""
 
@@ -146,6 +154,10 @@ class Bench:
     hygrometer: Hygrometer | None = None
     pressure_controller: PressureController | None = None
     thermostat: Thermostat | None = None
+
+    @property
+    def identities(self) -> dict[str, dict[str, str | None]]:
+        return {role: asdict(each.identity) for role, each in self.by_role.items() if each.identity}
 
     @property
     def by_role(self) -> dict[str, Instrument]:

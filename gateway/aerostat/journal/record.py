@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from datetime import datetime
 from typing import Any, NamedTuple
 
 NO_HASH = "0" * 64
@@ -29,6 +30,10 @@ class Record(NamedTuple):
     @property
     def monotonic_s(self) -> float:
         return self.monotonic_ms / 1000
+
+    @property
+    def date(self) -> datetime:
+        return datetime.fromisoformat(self.utc)
 
     def hash_after(self, previous_hash: str) -> str:
         parts = (previous_hash, self.seq, self.kind, self.run or "", self.utc, self.monotonic_ms, self.body)

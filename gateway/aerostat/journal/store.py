@@ -66,6 +66,9 @@ class JournalReader:
     def of_run(self, run: int | None, kind: str) -> list[Record]:
         return list(self._select("kind = ? AND run IS ? ORDER BY seq", kind, run))
 
+    def last_of(self, kind: str, run: int | None = None) -> Record | None:
+        return next(self._select("kind = ? AND run IS ? ORDER BY seq DESC LIMIT 1", kind, run), None)
+
     def head(self) -> Record | None:
         return next(self._select("1 ORDER BY seq DESC LIMIT 1"), None)
 

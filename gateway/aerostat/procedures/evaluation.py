@@ -1,84 +1,140 @@
-"""From a run's records to its result. Nothing but the journal is consulted, so it can be done again."""
+"""From a run's weighings to its result. Nothing but the journal is consulted, so it can be done again."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from aerostat.chamber.calibration import Calibration
+from aerostat.errors import InputError
 from aerostat.instruments.roles import Indication
 from aerostat.journal.record import Record
-from aerostat.journal.store import JournalReader
-from aerostat.metrology.aerostatic.fit import AerostaticFit, fit_aerostatic
+from aerostat.metrology.aerostatic.fit import fit_aerostatic
 from aerostat.metrology.cycles.run import RunFit, design_of
+from aerostat.metrology.design.fit import fit_design
+from aerostat.metrology.design.scheme import Comparison, design_matrix
 from aerostat.metrology.least_squares import solve_ordinary
+from aerostat.metrology.repeatability import fit_repeatability, pooled_variances
 from aerostat.metrology.uncertain import Uncertain
 from aerostat.metrology.weighings import REPEATABILITY, Weighings, resolution_error
-from aerostat.procedures.plan import AerostaticPlan
+from aerostat.procedures.plan import Pair, WeighingPlan
+from aerostat.procedures.run_records import RunRecords
 
 
 @dataclass(frozen=True)
 class _Group:
+    comparison: Comparison
     cycles: RunFit
     climate: dict[str, Uncertain]
     """Temperature, pressure and humidity at the readings' mean time."""
 
 
-def _reduce(journal: JournalReader, group: Record, plan: AerostaticPlan, calibration: Calibration) -> _Group:
-    content = group.content
-    records = journal.between(*content["climate"])
-    readings = [record for record in records if record.seq in content["readings"]]
-    times_s = np.array([record.monotonic_s for record in readings])
-    loads = [record.content["load"] for record in readings]
-    indications = [Indication(record.content["digits"], record.content["unit"]).mg for record in readings]
-    offsets_mg = [float(indication - indications[0]) for indication in indications]
-    design = design_of(loads, [plan.reference.id, plan.test.id], times_s, plan.drift_order)
-    cycles = RunFit(design, np.array(offsets_mg), plan.drift_order)
+def fit_readings(readings: Sequence[Record], drift_order: int) -> RunFit:
+    """The first reading is of the reference, and the second of the test load."""
+    contents = [reading.content for reading in readings]
+    loads = [content["load"] for content in contents]
+    indications = [Indication(content["digits"], content["unit"]).mg for content in contents]
+    offsets_mg = np.array([float(indication - indications[0]) for indication in indications])
+    times_s = np.array([reading.monotonic_s for reading in readings])
+    return RunFit(design_of(loads, loads[:2], times_s, drift_order), offsets_mg, drift_order)
 
-    # Only a sample in which every sensor was plausible has a density.
-    samples = [
-        record for record in records if record.kind == "climate" and "air_density_kg_m3" in record.content
-    ]
-    values = [calibration.convert(sample.content["raw"]) for sample in samples]
-    trend = np.vander([sample.monotonic_s - times_s.mean() for sample in samples], 2).astype(float)
+
+def _reduce(records: RunRecords, group: Record, plan: WeighingPlan) -> _Group:
+    readings, (times_s, sampled) = records.readings(group), records.climate(group)
+    trend = np.vander(times_s - np.mean([reading.monotonic_s for reading in readings]), 2).astype(float)
     climate = {}
-    for name, series in {
-        "temperature": [(value["top_C"] + value["bottom_C"]) / 2 for value in values],
-        "pressure": [value["pressure_Pa"] for value in values],
-        "humidity": [value["humidity_percent"] for value in values],
-    }.items():
-        line, sd = solve_ordinary(trend, np.array(series))
+    for name, series in sampled.items():
+        line, sd = solve_ordinary(trend, series)
         noise = line.estimate.u[1] * (np.ptp(series) if sd is None else sd)
         climate[name] = Uncertain.of(line.parameters[1], {f"{name} noise": noise})
-    return _Group(cycles, climate)
+    comparison = Comparison(group.content["test"], group.content["reference"])
+    return _Group(comparison, fit_readings(readings, plan.drift_order), climate)
 
 
-def _weighings(groups: list[_Group], calibration: Calibration) -> Weighings:
-    comparator = calibration.comparator
+def _weighings(records: RunRecords, plan: WeighingPlan) -> tuple[list[_Group], Weighings]:
+    if not (standing := records.groups()):
+        raise InputError("No group has been weighed yet.")
+    for record in standing:
+        if record.seq not in records.reduced:
+            records.reduced[record.seq] = _reduce(records, record, plan)
+    groups: list[_Group] = [records.reduced[record.seq] for record in standing]
+    comparator = records.calibration.comparator
     assert comparator is not None
     indicated_mg = np.array([group.cycles.differences_mg[0] for group in groups])
     factors = np.array([group.cycles.variance_factors[0] for group in groups])
-    # Pooled: weighting each group by its own few readings would favour the lucky ones, and understate u.
-    variance_mg2 = np.mean([(group.cycles.residual_sd_mg or 0.0) ** 2 for group in groups])
+    loads_g = [plan.nominal_g(group.comparison.test) for group in groups]
+    variances_mg2 = pooled_variances([group.cycles for group in groups], loads_g)
     difference = comparator.scale * Uncertain.of(
         indicated_mg,
-        own={REPEATABILITY: np.sqrt(variance_mg2 * factors)},
+        own={REPEATABILITY: np.sqrt(variances_mg2 * factors)},
         shared={"comparator sensitivity": comparator.u_sensitivity * indicated_mg},
     )
     difference += resolution_error(np.full(len(groups), comparator.readability_mg))
-    climate = calibration.climate(
-        *(
-            Uncertain.stack([group.climate[name] for group in groups])
-            for name in ("temperature", "pressure", "humidity")
-        )
+    climate = records.calibration.climate(
+        *(Uncertain.stack([group.climate[name] for group in groups]) for name in groups[0].climate)
     )
-    return Weighings(difference, climate.density_kg_m3, climate.temperature_C, climate=climate)
+    times_s = records.times_s(standing)
+    return groups, Weighings(difference, climate.density_kg_m3, climate.temperature_C, times_s, climate)
 
 
-def evaluate(journal: JournalReader, start: Record, groups: list[Record]) -> AerostaticFit:
-    """Fit these groups, with the plan and the calibration that the run's first record holds."""
-    plan = AerostaticPlan.model_validate(start.content["plan"])
-    calibration = Calibration.model_validate(start.content["calibration"])
-    weighings = _weighings([_reduce(journal, group, plan, calibration) for group in groups], calibration)
-    return fit_aerostatic(weighings, reference=plan.reference, test=plan.test)
+def _fit(plan: WeighingPlan, scheme: list[Comparison], weighings: Weighings) -> dict[str, Any]:
+    if plan.procedure == "design":
+        fit = fit_design(scheme, weighings, plan.weights, prior=plan.prior)
+        return {**fit.to_dict(), "in_control": fit.in_control}
+    reference, *tests = plan.weights
+    if list(plan.comparisons) != [Pair(test=(test.id,), reference=(reference.id,)) for test in tests]:
+        raise InputError("An aerostatic run compares each later weight of its plan, alone, with the first.")
+    test_ids = [comparison.test[0] for comparison in scheme]
+    return fit_aerostatic(
+        weighings, reference=reference, test=tests, test_ids=test_ids, drift=plan.mass_drift
+    ).to_dict()
+
+
+def weighing_result(records: RunRecords) -> dict[str, Any]:
+    """Raises InputError if the groups so far admit no result."""
+    plan = records.plan
+    assert isinstance(plan, WeighingPlan)
+    groups, weighings = _weighings(records, plan)
+    if plan.procedure == "repeatability":
+        return fit_repeatability(
+            [group.cycles for group in groups], weighings, groups[0].comparison, plan.weights
+        )
+    result = _fit(plan, [group.comparison for group in groups], weighings)
+    if lacking := shortfall(records, result):
+        cause = (
+            "More groups would reach it." if lacking == "groups" else "Errors of scale keep it out of reach."
+        )
+        result["warnings"].append(f"The target of {plan.until_cm3:g} cm³ is not met. {cause}")
+    return result
+
+
+def shortfall(records: RunRecords, result: dict[str, Any]) -> Literal["groups", "scale"] | None:
+    """What keeps a run from its target, if it has one and has not met it."""
+    assert isinstance(records.plan, WeighingPlan)
+    if (target_cm3 := records.plan.until_cm3) is None:
+        return None
+    short = [each for each in result["differences"] if each["u_volume_difference_cm3"] > target_cm3]
+    floors = [abs(each["volume_difference_cm3"]) * records.calibration.u_volume_scale for each in short]
+    return None if not short else "groups" if min(floors) < target_cm3 else "scale"
+
+
+def rehearse(plan: WeighingPlan) -> None:
+    """Fit made-up weighings, to find now whatever the real ones would be refused for in two days."""
+    scheme = [pair.comparison for pair in plan.comparisons]
+    design_matrix(scheme, plan.weights)
+    if plan.procedure == "repeatability":
+        if len(scheme) > 1 or plan.groups_in_a_pass < 3:
+            raise InputError("A test of repeatability is one comparison, in three groups or more.")
+        return
+    # Two groups of a visit tell as much as all of them.
+    stays = [visit for visit in plan.visits for _ in range(min(visit.groups, 2))]
+    densities = np.repeat([1.19e-5 * (visit.pressure_Pa or 1e5) for visit in stays], len(scheme))
+    weighings = Weighings.of(
+        np.zeros(len(densities)),
+        u_difference_mg=1.0,
+        air_density_kg_m3=densities,
+        time_s=np.arange(len(densities)),
+    )
+    _fit(plan, scheme * len(stays), weighings)

@@ -5,36 +5,59 @@ from __future__ import annotations
 from typing import Any
 
 from aerostat.errors import InputError
-from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
-from aerostat.procedures.plan import AerostaticPlan
+from aerostat.metrology.design.scheme import ids_of
+from aerostat.procedures.plan import Plan, WeighingPlan
+from aerostat.procedures.run_records import RunRecords
 
 OPEN_STATES = ("running", "paused", "aborting")
 
 
-def summary(journal: JournalReader, start: Record) -> dict[str, Any]:
-    content = start.content
-    plan = AerostaticPlan.model_validate(content["plan"])
-    changes = journal.of_run(start.run, "run_state")
-    state = changes[-1].content if changes else {"state": "running", "reason": None}
+def subject(plan: Plan) -> dict[str, Any]:
+    """A plan in a few words."""
+    if not isinstance(plan, WeighingPlan):
+        return {"procedure": plan.procedure, "reference": None, "test": None}
+    if plan.procedure == "repeatability":
+        sides = plan.comparisons[0].reference, plan.comparisons[0].test
+        return {"procedure": plan.procedure, "reference": "+".join(sides[0]), "test": "+".join(sides[1])}
+    weighed = ids_of([pair.comparison for pair in plan.comparisons])
+    roles = {each.id: each.role == "reference" for each in plan.weights if each.id in weighed}
+    reference, test = (", ".join(name for name in roles if roles[name] is side) for side in (True, False))
+    return {"procedure": plan.procedure, "reference": reference, "test": test}
+
+
+def summary(records: RunRecords) -> dict[str, Any]:
+    content, change = records.start.content, records.journal.last_of("run_state", records.run)
+    state = change.content if change else {"state": "running", "reason": None}
+    done = len(records.groups())
     return {
-        "run": start.run,
-        "procedure": plan.procedure,
+        "run": records.run,
+        **subject(records.plan),
         "state": state["state"],
         "reason": state["reason"],
-        "started_utc": start.utc,
-        "user": content["user"],
-        "simulated": content["simulated"],
-        "flags": content["flags"],
-        "reference": plan.reference.id,
-        "test": plan.test.id,
-        "groups_done": len(journal.of_run(start.run, "group")),
-        "groups_planned": len(plan.schedule_Pa),
+        "started_utc": records.start.utc,
+        **{key: content[key] for key in ("user", "simulated", "flags")},
+        "groups_done": done,
+        "groups_planned": records.groups_planned(done, going_on=state["state"] in OPEN_STATES),
     }
 
 
 def list_runs(journal: JournalReader) -> dict[str, Any]:
-    return {"runs": [summary(journal, start) for start in journal.of_kind("run")]}
+    return {"runs": [summary(RunRecords(journal, start)) for start in journal.of_kind("run")]}
+
+
+def _spoiled(records: RunRecords) -> list[dict[str, Any]]:
+    numbers = {group.seq: group.content["group"] for group in records.of_kind("group")}
+    return [
+        {
+            "utc": record.utc,
+            "group": numbers[record.content["record"]]
+            if record.kind == "exclusion"
+            else record.content["group"],
+            "reason": record.content["reason"],
+        }
+        for record in sorted([*records.steps("group abandoned"), *records.of_kind("exclusion")])
+    ]
 
 
 def show_run(journal: JournalReader, run: int | None) -> dict[str, Any]:
@@ -44,15 +67,15 @@ def show_run(journal: JournalReader, run: int | None) -> dict[str, Any]:
         raise InputError(
             "There is no run yet." if run is None else f"There is no run {run}. See: aerostat run list"
         )
-    start = starts[0]
-    results = journal.of_run(start.run, "result")
+    records = RunRecords(journal, starts[0])
+    result = records.result()
     return {
-        **summary(journal, start),
-        **{key: start.content[key] for key in ("plan", "calibration", "instruments")},
-        "readings": len(journal.of_run(start.run, "reading")),
-        "events": [
-            {"utc": change.utc, **change.content} for change in journal.of_run(start.run, "run_state")
-        ],
-        "result": results[-1].content["result"] if results else None,
-        "result_record": {"seq": results[-1].seq, "hash": results[-1].hash} if results else None,
+        **summary(records),
+        **{key: records.start.content[key] for key in ("plan", "calibration", "instruments")},
+        "readings": len(records.of_kind("reading")),
+        "events": [{"utc": change.utc, **change.content} for change in records.of_kind("run_state")],
+        "spoiled": _spoiled(records),
+        "restarts": len(records.steps("restarted")),
+        "result": result and result.content["result"],
+        "result_record": result and {"seq": result.seq, "hash": result.hash},
     }

@@ -6,68 +6,48 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import asdict
+from functools import lru_cache, partial
 from typing import Any
 
-from aerostat.chamber.alarms import Alarms
-from aerostat.chamber.calibration import Calibration
-from aerostat.chamber.container import Container
-from aerostat.chamber.limits import ChamberSettings
-from aerostat.chamber.monitor import Monitor
+from aerostat.clock import now_s
 from aerostat.errors import AerostatError, InputError
-from aerostat.instruments.roles import Bench
+from aerostat.instruments.roles import Jam
 from aerostat.journal.database import StorageError
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal
-from aerostat.laboratory.inventory import Inventory
-from aerostat.procedures.aerostatic import AerostaticRun
-from aerostat.procedures.evaluation import evaluate
+from aerostat.procedures import outlook, preflight, queue
+from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.history import OPEN_STATES, summary
-from aerostat.procedures.plan import AerostaticPlan
+from aerostat.procedures.leak_test import LeakTest
+from aerostat.procedures.outcome import result_record
+from aerostat.procedures.perseverance import Perseverance
+from aerostat.procedures.plan import Plan, WeighingPlan, read_plan
+from aerostat.procedures.run_records import RunRecords
 from aerostat.procedures.safe_state import SafeState
+from aerostat.procedures.weighing import WeighingRun
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
 
-_NEEDED_ROLES = (
-    "comparator",
-    "load_changer",
-    "thermometer",
-    "barometer",
-    "hygrometer",
-    "pressure_controller",
-)
 _MOVING = ("running", "aborting")
 _CHOICE = "use `aerostat run resume` or `aerostat run abort`."
+_CRASH = "The daemon stopped during the run."
 
 
 class Runner:
-    def __init__(
-        self,
-        bench: Bench,
-        settings: ChamberSettings,
-        calibration: Calibration,
-        monitor: Monitor,
-        journal: Journal,
-        alarms: Alarms,
-        *,
-        simulated: bool,
-    ) -> None:
-        self._bench = bench
-        self._settings = settings
-        self._calibration = calibration
-        self._monitor = monitor
-        self._journal = journal
-        self._alarms = alarms
-        self._simulated = simulated
-        self._safe_state = SafeState(bench, monitor, settings, alarms)
+    def __init__(self, apparatus: Apparatus) -> None:
+        self._apparatus = apparatus
+        self._journal = journal = apparatus.journal
+        self._safe_state = SafeState(apparatus)
         # Held by whichever activity is moving the rig, until it has also cleaned up after itself.
         self._rig = asyncio.Lock()
         self._activities: list[asyncio.Task[None]] = []
-        self._start: Record | None = next(reversed(journal.of_kind("run")), None)
-        last = summary(journal, self._start) if self._start else {}
+        self._records = next((RunRecords(journal, start) for start in journal.of_kind("run")[-1:]), None)
+        last = summary(self._records) if self._records else {}
         self._state: str | None = last.get("state")
         self._reason: str | None = last.get("reason")
+        self._begins_s = 0.0
+        self._at_work_since: Record | None = None
+        self._estimate = lru_cache(maxsize=1)(lambda records, _groups_done: outlook.estimate(records))
         self.step: str | None = None
 
     @property
@@ -76,41 +56,46 @@ class Runner:
 
     def status(self) -> dict[str, Any] | None:
         """The open run, or else the last one."""
-        if self._start is None:
+        if (records := self._records) is None:
             return None
         # The state in memory stays right even while the disk is full.
+        run = {**summary(records), "state": self._state, "reason": self._reason, "step": self.step}
+        if self._state not in ("running", "paused"):
+            return {**run, "prompt": None, "estimate": None, "time_left_s": None}
+        since = self._at_work_since if self._state == "running" else None
+        work_s = outlook.time_left_s(
+            records, self._apparatus.chamber, since or records.start, since and now_s()
+        )
         return {
-            **summary(self._journal, self._start),
-            "state": self._state,
-            "reason": self._reason,
-            "step": self.step,
+            **run,
+            "prompt": self._apparatus.prompts.status(),
+            "estimate": self._estimate(records, self._journal.last_of("group", records.run)),
+            "time_left_s": max(self._begins_s - now_s(), 0.0) + work_s,
         }
 
     def recover(self) -> None:
-        """Deal with a run that was open when the daemon last stopped."""
-        if self._state in _MOVING:
-            self._enter("paused", f"The daemon stopped during the run. Check the rig, then {_CHOICE}")
-        if self._state == "paused":
+        """Deal with what was open when the daemon last stopped."""
+        if self._state == "running" and self._apparatus.settings.resume_after_crash:
+            self._switch_to(partial(self._go_on_after_crash, self._journal.last_of("climate")))
+        elif self._state in OPEN_STATES:
+            if self._state != "paused":
+                self._enter("paused", f"{_CRASH} Check the rig, then {_CHOICE}")
             self._switch_to(self._safe_state.reach)
+        elif queue.waiting(self._journal):
+            self._switch_to(self._take_from_queue)
 
-    async def start(self, plan: AerostaticPlan, user: str | None) -> None:
+    async def start(self, plan: Plan, user: str | None, *, queued: bool = False) -> bool:
+        """Returns whether it has begun. If it may be `queued`, it waits for the runs before it."""
+        plan = preflight.suited(plan, self._apparatus)
+        if queued and (self._state in OPEN_STATES or queue.waiting(self._journal)):
+            queue.add(self._journal, plan, user)
+            return False
         self._require_idle()
-        await self._check(plan)
+        await preflight.check_rig(plan, self._apparatus)
         self._require_idle()
-        content = {
-            "plan": plan.model_dump(mode="json", exclude_none=True),
-            "calibration": self._calibration.model_dump(mode="json"),
-            "instruments": self._identities(),
-            "simulated": self._simulated,
-            "flags": Inventory(self._journal).flags([plan.reference.id], self._bench.by_role),
-            "user": user,
-            "version": __version__,
-        }
-        # Fail on a full disk now, rather than leave behind a run that nobody was told had started.
-        self._journal.commit()
-        self._start = self._journal.add("run", content, self._run + 1)
-        self._enter("running", user=user)
-        self._switch_to(self._carry_out)
+        self._open(plan, user)
+        self._go(user)
+        return True
 
     async def pause(self, user: str | None, reason: str | None = None) -> None:
         self._require(*_MOVING)
@@ -123,24 +108,20 @@ class Runner:
             await self.pause(None, reason)
 
     async def resume(self, user: str | None) -> None:
-        start = self._require("paused")
-        await self._check(AerostaticPlan.model_validate(start.content["plan"]))
+        records = self._require("paused")
+        # The station file may have changed since.
+        preflight.suited(records.plan, self._apparatus)
+        await preflight.check_rig(records.plan, self._apparatus)
         self._require("paused")
-        # The result will be computed with the calibration that the run began with.
-        for role, identity in self._identities().items():
-            if identity["serial_number"] != start.content["instruments"].get(role, identity)["serial_number"]:
-                raise AerostatError(
-                    f"The {role} is not the one that run {start.run} began with. Put it back, or abort."
-                )
-        self._enter("running", user=user)
-        self._switch_to(self._carry_out)
+        preflight.check_identities(self._apparatus.bench, records.start)
+        self._go(user)
 
     async def abort(self, user: str | None, reason: str | None = None) -> None:
-        self._require("running", "paused")
+        records = self._require("running", "paused")
         self._enter("aborting", reason, user)
+        self._safe_state.jam = None
         # Once it has its result, only the way back to ambient pressure is left.
-        outcome = "finished" if self._journal.of_run(self._run, "result") else "aborted"
-        self._switch_to(lambda: self._end(outcome, reason))
+        self._switch_to(partial(self._end, "finished" if records.result() else "aborted", reason))
 
     async def stop(self) -> None:
         """Leave the rig safe for the daemon to exit."""
@@ -152,47 +133,49 @@ class Runner:
 
     @property
     def _run(self) -> int:
-        return (self._start.run or 0) if self._start else 0
+        return self._records.run if self._records else 0
 
-    def _require(self, *states: str) -> Record:
-        if self._start is None or self._state not in states:
-            now = f"run {self._run} is {self._state}" if self._start else "there is no run yet"
+    def _require(self, *states: str) -> RunRecords:
+        if self._records is None or self._state not in states:
+            now = f"run {self._run} is {self._state}" if self._records else "there is no run yet"
             raise InputError(
                 f"That needs a run that is {' or '.join(states)}, but {now}. See: aerostat status"
             )
-        return self._start
+        return self._records
 
     def _require_idle(self) -> None:
+        if self._state == "aborting":
+            raise InputError(f"Run {self._run} is aborting. Wait until it has ended, or add --queue.")
         if self._state in OPEN_STATES:
-            remedy = (
-                "Wait until it has ended." if self._state == "aborting" else "Let it finish, or abort it."
-            )
-            raise InputError(f"Run {self._run} is {self._state}. {remedy}")
+            raise InputError(f"Run {self._run} is {self._state}. Abort it, or add --queue to follow it.")
+        if queue.waiting(self._journal):
+            raise InputError("A queued run is about to start. Add --queue to follow it.")
 
-    def _identities(self) -> dict[str, Any]:
-        return {role: asdict(each.identity) for role, each in self._bench.by_role.items() if each.identity}
+    def _open(self, plan: Plan, user: str | None, entry: Record | None = None) -> None:
+        apparatus = self._apparatus
+        content = {
+            "plan": plan.model_dump(mode="json", exclude_none=True),
+            "calibration": apparatus.calibration.model_dump(mode="json"),
+            "instruments": apparatus.bench.identities,
+            "simulated": apparatus.simulated,
+            "flags": preflight.flags(plan, apparatus),
+            "user": user,
+            "version": __version__,
+        }
+        # Fail on a full disk now, rather than leave behind a run that nobody was told had started.
+        self._journal.commit()
+        if entry:
+            self._journal.add("queue", {"removed": entry.seq, "run": self._run + 1})
+        self._records = RunRecords(self._journal, self._journal.add("run", content, self._run + 1))
+        self._begins_s = now_s() + plan.delay_s
 
-    async def _check(self, plan: AerostaticPlan) -> None:
-        """Find what would stop the run now, while someone is there to put it right."""
-        bench = self._bench
-        if missing := [f"[{role}]" for role in _NEEDED_ROLES if role not in bench.by_role]:
-            raise InputError(f"An aerostatic run needs {', '.join(missing)}. Add that to the station file.")
-        assert bench.load_changer is not None
-        if (place := max(plan.reference_place, plan.test_place)) > bench.load_changer.places:
-            raise InputError(f"The load changer has no place {place}. Use 1 to {bench.load_changer.places}.")
-        for pressure_Pa in plan.pressures_Pa:
-            self._settings.check_pressure(pressure_Pa)
-        self._settings.check_temperature(plan.temperature_C)
-        for instrument in bench.by_role.values():
-            await instrument.check()
-        assert bench.pressure_controller is not None
-        for pressure_Pa in (*plan.pressures_Pa, 100 * self._settings.ambient_pressure_hPa):
-            bench.pressure_controller.check_target(pressure_Pa, self._settings.rate_Pa_per_s)
-        if bench.thermostat:
-            bench.thermostat.check_target(plan.temperature_C)
+    def _go(self, user: str | None) -> None:
+        self._safe_state.jam = None
+        self._enter("running", user=user)
+        self._switch_to(self._carry_out)
 
     def _enter(self, state: str, reason: str | None = None, user: str | None = None) -> None:
-        self._state, self._reason = state, reason
+        self._state, self._reason, self._at_work_since = state, reason, None
         log.info("Run %d is %s. %s", self._run, state, reason or "")
         # A full disk has its own alarm, and must not keep the rig from being made safe.
         with suppress(StorageError):
@@ -217,67 +200,101 @@ class Runner:
     def _report(self, step: str) -> None:
         self.step = step
 
-    async def _carry_out(self) -> None:
-        start, bench = self._start, self._bench
-        assert start and bench.comparator and bench.load_changer and bench.pressure_controller
-        plan = AerostaticPlan.model_validate(start.content["plan"])
-        comparator = Calibration.model_validate(start.content["calibration"]).comparator
-        assert comparator is not None
-        self._alarms.set("run", None)
+    def _perseverance(self) -> Perseverance:
+        assert self._records is not None
+        return Perseverance(self._apparatus, self._records, self._safe_state, self._report)
+
+    async def _go_on_after_crash(self, last_sample: Record | None) -> None:
+        records = self._records
+        assert records is not None
         try:
-            await AerostaticRun(
-                self._run,
-                plan,
-                self._journal,
-                Container(bench.pressure_controller, bench.thermostat, self._monitor, self._settings),
-                bench.comparator,
-                bench.load_changer,
-                comparator,
-                self._report,
-            ).weigh_remaining_groups()
-            failure = self._record_result(start)
+            await self._perseverance().confirm_rig(last_sample)
+            preflight.suited(records.plan, self._apparatus)
         except Exception as error:
-            if not isinstance(error, AerostatError):
-                log.exception("Run %d met an unexpected error.", self._run)
-            await self._halt(str(error))
+            await self._halt(error, f"{_CRASH} {error} Check the rig, then {_CHOICE}")
+            return
+        await self._carry_out()
+
+    def _delay_left_s(self, records: RunRecords) -> float:
+        if not self._begins_s and not records.steps("at work"):
+            # The daemon has restarted, so only the date can say how long the run has waited.
+            waited_s = (self._apparatus.clock.utc() - records.start.date).total_seconds()
+            self._begins_s = now_s() + records.plan.delay_s - max(waited_s, 0.0)
+        return self._begins_s - now_s()
+
+    async def _carry_out(self) -> None:
+        records = self._records
+        assert records is not None
+        self._apparatus.alarms.set("run", None)
+        kind = WeighingRun if isinstance(records.plan, WeighingPlan) else LeakTest
+        failure = None
+        try:
+            if (delay_s := self._delay_left_s(records)) > 0:
+                self.step = "waiting to start"
+                await asyncio.sleep(delay_s)
+            self._at_work_since = self._journal.append("step", {"step": "at work"}, records.run)
+            await self._perseverance().see_through(kind(self._apparatus, records, self._report))
+            try:
+                if not records.result():
+                    self._journal.append("result", result_record(records), records.run)
+            except InputError as error:
+                failure = str(error)
+        except Exception as error:
+            await self._halt(error)
             return
         await self._end("failed" if failure else "finished", failure)
 
-    def _record_result(self, start: Record) -> str | None:
-        """Returns why there can be no result, if that is so."""
-        if self._journal.of_run(start.run, "result"):
-            return None
-        groups = self._journal.of_run(start.run, "group")
-        try:
-            fit = evaluate(self._journal, start, groups)
-        except InputError as error:
-            return str(error)
-        content = {
-            "procedure": start.content["plan"]["procedure"],
-            "simulated": start.content["simulated"],
-            "flags": start.content["flags"],
-            "result": {**fit.to_dict(), "warnings": start.content["flags"] + fit.warnings},
-            "groups": [group.seq for group in groups],
-            "version": __version__,
-        }
-        self._journal.append("result", content, start.run)
-        return None
-
-    async def _halt(self, reason: str) -> None:
-        self._alarms.set("run", reason)
+    async def _halt(self, error: Exception, reason: str | None = None) -> None:
+        if not isinstance(error, AerostatError):
+            log.error("Run %d met an unexpected error.", self._run, exc_info=error)
+        if isinstance(error, Jam):
+            self._safe_state.jam = error
+        reason = reason or f"{error} Then {_CHOICE}"
+        # Cleared first, so that the journal has this alarm even after one that the run hoped to get over.
+        for message in (None, reason):
+            self._apparatus.alarms.set("run", message)
         self._enter("paused", reason)
         self.step = None
         await self._safe_state.reach()
 
     async def _end(self, state: str, reason: str | None = None) -> None:
         """The run stays open until the container can be opened."""
-        self.step = "returning to ambient pressure"
-        if danger := await self._safe_state.return_to_ambient():
-            await self._halt(
-                f"{danger} Mend that, or bleed the container by hand; then use `aerostat run abort`."
-            )
+        assert self._records is not None
+        controlled = any(step.content["pressure_Pa"] for step in self._records.steps("settling"))
+        self.step = "returning to ambient pressure" if controlled else "lifting the weights"
+        if danger := await self._safe_state.return_to_ambient(controlled=controlled):
+            remedy = "Mend that, or bleed the container by hand; then use `aerostat run abort`."
+            await self._halt(AerostatError(danger), f"{danger} {remedy}")
             return
-        self._alarms.set("run", None)
+        self._apparatus.alarms.set("run", None)
         self._enter(state, reason)
         self.step = None
         await self._safe_state.reach()
+        await self._take_from_queue()
+
+    async def _take_from_queue(self) -> None:
+        while entries := queue.waiting(self._journal):
+            plan, user = read_plan(entries[0].content["plan"]), entries[0].content["user"]
+            hindrance: AerostatError | None = self._safe_state.jam
+            try:
+                plan = preflight.suited(plan, self._apparatus)
+                await preflight.check_rig(plan, self._apparatus)
+            except AerostatError as error:
+                hindrance = error
+            # It may have been cancelled meanwhile.
+            if queue.waiting(self._journal)[:1] != entries[:1]:
+                continue
+            # Whoever aborts a run may be about to open the container.
+            after_abort = self._state == "aborted"
+            try:
+                self._open(plan, user, entries[0])
+            except StorageError:
+                await asyncio.sleep(60)
+                continue
+            if hindrance:
+                await self._halt(hindrance)
+            elif after_abort:
+                self._enter("paused", f"It follows a run that was aborted. When the rig is ready, {_CHOICE}")
+            else:
+                self._go(user)
+            return

@@ -5,60 +5,66 @@ from __future__ import annotations
 import asyncio
 import math
 
-from aerostat.chamber.alarms import Alarms
-from aerostat.chamber.container import Container
 from aerostat.chamber.limits import ChamberSettings
-from aerostat.chamber.monitor import Monitor
 from aerostat.errors import AerostatError
-from aerostat.instruments.roles import Bench
+from aerostat.instruments.roles import Jam
+from aerostat.procedures.apparatus import Apparatus
 
 _RETRY_S = 60.0
 # The weather moves the room's pressure about this far from its usual value.
 _WEATHER_PA = 3000.0
 
 
-class SafeState:
-    def __init__(self, bench: Bench, monitor: Monitor, settings: ChamberSettings, alarms: Alarms) -> None:
-        self._bench = bench
-        self._monitor = monitor
-        self._settings = settings
-        self._alarms = alarms
+def is_near_ambient(pressure_Pa: float, chamber: ChamberSettings) -> bool:
+    return abs(pressure_Pa - 100 * chamber.ambient_pressure_hPa) < _WEATHER_PA
 
-    async def attempt(self) -> str | None:
-        """Shut the valves and lift the weight, each whatever becomes of the other. Returns what failed."""
-        controller, changer = self._bench.pressure_controller, self._bench.load_changer
-        failures = []
-        for action in (controller and controller.hold, changer and changer.lift):
+
+class SafeState:
+    def __init__(self, apparatus: Apparatus) -> None:
+        self._apparatus = apparatus
+        self.jam: Jam | None = None
+        """While there is one, the changer is not moved. A person clears it, by resuming or aborting."""
+
+    async def attempt(self) -> AerostatError | None:
+        """Shut the valves and lift the weight, each whatever becomes of the other. Returns a failure."""
+        controller, changer = self._apparatus.bench.pressure_controller, self._apparatus.bench.load_changer
+        failures: list[AerostatError] = [self.jam] if self.jam else []
+        for action in (controller and controller.hold, changer and not self.jam and changer.lift):
             try:
-                if action:
+                if callable(action):
                     await action()
+            except Jam as jam:
+                self.jam = jam
+                failures.insert(0, jam)
             except AerostatError as error:
-                failures.append(str(error))
-        failure = f"The rig could not be made safe. {' '.join(failures)}" if failures else None
-        self._alarms.set("safety", failure)
-        return failure
+                failures.append(error)
+        told = f"The rig could not be made safe. {' '.join(map(str, failures))}"
+        self._apparatus.alarms.set("safety", told if failures else None)
+        return next((each for each in failures if each is not self.jam), self.jam)
 
     async def reach(self) -> None:
         """Keep trying, for as long as an instrument is away."""
-        while await self.attempt():
+        while await self.attempt() not in (None, self.jam):
             await asyncio.sleep(_RETRY_S)
 
-    async def return_to_ambient(self) -> str | None:
-        """Returns why the container must not be opened, if that is so."""
-        controller = self._bench.pressure_controller
+    async def return_to_ambient(self, *, controlled: bool) -> str | None:
+        """Returns why the container must not be opened, if that is so.
+
+        A run that has not `controlled` the pressure may have the lid off, so it is not controlled now.
+        """
+        apparatus = self._apparatus
         # Air that flows would rock a weight that is still on the pan.
         failure = await self.attempt()
-        if controller and not failure:
+        if not controlled:
+            return None
+        if apparatus.bench.pressure_controller and not failure:
             try:
-                await Container(controller, None, self._monitor, self._settings).return_to_ambient()
+                await apparatus.container.return_to_ambient()
                 return None
             except AerostatError as error:
-                failure = str(error)
+                failure = error
         # It may have been bled by hand.
-        if (
-            abs(self._monitor.values.get("pressure_Pa", math.inf) - 100 * self._settings.ambient_pressure_hPa)
-            < _WEATHER_PA
-        ):
+        if is_near_ambient(apparatus.monitor.values.get("pressure_Pa", math.inf), apparatus.chamber):
             return None
         cause = failure or "The station has no pressure controller."
         return f"The container may not be at ambient pressure: do not open it. {cause}"

@@ -10,25 +10,34 @@ from aerostat.journal.chain import check_chain
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.jobs import compute
-from aerostat.procedures.evaluation import evaluate
+from aerostat.procedures.outcome import result_of
+from aerostat.procedures.run_records import RunRecords
 
 # Another processor or library rounds differently, but never by this share of an uncertainty.
 _TOLERANCE = 1e-4
-_QUANTITIES = ("true_correction_mg", "conventional_correction_mg", "volume_cm3")
+_QUANTITIES = (
+    "true_correction_mg",
+    "conventional_correction_mg",
+    "volume_cm3",
+    "difference_mg",
+    "rate_Pa_per_h",
+)
 
 
 def _differences(journal: JournalReader, result: Record) -> list[str]:
     content = result.content
     if result.run:
-        groups = [group for group in journal.of_run(result.run, "group") if group.seq in content["groups"]]
-        again = evaluate(journal, journal.of_run(result.run, "run")[0], groups).to_dict()
+        again = result_of(RunRecords(journal, journal.of_run(result.run, "run")[0], content["groups"]))
     else:
         again = compute(content["inputs"])
+    # A result without weights has its few figures at the top.
+    pairs = zip(*(each.get("weights", [each]) for each in (content["result"], again)), strict=True)
     return [
-        f"Result {result.seq}: {key} of {stored['id']} is stored as {stored[key]:.9g}, but recomputes as "
-        f"{fresh[key]:.9g}."
-        for stored, fresh in zip(content["result"]["weights"], again["weights"], strict=True)
+        f"Result {result.seq}: {key} of {stored.get('id', 'the run')} is stored as {stored[key]:.9g}, but "
+        f"recomputes as {fresh[key]:.9g}."
+        for stored, fresh in pairs
         for quantity in _QUANTITIES
+        if fresh.get(quantity) is not None
         for key in (quantity, f"u_{quantity}")
         if abs(stored[key] - fresh[key]) > _TOLERANCE * stored[f"u_{quantity}"] + 1e-12
     ]

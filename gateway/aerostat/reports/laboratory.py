@@ -3,16 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from aerostat.reports.checks import surveillance_text
-from aerostat.reports.design import design_text
-from aerostat.reports.fits import Document, aerostatic_text, nominal_text, value_and_u
+from aerostat.reports.fits import Document, nominal_text, value_and_u
 from aerostat.reports.layout import facts, paragraphs, table, wrapped
 from aerostat.reports.numbers import UNKNOWN, rounded, two_digits
 from aerostat.reports.readings import chain_text
-from aerostat.reports.station import SIMULATED
+from aerostat.reports.runs import RESULT_TEXTS, SIMULATED
 
 _RENDERERS: dict[str, Callable[[Document], str]] = {
-    "aerostatic": aerostatic_text,
-    "design": design_text,
+    **RESULT_TEXTS,
     "chain": chain_text,
     "surveillance": surveillance_text,
 }
@@ -141,7 +139,7 @@ def result_text(kept: Document) -> str:
         SIMULATED if kept["simulated"] else "",
         f"Result {kept['number']} of {kept['date']}{f': {_state(kept)}' if _state(kept) else ''}",
         _RENDERERS[kept["procedure"]](kept["result"]),
-        "\n".join(kept["flags"]) if kept["procedure"] == "aerostatic" else "",
+        "" if "flags" in kept["result"] else "\n".join(kept["flags"]),
         "\n".join(acceptances),
         wrapped(f"Withdrawn: {kept['withdrawn']}") if kept["withdrawn"] else "",
     )

@@ -104,16 +104,20 @@ class WeightsTable:
         chosen = [self.choose("test", name) for name in dict.fromkeys(names)]
         return chosen or [each for each in self.weights if each.role == "test"] or [self.choose("test", None)]
 
-    def place_of(self, weight: Weight) -> int:
-        """Where the weight stands on the load changer. A guess here would swap test and reference."""
-        row = self._ids.index(weight.id)
-        place = self._table.sparse_numbers("place")[row]
-        if place is None or place < 1 or not place.is_integer():
-            raise InputError(
-                f"{self._table.place(row)}: {weight.id!r} needs its place on the load changer. "
-                "Give it as 1, 2, ... in a column named place."
-            )
-        return int(place)
+    def places(self, weights: Sequence[Weight], required: bool) -> dict[str, int]:
+        """Where they stand on the load changer: all or none. A guess would swap test and reference."""
+        cells = dict(zip(self._ids, self._table.sparse_numbers("place"), strict=True))
+        if not required and all(cells[weight.id] is None for weight in weights):
+            return {}
+        places = {}
+        for weight in weights:
+            if (place := cells[weight.id]) is None or place < 1 or not place.is_integer():
+                raise InputError(
+                    f"{self._table.place(self._ids.index(weight.id))}: {weight.id!r} needs its place on the "
+                    "load changer. Give it as 1, 2, ... in a column named place."
+                )
+            places[weight.id] = int(place)
+        return places
 
 
 def read_weights(path: str | PathLike[str]) -> list[Weight]:

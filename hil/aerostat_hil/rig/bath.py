@@ -13,6 +13,7 @@ _GAP_S = 0.25
 
 class Bath(Device):
     baud = 4800
+    unit = "C"
 
     def __init__(self, plant: Plant) -> None:
         super().__init__()
@@ -24,6 +25,13 @@ class Bath(Device):
         self._refusal: str | None = None
         self._ordered_s = -math.inf
 
+    def restart(self) -> None:
+        self.forget()
+        self._running, self._plant.bath_target_K = False, None
+
+    def _shown(self, celsius: float) -> str:
+        return f"{celsius if self.unit == 'C' else 1.8 * celsius + 32:.2f}"
+
     def _obey(self, name: str, argument: str) -> str | None:
         """Returns the refusal that STATUS will give, if any."""
         if name not in ("OUT_SP_00", "OUT_MODE_05") or not re.fullmatch(r"-?\d+(\.\d+)?", argument):
@@ -32,10 +40,12 @@ class Bath(Device):
             return "-09 COMMAND NOT ALLOWED IN CURRENT OPERATING MODE"
         if name == "OUT_MODE_05":
             self._running = argument == "1"
-        elif not 5 <= float(argument) <= 90:
-            return "-10 VALUE TOO SMALL" if float(argument) < 5 else "-11 VALUE TOO LARGE"
+        elif (
+            not 5 <= (celsius := float(argument) if self.unit == "C" else (float(argument) - 32) / 1.8) <= 90
+        ):
+            return "-10 VALUE TOO SMALL" if celsius < 5 else "-11 VALUE TOO LARGE"
         else:
-            self._setpoint_C = float(argument)
+            self._setpoint_C = celsius
         self._plant.bath_target_K = KELVIN + self._setpoint_C if self._running else None
         return None
 
@@ -48,8 +58,8 @@ class Bath(Device):
         replies = {
             "VERSION": "JULABO SIMULATED CF31 VERSION 1.0",
             "STATUS": self.alarm or self._refusal or f"{mode} {'START' if self._running else 'STOP'}",
-            "IN_PV_00": f"{self._plant.bath_K - KELVIN:.2f}",
-            "IN_SP_00": f"{self._setpoint_C:.2f}",
+            "IN_PV_00": self._shown(self._plant.bath_K - KELVIN),
+            "IN_SP_00": self._shown(self._setpoint_C),
             "IN_MODE_05": str(int(self._running)),
         }
         if name in replies:

@@ -7,7 +7,7 @@ import os
 import re
 import tty
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +20,9 @@ class Device:
 
     baud = 9600
     is_plugged_in = False
+    lateness_s = 0.0
+    damage: Callable[[str], str] | None = None
+    """What the line does to whatever is sent."""
 
     def __init__(self) -> None:
         self.now_s = 0.0
@@ -30,6 +33,11 @@ class Device:
 
     def answer(self, command: str) -> Behaviour:
         raise NotImplementedError
+
+    def forget(self) -> None:
+        """Drop the command in hand and those that wait, as a restart does."""
+        self._commands.clear()
+        self._work, self._unfinished, self.due_s = None, "", math.inf
 
     def plug_in(self, link: Path) -> None:
         # The far end stays open here too, or the pty would hang up whenever its user closed it.
@@ -49,7 +57,8 @@ class Device:
     def write(self, text: str) -> None:
         # What nobody reads is lost, as on a wire.
         with suppress(BlockingIOError):
-            os.write(self.descriptor, text.encode("latin-1"))
+            if self.is_plugged_in:
+                os.write(self.descriptor, (self.damage(text) if self.damage else text).encode("latin-1"))
 
     def receive(self, now_s: float) -> None:
         with suppress(BlockingIOError):
@@ -72,7 +81,7 @@ class Device:
         while self._commands:
             for action in self.answer(self._commands.popleft()):
                 if isinstance(action, str):
-                    yield 0.01 + 10 * len(action) / self.baud
+                    yield self.lateness_s + 0.01 + 10 * len(action) / self.baud
                     self.write(action)
                 else:
                     yield action

@@ -20,6 +20,10 @@ def resistance_ohm(kelvin: float, a: float, b: float, c: float) -> float:
 
 
 class Multimeter(Device):
+    has_failed = False
+    """This and the next are faults of the top thermistor."""
+    fault_offset = 0.0
+
     def __init__(self, plant: Plant, seed: int) -> None:
         super().__init__()
         self._plant = plant
@@ -30,6 +34,10 @@ class Multimeter(Device):
             position: shared_K + rng.gauss(0, stated["u_each_K"]) for position in ("top", "bottom")
         }
         self.wiring = {STATED["thermometer"][f"{position}_channel"]: position for position in self._errors_K}
+        self.restart()
+
+    def restart(self) -> None:
+        self.forget()
         self._ranges_ohm: dict[int, float] = {}
         self._scan: list[int] = []
         self._errors: list[str] = []
@@ -38,8 +46,8 @@ class Multimeter(Device):
         if channel not in self._ranges_ohm:
             return f"{self._rng.gauss(0, 1e-6):+.8E}"  # Volts, the function at power-on.
         ohms = math.inf
-        if position := self.wiring.get(channel):
-            kelvin = self._plant.top_K if position == "top" else self._plant.bottom_K
+        if (position := self.wiring.get(channel)) and not (self.has_failed and position == "top"):
+            kelvin = self._plant.top_K + self.fault_offset if position == "top" else self._plant.bottom_K
             ohms = resistance_ohm(
                 self._rng.gauss(kelvin + self._errors_K[position], _NOISE_K), **self._stated[position]
             )

@@ -22,6 +22,8 @@ _CHOICES = {
 
 
 class Pace(Device):
+    _ignores_rate = False
+
     def __init__(self, plant: Plant, seed: int) -> None:
         super().__init__()
         self._plant = plant
@@ -34,14 +36,32 @@ class Pace(Device):
         }
         self.restart()
 
+    @property
+    def unit(self) -> str:
+        return self._choices["UNIT:PRES"]
+
+    @unit.setter
+    def unit(self, unit: str) -> None:
+        self._choices["UNIT:PRES"] = unit
+
+    @property
+    def ignores_rate(self) -> bool:
+        return self._ignores_rate
+
+    @ignores_rate.setter
+    def ignores_rate(self, ignores: bool) -> None:
+        self._ignores_rate = ignores
+        self._drive()
+
     def restart(self) -> None:
+        self.forget()
         self._choices = {"UNIT:PRES": "BAR", "SOUR:PRES:SLEW:MODE": "MAX", _OVERSHOOT: "1", "OUTP:STAT": "0"}
         self._pascals = {_SETPOINT: 0.0, "SOUR:PRES:SLEW": _FULL_SPEED_PA_PER_S}
         self._errors: list[str] = []
         self._drive()
 
     def _drive(self) -> None:
-        limited = self._choices["SOUR:PRES:SLEW:MODE"] == "LIN"
+        limited = self._choices["SOUR:PRES:SLEW:MODE"] == "LIN" and not self._ignores_rate
         valves = Valves(
             target_Pa=self._pascals[_SETPOINT] - self.offset_Pa,
             rate_Pa_per_s=min(self._pascals["SOUR:PRES:SLEW"], _FULL_SPEED_PA_PER_S)
@@ -59,13 +79,13 @@ class Pace(Device):
             pascals = self._rng.gauss(self._plant.pressure_Pa + self.offset_Pa, 0.5)
         if pascals is None:
             return self._choices.get(header) or self.fixed_answers.get(header)
-        return f"{pascals / _PA_PER_UNIT[self._choices['UNIT:PRES']]:.7f}"
+        return f"{pascals / _PA_PER_UNIT[self.unit]:.7f}"
 
     def _change(self, header: str, argument: str) -> bool:
         if argument in _CHOICES.get(header, ()):
             self._choices[header] = argument
         elif header in self._pascals and re.fullmatch(r"\d+(\.\d*)?", argument):
-            pascals = float(argument) * _PA_PER_UNIT[self._choices["UNIT:PRES"]]
+            pascals = float(argument) * _PA_PER_UNIT[self.unit]
             if pascals > _FULL_SCALE_PA:
                 return False
             self._pascals[header] = pascals

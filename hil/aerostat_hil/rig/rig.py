@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import select
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from operator import attrgetter
 from pathlib import Path
@@ -11,11 +12,12 @@ from typing import Self
 from aerostat_hil.rig.bath import Bath
 from aerostat_hil.rig.comparator import Comparator
 from aerostat_hil.rig.device import Device
+from aerostat_hil.rig.faults import Fault, Script
 from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.node.board import Board
 from aerostat_hil.rig.pace import Pace
 from aerostat_hil.rig.plant import Plant
-from aerostat_hil.rig.truth import STATED, dice, draw_weights, truth_of
+from aerostat_hil.rig.truth import STATED, WEIGHTS_FILES, dice, draw_weights, truth_of
 from aerostat_hil.rig.vaisala import Barometer, Hygrometer
 
 # Real air differs from any formula by about the formula's stated uncertainty.
@@ -23,22 +25,44 @@ _FORMULA_RELATIVE_U = 22e-6
 
 
 class Rig:
-    """Inside a `with` block, each instrument has a port in `folder/ports`. `scale` goes to the plant."""
+    """Inside a `with` block, each instrument has a port in `folder/ports`. `scale` goes to the plant.
 
-    def __init__(self, folder: Path, seed: int, *, node: bool = False, **scale: float) -> None:
+    The times of the `faults` count from the start of the first run.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        seed: int,
+        *,
+        node: bool = False,
+        weights: str = "pair",
+        faults: Sequence[Fault] = (),
+        **scale: float,
+    ) -> None:
         self.folder = folder
         self.epoch = datetime.now(UTC)
         self.now_s = 0.0
         rng, air = dice(seed, "air"), STATED["calibration"]["air"]
-        self.plant = plant = Plant(
+        plant = Plant(
             ambient_Pa=100 * rng.gauss(STATED["chamber"]["ambient_pressure_hPa"], 3),
             co2_fraction=1e-6 * rng.gauss(air["co2_ppm"], air["u_co2_ppm"]),
             formula_error=rng.gauss(0, _FORMULA_RELATIVE_U),
             **scale,
         )
-        weights = draw_weights(seed)
-        self.truth = truth_of(weights)
-        self.comparator = Comparator(plant, weights, seed)
+        self.plant: Plant = plant
+        self.weights_table = WEIGHTS_FILES[weights]
+        artefacts = draw_weights(seed, self.weights_table)
+        self.truth = truth_of(artefacts)
+        self.comparator = Comparator(plant, artefacts, seed)
+        self.script = Script(self)
+
+        def arm() -> None:
+            for fault in faults:
+                self.script.add(fault)
+
+        # Every run begins by asking the handler where it is.
+        self.comparator.on_first_use = arm
         self.multimeter = Multimeter(plant, seed)
         self.barometer = Barometer(plant, seed)
         self.hygrometer = Hygrometer(plant, seed)
@@ -81,10 +105,14 @@ class Rig:
             for descriptor in readable:
                 devices[descriptor].receive(self.now_s)
         # The node goes on working while its USB cable is out.
-        working = [*devices.values(), *[self.node] * ("node" in self._fitted)]
+        working: list[Device | Script] = [
+            *devices.values(),
+            *[self.node] * ("node" in self._fitted),
+            self.script,
+        ]
         while True:
-            first = min(working, key=attrgetter("due_s"), default=None)
-            self.now_s = max(self.now_s, min(until_s, first.due_s if first else until_s))
+            first = min(working, key=attrgetter("due_s"))
+            self.now_s = max(self.now_s, min(until_s, first.due_s))
             self.plant.run_until(self.now_s)
-            if not first or first.due_s > self.now_s or first.proceed():
+            if first.due_s > self.now_s or first.proceed():
                 return self.now_s

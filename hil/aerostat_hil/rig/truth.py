@@ -12,7 +12,9 @@ from importlib.resources import files
 from typing import Any
 
 STATION_FILE = files(__package__).joinpath("station.toml").read_text()
-WEIGHTS_FILE = files(__package__).joinpath("weights.csv").read_text()
+WEIGHTS_FILES = {
+    name: files(__package__).joinpath(f"{name}.csv").read_text() for name in ("pair", "kilograms", "decade")
+}
 
 _NODE_TABLES = files(__package__).joinpath("node_station.toml").read_text()
 
@@ -40,7 +42,7 @@ def dice(seed: int, purpose: str) -> random.Random:
 class Artefact:
     id: str
     role: str
-    place: int
+    place: int | None
     nominal_mg: float
     correction_mg: float
     volume_cm3: float
@@ -63,30 +65,41 @@ class Artefact:
         }
 
 
-def draw_weights(seed: int) -> list[Artefact]:
-    """The reference differs from its certificate as its uncertainties allow. The other is any steel one."""
+def draw_weights(seed: int, table: str) -> list[Artefact]:
+    """What the table states is off as its uncertainties allow. The rest is that of any steel weight."""
     rng = dice(seed, "weights")
+
+    def drawn(row: dict[str, str], key: str, low: float, high: float) -> float:
+        return rng.gauss(float(row[key]), float(row[f"u_{key}"])) if row[key] else rng.uniform(low, high)
+
     weights = []
-    for row in csv.DictReader(WEIGHTS_FILE.splitlines()):
-        if row["role"] == "reference":
-            correction_mg = rng.gauss(float(row["true_correction_mg"]), float(row["u_true_correction_mg"]))
-            volume_cm3 = rng.gauss(float(row["volume_cm3"]), float(row["u_volume_cm3"]))
-        else:
-            correction_mg, volume_cm3 = rng.uniform(-0.1, 0.5), rng.uniform(124.8, 125.5)
-        nominal_mg, expansion = 1e6 * float(row["nominal_kg"]), float(row["expansion_per_K"])
+    for row in csv.DictReader(table.splitlines()):
+        kilograms = float(row["nominal_kg"]) if "nominal_kg" in row else float(row["nominal_g"]) / 1000
         weights.append(
             Artefact(
-                row["id"], row["role"], int(row["place"]), nominal_mg, correction_mg, volume_cm3, expansion
+                row["id"],
+                row["role"],
+                int(row["place"]) if "place" in row else None,
+                nominal_mg=1e6 * kilograms,
+                correction_mg=drawn(row, "true_correction_mg", -0.1 * kilograms, 0.5 * kilograms),
+                volume_cm3=drawn(row, "volume_cm3", 124.8 * kilograms, 125.5 * kilograms),
+                expansion_per_K=float(row["expansion_per_K"]),
             )
         )
     return weights
 
 
 def truth_of(weights: list[Artefact]) -> dict[str, Any]:
-    """Under the keys that `aerostat fit aerostatic` uses."""
-    reference, test = weights
-    return {
-        "mass_difference_mg": test.correction_mg - reference.correction_mg,
-        "volume_difference_cm3": test.volume_cm3 - reference.volume_cm3,
-        "weights": [weight.describe() for weight in weights],
-    }
+    """Under the keys that `aerostat fit aerostatic` and `aerostat fit design` use."""
+    reference, *others = weights
+    differences = [
+        {
+            "test": test.id,
+            "mass_difference_mg": test.correction_mg - reference.correction_mg,
+            "volume_difference_cm3": test.volume_cm3 - reference.volume_cm3,
+        }
+        for test in others
+        if test.nominal_mg == reference.nominal_mg
+    ]
+    first = differences[0] if differences else {}
+    return {**first, "differences": differences, "weights": [weight.describe() for weight in weights]}

@@ -16,6 +16,8 @@ class _Transmitter(Device):
     quantity: str
     unit: str
     factory_form: str
+    has_failed = False
+    fault_offset = 0.0
 
     def __init__(self, plant: Plant, seed: int) -> None:
         super().__init__()
@@ -27,6 +29,7 @@ class _Transmitter(Device):
         raise NotImplementedError
 
     def restart(self) -> None:
+        self.forget()
         self._echo, self._form = True, self.factory_form
         self.write(f"{self.model}\r\n>")
 
@@ -37,8 +40,9 @@ class _Transmitter(Device):
             if layout := re.fullmatch(r"(\d)\.(\d)", element):
                 width, decimals = int(layout[1]) + int(layout[2]) + 1, int(layout[2])
             elif element.upper() == self.quantity:
-                number = f"{self.measure():{width}.{decimals}f}"
-                text += number if len(number) <= width else "*" * width
+                value = (self.measure() + self.fault_offset) * (0.750062 if self.unit == "mmHg" else 1)
+                number = f"{value:{width}.{decimals}f}"
+                text += number if len(number) <= width and not self.has_failed else "*" * width
             else:
                 text += element[1:-1] if element.startswith('"') else fixed.get(element.upper(), "")
         return text

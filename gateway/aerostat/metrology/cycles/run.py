@@ -36,6 +36,7 @@ class RunFit:
                 f"between {count + 1} loads. Lower the drift order, or add cycles."
             )
         solution, self.residual_sd_mg = solve_ordinary(design, readings_mg)
+        self.solution = solution
         self.parameters = solution.parameters
         self.dof = solution.dof
         self.differences_mg = solution.parameters[:count]

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import fdtrc, stdtrit
 
 from aerostat.metrology.cycles.run import is_solvable
-from aerostat.metrology.least_squares import solve_ordinary
+from aerostat.metrology.least_squares import LeastSquares, solve_ordinary
 from aerostat.metrology.uncertain import Array
 
-_LEVEL = 0.01
+_LEVEL, _SURE = 0.01, 1e-4
 _LEAST_DOF = 3
 
 
@@ -39,6 +40,32 @@ def outliers(design: Array, values: Array, rows: list[int], floor: float) -> lis
             break
         found.append(rows.pop(worst))
     return found
+
+
+def spoiled_run(runs: Sequence[LeastSquares], floor: float) -> tuple[int, str] | None:
+    """Which of these runs, if any, is surely not from the same process as the others, and why.
+
+    The level is so strict that leaving out what it finds does not bias the scatter of the rest.
+    """
+    squares, dof = np.array([[run.chi_squared, run.dof] for run in runs]).T
+    others, others_dof = squares.sum() - squares, dof.sum() - dof
+    last, spare = runs[-1], dof.sum() - 1
+    visibility = last.residual_precision(slice(None))[0]
+    explained = last.residuals**2 / np.where(visibility > 1e-9, visibility, np.inf)
+    worst = int(explained.argmax())
+    if spare >= 1:
+        variance = max((squares.sum() - explained[worst]) / spare, floor)
+        if explained[worst] > variance * stdtrit(spare, _SURE / 2 / len(explained)) ** 2:
+            off_mg = last.residuals[worst] / visibility[worst]
+            return len(runs) - 1, f"reading {worst + 1} lies {1e3 * off_mg:+.0f} µg off the others"
+    if len(runs) == 1:
+        return None
+    own, usual = squares / dof, np.maximum(others / others_dof, floor)
+    chances = fdtrc(dof, others_dof, own / usual)
+    if chances[worst := int(chances.argmin())] > _SURE:
+        return None
+    sizes = (f"{1e3 * math.sqrt(variance[worst]):.2g} µg" for variance in (own, usual))
+    return worst, "its readings scatter by {}, and those of the other groups by {}".format(*sizes)
 
 
 def warm_up(design: Array, readings: Array, rows: list[int], cycle: int, floor: float) -> list[int]:

@@ -1,0 +1,32 @@
+"""A run's result, whatever its procedure."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from aerostat.procedures.evaluation import weighing_result
+from aerostat.procedures.leak_rate import leak_result
+from aerostat.procedures.plan import WeighingPlan
+from aerostat.procedures.run_records import RunRecords
+from aerostat.version import __version__
+
+
+def result_of(records: RunRecords) -> dict[str, Any]:
+    """Raises InputError if the groups so far admit none."""
+    return weighing_result(records) if isinstance(records.plan, WeighingPlan) else leak_result(records)
+
+
+def result_record(records: RunRecords) -> dict[str, Any]:
+    result, start = result_of(records), records.start.content
+    flags = list(start["flags"])
+    if records.date_changes():
+        flags.append("DATE: the computer's date jumped during the run. Check the date of this result.")
+    return {
+        "procedure": records.plan.procedure,
+        "simulated": start["simulated"],
+        "flags": flags,
+        "in_control": result.get("in_control", True),
+        "result": {**result, "warnings": flags + result["warnings"]},
+        "groups": [group.seq for group in records.groups()],
+        "version": __version__,
+    }

@@ -1,0 +1,87 @@
+"""Getting a load onto the pan and reading it, with instruments or with a person's help."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+from aerostat.errors import InputError
+from aerostat.instruments.roles import MG_EXPONENTS, Indication
+from aerostat.procedures.apparatus import Apparatus
+from aerostat.procedures.plan import Places
+from aerostat.tables.units import plain
+
+
+class Pan:
+    def __init__(self, apparatus: Apparatus, run: int, readability_mg: float, *, by_hand: bool) -> None:
+        self._comparator = apparatus.bench.comparator
+        self._changer = None if by_hand else apparatus.bench.load_changer
+        self._prompts = apparatus.prompts
+        self._run = run
+        self._readability_mg = readability_mg
+
+    @property
+    def needs_person(self) -> bool:
+        """For every reading, so that they cannot keep to a rhythm."""
+        return self._comparator is None or self._changer is None
+
+    async def arrange(self, places: Places) -> None:
+        loads = (
+            f"{'+'.join(name for name, at in places.items() if at == place)} on place {place}"
+            for place in sorted(set(places.values()))
+        )
+        await self._prompts.ask(self._run, f"Put {', '.join(loads)}. Then close the container.")
+
+    async def lift(self) -> None:
+        if self._changer:
+            await self._changer.lift()
+
+    async def clear(self) -> None:
+        if self._changer is None:
+            await self._prompts.ask(self._run, "Take the weights off the pan.")
+
+    async def load(self, load: Sequence[str], place: int | None) -> bool:
+        """Returns whether the load is on the pan. If not, `read` will ask for it too."""
+        if self._changer and place:
+            await self._changer.load(place)
+        elif self._comparator:
+            await self._prompts.ask(self._run, f"Put {'+'.join(load)} alone on the pan.")
+        else:
+            return False
+        return True
+
+    async def read(self, load: Sequence[str]) -> Indication:
+        if self._comparator:
+            return await self._comparator.read()
+        request = (
+            "Type the reading of {}" if self._changer else "Put {} alone on the pan, and type its reading"
+        )
+        indication = await self._prompts.ask(self._run, f"{request.format('+'.join(load))}.", self._typed)
+        assert indication is not None
+        return indication
+
+    def _is_coarse(self, indication: Indication) -> bool:
+        return int(indication.mg.as_tuple().exponent) > Decimal(str(self._readability_mg)).adjusted()
+
+    def _typed(self, text: str) -> Indication:
+        match = re.fullmatch(r"([+-]?) ?([0-9]+(?:[.,][0-9]+)?) ?([a-z]+)", plain(text).casefold())
+        if not match or match[3] not in MG_EXPONENTS:
+            raise InputError(
+                f"{text[:40]!r} is not a reading. Type it with its unit, g or mg, like -1.234mg."
+            )
+        indication = Indication(match[1] + match[2].replace(",", "."), match[3])
+        if self._is_coarse(indication):
+            raise InputError(
+                f"{text} has fewer decimals than the comparator, which reads to {self._readability_mg:g} mg. "
+                "Type every digit, zeros too."
+            )
+        return indication
+
+    def check(self, indication: Indication) -> None:
+        """MT-SICS has no checksum, but a lost digit or a coarser range shows in the number of decimals."""
+        if self._comparator and self._is_coarse(indication):
+            raise self._comparator.link.error(
+                f"sent {indication.digits} {indication.unit}, with fewer decimals than its readability. "
+                "Select its finest range, or correct readability_mg in the station file."
+            )

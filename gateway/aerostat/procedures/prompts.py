@@ -1,0 +1,58 @@
+"""Asking a person to do what the station cannot: place weights, or read a display."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from aerostat.errors import InputError
+from aerostat.instruments.roles import Indication
+from aerostat.journal.store import Journal
+
+log = logging.getLogger(__name__)
+
+Parser = Callable[[str], Indication]
+"""Raises InputError if the text will not do as a reading."""
+
+
+@dataclass(frozen=True)
+class _Open:
+    number: int
+    run: int
+    text: str
+    parse: Parser | None
+    answer: asyncio.Future[Indication | None]
+
+
+class Prompts:
+    """One prompt is open at a time. Its number keeps a late or doubled answer from counting for the next."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._open: _Open | None = None
+
+    def status(self) -> dict[str, Any] | None:
+        if self._open is None or self._open.answer.done():
+            return None
+        return {"number": self._open.number, "text": self._open.text, "wants_reading": bool(self._open.parse)}
+
+    async def ask(self, run: int, text: str, parse: Parser | None = None) -> Indication | None:
+        number = self._journal.append("prompt", {"text": text}, run).seq
+        log.info("Run %d asks: %s", run, text)
+        self._open = _Open(number, run, text, parse, asyncio.get_running_loop().create_future())
+        return await self._open.answer
+
+    def answer(self, number: int, reading: str | None, user: str | None) -> None:
+        prompt = self._open
+        if prompt is None or prompt.answer.done():
+            raise InputError("Nothing is being asked. See: aerostat status")
+        if number != prompt.number:
+            raise InputError(f"That prompt is no longer open. Now: {prompt.text}")
+        if (reading is None) != (prompt.parse is None):
+            raise InputError(f"That takes {'a' if prompt.parse else 'no'} reading. {prompt.text}")
+        indication = prompt.parse(reading) if prompt.parse and reading is not None else None
+        self._journal.append("answer", {"prompt": number, "reading": reading, "user": user}, prompt.run)
+        prompt.answer.set_result(indication)

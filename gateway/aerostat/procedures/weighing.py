@@ -1,0 +1,172 @@
+"""The steps of a run that weighs: an aerostatic run, a design, or a test of repeatability."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable
+from itertools import count
+
+from aerostat.chamber.monitor import ClimateError, Sample
+from aerostat.chamber.settling import why_disturbed
+from aerostat.clock import now_s
+from aerostat.errors import AerostatError, InputError
+from aerostat.journal.record import Record
+from aerostat.metrology.cycles.screening import spoiled_run
+from aerostat.metrology.least_squares import LeastSquares
+from aerostat.procedures.apparatus import Apparatus
+from aerostat.procedures.evaluation import fit_readings, shortfall, weighing_result
+from aerostat.procedures.pan import Pan
+from aerostat.procedures.plan import Places, Task, WeighingPlan
+from aerostat.procedures.preflight import check_identities
+from aerostat.procedures.procedure import Procedure, Spoiled
+from aerostat.procedures.run_records import RunRecords
+
+log = logging.getLogger(__name__)
+
+# Added to the first interval of a group, so that a reading which is slow to come does not delay the next.
+_SLACK_S = 3.0
+
+
+class WeighingRun(Procedure):
+    def __init__(self, apparatus: Apparatus, records: RunRecords, report: Callable[[str], None]) -> None:
+        super().__init__(apparatus, records, report)
+        assert isinstance(records.plan, WeighingPlan) and records.calibration.comparator
+        self._plan = plan = records.plan
+        self._readability_mg = records.calibration.comparator.readability_mg
+        self._pan = Pan(apparatus, records.run, self._readability_mg, by_hand=plan.by_hand)
+        # After a pause anything may have been moved, so none of this is taken from the journal.
+        self._arranged: Places | None = plan.places or None
+        self._ready_for: Task | None = None
+        self._peers: dict[float, list[tuple[Record, LeastSquares]]] = {}
+
+    async def carry_out(self) -> None:
+        self._apparatus.journal.commit()
+        while (group := self._next_group()) is not None:
+            task = self._plan.task(group)
+            try:
+                if not self._is_ready_for(task):
+                    await self._prepare(task)
+                await self._weigh_group(group, task)
+            except AerostatError as error:
+                if not isinstance(error, Spoiled):
+                    self._ready_for = None
+                raise
+        if self._ready_for:
+            await self._pan.clear()
+
+    def _next_group(self) -> int | None:
+        done = {group.content["group"] for group in self._records.groups()}
+        group = next(number for number in count() if number not in done)
+        passes, within = divmod(group, self._plan.groups_in_a_pass)
+        if within or not passes or group < max(done):
+            return group
+        # Only whole passes cancel drift, and looking seldom keeps the choice from favouring lucky data.
+        return group if passes < self._plan.most_passes and self._needs_another_pass() else None
+
+    def _needs_another_pass(self) -> bool:
+        if self._plan.until_cm3 is None or self._records.result():
+            return False
+        try:
+            return shortfall(self._records, weighing_result(self._records)) == "groups"
+        except InputError:
+            return True
+
+    def _is_ready_for(self, task: Task) -> bool:
+        last, pressure_Pa = self._ready_for, task.visit.pressure_Pa
+        if last is None or (last.visit.set_points, last.places) != (task.visit.set_points, task.places):
+            return False
+        # A leak does no harm to a result, but left alone it would shrink the range of densities.
+        return pressure_Pa is None or not self._container.has_strayed_from(pressure_Pa)
+
+    async def _prepare(self, task: Task) -> None:
+        # Air that flows in or out would rock a weight on the pan.
+        await self._pan.lift()
+        if task.places and task.places != self._arranged:
+            self._report("waiting for the changer to be loaded")
+            await self._pan.arrange(task.places)
+            self._arranged = task.places
+        began_s = now_s()
+        await self._settle(task.visit)
+        self._report("centring the weights")
+        for place in sorted(set((task.places or {}).values())):
+            for _ in range(self._plan.centrings):
+                await self._pan.load((), place)
+        self._report(task.visit.doing("warming up"))
+        # These readings are kept, but not used.
+        await self._alternate(task, None, 2 * self._plan.warm_up_cycles, None)
+        self._step("ready", took_s=now_s() - began_s)
+        self._ready_for = task
+
+    async def _weigh_group(self, group: int, task: Task) -> None:
+        monitor, began_s = self._apparatus.monitor, now_s()
+        what = f" {task.pair.comparison}" * (len(self._plan.comparisons) > 1)
+        self._report(task.visit.doing(f"weighing{what}"))
+        first = self._container.check_air()
+        monitor.tap = samples = [first]
+        try:
+            readings = await self._alternate(task, group, 2 * self._plan.cycles + 1, first)
+            last = await monitor.next()
+            check_identities(self._apparatus.bench, self._records.start)
+            if disturbance := why_disturbed(samples, self._apparatus.chamber.settling):
+                raise ClimateError(
+                    f"During a group {disturbance}. Look for a leak, a draught or a failing sensor, or ease "
+                    "[chamber.settling] in the station file."
+                )
+            fit = fit_readings(readings, self._plan.drift_order).solution
+            peers = self._peers.setdefault(self._plan.nominal_g(task.pair.test), [])
+            self._screen(fit, peers)
+        except AerostatError as error:
+            # The comparator may have restarted and lost its zero, so the whole group goes.
+            self._step("group abandoned", group=group, reason=str(error))
+            log.warning("Group %d is abandoned: %s", group + 1, error)
+            raise
+        finally:
+            monitor.tap = None
+        content = {
+            "group": group,
+            **task.pair.model_dump(mode="json"),
+            "pressure_Pa": task.visit.pressure_Pa,
+            "readings": [reading.seq for reading in readings],
+            "climate": [first.seq, last.seq],
+            "took_s": now_s() - began_s,
+        }
+        peers.append((self._apparatus.journal.append("group", content, self._records.run), fit))
+
+    def _screen(self, fit: LeastSquares, peers: list[tuple[Record, LeastSquares]]) -> None:
+        """A fault in the first groups shows only once there are others to compare them with."""
+        while found := spoiled_run([*(each for _, each in peers), fit], self._readability_mg**2 / 4):
+            index, why = found
+            if index == len(peers):
+                raise Spoiled(f"In a group, {why}. Look for vibration or a draught, and check the cable.")
+            group, _ = peers.pop(index)
+            self._append("exclusion", {"record": group.seq, "reason": f"Spoiled: {why}.", "user": None})
+            log.warning("Group %d will be weighed again: %s.", group.content["group"] + 1, why)
+
+    async def _alternate(
+        self, task: Task, group: int | None, readings: int, air_before: Sample | None
+    ) -> list[Record]:
+        """R T R ..., evenly spaced. Each reading is on the disk before anything else moves."""
+        plan, pan, records = self._plan, self._pan, []
+        interval_s, asked_s = plan.interval_s, None
+        for turn in range(readings):
+            load = task.pair.test if turn % 2 else task.pair.reference
+            place = task.places[load[0]] if task.places else None
+            ready_s = plan.pan_wait_s * await pan.load(load, place) + now_s()
+            due_s = ready_s + _SLACK_S * (not pan.needs_person and not plan.interval_s)
+            if asked_s is not None and (interval_s or not pan.needs_person):
+                interval_s = interval_s or due_s - asked_s
+                due_s = asked_s + interval_s
+                if ready_s > due_s + interval_s / 2 and group is not None and not pan.needs_person:
+                    raise Spoiled(
+                        f"A reading came {ready_s - asked_s:.0f} s after the last, not {interval_s:.0f} s. "
+                        "Check that the comparator settles, or give a longer --interval."
+                    )
+            await asyncio.sleep(max(ready_s, due_s) - now_s())
+            asked_s = now_s()
+            indication = await pan.read(load)
+            content = {"group": group, "load": "+".join(load), "place": place, **vars(indication)}
+            records.append(self._apparatus.journal.append("reading", content, self._records.run))
+            pan.check(indication)
+            self._container.check_air(air_before)
+        return records
