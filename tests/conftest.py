@@ -17,8 +17,8 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def rig(tmp_path):
-    with Rig(tmp_path, seed=7) as rig:
+def rig(tmp_path, request):
+    with Rig(tmp_path, seed=7, weights=getattr(request, "param", "pair")) as rig:
         yield rig
 
 

@@ -70,7 +70,7 @@ def test_a_run_from_the_command_line_survives_a_killed_daemon(tmp_path):
         assert "No daemon is running" in terminal("run", "list").err
         assert terminal("run", "show", "--json").json["readings"] >= seen
         with terminal.daemon() as daemon:
-            assert "stopped during the run" in terminal.status()["run"]["reason"]
+            assert "is paused" in terminal("run", "pause").out
             run = terminal("run", "resume", "--wait", "--json").json
             assert "Air density" in terminal("status").out
             assert terminal("run", "show", "7").is_refusal("no run 7")

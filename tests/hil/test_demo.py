@@ -10,7 +10,7 @@ from aerostat.reports.runs import demo_text
 from aerostat_hil.broker import free_port
 from support.command import AEROSTAT, aerostat
 from support.lab import errors_over_u
-from support.paths import ROOT
+from support.paths import EXAMPLES, ROOT
 
 
 def test_the_demo_finds_the_truth_and_a_wheel_elsewhere_finds_the_very_same(tmp_path):
@@ -41,9 +41,9 @@ def test_the_demo_finds_the_truth_and_a_wheel_elsewhere_finds_the_very_same(tmp_
     first, second = (json.loads(out) for out, _ in outputs)
     assert "100%" in outputs[0][1]
     assert first["result"] == second["result"]
-    assert first["rig_time_h"] == second["rig_time_h"] > 24
+    assert first["rig_time_h"] == second["rig_time_h"] < 48
     assert max(map(abs, errors_over_u(first["result"], first["truth"]).values())) < 3
-    assert first["result"]["u_volume_difference_cm3"] < 0.003
+    assert first["result"]["u_volume_difference_cm3"] < 2e-5 * first["truth"]["weights"][1]["volume_cm3"]
     assert (
         first["hub_records"]
         == first["records"]
@@ -69,6 +69,33 @@ def test_an_absent_broker_is_reported(tmp_path):
     outcome = aerostat("demo", "--broker", f"mqtt://127.0.0.1:{free_port()}", "--data", tmp_path)
     assert outcome.status == 1
     assert "No MQTT broker" in outcome.err
+
+
+def test_the_demo_of_a_design_finds_the_truth_through_a_script_of_faults(tmp_path):
+    script = EXAMPLES / "faults.toml"
+    demo = aerostat("demo", "--procedure", "design", "--faults", script, "--data", tmp_path, "--json").json
+    for found, actual in zip(demo["result"]["weights"], demo["truth"]["weights"], strict=True):
+        assert (
+            abs(found["true_correction_mg"] - actual["true_correction_mg"])
+            < 3 * found["u_true_correction_mg"]
+        )
+    assert len(demo["spoiled"]) >= 2 and "Error/u" in demo_text(demo)
+    assert aerostat("verify", "--data", tmp_path).status == 0
+    assert aerostat("result", "accept", "last", "--data", tmp_path, "--json").json["accepted"] == ["T1", "T2"]
+
+
+@pytest.mark.parametrize(
+    ("entry", "phrase"),
+    [
+        ('kind = "jamm"\nat_min = 1', "line 2, fault.kind: there is no such fault. Did you mean 'jam'"),
+        ('kind = "unplug"\nat_min = 1', "Use one of: comparator"),
+        ('kind = "unplug"\ndevice = "node"\nat_min = 1', "line 3, fault.device"),
+        ('kind = "leak"\nat_min = 1\nsize = 0', "too small"),
+        ('kind = "jam"\nat_mins = 1', "Did you mean 'at_min'"),
+    ],
+)
+def test_a_wrong_script_of_faults_is_refused(write, entry, phrase):
+    assert aerostat("demo", "--faults", write("faults.toml", f"[[fault]]\n{entry}\n")).is_refusal(phrase)
 
 
 def test_the_demo_on_the_node_finds_the_truth(tmp_path):

@@ -1,19 +1,13 @@
 """The inventory beside a running daemon."""
 
-import asyncio
-
 from support.command import aerostat
 
 
 async def test_a_run_from_the_inventory_is_flagged_and_can_be_accepted(lab, write):
     async def command(*arguments):
-        task = asyncio.create_task(asyncio.to_thread(aerostat, *arguments, "--data", lab.data, "--json"))
-        while not task.done():
-            await asyncio.sleep(0.01)
-        return task.result().json
+        return (await lab.command(*arguments, "--json")).json
 
-    plan = lab.plan()
-    reference, test = plan.reference, plan.test
+    reference, test = lab.plan().weights
     basis = reference.basis
     table = write(
         "inventory.csv",
@@ -31,6 +25,11 @@ async def test_a_run_from_the_inventory_is_flagged_and_can_be_accepted(lab, writ
         ]
         run = await lab.until_idle()
         assert (await command("result", "show"))["flags"] == run["flags"] == started["flags"]
+        await command("result", "accept", "last")
+        await command("result", "withdraw", "last", "--reason", "a trial")
+        assert (await command("inventory", "show", "T"))["items"][0]["calibration"] is None
+        await command("run", "start", "--reference", "R", "--test", "T", "--places", "1,2", *short)
+        run = await lab.until_idle()
         await command("result", "accept", "last")
     (item,) = aerostat("inventory", "show", "T", "--data", lab.data, "--json").json["items"]
     assert item["volume_cm3"] == run["result"]["weights"][1]["volume_cm3"]

@@ -9,36 +9,20 @@ import pytest
 from pytest import approx
 
 from aerostat.errors import AerostatError, InputError
-from aerostat.journal.store import JournalReader
 from aerostat.procedures.outcome import result_of
 from aerostat.procedures.plan import sweeps_through
 from aerostat.procedures.run_records import RunRecords
-from aerostat.procedures.verification import verify
-from support.lab import errors_over_u
 from support.wire import eavesdrop, override
-
-
-def assert_finished_well(lab, run):
-    assert (run["state"], run["groups_done"]) == ("finished", run["groups_planned"]), run["reason"]
-    assert max(map(abs, errors_over_u(run["result"], lab.rig.truth).values())) < 4
-    assert lab.rig.plant.pressure_Pa == approx(100_500, abs=300)
-    lab.assert_safe()
-
-
-def faults(lab):
-    with JournalReader(lab.data) as journal:
-        return verify(journal, lambda _: None)["faults"]
 
 
 async def test_a_run_journals_every_reading_and_finds_the_truth(lab):
     heard = eavesdrop(lab.rig.comparator)
     async with lab.daemon():
         await lab.start()
-        assert_finished_well(lab, await lab.until_idle())
+        lab.assert_finished_well(await lab.until_idle())
     readings = [record.content for record in lab.records("reading")]
     assert len(readings) == heard.count("S") == 4 * 9 + 2 * 2
     assert [each["load"] for each in readings if each["group"] == 3] == ["R1", "T1"] * 4 + ["R1"]
-    assert faults(lab) == []
 
 
 async def test_weighing_waits_for_shut_valves_and_a_committed_reading(lab):
@@ -90,7 +74,7 @@ async def test_pause_makes_the_rig_safe_and_resume_finishes(lab, during):
         assert len(lab.records("reading")) == count
         await lab.ask("run.resume")
         run = await lab.until_idle()
-    assert_finished_well(lab, run)
+    lab.assert_finished_well(run)
     assert [(event["state"], event["user"], event["reason"]) for event in run["events"]][1] == (
         "paused",
         "tester",
@@ -106,7 +90,7 @@ async def test_impatient_commands_do_not_trip_over_each_other(lab):
             await asyncio.sleep(wait_s)
             await lab.ask("run.pause")
             await lab.ask("run.resume")
-        assert_finished_well(lab, await lab.until_idle())
+        lab.assert_finished_well(await lab.until_idle())
 
 
 async def test_abort_eases_back_to_ambient_and_keeps_the_readings(lab):
@@ -133,7 +117,7 @@ async def test_a_run_goes_on_after_the_daemon_is_restarted(lab, during):
     async with lab.daemon():
         assert (await lab.ask("status"))["run"]["state"] == "paused"
         await lab.ask("run.resume")
-        assert_finished_well(lab, await lab.until_idle())
+        lab.assert_finished_well(await lab.until_idle())
     assert len(lab.records("result")) == 1
 
 
@@ -144,53 +128,17 @@ async def test_a_group_with_a_bad_reading_is_weighed_again(lab, reply):
         await lab.until_step("weighing at 900")
         await asyncio.sleep(200)
         override(lab.rig.comparator, "S", reply)
-        assert_finished_well(lab, await lab.until_idle())
+        lab.assert_finished_well(await lab.until_idle())
     assert [step.content["step"] for step in lab.records("step")].count("group abandoned") == 1
 
 
-def unplug_barometer(rig):
-    rig.unplug("barometer")
-
-
-def runaway_controller(rig):
-    rig.pace.offset_Pa += 5000
-    rig.plant.valves.target_Pa -= 5000
-
-
-def lid_open(rig):
-    rig.plant.leak_time_s = 60
-
-
-def silent_restart(rig):
-    rig.pace.restart()
-
-
-def never_stable(rig):
-    override(rig.comparator, "S", "S I\r\n", times=99)
-
-
-@pytest.mark.parametrize(
-    ("fault", "reason"),
-    [
-        (unplug_barometer, "climate is not being measured"),
-        (runaway_controller, "but the barometer"),
-        (lid_open, "Check the lid"),
-        (silent_restart, "should by now be 900"),
-        (never_stable, "no stable reading"),
-    ],
-)
-async def test_a_fault_ends_in_a_safe_pause_that_says_why(lab, fault, reason):
+async def test_an_open_lid_ends_in_a_safe_pause_that_says_so(lab):
     async with lab.daemon():
+        lab.rig.plant.leak_time_s = 60
         await lab.start()
-        await lab.until_step("the pressure is 9")
-        fault(lab.rig)
         run = await lab.until_idle()
-        assert run["state"] == "paused"
-        assert reason in run["reason"]
-        assert any(reason in alarm["message"] for alarm in (await lab.ask("status"))["alarms"])
-        assert lab.rig.plant.valves is None
-        assert not lab.rig.comparator.lowered
-        assert lab.rig.plant.lowest_Pa > 89_900
+        assert run["state"] == "paused" and "Check the lid" in run["reason"]
+        lab.assert_safe()
 
 
 async def test_the_valves_are_shut_when_the_pressure_passes_its_limit(lab):
@@ -231,7 +179,12 @@ async def test_a_controller_that_is_switched_on_behind_our_back_is_stopped(lab, 
         list(lab.rig.pace.answer(":SOUR:PRES 1300;:OUTP:STAT 1"))
         await asyncio.sleep(1200)
         run = await lab.ask("run.show")
-        assert (run["state"], run["groups_done"], lab.rig.plant.valves) == ("paused", 2, None)
+        assert (run["state"], run["groups_done"]) == ("paused" if paused else "running", 2)
+        if paused:
+            assert lab.rig.plant.valves is None
+        else:
+            assert "during a weighing" in run["spoiled"][0]["reason"]
+            assert (await lab.until_idle())["state"] == "finished"
         assert lab.rig.plant.highest_Pa < 111_700
 
 
@@ -325,7 +278,7 @@ async def test_an_abort_after_the_result_leaves_the_run_finished(lab):
         await lab.start()
         await lab.until_step("returning")
         await lab.ask("run.abort")
-        assert_finished_well(lab, await lab.until_idle())
+        lab.assert_finished_well(await lab.until_idle())
 
 
 async def test_a_full_disk_pauses_the_run_and_loses_no_reading(lab):
@@ -339,9 +292,8 @@ async def test_a_full_disk_pauses_the_run_and_loses_no_reading(lab):
         lab.assert_safe()
         station.journal._connection.execute("PRAGMA max_page_count = 100000")
         await lab.ask("run.resume")
-        assert_finished_well(lab, await lab.until_idle())
+        lab.assert_finished_well(await lab.until_idle())
     assert len(lab.records("reading")) == heard.count("S")
-    assert faults(lab) == []
 
 
 async def test_a_run_is_checked_before_anything_moves(lab):
@@ -383,5 +335,5 @@ async def test_verify_notices_a_result_that_does_not_follow_from_its_readings(la
             f"UPDATE records SET body = json_set(body, '$.digits', '0.009000') WHERE seq = {seq}"
         )
         assert connection.execute("SELECT weight FROM results").fetchall() == [("R1",), ("T1",)]
-    assert f"Record {seq} (reading) does not match" in faults(lab)[0]
-    assert "recomputes as" in faults(lab)[1]
+    assert f"Record {seq} (reading) does not match" in lab.faults()[0]
+    assert "recomputes as" in lab.faults()[1]

@@ -8,8 +8,10 @@ from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from aerostat.journal.store import JournalReader
 from aerostat.procedures.plan import WeighingPlan, against, sweeps_through
+from aerostat.procedures.verification import verify
 from aerostat.tables.weights import WeightsTable
 from aerostat_hil.rig.truth import station_file
+from support.command import aerostat
 
 SHORT = {"cycles": 4, "warm_up_cycles": 1}
 # Waiting for full equilibrium is what makes a run long, and most tests are about something else.
@@ -55,6 +57,13 @@ class Lab:
     async def start(self, queue=False, **changes):
         return await self.ask("run.start", plan=self.plan(**changes).model_dump(mode="json"), queue=queue)
 
+    async def command(self, *arguments):
+        """The command line, while the daemon goes on."""
+        task = asyncio.create_task(asyncio.to_thread(aerostat, *arguments, "--data", self.data))
+        while not task.done():
+            await asyncio.sleep(0.01)
+        return task.result()
+
     async def until(self, condition, hours=72, every_s=20):
         deadline_s = self.rig.now_s + 3600 * hours
         while not condition():
@@ -72,12 +81,29 @@ class Lab:
         with JournalReader(self.data) as journal:
             return journal.of_kind(kind)
 
-    def assert_safe(self):
+    def assert_safe(self, gently=True):
         plant = self.rig.plant
         assert plant.valves is None
         assert not self.rig.comparator.lowered
         assert 89_900 < plant.lowest_Pa <= plant.highest_Pa < 110_100
-        assert plant.fastest_Pa_per_s < 10.5
+        assert plant.fastest_Pa_per_s < 10.5 or not gently
+
+    def assert_finished_well(self, run, gently=True):
+        """For an aerostatic run. Each group is held to the truth, since one bad group would also swell u."""
+        assert (run["state"], run["groups_done"]) == ("finished", run["groups_planned"]), run["reason"]
+        assert max(map(abs, errors_over_u(run["result"], self.rig.truth).values())) < 4
+        actual = {each["test"]: each for each in self.rig.truth["differences"]}
+        for group in run["result"]["groups"]:
+            true = actual[group["test"]]
+            line_mg = true["mass_difference_mg"] - group["air_density_kg_m3"] * true["volume_difference_cm3"]
+            assert abs(group["difference_mg"] - line_mg) < 0.008
+        assert abs(self.rig.plant.pressure_Pa - 100_500) < 300 or not gently
+        self.assert_safe(gently)
+        assert self.faults() == []
+
+    def faults(self):
+        with JournalReader(self.data) as journal:
+            return verify(journal, lambda _: None)["faults"]
 
 
 def errors_over_u(result, truth):

@@ -1,5 +1,6 @@
 """Whether the air is still enough to weigh in."""
 
+import math
 from collections.abc import Sequence
 from statistics import fmean, linear_regression
 
@@ -47,19 +48,21 @@ def _why_layered(samples: Sequence[Sample], settings: SettlingSettings) -> str |
 def why_disturbed(samples: Sequence[Sample], settings: SettlingSettings) -> str | None:
     """What went wrong with the air while these samples were taken, or None."""
 
-    def span(values: Sequence[float]) -> float:
-        return max(values) - min(values)
-
-    # A leak moves the pressure steadily, which the evaluation follows.
     hours = [(sample.time_s - samples[0].time_s) / 3600 for sample in samples]
-    pressures = [sample.pressure_Pa for sample in samples]
-    trend = linear_regression(hours, pressures).slope
-    jolt_Pa = span([pressure - trend * hour for hour, pressure in zip(hours, pressures, strict=True)])
-    if jolt_Pa > settings.steady_pressure_Pa:
-        return f"the pressure jumped by {jolt_Pa:.0f} Pa"
-    moved_K = span([sample.temperature_C for sample in samples])
-    if moved_K > settings.steady_temperature_K + settings.temperature_drift_K_per_h * hours[-1]:
-        return f"the temperature moved by {1000 * moved_K:.0f} mK"
-    if (moved := span([sample.humidity_percent for sample in samples])) > settings.steady_humidity_percent:
-        return f"the humidity moved by {moved:.1f} %"
+
+    def moved(name: str, drift_per_h: float) -> float:
+        """Beyond a steady drift of up to that much, which the evaluation follows."""
+        values = [getattr(sample, name) for sample in samples]
+        trend = min(max(linear_regression(hours, values).slope, -drift_per_h), drift_per_h)
+        rest = [value - trend * hour for hour, value in zip(hours, values, strict=True)]
+        return float(max(rest) - min(rest))
+
+    if (pascals := moved("pressure_Pa", math.inf)) > settings.steady_pressure_Pa:
+        return f"the pressure jumped by {pascals:.0f} Pa"
+    if (
+        kelvins := moved("temperature_C", settings.temperature_drift_K_per_h)
+    ) > settings.steady_temperature_K:
+        return f"the temperature moved by {1000 * kelvins:.0f} mK"
+    if (percent := moved("humidity_percent", 0.0)) > settings.steady_humidity_percent:
+        return f"the humidity moved by {percent:.1f} %"
     return _why_layered(samples, settings)

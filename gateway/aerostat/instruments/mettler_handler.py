@@ -11,6 +11,7 @@ _MOVE_TIMEOUT_S = 60.0
 _REST_S = 5.0
 # From the top, the AX10005 passes its pan-braking level; the others go straight down.
 _MOST_STEPS = 2
+_LEVELS = "top|panbraking|weighing|calibration"
 
 
 class MettlerHandler(LoadChanger):
@@ -26,7 +27,7 @@ class MettlerHandler(LoadChanger):
     async def _move(self, request: str) -> None:
         reply = await self.link.ask(request, _MOVE_TIMEOUT_S)
         # Its errors end in "ready" too.
-        if reply.startswith("ERROR"):
+        if reply.startswith(("ERROR", "FATAL ERROR")):
             raise self._jam(f"failed to {request}: {reply[:80]!r}.")
         if reply != "ready":
             raise self.unreadable(reply)
@@ -36,7 +37,7 @@ class MettlerHandler(LoadChanger):
 
     async def _status(self) -> tuple[int, str]:
         reply = await self.link.ask("STATUS")
-        if not (match := re.fullmatch(r"([1-4])\s+in\s+(\w+)\s+position\.\s+ready", reply)):
+        if not (match := re.fullmatch(rf"([1-4])\s+in\s+({_LEVELS})\s+position\.\s+ready", reply)):
             raise self.unreadable(reply)
         return int(match[1]), match[2]
 
