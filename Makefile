@@ -20,8 +20,10 @@ lint: .venv/dev-installed
 soak: .venv/dev-installed $(MICROPYTHON)
 	$(BIN)/pytest -q -s -m slow
 
+bench: export PYTHONPATH = tests
 bench: .venv/dev-installed $(MICROPYTHON)
 	$(BIN)/python benchmarks/fits.py
+	$(BIN)/python benchmarks/planning.py
 	$(BIN)/python benchmarks/node.py
 
 $(BIN)/python:

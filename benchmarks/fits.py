@@ -4,38 +4,16 @@ import json
 import resource
 import sys
 import tempfile
-import time
 import tomllib
 from pathlib import Path
 
 import numpy as np
+from timing import median_seconds, report
 
 from aerostat import fit_design, fit_job, read_comparisons, read_weights
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.designs import msl_design, signs_of
 from support.jobs import mass_code_job
 from support.paths import EXAMPLES, OUTSIDE
-
-
-def median_seconds(rounds, *tasks):
-    """Taken in turn, so that a busy spell slows all alike."""
-    times = np.empty((rounds, len(tasks)))
-    for row in times:
-        for column, task in enumerate(tasks):
-            start = time.perf_counter()
-            task()
-            row[column] = time.perf_counter() - start
-    return np.median(times, axis=0)
-
-
-def report(title, ours_s, baseline, baseline_s, target):
-    ratio = ours_s / baseline_s
-    print(
-        f"{title}: {1e3 * ours_s:.3g} ms; {baseline}: {1e3 * baseline_s:.3g} ms; ratio {ratio:.2f} (target "
-        f"{target})"
-    )
-    return ratio <= target
 
 
 def whole_set():

@@ -6,8 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from aerostat_hil.rig.rig import Rig
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.micropython import MicroPython, evaluate
 from support.node import NodeLab
 

@@ -77,3 +77,11 @@ def msl_design(data, **details):
     differences = np.array([1e3 * row["difference_g"] for row in rows])
     weighings = Weighings.of(differences, u_difference_mg=[row["u_ug"] / 1e3 for row in rows])
     return [Comparison(row["plus"], row["minus"]) for row in rows], weighings, weights
+
+
+def thirty_weights():
+    """Thirty weights from 1 kg to 1 mg: 5, 2, 2, 1 in each decade, and a second 1 in most."""
+    nominal = [digit * 10.0**power for power in range(2, -4, -1) for digit in (5, 2, 2, 1, 1)]
+    del nominal[19]
+    tests = [Weight(id=f"{grams:g}g#{index}", nominal_g=grams) for index, grams in enumerate(nominal)]
+    return [Weight(id="1kg", nominal_g=1000, role="reference"), *tests]

@@ -113,6 +113,10 @@ class Link:
                 write_timeout=0.2,
                 exclusive=True,
             )
+            if port.xonxoff and isinstance(port, serial.Serial):
+                # Noise on the line can pass for an XOFF, which no XON will follow.
+                port.set_output_flow_control(False)
+                port.set_output_flow_control(True)
         except (*_PORT_ERRORS, ValueError) as error:
             raise self.error(f"cannot be opened: {_explain(error, settings)}") from None
         self._port, self._lost, self._received = port, None, ""

@@ -1,0 +1,25 @@
+"""What the benchmarks share."""
+
+import time
+
+import numpy as np
+
+
+def median_seconds(rounds, *tasks):
+    """Taken in turn, so that a busy spell slows all alike."""
+    times = np.empty((rounds, len(tasks)))
+    for row in times:
+        for column, task in enumerate(tasks):
+            start = time.perf_counter()
+            task()
+            row[column] = time.perf_counter() - start
+    return np.median(times, axis=0)
+
+
+def report(title, ours_s, baseline, baseline_s, target):
+    ratio = ours_s / baseline_s
+    print(
+        f"{title}: {1e3 * ours_s:.3g} ms; {baseline}: {1e3 * baseline_s:.3g} ms; ratio {ratio:.2f} (target "
+        f"{target})"
+    )
+    return ratio <= target

@@ -1,0 +1,72 @@
+import asyncio
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from aerostat import InputError, plan_aerostatic
+
+RIG = {"scatter_mg": 0.002, "between_mg": 0.001, "readability_mg": 0.001}
+
+
+@settings(max_examples=25)
+@given(hours=st.floats(30, 300), settling_h=st.floats(0.3, 3), reading_s=st.floats(20, 120))
+def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, reading_s):
+    timing = {"settling_s": 3600 * settling_h, "reading_s": reading_s}
+    plan = plan_aerostatic(**RIG, time_s=3600 * hours, **timing)
+    assert 0.9 * hours < plan.duration_h <= hours
+    assert [stay.pressure_Pa for stay in plan.visits] == [90_000, 100_000, 110_000] * 2
+    # A single sweep would turn a drift of 1 µg into 0.004 cm³.
+    assert plan.linear_drift_cm3 < 1e-4 and plan.quadratic_drift_cm3 == 0
+    again = plan_aerostatic(**RIG, target_cm3=plan.u_volume_difference_cm3, **timing)
+    assert again.reachable and again.duration_h == approx(plan.duration_h)
+
+
+async def test_the_rig_bears_out_the_prediction(lab):
+    lab.station_file.write_text(lab.station_file.read_text().partition("[chamber.settling]")[0])
+    plan = plan_aerostatic(**RIG, target_cm3=0.002)
+    visits = [{**asdict(stay), "temperature_C": 20} for stay in plan.visits]
+    async with lab.daemon():
+        await lab.start(visits=visits, cycles=plan.cycles, warm_up_cycles=3)
+        while lab.station.runner.busy:
+            await asyncio.sleep(600)
+        result = (await lab.ask("run.show"))["result"]
+    assert lab.rig.now_s / 3600 == approx(plan.duration_h, rel=0.15)
+    assert result["u_volume_difference_cm3"] == approx(plan.u_volume_difference_cm3, rel=0.25)
+    assert result["lack_of_fit"] is not None
+    # What drifts of 1 µg would have done to the slope, by the groups' real times.
+    times = np.array([group.monotonic_s for group in lab.records("group")])
+    times = (times - times.mean()) / np.ptp(times)
+    densities = [group["air_density_kg_m3"] for group in result["groups"]]
+    assert [np.polyfit(densities, 1e-3 * drift, 1)[0] for drift in (times, 4 * times**2)] == approx(
+        [0, 0], abs=3e-4
+    )
+
+
+def test_a_target_out_of_reach_names_its_limit():
+    hurried = plan_aerostatic(**RIG, target_cm3=0.001, time_s=40 * 3600)
+    needed_h = plan_aerostatic(**RIG, target_cm3=0.001).duration_h
+    assert (
+        not hurried.reachable and hurried.duration_h <= 40 and f"would take {needed_h:.0f} h" in hurried.limit
+    )
+    platinum = plan_aerostatic(**RIG, target_cm3=0.005, volume_difference_cm3=79)
+    assert "scale of the air density alone gives 0.0079" in platinum.limit and platinum.duration_h < 48
+    assert "over 30 days" in plan_aerostatic(**RIG, target_cm3=0.00015).limit
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [
+        ({}, "nothing to plan for"),
+        ({"time_s": 3600}, "shortest run"),
+        ({"target_cm3": 0.0}, "above zero"),
+        ({"target_cm3": 1, "low_Pa": 900, "high_Pa": 1100}, "two pressures"),
+        ({"target_cm3": 1, "u_density_scale": float("nan")}, "negative"),
+    ],
+)
+def test_refusals(options, phrase):
+    with pytest.raises(InputError, match=phrase):
+        plan_aerostatic(**RIG, **options)
