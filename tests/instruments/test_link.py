@@ -1,6 +1,8 @@
 """What can go wrong on a wire, whichever instrument is at its end."""
 
 import asyncio
+import termios
+from contextlib import nullcontext
 
 import pytest
 import serial
@@ -96,3 +98,25 @@ async def test_the_wrong_instrument_is_refused(lab):
         await connect(lab.rig, "barometer", "barometer", serial_number="A1").read()
     with pytest.raises(InstrumentError, match="not a valid answer"):
         await connect(lab.rig, "barometer", "hygrometer").read()
+
+
+@pytest.mark.parametrize("has_parity", [True, False])
+async def test_the_framing_reaches_the_port_and_a_port_without_parity_is_explained(
+    lab, monkeypatch, has_parity
+):
+    """A pty keeps no framing, so the request is caught on its way. A Pi's mini UART answers EINVAL."""
+    usual, flags = termios.tcsetattr, []
+
+    def tcsetattr(descriptor, when, settings):
+        flags.append(settings[2] & (termios.CSIZE | termios.PARENB | termios.PARODD))
+        if not has_parity:
+            raise termios.error(22, "Invalid argument")
+        settings[2] = settings[2] & ~termios.PARENB | termios.CS8
+        usual(descriptor, when, settings)
+
+    monkeypatch.setattr(termios, "tcsetattr", tcsetattr)
+    comparator = connect(lab.rig, "comparator", "comparator", framing="7E1")
+    with nullcontext() if has_parity else pytest.raises(InstrumentError, match="mini UART has no parity"):
+        await comparator.check()
+    comparator.link.close()
+    assert flags == [termios.CS7 | termios.PARENB]

@@ -11,7 +11,7 @@ async def test_a_run_from_the_inventory_is_flagged_and_can_be_accepted(lab, writ
     basis = reference.basis
     table = write(
         "inventory.csv",
-        f"id,kind,role,nominal_g,volume_cm3,u_volume_cm3,date,due,{basis}_correction_mg,u_{basis}_correction_mg\nR,weight,reference,1000,{reference.volume_cm3},{reference.u_volume_cm3},2020-01-01,2025-01-01,0.1,0.01\nT,weight,test,{test.nominal_g},,,,,,\nP,sensor,barometer,,,,2020-01-01,2021-01-01,,\n",
+        f"id,kind,role,nominal_g,volume_cm3,u_volume_cm3,date,due,{basis}_correction_mg,u_{basis}_correction_mg\nR,weight,reference,1000,{reference.volume_cm3},{reference.u_volume_cm3},2020-01-01,2025-01-01,0.1,0.01\nT,weight,test,{test.nominal_g},125,1,,,,\nP,sensor,barometer,,,,2020-01-01,2021-01-01,,\n",
     )
     async with lab.daemon():
         assert (await lab.ask("status"))["overdue"] == []
@@ -31,6 +31,9 @@ async def test_a_run_from_the_inventory_is_flagged_and_can_be_accepted(lab, writ
         await command("run", "start", "--reference", "R", "--test", "T", "--places", "1,2", *short)
         run = await lab.until_idle()
         await command("result", "accept", "last")
+        await command("inventory", "withdraw", "P", "2020-01-01", "--reason", "another sensor's")
+        again = await command("inventory", "import", table)
+        assert (again["items"], again["calibrations"]) == (0, 0) and "stays so" in again["warnings"][0]
     (item,) = aerostat("inventory", "show", "T", "--data", lab.data, "--json").json["items"]
     assert item["volume_cm3"] == run["result"]["weights"][1]["volume_cm3"]
     assert item["calibration"]["certificate"].startswith("SIMULATED")

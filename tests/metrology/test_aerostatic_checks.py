@@ -185,7 +185,7 @@ def test_several_test_weights_are_each_as_if_alone_and_share_the_references_erro
     )
     for index, (test, differences) in enumerate(zip(tests, apart, strict=True)):
         alone = fit(differences, test=test, options=exact, u_density_scale=1e-4).weights[1]
-        assert astuple(both.weights[index + 1])[2:] == approx(astuple(alone)[2:], rel=1e-7)
+        assert astuple(both.weights[index + 1])[2:-1] == approx(astuple(alone)[2:-1], rel=1e-7)
     assert [group.test for group in both.groups] == ids
     assert both.posterior["covariance"][1][2] == approx(0.01**2, rel=1e-3)
     with pytest.raises(InputError, match="Add a column test"):

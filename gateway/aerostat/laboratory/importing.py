@@ -92,9 +92,20 @@ def import_entries(
         except InputError as error:
             raise InputError(str(error), row=row) from None
 
-    new_items = [item for item in items.values() if item != inventory.items.get(item.id)]
+    new_items = [
+        item
+        for item in items.values()
+        if item not in (inventory.items.get(item.id), inventory.as_imported.get(item.id))
+    ]
     new_calibrations = [each for each in calibrations.values() if each not in inventory.calibrations(each.id)]
-    warnings = [doubt for each in new_calibrations for doubt in _doubts(each, items[each.id], inventory)]
+    warnings = [
+        f"The calibration of {each.id} of {each.date} was withdrawn, and stays so. Correct its row, or "
+        "delete it."
+        for each in new_calibrations
+        if inventory.is_withdrawn(each)
+    ]
+    new_calibrations = [each for each in new_calibrations if not inventory.is_withdrawn(each)]
+    warnings += [doubt for each in new_calibrations for doubt in _doubts(each, items[each.id], inventory)]
     for item in new_items:
         known, current = inventory.items.get(item.id), inventory.current(item.id)
         if (

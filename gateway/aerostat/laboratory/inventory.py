@@ -25,10 +25,14 @@ class Inventory:
         self.on = on or date.today()
         self._void = withdrawn(journal)
         self.items: dict[str, Item] = {}
+        self.as_imported: dict[str, Item] = {}
+        """Without what accepted results have changed since."""
         for record in journal.of_kind("item"):
             if record.seq not in self._void:
                 item = Item(**record.content["item"])
                 self.items[item.id] = item
+                if "acceptance" not in record.content:
+                    self.as_imported[item.id] = item
         self._entries = {
             record.seq: Calibration(**record.content["calibration"])
             for record in journal.of_kind("calibration")
@@ -50,6 +54,9 @@ class Inventory:
 
     def calibrations(self, name: str) -> list[Calibration]:
         return [self._entries[seq] for seq in self._valid.get(name, ())]
+
+    def is_withdrawn(self, calibration: Calibration) -> bool:
+        return any(self._entries.get(seq) == calibration for seq in self._void)
 
     def of_day(self, name: str, day: object) -> Calibration | None:
         return next((each for each in self.calibrations(name) if str(each.date) == str(day)), None)

@@ -72,6 +72,6 @@ def schedule_text(plan: Document) -> str:
                 ("1 µg there and back adds", f"{plan['quadratic_drift_cm3']:.5f} cm³"),
             ]
         ),
-        f"aerostat run start --weights TABLE --cycles {plan['cycles']} \\\n"
-        f"  --visits {','.join(f'{hPa}hPa:{groups}' for hPa, groups in visits)}",
+        f"aerostat run start --weights TABLE --cycles {plan['cycles']} "
+        f"--visits {','.join(f'{hPa}hPa:{groups}' for hPa, groups in visits)}",
     )
