@@ -3,12 +3,12 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
 
-.PHONY: demo test lint soak bench mosquitto constraints
+.PHONY: demo test lint soak bench servers constraints
 
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
-test: lint mosquitto $(MICROPYTHON)
+test: lint servers $(MICROPYTHON)
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/dev-installed
@@ -17,14 +17,15 @@ lint: .venv/dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-soak: .venv/dev-installed $(MICROPYTHON)
+soak: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/pytest -q -s -m slow
 
 bench: export PYTHONPATH = tests
-bench: .venv/dev-installed $(MICROPYTHON)
+bench: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/python benchmarks/fits.py
 	$(BIN)/python benchmarks/planning.py
 	$(BIN)/python benchmarks/node.py
+	$(BIN)/python benchmarks/sync.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -39,11 +40,14 @@ $(BIN)/python:
 $(MICROPYTHON): | .venv/dev-installed
 	$(BIN)/npm install --silent --no-save --no-audit --prefix .venv @micropython/micropython-webassembly-pyscript@1.29.0-6
 
-# The sync tests start their own Mosquitto on loopback. Without one they skip, or in CI fail.
-mosquitto:
-	-@PATH="$$PATH:/usr/sbin" command -v mosquitto >/dev/null || \
-	  $$([ "$$(id -u)" = 0 ] || echo sudo) sh -c \
-	  'apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq mosquitto'
+# The sync tests start their own Mosquitto and PostgreSQL on loopback. Without them they skip, or in CI fail.
+servers:
+	-@PATH="$$PATH:/usr/sbin"; missing=; \
+	  command -v mosquitto >/dev/null || missing="$$missing mosquitto"; \
+	  command -v openssl >/dev/null || missing="$$missing openssl"; \
+	  ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$$missing postgresql"; \
+	  [ -z "$$missing" ] || $$([ "$$(id -u)" = 0 ] || echo sudo) sh -c \
+	  "apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $$missing"
 
 constraints:
 	$(PYTHON) -m venv --clear .venv

@@ -21,7 +21,8 @@ from aerostat.journal.store import FILE_NAME
 from aerostat.metrology.planning.aerostatic import plan_aerostatic
 from aerostat.procedures.history import show_run
 from aerostat.procedures.plan import WeighingPlan, against
-from aerostat.sync.connection import broker_address
+from aerostat.sync.archive_sqlite import SqliteArchive
+from aerostat.sync.broker import BrokerSettings, broker_address
 from aerostat.sync.hub import Hub
 from aerostat.tables.weights import WeightsTable
 from aerostat_hil.broker import embedded_broker
@@ -56,18 +57,20 @@ def _fresh_folder(folder: Path | None) -> Path:
 
 
 @contextmanager
-def _running_hub(folder: Path, url: str, station: str) -> Iterator[None]:
+def _running_hub(folder: Path, sync: BrokerSettings, station: str) -> Iterator[None]:
     ready, stop = threading.Event(), threading.Event()
 
     def serve() -> None:
-        with Hub(folder) as hub:
-            hub.serve(url, stop, station=station, ready=ready)
+        with SqliteArchive(folder, writing=True) as archive:
+            Hub(archive, sync.open(folder, station), station).serve(stop, ready)
 
     thread = threading.Thread(target=serve, name="hub", daemon=True)
     thread.start()
     try:
         if not ready.wait(_BROKER_PATIENCE_S):
-            raise AerostatError(f"No MQTT broker lets us in at {url}. Start it, or leave out --broker.")
+            raise AerostatError(
+                f"No MQTT broker lets us in at {sync.broker}. Start it, or leave out --broker."
+            )
         yield
     finally:
         stop.set()
@@ -131,7 +134,8 @@ def run_demo(
     name = f"demo-{secrets.token_hex(3)}"
     with ExitStack() as stack:
         url = broker_url or stack.enter_context(embedded_broker())
-        stack.enter_context(_running_hub(folder / "hub", url, name))
+        sync = BrokerSettings(broker=url, protocol="auto" if broker_url else "3.1.1")
+        stack.enter_context(_running_hub(folder / "hub", sync, name))
         weights = "pair" if procedure == "aerostatic" else "kilograms"
         rig = stack.enter_context(Rig(folder / "rig", seed, node=node, weights=weights, faults=faults))
         text = (
@@ -139,15 +143,17 @@ def run_demo(
             .replace(f'"{STATED["name"]}"', f'"{name}"')
             .partition("# To send")[0]
         )
-        (rig.folder / "station.toml").write_text(f'{text}[sync]\nbroker = "{url}"\n')
+        (rig.folder / "station.toml").write_text(
+            f'{text}[sync]\nbroker = "{url}"\nprotocol = "{sync.protocol}"\n'
+        )
         (rig.folder / "weights.csv").write_text(rig.weights_table)
         clock = LockstepClock(rig)
         try:
             outcome = clock.run(_measure(procedure, rig, folder, clock, progress))
         except KeyboardInterrupt:
             raise AerostatError(f"The demo was interrupted. What it measured is in {folder}.") from None
-    with Hub(folder / "hub") as hub:
-        held = hub.head(name).seq
+    with SqliteArchive(folder / "hub", writing=False) as archive:
+        held = archive.head(name).seq
     behind = (
         [f"The hub holds only {held} of {outcome['records']} records."] if held < outcome["records"] else []
     )

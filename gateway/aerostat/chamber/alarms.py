@@ -12,6 +12,10 @@ class Alarms:
         self._journal = journal
         self.active: dict[str, str] = {}
 
+    @property
+    def listed(self) -> list[dict[str, str]]:
+        return [{"source": source, "message": message} for source, message in self.active.items()]
+
     def set(self, source: str, message: str | None) -> None:
         """Raise an alarm, or clear it with None. An alarm that stays on is not repeated in other words."""
         if (source in self.active) != (message is not None):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli import air, catalogue, check, fit, laboratory, node, plan, run, simulation, station
+from aerostat.cli import air, catalogue, check, fit, hub, laboratory, node, plan, run, simulation, station
 from aerostat.cli.common import group, tell
 from aerostat.errors import AerostatError, InputError
 from aerostat.version import __version__
@@ -18,13 +18,13 @@ for command in (
     station.serve,
     station.status,
     station.verify,
-    station.hub,
     air.air,
     catalogue.catalogue,
 ):
     app.command()(command)
 app.add_typer(plan.app, name="plan")
 app.add_typer(run.app, name="run")
+app.add_typer(hub.app, name="hub")
 app.add_typer(node.node, name="node")
 app.add_typer(node.firmware, name="firmware")
 app.add_typer(fit.app, name="fit")

@@ -1,11 +1,11 @@
-"""`aerostat serve`, `status`, `verify` and `hub`"""
+"""`aerostat serve`, `status` and `verify`"""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, log_to_stderr, stop_signal
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, log_to_stderr
 from aerostat.daemon.client import request
 from aerostat.reports.station import status_text, verification_text
 
@@ -39,17 +39,3 @@ def verify(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     emit(report, as_json, verification_text)
     if not report["ok"]:
         raise typer.Exit(1)
-
-
-def hub(
-    broker: Annotated[str, typer.Option(metavar="URL", help="The broker that the stations sync to.")],
-    data: Data = DEFAULT_DATA,
-) -> None:
-    """Collect the stations' journals from an MQTT broker."""
-    from aerostat.sync.connection import broker_address
-    from aerostat.sync.hub import Hub
-
-    broker_address(broker)
-    log_to_stderr()
-    with Hub(data) as collector:
-        collector.serve(broker, stop_signal())

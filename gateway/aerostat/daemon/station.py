@@ -57,6 +57,7 @@ _OPERATIONS = (
 class Station:
     def __init__(self, file: StationFile, journal: Journal, clock: Clock) -> None:
         self._settings = settings = file.settings
+        self._folder = file.folder
         self._clock = clock
         self.journal = journal
         self.bench = build_bench(file.roles)
@@ -150,9 +151,7 @@ class Station:
                 }
                 for role, instrument in self.bench.by_role.items()
             ],
-            "alarms": [
-                {"source": source, "message": message} for source, message in self.alarms.active.items()
-            ],
+            "alarms": self.alarms.listed,
             "overdue": self._overdue(date.today()),
             "run": self.runner.status(),
             "queue": queue.listed(self.journal),
@@ -179,9 +178,11 @@ class Station:
         self._calendar.look()
         self.journal.commit()
         if sync := self._settings.sync:
+            name = sync.name or self._settings.name
             self._uplink = Uplink(
-                sync.broker, self._settings.name, self.journal.path.parent, self._saved_cursors
+                sync.open(self._folder, name), name, self.journal.path.parent, self._saved_cursors
             )
+            self._tell_uplink(self._uplink)
         watchers = [
             self._watch(role, each)
             for role, each in self.bench.by_role.items()
@@ -219,6 +220,8 @@ class Station:
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
             self._calendar.look()
+            if self._uplink:
+                self._tell_uplink(self._uplink)
             for role, instrument in self.bench.by_role.items():
                 if instrument.identity and instrument.identity != self._identities.get(role):
                     self._identities[role] = instrument.identity
@@ -234,8 +237,20 @@ class Station:
                 self.alarms.set("journal", str(error))
         raise AerostatError(self._clock.failure)
 
+    def _tell_uplink(self, uplink: Uplink) -> None:
+        sync = uplink.status(self.journal.last_seq)
+        # An outage mends itself, but this needs a person.
+        self.alarms.set("sync", sync["fault"] if sync["conflict"] else None)
+        uplink.overview = {
+            "simulated": self._settings.simulated,
+            "software": __version__,
+            "run": self.runner.brief,
+            "alarms": self.alarms.listed,
+            "climate": self._monitor.values,
+        }
+
     def _save_cursors(self) -> None:
-        for name, seq in dict(self._uplink.cursors if self._uplink else {}).items():
+        for name, seq in (self._uplink.cursors if self._uplink else {}).items():
             if seq != self._saved_cursors[name]:
                 self.journal.move_cursor(name, seq)
                 self._saved_cursors[name] = seq
@@ -252,6 +267,7 @@ class Station:
             self.journal.commit()
         finally:
             if self._uplink:
+                self._uplink.overview = {**self._uplink.overview, "run": self.runner.brief}
                 self._uplink.close(self.sync_patience_s)
         self._save_cursors()
         for outcome in outcomes:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from aerostat.chamber.calibration import Calibration
 from aerostat.chamber.limits import ChamberSettings
@@ -18,24 +17,31 @@ from aerostat.instruments.drivers import DRIVERS, SHARED_PORTS
 from aerostat.instruments.link import PortSettings
 from aerostat.procedures.apparatus import RunSettings
 from aerostat.settings import Settings
-from aerostat.sync.connection import broker_address
+from aerostat.sync.broker import BrokerSettings
+from aerostat.sync.messages import is_station_name
 from aerostat.tables.settings_file import SettingsFile
 
 
-class SyncSettings(Settings):
-    broker: str
+def _fit_for_a_topic(name: str) -> str:
+    if not is_station_name(name):
+        raise ValueError(
+            f"is {name!r}, but it goes into MQTT topics. Use up to 64 of A-Z, a-z, 0-9, -, _ and dot."
+        )
+    return name
 
-    @field_validator("broker")
-    @classmethod
-    def _is_a_url(cls, url: str) -> str:
-        broker_address(url)
-        return url
+
+Name = Annotated[str, AfterValidator(_fit_for_a_topic)]
+
+
+class SyncSettings(BrokerSettings):
+    name: Name | None = None
+    """What the hub calls this journal, if not by the station's name."""
 
 
 class StationSettings(Settings):
     """Everything in the file but the roles."""
 
-    name: str
+    name: Name
     simulated: bool = False
     """Marks every run and result as not from real instruments."""
     clock: str | None = Field(default=None, min_length=1)
@@ -45,21 +51,14 @@ class StationSettings(Settings):
     runs: RunSettings = RunSettings()
     sync: SyncSettings | None = None
 
-    @field_validator("name")
-    @classmethod
-    def _fits_in_a_topic(cls, name: str) -> str:
-        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name):
-            raise ValueError(
-                f"is {name!r}, but it goes into MQTT topics. Use up to 64 of A-Z, a-z, 0-9, -, _ and dot."
-            )
-        return name
-
 
 @dataclass(frozen=True)
 class StationFile:
     settings: StationSettings
     roles: Mapping[str, PortSettings]
     clock_socket: Path | None
+    folder: Path
+    """Where its relative paths start."""
 
 
 def read_station_file(path: Path) -> StationFile:
@@ -93,7 +92,7 @@ def read_station_file(path: Path) -> StationFile:
                 raise file.error(
                     [second, key], f"differs from the {first}'s, on the same port. Set it there only."
                 )
-    return StationFile(settings, roles, folder / settings.clock if settings.clock else None)
+    return StationFile(settings, roles, folder / settings.clock if settings.clock else None, folder)
 
 
 def _read_role(file: SettingsFile, role: str, table: Any, folder: Path) -> PortSettings:

@@ -49,6 +49,16 @@ def open_for_writing(path: Path, migrations: Migrations, cleanup: ExitStack) -> 
     return database
 
 
+def open_for_reading(path: Path, migrations: Migrations, cleanup: ExitStack) -> sqlite3.Connection:
+    try:
+        connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+        cleanup.callback(connection.close)
+        check_version(connection, path, migrations)
+    except sqlite3.Error as error:
+        raise damaged(path, error) from None
+    return connection
+
+
 def check_version(connection: sqlite3.Connection, path: Path, migrations: Migrations) -> None:
     """Refuse a file that a later version has changed, or that is not ours."""
     tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}

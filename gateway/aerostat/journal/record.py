@@ -36,5 +36,6 @@ class Record(NamedTuple):
         return datetime.fromisoformat(self.utc)
 
     def hash_after(self, previous_hash: str) -> str:
-        parts = (previous_hash, self.seq, self.kind, self.run or "", self.utc, self.monotonic_ms, self.body)
-        return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()
+        seq, kind, run, utc, monotonic_ms, body, _ = self
+        text = f"{previous_hash}\n{seq}\n{kind}\n{run or ''}\n{utc}\n{monotonic_ms}\n{body}"
+        return hashlib.sha256(text.encode()).hexdigest()

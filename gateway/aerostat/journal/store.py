@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
 from aerostat.clock import Clock
 from aerostat.errors import InputError
-from aerostat.journal.database import StorageError, check_version, damaged, open_for_writing
+from aerostat.journal.database import StorageError, damaged, open_for_reading, open_for_writing
 from aerostat.journal.record import COLUMNS, NO_HASH, Record
 from aerostat.journal.schema import migrations
 
@@ -30,13 +30,7 @@ class JournalReader:
     def _connect(self, cleanup: ExitStack) -> sqlite3.Connection:
         if not self.path.is_file():
             raise InputError(f"{self.path.parent} holds no journal. Give the station's folder with --data.")
-        try:
-            connection = sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)
-            cleanup.callback(connection.close)
-            check_version(connection, self.path, migrations)
-        except sqlite3.Error as error:
-            raise damaged(self.path, error) from None
-        return connection
+        return open_for_reading(self.path, migrations, cleanup)
 
     def __enter__(self) -> Self:
         return self
@@ -68,6 +62,14 @@ class JournalReader:
 
     def last_of(self, kind: str, run: int | None = None) -> Record | None:
         return next(self._select("kind = ? AND run IS ? ORDER BY seq DESC LIMIT 1", kind, run), None)
+
+    def latest(self, kind: str, count: int) -> list[Record]:
+        """In their order."""
+        newest = "SELECT seq FROM records WHERE kind = ? ORDER BY +seq DESC LIMIT ?"
+        return list(self._select(f"seq IN ({newest}) ORDER BY seq", kind, count))
+
+    def last_seq_committed(self) -> int:
+        return int(next(self._rows("SELECT coalesce(max(seq), 0) FROM records"))[0])
 
     def head(self) -> Record | None:
         return next(self._select("1 ORDER BY seq DESC LIMIT 1"), None)
@@ -121,6 +123,12 @@ class Journal(JournalReader):
         record = self.add(kind, content, run)
         self.commit()
         return record
+
+    def adopt(self, records: Sequence[Record]) -> None:
+        """Commit records that were written elsewhere, as they are."""
+        self._waiting += records
+        self.last_seq, self._last_hash = records[-1].seq, records[-1].hash
+        self.commit()
 
     def commit(self) -> None:
         if self._waiting:

@@ -54,6 +54,11 @@ class Runner:
     def busy(self) -> bool:
         return any(not task.done() for task in self._activities)
 
+    @property
+    def brief(self) -> dict[str, Any] | None:
+        """What can be said of the run without a look into the journal."""
+        return {"run": self._run, "state": self._state, "reason": self._reason} if self._records else None
+
     def status(self) -> dict[str, Any] | None:
         """The open run, or else the last one."""
         if (records := self._records) is None:

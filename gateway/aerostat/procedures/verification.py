@@ -43,21 +43,31 @@ def _differences(journal: JournalReader, result: Record) -> list[str]:
     ]
 
 
-def _is_chain(record: Record) -> bool:
+def can_recompute(record: Record) -> bool:
     # By its text, since an altered record may not parse.
-    return record.body.startswith('{"procedure":"chain"')
+    return record.kind == "result" or record.body.startswith('{"procedure":"chain"')
+
+
+def faults_of(journal: JournalReader, result: Record) -> list[str]:
+    try:
+        return _differences(journal, result)
+    except (
+        AerostatError,
+        ArithmeticError,
+        AssertionError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
+        # An altered record can hold anything at all.
+        return [f"Result {result.seq}: it cannot be recomputed ({error!r})."]
 
 
 def verify(journal: JournalReader, progress: Callable[[int], None]) -> dict[str, Any]:
     records, faults = check_chain(journal, progress)
-    chains = [record for record in journal.of_kind("calculation") if _is_chain(record)]
-    results = journal.of_kind("result") + chains
-    for result in results:
-        try:
-            faults += _differences(journal, result)
-        except (AerostatError, ArithmeticError, LookupError, TypeError, ValueError) as error:
-            # An altered record can hold anything at all.
-            faults.append(f"Result {result.seq}: it cannot be recomputed ({error!r}).")
+    results = list(filter(can_recompute, journal.of_kind("result") + journal.of_kind("calculation")))
+    faults += [fault for result in results for fault in faults_of(journal, result)]
     head = journal.head()
     return {
         "ok": not faults,

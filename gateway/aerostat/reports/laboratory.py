@@ -9,7 +9,7 @@ from aerostat.reports.numbers import UNKNOWN, rounded, two_digits
 from aerostat.reports.readings import chain_text
 from aerostat.reports.runs import RESULT_TEXTS, SIMULATED
 
-_RENDERERS: dict[str, Callable[[Document], str]] = {
+RENDERERS: dict[str, Callable[[Document], str]] = {
     **RESULT_TEXTS,
     "chain": chain_text,
     "surveillance": surveillance_text,
@@ -138,7 +138,7 @@ def result_text(kept: Document) -> str:
     return paragraphs(
         SIMULATED if kept["simulated"] else "",
         f"Result {kept['number']} of {kept['date']}{f': {_state(kept)}' if _state(kept) else ''}",
-        _RENDERERS[kept["procedure"]](kept["result"]),
+        RENDERERS[kept["procedure"]](kept["result"]),
         "" if "flags" in kept["result"] else "\n".join(kept["flags"]),
         "\n".join(acceptances),
         wrapped(f"Withdrawn: {kept['withdrawn']}") if kept["withdrawn"] else "",

@@ -2,6 +2,7 @@
 
 from aerostat.reports.fits import Document
 from aerostat.reports.layout import facts, paragraphs, table, wrapped
+from aerostat.reports.numbers import duration
 from aerostat.reports.runs import minute, queue_text, run_line
 
 _CLIMATE = (
@@ -16,8 +17,9 @@ _CLIMATE = (
 def _sync_line(sync: Document | None) -> str:
     if sync is None:
         return "not set up"
-    link = "connected to" if sync["connected"] else "cannot reach"
-    return sync["fault"] or f"{link} {sync['broker']}; {sync['backlog']} records await the hub's receipt"
+    age_s = sync["last_receipt_age_s"]
+    receipt = "none yet" if age_s is None else f"{f'{age_s:.0f} s' if age_s < 100 else duration(age_s)} ago"
+    return f"{sync['backlog']} records to go to {sync['broker']}; last receipt {receipt}"
 
 
 def _instrument_row(item: Document) -> list[str]:
@@ -42,6 +44,7 @@ def status_text(status: Document) -> str:
         facts(values) if values else "",
         table(["Role", "State", "Instrument"], instruments, text_columns=3) if instruments else "",
         facts([("Journal", f"{status['records']} records"), ("Sync", _sync_line(status["sync"]))]),
+        wrapped(sync["fault"]) if (sync := status["sync"]) and sync["fault"] and not sync["conflict"] else "",
     )
 
 

@@ -1,113 +1,170 @@
-"""The laboratory's side of sync: it keeps each station's records, once each and in an unbroken chain."""
+"""The laboratory's side of sync: it stores what the stations send, and then says so."""
 
 from __future__ import annotations
 
 import logging
-import sqlite3
+import re
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
-from pathlib import Path
-from typing import Self
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
 
 from paho.mqtt.client import MQTTMessage
-from sqlite_utils import Database, Migrations
 
-from aerostat.journal.database import append_only, open_for_writing
-from aerostat.journal.record import COLUMNS, NO_HASH, Record
+from aerostat.journal.database import StorageError
 from aerostat.sync import messages
-from aerostat.sync.connection import Connection, Subscribed
+from aerostat.sync.archive import Archive
+from aerostat.sync.broker import Broker
+from aerostat.sync.connection import Acknowledged, Connection, Ready
+from aerostat.sync.messages import Batch, Unusable
 
 log = logging.getLogger(__name__)
 
-FILE_NAME = "hub.db"
-_REPORT_INTERVAL_S = 600.0
+USERNAME = "@hub"
+"""No station can have this name."""
 
-migrations = Migrations("hub")
+_POLL_S, _SHORT_POLL_S = 0.2, 0.02
+# A batch may overtake the one before it, which another hub is still storing.
+_OVERTAKING_S = 1.5
+_MOST_EARLY_RECORDS = 100_000
+_MOST_RECORDS_A_COMMIT = 10_000
+_QUIET_S = 600.0
+_CONFLICT = Unusable("conflict", "Two stations have this name, or its journal was restored from a backup.")
+_NOTICES = ("status", "alarms", "results/+")
 
 
-@migrations(name="001_records")
-def _records(database: Database) -> None:
-    database.execute(
-        """CREATE TABLE records (
-            station TEXT NOT NULL,
-            seq INTEGER NOT NULL,
-            kind TEXT NOT NULL,
-            run INTEGER,
-            utc TEXT NOT NULL,
-            monotonic_ms INTEGER NOT NULL,
-            body TEXT NOT NULL,
-            hash TEXT NOT NULL,
-            PRIMARY KEY (station, seq)
-        )"""
-    )
-    for statement in append_only("records"):
-        database.execute(statement)
+@dataclass
+class _Work:
+    """What goes into one commit."""
+
+    batches: list[tuple[Batch, float]] = field(default_factory=list)
+    """Each with the time until which it may wait for those before it."""
+    notices: list[tuple[str, str, dict[str, Any], bool]] = field(default_factory=list)
+    unusable: list[tuple[str, Unusable, bytes]] = field(default_factory=list)
+
+    @property
+    def records(self) -> int:
+        return sum(len(batch.records) for batch, _ in self.batches)
+
+    @property
+    def stations(self) -> list[str]:
+        named = [batch.station for batch, _ in self.batches] + [each[0] for each in self.notices]
+        return list(dict.fromkeys(named + [each[0] for each in self.unusable]))
 
 
 class Hub:
-    def __init__(self, folder: Path) -> None:
-        self._next_report: dict[str, float] = {}
-        with ExitStack() as cleanup:
-            self._database = open_for_writing(folder / FILE_NAME, migrations, cleanup)
-            self._cleanup = cleanup.pop_all()
+    def __init__(self, archive: Archive, broker: Broker, station: str = "+") -> None:
+        self._archive = archive
+        records = messages.topic(station, "records")
+        # A shared subscription gets no retained message, so every hub takes the notices.
+        topics = [f"$share/aerostat-hubs/{records}" if archive.is_shared else records]
+        self._connection = Connection(
+            broker, [*topics, *(messages.topic(station, leaf) for leaf in _NOTICES)]
+        )
+        self._early: list[tuple[Batch, float]] = []
+        self._quiet_until_s: dict[object, float] = {}
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
-
-    def head(self, station: str) -> messages.Receipt:
-        """The last record held. All before it are held too, so its number is also their count."""
-        query = "SELECT seq, hash FROM records WHERE station = ? ORDER BY seq DESC LIMIT 1"
-        seq, last_hash = self._database.execute(query, [station]).fetchone() or (0, NO_HASH)
-        return messages.Receipt(version=1, seq=seq, hash=last_hash)
-
-    def store(self, station: str, records: Sequence[Record]) -> messages.Receipt:
-        """Commit the records that continue the station's chain. The receipt says where to go on from."""
-        head = self.head(station)
-        seq, last_hash, fresh = head.seq, head.hash, []
-        for record in records:
-            if record.seq == seq + 1 and record.hash == record.hash_after(last_hash):
-                fresh.append((station, *record))
-                seq, last_hash = record.seq, record.hash
-            elif record.seq == seq + 1:
-                log.warning(
-                    "Record %d of %r does not continue its chain, and is refused.", record.seq, station
-                )
-        with self._database.atomic():
-            self._database.conn.executemany(
-                f"INSERT INTO records (station, {COLUMNS}) VALUES ({'?,' * 7}?)", fresh
-            )
-        return self.head(station)
-
-    def serve(
-        self, url: str, stop: threading.Event, *, station: str = "+", ready: threading.Event | None = None
-    ) -> None:
-        with closing(Connection(url, messages.records_topic(station))) as connection:
+    def serve(self, stop: threading.Event, ready: threading.Event | None = None) -> None:
+        with closing(self._connection) as connection:
             while not stop.is_set():
-                event = connection.next_event(0.2)
-                if isinstance(event, Subscribed):
-                    log.info("The hub is listening to %s.", url)
-                    if ready:
-                        ready.set()
-                elif isinstance(event, MQTTMessage):
-                    self._take(event, connection)
+                work = _Work()
+                for event in connection.poll(_SHORT_POLL_S if self._early else _POLL_S):
+                    if isinstance(event, Ready):
+                        if ready:
+                            ready.set()
+                    elif isinstance(event, Acknowledged):
+                        if event.reason.is_failure:
+                            self._log(
+                                "receipt",
+                                logging.ERROR,
+                                f"The broker refuses our receipts ({event.reason}). Check its access "
+                                "control list.",
+                            )
+                    else:
+                        self._sort(event, work)
+                    if work.records >= _MOST_RECORDS_A_COMMIT:
+                        self._commit(work)
+                        work = _Work()
+                self._commit(work)
 
-    def _take(self, message: MQTTMessage, connection: Connection) -> None:
-        station = message.topic.split("/")[1]
+    def _log(self, subject: object, level: int, message: str) -> None:
+        """Once in a while for each subject."""
+        if time.monotonic() >= self._quiet_until_s.get(subject, 0.0):
+            self._quiet_until_s[subject] = time.monotonic() + _QUIET_S
+            log.log(level, "%s", message)
+
+    def _sort(self, message: MQTTMessage, work: _Work) -> None:
+        station, payload = "", bytes(message.payload)
         try:
-            receipt = self.store(station, messages.unpack(bytes(message.payload)))
+            _, name, leaf = message.topic.split("/", 2)
+            if not messages.is_station_name(name):
+                raise Unusable("malformed", f"{name[:80]!r} is no station's name.")
+            station = name
+            if leaf == "records":
+                patience_s = _OVERTAKING_S * self._archive.is_shared
+                work.batches.append((messages.unpack(station, payload), time.monotonic() + patience_s))
+            elif not re.fullmatch("status|alarms|results/[0-9]{1,18}-[0-9a-f]{8}", leaf):
+                raise Unusable("malformed", f"{leaf[:80]!r} is no result's topic.")
+            # An empty one is somebody clearing a retained message.
+            elif payload:
+                work.notices.append((station, leaf, messages.read_notice(payload), message.retain))
         except ValueError as error:
-            log.warning("A message from %r is ignored: %s", station, str(error).splitlines()[0])
-        except sqlite3.Error as error:
-            log.error(
-                "Records of %r cannot be stored (%s). The station will send them again.", station, error
-            )
-        else:
-            if time.monotonic() > self._next_report.get(station, 0.0):
-                log.info("The hub holds %d records of %r.", receipt.seq, station)
-                self._next_report[station] = time.monotonic() + _REPORT_INTERVAL_S
-            connection.publish(messages.receipts_topic(station), receipt.model_dump_json())
+            why = error if isinstance(error, Unusable) else Unusable("malformed", "Its topic cannot be read.")
+            work.unusable.append((station, why, payload))
+
+    def _commit(self, work: _Work) -> None:
+        work.batches, self._early = (
+            sorted([*self._early, *work.batches], key=lambda each: each[0].records[0].seq),
+            [],
+        )
+        if not work.stations:
+            return
+        try:
+            with self._archive.transaction(work.stations):
+                resend = self._store(work)
+                receipts = {station: self._archive.head(station) for station in resend}
+        except StorageError as error:
+            self._log("storage", logging.ERROR, f"{error} The stations will send their records again.")
+            return
+        for station, receipt in receipts.items():
+            receipt.resend = resend[station]
+            self._connection.publish(messages.topic(station, "receipts"), receipt.model_dump_json().encode())
+            self._log(station, logging.INFO, f"The hub holds {receipt.seq} records of {station}.")
+
+    def _store(self, work: _Work) -> dict[str, bool]:
+        """Returns the stations that are due a receipt, and whether each must send again."""
+        archive, resend = self._archive, {}
+        heard = set()
+        for batch, deadline_s in work.batches:
+            outcome = archive.store(batch)
+            waiting = sum(len(each.records) for each, _ in self._early)
+            if outcome == "gap" and time.monotonic() < deadline_s and waiting < _MOST_EARLY_RECORDS:
+                self._early.append((batch, deadline_s))
+                continue
+            heard.add(batch.station)
+            resend[batch.station] = outcome == "gap"
+            if outcome == "conflict":
+                work.unusable.append((batch.station, _CONFLICT, b""))
+        for station, leaf, notice, was_retained in work.notices:
+            archive.note(station, leaf, notice)
+            if leaf == "status" and notice.get("state") == "online":
+                heard |= set() if was_retained else {station}
+                # It may have found out before sending a record, and its twin will overwrite this status.
+                if notice.get("conflict") and not was_retained:
+                    work.unusable.append((station, _CONFLICT, b""))
+                # So a hub that was restored is refilled, and a restored station learns of it, even if idle.
+                delivered = notice.get("delivered")
+                lost = isinstance(delivered, int) and delivered > archive.head(station).seq
+                resend[station] = resend.get(station, False) or lost
+        self._set_aside(work.unusable)
+        for station in sorted(heard):
+            archive.note_heard(station)
+        return resend
+
+    def _set_aside(self, unusable: Iterable[tuple[str, Unusable, bytes]]) -> None:
+        for station, why, payload in unusable:
+            self._archive.set_aside(station, why, payload)
+            told = f"A message from {station or 'no station'} is set aside, as {why.kind}. {why}"
+            self._log((station, why.kind), logging.WARNING, told)

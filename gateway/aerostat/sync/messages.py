@@ -1,75 +1,139 @@
-"""The topics, and the messages that pass over them."""
+"""The topics, and the messages between a station and the hub."""
 
 from __future__ import annotations
 
 import json
+import re
 import zlib
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import to_json
 
 from aerostat.journal.record import Record
 
-LARGEST_BATCH_BYTES = 16_000_000
+LARGEST_PAYLOAD_BYTES = 8_000_000
+LARGEST_BATCH_BYTES = 32_000_000
 """After decompression."""
+LARGEST_NOTICE_BYTES = 1_000_000
 
-Seq = Annotated[int, Field(ge=0, lt=2**63)]
-
-
-def records_topic(station: str) -> str:
-    return f"aerostat/{station}/records"
-
-
-def receipts_topic(station: str) -> str:
-    return f"aerostat/{station}/receipts"
+Number = Annotated[int, Field(ge=0, lt=2**63)]
+Positive = Annotated[int, Field(ge=1, lt=2**63)]
+Hash = Annotated[str, Field(min_length=64, max_length=64)]
 
 
-def result_topic(station: str, run: int | None) -> str:
-    return f"aerostat/{station}/results/{run}"
+def is_station_name(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", name))
 
 
-class Batch(BaseModel):
-    """Consecutive records of one station."""
+def topic(station: str, leaf: str) -> str:
+    return f"aerostat/{station}/{leaf}"
+
+
+class Unusable(ValueError):
+    """A message that is set aside, and counted under its `kind`."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(detail)
+        self.kind = kind
+
+
+class _Batch(BaseModel):
+    model_config = ConfigDict(strict=True)
 
     version: Literal[1]
-    records: list[tuple[Seq, str, Seq | None, str, Seq, str, str]] = Field(min_length=1)
+    previous: Hash
+    records: list[
+        tuple[
+            Positive,
+            Annotated[str, Field(pattern=r"^[a-z_]{1,40}$")],
+            Positive | None,
+            Annotated[str, Field(pattern=r"^[0-9T:.Z-]{24}$")],
+            Number,
+            Annotated[str, Field(pattern=r"^\{[^\x00]*$")],
+            Hash,
+        ]
+    ] = Field(min_length=1, fail_fast=True)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive records of one station, known to follow from the hash before them."""
+
+    station: str
+    previous: str
+    records: list[Record]
+
+    def hash_at(self, seq: int) -> str:
+        index = seq - self.records[0].seq
+        return self.previous if index == -1 else self.records[index].hash
 
 
 class Receipt(BaseModel):
     """The hub has committed every record up to this one, which has this hash."""
 
-    version: Literal[1]
-    seq: Seq
-    hash: str
+    version: Literal[1] = 1
+    seq: Number
+    hash: Hash
+    resend: bool = False
+    """Go on from here, even if an earlier receipt went further."""
 
 
-def pack(records: Sequence[Record]) -> bytes:
-    return zlib.compress(json.dumps({"version": 1, "records": records}, separators=(",", ":")).encode())
+def pack(previous: str, records: Sequence[Record]) -> bytes:
+    # Half of what is left is hashes, which no effort would shrink.
+    return zlib.compress(to_json({"version": 1, "previous": previous, "records": records}), 1)
 
 
-def unpack(payload: bytes) -> list[Record]:
-    """Raises ValueError for anything but a whole batch of a known version and a sane size."""
+def _complaint(error: ValidationError) -> Unusable:
+    problems = error.errors(include_input=False)
+    if any(each["loc"] == ("version",) and each["type"] == "literal_error" for each in problems):
+        return Unusable("unknown version", "Upgrade the hub.")
+    return Unusable(
+        "malformed", f"{'.'.join(map(str, problems[0]['loc']))}: {problems[0]['msg']}".lstrip(": ")
+    )
+
+
+def unpack(station: str, payload: bytes) -> Batch:
+    """Raises Unusable for anything but a whole, unbroken batch of a known version and a sane size."""
+    if len(payload) > LARGEST_PAYLOAD_BYTES:
+        raise Unusable("oversized", f"It has over {LARGEST_PAYLOAD_BYTES} bytes.")
     inflater = zlib.decompressobj()
     try:
-        text = inflater.decompress(payload, LARGEST_BATCH_BYTES)
+        text = inflater.decompress(payload, LARGEST_BATCH_BYTES + 1)
     except zlib.error as error:
-        raise ValueError(f"it is not zlib data ({error})") from None
+        raise Unusable("malformed", f"It is not zlib data ({error}).") from None
+    # Parsed, a text of tiny items would take many times its size.
+    if len(text) > LARGEST_BATCH_BYTES or text.count(b"[") + text.count(b",") > LARGEST_BATCH_BYTES // 10:
+        raise Unusable("oversized", f"It unpacks to over {LARGEST_BATCH_BYTES} bytes, or to too many items.")
     if not inflater.eof:
-        raise ValueError("it is cut short or too large")
-    return [Record(*fields) for fields in Batch.model_validate_json(text).records]
+        raise Unusable("malformed", "It is cut short.")
+    try:
+        parsed = _Batch.model_validate_json(text)
+    except ValidationError as error:
+        raise _complaint(error) from None
+    records, last_hash = list(map(Record._make, parsed.records)), parsed.previous
+    for seq, record in enumerate(records, records[0].seq):
+        if record.seq != seq or record.hash != record.hash_after(last_hash):
+            raise Unusable(
+                "broken chain", f"Record {seq} does not match its hash. Run aerostat verify on the station."
+            )
+        last_hash = record.hash
+    return Batch(station, parsed.previous, records)
 
 
-def readable_result(station: str, record: Record) -> str:
-    content = record.content
-    document = {
-        "version": 1,
-        "station": station,
-        "run": record.run,
-        "utc": record.utc,
-        "procedure": content["procedure"],
-        "simulated": content["simulated"],
-        "record": {"seq": record.seq, "hash": record.hash},
-        "result": content["result"],
-    }
-    return json.dumps(document, indent=1)
+def read_notice(payload: bytes) -> dict[str, Any]:
+    """A status, a list of alarms or a readable result. Raises Unusable."""
+    if len(payload) > LARGEST_NOTICE_BYTES:
+        raise Unusable("oversized", f"It has over {LARGEST_NOTICE_BYTES} bytes.")
+    try:
+        notice = json.loads(payload)
+        json.dumps(notice, allow_nan=False)
+    except (ValueError, RecursionError):
+        notice = None
+    if not isinstance(notice, dict) or "version" not in notice:
+        raise Unusable("malformed", "It is not a JSON object with a version.")
+    if notice["version"] != 1:
+        raise Unusable("unknown version", "Upgrade the hub.")
+    return notice

@@ -1,0 +1,149 @@
+"""`aerostat hub`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from aerostat.cli.common import DEFAULT_DATA, AsJson, emit, group, log_to_stderr, parse_number, stop_signal
+from aerostat.errors import InputError
+from aerostat.reports import hub as reports
+
+app = group("Collect the stations' journals from an MQTT broker, and look into them.")
+
+Data = Annotated[
+    Path,
+    typer.Option(
+        envvar="AEROSTAT_DATA",
+        metavar="DIR",
+        callback=Path.expanduser,
+        help="The folder of the hub's SQLite file.",
+    ),
+]
+Database = Annotated[
+    str | None, typer.Option(envvar="AEROSTAT_DATABASE", metavar="URL", help="Use PostgreSQL instead.")
+]
+Station = Annotated[str, typer.Argument(help="The station's name.")]
+
+
+def _file(help_text: str) -> Any:
+    return typer.Option(metavar="FILE", help=help_text)
+
+
+@app.callback(invoke_without_command=True)
+def serve(
+    context: typer.Context,
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="Run the hub, on this broker.")] = None,
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], typer.Option(help="The version of MQTT.")] = "auto",
+    username: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With a password. Default: @hub.")
+    ] = None,
+    password_file: Annotated[Path | None, _file("Holds the password.")] = None,
+    ca_file: Annotated[Path | None, _file("Whom to trust for the broker's certificate.")] = None,
+    certificate_file: Annotated[Path | None, _file("The hub's own certificate.")] = None,
+    key_file: Annotated[Path | None, _file("Its key.")] = None,
+    data: Data = DEFAULT_DATA,
+    database: Database = None,
+) -> None:
+    if command := context.invoked_subcommand:
+        if any(
+            getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
+            for name in context.params
+        ):
+            raise InputError(f"The options go after the command: aerostat hub {command} --data DIR")
+        return
+    from pydantic import ValidationError
+
+    from aerostat.sync.broker import BrokerSettings
+    from aerostat.sync.fleet import open_archive
+    from aerostat.sync.hub import USERNAME, Hub
+    from aerostat.tables.settings_file import first_complaint
+
+    if broker is None:
+        raise InputError("The hub needs its broker. Give --broker mqtts://HOST, or see: aerostat hub --help")
+    try:
+        settings = BrokerSettings.model_validate(
+            {name: context.params[name] for name in BrokerSettings.model_fields}
+        )
+    except ValidationError as error:
+        raise InputError(f"--broker: {first_complaint(BrokerSettings, error)[1]}") from None
+    access = settings.open(Path(), USERNAME)
+    if database:
+        if protocol == "3.1.1":
+            raise InputError("Hubs share PostgreSQL through MQTT 5. Leave out --protocol, or --database.")
+        access = replace(access, protocol="5")
+    log_to_stderr()
+    stop = stop_signal()
+    with open_archive(data, database, writing=True) as archive:
+        Hub(archive, access).serve(stop)
+
+
+@app.command()
+def stations(data: Data = DEFAULT_DATA, database: Database = None, as_json: AsJson = False) -> None:
+    """Each station's state and alarms, and the messages that were set aside."""
+    from aerostat.sync import fleet
+
+    with fleet.open_archive(data, database) as archive:
+        emit(fleet.list_stations(archive), as_json, reports.stations_text)
+
+
+@app.command()
+def results(
+    station: Annotated[str | None, typer.Argument(help="Only this station's.")] = None,
+    data: Data = DEFAULT_DATA,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """The results of every station."""
+    from aerostat.sync import fleet
+
+    with fleet.open_archive(data, database) as archive:
+        emit(fleet.list_results(archive, station), as_json, reports.results_text)
+
+
+@app.command()
+def show(
+    station: Station,
+    result: Annotated[str, typer.Argument(help="A result's number, or `last`.")] = "last",
+    data: Data = DEFAULT_DATA,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """One result, recomputed from its raw records."""
+    from aerostat.procedures.verification import can_recompute, faults_of
+    from aerostat.sync import fleet
+
+    with fleet.open_archive(data, database) as archive:
+        record = fleet.find_result(archive, station, parse_number(result, "result"))
+        listed = fleet.list_results(archive, station)["results"]
+        with fleet.excerpt(archive, station, record) as journal:
+            faults = faults_of(journal, record) if can_recompute(record) else []
+    facts = [each for each in listed if (each["number"], each["standing"]) == (record.seq, "held")]
+    if not facts:
+        raise InputError(
+            f"Record {record.seq} of {station} is no result that this version can read. Upgrade."
+        )
+    document = {**facts[0], "recomputed": can_recompute(record), "faults": faults}
+    emit({**document, "result": record.content.get("result")}, as_json, reports.result_text)
+    if faults:
+        raise typer.Exit(1)
+
+
+@app.command()
+def restore(
+    station: Station,
+    output: Annotated[Path, typer.Option(metavar="DIR", help="A new data folder for the station.")],
+    data: Data = DEFAULT_DATA,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rebuild a station's journal, after its card has died."""
+    from aerostat.cli.progress import progress_bar
+    from aerostat.sync import fleet
+
+    with fleet.open_archive(data, database) as archive, progress_bar() as update:
+        restored = fleet.restore(
+            archive, station, output.expanduser(), lambda done: update(done, "copying records")
+        )
+    emit(restored, as_json, reports.restored_text)

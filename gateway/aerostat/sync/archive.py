@@ -1,0 +1,131 @@
+"""The hub's database: every station's records, once each and in an unbroken chain."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from datetime import UTC, datetime
+from typing import Any, Literal, Self
+
+from aerostat.journal.record import COLUMNS, NO_HASH, Record
+from aerostat.sync.messages import Batch, Receipt, Unusable
+
+Outcome = Literal["held", "gap", "conflict"]
+
+_PAGE = 5000
+_SAMPLE_BYTES = 4096
+OF_RESULTS = "kind IN ('result', 'calculation', 'withdrawal')"
+
+
+def tables(big_integer: str, binary: str) -> list[str]:
+    """Those beside `records`, in either dialect. A released schema is never edited: add a migration."""
+    return [
+        f"CREATE INDEX records_of_results ON records (station, seq) WHERE {OF_RESULTS}",
+        "CREATE TABLE stations (station TEXT PRIMARY KEY, heard_utc TEXT NOT NULL)",
+        """CREATE TABLE notices (
+            station TEXT NOT NULL, leaf TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (station, leaf)
+        )""",
+        f"""CREATE TABLE set_aside (
+            station TEXT NOT NULL,
+            kind TEXT NOT NULL,
+            count {big_integer} NOT NULL,
+            utc TEXT NOT NULL,
+            detail TEXT NOT NULL,
+            bytes {big_integer} NOT NULL,
+            sample {binary} NOT NULL,
+            PRIMARY KEY (station, kind)
+        )""",
+    ]
+
+
+def _now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+class Archive(ABC):
+    """Every method raises StorageError if the database fails. Writing goes inside a `transaction`."""
+
+    is_shared = False
+    """Whether several hubs can write to it at once."""
+
+    @abstractmethod
+    def query(self, statement: str, *arguments: object) -> list[Any]:
+        """With a ? for each argument."""
+
+    @abstractmethod
+    def transaction(self, stations: Sequence[str]) -> AbstractContextManager[object]:
+        """No other hub writes for these stations meanwhile. It is on the disk when the block ends."""
+
+    @abstractmethod
+    def _insert(self, station: str, records: Sequence[Record]) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def head(self, station: str) -> Receipt:
+        """The last record held. All before it are held too, so its number is also their count."""
+        rows = self.query(
+            "SELECT seq, hash FROM records WHERE station = ? ORDER BY seq DESC LIMIT 1", station
+        )
+        return Receipt(seq=rows[0][0], hash=rows[0][1]) if rows else Receipt(seq=0, hash=NO_HASH)
+
+    def records(self, station: str, first_seq: int, last_seq: int) -> Iterator[Record]:
+        for start in range(first_seq, last_seq + 1, _PAGE):
+            statement = (
+                f"SELECT {COLUMNS} FROM records WHERE station = ? AND seq BETWEEN ? AND ? ORDER BY seq"
+            )
+            yield from map(
+                Record._make, self.query(statement, station, start, min(start + _PAGE - 1, last_seq))
+            )
+
+    def store(self, batch: Batch) -> Outcome:
+        """Add whatever of it continues the station's chain."""
+        head, first = self.head(batch.station), batch.records[0].seq
+        if first > head.seq + 1:
+            return "gap"
+        # One hash vouches for every record before it.
+        common = min(head.seq, batch.records[-1].seq)
+        held = head.hash if common == head.seq else next(self.records(batch.station, common, common)).hash
+        if held != batch.hash_at(common):
+            return "conflict"
+        self._insert(batch.station, batch.records[common - first + 1 :])
+        return "held"
+
+    def note_heard(self, station: str) -> None:
+        self.query(
+            "INSERT INTO stations VALUES (?, ?) ON CONFLICT (station) DO UPDATE SET heard_utc = "
+            "excluded.heard_utc",
+            station,
+            _now(),
+        )
+
+    def note(self, station: str, leaf: str, notice: Mapping[str, Any]) -> None:
+        self.query(
+            "INSERT INTO notices VALUES (?, ?, ?) ON CONFLICT (station, leaf) DO UPDATE SET body = "
+            "excluded.body",
+            station,
+            leaf,
+            json.dumps(notice),
+        )
+
+    def set_aside(self, station: str, why: Unusable, payload: bytes) -> None:
+        """Each kind is counted, and the start of its latest is kept. A flood cannot fill the disk."""
+        self.query(
+            """INSERT INTO set_aside VALUES (?, ?, 1, ?, ?, ?, ?) ON CONFLICT (station, kind) DO UPDATE SET
+                count = set_aside.count + 1, utc = excluded.utc, detail = excluded.detail,
+                bytes = excluded.bytes, sample = excluded.sample""",
+            station,
+            why.kind,
+            _now(),
+            ascii(str(why)[:300])[1:-1],
+            len(payload),
+            payload[:_SAMPLE_BYTES],
+        )

@@ -1,0 +1,129 @@
+"""Where the broker is, and how to get in. A secret is only ever read from a file."""
+
+from __future__ import annotations
+
+import ipaddress
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NoReturn, Self
+from urllib.parse import urlsplit
+
+from pydantic import field_validator, model_validator
+
+from aerostat.errors import InputError
+from aerostat.settings import Settings
+from aerostat.tables.text import read_text
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_FILES = ("password_file", "ca_file", "certificate_file", "key_file")
+
+Protocol = Literal["auto", "5", "3.1.1"]
+
+
+def broker_address(url: str) -> tuple[str, int]:
+    # The URL is not echoed unless it is sure to hold no password.
+    if "@" in url or "?" in url:
+        raise InputError(
+            "The broker's URL may hold only a host and a port. A password goes in a file of its own."
+        )
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in _PORTS and parts.hostname and parts.path in ("", "/") and parts.port != 0:
+            parts.hostname.encode("idna")
+            return parts.hostname, parts.port or _PORTS[parts.scheme]
+    except ValueError:
+        pass
+    raise InputError(
+        f"{url!r} is not a broker's URL. Write it like mqtts://broker.lab, or mqtt://broker.lab without TLS."
+    )
+
+
+def _is_this_computer(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+@dataclass(frozen=True)
+class Broker:
+    url: str
+    protocol: Protocol = "auto"
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+class BrokerSettings(Settings):
+    broker: str
+    protocol: Protocol = "auto"
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    """By default, the authorities that the system trusts."""
+    certificate_file: Path | None = None
+    key_file: Path | None = None
+
+    @field_validator("broker")
+    @classmethod
+    def _is_a_url(cls, url: str) -> str:
+        broker_address(url)
+        return url
+
+    @field_validator("protocol", mode="before")
+    @classmethod
+    def _may_be_a_number(cls, protocol: object) -> object:
+        return "5" if protocol == 5 else protocol
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        if not self._uses_tls and (self.ca_file or self.certificate_file):
+            raise ValueError("certificates are of use only with TLS. Begin the broker's URL with mqtts://.")
+        if (
+            not self._uses_tls
+            and self.password_file
+            and not _is_this_computer(broker_address(self.broker)[0])
+        ):
+            raise ValueError(
+                "the password would cross the network unprotected. Begin the broker's URL with mqtts://."
+            )
+        if self.key_file and not self.certificate_file:
+            raise ValueError("the key has no certificate. Give the certificate's file too.")
+        return self
+
+    @property
+    def _uses_tls(self) -> bool:
+        return urlsplit(self.broker).scheme == "mqtts"
+
+    def _context(self, files: dict[str, Path]) -> ssl.SSLContext:
+        def refuse_passphrase() -> NoReturn:
+            raise InputError(
+                "The key has a passphrase, which nobody is there to type. Remove it, and guard the file."
+            )
+
+        reading = files.get("ca_file")
+        try:
+            context = ssl.create_default_context(cafile=reading)
+            if reading := files.get("certificate_file"):
+                context.load_cert_chain(reading, files.get("key_file"), password=refuse_passphrase)
+        except OSError as error:
+            raise InputError(
+                f"{reading}: cannot be used ({error.strerror}). Give a readable certificate in PEM, and for "
+                "a client's the key that goes with it."
+            ) from None
+        return context
+
+    def open(self, folder: Path, username: str) -> Broker:
+        """Read the files, whose paths start at that folder. `username` is the default, with a password."""
+        files = {name: folder / path.expanduser() for name in _FILES if (path := getattr(self, name))}
+        password = None
+        if path := files.get("password_file"):
+            if not (password := read_text(path).strip("\r\n")) or "\n" in password:
+                raise InputError(f"{path}: must hold the password on one line, and nothing else.")
+            if path.stat().st_mode & 0o004:
+                raise InputError(f"{path}: can be read by every user. Guard it with: chmod o-r {path}")
+        tls = self._context(files) if self._uses_tls else None
+        return Broker(
+            self.broker, self.protocol, self.username or (username if password else None), password, tls
+        )

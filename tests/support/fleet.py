@@ -1,0 +1,141 @@
+"""Stations' journals, their uplinks, hubs and other MQTT clients, for tests to combine."""
+
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+
+from aerostat.sync.broker import BrokerSettings, broker_address
+from aerostat.sync.fleet import open_archive
+from aerostat.sync.hub import Hub
+from aerostat.sync.uplink import Uplink
+from support.command import AEROSTAT, eventually
+from support.servers import Service
+
+
+def fill(journal, count):
+    """With records like those of the climate, which make up most of a journal."""
+    for number in range(journal.last_seq, journal.last_seq + count):
+        noise = number * 7919 % 1000
+        raw = {"top_ohm": f"+1.2493{noise:04}E+04", "bottom_ohm": f"+1.2501{999 - noise:04}E+04"}
+        raw |= {"pressure_hPa": f"1004.{noise:03}", "humidity_percent": f"45.{noise % 100:02}"}
+        values = {
+            "top_C": 20 + noise / 1e4,
+            "bottom_C": 20 - noise / 1e4,
+            "pressure_Pa": 100_400 + noise / 10,
+        }
+        journal.add("climate", {"raw": raw, **values, "humidity_percent": 45.6, "air_density_kg_m3": 1.1893})
+        if number % 20_000 == 0:
+            journal.commit()
+    journal.commit()
+    return journal
+
+
+def add_result(journal, run=1, **result):
+    content = {"procedure": "leak-test", "simulated": True, "result": {"note": "200•", **result}}
+    return journal.append("result", content, run)
+
+
+def access_to(broker):
+    """A URL, or a dictionary of settings."""
+    return BrokerSettings(**({"broker": broker} if isinstance(broker, str) else broker)).open(Path(), "")
+
+
+@contextmanager
+def uplink_of(journal, broker, name="lab-1", **cursors):
+    uplink = Uplink(access_to(broker), name, journal.path.parent, {"hub": 0, "results": 0, **cursors})
+    try:
+        yield uplink
+    finally:
+        uplink.close(0)
+
+
+def delivered(uplink, journal):
+    return eventually(lambda: uplink.cursors["hub"] == journal.last_seq)
+
+
+def fault_of(uplink, words):
+    return eventually(lambda: words in (uplink.status(0)["fault"] or ""))
+
+
+class Store:
+    """Where a hub keeps its records: a folder, or PostgreSQL."""
+
+    def __init__(self, folder, url=None):
+        self.folder, self.url = folder, url
+        self.options = ["--database", url] if url else ["--data", folder]
+
+    def open(self, writing=False):
+        return open_archive(self.folder, self.url, writing=writing)
+
+    def records(self, name="lab-1"):
+        with self.open() as archive:
+            # Not by its head, which would hide a record beyond a gap.
+            rows = archive.query("SELECT * FROM records WHERE station = ? ORDER BY seq", name)
+        return [tuple(row[1:]) for row in rows]
+
+    def assert_holds(self, journal, name="lab-1"):
+        assert self.records(name) == list(journal.after(0))
+
+    def set_aside(self):
+        with self.open() as archive:
+            return {
+                (station, kind): n
+                for station, kind, n in archive.query("SELECT station, kind, count FROM set_aside")
+            }
+
+    @contextmanager
+    def hub(self, broker):
+        stop, ready = threading.Event(), threading.Event()
+
+        def serve():
+            with self.open(writing=True) as archive:
+                Hub(archive, access_to(broker)).serve(stop, ready)
+
+        thread = threading.Thread(target=serve)
+        thread.start()
+        try:
+            assert ready.wait(30)
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+    def hub_process(self, url, log, *options):
+        return Service([*AEROSTAT, "hub", "--broker", url, *self.options, *options], log)
+
+
+class Stranger:
+    """Any MQTT client: bare paho, with none of our code."""
+
+    def __init__(self, broker, topic="aerostat/#"):
+        access, self.heard, self._reasons = access_to(broker), [], {}
+        self._client = client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTProtocolVersion.MQTTv5)
+        client.username, client.password, subscribed = access.username, access.password, threading.Event()
+        if access.tls:
+            client.tls_set_context(access.tls)
+        client.on_message = lambda _client, _data, message: self.heard.append(message)
+        client.on_publish = lambda _client, _data, number, reason, _: self._reasons.update({number: reason})
+        client.on_subscribe = lambda *_: subscribed.set()
+        client.connect(*broker_address(access.url))
+        client.subscribe(topic, qos=1)
+        client.loop_start()
+        assert subscribed.wait(30)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def say(self, topic, payload):
+        """Returns what the broker answers."""
+        number = self._client.publish(topic, payload, qos=1).mid
+        eventually(lambda: number in self._reasons)
+        return str(self._reasons[number])
+
+    def on(self, leaf):
+        return [message for message in self.heard if message.topic.split("/")[2] == leaf]
