@@ -81,6 +81,15 @@ async def test_a_design_on_the_changer_leaves_the_pressure_alone(lab):
     assert lab.rig.plant.fastest_Pa_per_s < 1 and "Studentized" in run_text(run)
 
 
+@kilograms
+async def test_a_controller_that_is_not_used_still_checks_the_barometer(lab):
+    lab.rig.barometer.fault_offset = 2.0
+    async with lab.daemon():
+        await lab.start(**design(lab))
+        run = await lab.until_idle()
+    assert (run["state"], run["groups_done"]) == ("paused", 0) and "but the barometer" in run["reason"]
+
+
 @decade
 async def test_a_person_reloads_the_changer_for_a_planned_decade(lab):
     plan = plan_scheme(lab.table.weights, 10, positions=4, loadings=5, checkable=True)

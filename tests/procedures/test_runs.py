@@ -236,8 +236,12 @@ async def test_a_container_that_was_bled_by_hand_lets_the_run_end(lab):
         await lab.ask("run.pause")
         await lab.until_idle()
         lab.rig.unplug("pace")
-        lab.rig.plant.leak_time_s = 100
+        lab.rig.plant.ambient_Pa, lab.rig.plant.leak_time_s = 98_000, 100
         await asyncio.sleep(1000)
+        # So far from the usual, only a person who was told to bleed it can know that this is the room's.
+        await lab.ask("run.abort")
+        await asyncio.sleep(200)
+        assert "bleed the container by hand" in (await lab.ask("run.show"))["reason"]
         await lab.ask("run.abort")
         await asyncio.sleep(200)
         assert (await lab.ask("run.show"))["state"] == "aborted"

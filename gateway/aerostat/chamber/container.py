@@ -25,6 +25,15 @@ _STRAYING = 5
 _POLL_S = 3.0
 
 
+def _check_agreement(own_Pa: float, barometer_Pa: float, within_Pa: float) -> None:
+    if abs(own_Pa - barometer_Pa) > within_Pa:
+        raise ClimateError(
+            f"The pressure controller reads {own_Pa / 100:.1f} hPa but the barometer "
+            f"{barometer_Pa / 100:.1f} hPa. Check that both are connected to the container, and which one "
+            "has gone wrong."
+        )
+
+
 class Container:
     def __init__(
         self,
@@ -76,6 +85,11 @@ class Container:
             )
         return sample
 
+    async def cross_check(self, sample: Sample) -> None:
+        """In still air, a controller's own sensor is a witness to the barometer."""
+        if self._controller:
+            _check_agreement(await self._controller.pressure_Pa(), sample.pressure_Pa, self._tolerance_Pa)
+
     def has_strayed_from(self, pressure_Pa: float) -> bool:
         return abs(self.monitor.latest().pressure_Pa - pressure_Pa) > _STRAYING * self._tolerance_Pa
 
@@ -119,15 +133,8 @@ class _Ramp:
     async def prepare(self) -> None:
         self._start_Pa = await self._monitor.next_pressure_Pa()
         self._own_Pa, self._own_s = await self._controller.pressure_Pa(), now_s()
-        self._cross_check(self._start_Pa, 0.0)
+        _check_agreement(self._own_Pa, self._start_Pa, _DISAGREEMENT_PA)
         self._due_s = now_s() + 2 * abs(self._target_Pa - self._start_Pa) / self._settings.rate_Pa_per_s + 600
-
-    def _cross_check(self, pressure_Pa: float, slack_Pa: float) -> None:
-        if abs(self._own_Pa - pressure_Pa) > _DISAGREEMENT_PA + slack_Pa:
-            raise ClimateError(
-                f"The pressure controller reads {self._own_Pa / 100:.1f} hPa but the barometer "
-                f"{pressure_Pa / 100:.1f} hPa. Check that both are connected to the container."
-            )
 
     def _check_limits(self, pressure_Pa: float) -> None:
         # A container that is already beyond its limits may be brought back.
@@ -161,9 +168,11 @@ class _Ramp:
                 sample.exception()
         await self._poll()
         # The two are read some seconds apart.
-        self._cross_check(pressure_Pa, 15 * self._settings.rate_Pa_per_s)
+        _check_agreement(self._own_Pa, pressure_Pa, _DISAGREEMENT_PA + 15 * self._settings.rate_Pa_per_s)
         self._check_limits(pressure_Pa)
         if now_s() > self._due_s and abs(pressure_Pa - self._target_Pa) > self._tolerance_Pa:
+            if abs(self._own_Pa - self._target_Pa) < self._tolerance_Pa / 2:
+                _check_agreement(self._own_Pa, pressure_Pa, self._tolerance_Pa / 2)
             raise ClimateError(
                 f"The pressure is {pressure_Pa / 100:.1f} hPa, and should by now be "
                 f"{self._target_Pa / 100:g} hPa. Check the lid, the pump and the air supply."

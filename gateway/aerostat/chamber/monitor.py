@@ -17,6 +17,7 @@ from aerostat.instruments.roles import Bench, Sensor
 from aerostat.journal.store import Journal
 from aerostat.metrology.air import check_plausible, density_kg_m3
 
+_JUMP_IN_STEADINESSES = 3
 _INPUT_OF = {"top_C": "temperature_C", "bottom_C": "temperature_C"}
 
 
@@ -65,6 +66,8 @@ class Monitor:
         self.values: dict[str, float] = {}
         """From the sensors that answered last time."""
         self.sampled_s: float | None = None
+        self.humidity_jump: tuple[Sample, Sample] | None = None
+        """The last one that lasted. Nothing checks a hygrometer, but closed air cannot change so fast."""
         self.tap: list[Sample] | None = None
         """While this is a list, each sample is added to it."""
         self._known: set[str] = set()
@@ -101,6 +104,7 @@ class Monitor:
             sample = Sample(self._journal.last_seq + 1, self.sampled_s, **measured)
             self.values["air_density_kg_m3"] = round(self._density_kg_m3(sample), 7)
             self.history.append(sample)
+            self._watch_humidity()
             if self.tap is not None:
                 self.tap.append(sample)
         breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
@@ -113,6 +117,15 @@ class Monitor:
         if raw:
             # The values are for people who browse. Results are computed afresh from the digits.
             self._journal.add("climate", {"raw": raw, **self.values})
+
+    def _watch_humidity(self) -> None:
+        recent = [self.history[index] for index in range(-min(len(self.history), 6), 0)]
+        if len(recent) < 6 or recent[-1].time_s - recent[0].time_s > 10 * self._settings.sample_interval_s:
+            return
+        before, after = ([sample.humidity_percent for sample in half] for half in (recent[:3], recent[3:]))
+        gap = max(min(after) - max(before), min(before) - max(after))
+        if gap > _JUMP_IN_STEADINESSES * self._settings.settling.steady_humidity_percent:
+            self.humidity_jump = recent[2], recent[3]
 
     def _density_kg_m3(self, sample: Sample) -> float:
         air = self._calibration.air

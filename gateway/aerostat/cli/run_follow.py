@@ -1,5 +1,6 @@
 """Following a run from a terminal, and answering what it asks."""
 
+import select
 import sys
 import time
 from pathlib import Path
@@ -23,6 +24,10 @@ def show(run: dict[str, Any], as_json: bool) -> None:
 
 def _answer(data: Path, prompt: dict[str, Any]) -> None:
     tell(f"{prompt['text']}{'' if prompt['wants_reading'] else ' Then press Enter.'}")
+    while not select.select([sys.stdin], [], [], 1.0)[0]:
+        if request(data, "status")["run"]["prompt"] != prompt:
+            tell("That is no longer asked.")
+            return
     if not (line := sys.stdin.readline()):
         raise typer.Abort
     try:
@@ -44,7 +49,7 @@ def report(data: Path, run: dict[str, Any], wait: bool, as_json: bool) -> None:
 
     number, told = run["run"], None
     warn(run["warnings"])
-    tell(f"{run_line(run)}\nCtrl-C leaves the run going.")
+    tell(f"{run_line(run)}\nCtrl-C only stops watching.")
 
     def is_moving() -> bool:
         return bool(run["run"] == number and run["state"] in ("running", "aborting"))

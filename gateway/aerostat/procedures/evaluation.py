@@ -14,7 +14,7 @@ from aerostat.journal.record import Record
 from aerostat.metrology.aerostatic.fit import fit_aerostatic
 from aerostat.metrology.cycles.run import RunFit, design_of
 from aerostat.metrology.design.fit import fit_design
-from aerostat.metrology.design.scheme import Comparison, design_matrix
+from aerostat.metrology.design.scheme import Comparison, design_matrix, ids_of
 from aerostat.metrology.least_squares import solve_ordinary
 from aerostat.metrology.repeatability import fit_repeatability, pooled_variances
 from aerostat.metrology.uncertain import Uncertain
@@ -128,6 +128,13 @@ def rehearse(plan: WeighingPlan) -> None:
         if len(scheme) > 1 or plan.groups_in_a_pass < 3:
             raise InputError("A test of repeatability is one comparison, in three groups or more.")
         return
+    weighed = ids_of(scheme) if plan.procedure == "design" else []
+    known = plan.prior["posterior"]["volumes"] if plan.prior else []
+    for weight in plan.weights:
+        if weight.id in weighed and weight.id not in known and not weight.has_volume:
+            raise weight.error(
+                "has no volume. Give it or the density, or measure it in an aerostatic run first."
+            )
     # Two groups of a visit tell as much as all of them.
     stays = [visit for visit in plan.visits for _ in range(min(visit.groups, 2))]
     densities = np.repeat([1.19e-5 * (visit.pressure_Pa or 1e5) for visit in stays], len(scheme))

@@ -10,6 +10,7 @@ from aerostat.errors import InputError
 from aerostat.instruments.roles import MG_EXPONENTS, Indication
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.plan import Places
+from aerostat.procedures.prompts import Parser
 from aerostat.tables.units import plain
 
 
@@ -20,6 +21,14 @@ class Pan:
         self._prompts = apparatus.prompts
         self._run = run
         self._readability_mg = readability_mg
+        self.other_cause = "check the cable" if self._comparator else "type with care"
+        """Of a wrong reading."""
+        self.news = ""
+        """What the next prompt begins with."""
+
+    async def _ask(self, text: str, parse: Parser | None = None) -> Indication | None:
+        news, self.news = self.news, ""
+        return await self._prompts.ask(self._run, news + text, parse)
 
     @property
     def needs_person(self) -> bool:
@@ -31,7 +40,7 @@ class Pan:
             f"{'+'.join(name for name, at in places.items() if at == place)} on place {place}"
             for place in sorted(set(places.values()))
         )
-        await self._prompts.ask(self._run, f"Put {', '.join(loads)}. Then close the container.")
+        await self._ask(f"Put {', '.join(loads)}. Then close the container.")
 
     async def lift(self) -> None:
         if self._changer:
@@ -39,14 +48,14 @@ class Pan:
 
     async def clear(self) -> None:
         if self._changer is None:
-            await self._prompts.ask(self._run, "Take the weights off the pan.")
+            await self._ask("Take the weights off the pan.")
 
     async def load(self, load: Sequence[str], place: int | None) -> bool:
         """Returns whether the load is on the pan. If not, `read` will ask for it too."""
         if self._changer and place:
             await self._changer.load(place)
         elif self._comparator:
-            await self._prompts.ask(self._run, f"Put {'+'.join(load)} alone on the pan.")
+            await self._ask(f"Put {'+'.join(load)} alone on the pan.")
         else:
             return False
         return True
@@ -57,7 +66,7 @@ class Pan:
         request = (
             "Type the reading of {}" if self._changer else "Put {} alone on the pan, and type its reading"
         )
-        indication = await self._prompts.ask(self._run, f"{request.format('+'.join(load))}.", self._typed)
+        indication = await self._ask(f"{request.format('+'.join(load))}.", self._typed)
         assert indication is not None
         return indication
 

@@ -136,6 +136,10 @@ class WeighingPlan(_Plan):
                 )
         if 2 * self.cycles + 1 <= self.drift_order + 2:
             raise ValueError("the groups are too short for that drift order. Add cycles.")
+        if self.interval_s is not None and self.interval_s <= self.pan_wait_s:
+            raise ValueError(
+                "the interval is no longer than the wait on the pan. Lengthen it, or leave it out."
+            )
         if self.groups_in_a_pass > _MOST_GROUPS:
             raise ValueError(f"that would be over {_MOST_GROUPS} groups. Give fewer.")
         return self

@@ -22,7 +22,7 @@ from aerostat.procedures.outcome import result_record
 from aerostat.procedures.perseverance import Perseverance
 from aerostat.procedures.plan import Plan, WeighingPlan, read_plan
 from aerostat.procedures.run_records import RunRecords
-from aerostat.procedures.safe_state import SafeState
+from aerostat.procedures.safe_state import DANGER, SafeState
 from aerostat.procedures.weighing import WeighingRun
 from aerostat.version import __version__
 
@@ -114,6 +114,7 @@ class Runner:
 
     async def resume(self, user: str | None) -> None:
         records = self._require("paused")
+        self._journal.commit()
         # The station file may have changed since.
         preflight.suited(records.plan, self._apparatus)
         await preflight.check_rig(records.plan, self._apparatus)
@@ -123,10 +124,14 @@ class Runner:
 
     async def abort(self, user: str | None, reason: str | None = None) -> None:
         records = self._require("running", "paused")
+        was_told_to_bleed = DANGER in (self._reason or "")
         self._enter("aborting", reason, user)
         self._safe_state.jam = None
         # Once it has its result, only the way back to ambient pressure is left.
-        self._switch_to(partial(self._end, "finished" if records.result() else "aborted", reason))
+        state = "finished" if records.result() else "aborted"
+        if isinstance(records.plan, WeighingPlan) and records.plan.by_hand and state == "aborted":
+            reason = f"{reason or ''} A weight may still be on the pan: take it off.".lstrip()
+        self._switch_to(partial(self._end, state, reason, bled=was_told_to_bleed))
 
     async def stop(self) -> None:
         """Leave the rig safe for the daemon to exit."""
@@ -262,12 +267,12 @@ class Runner:
         self.step = None
         await self._safe_state.reach()
 
-    async def _end(self, state: str, reason: str | None = None) -> None:
+    async def _end(self, state: str, reason: str | None = None, *, bled: bool = False) -> None:
         """The run stays open until the container can be opened."""
         assert self._records is not None
         controlled = any(step.content["pressure_Pa"] for step in self._records.steps("settling"))
         self.step = "returning to ambient pressure" if controlled else "lifting the weights"
-        if danger := await self._safe_state.return_to_ambient(controlled=controlled):
+        if danger := await self._safe_state.return_to_ambient(controlled=controlled, bled=bled):
             remedy = "Mend that, or bleed the container by hand; then use `aerostat run abort`."
             await self._halt(AerostatError(danger), f"{danger} {remedy}")
             return

@@ -13,6 +13,8 @@ from aerostat.procedures.apparatus import Apparatus
 _RETRY_S = 60.0
 # The weather moves the room's pressure about this far from its usual value.
 _WEATHER_PA = 3000.0
+_HARMLESS_PA = 300.0
+DANGER = "The container may not be at ambient pressure: do not open it."
 
 
 def is_near_ambient(pressure_Pa: float, chamber: ChamberSettings) -> bool:
@@ -47,10 +49,11 @@ class SafeState:
         while await self.attempt() not in (None, self.jam):
             await asyncio.sleep(_RETRY_S)
 
-    async def return_to_ambient(self, *, controlled: bool) -> str | None:
+    async def return_to_ambient(self, *, controlled: bool, bled: bool) -> str | None:
         """Returns why the container must not be opened, if that is so.
 
         A run that has not `controlled` the pressure may have the lid off, so it is not controlled now.
+        If someone may have `bled` the container, any pressure that the room could have will do.
         """
         apparatus = self._apparatus
         # Air that flows would rock a weight that is still on the pan.
@@ -63,8 +66,10 @@ class SafeState:
                 return None
             except AerostatError as error:
                 failure = error
-        # It may have been bled by hand.
-        if is_near_ambient(apparatus.monitor.values.get("pressure_Pa", math.inf), apparatus.chamber):
+        pressure_Pa = apparatus.monitor.values.get("pressure_Pa", math.inf)
+        if abs(pressure_Pa - 100 * apparatus.chamber.ambient_pressure_hPa) < (
+            _WEATHER_PA if bled else _HARMLESS_PA
+        ):
             return None
         cause = failure or "The station has no pressure controller."
-        return f"The container may not be at ambient pressure: do not open it. {cause}"
+        return f"{DANGER} {cause}"

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 from itertools import count
 
-from aerostat.chamber.monitor import ClimateError, Sample
+from aerostat.chamber.monitor import ClimateError, LimitError, Sample
 from aerostat.chamber.settling import why_disturbed
 from aerostat.clock import now_s
 from aerostat.errors import AerostatError, InputError
@@ -38,6 +38,7 @@ class WeighingRun(Procedure):
         # After a pause anything may have been moved, so none of this is taken from the journal.
         self._arranged: Places | None = plan.places or None
         self._ready_for: Task | None = None
+        self._began_s = now_s()
         self._peers: dict[float, list[tuple[Record, LeastSquares]]] = {}
 
     async def carry_out(self) -> None:
@@ -108,6 +109,8 @@ class WeighingRun(Procedure):
             readings = await self._alternate(task, group, 2 * self._plan.cycles + 1, first)
             last = await monitor.next()
             check_identities(self._apparatus.bench, self._records.start)
+            self._check_hygrometer()
+            await self._container.cross_check(last)
             if disturbance := why_disturbed(samples, self._apparatus.chamber.settling):
                 raise ClimateError(
                     f"During a group {disturbance}. Look for a leak, a draught or a failing sensor, or ease "
@@ -120,6 +123,7 @@ class WeighingRun(Procedure):
             # The comparator may have restarted and lost its zero, so the whole group goes.
             self._step("group abandoned", group=group, reason=str(error))
             log.warning("Group %d is abandoned: %s", group + 1, error)
+            self._pan.news = f"{error} The group begins again. "
             raise
         finally:
             monitor.tap = None
@@ -131,14 +135,26 @@ class WeighingRun(Procedure):
             "climate": [first.seq, last.seq],
             "took_s": now_s() - began_s,
         }
+        self._pan.news = ""
         peers.append((self._apparatus.journal.append("group", content, self._records.run), fit))
+
+    def _check_hygrometer(self) -> None:
+        jump = self._apparatus.monitor.humidity_jump
+        # Without places, people open the container.
+        if jump and jump[1].time_s > self._began_s and self._plan.places:
+            raise LimitError(
+                f"The humidity jumped from {jump[0].humidity_percent:.0f} to {jump[1].humidity_percent:.0f} "
+                "%, which air in a closed container cannot do. Check the hygrometer."
+            )
 
     def _screen(self, fit: LeastSquares, peers: list[tuple[Record, LeastSquares]]) -> None:
         """A fault in the first groups shows only once there are others to compare them with."""
         while found := spoiled_run([*(each for _, each in peers), fit], self._readability_mg**2 / 4):
             index, why = found
             if index == len(peers):
-                raise Spoiled(f"In a group, {why}. Look for vibration or a draught, and check the cable.")
+                raise Spoiled(
+                    f"In a group, {why}. Look for vibration or a draught, and {self._pan.other_cause}."
+                )
             group, _ = peers.pop(index)
             self._append("exclusion", {"record": group.seq, "reason": f"Spoiled: {why}.", "user": None})
             log.warning("Group %d will be weighed again: %s.", group.content["group"] + 1, why)
@@ -160,7 +176,7 @@ class WeighingRun(Procedure):
                 if ready_s > due_s + interval_s / 2 and group is not None and not pan.needs_person:
                     raise Spoiled(
                         f"A reading came {ready_s - asked_s:.0f} s after the last, not {interval_s:.0f} s. "
-                        "Check that the comparator settles, or give a longer --interval."
+                        "Check that the comparator settles. If --interval is too short, abort and start anew."
                     )
             await asyncio.sleep(max(ready_s, due_s) - now_s())
             asked_s = now_s()

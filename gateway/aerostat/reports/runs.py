@@ -82,7 +82,7 @@ def _estimates(estimate: Document) -> list[str]:
 
 def progress_line(run: Document) -> str:
     left = f"{duration(run['time_left_s'])} left, " if run["time_left_s"] else ""
-    return f"{left}{run['step'] or 'starting'}"
+    return f"{left}{run['step'] or run['state']}"
 
 
 def run_line(run: Document) -> str:

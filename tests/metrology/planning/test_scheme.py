@@ -209,6 +209,7 @@ def test_where_the_comparisons_are_countless_the_bound_still_holds(monkeypatch):
         (DECADE, {"scatter_mg": {500: 1}}, "No scheme can determine"),
         (DECADE, {"scatter_mg": {1000: 0}}, "above zero"),
         (DECADE, {"required": [Comparison("w1", "w2")]}, "do not balance"),
+        (DECADE, {"required": [Comparison("w2", "w3")], "barred": [Comparison("w3", "w2")]}, "is barred"),
         ((1,) * 60, {"comparisons": 99}, "Allow fewer with --pieces"),
     ],
 )

@@ -145,8 +145,13 @@ def plan_aerostatic(
     """
     if target_cm3 is None and time_s is None:
         raise InputError("There is nothing to plan for. Give a --target, a --time, or both.")
-    positive = {"scatter": scatter_mg, "target": target_cm3, "time": time_s, "number of test weights": tests}
-    positive |= {"time of a reading": reading_s, "rate": rate_Pa_per_s}
+    positive = {
+        "scatter": scatter_mg,
+        "target": target_cm3,
+        "time in seconds": time_s,
+        "number of test weights": tests,
+    }
+    positive |= {"time of a reading in seconds": reading_s, "rate": rate_Pa_per_s}
     _check(
         low_Pa,
         high_Pa,

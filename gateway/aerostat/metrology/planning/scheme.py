@@ -186,7 +186,15 @@ def plan_scheme(
     known = WeightSet(weights, loss, scatter_mg, pieces)
     _check_sizes(comparisons, int(known.unknown.sum()) + checkable, len(required), positions, loadings)
     fixed = known.signs_of(required, "required")
-    candidates, complete = known.candidates(known.signs_of(barred, "barred"))
+    forbidden = known.signs_of(barred, "barred")
+    for row, signs_of_row in zip(required, fixed, strict=True):
+        if (forbidden == signs_of_row).all(axis=1).any() or max(
+            len(row.test), len(row.reference)
+        ) > known.pieces:
+            raise InputError(
+                f"{row} is required, but is barred or has too many pieces. Drop one of the two rules."
+            )
+    candidates, complete = known.candidates(forbidden)
     known.check_determined(np.vstack([candidates, fixed]))
     changer = Changer(positions) if positions else None
     signs, bound, finished = _search(
