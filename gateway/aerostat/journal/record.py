@@ -11,6 +11,13 @@ NO_HASH = "0" * 64
 COLUMNS = "seq, kind, run, utc, monotonic_ms, body, hash"
 
 
+def hash_of(
+    previous: str, seq: int, kind: str, run: int | None, utc: str, monotonic_ms: int, body: str
+) -> str:
+    text = f"{previous}\n{seq}\n{kind}\n{run or ''}\n{utc}\n{monotonic_ms}\n{body}"
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
 class Record(NamedTuple):
     seq: int
     kind: str
@@ -36,6 +43,4 @@ class Record(NamedTuple):
         return datetime.fromisoformat(self.utc)
 
     def hash_after(self, previous_hash: str) -> str:
-        seq, kind, run, utc, monotonic_ms, body, _ = self
-        text = f"{previous_hash}\n{seq}\n{kind}\n{run or ''}\n{utc}\n{monotonic_ms}\n{body}"
-        return hashlib.sha256(text.encode()).hexdigest()
+        return hash_of(previous_hash, *self[:-1])

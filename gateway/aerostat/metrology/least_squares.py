@@ -197,12 +197,13 @@ def solve_distance(
         targets, u = fitted_inputs(solution, inputs), observed.u
         move = float(np.max(np.abs(design @ (solution.parameters - parameters)) / u))
         rounding = 1e-13 * float(np.max(np.abs(observed.values) / u))
-        if step and move <= 1e-7 + rounding:
+        # What is left to go is about the next move, which will shrink as this one did.
+        if step and move * min(move / last_move, 1.0) <= 1e-7 + rounding:
             return solution, targets
         # Full steps can swing to and fro when the inputs' errors are large.
         if step > 3 and move >= last_move:
             stride = max(stride / 2, 0.125)
-        last_move = move
+        last_move = max(move, 1e-300)
         parameters = parameters + stride * (solution.parameters - parameters)
         fitted = [now + stride * (target - now) for now, target in zip(fitted, targets, strict=True)]
     raise InputError(

@@ -16,7 +16,8 @@ Outcome = Literal["held", "gap", "conflict"]
 
 _PAGE = 5000
 _SAMPLE_BYTES = 4096
-OF_RESULTS = "kind IN ('result', 'calculation', 'withdrawal')"
+# Not IN, for which SQLite would build a table at every insert.
+OF_RESULTS = "(kind = 'result' OR kind = 'calculation' OR kind = 'withdrawal')"
 
 
 def tables(big_integer: str, binary: str) -> list[str]:

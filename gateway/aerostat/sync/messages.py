@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import to_json
 
-from aerostat.journal.record import Record
+from aerostat.journal.record import Record, hash_of
 
 LARGEST_PAYLOAD_BYTES = 8_000_000
 LARGEST_BATCH_BYTES = 32_000_000
@@ -45,6 +45,7 @@ class _Batch(BaseModel):
 
     version: Literal[1]
     previous: Hash
+    hash: Hash
     records: list[
         tuple[
             Positive,
@@ -52,8 +53,7 @@ class _Batch(BaseModel):
             Positive | None,
             Annotated[str, Field(pattern=r"^[0-9T:.Z-]{24}$")],
             Number,
-            Annotated[str, Field(pattern=r"^\{[^\x00]*$")],
-            Hash,
+            str,
         ]
     ] = Field(min_length=1, fail_fast=True)
 
@@ -82,8 +82,14 @@ class Receipt(BaseModel):
 
 
 def pack(previous: str, records: Sequence[Record]) -> bytes:
-    # Half of what is left is hashes, which no effort would shrink.
-    return zlib.compress(to_json({"version": 1, "previous": previous, "records": records}), 1)
+    # The hashes would be most of the compressed size, and the hub must work them out anyway.
+    batch = {
+        "version": 1,
+        "previous": previous,
+        "hash": records[-1].hash,
+        "records": [each[:-1] for each in records],
+    }
+    return zlib.compress(to_json(batch), 1)
 
 
 def _complaint(error: ValidationError) -> Unusable:
@@ -113,13 +119,19 @@ def unpack(station: str, payload: bytes) -> Batch:
         parsed = _Batch.model_validate_json(text)
     except ValidationError as error:
         raise _complaint(error) from None
-    records, last_hash = list(map(Record._make, parsed.records)), parsed.previous
-    for seq, record in enumerate(records, records[0].seq):
-        if record.seq != seq or record.hash != record.hash_after(last_hash):
-            raise Unusable(
-                "broken chain", f"Record {seq} does not match its hash. Run aerostat verify on the station."
-            )
-        last_hash = record.hash
+    records, last_hash, first = [], parsed.previous, parsed.records[0][0]
+    for fields in parsed.records:
+        last_hash = hash_of(last_hash, *fields)
+        records.append(Record(*fields, last_hash))
+    # No JSON holds one, and PostgreSQL would refuse the whole commit.
+    if any("\0" in record.body for record in records):
+        raise Unusable("malformed", "A record holds a NUL.")
+    if last_hash != parsed.hash or [each.seq for each in records] != list(range(first, first + len(records))):
+        raise Unusable(
+            "broken chain",
+            f"Records {first} to {records[-1].seq} do not match their hash. Run aerostat verify on the "
+            "station.",
+        )
     return Batch(station, parsed.previous, records)
 
 
