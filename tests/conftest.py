@@ -1,3 +1,4 @@
+import asyncio
 import inspect
 import os
 
@@ -38,9 +39,10 @@ def write(tmp_path):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
-    """A test that is a coroutine runs on the clock of its `lab`."""
+    """A test that is a coroutine runs on the clock of its `lab`, if it has one."""
     if not inspect.iscoroutinefunction(pyfuncitem.obj):
         return None
     arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(pyfuncitem.obj).parameters}
-    pyfuncitem.funcargs["lab"].clock.run(pyfuncitem.obj(**arguments))
+    run = pyfuncitem.funcargs["lab"].clock.run if "lab" in pyfuncitem.funcargs else asyncio.run
+    run(pyfuncitem.obj(**arguments))
     return True

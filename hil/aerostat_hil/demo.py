@@ -6,14 +6,18 @@ import asyncio
 import secrets
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from datetime import date, timedelta
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from aerostat.clock import LockstepClock
+from aerostat.daemon.sockets import CONTROL_SOCKET
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from aerostat.errors import AerostatError, InputError
@@ -21,6 +25,7 @@ from aerostat.journal.store import FILE_NAME
 from aerostat.metrology.planning.aerostatic import plan_aerostatic
 from aerostat.procedures.history import show_run
 from aerostat.procedures.plan import WeighingPlan, against
+from aerostat.procedures.proposal import MARGIN
 from aerostat.sync.archive_sqlite import SqliteArchive
 from aerostat.sync.broker import BrokerSettings, broker_address
 from aerostat.sync.hub import Hub
@@ -29,12 +34,15 @@ from aerostat_hil.broker import embedded_broker
 from aerostat_hil.rig.faults import Fault
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.rig.truth import NODE_ROLES, STATED, station_file
+from aerostat_hil.simulate import Pacer
 
 Progress = Callable[[dict[str, Any], float], None]
 """(the run's status, the rig's time in seconds)"""
 
 _BROKER_PATIENCE_S = 10.0
 _SYNC_PATIENCE_S = 60.0
+# A group then takes two seconds, and the whole run seven minutes.
+_WATCHED_SPEED = 300.0
 # 2e-5 of the volume of a kilogram of steel (Chander 2006, chapter 5).
 _TARGET_CM3 = 0.00249
 
@@ -86,35 +94,61 @@ def demo_plan(procedure: str, table: WeightsTable) -> WeighingPlan:
         return WeighingPlan.model_validate(
             {**fields, "weights": weights, "comparisons": pairs, "visits": visits}
         )
-    # With a margin, since the scatter is estimated from the run itself.
     schedule = plan_aerostatic(
-        scatter_mg=0.002, between_mg=0.001, readability_mg=0.001, target_cm3=0.7 * _TARGET_CM3
+        scatter_mg=0.002, between_mg=0.001, readability_mg=0.001, target_cm3=MARGIN * _TARGET_CM3
     )
     visits = [{**asdict(stay), "temperature_C": 20} for stay in schedule.visits]
     fields |= {"visits": visits, "cycles": schedule.cycles, "until_cm3": _TARGET_CM3}
     return WeighingPlan.model_validate({**fields, **against(weights[0], weights[1:])})
 
 
+async def _start(station: Station, procedure: str, table: WeightsTable) -> None:
+    # With the weights in the inventory, the console's form can start further runs.
+    dates = {"date": str(date.today() - timedelta(days=100)), "due": str(date.today() + timedelta(days=265))}
+    entries = [
+        {key: value for key, value in asdict(weight).items() if value is not None}
+        | (dates if weight.basis else {})
+        for weight in table.weights
+    ]
+    await station.handle({"op": "inventory.import", "entries": entries}, None)
+    await station.runner.start(demo_plan(procedure, table), user=None)
+
+
 async def _measure(
-    procedure: str, rig: Rig, folder: Path, clock: LockstepClock, progress: Progress
+    procedure: str,
+    rig: Rig,
+    folder: Path,
+    clock: LockstepClock,
+    progress: Progress,
+    until: threading.Event | None,
 ) -> dict[str, Any]:
-    plan = demo_plan(procedure, WeightsTable(rig.folder / "weights.csv"))
-    file = read_station_file(rig.folder / "station.toml")
-    async with Station.open(file, folder, clock) as station:
-        await station.runner.start(plan, user=None)
-        while (
-            (run := station.runner.status()) and run["state"] == "running" and not station.stopping.is_set()
-        ):
-            progress(run, rig.now_s)
+    """Until the run is over, or else until that is set."""
+    async with Station.open(read_station_file(rig.folder / "station.toml"), folder, clock) as station:
+        await _start(station, procedure, WeightsTable(rig.folder / "weights.csv"))
+        while until and not until.is_set() and not station.stopping.is_set():
+            await asyncio.sleep(10)
+        while not until and station.runner.is_moving and not station.stopping.is_set():
+            progress(station.runner.status() or {}, rig.now_s)
             await asyncio.sleep(300)
-        outcome = show_run(station.journal, None)
-        if outcome["state"] != "finished":
-            raise AerostatError(
-                f"The run is {outcome['state']}, and its data are in {folder}. {outcome['reason'] or ''}"
-            )
-        progress({**outcome, "step": "syncing"}, rig.now_s)
-        station.sync_patience_s = _SYNC_PATIENCE_S
+        outcome = show_run(station.journal, 1)
+        if outcome["result"]:
+            progress({**outcome, "step": "syncing"}, rig.now_s)
+            station.sync_patience_s = _SYNC_PATIENCE_S
     return {**outcome, "records": station.journal.last_seq}
+
+
+def _measure_watched(procedure: str, rig: Rig, folder: Path, watch: Callable[[Path], None]) -> dict[str, Any]:
+    clock, over = LockstepClock(Pacer(rig, _WATCHED_SPEED)), threading.Event()
+    with ThreadPoolExecutor(1, "station") as pool:
+        outcome = pool.submit(clock.run, _measure(procedure, rig, folder, clock, lambda *_: None, over))
+        try:
+            while not outcome.done() and not (folder / CONTROL_SOCKET).exists():
+                time.sleep(0.05)
+            if not outcome.done():
+                watch(folder)
+        finally:
+            over.set()
+        return outcome.result()
 
 
 def run_demo(
@@ -126,7 +160,9 @@ def run_demo(
     *,
     node: bool,
     faults: Sequence[Fault],
+    watch: Callable[[Path], None] | None = None,
 ) -> dict[str, Any]:
+    """To `watch` it, the rig is slowed. It stops when that returns, maybe with no result."""
     if broker_url is not None:
         broker_address(broker_url)
     folder = _fresh_folder(folder)
@@ -147,11 +183,18 @@ def run_demo(
             f'{text}[sync]\nbroker = "{url}"\nprotocol = "{sync.protocol}"\n'
         )
         (rig.folder / "weights.csv").write_text(rig.weights_table)
-        clock = LockstepClock(rig)
         try:
-            outcome = clock.run(_measure(procedure, rig, folder, clock, progress))
+            if watch:
+                outcome = _measure_watched(procedure, rig, folder, watch)
+            else:
+                clock = LockstepClock(rig)
+                outcome = clock.run(_measure(procedure, rig, folder, clock, progress, None))
         except KeyboardInterrupt:
             raise AerostatError(f"The demo was interrupted. What it measured is in {folder}.") from None
+    if not watch and outcome["state"] != "finished":
+        raise AerostatError(
+            f"The run is {outcome['state']}, and its data are in {folder}. {outcome['reason'] or ''}"
+        )
     with SqliteArchive(folder / "hub", writing=False) as archive:
         held = archive.head(name).seq
     behind = (
@@ -173,5 +216,5 @@ def run_demo(
         "hub_records": held,
         "result": outcome["result"],
         "truth": rig.truth,
-        "warnings": [*outcome["result"]["warnings"], *repeated, *behind],
+        "warnings": [*(outcome["result"] or {}).get("warnings", ()), *repeated, *behind],
     }

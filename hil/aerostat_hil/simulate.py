@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from datetime import datetime
 from pathlib import Path
 
 from aerostat.daemon.sockets import short_address
@@ -28,13 +29,17 @@ class Pacer:
 
     def __init__(self, rig: Rig, speed: float) -> None:
         self._rig = rig
-        self._speed = speed
+        self.speed = speed
         self._free_at = time.monotonic()
+
+    @property
+    def epoch(self) -> datetime:
+        return self._rig.epoch
 
     def advance(self, until_s: float) -> float:
         before_s = self._rig.now_s
-        now_s = self._rig.advance(min(until_s, before_s + _TICK_S * self._speed))
-        self._free_at = max(self._free_at, time.monotonic() - _TICK_S) + (now_s - before_s) / self._speed
+        now_s = self._rig.advance(min(until_s, before_s + _TICK_S * self.speed))
+        self._free_at = max(self._free_at, time.monotonic() - _TICK_S) + (now_s - before_s) / self.speed
         if (ahead_s := self._free_at - time.monotonic()) > 0.002:
             time.sleep(ahead_s)
         return now_s

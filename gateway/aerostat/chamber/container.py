@@ -48,14 +48,24 @@ class Container:
         self._settings = settings
         self._tolerance_Pa = 100 * settings.settling.pressure_tolerance_hPa
 
+    async def regulate(self, temperature_C: float) -> None:
+        assert self._thermostat is not None
+        self._settings.check_temperature(temperature_C)
+        await self._thermostat.regulate(temperature_C)
+        self.monitor.aims.temperature_C = temperature_C
+
+    async def stop_thermostat(self) -> None:
+        if self._thermostat:
+            await self._thermostat.stop()
+        self.monitor.aims.temperature_C = None
+
     async def settle(
         self, pressure_Pa: float | None, temperature_C: float | None, waiting_for: Callable[[str], None]
     ) -> None:
         """Go to whichever set-points are given, wait until the air is still, and seal the container."""
         settings, target_C = self._settings, None
         if self._thermostat and temperature_C is not None:
-            settings.check_temperature(temperature_C)
-            await self._thermostat.regulate(target_C := temperature_C)
+            await self.regulate(target_C := temperature_C)
         sealed = nullcontext(self.monitor.next_pressure_Pa)
         async with sealed if pressure_Pa is None else self._controlling(pressure_Pa) as watch:
             deadline_s = now_s() + 3600 * settings.settling.timeout_h
@@ -93,12 +103,16 @@ class Container:
     def has_strayed_from(self, pressure_Pa: float) -> bool:
         return abs(self.monitor.latest().pressure_Pa - pressure_Pa) > _STRAYING * self._tolerance_Pa
 
-    async def return_to_ambient(self) -> None:
+    async def go_to(self, pressure_Pa: float) -> None:
         """Of the sensors, this needs only the barometer."""
-        ambient_Pa = 100 * self._settings.ambient_pressure_hPa
-        async with self._controlling(ambient_Pa) as watch:
-            while abs(await watch() - ambient_Pa) > self._tolerance_Pa:
+        async with self._controlling(pressure_Pa) as watch:
+            while abs(await watch() - pressure_Pa) > self._tolerance_Pa:
                 pass
+
+    async def seal(self) -> None:
+        if self._controller:
+            await self._controller.hold()
+        self.monitor.aims.valves_open = False
 
     @asynccontextmanager
     async def _controlling(self, target_Pa: float) -> AsyncIterator[Callable[[], Awaitable[float]]]:
@@ -107,15 +121,17 @@ class Container:
         self._settings.check_pressure(target_Pa)
         ramp = _Ramp(self._controller, self.monitor, self._settings, target_Pa)
         await ramp.prepare()
+        aims = self.monitor.aims
+        aims.pressure_Pa, aims.valves_open = target_Pa, True
         try:
             await self._controller.control(target_Pa, self._settings.rate_Pa_per_s)
             yield ramp.watch
         except BaseException:
             # The first cause must come through, a cancellation above all. Its handler tries again.
             with suppress(InstrumentError):
-                await self._controller.hold()
+                await self.seal()
             raise
-        await self._controller.hold()
+        await self.seal()
 
 
 class _Ramp:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from aerostat.chamber.alarms import Alarms
+from aerostat.chamber.container import Container
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import ClimateError, Monitor
 from aerostat.clock import now_s
@@ -68,11 +69,13 @@ async def _guard_rate(
 def guards(
     bench: Bench, monitor: Monitor, settings: ChamberSettings, alarms: Alarms
 ) -> list[Coroutine[Any, Any, None]]:
-    found = []
+    found, container = [], Container(bench.pressure_controller, bench.thermostat, monitor, settings)
     if bench.thermostat and bench.thermometer:
         report = "The thermostat was stopped, since the temperature is beyond its limits."
         found.append(
-            _guard(monitor.next_temperature_C, settings.excess_K, _WORSENING_K, bench.thermostat.stop, report)
+            _guard(
+                monitor.next_temperature_C, settings.excess_K, _WORSENING_K, container.stop_thermostat, report
+            )
         )
     if bench.pressure_controller and bench.barometer:
         report = "The valves were shut, since the pressure is beyond its limits."
@@ -81,7 +84,7 @@ def guards(
                 monitor.next_pressure_Pa,
                 settings.excess_Pa,
                 _WORSENING_PA,
-                bench.pressure_controller.hold,
+                container.seal,
                 report,
             )
         )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import math
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.calibration import Calibration
@@ -39,10 +40,20 @@ class Sample:
     bottom_C: float
     pressure_Pa: float
     humidity_percent: float
+    air_density_kg_m3: float = math.nan
 
     @property
     def temperature_C(self) -> float:
         return (self.top_C + self.bottom_C) / 2
+
+
+@dataclass
+class Aims:
+    """What the controller and the thermostat were last told."""
+
+    pressure_Pa: float | None = None
+    valves_open: bool = False
+    temperature_C: float | None = None
 
 
 class Monitor:
@@ -65,6 +76,9 @@ class Monitor:
         )
         self.values: dict[str, float] = {}
         """From the sensors that answered last time."""
+        self.last_known: dict[str, tuple[float, float]] = {}
+        """Each value and its time."""
+        self.aims = Aims()
         self.sampled_s: float | None = None
         self.humidity_jump: tuple[Sample, Sample] | None = None
         """The last one that lasted. Nothing checks a hygrometer, but closed air cannot change so fast."""
@@ -72,7 +86,7 @@ class Monitor:
         """While this is a list, each sample is added to it."""
         self._known: set[str] = set()
         # Long enough for a sensor to miss a reading and be set up again.
-        self._patience_s = 2 * settings.sample_interval_s + 30
+        self.patience_s = 2 * settings.sample_interval_s + 30
 
     async def run(self) -> None:
         interval_s = self._settings.sample_interval_s
@@ -103,10 +117,12 @@ class Monitor:
         if complete:
             sample = Sample(self._journal.last_seq + 1, self.sampled_s, **measured)
             self.values["air_density_kg_m3"] = round(self._density_kg_m3(sample), 7)
+            sample = replace(sample, air_density_kg_m3=self.values["air_density_kg_m3"])
             self.history.append(sample)
             self._watch_humidity()
             if self.tap is not None:
                 self.tap.append(sample)
+        self.last_known |= {name: (value, self.sampled_s) for name, value in self.values.items()}
         breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
         # A sensor that has failed is no sign that all is well again.
         if breach or self._known <= measured.keys():
@@ -140,7 +156,7 @@ class Monitor:
         return ClimateError(" ".join(["The climate is not being measured.", *causes]))
 
     def latest(self) -> Sample:
-        if not self.history or now_s() - self.history[-1].time_s > self._patience_s:
+        if not self.history or now_s() - self.history[-1].time_s > self.patience_s:
             raise self._blind()
         return self.history[-1]
 
@@ -151,7 +167,7 @@ class Monitor:
     async def _next(self, name: str) -> float:
         """Wait for a sample that has this value."""
         try:
-            async with asyncio.timeout(self._patience_s):
+            async with asyncio.timeout(self.patience_s):
                 while await self._arrival.wait() and name not in self.values:
                     pass
         except TimeoutError:

@@ -11,21 +11,41 @@ from aerostat.chamber.monitor import Sample
 def why_unsettled(
     samples: Sequence[Sample], target_Pa: float | None, target_C: float | None, settings: SettlingSettings
 ) -> str | None:
-    """What is still being waited for, or None. Every criterion must have held for the whole window."""
+    """What is still being waited for, or None."""
+    return next(iter(unsettled(samples, target_Pa, target_C, settings).values()), None)
+
+
+def unsettled(
+    samples: Sequence[Sample], target_Pa: float | None, target_C: float | None, settings: SettlingSettings
+) -> dict[str, str]:
+    """For each criterion that has not held for the whole window, why."""
     window_s = 60 * settings.window_min
     # The window starts at the last sample that is at least its length old.
     older = [index for index, sample in enumerate(samples) if samples[-1].time_s - sample.time_s >= window_s]
     window = list(samples)[older[-1] if older else 0 :]
-    tolerance_Pa, target_Pa = 100 * settings.pressure_tolerance_hPa, target_Pa or window[-1].pressure_Pa
+    is_whole = bool(older) and len(window) >= 4
+    reasons = {
+        "pressure": _why_pressure(window, is_whole, target_Pa or window[-1].pressure_Pa, settings),
+        "temperature": _why_temperature(window, target_C, settings)
+        if is_whole
+        else "it is too early to tell",
+        "gradient": _why_layered(window, settings),
+    }
+    return {criterion: reason for criterion, reason in reasons.items() if reason}
+
+
+def _why_pressure(
+    window: list[Sample], is_whole: bool, target_Pa: float, settings: SettlingSettings
+) -> str | None:
+    tolerance_Pa = 100 * settings.pressure_tolerance_hPa
     if abs(window[-1].pressure_Pa - target_Pa) > tolerance_Pa:
         return f"the pressure is {window[-1].pressure_Pa / 100:.1f} hPa"
-    if (
-        not older
-        or len(window) < 4
-        or any(abs(sample.pressure_Pa - target_Pa) > tolerance_Pa for sample in window)
-    ):
+    if not is_whole or any(abs(sample.pressure_Pa - target_Pa) > tolerance_Pa for sample in window):
         return f"the pressure has not yet held for {settings.window_min:g} min"
+    return None
 
+
+def _why_temperature(window: list[Sample], target_C: float | None, settings: SettlingSettings) -> str | None:
     temperatures = [sample.temperature_C for sample in window]
     if target_C is not None and abs(temperatures[-1] - target_C) > settings.temperature_tolerance_K:
         return f"the temperature is {temperatures[-1]:.2f} °C, not {target_C:g} °C"
@@ -35,7 +55,7 @@ def why_unsettled(
         drift = linear_regression(hours[part], temperatures[part]).slope
         if abs(drift) > settings.temperature_drift_K_per_h:
             return f"the temperature drifts {1000 * drift:+.0f} mK/h"
-    return _why_layered(window, settings)
+    return None
 
 
 def _why_layered(samples: Sequence[Sample], settings: SettlingSettings) -> str | None:

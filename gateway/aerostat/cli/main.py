@@ -6,7 +6,20 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli import air, catalogue, check, fit, hub, laboratory, node, plan, run, simulation, station
+from aerostat.cli import (
+    air,
+    catalogue,
+    check,
+    console,
+    fit,
+    hub,
+    laboratory,
+    node,
+    plan,
+    run,
+    simulation,
+    station,
+)
 from aerostat.cli.common import group, tell
 from aerostat.errors import AerostatError, InputError
 from aerostat.version import __version__
@@ -16,6 +29,7 @@ for command in (
     simulation.demo,
     simulation.simulate,
     station.serve,
+    console.tui,
     station.status,
     station.verify,
     air.air,

@@ -83,6 +83,19 @@ def answer(
 
 
 @app.command()
+def exclude(
+    group: Annotated[int, typer.Argument(help="The group's number, from 1.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the journal and the result.")],
+    run: Annotated[str, typer.Option(metavar="N", help="A run's number, or `last`.")] = "last",
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Leave a group out. An open run weighs it again; a result is replaced."""
+    answer = request(data, "run.exclude", run=parse_number(run, "run"), group=group, reason=reason)
+    emit(answer, as_json, lambda done: str(done["outcome"]))
+
+
+@app.command()
 def queue(
     cancel: Annotated[int | None, typer.Option(metavar="ENTRY", help="Take this entry out.")] = None,
     data: Data = DEFAULT_DATA,

@@ -1,12 +1,14 @@
 """`aerostat demo` and `aerostat simulate`"""
 
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from aerostat.cli.common import AsJson, emit, stop_signal
+from aerostat.cli.console import open_console, require_terminal
 from aerostat.reports.numbers import duration
 from aerostat.reports.runs import demo_text
 
@@ -37,6 +39,9 @@ def demo(
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder for the data. Default: a temporary one.")
     ] = None,
+    tui: Annotated[
+        bool, typer.Option("--tui", help="Watch and steer it in the console, at a slower pace.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Measure a weight's mass and volume, or run a design, on a simulated rig."""
@@ -46,7 +51,9 @@ def demo(
 
     script = read_faults(faults, node=rig == "node")
 
-    with progress_bar() as update:
+    if tui:
+        require_terminal()
+    with nullcontext(lambda *_: None) if tui else progress_bar() as update:
 
         def progress(run: dict[str, Any], rig_time_s: float) -> None:
             update(
@@ -55,7 +62,14 @@ def demo(
             )
 
         document = run_demo(
-            procedure, seed, data and data.expanduser(), broker, progress, node=rig == "node", faults=script
+            procedure,
+            seed,
+            data and data.expanduser(),
+            broker,
+            progress,
+            node=rig == "node",
+            faults=script,
+            watch=open_console if tui else None,
         )
     emit(document, as_json, demo_text)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,30 +14,34 @@ from aerostat.errors import AerostatError, InputError
 
 # Starting a run waits for every instrument to answer.
 _TIMEOUT_S = 180.0
+_LONGEST_ANSWER = 100_000_000
 
 
 class NoDaemonError(AerostatError):
     """Nothing is listening on the control socket."""
 
 
-def request(folder: Path, operation: str, **arguments: Any) -> dict[str, Any]:
-    """Send one request to the daemon that owns this data folder, and return its answer."""
-    path = folder / CONTROL_SOCKET
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
     try:
-        with socket.socket(socket.AF_UNIX) as connection, short_address(path) as address:
-            connection.settimeout(_TIMEOUT_S)
-            connection.connect(address)
-            connection.sendall(json.dumps({"op": operation, **arguments}).encode() + b"\n")
-            with connection.makefile("rb") as replies:
-                line = replies.readline()
+        yield
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
         raise NoDaemonError(
             f"No daemon is running for {folder}. Start one with: aerostat serve STATION_FILE --data {folder}"
         ) from None
     except PermissionError:
-        raise AerostatError(f"You may not use {path}. Join the group that owns it.") from None
+        raise AerostatError(
+            f"You may not use {folder / CONTROL_SOCKET}. Join the group that owns it."
+        ) from None
     except OSError as error:
         raise AerostatError(f"The daemon did not answer ({error}). Look at its log.") from None
+
+
+def _line(operation: str, arguments: dict[str, Any]) -> bytes:
+    return json.dumps({"op": operation, **arguments}).encode() + b"\n"
+
+
+def _answer(line: bytes) -> dict[str, Any]:
     if not line.endswith(b"\n"):
         raise AerostatError("The daemon stopped before it answered. Look at its log.")
     reply = json.loads(line)
@@ -47,3 +53,29 @@ def request(folder: Path, operation: str, **arguments: Any) -> dict[str, Any]:
         )
     answer: dict[str, Any] = reply["answer"]
     return answer
+
+
+def request(folder: Path, operation: str, **arguments: Any) -> dict[str, Any]:
+    """Send one request to the daemon that owns this data folder, and return its answer."""
+    with (
+        _explained(folder),
+        socket.socket(socket.AF_UNIX) as connection,
+        short_address(folder / CONTROL_SOCKET) as address,
+    ):
+        connection.settimeout(_TIMEOUT_S)
+        connection.connect(address)
+        connection.sendall(_line(operation, arguments))
+        with connection.makefile("rb") as replies:
+            return _answer(replies.readline())
+
+
+async def request_async(folder: Path, operation: str, **arguments: Any) -> dict[str, Any]:
+    """The same, for a client with an event loop. Each has its own connection, so none waits for another."""
+    import asyncio  # The commands start faster without it.
+
+    with _explained(folder), short_address(folder / CONTROL_SOCKET) as address:
+        async with asyncio.timeout(_TIMEOUT_S):
+            reader, writer = await asyncio.open_unix_connection(address, limit=_LONGEST_ANSWER)
+            with closing(writer):
+                writer.write(_line(operation, arguments))
+                return _answer(await reader.readline())

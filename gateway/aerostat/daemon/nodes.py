@@ -12,11 +12,14 @@ from aerostat.journal.store import Journal
 from aerostat.procedures.runner import Runner
 
 
+def of(bench: Bench) -> list[NodeLink]:
+    return list(dict.fromkeys(each.node for each in bench.by_role.values() if isinstance(each, NodeRole)))
+
+
 def _nodes(bench: Bench) -> list[NodeLink]:
-    nodes = dict.fromkeys(each.node for each in bench.by_role.values() if isinstance(each, NodeRole))
-    if not nodes:
+    if not (nodes := of(bench)):
         raise InputError('This station has no node. Give a role driver = "node" in the station file.')
-    return list(nodes)
+    return nodes
 
 
 async def status(bench: Bench) -> dict[str, Any]:

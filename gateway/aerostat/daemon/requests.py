@@ -1,4 +1,4 @@
-"""What a client may ask of the daemon."""
+"""The arguments of what a client may ask of the daemon."""
 
 from __future__ import annotations
 
@@ -31,6 +31,41 @@ class AnswerArguments(Settings):
     reading: str | None = Field(default=None, max_length=100)
 
 
+class AbortArguments(Settings):
+    reason: str | None = Field(default=None, max_length=1000)
+    run: int | None = None
+    """Only if this is still the open run."""
+
+
+class ExcludeArguments(Settings):
+    run: int | None = Field(default=None, ge=1, lt=2**63)
+    group: int
+    reason: str = Field(max_length=1000)
+
+
+class SetPointArguments(Settings):
+    """As typed. A bare number is in hPa or °C."""
+
+    pressure: str = ""
+    temperature: str = ""
+
+
+class AcknowledgeArguments(Settings):
+    numbers: list[int]
+
+
+class NameArguments(Settings):
+    name: str
+
+
+class CountArguments(Settings):
+    count: int = Field(default=200, ge=1, le=100_000)
+
+
+class ResultArguments(Settings):
+    number: int
+
+
 class CancelArguments(Settings):
     entry: int
 
@@ -48,4 +83,7 @@ def parse(model: type[Arguments], arguments: dict[str, Any], within: str | None 
         return model.model_validate(arguments)
     except ValidationError as error:
         keys, complaint = first_complaint(model, error)
-        raise InputError(f"{'.'.join(map(str, [within, *keys] if within else keys))}: {complaint}") from None
+        place = ".".join(map(str, [within, *keys] if within else keys))
+        raise InputError(
+            f"{place}: {complaint}" if place else complaint[:1].upper() + complaint[1:]
+        ) from None

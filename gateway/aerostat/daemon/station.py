@@ -15,12 +15,14 @@ from typing import Any
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.guard import guards
 from aerostat.chamber.monitor import Monitor
+from aerostat.chamber.readout import readout
 from aerostat.clock import Clock, now_s
-from aerostat.daemon import nodes, requests
+from aerostat.daemon import operations
 from aerostat.daemon.calendar import Calendar
 from aerostat.daemon.control import control_socket
+from aerostat.daemon.lookback import Lookback
 from aerostat.daemon.station_file import StationFile
-from aerostat.errors import AerostatError, InputError, suggestion
+from aerostat.errors import AerostatError, InputError
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.node_link import NodeFault
@@ -28,9 +30,9 @@ from aerostat.instruments.roles import Instrument, Sensor
 from aerostat.journal.database import StorageError
 from aerostat.journal.store import Journal
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.operations import OPERATIONS
-from aerostat.procedures import history, queue
+from aerostat.procedures import queue
 from aerostat.procedures.apparatus import Apparatus
+from aerostat.procedures.manual import ManualControl
 from aerostat.procedures.prompts import Prompts
 from aerostat.procedures.runner import Runner
 from aerostat.sync.uplink import CURSORS, Uplink
@@ -41,17 +43,6 @@ log = logging.getLogger(__name__)
 # Climate samples wait this long at most, to spare the SD card. Everything else is committed at once.
 _COMMIT_INTERVAL_S = 5.0
 _CHECK_INTERVAL_S = 60.0
-_OPERATIONS = (
-    "status",
-    "run.start",
-    "run.pause",
-    "run.resume",
-    "run.abort",
-    "run.answer",
-    "run.cancel",
-    "run.list",
-    "run.show",
-)
 
 
 class Station:
@@ -63,29 +54,27 @@ class Station:
         self.bench = build_bench(file.roles)
         self.alarms = Alarms(journal)
         self._monitor = Monitor(self.bench, settings.chamber, settings.calibration, journal, self.alarms)
-        self._prompts = Prompts(journal)
         self._calendar = Calendar(clock, journal, self.alarms)
-        self.runner = Runner(
-            Apparatus(
-                bench=self.bench,
-                chamber=settings.chamber,
-                calibration=settings.calibration,
-                settings=settings.runs,
-                simulated=settings.simulated,
-                clock=clock,
-                monitor=self._monitor,
-                journal=journal,
-                alarms=self.alarms,
-                prompts=self._prompts,
-            )
+        self.apparatus = Apparatus(
+            bench=self.bench,
+            chamber=settings.chamber,
+            calibration=settings.calibration,
+            settings=settings.runs,
+            simulated=settings.simulated,
+            clock=clock,
+            monitor=self._monitor,
+            journal=journal,
+            alarms=self.alarms,
+            prompts=Prompts(journal),
         )
+        self.runner = Runner(self.apparatus)
+        self.manual = ManualControl(self.apparatus, self.runner)
+        self.lookback = Lookback(journal.path.parent)
         self._uplink: Uplink | None = None
         self._saved_cursors = {name: journal.cursor(name) for name in CURSORS}
         self._identities: dict[str, object] = {}
         # Clients poll the status, and only a laboratory operation or a new day changes this.
-        self._overdue = lru_cache(maxsize=1)(
-            lambda _day: Inventory(journal).overdue(roles=self.bench.by_role)
-        )
+        self.overdue = lru_cache(maxsize=1)(lambda _day: Inventory(journal).overdue(roles=self.bench.by_role))
         self._services: list[asyncio.Task[None]] = []
         self.sync_patience_s = 2.0
         """How long a shutdown waits for the hub. What is left goes after the next start."""
@@ -93,43 +82,7 @@ class Station:
         """Set it to ask for a shutdown. It sets itself if the station cannot go on."""
 
     async def handle(self, request: dict[str, Any], user: str | None) -> dict[str, Any]:
-        arguments = {key: value for key, value in request.items() if key != "op"}
-        match operation := str(request.get("op")):
-            case "status" | "run.list":
-                requests.parse(requests.NoArguments, arguments)
-                return self.status() if operation == "status" else history.list_runs(self.journal)
-            case "run.show":
-                return history.show_run(self.journal, requests.parse(requests.ShowArguments, arguments).run)
-            case "run.start":
-                start = requests.parse(requests.StartArguments, arguments)
-                if not await self.runner.start(start.parsed_plan(), user, queued=start.queue):
-                    return {"queue": queue.listed(self.journal)}
-            case "run.cancel":
-                queue.cancel(self.journal, requests.parse(requests.CancelArguments, arguments).entry, user)
-                return {"queue": queue.listed(self.journal)}
-            case "run.answer":
-                answer = requests.parse(requests.AnswerArguments, arguments)
-                self._prompts.answer(answer.prompt, answer.reading, user)
-            case "run.pause":
-                await self.runner.pause(user, requests.parse(requests.ReasonArguments, arguments).reason)
-            case "run.resume":
-                requests.parse(requests.NoArguments, arguments)
-                await self.runner.resume(user)
-            case "run.abort":
-                await self.runner.abort(user, requests.parse(requests.ReasonArguments, arguments).reason)
-            case "node.status":
-                requests.parse(requests.NoArguments, arguments)
-                return await nodes.status(self.bench)
-            case "node.reset":
-                reason = requests.parse(requests.ReasonArguments, arguments).reason
-                return await nodes.reset(self.bench, self.runner, self.journal, user, reason)
-            case _ if operation in OPERATIONS:
-                self._overdue.cache_clear()
-                return requests.parse(OPERATIONS[operation], arguments).perform(self.journal, user)
-            case _:
-                raise InputError(f"There is no operation {operation!r}. {suggestion(operation, _OPERATIONS)}")
-        run = self.runner.status() or {}
-        return {**run, "warnings": run["flags"] if operation in ("run.start", "run.resume") else []}
+        return await operations.handle(self, request, user)
 
     def status(self) -> dict[str, Any]:
         monitor = self._monitor
@@ -141,6 +94,9 @@ class Station:
             "climate": None
             if monitor.sampled_s is None
             else {**monitor.values, "age_s": now_s() - monitor.sampled_s},
+            "air": readout(monitor, self._settings.chamber),
+            "pan": self.apparatus.pan.status(),
+            "step": self.runner.step,
             "instruments": [
                 {
                     "role": role,
@@ -148,14 +104,17 @@ class Station:
                     "port": instrument.settings.port,
                     "identity": instrument.identity and str(instrument.identity),
                     "fault": self.alarms.active.get(role),
+                    "connections": instrument.link.connections,
+                    "silent_s": None if (heard_s := instrument.link.heard_s) is None else now_s() - heard_s,
                 }
                 for role, instrument in self.bench.by_role.items()
             ],
             "alarms": self.alarms.listed,
-            "overdue": self._overdue(date.today()),
+            "overdue": self.overdue(date.today()),
             "run": self.runner.status(),
             "queue": queue.listed(self.journal),
             "records": self.journal.last_seq,
+            "last_result": self.journal.last_about_results,
             "sync": self._uplink and self._uplink.status(self.journal.last_seq),
         }
 
@@ -257,6 +216,7 @@ class Station:
 
     async def _stop(self) -> None:
         await self.runner.stop()
+        self.lookback.close()
         for task in self._services:
             task.cancel()
         outcomes = await asyncio.gather(*self._services, return_exceptions=True)

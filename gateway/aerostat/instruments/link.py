@@ -11,6 +11,7 @@ import asyncio
 import errno
 import re
 import termios
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated, Literal
@@ -25,6 +26,7 @@ from aerostat.settings import Settings
 REPLY_TIMEOUT_S = 3.0
 _QUIET_S = 0.4
 _LONGEST_BACKLOG = 4096
+_TRAFFIC_KEPT = 200
 _LINE = re.compile(r"[\r\n]*([^\r\n]+)[\r\n]")
 # A hung-up port raises termios.error, which is no OSError.
 _PORT_ERRORS = (OSError, termios.error)
@@ -72,6 +74,10 @@ class Link:
         self._lost: str | None = None
         self._in_step = False
         self._reply_due_s = 0.0
+        self.traffic: deque[tuple[float, bool, str]] = deque(maxlen=_TRAFFIC_KEPT)
+        """The time, whether we sent it, and the text."""
+        self.heard_s: float | None = None
+        self.connections = 0
 
     def error(self, complaint: str) -> InstrumentError:
         return InstrumentError(f"{self._settings.driver} on {self._settings.port} {complaint}")
@@ -120,6 +126,7 @@ class Link:
         except (*_PORT_ERRORS, ValueError) as error:
             raise self.error(f"cannot be opened: {_explain(error, settings)}") from None
         self._port, self._lost, self._received = port, None, ""
+        self.connections += 1
         self._loop = asyncio.get_running_loop()
         self._descriptor = port.fileno()
         self._loop.add_reader(self._descriptor, self._receive, port)
@@ -142,7 +149,12 @@ class Link:
             self._lost = "was disconnected. Check its cable and adapter."
             self._loop.remove_reader(self._descriptor)
         else:
-            self._received += data.decode("latin-1")
+            self.heard_s, text = now_s(), data.decode("latin-1")
+            self._received += text
+            # A line may come in pieces.
+            if self.traffic and not self.traffic[-1][1] and not self.traffic[-1][2].endswith("\n"):
+                text = self.traffic.pop()[2] + text
+            self.traffic.append((self.heard_s, False, text[-_LONGEST_BACKLOG // 10 :]))
             if len(self._received) > _LONGEST_BACKLOG:
                 self._lost = "floods the port. Turn off its continuous output, and check the baud rate."
                 self._loop.remove_reader(self._descriptor)
@@ -175,6 +187,7 @@ class Link:
             raise self.error(self._lost or "is closed.")
         if (stray := self._received.strip()) and not interrupting:
             raise self.error(f"said {stray[:80]!r} unasked. It may have restarted, or be in continuous mode.")
+        self.traffic.append((now_s(), True, request + self._request_end))
         try:
             self._port.write((request + self._request_end).encode("ascii"))
         except _PORT_ERRORS:

@@ -16,6 +16,7 @@ from aerostat.journal.record import COLUMNS, NO_HASH, Record
 from aerostat.journal.schema import migrations
 
 FILE_NAME = "journal.db"
+_ABOUT_RESULTS = {"result", "calculation", "acceptance", "withdrawal", "process", "item", "calibration"}
 
 
 class JournalReader:
@@ -95,6 +96,8 @@ class Journal(JournalReader):
         super().__init__(folder)
         self._clock = clock
         self._waiting: list[Record] = []
+        self.last_about_results = 0
+        """Since the journal was opened. It tells a client when to look again."""
         head = self.head()
         self.last_seq, self._last_hash = (head.seq, head.hash) if head else (0, NO_HASH)
 
@@ -115,6 +118,8 @@ class Journal(JournalReader):
         )
         record = record._replace(hash=record.hash_after(self._last_hash))
         self._waiting.append(record)
+        if kind in _ABOUT_RESULTS:
+            self.last_about_results = record.seq
         self.last_seq, self._last_hash = record.seq, record.hash
         return record
 

@@ -10,10 +10,13 @@ from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.withdrawal import withdrawn
 
+_KINDS = ("result", "calculation")
 
-def _records(journal: JournalReader) -> list[Record]:
-    """Those of the station's runs, and those calculated from files."""
-    return sorted([*journal.of_kind("result"), *journal.of_kind("calculation")])
+
+def _records(journal: JournalReader, count: int | None) -> list[Record]:
+    """Those of the station's runs, and those calculated from files: all, or the last so many."""
+    found = sorted(each for kind in _KINDS for each in journal.latest(kind, count or -1))
+    return found[-(count or 0) :]
 
 
 def _acceptances(journal: JournalReader) -> dict[int, list[dict[str, Any]]]:
@@ -43,13 +46,14 @@ def _summary(
     }
 
 
-def list_results(journal: JournalReader) -> dict[str, Any]:
+def list_results(journal: JournalReader, count: int | None = None) -> dict[str, Any]:
     acceptances, void = _acceptances(journal), withdrawn(journal)
-    return {"results": [_summary(record, acceptances, void) for record in _records(journal)]}
+    return {"results": [_summary(record, acceptances, void) for record in _records(journal, count)]}
 
 
 def find(journal: JournalReader, number: int | None) -> Record:
-    found = [record for record in _records(journal) if number in (None, record.seq)]
+    found = _records(journal, 1) if number is None else journal.between(number, number)
+    found = [record for record in found if record.kind in _KINDS]
     if not found:
         raise InputError(
             "There is no result yet."

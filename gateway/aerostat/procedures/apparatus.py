@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from pydantic import Field
 
@@ -11,7 +12,7 @@ from aerostat.chamber.calibration import Calibration
 from aerostat.chamber.container import Container
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import Monitor
-from aerostat.clock import Clock
+from aerostat.clock import Clock, now_s
 from aerostat.instruments.roles import Bench
 from aerostat.journal.store import Journal
 from aerostat.procedures.prompts import Prompts
@@ -22,6 +23,27 @@ class RunSettings(Settings):
     patience_min: float = Field(default=60.0, ge=0, le=10_000)
     """How long a run waits for an instrument to come back, before it pauses."""
     resume_after_crash: bool = True
+
+
+@dataclass
+class PanState:
+    """What was last done with the comparator."""
+
+    load: str | None = None
+    is_arriving: bool = False
+    last_load: str | None = None
+    last_reading: str | None = None
+    read_s: float = 0.0
+
+    def status(self) -> dict[str, Any]:
+        age_s = now_s() - self.read_s if self.last_reading else None
+        return {
+            "load": self.load,
+            "is_arriving": self.is_arriving and bool(self.load),
+            "last_load": self.last_load,
+            "last_reading": self.last_reading,
+            "age_s": age_s,
+        }
 
 
 @dataclass(frozen=True)
@@ -36,6 +58,12 @@ class Apparatus:
     journal: Journal
     alarms: Alarms
     prompts: Prompts
+    pan: PanState = field(default_factory=PanState)
+
+    async def lift(self) -> None:
+        if self.bench.load_changer:
+            await self.bench.load_changer.lift()
+            self.pan.load = None
 
     @property
     def container(self) -> Container:

@@ -42,11 +42,12 @@ def summary(records: RunRecords) -> dict[str, Any]:
     }
 
 
-def list_runs(journal: JournalReader) -> dict[str, Any]:
-    return {"runs": [summary(RunRecords(journal, start)) for start in journal.of_kind("run")]}
+def list_runs(journal: JournalReader, count: int = -1) -> dict[str, Any]:
+    """All, or the last so many."""
+    return {"runs": [summary(RunRecords(journal, start)) for start in journal.latest("run", count)]}
 
 
-def _spoiled(records: RunRecords) -> list[dict[str, Any]]:
+def spoiled(records: RunRecords) -> list[dict[str, Any]]:
     numbers = {group.seq: group.content["group"] for group in records.of_kind("group")}
     return [
         {
@@ -55,26 +56,31 @@ def _spoiled(records: RunRecords) -> list[dict[str, Any]]:
             if record.kind == "exclusion"
             else record.content["group"],
             "reason": record.content["reason"],
+            "user": record.content.get("user"),
         }
         for record in sorted([*records.steps("group abandoned"), *records.of_kind("exclusion")])
     ]
 
 
-def show_run(journal: JournalReader, run: int | None) -> dict[str, Any]:
-    """Everything about one run; by default the last."""
-    starts = journal.of_kind("run")[-1:] if run is None else journal.of_run(run, "run")
+def records_of(journal: JournalReader, run: int | None) -> RunRecords:
+    """By default of the last."""
+    starts = journal.latest("run", 1) if run is None else journal.of_run(run, "run")
     if not starts:
         raise InputError(
             "There is no run yet." if run is None else f"There is no run {run}. See: aerostat run list"
         )
-    records = RunRecords(journal, starts[0])
+    return RunRecords(journal, starts[0])
+
+
+def show_run(journal: JournalReader, run: int | None) -> dict[str, Any]:
+    records = records_of(journal, run)
     result = records.result()
     return {
         **summary(records),
         **{key: records.start.content[key] for key in ("plan", "calibration", "instruments")},
         "readings": len(records.of_kind("reading")),
         "events": [{"utc": change.utc, **change.content} for change in records.of_kind("run_state")],
-        "spoiled": _spoiled(records),
+        "spoiled": spoiled(records),
         "restarts": len(records.steps("restarted")),
         "result": result and result.content["result"],
         "result_record": result and {"seq": result.seq, "hash": result.hash},

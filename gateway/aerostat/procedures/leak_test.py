@@ -12,16 +12,11 @@ _ENOUGH_CHANGE_PA = 2000.0
 
 class LeakTest(Procedure):
     async def carry_out(self) -> None:
-        plan, monitor, changer = (
-            self._records.plan,
-            self._apparatus.monitor,
-            self._apparatus.bench.load_changer,
-        )
+        plan, monitor = self._records.plan, self._apparatus.monitor
         assert isinstance(plan, LeakTestPlan)
         if self._records.groups():
             return
-        if changer:
-            await changer.lift()
+        await self._apparatus.lift()
         began_s = now_s()
         await self._settle(plan.visit)
         self._step("ready", took_s=now_s() - began_s)

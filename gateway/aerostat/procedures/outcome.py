@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from aerostat.errors import InputError
 from aerostat.procedures.evaluation import weighing_result
 from aerostat.procedures.leak_rate import leak_result
 from aerostat.procedures.plan import WeighingPlan
@@ -16,9 +17,24 @@ def result_of(records: RunRecords) -> dict[str, Any]:
     return weighing_result(records) if isinstance(records.plan, WeighingPlan) else leak_result(records)
 
 
-def result_record(records: RunRecords) -> dict[str, Any]:
+def interim_result(records: RunRecords) -> dict[str, Any] | None:
+    # A slope through one level is the leak's, and says nothing yet.
+    if (
+        records.plan.procedure == "aerostatic"
+        and len({each.content["pressure_Pa"] for each in records.groups()}) < 2
+    ):
+        return None
+    try:
+        return result_of(records)
+    except InputError:
+        return None
+
+
+def result_record(records: RunRecords, *, excluded: bool = False) -> dict[str, Any]:
     result, start = result_of(records), records.start.content
     flags = list(start["flags"])
+    if excluded or any(each.content["user"] for each in records.of_kind("exclusion")):
+        flags.append("EXCLUSION: a person has left out one or more groups. The run gives the reasons.")
     if records.date_changes():
         flags.append("DATE: the computer's date jumped during the run. Check the date of this result.")
     return {

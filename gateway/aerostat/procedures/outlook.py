@@ -7,15 +7,17 @@ from statistics import fmean, median
 from typing import Any
 
 from aerostat.chamber.limits import ChamberSettings
-from aerostat.errors import InputError
 from aerostat.journal.record import Record
-from aerostat.procedures.outcome import result_of
+from aerostat.procedures.outcome import interim_result
 from aerostat.procedures.plan import Plan, Visit, WeighingPlan
 from aerostat.procedures.run_records import RunRecords
 
 # Guesses, until the run has measured its own.
 _SETTLING_S = 7200.0
 _HANDLING_S = 30.0
+
+# Stricter than for a result, since a run is looked at many times.
+_EARLY_SIGNIFICANCE, _EARLY_EN = 0.001, 1.7
 
 _OF_A_DIFFERENCE = ("test", "mass_difference_mg", "volume_difference_cm3")
 _OF_A_WEIGHT = ("id", "true_correction_mg", "conventional_correction_mg")
@@ -83,23 +85,35 @@ def time_left_s(records: RunRecords, chamber: ChamberSettings, since: Record, no
     return sum(steps_s) - (0.0 if now_s is None else min(now_s - last.monotonic_s, steps_s[0]))
 
 
+def _doubts(result: dict[str, Any]) -> list[str]:
+    """Most warnings, such as that density goes with time, mean nothing until the run is whole."""
+    doubts = [] if result.get("in_control", True) else ["The comparisons so far are out of control."]
+    for each in result.get("differences", ()):
+        if each["lack_of_fit"] and each["lack_of_fit"]["p_value"] < _EARLY_SIGNIFICANCE:
+            doubts.append(f"So far the line of {each['test']} is not straight.")
+        if each["hydrostatic"] and abs(each["hydrostatic"]["en"]) > _EARLY_EN:
+            doubts.append(f"So far the volume of {each['test']} is far from its stated one.")
+    return doubts
+
+
 def estimate(records: RunRecords) -> dict[str, Any] | None:
-    """The headline figures from the groups so far, or None while they admit no fit."""
+    """The headline figures of the result, or else of the groups so far. None while they admit no fit."""
 
     def some(item: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
         return {key: item[key] for name in keys for key in (name, f"u_{name}") if key in item}
 
-    try:
-        result = result_of(records)
-    except InputError:
+    if final := records.result():
+        result = final.content["result"]
+    elif (result := interim_result(records)) is None:
         return None
+    headline = {"is_final": bool(final), "doubts": result["warnings"] if final else _doubts(result)}
     match records.plan.procedure:
         case "aerostatic":
-            # A slope through one level is the leak's, and says nothing yet.
-            if len({group.content["pressure_Pa"] for group in records.groups()}) < 2:
-                return None
-            return {"differences": [some(each, _OF_A_DIFFERENCE) for each in result["differences"]]}
+            return {
+                **headline,
+                "differences": [some(each, _OF_A_DIFFERENCE) for each in result["differences"]],
+            }
         case "design":
             found = [each for each in result["weights"] if each["role"] != "reference"]
-            return {"weights": [some(each, _OF_A_WEIGHT) for each in found]}
-    return some(result, ("reading_sd_mg", "between_sd_mg", "rate_Pa_per_h"))
+            return {**headline, "weights": [some(each, _OF_A_WEIGHT) for each in found]}
+    return {**headline, **some(result, ("reading_sd_mg", "between_sd_mg", "rate_Pa_per_h"))}

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
+from aerostat.clock import now_s
 from aerostat.errors import InputError
 from aerostat.instruments.roles import MG_EXPONENTS, Indication
 from aerostat.procedures.apparatus import Apparatus
@@ -19,6 +20,7 @@ class Pan:
         self._comparator = apparatus.bench.comparator
         self._changer = None if by_hand else apparatus.bench.load_changer
         self._prompts = apparatus.prompts
+        self._state = apparatus.pan
         self._run = run
         self._readability_mg = readability_mg
         self.other_cause = "check the cable" if self._comparator else "type with care"
@@ -45,24 +47,35 @@ class Pan:
     async def lift(self) -> None:
         if self._changer:
             await self._changer.lift()
+            self._state.load = None
 
     async def clear(self) -> None:
         if self._changer is None:
             await self._ask("Take the weights off the pan.")
+            self._state.load = None
 
     async def load(self, load: Sequence[str], place: int | None) -> bool:
         """Returns whether the load is on the pan. If not, `read` will ask for it too."""
+        self._state.load, self._state.is_arriving = "+".join(load), True
         if self._changer and place:
             await self._changer.load(place)
         elif self._comparator:
             await self._ask(f"Put {'+'.join(load)} alone on the pan.")
         else:
             return False
+        self._state.is_arriving = False
         return True
 
     async def read(self, load: Sequence[str]) -> Indication:
-        if self._comparator:
-            return await self._comparator.read()
+        indication, state = (
+            await (self._comparator.read() if self._comparator else self._typed_in(load)),
+            self._state,
+        )
+        state.last_load, state.is_arriving = "+".join(load), False
+        state.last_reading, state.read_s = f"{indication.digits} {indication.unit}", now_s()
+        return indication
+
+    async def _typed_in(self, load: Sequence[str]) -> Indication:
         request = (
             "Type the reading of {}" if self._changer else "Put {} alone on the pan, and type its reading"
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +22,7 @@ class RunRecords:
         self.journal = journal
         self.start = start
         self.run = start.run
-        self._only = only
+        self._only = None if only is None else set(only)
         content = start.content
         self.plan = read_plan(content["plan"])
         self.calibration = Calibration.model_validate(content["calibration"])
@@ -73,7 +74,9 @@ class RunRecords:
         }
 
     def date_changes(self) -> list[Record]:
-        return self.journal.of_kind("clock", after_seq=self.start.seq)
+        """Until its first result."""
+        end = min((result.seq for result in self.of_kind("result")), default=math.inf)
+        return [each for each in self.journal.of_kind("clock", after_seq=self.start.seq) if each.seq < end]
 
     def times_s(self, groups: list[Record]) -> Array:
         """When each group ended, from the first.
@@ -90,4 +93,4 @@ class RunRecords:
             if between and not any(before.seq < doubt.seq < after.seq for doubt in doubts):
                 gap_s = max(gap_s, (after.date - before.date).total_seconds())
             gaps_s.append(gap_s)
-        return np.cumsum(gaps_s)
+        return np.cumsum(gaps_s[: len(groups)])

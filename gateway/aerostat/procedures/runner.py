@@ -16,7 +16,7 @@ from aerostat.journal.database import StorageError
 from aerostat.journal.record import Record
 from aerostat.procedures import outlook, preflight, queue
 from aerostat.procedures.apparatus import Apparatus
-from aerostat.procedures.history import OPEN_STATES, summary
+from aerostat.procedures.history import OPEN_STATES, spoiled, summary
 from aerostat.procedures.leak_test import LeakTest
 from aerostat.procedures.outcome import result_record
 from aerostat.procedures.perseverance import Perseverance
@@ -33,26 +33,40 @@ _CHOICE = "use `aerostat run resume` or `aerostat run abort`."
 _CRASH = "The daemon stopped during the run."
 
 
+def _standing(records: RunRecords) -> dict[str, Any]:
+    return {
+        **summary(records),
+        "estimate": outlook.estimate(records),
+        "target_cm3": records.plan.until_cm3 if isinstance(records.plan, WeighingPlan) else None,
+        "groups_spoiled": len(spoiled(records)),
+        "restarts": len(records.steps("restarted")),
+    }
+
+
 class Runner:
     def __init__(self, apparatus: Apparatus) -> None:
         self._apparatus = apparatus
         self._journal = journal = apparatus.journal
-        self._safe_state = SafeState(apparatus)
+        self.safe_state = SafeState(apparatus)
         # Held by whichever activity is moving the rig, until it has also cleaned up after itself.
         self._rig = asyncio.Lock()
         self._activities: list[asyncio.Task[None]] = []
-        self._records = next((RunRecords(journal, start) for start in journal.of_kind("run")[-1:]), None)
+        self._records = next((RunRecords(journal, start) for start in journal.latest("run", 1)), None)
         last = summary(self._records) if self._records else {}
         self._state: str | None = last.get("state")
         self._reason: str | None = last.get("reason")
         self._begins_s = 0.0
         self._at_work_since: Record | None = None
-        self._estimate = lru_cache(maxsize=1)(lambda records, _groups_done: outlook.estimate(records))
+        self._standing = lru_cache(maxsize=1)(lambda records, _news: _standing(records))
         self.step: str | None = None
 
     @property
     def busy(self) -> bool:
         return any(not task.done() for task in self._activities)
+
+    @property
+    def is_moving(self) -> bool:
+        return self._state in _MOVING
 
     @property
     def brief(self) -> dict[str, Any] | None:
@@ -63,20 +77,26 @@ class Runner:
         """The open run, or else the last one."""
         if (records := self._records) is None:
             return None
-        # The state in memory stays right even while the disk is full.
-        run = {**summary(records), "state": self._state, "reason": self._reason, "step": self.step}
-        if self._state not in ("running", "paused"):
-            return {**run, "prompt": None, "estimate": None, "time_left_s": None}
-        since = self._at_work_since if self._state == "running" else None
-        work_s = outlook.time_left_s(
-            records, self._apparatus.chamber, since or records.start, since and now_s()
+        # Clients poll this, and only a new record of one of these kinds changes it.
+        news = tuple(
+            self._journal.last_of(kind, records.run) for kind in ("group", "exclusion", "result", "run_state")
         )
-        return {
-            **run,
+        run = {
+            **self._standing(records, news),
+            # The state in memory stays right even while the disk is full.
+            "state": self._state,
+            "reason": self._reason,
+            "step": self.step if self.is_moving else None,
             "prompt": self._apparatus.prompts.status(),
-            "estimate": self._estimate(records, self._journal.last_of("group", records.run)),
-            "time_left_s": max(self._begins_s - now_s(), 0.0) + work_s,
+            "time_left_s": None,
         }
+        if self._state in ("running", "paused"):
+            since = self._at_work_since
+            work_s = outlook.time_left_s(
+                records, self._apparatus.chamber, since or records.start, since and now_s()
+            )
+            run["time_left_s"] = max(self._begins_s - now_s(), 0.0) + work_s
+        return run
 
     def recover(self) -> None:
         """Deal with what was open when the daemon last stopped."""
@@ -85,7 +105,7 @@ class Runner:
         elif self._state in OPEN_STATES:
             if self._state != "paused":
                 self._enter("paused", f"{_CRASH} Check the rig, then {_CHOICE}")
-            self._switch_to(self._safe_state.reach)
+            self._switch_to(self.safe_state.reach)
         elif queue.waiting(self._journal):
             self._switch_to(self._take_from_queue)
 
@@ -105,7 +125,7 @@ class Runner:
     async def pause(self, user: str | None, reason: str | None = None) -> None:
         self._require(*_MOVING)
         self._enter("paused", reason, user)
-        self._switch_to(self._safe_state.reach)
+        self._switch_to(self.safe_state.reach)
 
     async def interrupt(self, reason: str) -> None:
         """Pause, if a run is going on."""
@@ -126,19 +146,35 @@ class Runner:
         records = self._require("running", "paused")
         was_told_to_bleed = DANGER in (self._reason or "")
         self._enter("aborting", reason, user)
-        self._safe_state.jam = None
+        self.safe_state.jam = None
         # Once it has its result, only the way back to ambient pressure is left.
         state = "finished" if records.result() else "aborted"
         if isinstance(records.plan, WeighingPlan) and records.plan.by_hand and state == "aborted":
             reason = f"{reason or ''} A weight may still be on the pan: take it off.".lstrip()
         self._switch_to(partial(self._end, state, reason, bled=was_told_to_bleed))
 
+    def require_standstill(self) -> None:
+        if self.is_moving:
+            raise InputError(f"Run {self._run} is {self._state}, and has the rig. Pause it first.")
+
+    def lend_rig(self, activity: Callable[[], Awaitable[object]]) -> None:
+        """While no run is moving. The rig is made safe afterwards."""
+
+        async def lent() -> None:
+            await activity()
+            self.step = None
+            await self.safe_state.reach()
+            if self._state not in OPEN_STATES:
+                await self._take_from_queue(held="The rig was worked by hand.")
+
+        self._switch_to(lent)
+
     async def stop(self) -> None:
         """Leave the rig safe for the daemon to exit."""
         if self._state in _MOVING:
             self._enter("paused", f"The daemon was stopped. Now {_CHOICE}")
         if self.busy:
-            self._switch_to(self._safe_state.attempt)
+            self._switch_to(self.safe_state.attempt)
             await asyncio.wait(self._activities)
 
     @property
@@ -180,7 +216,7 @@ class Runner:
         self._begins_s = now_s() + plan.delay_s
 
     def _go(self, user: str | None) -> None:
-        self._safe_state.jam = None
+        self.safe_state.jam = None
         self._enter("running", user=user)
         self._switch_to(self._carry_out)
 
@@ -212,7 +248,7 @@ class Runner:
 
     def _perseverance(self) -> Perseverance:
         assert self._records is not None
-        return Perseverance(self._apparatus, self._records, self._safe_state, self._report)
+        return Perseverance(self._apparatus, self._records, self.safe_state, self._report)
 
     async def _go_on_after_crash(self, last_sample: Record | None) -> None:
         records = self._records
@@ -235,7 +271,8 @@ class Runner:
     async def _carry_out(self) -> None:
         records = self._records
         assert records is not None
-        self._apparatus.alarms.set("run", None)
+        for source in ("run", "set-point"):
+            self._apparatus.alarms.set(source, None)
         kind = WeighingRun if isinstance(records.plan, WeighingPlan) else LeakTest
         failure = None
         try:
@@ -258,34 +295,34 @@ class Runner:
         if not isinstance(error, AerostatError):
             log.error("Run %d met an unexpected error.", self._run, exc_info=error)
         if isinstance(error, Jam):
-            self._safe_state.jam = error
+            self.safe_state.jam = error
         reason = reason or f"{error} Then {_CHOICE}"
         # Cleared first, so that the journal has this alarm even after one that the run hoped to get over.
         for message in (None, reason):
             self._apparatus.alarms.set("run", message)
         self._enter("paused", reason)
         self.step = None
-        await self._safe_state.reach()
+        await self.safe_state.reach()
 
     async def _end(self, state: str, reason: str | None = None, *, bled: bool = False) -> None:
         """The run stays open until the container can be opened."""
         assert self._records is not None
         controlled = any(step.content["pressure_Pa"] for step in self._records.steps("settling"))
         self.step = "returning to ambient pressure" if controlled else "lifting the weights"
-        if danger := await self._safe_state.return_to_ambient(controlled=controlled, bled=bled):
+        if danger := await self.safe_state.return_to_ambient(controlled=controlled, bled=bled):
             remedy = "Mend that, or bleed the container by hand; then use `aerostat run abort`."
             await self._halt(AerostatError(danger), f"{danger} {remedy}")
             return
         self._apparatus.alarms.set("run", None)
         self._enter(state, reason)
         self.step = None
-        await self._safe_state.reach()
+        await self.safe_state.reach()
         await self._take_from_queue()
 
-    async def _take_from_queue(self) -> None:
+    async def _take_from_queue(self, held: str | None = None) -> None:
         while entries := queue.waiting(self._journal):
             plan, user = read_plan(entries[0].content["plan"]), entries[0].content["user"]
-            hindrance: AerostatError | None = self._safe_state.jam
+            hindrance: AerostatError | None = self.safe_state.jam
             try:
                 plan = preflight.suited(plan, self._apparatus)
                 await preflight.check_rig(plan, self._apparatus)
@@ -295,7 +332,7 @@ class Runner:
             if queue.waiting(self._journal)[:1] != entries[:1]:
                 continue
             # Whoever aborts a run may be about to open the container.
-            after_abort = self._state == "aborted"
+            held = "It follows a run that was aborted." if self._state == "aborted" else held
             try:
                 self._open(plan, user, entries[0])
             except StorageError:
@@ -303,8 +340,8 @@ class Runner:
                 continue
             if hindrance:
                 await self._halt(hindrance)
-            elif after_abort:
-                self._enter("paused", f"It follows a run that was aborted. When the rig is ready, {_CHOICE}")
+            elif held:
+                self._enter("paused", f"{held} When the rig is ready, {_CHOICE}")
             else:
                 self._go(user)
             return

@@ -29,12 +29,10 @@ class SafeState:
 
     async def attempt(self) -> AerostatError | None:
         """Shut the valves and lift the weight, each whatever becomes of the other. Returns a failure."""
-        controller, changer = self._apparatus.bench.pressure_controller, self._apparatus.bench.load_changer
         failures: list[AerostatError] = [self.jam] if self.jam else []
-        for action in (controller and controller.hold, changer and not self.jam and changer.lift):
+        for action in (self._apparatus.container.seal, *[self._apparatus.lift] * (not self.jam)):
             try:
-                if callable(action):
-                    await action()
+                await action()
             except Jam as jam:
                 self.jam = jam
                 failures.insert(0, jam)
@@ -62,7 +60,7 @@ class SafeState:
             return None
         if apparatus.bench.pressure_controller and not failure:
             try:
-                await apparatus.container.return_to_ambient()
+                await apparatus.container.go_to(100 * apparatus.chamber.ambient_pressure_hPa)
                 return None
             except AerostatError as error:
                 failure = error

@@ -57,16 +57,18 @@ class WeighingRun(Procedure):
             await self._pan.clear()
 
     def _next_group(self) -> int | None:
+        if self._records.result():
+            return None
         done = {group.content["group"] for group in self._records.groups()}
         group = next(number for number in count() if number not in done)
         passes, within = divmod(group, self._plan.groups_in_a_pass)
-        if within or not passes or group < max(done):
+        if within or not passes or group < max(done, default=0):
             return group
         # Only whole passes cancel drift, and looking seldom keeps the choice from favouring lucky data.
         return group if passes < self._plan.most_passes and self._needs_another_pass() else None
 
     def _needs_another_pass(self) -> bool:
-        if self._plan.until_cm3 is None or self._records.result():
+        if self._plan.until_cm3 is None:
             return False
         try:
             return shortfall(self._records, weighing_result(self._records)) == "groups"
@@ -90,9 +92,10 @@ class WeighingRun(Procedure):
         began_s = now_s()
         await self._settle(task.visit)
         self._report("centring the weights")
-        for place in sorted(set((task.places or {}).values())):
+        places = task.places or {}
+        for place in sorted(set(places.values())):
             for _ in range(self._plan.centrings):
-                await self._pan.load((), place)
+                await self._pan.load([name for name in places if places[name] == place], place)
         self._report(task.visit.doing("warming up"))
         # These readings are kept, but not used.
         await self._alternate(task, None, 2 * self._plan.warm_up_cycles, None)

@@ -106,7 +106,7 @@ def history_text(history: Document) -> str:
     )
 
 
-def _state(result: Document) -> str:
+def result_state(result: Document) -> str:
     marks = {
         "SIMULATED": result["simulated"],
         "OUT OF CONTROL": not result["in_control"],
@@ -119,7 +119,7 @@ def _state(result: Document) -> str:
 
 def results_text(listing: Document) -> str:
     rows = [
-        [str(each["number"]), each["date"], each["procedure"], each["title"], _state(each)]
+        [str(each["number"]), each["date"], each["procedure"], each["title"], result_state(each)]
         for each in listing["results"]
     ]
     return (
@@ -137,7 +137,7 @@ def result_text(kept: Document) -> str:
     ]
     return paragraphs(
         SIMULATED if kept["simulated"] else "",
-        f"Result {kept['number']} of {kept['date']}{f': {_state(kept)}' if _state(kept) else ''}",
+        f"Result {kept['number']} of {kept['date']}{f': {result_state(kept)}' if result_state(kept) else ''}",
         RENDERERS[kept["procedure"]](kept["result"]),
         "" if "flags" in kept["result"] else "\n".join(kept["flags"]),
         "\n".join(acceptances),

@@ -57,12 +57,12 @@ RESULT_TEXTS: dict[str, Callable[[Document], str]] = {
 }
 
 
-def _subject(run: Document) -> str:
+def subject_text(run: Document) -> str:
     kind = run["procedure"].replace("-", " ")
     return f"{kind}, {run['test']} against {run['reference']}" if run["test"] else kind
 
 
-def _estimates(estimate: Document) -> list[str]:
+def estimate_lines(estimate: Document) -> list[str]:
     def figure(item: Document, key: str, unit: str) -> str:
         return "{} {unit} (u = {})".format(*value_and_u(item, key, "+"), unit=unit)
 
@@ -77,6 +77,8 @@ def _estimates(estimate: Document) -> list[str]:
     ]
     if "reading_sd_mg" in estimate:
         lines.append(f"a reading scatters by {two_digits(estimate['reading_sd_mg'])} mg")
+    if "rate_Pa_per_h" in estimate:
+        lines.append(f"the pressure changes by {figure(estimate, 'rate_Pa_per_h', 'Pa/h')}")
     return lines
 
 
@@ -87,12 +89,15 @@ def progress_line(run: Document) -> str:
 
 def run_line(run: Document) -> str:
     counted = f": {run['groups_done']} of {run['groups_planned']} groups done" if run["test"] else ""
-    lines = [f"Run {run['run']} ({_subject(run)}) is {run['state']}{counted}."]
+    lines = [f"Run {run['run']} ({subject_text(run)}) is {run['state']}{counted}."]
     if run.get("step"):
         lines.append(f"Now {run['step']}.")
     if run.get("time_left_s"):
         lines.append(f"About {duration(run['time_left_s'])} of work is left.")
-    lines += [f"So far, {line}." for line in _estimates(run.get("estimate") or {})]
+    if estimate := run.get("estimate"):
+        lines += [
+            f"{'Result:' if estimate['is_final'] else 'So far,'} {line}." for line in estimate_lines(estimate)
+        ]
     if run["reason"]:
         lines.append(f"Reason: {run['reason']}")
     if prompt := run.get("prompt"):
@@ -103,13 +108,13 @@ def run_line(run: Document) -> str:
 
 
 def queue_text(listing: Document) -> str:
-    rows = [[str(each["entry"]), _subject(each), each["user"] or ""] for each in listing["queue"]]
+    rows = [[str(each["entry"]), subject_text(each), each["user"] or ""] for each in listing["queue"]]
     return table(["Entry", "Queued run", "By"], rows, text_columns=3) if rows else "No run is queued."
 
 
 def runs_text(listing: Document) -> str:
     rows = [
-        [str(run["run"]), minute(run["started_utc"]), _subject(run),
+        [str(run["run"]), minute(run["started_utc"]), subject_text(run),
          run["state"] + " (simulated)" * run["simulated"], f"{run['groups_done']}/{run['groups_planned']}"]
         for run in listing["runs"]
     ]  # fmt: skip
@@ -143,7 +148,11 @@ def run_text(run: Document) -> str:
         + (f": {event['reason']}" if event["reason"] else "")
         for event in run["events"]
     ]
-    spoiled = [f"Group {each['group'] + 1} was spoiled. {each['reason']}" for each in run["spoiled"]]
+    spoiled = [
+        f"Group {each['group'] + 1} was {f'excluded by {user}' if (user := each['user']) else 'spoiled'}. "
+        + each["reason"]
+        for each in run["spoiled"]
+    ]
     return paragraphs(
         SIMULATED if run["simulated"] else "",
         run_line(run),
@@ -175,8 +184,9 @@ def _design_beside_truth(result: Document, truth: Document) -> str:
 def demo_text(demo: Document) -> str:
     beside_truth = aerostatic_text if demo["procedure"] == "aerostatic" else _design_beside_truth
     effort = f"{duration(3600 * demo['rig_time_h'])}, {demo['readings']} readings, seed {demo['seed']}"
+    figures = beside_truth(demo["result"], demo["truth"]) if demo["result"] else "The run has no result."
     return paragraphs(
-        f"{SIMULATED}\n{beside_truth(demo['result'], demo['truth'])}",
+        f"{SIMULATED}\n{figures}",
         facts(
             [
                 ("Rig time", effort),

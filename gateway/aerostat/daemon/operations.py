@@ -1,0 +1,246 @@
+"""What a client may ask of the daemon. Whatever changes something is journalled with its user."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+from aerostat.clock import now_s
+from aerostat.daemon import nodes
+from aerostat.daemon import requests as rq
+from aerostat.daemon.events import latest_events
+from aerostat.errors import InputError, suggestion
+from aerostat.journal.database import StorageError
+from aerostat.journal.store import JournalReader
+from aerostat.laboratory import results
+from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.operations import OPERATIONS as OF_THE_LABORATORY
+from aerostat.laboratory.processes import Processes
+from aerostat.procedures import history, outlook, preflight, queue
+from aerostat.procedures.exclusion import exclude
+from aerostat.procedures.plan import plan_type
+from aerostat.procedures.proposal import Form, propose
+from aerostat.settings import Settings
+from aerostat.tables import units
+
+if TYPE_CHECKING:
+    from aerostat.daemon.station import Station
+
+Document = dict[str, Any]
+User = str | None
+Operation = Callable[["Station", Any, User], Awaitable[Document]]
+
+_OPERATIONS: dict[str, tuple[type[Settings], Operation]] = {}
+
+
+def _operation(name: str, arguments: type[Settings] = rq.NoArguments) -> Callable[[Operation], Operation]:
+    return lambda perform: _OPERATIONS.setdefault(name, (arguments, perform))[1]
+
+
+async def handle(station: Station, request: Document, user: User) -> Document:
+    name, arguments = str(request.get("op")), {key: value for key, value in request.items() if key != "op"}
+    if name in OF_THE_LABORATORY:
+        station.overdue.cache_clear()
+        return rq.parse(OF_THE_LABORATORY[name], arguments).perform(station.journal, user)
+    if name not in _OPERATIONS:
+        raise InputError(f"There is no operation {name!r}. {suggestion(name, _OPERATIONS)}")
+    model, perform = _OPERATIONS[name]
+    return await perform(station, rq.parse(model, arguments), user)
+
+
+def _run(station: Station, *, flagged: bool = False) -> Document:
+    run = station.runner.status() or {}
+    return {**run, "warnings": run["flags"] if flagged else []}
+
+
+def _note(station: Station, user: User, action: str, outcome: str, reason: str | None = None) -> Document:
+    # A full disk has its own alarm, and keeps the record in memory meanwhile.
+    with suppress(StorageError):
+        station.journal.append("action", {"action": action, "reason": reason, "user": user})
+    return {"outcome": outcome}
+
+
+@_operation("status")
+async def _status(station: Station, _: rq.NoArguments, _user: User) -> Document:
+    return station.status()
+
+
+@_operation("run.list")
+async def _list(station: Station, _: rq.NoArguments, _user: User) -> Document:
+    return history.list_runs(station.journal)
+
+
+@_operation("run.show", rq.ShowArguments)
+async def _show(station: Station, given: rq.ShowArguments, _user: User) -> Document:
+    return history.show_run(station.journal, given.run)
+
+
+@_operation("run.preview", Form)
+async def _preview(station: Station, form: Form, _user: User) -> Document:
+    apparatus = station.apparatus
+    fields, notes = await station.lookback.ask(
+        lambda journal: propose(form, journal, apparatus.chamber, apparatus.calibration)
+    )
+    plan = preflight.suited(rq.parse(plan_type(fields), fields), apparatus)
+    return {
+        "plan": plan.model_dump(mode="json"),
+        **history.subject(plan),
+        "duration_s": outlook.expected_s(plan, apparatus.chamber),
+        "notes": notes,
+        "flags": preflight.flags(plan, apparatus),
+    }
+
+
+@_operation("run.start", rq.StartArguments)
+async def _start(station: Station, given: rq.StartArguments, user: User) -> Document:
+    if await station.runner.start(given.parsed_plan(), user, queued=given.queue):
+        return _run(station, flagged=True)
+    return {"queue": queue.listed(station.journal)}
+
+
+@_operation("run.cancel", rq.CancelArguments)
+async def _cancel(station: Station, given: rq.CancelArguments, user: User) -> Document:
+    queue.cancel(station.journal, given.entry, user)
+    return {"queue": queue.listed(station.journal)}
+
+
+@_operation("run.answer", rq.AnswerArguments)
+async def _answer(station: Station, given: rq.AnswerArguments, user: User) -> Document:
+    station.apparatus.prompts.answer(given.prompt, given.reading, user)
+    return _run(station)
+
+
+@_operation("run.pause", rq.ReasonArguments)
+async def _pause(station: Station, given: rq.ReasonArguments, user: User) -> Document:
+    await station.runner.pause(user, given.reason)
+    return _run(station)
+
+
+@_operation("run.resume")
+async def _resume(station: Station, _: rq.NoArguments, user: User) -> Document:
+    await station.runner.resume(user)
+    return _run(station, flagged=True)
+
+
+@_operation("run.abort", rq.AbortArguments)
+async def _abort(station: Station, given: rq.AbortArguments, user: User) -> Document:
+    if given.run not in (None, (station.runner.brief or {}).get("run")):
+        raise InputError(f"Run {given.run} has ended meanwhile, and nothing was aborted.")
+    await station.runner.abort(user, given.reason)
+    return _run(station)
+
+
+@_operation("run.exclude", rq.ExcludeArguments)
+async def _exclude(station: Station, given: rq.ExcludeArguments, user: User) -> Document:
+    return {"outcome": exclude(station.journal, given.run, given.group, given.reason, user)}
+
+
+@_operation("rig.set", rq.SetPointArguments)
+async def _set(station: Station, given: rq.SetPointArguments, user: User) -> Document:
+    pascals = units.PRESSURE_PA.parse(given.pressure, "Pressure", bare_unit="hPa") if given.pressure else None
+    celsius = (
+        units.TEMPERATURE_C.parse(given.temperature, "Temperature", bare_unit="C")
+        if given.temperature
+        else None
+    )
+    await station.manual.set_points(pascals, celsius)
+    aims = " and ".join(
+        [
+            *([] if pascals is None else [f"{pascals / 100:g} hPa"]),
+            *([] if celsius is None else [f"{celsius:g} °C"]),
+        ]
+    )
+    return _note(station, user, f"Set {aims}", f"The container is going to {aims}.")
+
+
+@_operation("rig.vent")
+async def _vent(station: Station, _: rq.NoArguments, user: User) -> Document:
+    await station.manual.set_points(100 * station.apparatus.chamber.ambient_pressure_hPa, None)
+    return _note(station, user, "Vented", "The container is going back to ambient pressure.")
+
+
+@_operation("rig.safe")
+async def _safe(station: Station, _: rq.NoArguments, user: User) -> Document:
+    await station.manual.make_safe(user)
+    return _note(
+        station,
+        user,
+        "Made the rig safe",
+        "Shutting the valves, lifting the weight, stopping the thermostat.",
+    )
+
+
+@_operation("rig.reset", rq.ReasonArguments)
+async def _reset(station: Station, given: rq.ReasonArguments, user: User) -> Document:
+    if nodes.of(station.bench):
+        await nodes.reset(station.bench, station.runner, station.journal, user, given.reason)
+    station.manual.reset()
+    return _note(
+        station, user, "Reset the faults", "Reset. An alarm whose cause remains will stay.", given.reason
+    )
+
+
+@_operation("alarm.acknowledge", rq.AcknowledgeArguments)
+async def _acknowledge(station: Station, given: rq.AcknowledgeArguments, user: User) -> Document:
+    sources = ", ".join(station.alarms.acknowledge(given.numbers, user))
+    return _note(
+        station, user, f"Acknowledged: {sources}", "Acknowledged. An alarm stays until its cause is gone."
+    )
+
+
+@_operation("node.status")
+async def _node_status(station: Station, _: rq.NoArguments, _user: User) -> Document:
+    return await nodes.status(station.bench)
+
+
+@_operation("node.reset", rq.ReasonArguments)
+async def _node_reset(station: Station, given: rq.ReasonArguments, user: User) -> Document:
+    return await nodes.reset(station.bench, station.runner, station.journal, user, given.reason)
+
+
+@_operation("look.traffic", rq.NameArguments)
+async def _traffic(station: Station, given: rq.NameArguments, _user: User) -> Document:
+    if not (instrument := station.bench.by_role.get(given.name)):
+        raise InputError(
+            f"The station has no {given.name!r}. {suggestion(given.name, station.bench.by_role)}"
+        )
+    start = station.apparatus.clock.utc() - timedelta(seconds=now_s())
+    return {
+        "traffic": [
+            {"utc": (start + timedelta(seconds=time_s)).isoformat(), "sent": sent, "text": text}
+            for time_s, sent, text in instrument.link.traffic
+        ]
+    }
+
+
+@_operation("look.fit", rq.ShowArguments)
+async def _fit(station: Station, given: rq.ShowArguments, _user: User) -> Document:
+    return await station.lookback.ask(lambda journal: station.lookback.live_fit(journal, given.run))
+
+
+def _look(name: str, arguments: type[Settings], question: Callable[[JournalReader, Any], Document]) -> None:
+    _operation(f"look.{name}", arguments)(
+        lambda station, given, _user: station.lookback.ask(lambda journal: question(journal, given))
+    )
+
+
+def _items(journal: JournalReader, _: object) -> Document:
+    inventory = Inventory(journal)
+    return {"items": list(map(inventory.describe, inventory.items))}
+
+
+_look("runs", rq.CountArguments, lambda journal, given: history.list_runs(journal, given.count))
+_look("run", rq.ShowArguments, lambda journal, given: history.show_run(journal, given.run))
+_look("results", rq.CountArguments, lambda journal, given: results.list_results(journal, given.count))
+_look("result", rq.ResultArguments, lambda journal, given: results.show_result(journal, given.number))
+_look("items", rq.NoArguments, _items)
+_look(
+    "history",
+    rq.NameArguments,
+    lambda journal, given: {"calibrations": Inventory(journal).history(given.name)},
+)
+_look("processes", rq.NoArguments, lambda journal, _: Processes(journal).listing())
+_look("chart", rq.NameArguments, lambda journal, given: Processes(journal).chart(given.name))
+_look("events", rq.CountArguments, lambda journal, given: {"events": latest_events(journal, given.count)})

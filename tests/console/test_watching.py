@@ -1,0 +1,156 @@
+"""What the console shows, and how it bears up."""
+
+import asyncio
+import os
+import pty
+import re
+import select
+import subprocess
+import time
+
+import pytest
+
+from aerostat_hil.rig.faults import Fault
+from aerostat_tui.keys import ACTIONS, PAGES
+from support.command import AEROSTAT, aerostat
+from support.console import FULL_SPEED, at_console
+from support.paths import EXAMPLES
+from support.wire import override
+
+
+async def under_way(live, groups, **changes):
+    live.begin(**{"groups": 6, "sweeps": 2, "until_cm3": 0.001, **changes})
+    live.pacer.speed = FULL_SPEED
+    while live.request("status")["run"]["groups_done"] < groups:
+        await asyncio.sleep(0.02)
+    live.pacer.speed = 20
+
+
+async def test_the_first_screen_has_everything_at_80_by_24(live):
+    await under_way(live, 8)
+    async with at_console(live.data) as me:
+        await me.sees(
+            "GOOD",
+            "SIMULATED",
+            "of 24 groups, about",
+            "So far: T1 differs by",
+            "On the pan:",
+            "Sync: not set up",
+        )
+        assert re.search(r"Pressure +1\d{3}\.\d\d hPa +1100 +[+-]\d+\.\d hPa/h +settled", me.screen)
+        assert re.search(r"Top +\d\d\.\d{3} °C +20 +[+-]\d+ mK/h", me.screen) and "Bottom" in me.screen
+        density = float(re.search(r"Air density +(\S+) kg/m³", me.screen)[1])
+        assert density == pytest.approx(live.rig.plant.density_kg_m3, rel=1e-3)
+        assert re.search(r"Humidity +\d\d\.\d %", me.screen) and "F9 SAFE" in me.screen.splitlines()[-1]
+        # A larger window is made use of, also if it grows while the console is open.
+        await me.pilot.resize_terminal(160, 50)
+        await me.sees(
+            "Lately", "Settled at 1100 hPa", "Difference (mg)", "Residual (µg)", "the line is the target, 1"
+        )
+
+
+async def test_a_value_that_is_no_longer_measured_looks_stale_and_the_rest_do_not(live):
+    async with at_console(live.data) as me:
+        await me.sees("Air density")
+        live.on_rig(live.rig.script.add, Fault("unplug", "hygrometer", for_min=120))
+        await me.sees("ALARM", "See to: hygrometer", "STALE for")
+        assert [line.split()[1] for line in me.screen.splitlines() if "STALE" in line] == ["Humidity", "Air"]
+        await me.sees_no("STALE")
+
+
+async def test_it_says_how_to_start_the_daemon_and_reconnects_by_itself(live):
+    await asyncio.to_thread(live.halt)
+    async with at_console(live.data) as me:
+        await me.sees("NO DAEMON", "aerostat serve STATION_FILE")
+        await me.open("f9", "NOT made safe")
+        for key in "2345678npe1":
+            await me.press(key)
+        await asyncio.to_thread(live.boot)
+        await me.sees("IDLE", "Air density")
+        await asyncio.to_thread(live.halt)
+        await me.sees("NO DAEMON", "What is shown is under a minute old")
+        assert me.screen.count("STALE") >= 1
+        await asyncio.to_thread(live.boot)
+        await me.open("7", "The daemon stopped")
+
+
+@pytest.mark.parametrize("size", [(80, 24), (160, 50)])
+async def test_every_page_of_a_laboratory_with_a_past(live, size):
+    folder = EXAMPLES / "laboratory"
+    assert aerostat("inventory", "import", folder / "inventory.csv", "--data", live.data).status == 0
+    for job in ("june", "july", "august"):
+        assert aerostat("fit", "chain", folder / f"{job}.toml", "--data", live.data).status == 0
+    await under_way(live, 8)
+    async with at_console(live.data, size) as me:
+        await me.sees("CHECK", "OVERDUE: the hygrometer")
+        await me.open("2", "The groups of run 1")
+        await me.sees("Over u", "Difference (mg) against air density")
+        await me.open("3", "Run 1 (aerostatic, T1 against R1) is running")
+        await me.open("4", "Kilograms in August, 2026-08-09")
+        await me.open("down", "Kilograms in July, 2026-07-09")
+        await me.open("5", "2016-03-01 2021-03-01")
+        await me.open("6", "Check standard (µg) by run")
+        await me.open("g", "Scatter (µg) by run")
+        await me.open("g", "Against its limits")
+        await me.open("7", "Settled at 1100 hPa")
+        await me.open("8", "mt-sics on")
+        await me.press("down", "down", "down")
+        await me.sees("vaisala on", "SIM00330P", "> SEND\\r", "hPa\\r\\n")
+        await me.open("question_mark", "Keys")
+        await me.sees(*(action.title for action in ACTIONS))
+        await me.press("escape", "ctrl+p")
+        await me.type("go to log")
+        await me.sees("Go to Log")
+        await asyncio.sleep(0.3)
+        await me.open("enter", "[7 Log]")
+
+
+async def test_names_and_instruments_words_are_shown_as_text(live, write):
+    name, shown = "[b]R[/i]\x1b[2J$x", "[b]R[/i]\\x1b[2J$x"
+    (table := live.rig.folder / "weights.csv").write_text(table.read_text().replace("R1", name))
+    live.rig.weights_table = table.read_text()
+    live.stock()
+    live.on_rig(override, live.rig.hygrometer, "SEND", "[red]\x1b]0;x\x07\r\n")
+    await under_way(live, 8)
+    live.request("run.pause", reason="[/]\x1b[31m")
+    async with at_console(live.data, (160, 50)) as me:
+        await me.sees("PAUSED: [/]\\x1b[31m", f"against {shown}")
+        for key in ("2", "3", "5"):
+            await me.open(key, f"[{key} {list(PAGES)[int(key) - 1]}]")
+            await me.sees(shown)
+            assert "\x1b" not in me.screen
+        await me.open("7", "[red]\\x1b]0;x\\x07")
+        await me.open("n", f"Reference {shown}")
+        assert "\x1b" not in me.screen
+
+
+def test_the_console_needs_a_terminal():
+    assert aerostat("tui").is_refusal("ssh -t") and aerostat("demo", "--tui").is_refusal("ssh -t")
+
+
+def test_the_demo_in_a_real_terminal_without_colour(tmp_path):
+    ours, theirs = pty.openpty()
+    environment = {**os.environ, "TERM": "tmux-256color", "NO_COLOR": "1", "COLUMNS": "80", "LINES": "24"}
+    command, heard = [*AEROSTAT, "demo", "--tui", "--data", tmp_path], b""
+
+    def hear(words):
+        nonlocal heard
+        deadline = time.monotonic() + 90
+        while words not in heard:
+            assert time.monotonic() < deadline, heard[-2000:]
+            heard += os.read(ours, 65536) if select.select([ours], [], [], 0.1)[0] else b""
+
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as demo:
+        try:
+            hear(b"is going well")
+            os.write(ours, b"\x1b[20~")
+            hear(b"is standing still")
+            os.write(ours, b"q")
+            hear(b"The run has no result")
+            assert demo.wait(60) == 0
+        finally:
+            demo.kill()
+            os.close(ours)
+            os.close(theirs)
+    greys = re.findall(rb"[34]8;2;(\d+);(\d+);(\d+)", heard)
+    assert all(len(set(grey)) == 1 for grey in greys) and aerostat("verify", "--data", tmp_path).status == 0

@@ -1,0 +1,128 @@
+"""A real daemon on a thread of its own, and a technician at its console."""
+
+import asyncio
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from datetime import date, timedelta
+
+from aerostat import Laboratory
+from aerostat.clock import LockstepClock
+from aerostat.daemon.client import request
+from aerostat_hil.simulate import Pacer
+from aerostat_tui.app import Console
+from support.command import eventually
+from support.lab import Lab
+
+FULL_SPEED = 1e6
+
+
+class Live(Lab):
+    """Time passes at `pacer.speed`, whatever the test does."""
+
+    def __init__(self, rig, speed=3000, **options):
+        super().__init__(rig, **options)
+        self.pacer = Pacer(rig, speed)
+        self.clock, self._over, self._pool = LockstepClock(self.pacer), None, ThreadPoolExecutor(1)
+
+    def boot(self):
+        async def serve(over):
+            async with self.daemon():
+                self._loop = asyncio.get_running_loop()
+                is_up.set()
+                while not over.is_set():
+                    await asyncio.sleep(10)
+
+        is_up, self._over = threading.Event(), threading.Event()
+        self._served = self._pool.submit(self.clock.run, serve(self._over))
+        eventually(lambda: is_up.is_set() or self._served.done())
+        return self
+
+    def halt(self):
+        self._over.set()
+        self._served.result()
+
+    def __enter__(self):
+        return self.boot()
+
+    def __exit__(self, *_):
+        self.halt()
+
+    def on_rig(self, action, *arguments):
+        """The rig belongs to the daemon's thread."""
+
+        async def act():
+            return action(*arguments)
+
+        return asyncio.run_coroutine_threadsafe(act(), self._loop).result(30)
+
+    def request(self, operation, **arguments):
+        return request(self.data, operation, **arguments)
+
+    def begin(self, **changes):
+        return self.request("run.start", plan=self.plan(**changes).model_dump(mode="json"))
+
+    def stock(self):
+        """Put the rig's weights into the inventory."""
+        heading, *rows = self.rig.weights_table.splitlines()
+        dates = f"{date.today() - timedelta(days=30)},{date.today() + timedelta(days=300)}"
+        rows = [f"{row},{',' if ',test,' in row else dates}" for row in rows]
+        (table := self.rig.folder / "inventory.csv").write_text("\n".join([f"{heading},date,due", *rows]))
+        Laboratory(self.data).import_inventory(table)
+
+
+class Technician:
+    """Knows only the keyboard, and what is on the screen."""
+
+    def __init__(self, pilot):
+        self.pilot, self.app, self.press = pilot, pilot.app, pilot.press
+
+    @property
+    def screen(self):
+        return "\n".join(strip.text for strip in self.app.screen._compositor.render_strips())
+
+    @property
+    def words(self):
+        """With lines joined and frames gone, so that a phrase is found wherever it wraps."""
+        return " ".join(self.screen.translate(dict.fromkeys(map(ord, "│┃▌"), " ")).split())
+
+    async def until(self, condition, patience_s=60):
+        deadline = time.monotonic() + patience_s
+        while not condition():
+            assert time.monotonic() < deadline, self.screen
+            await asyncio.sleep(0.05)
+
+    async def sees(self, *phrases):
+        await self.until(lambda: all(phrase in self.words for phrase in phrases))
+
+    async def sees_no(self, phrase):
+        await self.until(lambda: phrase not in self.words)
+
+    async def open(self, key, title):
+        await self.press(key)
+        await self.sees(title)
+
+    async def type(self, text):
+        await self.press(*("space" if each == " " else each for each in text))
+
+    async def go_to(self, widget_id):
+        for _ in range(20):
+            if self.app.focused and self.app.focused.id == widget_id:
+                return
+            await self.press("tab")
+        raise AssertionError(f"The keyboard does not reach {widget_id}.\n{self.screen}")
+
+    async def fill(self, widget_id, text):
+        await self.go_to(widget_id)
+        await self.type(text)
+
+    async def confirm(self):
+        await self.go_to("act")
+        await self.press("enter")
+
+
+@asynccontextmanager
+async def at_console(folder, size=(80, 24)):
+    async with Console(folder, poll_s=0.2).run_test(size=size, notifications=True) as pilot:
+        yield Technician(pilot)

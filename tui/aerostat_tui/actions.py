@@ -1,0 +1,172 @@
+"""What each key does to the station. The daemon decides what is allowed, and journals who did it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from textual.content import Content
+
+from aerostat.errors import AerostatError, InputError
+from aerostat_tui.dialogs import Dialog, Question
+from aerostat_tui.keys import ACTIONS, PAGES
+from aerostat_tui.run_form import RunForm
+from aerostat_tui.text import Document, lines, plain
+
+if TYPE_CHECKING:
+    from aerostat_tui.app import Console
+
+_OTHER_KEYS = (
+    (f"1-{len(PAGES)}", "Pages", "Arrows choose a row; PgUp and PgDn scroll its details"),
+    ("x", "Exclude", "On the page Fit: leave the chosen group out"),
+    ("^p", "Palette", "Every command, by name"),
+    ("q", "Quit", "The station and its run go on"),
+)
+
+
+class Actions:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._command = console.command
+
+    async def take(self, name: str) -> None:
+        try:
+            question = await getattr(self, name)()
+            # Two keys in quick succession must not pile dialogs up.
+            if question and not isinstance(self._console.screen, Dialog):
+                await self._console.push_screen(question)
+        except AerostatError as error:
+            self._console.tell(
+                f"{'NOT made safe' if name == 'make_safe' else 'Not done'}: {error}", is_bad=True
+            )
+
+    @property
+    def _status(self) -> Document:
+        if self._console.trouble or not self._console.status:
+            raise AerostatError(self._console.trouble)
+        return self._console.status
+
+    def _run(self, *states: str) -> Document:
+        run: Document | None = self._status["run"]
+        if not run or run["state"] not in states:
+            raise InputError(f"No run is {' or '.join(states)}.")
+        return run
+
+    def _standstill(self) -> Document:
+        if (run := self._status["run"]) and run["state"] in ("running", "aborting"):
+            raise InputError(f"Run {run['run']} has the rig. Pause it first, with p.")
+        air: Document = self._status["air"]
+        return air
+
+    async def make_safe(self) -> None:
+        await self._command("rig.safe")
+
+    async def new_run(self) -> RunForm:
+        return RunForm(self._console, (await self._console.ask("look.items"))["items"])
+
+    async def pause(self) -> Question:
+        return Question(
+            f"Pause run {self._run('running', 'aborting')['run']}",
+            "The group in hand is lost, and the air must settle again afterwards.",
+            "Pause",
+            lambda reason: self._command("run.pause", reason=reason or None),
+            [("Reason", "optional")],
+        )
+
+    async def resume(self) -> Question:
+        return Question(
+            f"Resume run {self._run('paused')['run']}",
+            "The valves and the changer will move. Is the container shut, and is each weight in its place?",
+            "Resume",
+            lambda: self._command("run.resume"),
+            is_risky=True,
+        )
+
+    async def abort(self) -> Question:
+        run = self._run("running", "paused")
+        return Question(
+            f"Abort run {run['run']}",
+            f"It cannot be resumed. Its {run['groups_done']} groups stay in the journal, but give no result. "
+            "The container returns to ambient pressure.",
+            "Abort the run",
+            lambda reason: self._command("run.abort", reason=reason or None, run=run["run"]),
+            [("Reason", "optional")],
+            is_risky=True,
+        )
+
+    async def answer(self) -> Question:
+        console = self._console
+        if not (prompt := (self._status["run"] or {}).get("prompt")):
+            raise InputError("Nothing is being asked.")
+        console.is_taking_readings = False
+
+        async def send(reading: str | None = None) -> None:
+            await self._command("run.answer", prompt=prompt["number"], reading=reading)
+            console.is_taking_readings, console.answered = reading is not None, prompt["number"]
+
+        return Question(
+            "The run asks",
+            prompt["text"],
+            "Enter" if prompt["wants_reading"] else "It is done",
+            send,
+            [("Reading", "with its unit: -1.234 mg")] * prompt["wants_reading"],
+            is_wanted=lambda: console.prompt == prompt,
+        )
+
+    async def acknowledge(self) -> None:
+        if not (
+            numbers := [each["number"] for each in self._status["alarms"] if not each["acknowledged_by"]]
+        ):
+            raise InputError("There is no new alarm.")
+        await self._command("alarm.acknowledge", numbers=numbers)
+
+    async def reset(self) -> Question:
+        return Question(
+            "Reset faults",
+            "A node may switch its outputs on again, and a changer that jammed will lift. Mend the cause "
+            "first.",
+            "Reset",
+            lambda reason: self._command("rig.reset", reason=reason or None),
+            [("What was mended", "optional")],
+            is_risky=True,
+        )
+
+    async def set_points(self) -> Question:
+        limits = self._standstill()["limits"]
+        return Question(
+            "Change the set-points",
+            "The container must be shut. It stays sealed at the new pressure. An empty field changes "
+            "nothing.",
+            "Set",
+            lambda pressure, temperature: self._command(
+                "rig.set", pressure=pressure, temperature=temperature
+            ),
+            [
+                ("Pressure (hPa)", "{:g} to {:g}".format(*limits["pressure_hPa"])),
+                ("Temperature (°C)", "{:g} to {:g}".format(*limits["temperature_C"])),
+            ],
+            is_risky=True,
+        )
+
+    async def vent(self) -> Question:
+        return Question(
+            "Vent the container",
+            f"It is eased to {self._standstill()['ambient_Pa'] / 100:g} hPa and sealed. Then open its bleed "
+            "valve before its lid.",
+            "Vent",
+            lambda: self._command("rig.vent"),
+            is_risky=True,
+        )
+
+    async def help(self) -> Question:
+        rows = [
+            *((each.label, each.title, each.help) for each in ACTIONS if each.name != "help"),
+            *_OTHER_KEYS,
+        ]
+        text = lines(
+            *(
+                Content.assemble((f"{key:4}", "bold $accent"), (f"{title:13}", "bold"), what)
+                for key, title, what in rows
+            ),
+            plain("\nWhatever you change is journalled under your Unix user's name."),
+        )
+        return Question("Keys", text)

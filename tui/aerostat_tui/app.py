@@ -1,0 +1,180 @@
+"""The console's frame: the pages, the line to the daemon, and what is always in view."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar
+
+from textual.app import App, ComposeResult, SystemCommand
+from textual.binding import Binding, BindingType
+from textual.containers import Container
+from textual.content import Content
+from textual.screen import Screen
+
+from aerostat.daemon.client import request_async
+from aerostat.errors import AerostatError
+from aerostat.reports.layout import printable
+from aerostat_tui.keys import ACTIONS, PAGES, offered
+from aerostat_tui.pages.page import Page
+from aerostat_tui.text import Block, Document, age, hints, plain
+from aerostat_tui.verdict import Verdict, verdict
+
+_STATUS_PATIENCE_S = 5.0
+
+
+class Console(App[None]):
+    CSS_PATH = "console.tcss"
+    TITLE = "Aerostat"
+    AUTO_FOCUS = None
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (140, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-low"), (36, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        # With priority, it works in every dialog and in the midst of typing.
+        *(Binding(each.key, f"act('{each.name}')", priority=each.name == "make_safe") for each in ACTIONS),
+        *(Binding(str(number), f"turn_to('{name}')") for number, name in enumerate(PAGES, 1)),
+        Binding("q", "quit"),
+    ]
+
+    def __init__(self, folder: Path, poll_s: float = 1.0) -> None:
+        super().__init__()
+        self.animation_level = "none"
+        self._folder = folder
+        self._poll_s = poll_s
+        self._poke = asyncio.Event()
+        self._heard_s = 0.0
+        self.pages: dict[str, Page] = {}
+        self.page_name = next(iter(PAGES))
+        self.status: Document | None = None
+        """The last that was heard."""
+        self.trouble: str | None = None
+        """Why the daemon cannot be heard."""
+        self.is_taking_readings = False
+        """Whether the next prompt for a reading opens by itself."""
+        self.answered: int | None = None
+        self._top, self._tabs, self._verdict, self._keys = map(Block, ("top", "tabs", "verdict", "keys"))
+        self._body = Container(id="body")
+
+    def compose(self) -> ComposeResult:
+        yield from (self._top, self._tabs, self._verdict)
+        with self._body:
+            yield self._page(self.page_name)
+        yield self._keys
+
+    def _page(self, name: str) -> Page:
+        # Each is imported on first use, so that the first screen comes quickly.
+        module, _, kind = PAGES[name].rpartition(".")
+        self.pages[name] = page = getattr(import_module(f"aerostat_tui.pages.{module}"), kind)(
+            id=name.lower()
+        )
+        return page  # type: ignore[no-any-return]
+
+    async def on_mount(self) -> None:
+        await self._poll()
+        self.pages[self.page_name].take_focus()
+        self.run_worker(self._keep_polling())
+
+    async def ask(self, operation: str, **arguments: Any) -> dict[str, Any]:
+        return await request_async(self._folder, operation, **arguments)
+
+    async def command(self, operation: str, **arguments: Any) -> dict[str, Any]:
+        """Ask for a change, and show at once what it did."""
+        answer = await self.ask(operation, **arguments)
+        if "outcome" in answer:
+            self.tell(answer["outcome"])
+        self._poke.set()
+        return answer
+
+    def tell(self, message: object, *, is_bad: bool = False) -> None:
+        self.notify(printable(str(message)), severity="error" if is_bad else "information", markup=False)
+
+    async def _keep_polling(self) -> None:
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._poke.wait(), self._poll_s)
+            self._poke.clear()
+            await self._poll()
+
+    async def _poll(self) -> None:
+        try:
+            self.status = await asyncio.wait_for(self.ask("status"), _STATUS_PATIENCE_S)
+            self.trouble, self._heard_s = None, time.monotonic()
+        except TimeoutError:
+            self.trouble = "The daemon is there, but does not answer. Look at its log."
+        except AerostatError as error:
+            self.trouble = str(error)
+        self._redraw()
+        prompt = self.prompt
+        is_next = prompt and prompt["wants_reading"] and prompt["number"] != self.answered
+        if self.is_taking_readings and is_next and len(self.screen_stack) == 1:
+            self.action_act("answer")
+
+    @property
+    def run_status(self) -> Document | None:
+        return self.status and self.status["run"]
+
+    @property
+    def prompt(self) -> Document | None:
+        return self.run_status and self.run_status["prompt"]
+
+    def _redraw(self) -> None:
+        status, page = self.status, self.pages[self.page_name]
+        name = f"{status['station']}{'  SIMULATED' * status['simulated']}" if status else "Aerostat"
+        date = f"{status['utc'][:16].replace('T', ' ')} UTC" if status else ""
+        self._top.show(plain(f" {name}".ljust(self.size.width - len(date) - 1) + date))
+        self._tabs.show(
+            Content().join(
+                plain(f"[{number} {each}]", "bold reverse")
+                if each == self.page_name
+                else plain(f" {number} {each} ")
+                for number, each in enumerate(PAGES, 1)
+            )
+        )
+        if status and not self.trouble:
+            found = verdict(status)
+        else:
+            since = f"What is shown is {age(time.monotonic() - self._heard_s)} old. " * bool(status)
+            found = Verdict("NO DAEMON", "bad", f"{since}Trying again by itself.")
+        self._verdict.show(
+            Content.assemble(plain(f" {found.word} ", "bold reverse"), " ", plain(found.sentence))
+        )
+        self._verdict.set_classes(found.tone)
+        self._body.set_class(bool(self.trouble), "stale")
+        room, always = self.size.width - 1, [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
+        keys = [*page.KEYS, *offered(None if self.trouble else status)]
+        while hints(*keys, *always).cell_length > room and keys:
+            keys.pop()
+        self._keys.show(hints(*keys, *always))
+        page.show(status, self.trouble)
+
+    def on_resize(self) -> None:
+        self._poke.set()
+
+    async def action_turn_to(self, name: str) -> None:
+        if name not in self.pages:
+            await self._body.mount(self._page(name))
+        self.page_name = name
+        for each, page in self.pages.items():
+            page.display = each == name
+        self.pages[name].wake()
+        self._redraw()
+
+    def action_act(self, name: str) -> None:
+        from aerostat_tui.actions import Actions
+
+        self.run_worker(Actions(self).take(name))
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        for action in ACTIONS:
+            yield SystemCommand(
+                action.title, f"{action.help} ({action.label})", partial(self.action_act, action.name)
+            )
+        for number, name in enumerate(PAGES, 1):
+            yield SystemCommand(f"Go to {name}", f"({number})", partial(self.action_turn_to, name))
+        yield SystemCommand("Theme", "Change the colours", self.action_change_theme)
+        yield SystemCommand("Quit", "The station goes on (q)", self.exit)

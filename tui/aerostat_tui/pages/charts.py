@@ -1,0 +1,81 @@
+"""The control charts of each process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Container
+
+from aerostat.reports.laboratory import chart_text
+from aerostat.reports.layout import paragraphs
+from aerostat_tui.chart import Chart, Series
+from aerostat_tui.pages.listing import Listing, Rows
+from aerostat_tui.text import Document
+
+
+def _series(points: list[Document], value: Callable[[Document], float | None], marker: str | None) -> Series:
+    found = [(number, 1000 * y) for number, point in enumerate(points, 1) if (y := value(point)) is not None]
+    return Series([x for x, _ in found], [y for _, y in found], marker)
+
+
+def _marked(points: list[Document], key: str) -> list[Series]:
+    return [
+        _series(points, lambda point: point[key] if point["in_control"] else None, "o"),
+        _series(points, lambda point: None if point["in_control"] else point[key], "X"),
+    ]
+
+
+def _limit(side: int) -> Callable[[Document], float | None]:
+    return lambda point: point["half_width_mg"] and point["centre_mg"] + side * point["half_width_mg"]
+
+
+class Charts(Listing):
+    KEYS: ClassVar[list[tuple[str, str]]] = [("g", "Next view")]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("g", "turn")]
+    HEADINGS = ("Process", "Last run", "Runs", "Failed")
+    TITLE = "Processes"
+    NOTHING = "No process has a history yet. Make one with: aerostat fit chain JOB --data DIR"
+
+    _turn = 0
+
+    def compose(self) -> ComposeResult:
+        self._check, self._scatter = Chart("check"), Chart("scatter")
+        yield from super().compose()
+        yield Container(self._check, self._scatter, id="plots")
+
+    def stamp(self, status: Document) -> object:
+        return status["last_result"]
+
+    async def rows(self) -> Rows:
+        processes = (await self.console.ask("look.processes"))["processes"]
+        self.set_class(not processes, "bare")
+        self.action_turn(0)
+        return {
+            each["process"]: [
+                each["process"],
+                each["last_date"],
+                str(each["runs"]),
+                str(each["out_of_control"]),
+            ]
+            for each in processes
+        }
+
+    async def details(self, key: Any) -> str:
+        chart = await self.console.ask("look.chart", name=key)
+        points, marks = chart["points"], "by run, with limits; X is out of control"
+        runs = range(1, len(points) + 1, len(points) // 10 + 1)
+        limits = [_series(points, _limit(side), None) for side in (-1, 0, 1)]
+        self._check.draw(f"Check standard (µg) {marks}", [*_marked(points, "check_mg"), *limits], runs)
+        limit = _series(points, lambda point: point["sd_limit_mg"], None)
+        self._scatter.draw(f"Scatter (µg) {marks}", [*_marked(points, "observed_sd_mg"), limit], runs)
+        return paragraphs(*(f"Warning: {each}" for each in chart["warnings"]), chart_text(chart))
+
+    def action_turn(self, steps: int = 1) -> None:
+        """A narrow window has room for one view at a time."""
+        self._turn += steps
+        for number, view in enumerate((self._check, self._scatter)):
+            view.set_class(self._turn % 3 == number, "chosen")
+        self.set_class(self._turn % 3 == 2, "figures")

@@ -1,0 +1,67 @@
+"""A page with a list, and the details of the row under the cursor."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import ScrollableContainer
+from textual.content import Content
+
+from aerostat.errors import AerostatError
+from aerostat_tui.pages.page import Page
+from aerostat_tui.table import Table
+from aerostat_tui.text import Block, plain
+
+Rows = Mapping[Any, Sequence[str]]
+
+
+class Listing(Page):
+    KEYS: ClassVar[list[tuple[str, str]]] = [("PgDn", "Details")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("pagedown", "scroll_details(1)", priority=True),
+        Binding("pageup", "scroll_details(-1)", priority=True),
+    ]
+    HEADINGS: ClassVar[Sequence[str]]
+    TITLE: ClassVar[str]
+    NOTHING: ClassVar[str]
+    """What to say if there are no rows."""
+
+    _detailed: object = None
+
+    async def rows(self) -> Rows:
+        raise NotImplementedError
+
+    async def details(self, key: Any) -> str | Content:
+        raise NotImplementedError
+
+    def compose(self) -> ComposeResult:
+        self.table, self.text = Table(), Block(classes="wide")
+        self._pane = ScrollableContainer(self.text, classes="details")
+        yield from (self.table, self._pane)
+
+    async def load(self) -> None:
+        self.table.show(self.HEADINGS, await self.rows(), self.TITLE)
+        await self._show_details()
+
+    def on_data_table_row_highlighted(self) -> None:
+        if self.table.chosen != self._detailed:
+            self.run_worker(self._show_details(), group="details", exclusive=True)
+
+    async def _show_details(self) -> None:
+        key = self.table.chosen
+        try:
+            text = self.NOTHING if key is None else await self.details(key)
+        except AerostatError as error:
+            text = str(error)
+        # The cursor may have moved on meanwhile.
+        if key == self.table.chosen:
+            self.text.show(plain(text) if isinstance(text, str) else text)
+            if key != self._detailed:
+                self._detailed = key
+                self._pane.scroll_home(animate=False)
+
+    def action_scroll_details(self, pages: int) -> None:
+        self._pane.scroll_relative(y=pages * max(self._pane.size.height - 2, 1), animate=False)

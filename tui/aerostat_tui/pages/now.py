@@ -1,0 +1,200 @@
+"""The first screen: what needs a person, the run, and the air."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from textual.app import ComposeResult
+from textual.containers import Container, VerticalScroll
+from textual.content import Content
+
+from aerostat.reports.numbers import duration
+from aerostat.reports.runs import estimate_lines, minute, subject_text
+from aerostat_tui.pages.page import Page
+from aerostat_tui.text import Block, Document, age, lines, plain
+from aerostat_tui.verdict import doubts
+
+if TYPE_CHECKING:
+    from aerostat_tui.pages.fit import FitCharts
+
+# Title, factor, decimals and unit; then the same for the trend, per hour.
+_AIR = {
+    "pressure_Pa": ("Pressure", 0.01, 2, "hPa", 0.01, 1, "hPa/h"),
+    "top_C": ("Top", 1, 3, "°C", 1000, 0, "mK/h"),
+    "bottom_C": ("Bottom", 1, 3, "°C", 1000, 0, "mK/h"),
+    "humidity_percent": ("Humidity", 1, 1, "%", 1, 1, "%/h"),
+    "air_density_kg_m3": ("Air density", 1, 6, "kg/m³", 1000, 2, "g/m³/h"),
+}
+_BAR = 24
+_OPENABLE_PA = 300.0
+_EVENTS = 30
+
+
+def _needs(status: Document | None, trouble: str | None) -> list[Content]:
+    if trouble or not status:
+        return [plain(trouble, "bold")]
+    run, found = status["run"] or {}, []
+    if run.get("prompt"):
+        found.append(plain(f"ASKS: {run['prompt']['text']}", "bold $text-warning"))
+    messages = [alarm["message"] for alarm in status["alarms"]]
+    for alarm in status["alarms"]:
+        # A run's alarm repeats that of the instrument which stopped it.
+        if any(alarm["message"] in other and alarm["message"] != other for other in messages):
+            continue
+        seen = alarm["acknowledged_by"]
+        head = f"Seen by {seen}" if seen else "ALARM"
+        text = f"{head}, since {minute(alarm['since_utc'])[5:]}: {alarm['message']}"
+        found.append(plain(text, "" if seen else "bold $text-error"))
+    if run.get("reason") and run["state"] in ("paused", "failed") and run["reason"] not in messages:
+        found.append(plain(f"{run['state'].upper()}: {run['reason']}", "bold $text-error"))
+    warnings = dict.fromkeys([*(doubts(run) if run else ()), *status["overdue"]])
+    return [*found, *(plain(f"Warning: {warning}", "$text-warning") for warning in warnings)]
+
+
+def _run(status: Document) -> Content:
+    run, pan, found = status["run"], status["pan"], list[Content]()
+    if run:
+        done, planned = run["groups_done"], run["groups_planned"]
+        filled = _BAR * done // planned
+        left = f", about {duration(run['time_left_s'])} left" if run["time_left_s"] else f", {run['state']}"
+        found.append(
+            Content.assemble(
+                ("█" * filled, "$primary"),
+                ("·" * (_BAR - filled), "dim"),
+                f" {done} of {planned} groups{left}",
+            )
+        )
+    if status["step"]:
+        found.append(plain(f"Now {status['step']}"))
+    if run and run["estimate"]:
+        head = "Result" if run["estimate"]["is_final"] else "So far"
+        found += [plain(f"{head}: {line}", "bold") for line in estimate_lines(run["estimate"])]
+    mishaps = {"Groups left out": run["groups_spoiled"], "Restarts": run["restarts"]} if run else {}
+    if told := "".join(f"{what}: {count}. " for what, count in mishaps.items() if count):
+        found.append(plain(f"{told}See 7 Log."))
+    last = (
+        f"; {pan['last_load']} read {pan['last_reading']}, {age(pan['age_s'])} ago"
+        if pan["last_reading"]
+        else ""
+    )
+    return lines(
+        *found, plain(f"On the pan: {pan['load'] or 'nothing'}{' (arriving)' * pan['is_arriving']}{last}")
+    )
+
+
+def _spark(values: list[float], decimals: int) -> str:
+    # A flicker of the last digits is no trend.
+    low, span = min(values), max(max(values) - min(values), 20 * 10.0**-decimals)
+    return "".join("▁▂▃▄▅▆▇█"[round(7 * (value - low) / span)] for value in values)
+
+
+def _quantity(name: str, found: Document, room: int, is_heard: bool) -> Content:
+    title, factor, decimals, unit, per_h, trend_decimals, trend_unit = _AIR[name]
+    now = f"{factor * found['value']:10.{decimals}f} {unit:6}"
+    aim = "" if found["set_point"] is None else f"{factor * found['set_point']:g}"
+    if found["stale"] or not is_heard:
+        why = f"STALE for {age(found['age_s'])}" if is_heard else "STALE"
+        return Content.assemble(f"{title:11}", (now, "dim strike"), f"{aim:>9}  ", (why, "bold $text-error"))
+    trend = (
+        ""
+        if found["trend_per_h"] is None
+        else f"{round(per_h * found['trend_per_h'], trend_decimals) + 0.0:+8.{trend_decimals}f} {trend_unit}"
+    )
+    state = {True: ("settled", "$text-success"), False: ("moving", "$text-warning"), None: ("", "")}[
+        found["settled"]
+    ]
+    spark = (
+        _spark([factor * each for each in found["recent"][-room:]], decimals)
+        if found["recent"] and room > 0
+        else ""
+    )
+    return Content.assemble(
+        f"{title:11}", (now, "bold"), f"{aim:>9}{trend:16}", (f"{state[0]:8}", state[1]), (spark, "dim")
+    )
+
+
+def _container(air: Document) -> str:
+    if air["valves_open"]:
+        return "Air: the controller is at work"
+    if not (pressure := air["quantities"].get("pressure_Pa")) or pressure["stale"]:
+        return "Air"
+    excess_Pa = pressure["value"] - air["ambient_Pa"]
+    return (
+        "Air: near ambient pressure"
+        if abs(excess_Pa) < _OPENABLE_PA
+        else f"Air: {excess_Pa / 100:+.0f} hPa from the usual ambient"
+    )
+
+
+def _footing(status: Document) -> Content:
+    sync, queued = status["sync"], len(status["queue"])
+    told = "not set up"
+    if sync:
+        receipt = (
+            "no receipt yet"
+            if sync["last_receipt_age_s"] is None
+            else f"last receipt {age(sync['last_receipt_age_s'])} ago"
+        )
+        told = f"{sync['backlog']} records to send, {receipt}"
+    fault = plain(sync["fault"], "$text-warning") if sync and sync["fault"] and not sync["conflict"] else None
+    return lines(plain(f"Sync: {told}.{f' Queued runs: {queued}.' * bool(queued)}"), fault)
+
+
+class Now(Page):
+    _charts: FitCharts | None = None
+
+    def compose(self) -> ComposeResult:
+        self._blocks = {
+            name: Block(name, "box" * (name != "footing"))
+            for name in ("needs", "run", "air", "footing", "events")
+        }
+        yield VerticalScroll(*self._blocks.values(), id="column")
+        yield Container(id="beside")
+
+    def show(self, status: Document | None, trouble: str | None) -> None:
+        blocks, needs = self._blocks, _needs(status, trouble)
+        blocks["needs"].show(lines(*needs), "Needs you")
+        blocks["needs"].display = bool(needs)
+        for name in ("run", "air", "footing"):
+            blocks[name].display = bool(status)
+        blocks["events"].display = bool(status) and self._is_tall
+        if not status:
+            return
+        run, air = status["run"], status["air"]
+        title = f"Run {run['run']}: {subject_text(run)}" if run else "Comparator"
+        target = f", until u ≤ {run['target_cm3']:.3g} cm³" if run and run["target_cm3"] else ""
+        blocks["run"].show(_run(status), title + target)
+        room = min((blocks["air"].size.width or 76) - 61, 40)
+        heading = plain(f"{'Now':>21}{'Set-point':>16}{'Trend':>8}", "dim")
+        rows = [_quantity(name, found, room, not trouble) for name, found in air["quantities"].items()]
+        blocks["air"].show(
+            lines(heading, *rows) if rows else plain("No sensor has answered yet."), _container(air)
+        )
+        blocks["footing"].show(_footing(status))
+        super().show(status, trouble)
+
+    @property
+    def _is_tall(self) -> bool:
+        return self.app.size.height >= 36
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.app.size.width >= 140
+
+    def stamp(self, status: Document) -> object:
+        run = status["run"] or {}
+        news = [run.get(key) for key in ("run", "state", "groups_done", "groups_spoiled")]
+        return *news, status["alarms"], status["utc"][:16], self._is_tall, self._is_wide
+
+    async def load(self) -> None:
+        if self._is_tall:
+            events = (await self.console.ask("look.events", count=_EVENTS))["events"]
+            told = (f"{minute(each['utc'])[5:]}  {each['text']}".replace("\n", " ") for each in events)
+            self._blocks["events"].show(lines(*map(plain, told)), "Lately")
+        if self._is_wide and (run := self.console.run_status):
+            if self._charts is None:
+                from aerostat_tui.pages.fit import FitCharts
+
+                self._charts = FitCharts()
+                await self.query_one("#beside").mount(self._charts)
+            await self._charts.follow(self.console, run["run"])

@@ -1,0 +1,59 @@
+"""What every page has."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, ClassVar, cast
+
+from textual.containers import Container
+
+from aerostat.errors import AerostatError, InputError
+from aerostat_tui.text import Document
+
+if TYPE_CHECKING:
+    from aerostat_tui.app import Console
+
+
+class Page(Container):
+    KEYS: ClassVar[list[tuple[str, str]]] = []
+    """Its own, as hints."""
+
+    _stamp: object = None
+    _is_loading = False
+
+    @property
+    def console(self) -> Console:
+        return cast("Console", self.app)
+
+    def take_focus(self) -> None:
+        self.screen.set_focus(next((each for each in self.query("*") if each.can_focus), None))
+
+    def wake(self) -> None:
+        """It has been turned to."""
+        self._stamp = None
+        self.take_focus()
+
+    def stamp(self, status: Document) -> object:
+        """It is loaded anew whenever this changes. By default that is every few seconds."""
+        return int(time.monotonic() // 3)
+
+    async def load(self) -> None:
+        """Ask the daemon for what the page shows."""
+
+    def show(self, status: Document | None, trouble: str | None) -> None:
+        """At each poll, while the page is in view."""
+        if status and not trouble and not self._is_loading and (stamp := self.stamp(status)) != self._stamp:
+            self._stamp, self._is_loading = stamp, True
+            self.run_worker(self._load())
+
+    async def _load(self) -> None:
+        try:
+            await self.load()
+        except AerostatError as error:
+            # Without a daemon the top line says enough, and the next poll that succeeds tries again.
+            if isinstance(error, InputError):
+                self.console.tell(error, is_bad=True)
+            else:
+                self._stamp = None
+        finally:
+            self._is_loading = False

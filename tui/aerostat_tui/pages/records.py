@@ -1,0 +1,125 @@
+"""Looking back on runs, results and weights."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from textual.binding import Binding, BindingType
+
+from aerostat.reports.fits import nominal_text
+from aerostat.reports.laboratory import history_text, item_text, result_state, result_text
+from aerostat.reports.layout import paragraphs, wrapped
+from aerostat.reports.runs import minute, run_text, subject_text
+from aerostat_tui.dialogs import Question
+from aerostat_tui.pages.fit import Fit
+from aerostat_tui.pages.listing import Listing, Rows
+from aerostat_tui.text import Document
+
+_LATEST = 200
+
+
+def _warnings(result: Document | None) -> str:
+    return "\n".join(wrapped(f"Warning: {warning}") for warning in (result or {}).get("warnings", ()))
+
+
+class Runs(Listing):
+    KEYS: ClassVar[list[tuple[str, str]]] = [("Enter", "Fit"), *Listing.KEYS]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "cancel")]
+    HEADINGS = ("Run", "Started (UTC)", "State", "Groups", "Procedure")
+    TITLE, NOTHING = f"The queue, and the last {_LATEST} runs", "There is no run yet. Press n to start one."
+
+    def stamp(self, status: Document) -> object:
+        return status["queue"], *(
+            (status["run"] or {}).get(key) for key in ("run", "state", "groups_done", "groups_spoiled")
+        )
+
+    async def rows(self) -> Rows:
+        queue = (self.console.status or {}).get("queue", ())
+        rows = {
+            ("queued", each["entry"]): ["", "", "queued", "", subject_text(each)] for each in reversed(queue)
+        }
+        for run in reversed((await self.console.ask("look.runs", count=_LATEST))["runs"]):
+            groups = f"{run['groups_done']}/{run['groups_planned']}"
+            rows["run", run["run"]] = [
+                str(run["run"]),
+                minute(run["started_utc"]),
+                run["state"],
+                groups,
+                subject_text(run),
+            ]
+        return rows
+
+    async def details(self, key: Any) -> str:
+        if key[0] == "queued":
+            return "It starts when the runs below it have ended. Press c to cancel it."
+        run = await self.console.ask("look.run", run=key[1])
+        return paragraphs(_warnings(run["result"]), run_text(run))
+
+    async def on_data_table_row_selected(self) -> None:
+        if (key := self.table.chosen) and key[0] == "run":
+            await self.console.action_turn_to("Fit")
+            if isinstance(page := self.console.pages["Fit"], Fit):
+                page.pinned = key[1]
+
+    def action_cancel(self) -> None:
+        if (key := self.table.chosen) and key[0] == "queued":
+            self.app.push_screen(
+                Question(
+                    "Cancel a queued run",
+                    "It is taken out of the queue.",
+                    "Cancel it",
+                    lambda: self.console.command("run.cancel", entry=key[1]),
+                    is_risky=True,
+                )
+            )
+
+
+class Results(Listing):
+    HEADINGS = ("Result", "Date", "Kind", "Title", "State")
+    TITLE, NOTHING = f"The last {_LATEST} results", "There is no result yet."
+
+    def stamp(self, status: Document) -> object:
+        return status["last_result"]
+
+    async def rows(self) -> Rows:
+        return {
+            each["number"]: [
+                str(each["number"]),
+                each["date"],
+                each["procedure"],
+                each["title"],
+                result_state(each),
+            ]
+            for each in reversed((await self.console.ask("look.results", count=_LATEST))["results"])
+        }
+
+    async def details(self, key: Any) -> str:
+        kept = await self.console.ask("look.result", number=key)
+        return paragraphs(result_text(kept), _warnings(kept["result"]))
+
+
+class Weights(Listing):
+    HEADINGS = ("Item", "Nominal", "Role", "Set", "Due")
+    TITLE, NOTHING = "The inventory", "The inventory is empty. Fill it with: aerostat inventory import TABLE"
+
+    def stamp(self, status: Document) -> object:
+        return status["last_result"], status["utc"][:16]
+
+    async def rows(self) -> Rows:
+        self._items = {item["id"]: item for item in (await self.console.ask("look.items"))["items"]}
+        return {
+            name: [
+                name,
+                nominal_text(item["nominal_g"]) if item["nominal_g"] else "",
+                item["role"] or item["kind"],
+                item["set"] or "",
+                ((item["calibration"] or {}).get("due") or "")
+                + " OVERDUE" * item["overdue"]
+                + " SUSPECT" * item["suspect"],
+            ]
+            for name, item in self._items.items()
+        }
+
+    async def details(self, key: Any) -> str:
+        history = await self.console.ask("look.history", name=key)
+        return paragraphs(history_text(history), item_text({"items": [self._items[key]]}))

@@ -1,0 +1,42 @@
+"""A table whose cursor stays on its row while rows come and go."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich.text import Text
+from textual.widgets import DataTable
+
+from aerostat_tui.text import cell, plain
+
+
+class Table(DataTable[Text]):
+    def __init__(self, text_columns: int = 99) -> None:
+        super().__init__(cursor_type="row")
+        self._text_columns = text_columns
+        self._shown: object = None
+        self._keys: list[Any] = []
+
+    @property
+    def chosen(self) -> Any:
+        """The key of the row under the cursor, or None."""
+        return self._keys[self.cursor_row] if self.cursor_row < len(self._keys) else None
+
+    def show(self, headings: Sequence[str], rows: Mapping[Any, Sequence[str]], title: str) -> None:
+        """A column that is empty in every row is left out."""
+        if (shown := (list(rows.items()), title)) == self._shown:
+            return
+        chosen, scrolled = self.chosen, self.scroll_y
+        self._shown, self._keys, self.border_title = shown, list(rows), plain(title)
+        used = [index for index in range(len(headings)) if any(row[index] for row in rows.values())]
+
+        def cells(row: Sequence[str]) -> list[Text]:
+            return [cell(row[index], right=index >= self._text_columns) for index in used]
+
+        self.clear(columns=True)
+        self.add_columns(*cells(headings))
+        self.add_rows(map(cells, rows.values()))
+        if chosen in rows:
+            self.scroll_y = scrolled
+            self.move_cursor(row=self._keys.index(chosen))

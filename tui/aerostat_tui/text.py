@@ -1,0 +1,60 @@
+"""Showing the station's words. A name or an instrument's reply is never markup or a control code."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rich.text import Text
+from textual.content import Content
+from textual.widgets import Static
+
+from aerostat.reports.layout import printable
+from aerostat.reports.numbers import duration
+
+Document = Mapping[str, Any]
+
+
+def plain(text: object, style: str = "") -> Content:
+    return Content(printable(str(text))).stylize(style) if style else Content(printable(str(text)))
+
+
+def cell(text: object, *, right: bool = False) -> Text:
+    """For a table, which takes Rich's text and has one line for it."""
+    return Text(printable(str(text)).replace("\n", " "), justify="right" if right else "left", no_wrap=True)
+
+
+def lines(*parts: Content | None) -> Content:
+    return Content("\n").join(part for part in parts if part is not None)
+
+
+def age(seconds: float) -> str:
+    """Coarse, so that the screen need not change every second."""
+    return "under a minute" if seconds < 60 else duration(seconds - 30)
+
+
+def hints(*pairs: tuple[str, str]) -> Content:
+    return Content("  ").join(Content.assemble((key, "bold $accent"), f" {what}") for key, what in pairs)
+
+
+class Block(Static):
+    """Text that is sent to the terminal only when it has changed."""
+
+    def __init__(self, id: str | None = None, classes: str | None = None) -> None:
+        super().__init__(id=id, classes=classes, markup=False)
+        self.shown = Content()
+        self._title = ""
+
+    def show(self, content: Content, title: str = "") -> None:
+        if not content.is_same(self.shown):
+            # Laying the screen out anew is most of the cost, and is needed only if the height may change.
+            room = self.size.width
+            heights = [
+                [(len(line) - 1) // max(room, 1) for line in each.plain.split("\n")]
+                for each in (content, self.shown)
+            ]
+            same_height = len(heights[0]) == len(heights[1]) and not any(
+                n > 0 for n in (*heights[0], *heights[1])
+            )
+            self.shown = content
+            self.update(content, layout=not same_height or self.has_class("wide"))
+        if title != self._title:
+            self._title, self.border_title = title, plain(title)

@@ -1,0 +1,53 @@
+"""The one line that says whether all is well."""
+
+from typing import NamedTuple
+
+from aerostat.reports.numbers import duration
+from aerostat_tui.text import Document
+
+
+class Verdict(NamedTuple):
+    word: str
+    tone: str
+    """good, attention, bad or quiet. The word says as much, for a terminal without colour."""
+    sentence: str
+
+
+def doubts(run: Document) -> list[str]:
+    return list(dict.fromkeys([*run["flags"], *(run["estimate"] or {}).get("doubts", ())]))
+
+
+def _of_run(run: Document) -> Verdict:
+    name, count = f"Run {run['run']}", len(doubts(run))
+    to_read = f"{count} warning{'s' * (count > 1)} to read"
+    match run["state"]:
+        case "paused":
+            return Verdict("PAUSED", "bad", f"{name} is standing still. Press r to resume it.")
+        case "failed":
+            return Verdict("FAILED", "bad", f"{name} gave no result.")
+        case "aborting":
+            return Verdict("ABORTING", "attention", f"{name} is being ended.")
+        case "aborted":
+            return Verdict("IDLE", "quiet", f"{name} was aborted. Press n for a new run.")
+        case "finished" if count:
+            return Verdict("CHECK", "attention", f"{name} has its result, with {to_read}.")
+        case "finished":
+            return Verdict("DONE", "good", f"{name} has its result, with no warning.")
+    if count:
+        return Verdict("CHECK", "attention", f"{name} is going on, with {to_read}.")
+    return Verdict("GOOD", "good", f"{name} is going well, with about {duration(run['time_left_s'])} left.")
+
+
+def verdict(status: Document) -> Verdict:
+    run, alarms = status["run"], status["alarms"]
+    new = [alarm["source"].replace("_", " ") for alarm in alarms if not alarm["acknowledged_by"]]
+    if run and run["prompt"]:
+        return Verdict("YOUR TURN", "attention", f"Run {run['run']} is waiting for you. Press e to answer.")
+    if run and run["state"] == "paused":
+        return _of_run(run)
+    if new:
+        return Verdict("ALARM", "bad", f"See to: {', '.join(new)}. Press k to acknowledge.")
+    found = _of_run(run) if run else Verdict("IDLE", "quiet", "There is no run yet. Press n to start one.")
+    if alarms and found.tone in ("good", "quiet"):
+        return Verdict("CHECK", "attention", "An alarm is acknowledged, but its cause is still there.")
+    return found
