@@ -26,6 +26,7 @@ bench: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/python benchmarks/planning.py
 	$(BIN)/python benchmarks/node.py
 	$(BIN)/python benchmarks/sync.py
+	$(BIN)/python benchmarks/console.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'

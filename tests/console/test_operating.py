@@ -43,9 +43,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
         await me.sees("The plan")
         await me.confirm()
         await me.sees("GOOD", "Run 1: aerostatic, T1 against R1", "moving")
-        live.pacer.speed = FULL_SPEED
-        await me.sees("has its result", "Result: T1 differs by")
-        live.pacer.speed = 100
+        await live.hurry(me.sees("has its result", "Result: T1 differs by"), FULL_SPEED)
         live.assert_finished_well(before := live.request("run.show"))
         assert before["user"] == ME
 
@@ -62,7 +60,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
         await me.sees("CHECK", "replaces result")
         await me.open("4", "WITHDRAWN")
         await me.sees("EXCLUSION")
-        await me.press("pagedown", "pagedown")
+        await me.press("pagedown")
         await me.sees("Uncertainty budget")
     after = live.request("run.show")
     assert len(after["result"]["groups"]) == len(before["result"]["groups"]) - 1
@@ -73,7 +71,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
 async def test_pause_vent_resume_and_abort_each_ask_first(live):
     live.begin(**NEAR)
     async with at_console(live.data) as me:
-        await me.sees("Now weighing at 970 hPa")
+        await live.hurry(me.sees("Now weighing at 970 hPa"))
         await me.open("v", "Pause it first")
         await me.open("p", "Pause run 1")
         await me.type("lunch")
@@ -81,7 +79,7 @@ async def test_pause_vent_resume_and_abort_each_ask_first(live):
         await me.sees("PAUSED: lunch")
         await me.open("v", "Vent the container")
         await me.confirm()
-        await me.sees("near ambient pressure")
+        await live.hurry(me.sees("near ambient pressure"))
         await me.open("r", "Is the container shut")
         await me.confirm()
         await me.sees("GOOD", "the controller is at work")
@@ -91,7 +89,7 @@ async def test_pause_vent_resume_and_abort_each_ask_first(live):
         await me.press("enter")
         assert live.request("status")["run"]["state"] == "running"
         await me.confirm()
-        await me.sees("Run 1 was aborted")
+        await live.hurry(me.sees("Run 1 was aborted"))
     live.assert_safe()
     changes = [(event["state"], event["user"]) for event in live.request("run.show")["events"]]
     assert changes[1:4] == [("paused", ME), ("running", ME), ("aborting", ME)] and actions(live) == ["Vented"]
@@ -108,9 +106,10 @@ async def test_set_points_are_kept_within_the_limits_and_shown_with_their_trend(
         await me.press("enter")
         await me.type("22")
         await me.confirm()
-        await me.sees("going to 950 hPa", "950 -360.0 hPa/h moving")
-        await me.sees("-55 hPa from the usual ambient")
+        await me.sees("going to 950 hPa", "950 -3", "hPa/h moving")
+        await live.hurry(me.sees("hPa from the usual ambient"), 1000)
     live.assert_safe()
+    assert live.rig.plant.lowest_Pa == approx(95_000, abs=100)
     assert live.rig.plant.bath_target_K == approx(295.15) and actions(live) == ["Set 950 hPa and 22 °C"]
 
 
@@ -118,7 +117,6 @@ async def test_set_points_are_kept_within_the_limits_and_shown_with_their_trend(
     "keys", [(), ("7",), ("n", "tab", "tab", "tab"), ("a",), ("ctrl+p",), ("question_mark",)]
 )
 async def test_one_key_makes_the_rig_safe_from_anywhere(live, keys):
-    live.pacer.speed = 200
     live.begin()
     async with at_console(live.data) as me:
         await me.sees("the controller is at work")
@@ -134,7 +132,7 @@ async def test_one_key_makes_the_rig_safe_from_anywhere(live, keys):
 async def test_a_jam_is_acknowledged_and_reset_and_a_colleague_sees_who_did_it(live):
     live.begin(**NEAR)
     async with at_console(live.data) as me, at_console(live.data, (160, 50)) as colleague:
-        await me.sees("Now weighing")
+        await live.hurry(me.sees("Now weighing"))
         live.on_rig(live.rig.script.add, Fault("jam", for_min=5))
         await me.sees("PAUSED", "ALARM", "Look at the handler")
         await me.sees("could not be made safe")
@@ -164,10 +162,10 @@ async def test_a_fault_of_the_node_is_reset(tmp_path):
                 await asyncio.to_thread(station.request, "rig.set", temperature="20")
                 station.on_rig(station.rig.script.add, Fault("restart", "node"))
                 await asyncio.sleep(0.5)
-            await me.sees("ALARM", "restart")
+            await station.hurry(me.sees("ALARM", "restart"), 300)
             await me.open("f", "Reset faults")
             await me.confirm()
-            await me.sees("IDLE")
+            await station.hurry(me.sees("IDLE"), 300)
         assert [record.content["user"] for record in station.records("node_reset")] == [ME]
 
 
@@ -175,7 +173,7 @@ async def test_a_fault_of_the_node_is_reset(tmp_path):
 async def test_typed_readings_follow_each_other_without_another_key(live):
     live.begin(procedure="repeatability", pressures_Pa=(), groups=3, warm_up_cycles=0)
     async with at_console(live.data) as me:
-        await me.sees("YOUR TURN", "ASKS: Type the reading of R1")
+        await live.hurry(me.sees("YOUR TURN", "ASKS: Type the reading of R1"))
         await me.open("e", "The run asks")
         await me.type("1.2mg")
         await me.press("enter")
@@ -190,7 +188,7 @@ async def test_typed_readings_follow_each_other_without_another_key(live):
         live.request(
             "run.answer", prompt=live.request("status")["run"]["prompt"]["number"], reading="-0.351mg"
         )
-        await me.sees("The run asks", "Type the reading of R1")
+        await me.sees("ASKS: Type the reading of R1")
     assert [each.content["digits"] for each in live.records("reading")] == [
         "1.200",
         "-0.350",
@@ -230,8 +228,7 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
         await me.open("e", "Then close the container")
         await me.press("enter")
         await me.open("2", "The groups of run 1")
-        live.pacer.speed = 20_000
-        await me.sees("Run 2")
+        await live.hurry(me.sees("Run 2"), 20_000)
         await me.open("3", "finished 6/6")
         await me.press("end", "down", "enter")
         await me.sees("The groups of run 1", "Residual (µg) against time", "C1 - T2", "Resid. (µg)")

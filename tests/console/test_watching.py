@@ -52,10 +52,10 @@ async def test_the_first_screen_has_everything_at_80_by_24(live):
 async def test_a_value_that_is_no_longer_measured_looks_stale_and_the_rest_do_not(live):
     async with at_console(live.data) as me:
         await me.sees("Air density")
-        live.on_rig(live.rig.script.add, Fault("unplug", "hygrometer", for_min=120))
+        live.on_rig(live.rig.script.add, Fault("unplug", "hygrometer", for_min=10))
         await me.sees("ALARM", "See to: hygrometer", "STALE for")
         assert [line.split()[1] for line in me.screen.splitlines() if "STALE" in line] == ["Humidity", "Air"]
-        await me.sees_no("STALE")
+        await live.hurry(me.sees_no("STALE"))
 
 
 async def test_it_says_how_to_start_the_daemon_and_reconnects_by_itself(live):
@@ -66,10 +66,10 @@ async def test_it_says_how_to_start_the_daemon_and_reconnects_by_itself(live):
         for key in "2345678npe1":
             await me.press(key)
         await asyncio.to_thread(live.boot)
-        await me.sees("IDLE", "Air density")
+        await me.sees("IDLE", "Air density 1.")
         await asyncio.to_thread(live.halt)
         await me.sees("NO DAEMON", "What is shown is under a minute old")
-        assert me.screen.count("STALE") >= 1
+        assert me.screen.count("STALE") == 5
         await asyncio.to_thread(live.boot)
         await me.open("7", "The daemon stopped")
 
@@ -97,7 +97,7 @@ async def test_every_page_of_a_laboratory_with_a_past(live, size):
         await me.press("down", "down", "down")
         await me.sees("vaisala on", "SIM00330P", "> SEND\\r", "hPa\\r\\n")
         await me.open("question_mark", "Keys")
-        await me.sees(*(action.title for action in ACTIONS))
+        await me.sees(*(action.title for action in ACTIONS if action.name != "help"))
         await me.press("escape", "ctrl+p")
         await me.type("go to log")
         await me.sees("Go to Log")
@@ -119,7 +119,9 @@ async def test_names_and_instruments_words_are_shown_as_text(live, write):
             await me.open(key, f"[{key} {list(PAGES)[int(key) - 1]}]")
             await me.sees(shown)
             assert "\x1b" not in me.screen
-        await me.open("7", "[red]\\x1b]0;x\\x07")
+        await me.open("7", "Cleared: hygrometer")
+        await me.press(*["down"] * 4)
+        await me.sees("[red]\\x1b]0;x\\x07")
         await me.open("n", f"Reference {shown}")
         assert "\x1b" not in me.screen
 

@@ -51,6 +51,9 @@ async def test_a_ramp_by_hand_that_fails_shuts_the_valves_and_says_so(lab):
 
 async def test_a_run_takes_the_rig_over_from_a_ramp_and_then_keeps_it(lab):
     async with lab.daemon():
+        await asyncio.sleep(100)
+        with pytest.raises(InputError, match="would reach 1125 hPa"):
+            await lab.ask("rig.set", pressure="1100", temperature="27")
         await lab.ask("rig.set", pressure="920")
         await asyncio.sleep(200)
         await lab.start(**NEAR)

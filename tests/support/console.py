@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from datetime import date, timedelta
+from unittest import mock
 
 from aerostat import Laboratory
 from aerostat.clock import LockstepClock
@@ -15,15 +16,15 @@ from aerostat_tui.app import Console
 from support.command import eventually
 from support.lab import Lab
 
-FULL_SPEED = 1e6
+FULL_SPEED, _TYPING_SPEED = 1e6, 100
 
 
 class Live(Lab):
     """Time passes at `pacer.speed`, whatever the test does."""
 
-    def __init__(self, rig, speed=3000, **options):
+    def __init__(self, rig, **options):
         super().__init__(rig, **options)
-        self.pacer = Pacer(rig, speed)
+        self.pacer = Pacer(rig, _TYPING_SPEED)
         self.clock, self._over, self._pool = LockstepClock(self.pacer), None, ThreadPoolExecutor(1)
 
     def boot(self):
@@ -34,12 +35,14 @@ class Live(Lab):
                 while not over.is_set():
                     await asyncio.sleep(10)
 
+        self.pacer.speed = _TYPING_SPEED
         is_up, self._over = threading.Event(), threading.Event()
         self._served = self._pool.submit(self.clock.run, serve(self._over))
         eventually(lambda: is_up.is_set() or self._served.done())
         return self
 
     def halt(self):
+        self.pacer.speed = 5000
         self._over.set()
         self._served.result()
 
@@ -48,6 +51,12 @@ class Live(Lab):
 
     def __exit__(self, *_):
         self.halt()
+
+    async def hurry(self, waiting, speed=5000):
+        """Let time fly while waiting, and all but stand while the technician types."""
+        self.pacer.speed = speed
+        await waiting
+        self.pacer.speed = _TYPING_SPEED
 
     def on_rig(self, action, *arguments):
         """The rig belongs to the daemon's thread."""
@@ -76,7 +85,12 @@ class Technician:
     """Knows only the keyboard, and what is on the screen."""
 
     def __init__(self, pilot):
-        self.pilot, self.app, self.press = pilot, pilot.app, pilot.press
+        self.pilot, self.app = pilot, pilot.app
+
+    async def press(self, *keys):
+        for key in keys:
+            await self.pilot.press(key)
+            await self.pilot.pause(0.02)
 
     @property
     def screen(self):
@@ -124,5 +138,7 @@ class Technician:
 
 @asynccontextmanager
 async def at_console(folder, size=(80, 24)):
-    async with Console(folder, poll_s=0.2).run_test(size=size, notifications=True) as pilot:
-        yield Technician(pilot)
+    # After each key, the pilot would wait for this process to fall idle, which its daemon never lets it.
+    with mock.patch("textual.app.wait_for_idle", lambda *_: asyncio.sleep(0.01)):
+        async with Console(folder, poll_s=0.2).run_test(size=size) as pilot:
+            yield Technician(pilot)

@@ -18,6 +18,7 @@ from aerostat.journal.record import NO_HASH
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.sync import messages
 from aerostat.sync.archive_postgres import PostgresArchive
+from aerostat.sync.notices import encoded, readable_result, result_leaf
 from support.command import aerostat, eventually
 from support.fleet import Store, Stranger, add_result, delivered, fault_of, fill, uplink_of
 from support.paths import EXAMPLES
@@ -161,7 +162,7 @@ def test_what_cannot_be_used_is_set_aside_and_counted_and_the_hub_goes_on(broker
     text = aerostat("hub", "stations", *store.options).out
     assert "3 × oversized" in text and "\x1b" not in text
     assert aerostat("hub", "results", *store.options, "--json").json["results"] == []
-    assert aerostat("hub", "show", "lab-3", *store.options).is_refusal("no result that this version can read")
+    assert aerostat("hub", "show", "lab-3", *store.options).is_refusal("no such result")
 
 
 def test_hubs_on_postgresql_share_the_load(broker, postgres, journal, monkeypatch):
@@ -184,6 +185,43 @@ def test_hubs_on_postgresql_share_the_load(broker, postgres, journal, monkeypatc
     assert len(stored) == 3 and min(stored.values()) > 5000
     # Each batch went to one hub, not to all. Every hub also answers each status.
     assert len(listener.on("receipts")) <= len(listener.on("records")) + 3 * len(listener.on("status"))
+
+
+def test_a_hub_without_its_database_leaves_its_share_to_the_others(broker, postgres, journal, caplog):
+    store, sick, connect = Store(None, postgres.new_database()), set(), PostgresArchive._connected
+
+    def failing(archive):
+        if not sick:
+            sick.add(archive)
+        if archive in sick:
+            raise StorageError("The disk has died.")
+        return connect(archive)
+
+    with store.hub(broker.url), store.hub(broker.url), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(PostgresArchive, "_connected", failing)
+        with uplink_of(fill(journal, 30_000), broker.url) as uplink:
+            delivered(uplink, journal)
+    store.assert_holds(journal)
+    assert 1 <= caplog.text.count("The disk has died") <= 2
+
+
+def test_what_a_dead_station_announced_but_never_sent_is_shown_and_warned_of(
+    tmp_path, broker, sqlite, journal
+):
+    load(sqlite, journal)
+    result = add_result(fill(journal, 99), rate=5)
+    status = {"version": 1, "state": "online", "records": result.seq, "run": {"run": 1, "state": "finished"}}
+    with sqlite.hub(broker.url), Stranger(broker.url, "unused") as station:
+        station.say("aerostat/lab-1/status", json.dumps(status))
+        station.say("aerostat/lab-1/status", '{"version": 1, "state": "lost"}')
+        station.say(f"aerostat/lab-1/{result_leaf(result)}", encoded("lab-1", readable_result(result, None)))
+        eventually(lambda: aerostat("hub", "results", *sqlite.options, "--json").json["results"])
+    (found,) = aerostat("hub", "stations", *sqlite.options, "--json").json["stations"]
+    assert (found["state"], found["run"]["state"], found["behind"]) == ("lost", "finished", 100)
+    shown = aerostat("hub", "show", "lab-1", *sqlite.options, "--json").json
+    assert (shown["standing"], shown["recomputed"], shown["result"]["rate"]) == ("announced", False, 5)
+    restored = aerostat("hub", "restore", "lab-1", "--output", tmp_path / "new", *sqlite.options)
+    assert "result 1300 never reached" in restored.err and "100 more records" in restored.err
 
 
 async def test_a_result_is_recomputed_at_the_hub_and_a_dead_card_is_rebuilt(lab, broker, store):

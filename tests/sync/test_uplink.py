@@ -154,9 +154,9 @@ def test_no_receipt_but_a_true_one_moves_the_cursor(broker, journal):
     with uplink_of(journal, broker.url) as uplink, Stranger(broker.url) as stranger:
         eventually(lambda: uplink.status(0)["connected"])
         rubbish = [b"", b"\xff", b"[" * 100_000, receipt(version=2), receipt(seq=-1), '{"op": "run.abort"}']
-        for payload in (*rubbish, receipt(hash="f" * 64)):
+        for payload in rubbish:
             stranger.say("aerostat/lab-1/receipts", payload)
-        fault_of(uplink, "is not this journal's")
+        time.sleep(0.6)
         assert uplink.cursors["hub"] == 0
         stranger.say("aerostat/lab-1/receipts", receipt())
         delivered(uplink, journal)
@@ -164,6 +164,16 @@ def test_no_receipt_but_a_true_one_moves_the_cursor(broker, journal):
         stranger.say("aerostat/lab-1/receipts", receipt(seq=5, hash=journal.between(5, 5)[0].hash))
         time.sleep(0.6)
         assert (uplink.cursors["hub"], uplink.status(0)["fault"]) == (1200, None)
+        stranger.say("aerostat/lab-1/receipts", receipt(hash="f" * 64))
+        eventually(lambda: json.loads(stranger.on("status")[-1].payload)["state"] == "conflict")
+        # From then on it leaves the name to the other journal.
+        stranger.say("aerostat/lab-1/receipts", receipt())
+        time.sleep(0.3)
+        count = len(stranger.heard)
+        add_result(fill(journal, 10))
+        uplink.close(1)
+        time.sleep(0.3)
+        assert len(stranger.heard) == count
 
 
 def test_a_record_too_large_to_send_is_named(broker, journal, sqlite, monkeypatch):

@@ -19,13 +19,13 @@ from textual.screen import Screen
 
 from aerostat.daemon.client import request_async
 from aerostat.errors import AerostatError
-from aerostat.reports.layout import printable
 from aerostat_tui.keys import ACTIONS, PAGES, offered
 from aerostat_tui.pages.page import Page
 from aerostat_tui.text import Block, Document, age, hints, plain
 from aerostat_tui.verdict import Verdict, verdict
 
 _STATUS_PATIENCE_S = 5.0
+_MESSAGE_S = 8.0
 
 
 class Console(App[None]):
@@ -58,13 +58,14 @@ class Console(App[None]):
         """Whether the next prompt for a reading opens by itself."""
         self.answered: int | None = None
         self._top, self._tabs, self._verdict, self._keys = map(Block, ("top", "tabs", "verdict", "keys"))
+        self._message, self._message_until_s = Block("message"), 0.0
         self._body = Container(id="body")
 
     def compose(self) -> ComposeResult:
         yield from (self._top, self._tabs, self._verdict)
         with self._body:
             yield self._page(self.page_name)
-        yield self._keys
+        yield from (self._message, self._keys)
 
     def _page(self, name: str) -> Page:
         # Each is imported on first use, so that the first screen comes quickly.
@@ -91,7 +92,10 @@ class Console(App[None]):
         return answer
 
     def tell(self, message: object, *, is_bad: bool = False) -> None:
-        self.notify(printable(str(message)), severity="error" if is_bad else "information", markup=False)
+        """On a line of its own, since a toast would hide the very values that are being changed."""
+        self._message.show(plain(f" {message}"))
+        self._message.set_classes("bad" if is_bad else "good")
+        self._message_until_s = time.monotonic() + _MESSAGE_S
 
     async def _keep_polling(self) -> None:
         while True:
@@ -144,6 +148,8 @@ class Console(App[None]):
             Content.assemble(plain(f" {found.word} ", "bold reverse"), " ", plain(found.sentence))
         )
         self._verdict.set_classes(found.tone)
+        if time.monotonic() > self._message_until_s:
+            self._message.set_classes("")
         self._body.set_class(bool(self.trouble), "stale")
         room, always = self.size.width - 1, [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
         keys = [*page.KEYS, *offered(None if self.trouble else status)]

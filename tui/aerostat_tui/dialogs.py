@@ -31,6 +31,13 @@ def line_input(value: str = "", hint: str = "", id: str | None = None) -> Input:
     return box
 
 
+def _button(label: str, id: str) -> Button:
+    button = Button(f"< {label} >", id=id, variant="primary" if id == "act" else "default", compact=True)
+    # While it flashes, it would ignore a key.
+    button.active_effect_duration = 0
+    return button
+
+
 class Dialog(ModalScreen[bool]):
     """It stays open with the daemon's complaint, so that nothing typed is lost. It returns if it acted."""
 
@@ -65,8 +72,8 @@ class Dialog(ModalScreen[bool]):
             yield self._complaint
             with Horizontal(classes="buttons"):
                 if self._button:
-                    yield Button(f"< {self._button} >", id="act", variant="primary", compact=True)
-                yield Button("< Back >", id="back", compact=True)
+                    yield _button(self._button, "act")
+                yield _button("Back", "back")
 
     @on(Button.Pressed, "#back")
     def _back(self) -> None:

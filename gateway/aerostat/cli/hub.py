@@ -115,17 +115,12 @@ def show(
     from aerostat.sync import fleet
 
     with fleet.open_archive(data, database) as archive:
-        record = fleet.find_result(archive, station, parse_number(result, "result"))
-        listed = fleet.list_results(archive, station)["results"]
-        with fleet.excerpt(archive, station, record) as journal:
-            faults = faults_of(journal, record) if can_recompute(record) else []
-    facts = [each for each in listed if (each["number"], each["standing"]) == (record.seq, "held")]
-    if not facts:
-        raise InputError(
-            f"Record {record.seq} of {station} is no result that this version can read. Upgrade."
-        )
-    document = {**facts[0], "recomputed": can_recompute(record), "faults": faults}
-    emit({**document, "result": record.content.get("result")}, as_json, reports.result_text)
+        document, record = fleet.find_result(archive, station, parse_number(result, "result"))
+        faults, recomputed = [], record is not None and can_recompute(record)
+        if record:
+            with fleet.excerpt(archive, station, record) as journal:
+                faults = faults_of(journal, record) if recomputed else []
+    emit({**document, "recomputed": recomputed, "faults": faults}, as_json, reports.result_text)
     if faults:
         raise typer.Exit(1)
 

@@ -71,7 +71,9 @@ class Station:
         self.manual = ManualControl(self.apparatus, self.runner)
         self.lookback = Lookback(journal.path.parent)
         self._uplink: Uplink | None = None
-        self._saved_cursors = {name: journal.cursor(name) for name in CURSORS}
+        # Under another name, nothing has been sent yet.
+        self._cursor_suffix = f" as {settings.sync.name}" if settings.sync and settings.sync.name else ""
+        self._saved_cursors = {name: journal.cursor(name + self._cursor_suffix) for name in CURSORS}
         self._identities: dict[str, object] = {}
         # Clients poll the status, and only a laboratory operation or a new day changes this.
         self.overdue = lru_cache(maxsize=1)(lambda _day: Inventory(journal).overdue(roles=self.bench.by_role))
@@ -211,7 +213,7 @@ class Station:
     def _save_cursors(self) -> None:
         for name, seq in (self._uplink.cursors if self._uplink else {}).items():
             if seq != self._saved_cursors[name]:
-                self.journal.move_cursor(name, seq)
+                self.journal.move_cursor(name + self._cursor_suffix, seq)
                 self._saved_cursors[name] = seq
 
     async def _stop(self) -> None:

@@ -6,7 +6,7 @@ from aerostat.errors import InputError
 from aerostat.journal.store import Journal
 from aerostat.laboratory import results
 from aerostat.procedures.history import OPEN_STATES, records_of, summary
-from aerostat.procedures.outcome import result_record
+from aerostat.procedures.outcome import interim_result, result_record
 from aerostat.procedures.run_records import RunRecords
 
 
@@ -33,12 +33,10 @@ def exclude(journal: Journal, run: int | None, group: int, reason: str, user: st
         raise InputError(
             f"Result {earlier.seq} is accepted. First use: aerostat result withdraw {earlier.seq}"
         )
-    try:
-        replacement = result_record(
-            RunRecords(journal, records.start, list(standing.values())), excluded=True
-        )
-    except InputError as error:
-        raise InputError(f"Without group {group} there would be no result. {error}") from None
+    rest = RunRecords(journal, records.start, list(standing.values()))
+    if interim_result(rest) is None:
+        raise InputError(f"Without group {group} there would be no result. Withdraw the result instead.")
+    replacement = result_record(rest, excluded=True)
     journal.commit()
     journal.add("exclusion", {"record": seq, **content}, records.run)
     number = journal.add("result", replacement, records.run).seq

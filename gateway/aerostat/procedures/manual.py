@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from aerostat.errors import AerostatError, InputError
+from aerostat.metrology.air import ZERO_CELSIUS_K
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.runner import Runner
 
@@ -32,11 +33,24 @@ class ManualControl:
         if temperature_C is not None:
             if not (bench.thermostat and bench.thermometer):
                 raise InputError("That needs [thermostat] and [thermometer]. Add them to the station file.")
+            self._check_expansion(pressure_Pa, temperature_C)
             await apparatus.container.regulate(temperature_C)
         if pressure_Pa is not None:
             self._runner.require_standstill()
             apparatus.alarms.set("set-point", None)
             self._runner.lend_rig(partial(self._ramp, pressure_Pa))
+
+    def _check_expansion(self, pressure_Pa: float | None, temperature_C: float) -> None:
+        """The container will be sealed while its temperature is still on the way."""
+        values, chamber = self._apparatus.monitor.values, self._apparatus.chamber
+        chamber.check_temperature(temperature_C)
+        if "top_C" in values and (sealed_Pa := pressure_Pa or values.get("pressure_Pa")):
+            final_Pa = sealed_Pa * (temperature_C + ZERO_CELSIUS_K) / (values["top_C"] + ZERO_CELSIUS_K)
+            if chamber.excess_Pa(final_Pa):
+                raise InputError(
+                    f"At {temperature_C:g} °C the sealed container would reach {final_Pa / 100:.0f} hPa. "
+                    "Change the temperature at a pressure further from the limits."
+                )
 
     async def _ramp(self, pressure_Pa: float) -> None:
         self._runner.step = f"going to {pressure_Pa / 100:g} hPa"

@@ -67,6 +67,8 @@ def result_text(shown: Document) -> str:
         if shown["recomputed"]
         else ("Its hash is right. Its kind is not recomputed.")
     )
+    if shown["standing"] != "held":
+        checked = "It is NOT checked: the hub does not have its records."
     try:
         figures = RENDERERS[shown["procedure"]](shown["result"])
     except (LookupError, TypeError, ValueError):

@@ -108,6 +108,10 @@ class Archive(ABC):
             _now(),
         )
 
+    def notice(self, station: str, leaf: str) -> dict[str, Any]:
+        rows = self.query("SELECT body FROM notices WHERE station = ? AND leaf = ?", station, leaf)
+        return dict(json.loads(rows[0][0])) if rows else {}
+
     def note(self, station: str, leaf: str, notice: Mapping[str, Any]) -> None:
         self.query(
             "INSERT INTO notices VALUES (?, ?, ?) ON CONFLICT (station, leaf) DO UPDATE SET body = "

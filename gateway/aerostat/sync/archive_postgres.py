@@ -105,7 +105,9 @@ class PostgresArchive(Archive):
         except psycopg.Error as error:
             self.close()
             cause = str(error).strip().partition("\n")[0]
-            raise StorageError(f"{self._url} failed: {cause}. Check the server, and ~/.pgpass.") from None
+            raise StorageError(
+                f"{self._url} failed: {cause}. Check the server, ~/.pgpass and this user's rights."
+            ) from None
 
     def query(self, statement: str, *arguments: object) -> list[Any]:
         with self._connected() as connection:

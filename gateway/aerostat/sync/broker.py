@@ -102,6 +102,8 @@ class BrokerSettings(Settings):
                 "The key has a passphrase, which nobody is there to type. Remove it, and guard the file."
             )
 
+        if absent := [path for path in files.values() if not path.is_file()]:
+            raise InputError(f"{absent[0]}: cannot be used, as there is no such file. Check its name.")
         reading = files.get("ca_file")
         try:
             context = ssl.create_default_context(cafile=reading)

@@ -173,7 +173,8 @@ class Connection:
         if was_connected and time.monotonic() - self._ready_s > 2.0:
             self._backoff.reset()
         self.protocol, self._due_s = self._protocols[0], time.monotonic() + self._backoff.next_s()
-        no_answer = "it does not answer. Check the port, and whether it needs mqtts:// or a certificate."
+        doubt = "accepts our certificate, or needs one" if self._broker.tls else "needs mqtts://"
+        no_answer = f"it does not answer. Check the port, and whether it {doubt}."
         fault = (
             f"No connection to {self._broker.url}: {why or ('it was lost.' if was_connected else no_answer)}"
         )

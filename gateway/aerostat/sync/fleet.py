@@ -17,7 +17,8 @@ from aerostat.errors import AerostatError, InputError, suggestion
 from aerostat.journal.record import COLUMNS, NO_HASH, Record
 from aerostat.journal.store import FILE_NAME, Journal, JournalReader
 from aerostat.sync.archive import OF_RESULTS, Archive
-from aerostat.sync.notices import RESULT_KINDS, result_leaf
+from aerostat.sync.messages import topic
+from aerostat.sync.notices import result_leaf
 
 _PAGE = 20_000
 
@@ -53,7 +54,6 @@ class _Status(BaseModel):
     state: str = "unknown"
     records: int | None = None
     simulated: bool = False
-    conflict: bool = False
     run: _Run | None = None
     alarms: list[_Alarm] = []
 
@@ -79,16 +79,18 @@ def require_station(archive: Archive, station: str) -> None:
         raise InputError(f"The hub has no station {station!r}. {hint}")
 
 
+def _status_of(archive: Archive, station: str) -> _Status:
+    try:
+        return _Status.model_validate(archive.notice(station, "status"))
+    except ValidationError:
+        return _Status()
+
+
 def list_stations(archive: Archive) -> dict[str, Any]:
     heard = dict(archive.query("SELECT station, heard_utc FROM stations"))
-    statuses = dict(archive.query("SELECT station, body FROM notices WHERE leaf = 'status'"))
     stations = []
     for name in _station_names(archive):
-        try:
-            status = _Status.model_validate_json(statuses.get(name, "{}"))
-        except ValidationError:
-            status = _Status()
-        held = archive.head(name).seq
+        status, held = _status_of(archive, name), archive.head(name).seq
         behind = None if status.records is None else max(status.records - held, 0)
         facts = status.model_dump(exclude={"records"})
         stations.append(
@@ -126,13 +128,19 @@ def _results_of(archive: Archive, station: str) -> Iterator[dict[str, Any]]:
         except (ValueError, LookupError, TypeError):
             continue
     head_seq = archive.head(station).seq
-    for seq, is_held, content in sorted(found.values(), key=lambda each: each[:2]):
+    for leaf, (seq, is_held, content) in sorted(found.items(), key=lambda each: each[1][:2]):
         try:
             facts = _Result.model_validate({**content, "withdrawn": void.get(seq)} if is_held else content)
         except ValidationError:
             continue
         standing = "held" if is_held else "announced" if seq > head_seq else "of another journal"
-        yield {"station": station, "number": seq, **facts.model_dump(), "standing": standing}
+        yield {
+            "station": station,
+            "number": seq,
+            **facts.model_dump(),
+            "standing": standing,
+            "topic": topic(station, leaf),
+        }
 
 
 def list_results(archive: Archive, station: str | None) -> dict[str, Any]:
@@ -142,15 +150,19 @@ def list_results(archive: Archive, station: str | None) -> dict[str, Any]:
     return {"results": [result for name in names for result in _results_of(archive, name)]}
 
 
-def find_result(archive: Archive, station: str, number: int | None) -> Record:
-    require_station(archive, station)
-    held = [each for each in _result_records(archive, station) if each.kind in RESULT_KINDS]
-    if not (found := [each for each in held if number in (None, each.seq)]):
-        raise InputError(
-            f"The hub holds no result {f'{number} ' if number else ''}of {station} with its records. "
-            "See: aerostat hub results"
-        )
-    return found[-1]
+def find_result(archive: Archive, station: str, number: int | None) -> tuple[dict[str, Any], Record | None]:
+    """By default the last. One that is not in the chain is as it was announced, and has no record."""
+    listed = list_results(archive, station)["results"]
+    if not (found := [each for each in listed if number in (None, each["number"])]):
+        raise InputError(f"The hub has no such result of {station}. See: aerostat hub results")
+    facts = found[-1]
+    if facts["standing"] != "held":
+        return {
+            **facts,
+            "result": archive.notice(station, facts["topic"].split("/", 2)[2]).get("result"),
+        }, None
+    record = next(archive.records(station, facts["number"], facts["number"]))
+    return {**facts, "result": record.content.get("result")}, record
 
 
 def _copy(records: Iterator[Record], folder: Path, progress: Callable[[int], None]) -> None:
@@ -212,4 +224,21 @@ def restore(
             _checked(archive, station, 1, head.seq), Path(scratch.name), lambda seq: progress(seq / head.seq)
         )
         (Path(scratch.name) / FILE_NAME).rename(folder / FILE_NAME)
-    return {"station": station, "data": str(folder), "records": head.seq, "last_hash": head.hash}
+    lacking = [
+        str(each["number"]) for each in _results_of(archive, station) if each["standing"] == "announced"
+    ]
+    warnings = [
+        f"The records behind result {', '.join(lacking)} never reached the hub, so this journal lacks them. "
+        "What was announced is still shown by: aerostat hub show"
+    ] * bool(lacking)
+    if (written := _status_of(archive, station).records or 0) > head.seq:
+        warnings.append(
+            f"The station had written {written - head.seq} more records, or over, that never came."
+        )
+    return {
+        "station": station,
+        "data": str(folder),
+        "records": head.seq,
+        "last_hash": head.hash,
+        "warnings": warnings,
+    }

@@ -7,7 +7,7 @@ import re
 import threading
 import time
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,7 @@ from aerostat.journal.database import StorageError
 from aerostat.sync import messages
 from aerostat.sync.archive import Archive
 from aerostat.sync.broker import Broker
-from aerostat.sync.connection import Acknowledged, Connection, Ready
+from aerostat.sync.connection import Acknowledged, Backoff, Connection, Ready
 from aerostat.sync.messages import Batch, Unusable
 
 log = logging.getLogger(__name__)
@@ -64,11 +64,15 @@ class Hub:
             broker, [*topics, *(messages.topic(station, leaf) for leaf in _NOTICES)]
         )
         self._early: list[tuple[Batch, float]] = []
+        self._is_storing = True
         self._quiet_until_s: dict[object, float] = {}
 
     def serve(self, stop: threading.Event, ready: threading.Event | None = None) -> None:
         with closing(self._connection) as connection:
             while not stop.is_set():
+                if not self._is_storing:
+                    self._stand_aside(stop)
+                    continue
                 work = _Work()
                 for event in connection.poll(_SHORT_POLL_S if self._early else _POLL_S):
                     if isinstance(event, Ready):
@@ -88,6 +92,17 @@ class Hub:
                         self._commit(work)
                         work = _Work()
                 self._commit(work)
+
+    def _stand_aside(self, stop: threading.Event) -> None:
+        """Until the database works again. On the broker, this hub would take its share from the others."""
+        self._connection.close()
+        backoff, self._early = Backoff(1.0, 30.0), []
+        while not self._is_storing and not stop.wait(backoff.next_s()):
+            with suppress(StorageError), self._archive.transaction([""]):
+                self._archive.head("")
+                self._is_storing = True
+        if self._is_storing:
+            log.info("The database answers again.")
 
     def _log(self, subject: object, level: int, message: str) -> None:
         """Once in a while for each subject."""
@@ -126,12 +141,16 @@ class Hub:
                 resend = self._store(work)
                 receipts = {station: self._archive.head(station) for station in resend}
         except StorageError as error:
-            self._log("storage", logging.ERROR, f"{error} The stations will send their records again.")
+            log.error("%s The stations will send their records again.", error)
+            self._is_storing = False
             return
         for station, receipt in receipts.items():
             receipt.resend = resend[station]
             self._connection.publish(messages.topic(station, "receipts"), receipt.model_dump_json().encode())
-            self._log(station, logging.INFO, f"The hub holds {receipt.seq} records of {station}.")
+            if receipt.seq:
+                self._log(
+                    station, logging.INFO, f"Records of {station} are arriving: it is at {receipt.seq}."
+                )
 
     def _store(self, work: _Work) -> dict[str, bool]:
         """Returns the stations that are due a receipt, and whether each must send again."""
@@ -148,12 +167,14 @@ class Hub:
             if outcome == "conflict":
                 work.unusable.append((batch.station, _CONFLICT, b""))
         for station, leaf, notice, was_retained in work.notices:
-            archive.note(station, leaf, notice)
-            if leaf == "status" and notice.get("state") == "online":
+            state = notice.get("state") if leaf == "status" else None
+            # A last will says nothing else, and what was last known is then wanted most.
+            archive.note(station, leaf, archive.notice(station, leaf) | notice if state == "lost" else notice)
+            # Its twin will soon overwrite this status.
+            if state == "conflict" and not was_retained:
+                work.unusable.append((station, _CONFLICT, b""))
+            if state == "online":
                 heard |= set() if was_retained else {station}
-                # It may have found out before sending a record, and its twin will overwrite this status.
-                if notice.get("conflict") and not was_retained:
-                    work.unusable.append((station, _CONFLICT, b""))
                 # So a hub that was restored is refilled, and a restored station learns of it, even if idle.
                 delivered = notice.get("delivered")
                 lost = isinstance(delivered, int) and delivered > archive.head(station).seq

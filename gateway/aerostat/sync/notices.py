@@ -90,6 +90,8 @@ class Notices:
         if gist != self._status or time.monotonic() > self._status_due_s:
             self._status, self._status_due_s = gist, time.monotonic() + _STATUS_INTERVAL_S
             self._publish("status", status)
+            # A second journal under this name may have overwritten the alarms too.
+            self._looked_at = self._alarm_seq = -1
 
     def _look(self) -> None:
         journal = self._journal

@@ -36,6 +36,7 @@ class Outbox:
         self.delivered = delivered
         self.receipt_s: float | None = None
         self.conflict: str | None = None
+        """It lasts until the daemon restarts: a hub that is restored meanwhile must not settle it."""
         self.hindrance: str | None = None
 
     def start_over(self) -> None:
@@ -60,7 +61,8 @@ class Outbox:
         self._waiting_since_s = time.monotonic()
         if event.reason.is_failure:
             self.hindrance = (
-                f"The broker refuses our records ({event.reason}). Check its access control list."
+                f"The broker refuses our records ({event.reason}). Check its access control list, and that "
+                f"our login is {self._station}."
             )
         elif event.reason.value == _NO_SUBSCRIBERS:
             self.hindrance = "No hub is listening. Start one with: aerostat hub"
@@ -80,8 +82,7 @@ class Outbox:
                 )
                 log.error("%s", self.conflict)
             return
-        was_stuck, self.receipt_s = self.conflict or self.hindrance, now_s
-        self.conflict = None
+        self.receipt_s = now_s
         if receipt.seq > self.delivered:
             self.delivered, self.hindrance = receipt.seq, None
             while self._flying and self._flying[0] <= receipt.seq:
@@ -89,7 +90,7 @@ class Outbox:
             self._backoff.reset()
             self._size = min(2 * self._size, _MOST_RECORDS)
             self._waiting_since_s, self._patience_s = now_s, _FIRST_RETRY_S
-        elif was_stuck:
+        elif self.hindrance:
             # A hub is back, so the wait can end soon. Not at once, as it may be refusing these very records.
             self._patience_s = min(self._patience_s, _FIRST_RETRY_S)
         # Each batch behind a lost one asks for the same.

@@ -46,6 +46,7 @@ class Uplink:
         self._failure: str | None = None
         self._stopping = threading.Event()
         self._stop_at_s = 0.0
+        self._has_yielded = False
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
         self._thread.start()
 
@@ -88,6 +89,7 @@ class Uplink:
         connection = self._connection
         self._outbox = outbox = Outbox(connection, journal, self._station, self.cursors["hub"])
         notices = Notices(connection, journal, self._station, self.cursors["results"])
+        hindrance = None
         while True:
             is_last_look = self._stopping.is_set()
             for event in connection.poll(_POLL_S):
@@ -105,9 +107,13 @@ class Uplink:
             )
             if connection.connected:
                 self._send_status(notices, "online", last_seq)
-                notices.send(last_seq)
+                if not outbox.conflict:
+                    notices.send(last_seq)
                 if not notices.is_sending:
                     outbox.send()
+                if outbox.hindrance and outbox.hindrance != hindrance:
+                    log.warning("%s", outbox.hindrance)
+                hindrance = outbox.hindrance
                 self._failure = None
             is_done = not notices.is_sending and (outbox.delivered >= last_seq or outbox.conflict)
             if is_last_look and (is_done or connection.fault or time.monotonic() > self._stop_at_s):
@@ -117,11 +123,16 @@ class Uplink:
 
     def _send_status(self, notices: Notices, state: str, last_seq: int) -> None:
         overview, sync = self.overview, self.status(last_seq)
+        if sync["conflict"]:
+            # The name is another journal's, so this is said once, and nothing after it.
+            if self._has_yielded:
+                return
+            state, self._has_yielded = "conflict", True
         status = {
             "state": state,
             "utc": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
             **overview,
             "records": last_seq,
-            **{key: sync[key] for key in ("delivered", "backlog", "conflict")},
+            **{key: sync[key] for key in ("delivered", "backlog")},
         }
-        notices.send_status(status, (state, sync["conflict"], overview.get("run"), overview.get("alarms")))
+        notices.send_status(status, (state, overview.get("run"), overview.get("alarms")))

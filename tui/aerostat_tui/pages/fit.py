@@ -96,12 +96,13 @@ class FitCharts(Container):
             return
         names = list(_DRAWINGS) if fit["procedure"] == "aerostatic" else ["residuals"]
         self._turn += steps
+        lacking = "a leak test has none" if fit["procedure"] == "leak-test" else "too few groups yet"
         for chart in self.query(Chart):
             chart.set_class(chart.id not in names, "unused")
             chart.set_class(chart.id == names[self._turn % len(names)], "chosen")
             if chart.id in names:
                 title, series = _DRAWINGS[chart.id](fit)
-                chart.draw(title if series else f"{title}: too few groups yet", series)
+                chart.draw(title if series else f"{title}: {lacking}", series)
 
 
 def _row(group: Document) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
@@ -18,8 +19,9 @@ from aerostat_tui.text import Document
 _LATEST = 200
 
 
-def _warnings(result: Document | None) -> str:
-    return "\n".join(wrapped(f"Warning: {warning}") for warning in (result or {}).get("warnings", ()))
+def _warnings(result: Document | None, shown: Sequence[str] = ()) -> str:
+    warnings = (result or {}).get("warnings", ())
+    return "\n".join(wrapped(f"Warning: {warning}") for warning in warnings if warning not in shown)
 
 
 class Runs(Listing):
@@ -95,7 +97,7 @@ class Results(Listing):
 
     async def details(self, key: Any) -> str:
         kept = await self.console.ask("look.result", number=key)
-        return paragraphs(result_text(kept), _warnings(kept["result"]))
+        return paragraphs(result_text(kept), _warnings(kept["result"], kept["flags"]))
 
 
 class Weights(Listing):
