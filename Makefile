@@ -21,6 +21,8 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/pytest -q -s -m slow
 
 bench: export PYTHONPATH = tests
+# An installed copy is byte-compiled, as are the libraries that it is timed against.
+bench: export PYTHONDONTWRITEBYTECODE =
 bench: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/python benchmarks/fits.py
 	$(BIN)/python benchmarks/planning.py

@@ -7,7 +7,7 @@ import pytest
 import typer
 from pytest import approx
 
-from aerostat.cli.main import app
+from aerostat.cli.main import build
 from support.command import aerostat
 from support.paths import EXAMPLES, ROOT, outside, outside_json
 
@@ -92,7 +92,7 @@ def test_the_manual_names_every_command_and_option():
         for part, subcommand in getattr(command, "commands", {}).items():
             yield from words(subcommand, f"{name} {part}")
 
-    assert [word for word in words(typer.main.get_command(app), "aerostat") if word not in pages] == []
+    assert [word for word in words(typer.main.get_command(build()), "aerostat") if word not in pages] == []
 
 
 def test_help_does_not_wait_for_numpy():

@@ -184,3 +184,10 @@ class Console(App[None]):
             yield SystemCommand(f"Go to {name}", f"({number})", partial(self.action_turn_to, name))
         yield SystemCommand("Theme", "Change the colours", self.action_change_theme)
         yield SystemCommand("Quit", "The station goes on (q)", self.exit)
+
+
+def open_console(folder: Path) -> None:
+    console = Console(folder)
+    console.run()
+    if console.return_code:
+        raise SystemExit(1)

@@ -13,10 +13,11 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from aerostat.daemon import sockets
 from aerostat.errors import InputError
 from aerostat.reports.layout import printable
 
-DEFAULT_DATA = Path("~/.local/share/aerostat")
+DEFAULT_DATA = sockets.DEFAULT_DATA
 
 
 def _expand(path: Path) -> Path:
@@ -26,7 +27,9 @@ def _expand(path: Path) -> Path:
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Data = Annotated[
     Path,
-    typer.Option(envvar="AEROSTAT_DATA", metavar="DIR", callback=_expand, help="The station's data folder."),
+    typer.Option(
+        envvar=sockets.DATA_VARIABLE, metavar="DIR", callback=_expand, help="The station's data folder."
+    ),
 ]
 Formula = Annotated[
     Literal["cipm-2007", "cipm-1981", "jones-1978"],

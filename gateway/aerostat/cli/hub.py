@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from aerostat.cli.common import DEFAULT_DATA, AsJson, emit, group, log_to_stderr, parse_number, stop_signal
+from aerostat.daemon.sockets import DATA_VARIABLE
 from aerostat.errors import InputError
 from aerostat.reports import hub as reports
 
@@ -15,7 +16,7 @@ app = group("Collect the stations' journals from an MQTT broker, and look into t
 Data = Annotated[
     Path,
     typer.Option(
-        envvar="AEROSTAT_DATA",
+        envvar=DATA_VARIABLE,
         metavar="DIR",
         callback=Path.expanduser,
         help="The folder of the hub's SQLite file.",

@@ -2,50 +2,36 @@
 
 import io
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from aerostat.cli import (
-    air,
-    catalogue,
-    check,
-    console,
-    fit,
-    hub,
-    laboratory,
-    node,
-    plan,
-    run,
-    simulation,
-    station,
-)
 from aerostat.cli.common import group, tell
 from aerostat.errors import AerostatError, InputError
 from aerostat.version import __version__
 
-app = group("Mass and volume of weights, from the serial port to the result. New here? Try: aerostat demo")
-for command in (
-    simulation.demo,
-    simulation.simulate,
-    station.serve,
-    console.tui,
-    station.status,
-    station.verify,
-    air.air,
-    catalogue.catalogue,
-):
-    app.command()(command)
-app.add_typer(plan.app, name="plan")
-app.add_typer(run.app, name="run")
-app.add_typer(hub.app, name="hub")
-app.add_typer(node.node, name="node")
-app.add_typer(node.firmware, name="firmware")
-app.add_typer(fit.app, name="fit")
-app.add_typer(check.app, name="check")
-app.add_typer(laboratory.inventory, name="inventory")
-app.add_typer(laboratory.result, name="result")
-app.add_typer(laboratory.control, name="control")
+# For each command or group of commands: its file, and its name there.
+_COMMANDS = {
+    "demo": "simulation.demo",
+    "simulate": "simulation.simulate",
+    "serve": "station.serve",
+    "tui": "console.tui",
+    "status": "station.status",
+    "verify": "station.verify",
+    "air": "air.air",
+    "catalogue": "catalogue.catalogue",
+    "plan": "plan.app",
+    "run": "run.app",
+    "hub": "hub.app",
+    "node": "node.node",
+    "firmware": "node.firmware",
+    "fit": "fit.app",
+    "check": "check.app",
+    "inventory": "laboratory.inventory",
+    "result": "laboratory.result",
+    "control": "laboratory.control",
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -54,7 +40,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -63,12 +48,27 @@ def _options(
     pass
 
 
+def build(wanted: str | None = None) -> typer.Typer:
+    """With only the command that is wanted, if there is such a one, since that starts much faster."""
+    app = group(
+        "Mass and volume of weights, from the serial port to the result. New here? Try: aerostat demo"
+    )
+    app.callback()(_options)
+    for name in [wanted] if wanted in _COMMANDS else _COMMANDS:
+        module, _, member = _COMMANDS[str(name)].partition(".")
+        if isinstance(found := getattr(import_module(f"aerostat.cli.{module}"), member), typer.Typer):
+            app.add_typer(found, name=name)
+        else:
+            app.command(name)(found)
+    return app
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show µ or ³ should still get its result.
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="aerostat")
+        build(next(iter(sys.argv[1:]), None))(prog_name="aerostat")
     except (AerostatError, OSError) as error:
         tell(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

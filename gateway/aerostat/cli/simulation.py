@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from aerostat.cli.common import AsJson, emit, stop_signal
-from aerostat.cli.console import open_console, require_terminal
+from aerostat.cli.console import require_terminal
 from aerostat.reports.numbers import duration
 from aerostat.reports.runs import demo_text
 
@@ -51,8 +51,12 @@ def demo(
 
     script = read_faults(faults, node=rig == "node")
 
+    watch = None
     if tui:
+        from aerostat_tui.app import open_console
+
         require_terminal()
+        watch = open_console
     with nullcontext(lambda *_: None) if tui else progress_bar() as update:
 
         def progress(run: dict[str, Any], rig_time_s: float) -> None:
@@ -69,7 +73,7 @@ def demo(
             progress,
             node=rig == "node",
             faults=script,
-            watch=open_console if tui else None,
+            watch=watch,
         )
     emit(document, as_json, demo_text)
 

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 CONTROL_SOCKET = "control.sock"
+DATA_VARIABLE, DEFAULT_DATA = "AEROSTAT_DATA", Path("~/.local/share/aerostat")
+"""What names the folder of the socket, unless --data does."""
 
 
 @contextmanager
