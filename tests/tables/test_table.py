@@ -80,7 +80,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(write, text):
         ("+2*", "+", ["line 2", "no weight beside it"]),
         (CLEAN, "", ["is empty"]),
         (CLEAN, "a,b\n1,2\n", ["no header"]),
-        (CLEAN, "PK\x03\x04\0\0", ["not a text file"]),
+        (CLEAN, "PK\x03\x04\0\0", ["no xlsx workbook", "Save it anew"]),
         (CLEAN, CLEAN.split("\n")[0], ["no rows"]),
     ],
 )

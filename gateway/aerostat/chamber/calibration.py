@@ -6,19 +6,13 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Climate, Formula
-from aerostat.metrology.uncertain import Uncertain
+from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Formula
 from aerostat.settings import Settings
 
 NotNegative = Annotated[float, Field(ge=0)]
 Relative = Annotated[float, Field(ge=0, le=0.2)]
-
-# A gain error is counted from the middle of the working range, where the offset is stated.
-_MIDDLE_PRESSURE_PA = 100_000.0
-_MIDDLE_HUMIDITY_PERCENT = 50.0
 
 
 class Thermistor(Settings):
@@ -107,31 +101,18 @@ class Calibration(Settings):
             values["humidity_percent"] = float(raw["humidity_percent"]) + self.hygrometer.correction_percent
         return values
 
-    def climate(
-        self, temperature_C: Uncertain, pressure_Pa: Uncertain, humidity_percent: Uncertain
-    ) -> Climate:
-        """Add the sensors' calibration errors, which no amount of averaging reduces."""
-        assert self.thermometer and self.barometer and self.hygrometer
-        zeros = np.zeros(len(temperature_C))
-
-        def errors(**sources: float | np.ndarray) -> Uncertain:
-            return Uncertain.of(zeros, shared={name.replace("_", " "): u for name, u in sources.items()})
-
-        return Climate(
-            temperature_C
-            + errors(
-                thermometer=math.hypot(self.thermometer.u_shared_K, self.thermometer.u_each_K / math.sqrt(2))
+    @property
+    def shared_errors(self) -> dict[str, float]:
+        """Those that no amount of averaging reduces, by the arguments of `Weighings.of`."""
+        assert self.comparator and self.thermometer and self.barometer and self.hygrometer
+        return {
+            "u_sensitivity": self.comparator.u_sensitivity,
+            "u_thermometer_K": math.hypot(
+                self.thermometer.u_shared_K, self.thermometer.u_each_K / math.sqrt(2)
             ),
-            pressure_Pa
-            + errors(
-                barometer_offset=self.barometer.u_offset_Pa,
-                barometer_gain=self.barometer.u_gain * (pressure_Pa.values - _MIDDLE_PRESSURE_PA),
-            ),
-            humidity_percent
-            + errors(
-                hygrometer_offset=self.hygrometer.u_offset_percent,
-                hygrometer_gain=self.hygrometer.u_gain * (humidity_percent.values - _MIDDLE_HUMIDITY_PERCENT),
-            ),
-            co2_ppm=errors(carbon_dioxide=self.air.u_co2_ppm) + self.air.co2_ppm,
-            formula=self.air.formula,
-        )
+            "u_barometer_offset_Pa": self.barometer.u_offset_Pa,
+            "u_barometer_gain": self.barometer.u_gain,
+            "u_hygrometer_offset_percent": self.hygrometer.u_offset_percent,
+            "u_hygrometer_gain": self.hygrometer.u_gain,
+            "u_co2_ppm": self.air.u_co2_ppm,
+        }

@@ -49,7 +49,7 @@ OptionalWeights = Annotated[
 ]
 Day = Annotated[
     str | None,
-    typer.Option("--date", metavar="DATE", help="With --data: the day of the weighings, if not today."),
+    typer.Option("--date", metavar="DATE", help="The day of the weighings, for the record or a report."),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="With --data, keep nothing on record.")]
 Reference = Annotated[str | None, typer.Option(metavar="ID", help="The reference, if the table has several.")]

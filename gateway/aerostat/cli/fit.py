@@ -1,5 +1,6 @@
 """`aerostat fit`: the calculations that need only files."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
@@ -7,8 +8,9 @@ from typing import Annotated, Literal
 import typer
 
 from aerostat.cli import fit_readings
-from aerostat.cli.common import AsJson, Formula, Reference, Test, Weights, emit, group
+from aerostat.cli.common import AsJson, Day, Formula, Reference, Test, Weights, emit, group, parse_date
 from aerostat.cli.fit_design import design
+from aerostat.cli.report import DetailsFiles, FitReports, Overwrite, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,
@@ -43,6 +45,9 @@ def line(
         Path | None,
         typer.Option(metavar="CSV", help="A bare matrix, with x along the rows and y along the columns."),
     ] = None,
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """A line or polynomial through points with errors in x and y."""
@@ -51,6 +56,7 @@ def line(
     from aerostat.tables.matrix import read_matrix
     from aerostat.tables.measurements import points_table
 
+    reports = FitReports(report, details, overwrite)
     table = points_table(points)
     x, y = table.numbers("x"), table.numbers("y")
     u_x, u_y = table.optional_numbers("u_x"), table.optional_numbers("u_y")
@@ -80,6 +86,7 @@ def line(
             degree=degree,
             method=method,
         )
+    reports.write("line", result.to_dict(), table.fingerprint)
     emit(result.to_dict(), as_json, fits.line_text)
 
 
@@ -95,17 +102,23 @@ def aerostatic(
     u_density_offset: DensityOffset = "0",
     drift: Annotated[int, typer.Option(min=0, max=1, metavar="0|1", help="1 fits a drift in time too.")] = 0,
     formula: Formula = "cipm-2007",
+    day: Day = None,
     residuals: Annotated[
         bool, typer.Option("--residuals", help="Also print each group's residuals.")
     ] = False,
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """A weight's mass and volume, from weighings in air of varying density."""
     from aerostat.metrology.aerostatic.fit import fit_aerostatic
+    from aerostat.metrology.weighings import conditions_of
     from aerostat.tables.measurements import groups_table, weighings_of
     from aerostat.tables.weights import WeightsTable
 
-    scatter = parse_between(between)
+    reports = FitReports(report, details, overwrite)
+    scatter, weighed_on = parse_between(between), parse_date(day, "--date")
     table, known = groups_table(groups), WeightsTable(weights)
     options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
     weighings = weighings_of(table, time_s=table.times_s("time", any_unit=not drift), **options)
@@ -119,7 +132,16 @@ def aerostatic(
         result = fit_aerostatic(
             weighings, reference=standard, test=unknown, test_ids=test_ids, between=scatter, drift=drift
         )
-    emit(result.to_dict(), as_json, partial(fits.aerostatic_text, residuals=residuals))
+    used = [replace(standard, role="reference"), *(replace(each, role="test") for each in unknown)]
+    reports.write(
+        "aerostatic",
+        document := result.to_dict(),
+        table.fingerprint | known.fingerprint,
+        used,
+        conditions_of(weighings),
+        weighed_on,
+    )
+    emit(document, as_json, partial(fits.aerostatic_text, residuals=residuals))
 
 
 app.command()(design)

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from aerostat.cli.common import AsJson, Day, DryRun, Formula, Inventory, OptionalWeights, emit, parse_date
+from aerostat.cli.report import DetailsFiles, FitReports, Overwrite, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,
@@ -71,6 +72,9 @@ def design(
     data: Inventory = None,
     day: Day = None,
     dry_run: DryRun = False,
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """The masses of a set of weights, from comparisons among them."""
@@ -78,10 +82,12 @@ def design(
     from aerostat.cli.stock import Stock
     from aerostat.metrology.design.fit import fit_design
     from aerostat.metrology.design.scheme import coefficients_in
+    from aerostat.metrology.weighings import conditions_of
     from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM
     from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
     from aerostat.tables.priors import read_correlations, read_prior
 
+    reports = FitReports(report, details, overwrite, data)
     scatter, options = (
         parse_between(between),
         weighing_options(resolution, u_density_scale, u_density_offset, formula),
@@ -134,5 +140,11 @@ def design(
         **options,
     }
     settings |= {"correlations": [[*pair, value] for pair, value in (links or {}).items()], "prior": earlier}
-    document = known.finish("design", document, settings, in_control=fit.in_control, keep=not dry_run)
+    conditions = conditions_of(weighings)
+    document = known.finish(
+        "design", document, settings, conditions, in_control=fit.in_control, keep=not dry_run
+    )
+    reports.write(
+        "design", document, table.fingerprint | known.fingerprint, known.weights, conditions, known.day
+    )
     emit(document, as_json, partial(design_text, budget=budget, brass=brass))

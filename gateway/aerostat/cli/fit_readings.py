@@ -1,12 +1,26 @@
 """`aerostat fit cycles`, `fit classical` and `fit chain`: the fits that start from raw readings."""
 
+import json
 import re
+from contextlib import nullcontext
+from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import AsJson, DryRun, Formula, Inventory, OptionalWeights, Weights, emit
+from aerostat.cli.common import (
+    AsJson,
+    Day,
+    DryRun,
+    Formula,
+    Inventory,
+    OptionalWeights,
+    Weights,
+    emit,
+    parse_date,
+)
+from aerostat.cli.report import DetailsFiles, FitReports, Overwrite, Reports
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
 from aerostat.reports.readings import chain_text, classical_text, cycles_text
@@ -52,15 +66,17 @@ def cycles(
         ),
     ] = "0",
     formula: Formula = "cipm-2007",
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """Differences between loads, from readings that drift. With --weights, corrected for buoyancy."""
-    from contextlib import nullcontext
-
     from aerostat.metrology.cycles.fit import fit_cycles
     from aerostat.tables.measurements import air_of, cycles_of, readings_table
     from aerostat.tables.weights import WeightsTable
 
+    reports = FitReports(report, details, overwrite)
     table, known = readings_table(readings), WeightsTable(weights) if weights else None
     columns, air = cycles_of(table), air_of(table)
     dropped, spared = _numbers(exclude, "--exclude"), _numbers(keep, "--keep")
@@ -78,6 +94,7 @@ def cycles(
             scale=scale,
             counterweight_cm3=counterweight_cm3,
         )
+    reports.write("cycles", fit.to_dict(), table.fingerprint | (known.fingerprint if known else {}))
     emit(fit.to_dict(), as_json, cycles_text)
 
 
@@ -103,6 +120,10 @@ def classical(
         str | None, typer.Option(metavar="MASS", help="Of one weighing. With it, the masses are found too.")
     ] = None,
     formula: Formula = "cipm-2007",
+    day: Day = None,
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """Substitution and transposition weighings with a sensitivity weight."""
@@ -111,11 +132,12 @@ def classical(
     from aerostat.metrology.classical import fit_classical
     from aerostat.metrology.design.fit import fit_design
     from aerostat.metrology.design.scheme import design_matrix, ids_of
-    from aerostat.metrology.weighings import Weighings
+    from aerostat.metrology.weighings import Weighings, conditions_of
     from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, REFERENCE_TEMPERATURE_C
     from aerostat.tables.measurements import air_of, readings_of, scheme_of, sheet_table
     from aerostat.tables.weights import WeightsTable
 
+    reports = FitReports(report, details, overwrite)
     table, known = sheet_table(sheet), WeightsTable(weights)
     scheme, readings, air = scheme_of(table), readings_of(table), air_of(table)
     sd_mg = None if sd is None else not_negative(units.MASS_MG, sd, "--sd")
@@ -152,6 +174,8 @@ def classical(
             document["warnings"] += ["No air is given, so the masses are not corrected for buoyancy."] * (
                 not air
             )
+    files, weighed_on = table.fingerprint | known.fingerprint, parse_date(day, "--date")
+    reports.write("classical", document, files, known.weights, conditions_of(around), weighed_on)
     emit(document, as_json, classical_text)
 
 
@@ -159,14 +183,29 @@ def chain(
     job: Annotated[Path, typer.Argument(help="The job file.")],
     data: Inventory = None,
     dry_run: DryRun = False,
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """A set of weights from raw readings, series by series, with F and t tests."""
     from aerostat.daemon.laboratory import Laboratory
-    from aerostat.laboratory.jobs import fit_job
+    from aerostat.journal.store import JournalReader
+    from aerostat.laboratory.jobs import calculate_job, conditions_of_job
+    from aerostat.metrology.weights import Weight
 
-    emit(
-        Laboratory(data).fit_job(job, keep=not dry_run) if data else {**fit_job(job), "number": None},
-        as_json,
-        chain_text,
-    )
+    reports = FitReports(report, details, overwrite, data)
+    if data and not dry_run:
+        document = Laboratory(data).fit_job(job)
+        reports.write("chain", document, {})
+    else:
+        with JournalReader(data) if data else nullcontext() as journal:
+            inputs, result = calculate_job(job, journal)
+        document, weights = {**result, "number": None}, [Weight(**fields) for fields in inputs["weights"]]
+        files = {
+            f"all that {job.name} names, as read": sha256(
+                json.dumps(inputs, default=str).encode()
+            ).hexdigest()
+        }
+        reports.write("chain", document, files, weights, conditions_of_job(inputs))
+    emit(document, as_json, chain_text)

@@ -19,6 +19,8 @@ _COMMANDS = {
     "tui": "console.tui",
     "status": "station.status",
     "verify": "station.verify",
+    "report": "report.report",
+    "export": "report.export",
     "air": "air.air",
     "catalogue": "catalogue.catalogue",
     "plan": "plan.app",

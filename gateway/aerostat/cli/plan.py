@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from aerostat.cli.common import AsJson, Weights, emit, group
+from aerostat.cli.report import Overwrite
 from aerostat.errors import InputError
 from aerostat.reports import plans
 from aerostat.tables import units
@@ -91,6 +92,7 @@ def scheme(
     output: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Also write the scheme to this new file.")
     ] = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """The comparisons that determine a set of weights best."""
@@ -128,7 +130,7 @@ def scheme(
             )
             rows, document, render = plan.scheme, plan.to_dict(), plans.scheme_text
     if output:
-        write_scheme(output, rows)
+        write_scheme(output, rows, overwrite)
     emit(document, as_json, render)
 
 

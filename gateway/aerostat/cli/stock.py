@@ -27,9 +27,10 @@ class Stock:
         """`joint` asks for the covariance of accepted references, as a `prior`."""
         if weights is None and data is None:
             raise InputError("The weights are not known. Give --weights, or --data for the inventory.")
-        self._table, self._day = table, day
+        self._table, self.day = table, day
         self._listed = WeightsTable(weights) if weights else None
         self.weights, self.prior = self._listed.weights if self._listed else [], None
+        self.fingerprint = self._listed.fingerprint if self._listed else {}
         self._books = None
         if data:
             from aerostat.daemon.laboratory import Bookkeeper
@@ -51,6 +52,7 @@ class Stock:
         procedure: str,
         document: dict[str, Any],
         settings: dict[str, Any],
+        conditions: dict[str, list[float]] | None = None,
         *,
         in_control: bool,
         keep: bool,
@@ -63,6 +65,7 @@ class Stock:
             "weights": list(map(asdict, self.weights)),
             "comparisons": self._table.rows_as_read,
             "settings": settings,
+            "conditions": conditions or {},
         }
-        number = self._books.keep(procedure, Path(self._table.name).name, self._day, inputs, document)
+        number = self._books.keep(procedure, Path(self._table.name).name, self.day, inputs, document)
         return {**document, "number": number}

@@ -54,6 +54,12 @@ class JournalReader:
     def between(self, first_seq: int, last_seq: int) -> list[Record]:
         return list(self._select("seq BETWEEN ? AND ? ORDER BY seq", first_seq, last_seq))
 
+    def span(self, kind: str, first_seq: int, last_seq: int) -> Iterator[Record]:
+        """Of a kind that belongs to no run."""
+        return self._select(
+            "kind = ? AND run IS NULL AND seq BETWEEN ? AND ? ORDER BY seq", kind, first_seq, last_seq
+        )
+
     def of_kind(self, kind: str, *, after_seq: int = 0) -> list[Record]:
         # The + keeps SQLite on the index of kinds, off a scan of everything after that number.
         return list(self._select("kind = ? AND +seq > ? ORDER BY +seq", kind, after_seq))

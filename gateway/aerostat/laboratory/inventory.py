@@ -18,9 +18,9 @@ from aerostat.metrology.weights import Weight
 
 
 class Inventory:
-    """With a date, it is as it stood then: later calibrations do not count."""
+    """With a date, it is as it stood then: later calibrations do not count. Nor do later records."""
 
-    def __init__(self, journal: JournalReader, on: date | None = None) -> None:
+    def __init__(self, journal: JournalReader, on: date | None = None, before_seq: float = math.inf) -> None:
         self.journal = journal
         self.on = on or date.today()
         self._void = withdrawn(journal)
@@ -28,7 +28,7 @@ class Inventory:
         self.as_imported: dict[str, Item] = {}
         """Without what accepted results have changed since."""
         for record in journal.of_kind("item"):
-            if record.seq not in self._void:
+            if record.seq not in self._void and record.seq < before_seq:
                 item = Item(**record.content["item"])
                 self.items[item.id] = item
                 if "acceptance" not in record.content:
@@ -40,7 +40,7 @@ class Inventory:
         by_date: dict[str, dict[date, int]] = {}
         for seq, calibration in self._entries.items():
             # A second entry for one day corrects the first.
-            if seq not in self._void and (on is None or calibration.date <= on):
+            if seq not in self._void and seq < before_seq and (on is None or calibration.date <= on):
                 by_date.setdefault(calibration.id, {})[calibration.date] = seq
         self._valid = {name: [each[day] for day in sorted(each)] for name, each in by_date.items()}
 

@@ -22,6 +22,7 @@ from aerostat.metrology.chain.fit import ChainFit, fit_chain
 from aerostat.metrology.chain.series import Process, Series
 from aerostat.metrology.conformity import Conditions, check_oiml
 from aerostat.metrology.design.scheme import ids_in
+from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.tables.job_file import JobFile, JobSettings, SeriesSettings
 from aerostat.tables.weights import WeightsTable
@@ -108,6 +109,15 @@ def compute(inputs: Mapping[str, Any]) -> dict[str, Any]:
         "flags": inputs["flags"],
         "warnings": [*inputs["flags"], *fit.warnings, *warnings, *inputs["notes"]],
     }
+
+
+def conditions_of_job(inputs: Mapping[str, Any]) -> dict[str, list[float]]:
+    job, weights = (
+        JobSettings.model_validate(inputs["job"]),
+        by_id([Weight(**each) for each in inputs["weights"]]),
+    )
+    sheets = zip(job.series, inputs["sheets"], strict=True)
+    return conditions_of(*(reduce_sheet(series, sheet, job, weights)[0] for series, sheet in sheets))
 
 
 def gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | None) -> dict[str, Any]:

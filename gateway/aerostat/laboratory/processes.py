@@ -61,6 +61,10 @@ class Processes:
             for name, each in runs.items()
         }
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._histories)
+
     def accepted(self, name: str) -> dict[str, Any] | None:
         return next(reversed(self._versions.get(name, ())), None)
 

@@ -17,6 +17,10 @@ from aerostat.metrology.weights import REFERENCE_TEMPERATURE_C
 REPEATABILITY = "repeatability"
 RESOLUTION = "resolution"
 
+# A gain error is counted from the middle of the working range, where the offset is stated.
+_MIDDLE_PRESSURE_PA = 100_000.0
+_MIDDLE_HUMIDITY_PERCENT = 50.0
+
 
 @dataclass(frozen=True)
 class Weighings:
@@ -66,12 +70,20 @@ class Weighings:
         u_density_scale: float = 0.0,
         u_density_offset_kg_m3: float = 0.0,
         formula: Formula = "cipm-2007",
+        u_sensitivity: ArrayLike | None = None,
+        u_thermometer_K: ArrayLike | None = None,
+        u_barometer_offset_Pa: ArrayLike | None = None,
+        u_barometer_gain: ArrayLike | None = None,
+        u_hygrometer_offset_percent: ArrayLike | None = None,
+        u_hygrometer_gain: ArrayLike | None = None,
+        u_co2_ppm: ArrayLike | None = None,
     ) -> Weighings:
         """Apparent mass differences, test minus reference. A single number stands for every row.
 
-        Each `u_` is independent from row to row, except the scales (which are relative) and
-        the offset: all rows share those. Without `air_density_kg_m3`, the density is computed from
-        the climate, and the formula's own error is shared too.
+        Each `u_` is independent from row to row, except the scales (which are relative), the offset,
+        and those after `formula`, which are the instruments' own: all rows share those. Without
+        `air_density_kg_m3`, the density is computed from the climate, and the formula's own error is
+        shared too.
         """
         size = len(finite_vector(difference_mg, "difference"))
 
@@ -82,7 +94,24 @@ class Weighings:
             own = {} if u is None else {source: uncertainties(u, f"u_{name}", size)}
             return Uncertain.of(finite_vector(values, name, size), own)
 
-        difference = measured("difference", difference_mg, u_difference_mg)
+        def sharing(
+            given: Uncertain | None, source: str, u: ArrayLike | None, gain_from: float | None = None
+        ) -> Uncertain | None:
+            if u is None:
+                return given
+            if given is None:
+                raise InputError(f"The {source} has an uncertainty, but nothing to act on. Leave it out.")
+            loading = uncertainties(u, f"u of the {source}", size) * (
+                1 if gain_from is None else given.values - gain_from
+            )
+            return given + Uncertain.of(np.zeros(size), shared={source: loading})
+
+        difference = sharing(
+            measured("difference", difference_mg, u_difference_mg),
+            "comparator sensitivity",
+            u_sensitivity,
+            0.0,
+        )
         assert difference is not None
         if u_difference_scale:
             scale_mg = uncertainties(u_difference_scale, "u_difference_scale", size) * difference.values
@@ -95,7 +124,9 @@ class Weighings:
                 "or leave the column out to have one estimated from the residuals.",
                 row=int(difference.u.argmin()),
             )
-        temperature = measured("temperature", temperature_C, u_temperature_K)
+        temperature = sharing(
+            measured("temperature", temperature_C, u_temperature_K), "thermometer", u_thermometer_K
+        )
         density = measured("air_density", air_density_kg_m3, u_air_density_kg_m3)
         climate = None
         if density is None and not (pressure_Pa is None and humidity_percent is None and dew_point_C is None):
@@ -104,14 +135,31 @@ class Weighings:
                 raise InputError(
                     "The air density needs temperature, pressure, and humidity or dew point. Give all three."
                 )
+            pressure = sharing(pressure, "barometer offset", u_barometer_offset_Pa)
+            pressure = sharing(pressure, "barometer gain", u_barometer_gain, _MIDDLE_PRESSURE_PA)
             humidity = measured("humidity", humidity_percent, u_humidity_percent)
+            humidity = sharing(humidity, "hygrometer offset", u_hygrometer_offset_percent)
+            humidity = sharing(humidity, "hygrometer gain", u_hygrometer_gain, _MIDDLE_HUMIDITY_PERCENT)
+            co2 = sharing(measured("co2", co2_ppm, None), "carbon dioxide", u_co2_ppm)
+            assert pressure is not None
             dew_point = measured("dew_point", dew_point_C, u_dew_point_K)
-            climate = Climate(
-                temperature, pressure, humidity, dew_point, measured("co2", co2_ppm, None), formula
-            )
+            climate = Climate(temperature, pressure, humidity, dew_point, co2, formula)
             density = climate.density_kg_m3
             if more := measured("air_density", 0.0, u_air_density_kg_m3):
                 density += more
+        elif any(
+            u is not None
+            for u in (
+                u_barometer_offset_Pa,
+                u_barometer_gain,
+                u_hygrometer_offset_percent,
+                u_hygrometer_gain,
+                u_co2_ppm,
+            )
+        ):
+            raise InputError(
+                "The sensors' uncertainties need the air's pressure and humidity, in place of its density."
+            )
         for key, given in (("air_density_kg_m3", density), ("temperature_C", temperature)):
             if given is not None:
                 check_plausible(key, given.values)
@@ -130,3 +178,15 @@ class Weighings:
 def resolution_error(resolution_mg: Array) -> Uncertain:
     """Rectangular, of half a step either way (Leahy 1998, 4.5.15)."""
     return Uncertain.of(np.zeros(len(resolution_mg)), {RESOLUTION: resolution_mg / math.sqrt(12)})
+
+
+def conditions_of(*weighings: Weighings) -> dict[str, list[float]]:
+    """The least and the most of each property of the air, as far as it is known."""
+    found: dict[str, list[float]] = {}
+    for each in weighings:
+        known = {"temperature_C": each.temperature_C, "air_density_kg_m3": each.air_density_kg_m3}
+        known |= {key: getattr(each.climate, key, None) for key in ("pressure_Pa", "humidity_percent")}
+        for key, given in known.items():
+            if given is not None:
+                found.setdefault(key, []).extend([float(given.values.min()), float(given.values.max())])
+    return {key: [min(ends), max(ends)] for key, ends in found.items()}

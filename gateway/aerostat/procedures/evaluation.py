@@ -17,18 +17,23 @@ from aerostat.metrology.design.fit import fit_design
 from aerostat.metrology.design.scheme import Comparison, design_matrix, ids_of
 from aerostat.metrology.least_squares import solve_ordinary
 from aerostat.metrology.repeatability import fit_repeatability, pooled_variances
-from aerostat.metrology.uncertain import Uncertain
-from aerostat.metrology.weighings import REPEATABILITY, Weighings, resolution_error
+from aerostat.metrology.weighings import Weighings
 from aerostat.procedures.plan import Pair, WeighingPlan
 from aerostat.procedures.run_records import RunRecords
+
+_COLUMNS = {
+    "temperature": ("temperature_C", "u_temperature_K"),
+    "pressure": ("pressure_Pa", "u_pressure_Pa"),
+    "humidity": ("humidity_percent", "u_humidity_percent"),
+}
 
 
 @dataclass(frozen=True)
 class _Group:
     comparison: Comparison
     cycles: RunFit
-    climate: dict[str, Uncertain]
-    """Temperature, pressure and humidity at the readings' mean time."""
+    climate: dict[str, float]
+    """Temperature, pressure and humidity at the readings' mean time, and the noise of each."""
 
 
 def fit_readings(readings: Sequence[Record], drift_order: int) -> RunFit:
@@ -44,16 +49,19 @@ def fit_readings(readings: Sequence[Record], drift_order: int) -> RunFit:
 def _reduce(records: RunRecords, group: Record, plan: WeighingPlan) -> _Group:
     readings, (times_s, sampled) = records.readings(group), records.climate(group)
     trend = np.vander(times_s - np.mean([reading.monotonic_s for reading in readings]), 2).astype(float)
-    climate = {}
+    climate: dict[str, float] = {}
     for name, series in sampled.items():
         line, sd = solve_ordinary(trend, series)
         noise = line.estimate.u[1] * (np.ptp(series) if sd is None else sd)
-        climate[name] = Uncertain.of(line.parameters[1], {f"{name} noise": noise})
+        climate |= dict(zip(_COLUMNS[name], (float(line.parameters[1]), float(noise)), strict=True))
     comparison = Comparison(group.content["test"], group.content["reference"])
     return _Group(comparison, fit_readings(readings, plan.drift_order), climate)
 
 
-def _weighings(records: RunRecords, plan: WeighingPlan) -> tuple[list[_Group], Weighings]:
+def group_columns(records: RunRecords) -> tuple[dict[str, list[Any]], Weighings]:
+    """The groups as a table, and as what `aerostat fit` would make of that table."""
+    plan = records.plan
+    assert isinstance(plan, WeighingPlan)
     if not (standing := records.groups()):
         raise InputError("No group has been weighed yet.")
     for record in standing:
@@ -66,17 +74,20 @@ def _weighings(records: RunRecords, plan: WeighingPlan) -> tuple[list[_Group], W
     factors = np.array([group.cycles.variance_factors[0] for group in groups])
     loads_g = [plan.nominal_g(group.comparison.test) for group in groups]
     variances_mg2 = pooled_variances([group.cycles for group in groups], loads_g)
-    difference = comparator.scale * Uncertain.of(
-        indicated_mg,
-        own={REPEATABILITY: np.sqrt(variances_mg2 * factors)},
-        shared={"comparator sensitivity": comparator.u_sensitivity * indicated_mg},
-    )
-    difference += resolution_error(np.full(len(groups), comparator.readability_mg))
-    climate = records.calibration.climate(
-        *(Uncertain.stack([group.climate[name] for group in groups]) for name in groups[0].climate)
-    )
-    times_s = records.times_s(standing)
-    return groups, Weighings(difference, climate.density_kg_m3, climate.temperature_C, times_s, climate)
+    constants = {"resolution_mg": comparator.readability_mg, "co2_ppm": records.calibration.air.co2_ppm}
+    numbers: dict[str, Any] = {
+        "time_s": records.times_s(standing).tolist(),
+        "difference_mg": (comparator.scale * indicated_mg).tolist(),
+        "u_difference_mg": (comparator.scale * np.sqrt(variances_mg2 * factors)).tolist(),
+        **{name: [group.climate[name] for group in groups] for name in groups[0].climate},
+        **{
+            name: [value] * len(groups)
+            for name, value in (constants | records.calibration.shared_errors).items()
+        },
+    }
+    names = {side: ["+".join(record.content[side]) for record in standing] for side in ("test", "reference")}
+    columns = {"group": [record.content["group"] + 1 for record in standing], **names, **numbers}
+    return columns, Weighings.of(**numbers, formula=records.calibration.air.formula)
 
 
 def _fit(plan: WeighingPlan, scheme: list[Comparison], weighings: Weighings) -> dict[str, Any]:
@@ -96,7 +107,8 @@ def weighing_result(records: RunRecords) -> dict[str, Any]:
     """Raises InputError if the groups so far admit no result."""
     plan = records.plan
     assert isinstance(plan, WeighingPlan)
-    groups, weighings = _weighings(records, plan)
+    weighings = group_columns(records)[1]
+    groups: list[_Group] = [records.reduced[record.seq] for record in records.groups()]
     if plan.procedure == "repeatability":
         return fit_repeatability(
             [group.cycles for group in groups], weighings, groups[0].comparison, plan.weights

@@ -51,6 +51,7 @@ def spoiled(records: RunRecords) -> list[dict[str, Any]]:
     numbers = {group.seq: group.content["group"] for group in records.of_kind("group")}
     return [
         {
+            "seq": record.seq,
             "utc": record.utc,
             "group": numbers[record.content["record"]]
             if record.kind == "exclusion"

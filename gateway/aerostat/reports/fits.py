@@ -130,6 +130,10 @@ def verdicts_text(verdicts: Sequence[Document]) -> str:
 
 
 def budget_text(budget: Document, heading: str = "Uncertainty budget") -> str:
+    return table(*budget_rows(budget, heading))
+
+
+def budget_rows(budget: Document, heading: str) -> tuple[list[str], list[list[str]]]:
     """Sources by rows and results by columns, without the sources that matter to none."""
     quantities = [(key, title, unit) for key, title, unit, _ in WEIGHT_QUANTITIES if budget.get(key)]
     columns = []
@@ -137,7 +141,7 @@ def budget_text(budget: Document, heading: str = "Uncertainty budget") -> str:
         largest = budget[key][0]["u"]
         columns.append({line["source"]: line["u"] for line in budget[key] if line["u"] >= 0.005 * largest})
     sources = dict.fromkeys(source for column in columns for source in column)
-    return table(
+    return (
         [heading, *(f"{title.removesuffix(' mass')} ({unit})" for _, title, unit in quantities)],
         [[source, *(two_digits(column.get(source)) for column in columns)] for source in sources],
     )

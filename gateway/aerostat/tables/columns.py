@@ -5,11 +5,13 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from aerostat.errors import InputError
-from aerostat.tables.units import Dimension, plain, words
+from aerostat.tables.expanded import spelling_of
+from aerostat.tables.grid import MOST_COLUMNS
+from aerostat.tables.units import PURE_NUMBER, Dimension, plain, words
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Heading:
     index: int
     text: str
     unit: str | None
+    factor: float | str | None = None
+    """Of an expanded uncertainty: its coverage factor, or the name of the column that holds it."""
 
 
 def _candidates(text: str, columns: Sequence[Column]) -> list[tuple[Column, str]]:
@@ -72,26 +76,65 @@ def _understand(index: int, text: str, columns: Sequence[Column]) -> Heading | N
     return None
 
 
+def _uncertainty(index: int, text: str, columns: Sequence[Column], left: Heading | None) -> Heading | None:
+    """A heading such as `U (k=2) in mg`. If it names no quantity, it is of the column on its left."""
+    rest = spelling_of(text).rest
+    if words(rest)[:1] != ["u"]:
+        return None
+    heading = _understand(index, rest, columns)
+    if heading is None and left and left.index == index - 1:
+        heading = _understand(index, " ".join(["u", left.column.name, *words(rest)[1:]]), columns)
+    return heading and replace(heading, text=text)
+
+
+def _with_factors(found: dict[str, Heading], cells: Sequence[str], place: str) -> dict[str, Heading]:
+    """Give each expanded uncertainty its k: from its heading, the column on its right, or the only such."""
+    factors = {
+        index: Heading(Column(f"k {index}", PURE_NUMBER), index, text, "")
+        for index, text in enumerate(cells)
+        if words(text) in (["k"], ["coverage", "factor"], ["coverage", "factor", "k"])
+    }
+    spellings = {name: spelling_of(each.text) for name, each in found.items() if name.startswith("u_")}
+    for name, spelling in spellings.items():
+        heading = found[name]
+        beside = factors.get(heading.index + 1) or (
+            next(iter(factors.values())) if len(factors) == 1 else None
+        )
+        if spelling.factor is not None:
+            found[name] = replace(heading, factor=spelling.factor)
+        elif beside and spelling.is_expanded is not False:
+            found[name], found[beside.column.name] = replace(heading, factor=beside.column.name), beside
+        elif spelling.is_expanded:
+            raise InputError(
+                f"{place}: a capital U or a bare 'uncertainty', as in {heading.text!r}, is an expanded "
+                "uncertainty. Add a column k or write (k=2) in the heading; for a standard uncertainty, "
+                f"name it {heading.column.example}."
+            )
+    if factors and spellings and not any(each.factor for each in found.values()):
+        text = found[next(iter(spellings))].text
+        raise InputError(
+            f"{place}: there is a column k, but {text!r} is a standard uncertainty. If it is expanded, write "
+            "its U as a capital; if not, remove the column k."
+        )
+    return found
+
+
 def read_header(cells: Sequence[str], columns: Sequence[Column], place: str) -> dict[str, Heading]:
     """Match headings to columns. Others are ignored, unless they look like a column that is missing."""
     found: dict[str, Heading] = {}
-    strangers = []
-    for index, text in enumerate(cells):
-        heading = _understand(index, text, columns)
+    strangers, left = [], None
+    for index, text in enumerate(cells[:MOST_COLUMNS]):
+        heading = _uncertainty(index, text, columns, left) or _understand(index, text, columns)
         if heading is None:
             strangers.append(text)
             continue
-        name = heading.column.name
+        name, left = heading.column.name, heading
         if name in found:
             raise InputError(
                 f"{place}: {found[name].text!r} and {text!r} both give the {name}. Remove one of them."
             )
-        if name.startswith("u_") and re.match(r"U[ _(]*[a-z]", plain(text)):
-            raise InputError(
-                f"{place}: a capital U, as in {text!r}, is an expanded uncertainty. "
-                f"Divide it by its coverage factor k, and name the column {heading.column.example}."
-            )
         found[name] = heading
+    found = _with_factors(found, cells, place)
 
     absent = [column for column in columns if column.name not in found]
     for text in strangers:
@@ -106,6 +149,18 @@ def read_header(cells: Sequence[str], columns: Sequence[Column], place: str) -> 
 
 def _challenge(text: str, absent: Sequence[Column], place: str) -> None:
     """Ignoring a column that was meant to count would change the result in silence."""
+    rest = spelling_of(text).rest
+    if words(rest)[:1] == ["u"] and (open_ones := [each for each in absent if each.name.startswith("u_")]):
+        unit = " ".join(words(rest)[1:])
+        fitting = [
+            each for each in open_ones if each.dimension and each.dimension.unit_named(unit) is not None
+        ]
+        if fitting or not unit:
+            raise InputError(
+                f"{place}: the column {text!r} does not say of what, or in which unit. Name it like "
+                f"{(fitting or open_ones)[0].example}, or put it with its unit just right of its quantity."
+            )
+        text = text if _candidates(text, absent) or rest == plain(text) else rest
     for column, rest in _candidates(text, absent):
         if column.dimension and column.dimension.usual_unit:
             problem = "a unit that is not known" if rest else "no unit"

@@ -14,13 +14,23 @@ from aerostat.tables.units import NUMBER, plain
 
 DELIMITERS = (",", ";", "\t", "|")
 
+MOST_ROWS, MOST_COLUMNS = 1_000_000, 2000
+
 _NUMBER = re.compile(NUMBER)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _BOTH_MARKS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?!\1)[.,][0-9]+")
 _DIGIT_GROUPS = re.compile(r"[+-]?[0-9]{1,3}(?:[ '’][0-9]{3})*(?:[.,](?:[0-9]{3} )*[0-9]+)?")
 
 
-@dataclass(frozen=True)
+def too_many_rows(name: str) -> InputError:
+    return InputError(f"{name}: has over {MOST_ROWS:,} rows. Split it, or check that it is the right file.")
+
+
+class Exact(str):
+    """A number that a workbook holds as one. No doubt about its decimal mark can arise."""
+
+
+@dataclass(frozen=True, slots=True)
 class Line:
     number: int
     cells: list[str]
@@ -55,11 +65,23 @@ class NumberStyle:
 
     def __init__(self, cells: Iterable[str]) -> None:
         self._marks: set[str] = set()
-        for text in map(_bare, cells):
+        for cell in cells:
+            # Most cells of a long file can tell nothing new.
+            if isinstance(cell, Exact) or (
+                "," not in cell and cell.isascii() and ("." not in cell or "." in self._marks)
+            ):
+                continue
+            text = _bare(cell)
             if _NUMBER.fullmatch(text.replace(",", ".")) and not _THOUSANDS.fullmatch(text):
                 self._marks.update(mark for mark in ".," if mark in text)
 
+    def is_plain(self, cell: str) -> bool:
+        """Whether it is a number just as Python would read it."""
+        return bool(_NUMBER.fullmatch(cell)) and (isinstance(cell, Exact) or "," not in self._marks)
+
     def read(self, cell: str, place: str) -> Decimal:
+        if self.is_plain(cell):
+            return Decimal(cell)
         text = _bare(cell)
         if not _NUMBER.fullmatch(text.replace(",", ".")):
             raise InputError(

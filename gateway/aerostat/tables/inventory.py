@@ -26,7 +26,7 @@ _YES_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0
 
 
 def inventory_table(path: Path) -> Table:
-    nominal = Column("nominal", units.MASS_G, aliases=("nominal_mass",))
+    nominal = Column("nominal", units.MASS_G, aliases=("nominal_mass", "nominal_value"))
     return Table(path, [Column("id", required=True), nominal, *_TEXTS.values(), *_DATES, *QUANTITY_COLUMNS])
 
 

@@ -1,23 +1,36 @@
 """Bare matrices: numbers with no header."""
 
 import re
+from itertools import dropwhile
 from pathlib import Path
 
 from aerostat.errors import InputError
-from aerostat.tables.grid import NumberStyle, split_lines
-from aerostat.tables.text import name_of, read_text
+from aerostat.tables.grid import Line, NumberStyle, split_lines
+from aerostat.tables.sources import split_sheet
+from aerostat.tables.text import decoded, name_of, read_bytes
+from aerostat.tables.workbook import Workbook, is_workbook
 
 # Leading lines that start with a word, and not with a number.
 _TITLE = r'(?:[\s,;"]*(?:#|[^\W\d]{2}).*\n)+'
 
 
-def read_matrix(path: Path) -> list[list[float]]:
-    name = name_of(path)
-    text = read_text(path)
+def _lines(data: bytes, name: str, sheet: str | None) -> list[Line]:
+    if is_workbook(data):
+        book = Workbook(data, name)
+        if sheet not in book.titles and (sheet or len(book.visible) != 1):
+            raise InputError(f"{name}: name the matrix's sheet, like {name}#{book.titles[0]}")
+        book.check(sheet := sheet or book.visible[0])
+        return list(dropwhile(lambda line: re.match(_TITLE, " ".join(line.cells) + "\n"), book.lines(sheet)))
+    text = decoded(data, name)
     if title := re.match(_TITLE, text):
         text = "\n" * title[0].count("\n") + text[title.end() :]
-    delimiter = next((mark for mark in ";\t|," if mark in text), " ")
-    lines = list(split_lines(text, delimiter, name))
+    return list(split_lines(text, next((mark for mark in ";\t|," if mark in text), " "), name))
+
+
+def read_matrix(path: Path) -> list[list[float]]:
+    path, sheet = split_sheet(path)
+    name = name_of(path)
+    lines = _lines(read_bytes(path), name, sheet)
     if not lines:
         raise InputError(f"{name}: is empty. It needs a square matrix of numbers, with no header.")
     # Spreadsheets leave empty columns on either side.

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.tables import units
 from aerostat.tables.columns import Column
 from aerostat.tables.table import Table
+from aerostat.tables.writing import as_csv, write_file
 
 _TIME = Column("time", units.TIME_S, aliases=("timestamp", "date_time"), unit_optional=True)
 
@@ -39,6 +39,16 @@ _WEIGHING = {
         ("co2_ppm",): (Column("co2", units.FRACTION_PPM),),
     }.items()
     for name, column in zip(names, columns, strict=True)
+}
+# The instruments' own errors, which all rows share.
+_SHARED = {
+    "u_sensitivity": Column("u_sensitivity", units.PURE_NUMBER),
+    "u_thermometer_K": Column("u_thermometer", units.TEMPERATURE_STEP_K),
+    "u_barometer_offset_Pa": Column("u_barometer_offset", units.PRESSURE_PA),
+    "u_barometer_gain": Column("u_barometer_gain", units.PURE_NUMBER),
+    "u_hygrometer_offset_percent": Column("u_hygrometer_offset", units.HUMIDITY_PERCENT),
+    "u_hygrometer_gain": Column("u_hygrometer_gain", units.PURE_NUMBER),
+    "u_co2_ppm": Column("u_co2", units.FRACTION_PPM),
 }
 
 
@@ -67,12 +77,18 @@ def sheet_table(path: Path, *, loads_required: bool = True) -> Table:
 
 
 def groups_table(path: Path) -> Table:
-    return Table(path, [*_WEIGHING.values(), _TIME, Column("test")])
+    return Table(path, [*_WEIGHING.values(), *_SHARED.values(), _TIME, Column("test")])
 
 
 def comparisons_table(path: Path) -> Table:
     return Table(
-        path, [Column("test", required=True), Column("reference", required=True), *_WEIGHING.values()]
+        path,
+        [
+            Column("test", required=True),
+            Column("reference", required=True),
+            *_WEIGHING.values(),
+            *_SHARED.values(),
+        ],
     )
 
 
@@ -80,17 +96,9 @@ def scheme_table(path: Path) -> Table:
     return Table(path, [Column("test", required=True), Column("reference", required=True)])
 
 
-def write_scheme(path: Path, scheme: Iterable[Comparison]) -> None:
-    def cell(load: Sequence[str]) -> str:
-        # A space keeps a spreadsheet from taking an id for a formula, and is dropped on reading.
-        return " " * load[0].startswith(("=", "-", "@")) + "+".join(load)
-
-    try:
-        with path.open("x", encoding="utf-8-sig", newline="") as file:
-            rows = ([cell(row.test), cell(row.reference)] for row in scheme)
-            csv.writer(file).writerows([["test", "reference"], *rows])
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Give a new file's name.") from None
+def write_scheme(path: Path, scheme: Iterable[Comparison], overwrite: bool) -> None:
+    rows = (["+".join(row.test), "+".join(row.reference)] for row in scheme)
+    write_file(path, as_csv([["test", "reference"], *rows]), overwrite=overwrite)
 
 
 def _loads(table: Table, name: str) -> list[tuple[str, ...]]:
@@ -138,7 +146,9 @@ def weighings_of(table: Table, *, time_s: list[float] | None = None, **options: 
     """`options` are further arguments of `Weighings.of`."""
     differences = table.numbers("difference")
     given = {
-        name: table.optional_numbers(column.name) for name, column in _WEIGHING.items() if not column.required
+        name: table.optional_numbers(column.name)
+        for name, column in (_WEIGHING | _SHARED).items()
+        if not column.required
     }
     given["time_s"] = time_s
     for name, value in options.items():

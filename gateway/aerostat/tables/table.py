@@ -6,33 +6,36 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from decimal import Decimal
 from pathlib import Path
 
 from aerostat.errors import InputError
-from aerostat.tables.columns import Column, read_header, recognised
-from aerostat.tables.grid import DELIMITERS, Line, NumberStyle, split_lines
-from aerostat.tables.text import name_of, read_text
+from aerostat.tables.columns import Column, Heading, read_header
+from aerostat.tables.grid import Line, NumberStyle
+from aerostat.tables.sources import find_table
 from aerostat.tables.times import dates_of, seconds_of
 from aerostat.tables.units import HUMIDITY_PERCENT, NUMBER, check_humidity, plain
+from aerostat.tables.writing import FORMULA_MARKS
 
-_LINES_ABOVE_HEADER = 50
+# Student's t for one degree of freedom is 12.7, or 13.97 for 95.45 %.
+_LARGEST_FACTOR = 14
 _BLANKS = frozenset({"", "-", "n/a", "na", "null", "none"})
 
 
 class Table:
-    """A CSV or TSV file whose columns are known by name, with their values in our own units."""
+    """A text file or a workbook's sheet, with its columns known by name and their values in our units."""
 
     def __init__(self, path: Path, columns: Sequence[Column]) -> None:
-        self.name = name_of(path)
-        header, lines = self._split(read_text(path), columns)
-        self._headings = read_header(header.cells, columns, f"{self.name}, line {header.number}")
+        source = find_table(path, columns)
+        self.name, self._noun, header, lines = source.name, source.line_noun, source.header, source.lines
+        self.fingerprint = {Path(self.name).name: source.sha256}
+        self._headings = read_header(header.cells, columns, f"{self.name}, {self._noun} {header.number}")
         self._lines = [line for line in lines if line.cells != header.cells and not self._is_comment(line)]
         if not self._lines:
             raise InputError(f"{self.name}: there are no rows below the header. Add the data.")
         width = max(index for index, cell in enumerate(header.cells) if cell) + 1
         for line in self._lines:
-            if any(line.cells[width:]):
+            if source.line_noun == "line" and any(line.cells[width:]):
                 raise InputError(
                     f"{self.name}, line {line.number}: there are more cells than headings. If its numbers "
                     "have decimal commas, separate the cells with semicolons."
@@ -44,33 +47,7 @@ class Table:
     @staticmethod
     def _is_comment(line: Line) -> bool:
         # `#1` can be the id of a weight.
-        return re.match(r"#(\s|$)", line.cells[0]) is not None
-
-    def _split(self, text: str, columns: Sequence[Column]) -> tuple[Line, list[Line]]:
-        """The header is the line, under the delimiter, that names the most columns."""
-        if not text.strip():
-            raise InputError(f"{self.name}: is empty. It needs a header, such as {self._usual(columns)}.")
-        start = "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
-        score, delimiter, position = max(
-            (
-                (recognised(line.cells, columns), delimiter, position)
-                for delimiter in DELIMITERS
-                for position, line in enumerate(split_lines(start, delimiter, self.name))
-            ),
-            key=lambda trial: (trial[0], -trial[2]),
-            default=(0, ",", 0),
-        )
-        if not score:
-            raise InputError(
-                f"{self.name}: no header names the columns {self._usual(columns)}. Add one, if it is the "
-                "right file."
-            )
-        header, *lines = islice(split_lines(text, delimiter, self.name), position, None)
-        return header, lines
-
-    @staticmethod
-    def _usual(columns: Sequence[Column]) -> str:
-        return ",".join(column.example for column in columns if column.required)
+        return line.cells[0][:1] == "#" and not line.cells[0][1:2].strip()
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -85,7 +62,7 @@ class Table:
 
     def place(self, row: int, name: str | None = None) -> str:
         column = f", column {self._headings[name].text!r}" if name else ""
-        return f"{self.name}, line {self._lines[row].number}{column}"
+        return f"{self.name}, {self._noun} {self._lines[row].number}{column}"
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -101,15 +78,22 @@ class Table:
     def _cells(self, name: str) -> list[str]:
         return [line.cells[self._headings[name].index] for line in self._lines]
 
+    def _texts(self, name: str) -> list[str]:
+        """Without the apostrophe that keeps a spreadsheet from taking a text for a formula."""
+        return [
+            str(cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_MARKS) else cell)
+            for cell in self._cells(name)
+        ]
+
     def texts(self, name: str) -> list[str]:
-        cells = self._cells(name)
+        cells = self._texts(name)
         if "" in cells:
             raise InputError(f"{self.place(cells.index(''), name)}: is empty. Fill it in.")
         return cells
 
     def sparse_texts(self, name: str) -> list[str | None]:
         return (
-            [None if _is_blank(cell) else cell for cell in self._cells(name)]
+            [None if _is_blank(cell) else cell for cell in self._texts(name)]
             if name in self
             else [None] * len(self)
         )
@@ -127,7 +111,35 @@ class Table:
         """A column in which any cell may be empty, and which may be absent."""
         if name not in self:
             return [None] * len(self)
-        return [self._number(cell, row, name) for row, cell in enumerate(self._cells(name))]
+        heading, cells = self._headings[name], self._cells(name)
+        dimension, is_plain = heading.column.dimension, self._style.is_plain
+        assert dimension is not None
+        if dimension is not HUMIDITY_PERCENT and all(map(is_plain, cells)):
+            # The same as cell by cell, and many times faster.
+            unit = heading.unit or dimension.usual_unit
+            values: list[float | None] = [dimension.convert(Decimal(cell), unit) for cell in cells]
+            if math.inf not in values and -math.inf not in values:
+                return self._standard(values, heading)
+        return self._standard([self._number(cell, row, name) for row, cell in enumerate(cells)], heading)
+
+    def _standard(self, values: list[float | None], heading: Heading) -> list[float | None]:
+        """An expanded uncertainty is divided by its coverage factor."""
+        if heading.factor is None:
+            return values
+        in_column = isinstance(heading.factor, str)
+        factors = (
+            self.sparse_numbers(heading.factor)
+            if isinstance(heading.factor, str)
+            else [heading.factor] * len(self)
+        )
+        for row, (value, k) in enumerate(zip(values, factors, strict=True)):
+            if value and not (k and 1 <= k <= _LARGEST_FACTOR):
+                place = self.place(row, str(heading.factor) if in_column else heading.column.name)
+                raise InputError(
+                    f"{place}: {heading.text!r} needs its coverage factor. Give a k from 1 to "
+                    f"{_LARGEST_FACTOR}."
+                )
+        return [value / k if value and k else value for value, k in zip(values, factors, strict=True)]
 
     def numbers(self, name: str) -> list[float]:
         values = self.sparse_numbers(name)

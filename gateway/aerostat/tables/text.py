@@ -1,6 +1,7 @@
 """Text files, however they were saved."""
 
 import codecs
+import os
 import re
 import sys
 import unicodedata
@@ -26,27 +27,46 @@ def name_of(path: Path) -> str:
 
 
 def read_text(path: Path) -> str:
-    """The file's text with plain line ends. A path of `-` is standard input."""
+    return decoded(read_bytes(path), name_of(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    """A path of `-` is standard input."""
     try:
         if str(path) == "-":
             data = sys.stdin.buffer.read(_LARGEST_BYTES + 1)
         else:
             with path.open("rb") as file:
+                _check_size(os.fstat(file.fileno()).st_size, path)
                 data = file.read(_LARGEST_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the name and its folder."
         ) from None
-    if len(data) > _LARGEST_BYTES:
+    _check_size(len(data), path)
+    return data
+
+
+def _check_size(size: int, path: Path) -> None:
+    if size > _LARGEST_BYTES:
         raise InputError(
             f"{name_of(path)}: is larger than {_LARGEST_BYTES // 10**6} MB. Is it the right file?"
         )
-    text = _decode(data, name_of(path))
+
+
+def decoded(data: bytes, name: str) -> str:
+    """With plain line ends."""
+    text = _decode(data, name)
     if text is None or "\0" in text:
-        raise InputError(f"{name_of(path)}: is not a text file. Save it as UTF-8 text; a workbook, as CSV.")
-    # Ids that look alike must be alike, whichever way an accent or a space was encoded.
-    text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(
+            f"{name}: is not a text file. Save it as UTF-8 text; a table may also be an xlsx workbook."
+        )
+    return cleaned(text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def cleaned(text: str) -> str:
+    """Ids that look alike must be alike, whichever way an accent or a space was encoded."""
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
 def _decode(data: bytes, name: str) -> str | None:

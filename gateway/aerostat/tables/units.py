@@ -51,6 +51,8 @@ class Dimension:
 
     def convert(self, number: Decimal, unit: str) -> float:
         # In decimal, so that a value gives the same float in whichever unit it was written.
+        if self.factors[unit] == "1" and unit not in self.zeros:
+            return float(number) + 0.0
         return float(number * Decimal(self.factors[unit]) + Decimal(self.zeros.get(unit, 0)))
 
     def parse(self, text: str, place: str, *, bare_unit: str | None = None) -> float:

@@ -15,8 +15,10 @@ from aerostat.tables.columns import Column
 from aerostat.tables.table import Table
 
 _BY_FIELD = {
-    "true_correction_mg": Column("true_correction", units.MASS_MG),
-    "conventional_correction_mg": Column("conventional_correction", units.MASS_MG),
+    "true_correction_mg": Column("true_correction", units.MASS_MG, aliases=("true_mass_correction",)),
+    "conventional_correction_mg": Column(
+        "conventional_correction", units.MASS_MG, aliases=("conventional_mass_correction",)
+    ),
     "volume_cm3": Column("volume", units.VOLUME_CM3),
     "density_kg_m3": Column("density", units.DENSITY_KG_M3),
     "expansion_per_K": Column("expansion", units.EXPANSION_PER_K),
@@ -26,7 +28,7 @@ _BY_FIELD = {
 QUANTITY_COLUMNS = [each for column in _BY_FIELD.values() for each in column.with_u()]
 _COLUMNS = [
     Column("id", required=True),
-    Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass",)),
+    Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
     Column("role", required=True),
     Column("class", aliases=("accuracy_class", "oiml_class")),
     Column("tolerance", units.MASS_MG),
@@ -47,6 +49,7 @@ def quantities_of(table: Table) -> dict[str, list[float | None]]:
 class WeightsTable:
     def __init__(self, path: Path) -> None:
         self._table = table = Table(path, _COLUMNS)
+        self.fingerprint = table.fingerprint
         self._ids = table.texts("id")
         fields: dict[str, list[Any]] = {
             "id": self._ids,

@@ -1,0 +1,195 @@
+"""`aerostat report` and `aerostat export`, and the same for a fit from files."""
+
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, parse_number, tell, warn
+from aerostat.errors import InputError
+
+Dossier = Mapping[str, Any]
+
+_DETAILS_FILE, _DETAILS_VARIABLE = "laboratory.toml", "AEROSTAT_LABORATORY"
+_FORMATS = {".html": "html", ".htm": "html", ".xml": "dcc", ".xlsx": "xlsx", ".json": "json", "": "csv"}
+
+Run = Annotated[str | None, typer.Argument(help="A run's number, or `last`.")]
+Result = Annotated[str | None, typer.Option(metavar="N", help="In place of a run, a result on record.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that is there.")]
+DetailsFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--details", metavar="TOML", help="The laboratory, the customer and the number. May be repeated."
+    ),
+]
+Reports = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--report",
+        metavar="FILE",
+        help="Also write .html, .xml (DCC), .xlsx, .json or a folder of CSV. May be repeated.",
+    ),
+]
+
+
+def _format_of(path: Path) -> str:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(
+            f"{path}: its ending names no format. Use .html, .xml, .xlsx or .json; or none, for a folder of "
+            "CSV."
+        )
+    return _FORMATS[path.suffix.lower()]
+
+
+def _details(given: Sequence[Path], data: Path | None) -> dict[str, Any]:
+    from aerostat.tables.details import read_details
+
+    usual = [Path(named).expanduser()] if (named := os.environ.get(_DETAILS_VARIABLE)) else []
+    usual += [data / _DETAILS_FILE] if data and (data / _DETAILS_FILE).exists() else []
+    return read_details([*usual, *given])
+
+
+def _write(
+    dossier: Dossier, kind: str, path: Path, details: Dossier, only: Sequence[str], overwrite: bool
+) -> list[str]:
+    """Returns its warnings."""
+    from aerostat.reports import dcc, export
+    from aerostat.tables.writing import write_file, write_folder
+
+    warnings = list(dossier["notices"])
+    if kind == "csv":
+        write_folder(path, export.csv_files(dossier), overwrite=overwrite)
+        return warnings
+    if kind == "html":
+        from aerostat.reports.html import html_report
+
+        data = html_report(dossier, details, only)
+    elif kind == "dcc":
+        data = dcc.certificate(dossier, details, only)
+        if missing := dcc.lacking(details):
+            warnings.append(
+                f"The certificate is marked DRAFT, as it names no {', '.join(missing)}. Give --details."
+            )
+    else:
+        data = export.workbook(dossier) if kind == "xlsx" else export.json_document(dossier)
+    write_file(path, data, overwrite=overwrite)
+    return warnings
+
+
+@dataclass
+class FitReports:
+    """The files that a fit is to write. What would stop them is found before anything is kept on record."""
+
+    paths: list[Path] | None
+    details_files: list[Path] | None
+    overwrite: bool
+    data: Path | None = None
+
+    def __post_init__(self) -> None:
+        from aerostat.tables.writing import check_free
+
+        self._kinds = {path: _format_of(path) for path in self.paths or ()}
+        for path in self._kinds:
+            check_free(path, self.overwrite)
+        self._details = _details(self.details_files or (), self.data) if self.paths else {}
+
+    def write(
+        self,
+        procedure: str,
+        result: Dossier,
+        files: Mapping[str, str],
+        weights: Sequence[Any] = (),
+        conditions: Mapping[str, list[float]] | None = None,
+        day: date | None = None,
+    ) -> None:
+        if not self._kinds:
+            return
+        from aerostat.journal.store import JournalReader
+        from aerostat.procedures import dossier
+
+        if self.data and result.get("number"):
+            with JournalReader(self.data) as journal:
+                found = dossier.of_result(journal, result["number"])
+        else:
+            found = dossier.of_fit(procedure, result, files, weights, conditions or {}, day)
+        for path, kind in self._kinds.items():
+            warn(_write(found, kind, path, self._details, (), self.overwrite))
+            tell(f"Wrote {path}.")
+
+
+def _gather(data: Path, run: str | None, result: str | None, output: Path, overwrite: bool) -> Dossier:
+    from aerostat.journal.store import JournalReader
+    from aerostat.procedures import dossier
+    from aerostat.tables.writing import check_free
+
+    if run and result:
+        raise InputError("Give a run or --result, not both.")
+    check_free(output, overwrite)
+    with JournalReader(data) as journal:
+        if result:
+            return dossier.of_result(journal, parse_number(result, "result"))
+        number = parse_number(run or "last", "run")
+        return dossier.of_run(journal, number) if number else dossier.of_latest(journal)
+
+
+def report(
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
+    run: Run = None,
+    kind: Annotated[
+        Literal["html", "dcc"] | None,
+        typer.Option("--format", case_sensitive=False, help="Default: dcc for a name in .xml, else html."),
+    ] = None,
+    result: Result = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="This weight alone. May be repeated.")
+    ] = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """A report to print, or a digital calibration certificate."""
+    chosen = kind or ("dcc" if output.suffix.lower() == ".xml" else "html")
+    dossier = _gather(data, run, result, output, overwrite)
+    warnings = _write(dossier, chosen, output, _details(details or (), data), only or (), overwrite)
+    emit(
+        {"output": str(output), "format": chosen, "warnings": warnings}, as_json, lambda _: f"Wrote {output}."
+    )
+
+
+def _refit(dossier: Dossier, kind: str, output: Path) -> str | None:
+    if dossier["refit"] is None or kind == "json" or (kind == "xlsx" and dossier.get("prior")):
+        return None
+    groups, weights = (output / name if kind == "csv" else output for name in ("groups.csv", "weights.csv"))
+    prior = ["--prior", output / "prior.json"] if dossier.get("prior") else []
+    words = ["aerostat", "fit", dossier["procedure"], groups, "--weights", weights, *prior, *dossier["refit"]]
+    return shlex.join(map(str, words))
+
+
+def export(
+    output: Annotated[Path, typer.Option(metavar="PATH", help="The file to write; for CSV, a folder.")],
+    run: Run = None,
+    kind: Annotated[
+        Literal["csv", "xlsx", "json"] | None,
+        typer.Option("--format", case_sensitive=False, help="Default: by the name's ending, else csv."),
+    ] = None,
+    result: Result = None,
+    overwrite: Overwrite = False,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """A run's raw readings, climate, groups and result, for other programs."""
+    chosen = kind or {".xlsx": "xlsx", ".json": "json"}.get(output.suffix.lower(), "csv")
+    dossier = _gather(data, run, result, output, overwrite)
+    warnings, refit = _write(dossier, chosen, output, {}, (), overwrite), _refit(dossier, chosen, output)
+    text = f"Wrote {output}." + (f" This makes the result again:\n  {refit}" if refit else "")
+    emit(
+        {"output": str(output), "format": chosen, "refit": refit, "warnings": warnings},
+        as_json,
+        lambda _: text,
+    )

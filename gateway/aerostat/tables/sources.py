@@ -1,0 +1,95 @@
+"""Finding a table in a file: its sheet or its delimiter, and its header."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from itertools import islice
+from pathlib import Path
+
+from aerostat.errors import InputError, suggestion
+from aerostat.tables.columns import Column, recognised
+from aerostat.tables.grid import DELIMITERS, MOST_COLUMNS, MOST_ROWS, Line, split_lines, too_many_rows
+from aerostat.tables.text import decoded, name_of, read_bytes
+from aerostat.tables.workbook import Workbook, is_workbook
+
+_LINES_ABOVE_HEADER = 50
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    """With the sheet, if it is one."""
+    line_noun: str
+    sha256: str
+    header: Line
+    lines: list[Line]
+
+
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """`book.xlsx#Sheet` names a sheet, unless a file has that very name."""
+    file, mark, sheet = str(path).partition(".xlsx#")
+    return (Path(f"{file}.xlsx"), sheet) if mark and not path.exists() else (path, None)
+
+
+def _usual(columns: Sequence[Column]) -> str:
+    return ",".join(column.example for column in columns if column.required)
+
+
+def _best_header(lines: Iterable[Line], columns: Sequence[Column]) -> tuple[int, int]:
+    """How many columns the best of these lines names, and minus its position."""
+    scores = (
+        (recognised(line.cells[:MOST_COLUMNS], columns), -position) for position, line in enumerate(lines)
+    )
+    return max(scores, default=(0, 0))
+
+
+def _of_text(text: str, name: str, columns: Sequence[Column]) -> tuple[tuple[int, int], Iterator[Line]]:
+    if not text.strip():
+        raise InputError(f"{name}: is empty. It needs a header, such as {_usual(columns)}.")
+    if text.count("\n") - text.count("\n\n") > 1.05 * MOST_ROWS:
+        raise too_many_rows(name)
+    start = "\n".join(text[:1_000_000].split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
+    scores = {mark: _best_header(split_lines(start, mark, name), columns) for mark in DELIMITERS}
+    delimiter = max(scores, key=scores.__getitem__)
+    return scores[delimiter], split_lines(text, delimiter, name)
+
+
+def _sheet_of(book: Workbook, name: str, columns: Sequence[Column]) -> str:
+    """The only visible one that has every column which is required."""
+    required = [column for column in columns if column.required]
+    scores = {
+        title: _best_header(book.lines(title, _LINES_ABOVE_HEADER), required)[0] for title in book.visible
+    }
+    fitting = [title for title, score in scores.items() if score == len(required)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{name}: {', '.join(map(repr, fitting))} could each be the table. Name one: {name}#{fitting[0]}"
+        )
+    return max(scores, key=scores.__getitem__, default=book.titles[0])
+
+
+def find_table(path: Path, columns: Sequence[Column]) -> Source:
+    path, sheet = split_sheet(path)
+    data, name, noun = read_bytes(path), name_of(path), "line"
+    if is_workbook(data):
+        book = Workbook(data, name)
+        if (sheet := sheet or _sheet_of(book, name, columns)) not in book.titles:
+            raise InputError(f"{name}: has no sheet {sheet!r}. {suggestion(sheet, book.titles)}")
+        book.check(sheet)
+        name, noun = f"{name}, sheet {sheet!r}", "row"
+        (score, position), lines = (
+            _best_header(book.lines(sheet, _LINES_ABOVE_HEADER), columns),
+            book.lines(sheet),
+        )
+    else:
+        (score, position), lines = _of_text(decoded(data, name), name, columns)
+    if not score:
+        raise InputError(
+            f"{name}: no header names the columns {_usual(columns)}. Add one, if it is the right file."
+        )
+    header, *rows = islice(lines, -position, -position + MOST_ROWS + 2)
+    if len(rows) > MOST_ROWS:
+        raise too_many_rows(name)
+    return Source(name, noun, sha256(data).hexdigest(), header, rows)

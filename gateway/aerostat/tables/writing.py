@@ -1,0 +1,107 @@
+"""Writing files: whole or not at all, over nothing unasked, and with users' text kept as text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from aerostat.errors import InputError
+
+Rows = Iterable[Sequence[Any]]
+
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+_CONTROL_CODES = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_MOST_SHEET_ROWS = 1_048_576
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path}: is already there. Give a new file's name, or add --overwrite.")
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[Path]:
+    try:
+        with tempfile.TemporaryDirectory(prefix=".aerostat-", dir=path.absolute().parent) as folder:
+            yield Path(folder)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Check its folder and its disk."
+        ) from None
+
+
+def _flushed(path: Path, data: bytes) -> Path:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    return path
+
+
+def write_file(path: Path, data: bytes, *, overwrite: bool = False) -> None:
+    check_free(path, overwrite)
+    with _beside(path) as scratch:
+        whole = _flushed(scratch / "new", data)
+        check_free(path, overwrite)
+        whole.replace(path)
+
+
+def write_folder(path: Path, files: Mapping[str, bytes], *, overwrite: bool = False) -> None:
+    """To overwrite a folder is to replace the files of these names. Its others stay."""
+    check_free(path, overwrite)
+    with _beside(path) as scratch:
+        (folder := scratch / "new").mkdir()
+        written = [_flushed(folder / name, data) for name, data in files.items()]
+        if not path.exists():
+            folder.rename(path)
+        for file in filter(Path.exists, written):
+            shutil.move(file, path / file.name)
+
+
+def xml_safe(text: str) -> str:
+    """XML cannot hold most control codes, even escaped."""
+    return _CONTROL_CODES.sub(lambda code: ascii(code[0])[1:-1], text)
+
+
+def as_csv(rows: Rows) -> bytes:
+    """A spreadsheet takes a leading apostrophe for "this is text", and so does our reader."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_MARKS) else cell
+            for cell in row
+        ]
+        for row in rows
+    )
+    return text.getvalue().encode("utf-8-sig", "backslashreplace")
+
+
+def as_xlsx(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def as_text(text: str) -> Any:
+        cell = WriteOnlyCell(sheet, xml_safe(text))
+        cell.data_type = "s"
+        return cell
+
+    if long := [title for title, rows in sheets.items() if len(rows) > _MOST_SHEET_ROWS]:
+        raise InputError(f"The {long[0]} has more rows than a sheet can hold. Export it as CSV.")
+    book, packed = Workbook(write_only=True), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for column in range(max(map(len, rows[:20]), default=0)):
+            sheet.column_dimensions[get_column_letter(column + 1)].width = 24
+        for row in rows:
+            sheet.append([as_text(cell) if isinstance(cell, str) else cell for cell in row])
+    book.save(packed)
+    return packed.getvalue()
