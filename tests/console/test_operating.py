@@ -87,7 +87,8 @@ async def test_pause_vent_resume_and_abort_each_ask_first(live):
         await me.open("a", "cannot be resumed")
         await me.press("escape")
         await me.open("a", "cannot be resumed")
-        await me.press("enter")
+        await me.press("enter", "enter", "enter")
+        await me.sees("To confirm, press Tab")
         assert live.request("status")["run"]["state"] == "running"
         await me.confirm()
         await live.hurry(me.sees("Run 1 was aborted"))
@@ -129,7 +130,37 @@ async def test_one_key_makes_the_rig_safe_from_anywhere(live, keys):
         assert live.rig.plant.valves
         await me.press("f9")
         await me.until(lambda: live.rig.plant.valves is None and live.rig.plant.bath_target_K is None)
-    assert live.request("status")["run"]["state"] == "paused" and actions(live) == ["Made the rig safe"]
+    assert live.request("status")["run"]["state"] == "paused" and actions(live) == ["Asked for a safe rig"]
+
+
+async def test_a_rig_that_did_not_obey_is_not_called_safe(live):
+    live.begin()
+    async with at_console(live.data) as me:
+        await me.sees("the controller is at work")
+        live.on_rig(live.rig.script.add, Fault("unplug", "pace", for_min=20))
+        await me.sees("trying again by itself")
+        await me.press("f9", "k")
+        await me.sees("NOT SAFE", "PAUSED: It was stopped by hand")
+        await me.sees_no("trying again by itself")
+        await me.open("8", "pressure controller FAULT")
+        assert "NOT SAFE" in me.screen
+        await live.hurry(me.sees("PAUSED Run 1", "pressure controller ok"))
+        assert live.rig.plant.valves is None
+        await me.open("1", "Air density")
+        assert not re.search(r"Pressure +\S+ hPa +\d+ ", me.screen)
+
+
+async def test_an_open_question_does_not_act_on_the_run_that_came_next(live):
+    live.begin()
+    live.request("run.start", plan=live.plan().model_dump(mode="json"), queue=True)
+    live.request("run.pause")
+    async with at_console(live.data) as me:
+        await me.open("r", "Resume run 1")
+        live.request("run.abort")
+        await live.hurry(me.until(lambda: me.app.run_status["run"] == 2))
+        await me.confirm()
+        await me.sees("Run 1 has ended meanwhile")
+    assert live.request("status")["run"]["state"] == "paused"
 
 
 async def test_a_jam_is_acknowledged_and_reset_and_a_colleague_sees_who_did_it(live):
@@ -137,7 +168,7 @@ async def test_a_jam_is_acknowledged_and_reset_and_a_colleague_sees_who_did_it(l
     async with at_console(live.data) as me, at_console(live.data, (160, 50)) as colleague:
         await live.hurry(me.sees("Now weighing"))
         live.on_rig(live.rig.script.add, Fault("jam", for_min=5))
-        await me.sees("PAUSED", "ALARM", "Look at the handler")
+        await me.sees("NOT SAFE", "ALARM", "Look at the handler")
         await me.sees("could not be made safe")
         await me.press("k")
         await colleague.sees(f"Seen by {ME}", "Acknowledged: ")
@@ -211,7 +242,7 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
         await me.press("space", "down", "space", "down", "space")
         await me.fill("groups", "1")
         await me.press("enter")
-        await me.sees("you load the changer 1 time(s)", "C1 - T2")
+        await me.sees("you load the changer once", "C1 - T2")
         await me.confirm()
         await me.sees("YOUR TURN", "Put R1 on place 1, T1 on place 2, T2 on place 3, C1 on place 4")
 
@@ -230,6 +261,8 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
 
         await me.open("e", "Then close the container")
         await me.press("enter")
+        await me.open("e", "Then close the container")
+        await me.confirm()
         await me.open("2", "The groups of run 1")
         await live.hurry(me.sees("Run 2"), 20_000)
         await me.open("3", "finished 6/6")

@@ -58,6 +58,19 @@ async def test_a_value_that_is_no_longer_measured_looks_stale_and_the_rest_do_no
         await live.hurry(me.sees_no("STALE"))
 
 
+async def test_the_queue_does_not_bury_a_run_that_went_wrong(live):
+    live.on_rig(live.rig.script.add, Fault("leak", size=600))
+    for _ in range(2):
+        live.request(
+            "run.start", plan={"procedure": "leak-test", "visit": {"pressure_Pa": 95_000}}, queue=True
+        )
+    async with at_console(live.data) as me:
+        await live.hurry(me.sees("Run 2: leak test"))
+        await me.sees("CHECK", "Run 1, earlier in the queue, is OUT OF CONTROL")
+        await me.open("3", "OUT OF CONTROL 1/1")
+        await live.hurry(me.sees("FAILED Run 2 is out of control"))
+
+
 async def test_it_says_how_to_start_the_daemon_and_reconnects_by_itself(live):
     await asyncio.to_thread(live.halt)
     async with at_console(live.data) as me:
@@ -67,7 +80,10 @@ async def test_it_says_how_to_start_the_daemon_and_reconnects_by_itself(live):
             await me.press(key)
         await asyncio.to_thread(live.boot)
         await me.sees("IDLE", "Air density 1.")
+        await me.open("s", "Change the set-points")
         await asyncio.to_thread(live.halt)
+        await me.open("f9", "NOT made safe")
+        await me.press("escape")
         await me.sees("NO DAEMON", "What is shown is under a minute old")
         assert me.screen.count("STALE") == 5
         await asyncio.to_thread(live.boot)
@@ -75,7 +91,8 @@ async def test_it_says_how_to_start_the_daemon_and_reconnects_by_itself(live):
 
 
 @pytest.mark.parametrize("size", [(80, 24), (160, 50)])
-async def test_every_page_of_a_laboratory_with_a_past(live, size):
+async def test_every_page_of_a_laboratory_with_a_past(live, size, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
     folder = EXAMPLES / "laboratory"
     assert aerostat("inventory", "import", folder / "inventory.csv", "--data", live.data).status == 0
     for job in ("june", "july", "august"):
@@ -144,7 +161,7 @@ def test_the_demo_in_a_real_terminal_without_colour(tmp_path):
 
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, env=environment) as demo:
         try:
-            hear(b"is going well")
+            hear(b"is going on")
             os.write(ours, b"\x1b[20~")
             hear(b"is standing still")
             os.write(ours, b"q")

@@ -59,7 +59,7 @@ async def test_a_run_takes_the_rig_over_from_a_ramp_and_then_keeps_it(lab):
         await lab.start(**NEAR)
         with pytest.raises(InputError, match="Pause it first"):
             await lab.ask("rig.set", temperature="25")
-        with pytest.raises(InputError, match="nothing was aborted"):
+        with pytest.raises(InputError, match="nothing was changed"):
             await lab.ask("run.abort", run=7)
         lab.assert_finished_well(await lab.until_idle())
     assert lab.rig.plant.lowest_Pa == approx(97_000, abs=200)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from typing import TYPE_CHECKING
 
 from textual.content import Content
@@ -15,9 +16,11 @@ from aerostat_tui.text import Document, lines, plain
 if TYPE_CHECKING:
     from aerostat_tui.app import Console
 
+_SAFE_PATIENCE_S = 3.0
 _OTHER_KEYS = (
     (f"1-{len(PAGES)}", "Pages", "Arrows choose a row; PgUp and PgDn scroll its details"),
-    ("x", "Exclude", "On the page Fit: leave the chosen group out"),
+    ("g x", "On page Fit", "The next plot; leave the chosen group out"),
+    ("c", "On page Runs", "Cancel a queued run. Enter shows a run's fit."),
     ("^p", "Palette", "Every command, by name"),
     ("q", "Quit", "The station and its run go on"),
 )
@@ -35,9 +38,7 @@ class Actions:
             if question and not isinstance(self._console.screen, Dialog):
                 await self._console.push_screen(question)
         except AerostatError as error:
-            self._console.tell(
-                f"{'NOT made safe' if name == 'make_safe' else 'Not done'}: {error}", is_bad=True
-            )
+            self._console.tell(f"Not done: {error}", is_bad=True)
 
     @property
     def _status(self) -> Document:
@@ -58,26 +59,32 @@ class Actions:
         return air
 
     async def make_safe(self) -> None:
-        await self._command("rig.safe")
+        try:
+            await asyncio.wait_for(self._command("rig.safe"), _SAFE_PATIENCE_S)
+        except (AerostatError, TimeoutError):
+            told = "NOT made safe: the daemon did not answer. Use the instruments' own switches."
+            self._console.tell(told, is_bad=True, stays=True)
 
     async def new_run(self) -> RunForm:
         return RunForm(self._console, (await self._console.ask("look.items"))["items"])
 
     async def pause(self) -> Question:
+        run = self._run("running", "aborting")["run"]
         return Question(
-            f"Pause run {self._run('running', 'aborting')['run']}",
+            f"Pause run {run}",
             "The group in hand is lost, and the air must settle again afterwards.",
             "Pause",
-            lambda reason: self._command("run.pause", reason=reason or None),
+            lambda reason: self._command("run.pause", reason=reason or None, run=run),
             [("Reason", "optional")],
         )
 
     async def resume(self) -> Question:
+        run = self._run("paused")["run"]
         return Question(
-            f"Resume run {self._run('paused')['run']}",
+            f"Resume run {run}",
             "The valves and the changer will move. Is the container shut, and is each weight in its place?",
             "Resume",
-            lambda: self._command("run.resume"),
+            lambda: self._command("run.resume", run=run),
             is_risky=True,
         )
 
@@ -109,6 +116,7 @@ class Actions:
             "Enter" if prompt["wants_reading"] else "It is done",
             send,
             [("Reading", "with its unit: -1.234 mg")] * prompt["wants_reading"],
+            is_risky=prompt["frees_changer"],
             is_wanted=lambda: console.prompt == prompt,
         )
 

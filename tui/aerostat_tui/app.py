@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -15,17 +16,19 @@ from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.content import Content
+from textual.filter import LineFilter
 from textual.screen import Screen
 
 from aerostat.daemon.client import request_async
 from aerostat.errors import AerostatError
 from aerostat_tui.keys import ACTIONS, PAGES, offered
 from aerostat_tui.pages.page import Page
-from aerostat_tui.text import Block, Document, age, hints, plain
+from aerostat_tui.text import Block, Document, Styled, age, hints, plain
 from aerostat_tui.verdict import Verdict, verdict
 
 _STATUS_PATIENCE_S = 5.0
 _MESSAGE_S = 8.0
+_STYLED = Styled()
 
 
 class Console(App[None]):
@@ -67,6 +70,10 @@ class Console(App[None]):
             yield self._page(self.page_name)
         yield from (self._message, self._keys)
 
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        filters = super().get_line_filters()
+        return [_STYLED, *filters] if self.no_color else filters
+
     def _page(self, name: str) -> Page:
         # Each is imported on first use, so that the first screen comes quickly.
         module, _, kind = PAGES[name].rpartition(".")
@@ -91,11 +98,14 @@ class Console(App[None]):
         self._poke.set()
         return answer
 
-    def tell(self, message: object, *, is_bad: bool = False) -> None:
+    def tell(self, message: object, *, is_bad: bool = False, stays: bool = False) -> None:
         """On a line of its own, since a toast would hide the very values that are being changed."""
         self._message.show(plain(f" {message}"))
         self._message.set_classes("bad" if is_bad else "good")
-        self._message_until_s = time.monotonic() + _MESSAGE_S
+        self._message_until_s = math.inf if stays else time.monotonic() + _MESSAGE_S
+        # A dialog may cover that line.
+        for line in self.screen.query(".complaint").results(Block):
+            line.show(plain(message, "bold $text-error" if is_bad else "bold"))
 
     async def _keep_polling(self) -> None:
         while True:
@@ -152,7 +162,7 @@ class Console(App[None]):
             self._message.set_classes("")
         self._body.set_class(bool(self.trouble), "stale")
         room, always = self.size.width - 1, [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
-        keys = [*page.KEYS, *offered(None if self.trouble else status)]
+        keys = [*page.keys(), *offered(None if self.trouble else status)]
         while hints(*keys, *always).cell_length > room and keys:
             keys.pop()
         self._keys.show(hints(*keys, *always))

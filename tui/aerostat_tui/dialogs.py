@@ -154,7 +154,10 @@ class Question(Dialog):
     def on_input_submitted(self, event: Input.Submitted) -> None:
         if self._is_risky:
             event.prevent_default()
-            self.focus_next()
+            if event.input is self._inputs[-1][1]:
+                self._complaint.show(plain("To confirm, press Tab and then Enter."))
+            else:
+                self.focus_next()
 
     async def act(self) -> bool:
         assert self._action is not None

@@ -66,7 +66,8 @@ def plan_text(preview: Document) -> Content:
         by_person = (
             "by hand, for every reading"
             if plan["by_hand"]
-            else f"you load the changer {len(plan['loadings'])} time(s)"
+            else "you load the changer "
+            + ("once" if len(plan["loadings"]) == 1 else f"{len(plan['loadings'])} times")
         )
         facts.append(("Loading", standing or by_person))
         rows = [f"{'+'.join(row['test'])} - {'+'.join(row['reference'])}" for row in plan["comparisons"]]

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rich.segment import Segment
+from rich.style import Style
 from rich.text import Text
 from textual.content import Content
+from textual.filter import LineFilter
 from textual.widgets import Static
 
 from aerostat.reports.layout import printable
@@ -33,6 +36,13 @@ def age(seconds: float) -> str:
 
 def hints(*pairs: tuple[str, str]) -> Content:
     return Content("  ").join(Content.assemble((key, "bold $accent"), f" {what}") for key, what in pairs)
+
+
+class Styled(LineFilter):
+    """A plot's blank lines have no style, and Textual's filter for NO_COLOR fails on those."""
+
+    def apply(self, segments: list[Segment], background: object) -> list[Segment]:
+        return [Segment(text, style or Style.null()) for text, style, _ in segments]
 
 
 class Block(Static):

@@ -14,7 +14,7 @@ class Verdict(NamedTuple):
 
 
 def doubts(run: Document) -> list[str]:
-    return list(dict.fromkeys([*run["flags"], *(run["estimate"] or {}).get("doubts", ())]))
+    return list(dict.fromkeys([*run["flags"], *(run["estimate"] or {}).get("doubts", ()), *run["earlier"]]))
 
 
 def _of_run(run: Document) -> Verdict:
@@ -29,24 +29,33 @@ def _of_run(run: Document) -> Verdict:
             return Verdict("ABORTING", "attention", f"{name} is being ended.")
         case "aborted":
             return Verdict("IDLE", "quiet", f"{name} was aborted. Press n for a new run.")
+        case "finished" if not run["in_control"]:
+            return Verdict("FAILED", "bad", f"{name} is out of control.")
         case "finished" if count:
             return Verdict("CHECK", "attention", f"{name} has its result, with {to_read}.")
         case "finished":
             return Verdict("DONE", "good", f"{name} has its result, with no warning.")
     if count:
         return Verdict("CHECK", "attention", f"{name} is going on, with {to_read}.")
-    return Verdict("GOOD", "good", f"{name} is going well, with about {duration(run['time_left_s'])} left.")
+    # Until there is an estimate, nothing is known of its quality.
+    how = (
+        "waiting to start"
+        if run["step"] == "waiting to start"
+        else f"going {'well' if run['estimate'] else 'on'}"
+    )
+    return Verdict("GOOD", "good", f"{name} is {how}, with about {duration(run['time_left_s'])} left.")
 
 
 def verdict(status: Document) -> Verdict:
     run, alarms = status["run"], status["alarms"]
     new = [alarm["source"].replace("_", " ") for alarm in alarms if not alarm["acknowledged_by"]]
+    if any(alarm["source"] == "safety" for alarm in alarms):
+        return Verdict("NOT SAFE", "bad", "The valves or the changer did not obey. Page 1 says what to do.")
+    if new:
+        paused = f"Run {run['run']} is paused. " if run and run["state"] == "paused" else ""
+        return Verdict("ALARM", "bad", f"{paused}See to: {', '.join(new)}. Press k to acknowledge.")
     if run and run["prompt"]:
         return Verdict("YOUR TURN", "attention", f"Run {run['run']} is waiting for you. Press e to answer.")
-    if run and run["state"] == "paused":
-        return _of_run(run)
-    if new:
-        return Verdict("ALARM", "bad", f"See to: {', '.join(new)}. Press k to acknowledge.")
     found = _of_run(run) if run else Verdict("IDLE", "quiet", "There is no run yet. Press n to start one.")
     if alarms and found.tone in ("good", "quiet"):
         return Verdict("CHECK", "attention", "An alarm is acknowledged, but its cause is still there.")

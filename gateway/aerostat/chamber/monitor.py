@@ -49,7 +49,7 @@ class Sample:
 
 @dataclass
 class Aims:
-    """What the controller and the thermostat were last told."""
+    """What the controller and the thermostat were told, for as long as it holds."""
 
     pressure_Pa: float | None = None
     valves_open: bool = False

@@ -72,8 +72,8 @@ async def _list(station: Station, _: rq.NoArguments, _user: User) -> Document:
     return history.list_runs(station.journal)
 
 
-@_operation("run.show", rq.ShowArguments)
-async def _show(station: Station, given: rq.ShowArguments, _user: User) -> Document:
+@_operation("run.show", rq.RunArguments)
+async def _show(station: Station, given: rq.RunArguments, _user: User) -> Document:
     return history.show_run(station.journal, given.run)
 
 
@@ -112,22 +112,28 @@ async def _answer(station: Station, given: rq.AnswerArguments, user: User) -> Do
     return _run(station)
 
 
-@_operation("run.pause", rq.ReasonArguments)
-async def _pause(station: Station, given: rq.ReasonArguments, user: User) -> Document:
+def _check_meant(station: Station, run: int | None) -> None:
+    if run not in (None, (station.runner.brief or {}).get("run")):
+        raise InputError(f"Run {run} has ended meanwhile, and nothing was changed.")
+
+
+@_operation("run.pause", rq.StopArguments)
+async def _pause(station: Station, given: rq.StopArguments, user: User) -> Document:
+    _check_meant(station, given.run)
     await station.runner.pause(user, given.reason)
     return _run(station)
 
 
-@_operation("run.resume")
-async def _resume(station: Station, _: rq.NoArguments, user: User) -> Document:
+@_operation("run.resume", rq.RunArguments)
+async def _resume(station: Station, given: rq.RunArguments, user: User) -> Document:
+    _check_meant(station, given.run)
     await station.runner.resume(user)
     return _run(station, flagged=True)
 
 
-@_operation("run.abort", rq.AbortArguments)
-async def _abort(station: Station, given: rq.AbortArguments, user: User) -> Document:
-    if given.run not in (None, (station.runner.brief or {}).get("run")):
-        raise InputError(f"Run {given.run} has ended meanwhile, and nothing was aborted.")
+@_operation("run.abort", rq.StopArguments)
+async def _abort(station: Station, given: rq.StopArguments, user: User) -> Document:
+    _check_meant(station, given.run)
     await station.runner.abort(user, given.reason)
     return _run(station)
 
@@ -167,7 +173,7 @@ async def _safe(station: Station, _: rq.NoArguments, user: User) -> Document:
     return _note(
         station,
         user,
-        "Made the rig safe",
+        "Asked for a safe rig",
         "Shutting the valves, lifting the weight, stopping the thermostat.",
     )
 
@@ -215,8 +221,8 @@ async def _traffic(station: Station, given: rq.NameArguments, _user: User) -> Do
     }
 
 
-@_operation("look.fit", rq.ShowArguments)
-async def _fit(station: Station, given: rq.ShowArguments, _user: User) -> Document:
+@_operation("look.fit", rq.RunArguments)
+async def _fit(station: Station, given: rq.RunArguments, _user: User) -> Document:
     return await station.lookback.ask(lambda journal: station.lookback.live_fit(journal, given.run))
 
 
@@ -232,7 +238,7 @@ def _items(journal: JournalReader, _: object) -> Document:
 
 
 _look("runs", rq.CountArguments, lambda journal, given: history.list_runs(journal, given.count))
-_look("run", rq.ShowArguments, lambda journal, given: history.show_run(journal, given.run))
+_look("run", rq.RunArguments, lambda journal, given: history.show_run(journal, given.run))
 _look("results", rq.CountArguments, lambda journal, given: results.list_results(journal, given.count))
 _look("result", rq.ResultArguments, lambda journal, given: results.show_result(journal, given.number))
 _look("items", rq.NoArguments, _items)

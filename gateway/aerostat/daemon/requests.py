@@ -31,7 +31,7 @@ class AnswerArguments(Settings):
     reading: str | None = Field(default=None, max_length=100)
 
 
-class AbortArguments(Settings):
+class StopArguments(Settings):
     reason: str | None = Field(default=None, max_length=1000)
     run: int | None = None
     """Only if this is still the open run."""
@@ -74,7 +74,7 @@ class ReasonArguments(Settings):
     reason: str | None = Field(default=None, max_length=1000)
 
 
-class ShowArguments(Settings):
+class RunArguments(Settings):
     run: int | None = Field(default=None, ge=1, lt=2**63)
 
 

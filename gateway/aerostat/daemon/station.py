@@ -105,7 +105,7 @@ class Station:
                     "driver": instrument.settings.driver,
                     "port": instrument.settings.port,
                     "identity": instrument.identity and str(instrument.identity),
-                    "fault": self.alarms.active.get(role),
+                    "fault": self.alarms.active.get(role) or instrument.link.fault,
                     "connections": instrument.link.connections,
                     "silent_s": None if (heard_s := instrument.link.heard_s) is None else now_s() - heard_s,
                 }

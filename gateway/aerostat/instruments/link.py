@@ -78,6 +78,8 @@ class Link:
         """The time, whether we sent it, and the text."""
         self.heard_s: float | None = None
         self.connections = 0
+        self.fault: str | None = None
+        """Why the last turn failed."""
 
     def error(self, complaint: str) -> InstrumentError:
         return InstrumentError(f"{self._settings.driver} on {self._settings.port} {complaint}")
@@ -87,10 +89,14 @@ class Link:
         """The sole use of the port, connected and in step. Any failure inside puts it out of step."""
         async with self._lock:
             was_in_step, self._in_step = self._in_step, False
-            if not was_in_step:
-                await self._connect()
-            yield
-            self._in_step = True
+            try:
+                if not was_in_step:
+                    await self._connect()
+                yield
+            except InstrumentError as error:
+                self.fault = str(error)
+                raise
+            self._in_step, self.fault = True, None
 
     async def _connect(self) -> None:
         # A task that was cancelled may have left the instrument moving, with its answer to come.

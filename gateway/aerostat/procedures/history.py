@@ -29,12 +29,13 @@ def subject(plan: Plan) -> dict[str, Any]:
 def summary(records: RunRecords) -> dict[str, Any]:
     content, change = records.start.content, records.journal.last_of("run_state", records.run)
     state = change.content if change else {"state": "running", "reason": None}
-    done = len(records.groups())
+    done, result = len(records.groups()), records.result()
     return {
         "run": records.run,
         **subject(records.plan),
         "state": state["state"],
         "reason": state["reason"],
+        "in_control": result and result.content["in_control"],
         "started_utc": records.start.utc,
         **{key: content[key] for key in ("user", "simulated", "flags")},
         "groups_done": done,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import partial
 
 from aerostat.errors import AerostatError, InputError
@@ -67,14 +66,16 @@ class ManualControl:
     async def make_safe(self, user: str | None) -> None:
         """Pause any run, shut the valves, lift the weight and stop the thermostat."""
         if self._runner.is_moving:
-            await self._runner.pause(user, "The rig was made safe.")
+            await self._runner.pause(user, "It was stopped by hand, to make the rig safe.")
         self._runner.lend_rig(self._stop_thermostat)
 
     async def _stop_thermostat(self) -> None:
-        # The valves come first. What fails there is tried again, and a thermostat has an alarm of its own.
+        # The valves come first. What fails there is tried again.
         await self._runner.safe_state.attempt()
-        with suppress(AerostatError):
+        try:
             await self._apparatus.container.stop_thermostat()
+        except AerostatError as error:
+            self._apparatus.alarms.set("set-point", f"The thermostat was not stopped: switch it off. {error}")
 
     def reset(self) -> None:
         """Let a changer that had jammed move again, and forget a set-point that was not reached."""

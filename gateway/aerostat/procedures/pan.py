@@ -28,9 +28,11 @@ class Pan:
         self.news = ""
         """What the next prompt begins with."""
 
-    async def _ask(self, text: str, parse: Parser | None = None) -> Indication | None:
+    async def _ask(
+        self, text: str, parse: Parser | None = None, *, frees_changer: bool = False
+    ) -> Indication | None:
         news, self.news = self.news, ""
-        return await self._prompts.ask(self._run, news + text, parse)
+        return await self._prompts.ask(self._run, news + text, parse, frees_changer=frees_changer)
 
     @property
     def needs_person(self) -> bool:
@@ -42,7 +44,7 @@ class Pan:
             f"{'+'.join(name for name, at in places.items() if at == place)} on place {place}"
             for place in sorted(set(places.values()))
         )
-        await self._ask(f"Put {', '.join(loads)}. Then close the container.")
+        await self._ask(f"Put {', '.join(loads)}. Then close the container.", frees_changer=True)
 
     async def lift(self) -> None:
         if self._changer:

@@ -49,8 +49,10 @@ class Perseverance:
                     raise
                 if not isinstance(error, Spoiled):
                     self._apparatus.alarms.set("run", f"{error} The run is trying again by itself.")
-                    await self._await_rig()
-                    self._apparatus.alarms.set("run", None)
+                    try:
+                        await self._await_rig()
+                    finally:
+                        self._apparatus.alarms.set("run", None)
 
     async def _await_rig(self) -> None:
         """Keep the rig safe until every instrument answers."""

@@ -24,6 +24,7 @@ class _Open:
     run: int
     text: str
     parse: Parser | None
+    frees_changer: bool
     answer: asyncio.Future[Indication | None]
 
 
@@ -37,12 +38,21 @@ class Prompts:
     def status(self) -> dict[str, Any] | None:
         if self._open is None or self._open.answer.done():
             return None
-        return {"number": self._open.number, "text": self._open.text, "wants_reading": bool(self._open.parse)}
+        return {
+            "number": self._open.number,
+            "text": self._open.text,
+            "wants_reading": bool(self._open.parse),
+            "frees_changer": self._open.frees_changer,
+        }
 
-    async def ask(self, run: int, text: str, parse: Parser | None = None) -> Indication | None:
+    async def ask(
+        self, run: int, text: str, parse: Parser | None = None, *, frees_changer: bool = False
+    ) -> Indication | None:
         number = self._journal.append("prompt", {"text": text}, run).seq
         log.info("Run %d asks: %s", run, text)
-        self._open = _Open(number, run, text, parse, asyncio.get_running_loop().create_future())
+        self._open = _Open(
+            number, run, text, parse, frees_changer, asyncio.get_running_loop().create_future()
+        )
         return await self._open.answer
 
     def answer(self, number: int, reading: str | None, user: str | None) -> None:

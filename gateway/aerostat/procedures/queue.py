@@ -7,8 +7,9 @@ from typing import Any
 from aerostat.errors import InputError
 from aerostat.journal.record import Record
 from aerostat.journal.store import Journal, JournalReader
-from aerostat.procedures.history import subject
+from aerostat.procedures.history import records_of, subject, summary
 from aerostat.procedures.plan import Plan, read_plan
+from aerostat.procedures.run_records import RunRecords
 
 
 def waiting(journal: JournalReader) -> list[Record]:
@@ -23,6 +24,21 @@ def listed(journal: JournalReader) -> list[dict[str, Any]]:
         {"entry": record.seq, **subject(read_plan(record.content["plan"])), "user": record.content["user"]}
         for record in waiting(journal)
     ]
+
+
+def mishaps_before(records: RunRecords) -> list[str]:
+    """What went amiss in the runs that the queue has since followed with others, perhaps unseen."""
+    followers = {record.content.get("run") for record in records.journal.of_kind("queue")}
+    run, found = records.run, list[str]()
+    while run in followers and (run := run - 1):
+        earlier = records_of(records.journal, run)
+        if (result := earlier.result()) and not result.content["in_control"]:
+            found.insert(0, f"Run {run}, earlier in the queue, is OUT OF CONTROL.")
+        elif result and result.content["result"]["warnings"]:
+            found.insert(0, f"Run {run}, earlier in the queue, has a result with warnings.")
+        elif summary(earlier)["state"] == "failed":
+            found.insert(0, f"Run {run}, earlier in the queue, FAILED.")
+    return found
 
 
 def add(journal: Journal, plan: Plan, user: str | None) -> None:

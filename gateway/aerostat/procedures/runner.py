@@ -40,6 +40,7 @@ def _standing(records: RunRecords) -> dict[str, Any]:
         "target_cm3": records.plan.until_cm3 if isinstance(records.plan, WeighingPlan) else None,
         "groups_spoiled": len(spoiled(records)),
         "restarts": len(records.steps("restarted")),
+        "earlier": queue.mishaps_before(records),
     }
 
 
@@ -138,7 +139,8 @@ class Runner:
         # The station file may have changed since.
         preflight.suited(records.plan, self._apparatus)
         await preflight.check_rig(records.plan, self._apparatus)
-        self._require("paused")
+        if self._require("paused") is not records:
+            raise InputError(f"Run {records.run} has ended meanwhile, and nothing was changed.")
         preflight.check_identities(self._apparatus.bench, records.start)
         self._go(user)
 

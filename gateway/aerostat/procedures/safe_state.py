@@ -38,6 +38,7 @@ class SafeState:
                 failures.insert(0, jam)
             except AerostatError as error:
                 failures.append(error)
+        self._apparatus.monitor.aims.pressure_Pa = None
         told = f"The rig could not be made safe. {' '.join(map(str, failures))}"
         self._apparatus.alarms.set("safety", told if failures else None)
         return next((each for each in failures if each is not self.jam), self.jam)

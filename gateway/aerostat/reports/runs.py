@@ -112,10 +112,14 @@ def queue_text(listing: Document) -> str:
     return table(["Entry", "Queued run", "By"], rows, text_columns=3) if rows else "No run is queued."
 
 
+def run_state(run: Document) -> str:
+    return "OUT OF CONTROL" if run["in_control"] is False else str(run["state"])
+
+
 def runs_text(listing: Document) -> str:
     rows = [
         [str(run["run"]), minute(run["started_utc"]), subject_text(run),
-         run["state"] + " (simulated)" * run["simulated"], f"{run['groups_done']}/{run['groups_planned']}"]
+         run_state(run) + " (simulated)" * run["simulated"], f"{run['groups_done']}/{run['groups_planned']}"]
         for run in listing["runs"]
     ]  # fmt: skip
     if not rows:

@@ -29,6 +29,9 @@ def _key(unit: str) -> str:
     return "".join(words(unit))
 
 
+_TYPICAL = {"C": 20.5, "hPa": 1013.25, "percent": 45.5}
+
+
 @dataclass(frozen=True)
 class Dimension:
     """A kind of quantity: how many of our own unit make one of each unit that people use."""
@@ -59,15 +62,16 @@ class Dimension:
         """Read a quantity such as `1013.25hPa`. A bare number is refused unless it has a `bare_unit`."""
         match = re.fullmatch(rf"({NUMBER})\s*([^\d.,].*)?", plain(text))
         if not match:
-            example = f"1.5{bare_unit or self.usual_unit}"
+            unit = bare_unit or self.usual_unit
+            example = f"{_TYPICAL.get(unit, 1.5)}{unit}"
             raise InputError(
                 f"{place}: {text!r} is not a number. Write it like {example}, with a decimal point."
             )
         written = match[2] or bare_unit or ""
-        if (unit := self.unit_named(written)) is None:
+        if (named := self.unit_named(written)) is None:
             problem = f"{written!r} is not a unit for it" if written else "it has no unit"
             raise InputError(f"{place}: cannot use {text!r}, since {problem}. Add one of: {self.unit_list}.")
-        if not math.isfinite(value := self.convert(Decimal(match[1]), unit)):
+        if not math.isfinite(value := self.convert(Decimal(match[1]), named)):
             raise InputError(f"{place}: {text!r} is too large. Check its exponent.")
         return value
 

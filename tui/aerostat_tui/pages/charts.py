@@ -37,7 +37,7 @@ class Charts(Listing):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("g", "turn")]
     HEADINGS = ("Process", "Last run", "Runs", "Failed")
     TITLE = "Processes"
-    NOTHING = "No process has a history yet. Make one with: aerostat fit chain JOB --data DIR"
+    NOTHING = "Control charts are kept of chains. Add one with: aerostat fit chain JOB --data DIR"
 
     _turn = 0
 

@@ -130,8 +130,10 @@ class Fit(Page):
 
     def compose(self) -> ComposeResult:
         self._charts, self._table = FitCharts(), Table(text_columns=2)
-        self._table.border_title = "There is no run yet"
         yield from (self._charts, self._table)
+
+    def keys(self) -> list[tuple[str, str]]:
+        return self.KEYS[self.has_class("listed") :]
 
     def wake(self) -> None:
         self.pinned = None
@@ -144,6 +146,7 @@ class Fit(Page):
 
     async def load(self) -> None:
         if not (run := self.pinned or (self.console.run_status or {}).get("run")):
+            self._table.border_title = "There is no run yet"
             return
         await self._charts.follow(self.console, run)
         fit = self._charts.fit

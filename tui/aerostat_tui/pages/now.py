@@ -181,6 +181,9 @@ class Now(Page):
     def _is_wide(self) -> bool:
         return self.app.size.width >= 140
 
+    def keys(self) -> list[tuple[str, str]]:
+        return [("↓", "More")] * any(column.max_scroll_y > 0 for column in self.query(VerticalScroll))
+
     def stamp(self, status: Document) -> object:
         run = status["run"] or {}
         news = [run.get(key) for key in ("run", "state", "groups_done", "groups_spoiled")]

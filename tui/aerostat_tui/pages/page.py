@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 class Page(Container):
     KEYS: ClassVar[list[tuple[str, str]]] = []
-    """Its own, as hints."""
 
     _stamp: object = None
     _is_loading = False
@@ -24,6 +23,10 @@ class Page(Container):
     @property
     def console(self) -> Console:
         return cast("Console", self.app)
+
+    def keys(self) -> list[tuple[str, str]]:
+        """Those that are of use just now."""
+        return self.KEYS
 
     def take_focus(self) -> None:
         self.screen.set_focus(next((each for each in self.query("*") if each.can_focus), None))

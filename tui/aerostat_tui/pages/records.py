@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 from aerostat.reports.fits import nominal_text
 from aerostat.reports.laboratory import history_text, item_text, result_state, result_text
 from aerostat.reports.layout import paragraphs, wrapped
-from aerostat.reports.runs import minute, run_text, subject_text
+from aerostat.reports.runs import minute, run_state, run_text, subject_text
 from aerostat_tui.dialogs import Question
 from aerostat_tui.pages.fit import Fit
 from aerostat_tui.pages.listing import Listing, Rows
@@ -45,7 +45,7 @@ class Runs(Listing):
             rows["run", run["run"]] = [
                 str(run["run"]),
                 minute(run["started_utc"]),
-                run["state"],
+                run_state(run),
                 groups,
                 subject_text(run),
             ]
