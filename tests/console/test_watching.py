@@ -137,7 +137,9 @@ async def test_names_and_instruments_words_are_shown_as_text(live, write):
             await me.sees(shown)
             assert "\x1b" not in me.screen
         await me.open("7", "Cleared: hygrometer")
-        await me.press(*["down"] * 4)
+        # Its place among the run's first events depends on the moment of the sample.
+        events = [each["text"] for each in live.request("look.events")["events"]]
+        await me.press(*["down"] * next(row for row, text in enumerate(events) if "[red]" in text))
         await me.sees("[red]\\x1b]0;x\\x07")
         await me.open("n", f"Reference {shown}")
         assert "\x1b" not in me.screen

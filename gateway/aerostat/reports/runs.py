@@ -89,7 +89,8 @@ def progress_line(run: Document) -> str:
 
 def run_line(run: Document) -> str:
     counted = f": {run['groups_done']} of {run['groups_planned']} groups done" if run["test"] else ""
-    lines = [f"Run {run['run']} ({subject_text(run)}) is {run['state']}{counted}."]
+    lines = [f"Run {run['run']} ({subject_text(run)}) is {run_state(run)}{counted}."]
+    lines += run.get("earlier", ())
     if run.get("step"):
         lines.append(f"Now {run['step']}.")
     if run.get("time_left_s"):
