@@ -4,7 +4,7 @@ import asyncio
 import re
 import shutil
 from collections import Counter
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -14,20 +14,13 @@ from aerostat.errors import AerostatError, InputError
 from aerostat.metrology.planning.scheme import plan_scheme
 from aerostat.reports.runs import run_line, run_text
 from aerostat_hil.rig.faults import Fault
+from support.lab import design
 
 NEAR = {"pressures_Pa": (97_000, 104_000)}
 CHANGER = '[load_changer]\ndriver = "mettler-handler"\nport = "ports/comparator"'
 COMPARATOR = '[comparator]\ndriver = "mt-sics"\nport = "ports/comparator"'
 kilograms = pytest.mark.parametrize("rig", ["kilograms"], indirect=True)
 decade = pytest.mark.parametrize("rig", ["decade"], indirect=True)
-
-
-def design(lab, scheme=None, **changes):
-    weights = lab.table.weights
-    pairs = scheme or [([b.id], [a.id]) for a, b in combinations(weights, 2)]
-    comparisons = [{"test": test, "reference": reference} for test, reference in pairs]
-    fields = {"procedure": "design", "weights": weights, "comparisons": comparisons, "pressures_Pa": ()}
-    return {**fields, "groups": 1, **changes}
 
 
 def assert_masses_found(lab, run):

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from itertools import combinations
 
 from aerostat.clock import LockstepClock
 from aerostat.daemon.station import Station
@@ -104,6 +105,14 @@ class Lab:
     def faults(self):
         with JournalReader(self.data) as journal:
             return verify(journal, lambda _: None)["faults"]
+
+
+def design(lab, scheme=None, **changes):
+    weights = lab.table.weights
+    pairs = scheme or [([b.id], [a.id]) for a, b in combinations(weights, 2)]
+    comparisons = [{"test": test, "reference": reference} for test, reference in pairs]
+    fields = {"procedure": "design", "weights": weights, "comparisons": comparisons, "pressures_Pa": ()}
+    return {**fields, "groups": 1, **changes}
 
 
 def errors_over_u(result, truth):

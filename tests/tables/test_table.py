@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -6,6 +8,7 @@ from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.tables.matrix import read_matrix
 from aerostat.tables.measurements import comparisons_table, readings_table, scheme_of, weighings_of
+from aerostat.tables.times import dates_of
 from aerostat.tables.weights import WeightsTable
 
 CLEAN = "test,reference,difference_mg,u_difference_mg\n007,200•+2*,-0.0125,0.001\n200•,007,1.5,0.002\n"
@@ -118,6 +121,15 @@ def test_times(write, heading, cells):
     table = readings_table(write("r.csv", f"load,reading_g,{heading}\nR,1,{cells[0]}\nT,1,{cells[1]}\n"))
     first, second = table.times_s("time")
     assert second - first == 90
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["2026-03-04", "20260304", "4. 3. 2026", "04-Mar-26", "04MAR2026", "4th March, 2026", "Mar. 4, 2026",
+     "Wednesday, March 4, 2026", "2026-Mar-04"],
+)  # fmt: skip
+def test_dates(cell):
+    assert dates_of([cell], str) == [date(2026, 3, 4)]
 
 
 def test_a_date_that_could_be_either_way_round_is_refused(write):

@@ -128,6 +128,7 @@ def aerostatic(
     standard = known.choose("reference", reference)
     with table.blamed():
         unknown = known.named(test_ids) if test_ids else [known.choose("test", test)]
+    unknown.sort(key=known.weights.index)
     with known.blamed(), table.blamed():
         result = fit_aerostatic(
             weighings, reference=standard, test=unknown, test_ids=test_ids, between=scatter, drift=drift

@@ -1,9 +1,7 @@
 """`aerostat fit cycles`, `fit classical` and `fit chain`: the fits that start from raw readings."""
 
-import json
 import re
 from contextlib import nullcontext
-from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -202,10 +200,5 @@ def chain(
         with JournalReader(data) if data else nullcontext() as journal:
             inputs, result = calculate_job(job, journal)
         document, weights = {**result, "number": None}, [Weight(**fields) for fields in inputs["weights"]]
-        files = {
-            f"all that {job.name} names, as read": sha256(
-                json.dumps(inputs, default=str).encode()
-            ).hexdigest()
-        }
-        reports.write("chain", document, files, weights, conditions_of_job(inputs))
+        reports.write("chain", document, inputs["files"], weights, conditions_of_job(inputs))
     emit(document, as_json, chain_text)

@@ -140,6 +140,7 @@ def gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | N
     return {
         "job": {**job.model_dump(mode="json"), "date": str(job.date or date.today())},
         "sheets": file.sheets,
+        "files": file.fingerprint | (table.fingerprint if table else {}),
         "weights": [asdict(weight) for weight in stock.weights],
         "prior": stock.prior,
         "processes": [

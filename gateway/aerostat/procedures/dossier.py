@@ -69,6 +69,10 @@ def _dossier(procedure: str, result: Any, weights: Sequence[Mapping[str, Any]], 
     return {**found, "tables": tables | parts.get("tables", {})}
 
 
+def _digests(files: Mapping[str, str]) -> list[list[str]]:
+    return [[f"SHA-256 of {name}", digest] for name, digest in files.items()]
+
+
 def of_fit(
     procedure: str,
     result: Mapping[str, Any],
@@ -89,7 +93,7 @@ def of_fit(
         notices=_notices(result),
         dates=[when, when],
         conditions=conditions,
-        provenance=provenance + [[f"SHA-256 of {name}", digest] for name, digest in files.items()],
+        provenance=provenance + _digests(files),
     )
 
 
@@ -245,6 +249,7 @@ def of_result(journal: JournalReader, number: int | None) -> Dossier:
         provenance=[
             ["Calculated", f"by Aerostat {record.content['version']}, for {record.content['user']}"],
             *_provenance(record, "Result"),
+            *_digests(inputs.get("files", {})),
         ],
     )
 

@@ -15,7 +15,7 @@ Sheet = list[list[Any]]
 
 def _figures(item: Any, path: str = "") -> Iterator[list[Any]]:
     """Every value of a document, under its path."""
-    if isinstance(item, dict | list):
+    if isinstance(item, dict | list | tuple):
         for key, part in item.items() if isinstance(item, dict) else enumerate(item, 1):
             yield from _figures(part, f"{path}.{key}" if path else str(key))
     elif item is not None:

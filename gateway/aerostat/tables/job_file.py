@@ -96,6 +96,8 @@ class JobFile:
         self._file = SettingsFile(path)
         self.folder = path.parent
         self.settings = self._file.validate(JobSettings, self._file.content)
+        self.fingerprint = dict(self._file.fingerprint)
+        """The SHA-256 of each file that was read."""
         self.sheets = [self._sheet(series) for series in self.settings.series]
         """For each series, its readings as plain data."""
 
@@ -104,12 +106,14 @@ class JobFile:
             return {"readings": series.readings, "air": {}}
         if series.method == "cycles":
             table = measurements.readings_table(self.folder / series.readings)
+            self.fingerprint |= table.fingerprint
             if "run" not in table:
                 raise InputError(
                     f"{table.name}: has no column run. Add it, with a number for each comparison."
                 )
             return {**measurements.cycles_of(table), "air": measurements.air_of(table)}
         table = measurements.sheet_table(self.folder / series.readings, loads_required=False)
+        self.fingerprint |= table.fingerprint
         sheet: dict[str, Any] = {
             "readings": measurements.readings_of(table),
             "air": measurements.air_of(table),

@@ -7,13 +7,14 @@ import tomllib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import is_dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 
 from aerostat.errors import InputError, suggestion
-from aerostat.tables.text import name_of, read_text
+from aerostat.tables.text import decoded, name_of, read_bytes
 
 Model = TypeVar("Model", bound=BaseModel)
 Key = str | int
@@ -22,7 +23,8 @@ Key = str | int
 class SettingsFile:
     def __init__(self, path: Path) -> None:
         self._name = name_of(path)
-        self._text = read_text(path)
+        self._text = decoded(data := read_bytes(path), self._name)
+        self.fingerprint = {Path(self._name).name: sha256(data).hexdigest()}
         try:
             self.content: dict[str, Any] = tomllib.loads(self._text)
         except tomllib.TOMLDecodeError as error:

@@ -13,11 +13,17 @@ _EXAMPLE = "2026-03-04 14:05:30, or give numbers under a heading with a unit, su
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?"
 _SLASHED = r"(?P<first>\d\d?)[/-](?P<middle>\d\d?)[/-](?P<year>\d{4})"
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<month>[a-z]{3})[a-z]*\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATES = (
     r"(?P<year>\d{4})[/.-](?P<month>\d\d?)[/.-](?P<day>\d\d?)",
-    r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
-    r"(?P<day>\d\d?)[ -](?P<month>[a-z]{3})[a-z]*[ -](?P<year>\d{4})",
-    r"(?P<month>[a-z]{3})[a-z]* (?P<day>\d\d?),? (?P<year>\d{4})",
+    r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4})",
+    rf"{_WEEKDAY}{_DAY}[ /-]?{_MONTH},?[ /-]?(?P<year>\d{{4}})",
+    rf"{_WEEKDAY}{_MONTH} {_DAY},? (?P<year>\d{{4}})",
+    rf"(?P<year>\d{{4}})[ -]{_MONTH}[ -]{_DAY}",
+    # Excel's own short form.
+    rf"{_DAY}-{_MONTH}-(?P<year>\d\d)",
     _SLASHED,
 )
 
@@ -62,7 +68,8 @@ def _seconds(text: str, days: set[str]) -> float:
                 (day,) = days
                 parts |= {"day": parts[day], "month": parts["middle" if day == "first" else "first"]}
             month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.index(parts["month"]) + 1
-            midnight = datetime(int(parts["year"]), month, int(parts["day"]), tzinfo=UTC)
+            year = datetime.strptime(parts["year"], "%y" if len(parts["year"]) == 2 else "%Y").year
+            midnight = datetime(year, month, int(parts["day"]), tzinfo=UTC)
             return midnight.timestamp() + (_time_of_day(match) if parts["hour"] else 0.0)
     zoned = datetime.fromisoformat(text.upper())
     if zoned.tzinfo is None:

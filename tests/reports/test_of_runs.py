@@ -1,0 +1,124 @@
+"""Reports, certificates and exports of runs on the simulated rig."""
+
+import json
+import shlex
+
+import pytest
+from pytest import approx
+
+from support.command import aerostat
+from support.documents import Certificate, Report, csv_rows, sheets
+from support.lab import design
+from support.paths import EXAMPLES
+
+NEAR = {"pressures_Pa": (97_000, 100_000, 104_000)}
+DETAILS = ("--details", EXAMPLES / "details.toml")
+
+
+def written(lab, command, name, *more):
+    outcome = aerostat(
+        command, "last", "--output", path := lab.rig.folder / name, *more, "--data", lab.data, "--json"
+    )
+    assert outcome.json["warnings"][0].startswith("SIMULATED")
+    return path, outcome.json
+
+
+def assert_refitted_alike(lab, result):
+    for name in ("export", "export.xlsx"):
+        again = aerostat(*shlex.split(written(lab, "export", name)[1]["refit"])[1:], "--json").json
+        assert again["chi_squared"] == approx(result["chi_squared"], rel=1e-9)
+        for found, expected in zip(again["weights"], result["weights"], strict=True):
+            assert found == {
+                key: approx(value, rel=1e-8) if isinstance(value, float) else value
+                for key, value in expected.items()
+            }
+
+
+@pytest.mark.parametrize(("rig", "drift"), [("pair", False), ("kilograms", True)], indirect=["rig"])
+async def test_an_aerostatic_run_with_an_exclusion(lab, drift):
+    async with lab.daemon():
+        await lab.start(**NEAR, sweeps=1 + drift, mass_drift=drift)
+        await lab.until_idle()
+        await lab.ask("run.exclude", group=2, reason="=<door>")
+        run = await lab.ask("run.show")
+    report = Report(written(lab, "report", "a.html", *DETAILS)[0])
+    expected = [
+        "SIMULATED: no real",
+        "tester =<door>",
+        run["result_record"]["hash"],
+        "SIM00330P",
+        "Pressure (hPa)",
+    ]
+    assert report.lacks(*expected) == [] and "Humidity (%)" in report.figure_texts
+    assert_refitted_alike(lab, run["result"])
+    readings = csv_rows(lab.rig.folder / "export/readings.csv")
+    assert readings[0][0].startswith("# SIMULATED")
+    assert [row[-2].removeprefix("'") for row in readings[2:]] == [
+        each.content["digits"] for each in lab.records("reading")
+    ]
+    assert (
+        "2" not in {row[3] for row in readings[2:]}
+        and len(sheets(lab.rig.folder / "export.xlsx")["climate"]) > 100
+    )
+    document = json.loads(written(lab, "export", "a.json")[0].read_text())
+    assert document["result"] == run["result"] and len(document["readings"]) == run["readings"]
+    certificate = Certificate(written(lab, "report", "a.dcc", "--format", "dcc", *DETAILS)[0])
+    assert certificate.identifier == "SIMULATED EXAMPLE-0001" and "Group 2: =<door>" in certificate.text
+    kelvin = [
+        float(each.text)
+        for each in certificate.all("dcc:influenceCondition[@refType='basic_temperature']//si:value")
+    ]
+    assert kelvin == approx([293.15] * 2, abs=0.5)
+    certificate.validate()
+
+
+@pytest.mark.parametrize("rig", ["kilograms"], indirect=True)
+async def test_a_design(lab):
+    async with lab.daemon():
+        await lab.start(**design(lab, groups=2))
+        run = await lab.until_idle()
+    assert_refitted_alike(lab, run["result"])
+    report = Report(written(lab, "report", "a.html")[0])
+    assert report.lacks("Check weight C1", "Uncertainty budget") == [] and "Comparison" in report.figure_texts
+    assert list((certificate := Certificate(written(lab, "report", "a.xml")[0])).results) == ["T1", "T2"]
+    certificate.validate()
+
+
+async def test_a_run_that_is_not_finished_says_so_at_every_stage(lab):
+    async with lab.daemon():
+        assert (await lab.command("report", "--output", lab.rig.folder / "a")).is_refusal(
+            "no run and no result"
+        )
+        await lab.start(**NEAR)
+        report = Report(written(lab, "report", "early.html")[0])
+        assert report.lacks("UNFINISHED: the run is running", "too few groups") == []
+        assert (await lab.command("report", "--output", lab.rig.folder / "a.xml")).is_refusal(
+            "nothing to certify"
+        )
+        assert csv_rows(written(lab, "export", "early")[0] / "readings.csv")[1][0].startswith("# UNFINISHED")
+        await lab.until(lambda: len(lab.records("group")) == 5)
+        await lab.ask("run.abort")
+        await lab.until_idle()
+    assert Report(written(lab, "report", "a.html")[0]).lacks("UNFINISHED: the run is aborted", "Volume") == []
+    assert (certificate := Certificate(written(lab, "report", "a.xml")[0])).identifier.startswith(
+        "SIMULATED UNFINISHED DRAFT"
+    )
+    certificate.validate()
+
+
+async def test_a_leak_test_and_a_repeatability_run_have_reports_but_no_certificate(lab):
+    leak_test = {"procedure": "leak-test", "visit": {"pressure_Pa": 97_000}, "limit_Pa_per_h": 0.01}
+    repeatability = lab.plan(procedure="repeatability", pressures_Pa=(), groups=3).model_dump(mode="json")
+    async with lab.daemon():
+        for plan, phrase in (
+            (leak_test, "OUT OF CONTROL"),
+            (repeatability, "Repeatability of the comparator"),
+        ):
+            await lab.ask("run.start", plan=plan)
+            await lab.until_idle()
+            report = Report(written(lab, "report", "a.html", "--overwrite")[0])
+            assert report.lacks(phrase) == [] and report.images
+            assert written(lab, "export", "a.xlsx", "--overwrite")[1]["refit"] is None
+            assert (await lab.command("report", "--output", lab.rig.folder / "a.xml")).is_refusal(
+                "nothing to certify"
+            )
