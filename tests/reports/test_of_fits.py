@@ -45,7 +45,7 @@ def edit(path, old, new):
     [
         (AEROSTATIC, ["Density", "Uncertainty budget", "Straightness of the line"], "Air density (kg/m³)"),
         (LEAHY, ["References and traceability", "Uncertainty budget", "Chi-squared"], "Residual (µg)"),
-        (CHAIN, ["Conformity with OIML R 111", "Scatter of series decade", "Conditions"], "kilograms"),
+        (CHAIN, ["Conformity with OIML R 111", "Scatter of series decade", "(°C) 20.10 20.30"], "kilograms"),
         (CLASSICAL, ["sensitivity weight", "Conditions"], ""),
         ("cycles examples/cycles/circular.csv", ["polynomial drift", "Difference"], ""),
         ("line examples/line/points.csv --method ordinary", ["Coefficient"], "Residual in y"),
@@ -103,11 +103,22 @@ def test_out_of_control_stands_on_every_output(here):
     edit(here / "examples/chain/weights.csv", "0.052", "0.152")
     assert not fit(CHAIN, *ENDINGS).json["in_control"]
     assert Report(here / "a.html").lacks("OUT OF CONTROL: a test", "Check standard C100", "FAILED") == []
-    assert Certificate(here / "a.xml").identifier == "OUT OF CONTROL EXAMPLE-0001"
+    assert (certificate := Certificate(here / "a.xml")).identifier == "OUT OF CONTROL EXAMPLE-0001"
+    assert "E2: not judged" in certificate.text and not certificate.all("dcc:conformity")
     assert json.loads((here / "a.json").read_text())["notices"][0].startswith("OUT OF CONTROL")
     tops = [rows[0][0].value for rows in sheets(here / "a.xlsx").values()]
     tops += [csv_rows(path)[0][0] for path in (here / "a").iterdir()]
     assert len(tops) == 6 and all(top.startswith("# OUT OF CONTROL") for top in tops)
+
+
+def test_a_volume_that_contradicts_the_stated_one_puts_the_result_in_doubt(here, write):
+    heading = "id,nominal_g,role,true_correction_mg,u_mg,Volume at 20 °C (cm³),u_cm3,Certificate,Expiry"
+    write(
+        "w.csv",
+        f"{heading}\nR1,1000,reference,0,0.01,126.25,0.001,0026,May 2030\nT1,1000,test,,,125.2,0.001,,\n",
+    )
+    fit("aerostatic examples/aerostatic/groups.csv --weights w.csv", "a.html")
+    assert Report(here / "a.html").lacks("IN DOUBT: a test", "FAILED", "0026 May 2030") == []
 
 
 @pytest.mark.parametrize(
@@ -187,14 +198,26 @@ def test_a_result_on_record_has_its_certificates_its_control_charts_and_its_with
     assert aerostat("report", "--result", number, "--output", "a.html", *data).status == 0
     report = Report(here / "a.html")
     assert (
-        report.lacks("Example mass laboratory", "26-011", f"Result, record {number}", "Control charts") == []
+        report.lacks(
+            "Example mass laboratory",
+            "26-011",
+            "25-087",
+            "s20 sensitivity",
+            f"Result, record {number}",
+            "Control charts",
+        )
+        == []
     )
     assert "2026-07-09" in report.figure_texts
     one = ("report", "--result", number, "--output", "a.xml", *data, "--only")
     assert aerostat(*one, "500 g").is_refusal("Did you mean '500g'")
+    assert (
+        aerostat(*one, "500g").status == 0
+        and Certificate(here / "a.xml").all("dcc:conformity")[0].text == "pass"
+    )
     aerostat("result", "withdraw", number, "--reason", "dust", *data)
-    assert "WITHDRAWN" in aerostat(*one, "500g").err
+    assert "WITHDRAWN" in aerostat(*one, "500g", "--overwrite").err
     certificate = Certificate(here / "a.xml")
     assert list(certificate.results) == ["500g"] and certificate.identifier.startswith("WITHDRAWN")
-    assert "certificate 26-011" in certificate.text and certificate.all("dcc:conformity")[0].text == "pass"
+    assert "certificate 26-011" in certificate.text and "not judged" in certificate.text
     certificate.validate()

@@ -26,6 +26,7 @@ def written(lab, command, name, *more):
 def assert_refitted_alike(lab, result):
     for name in ("export", "export.xlsx"):
         again = aerostat(*shlex.split(written(lab, "export", name)[1]["refit"])[1:], "--json").json
+        assert again["warnings"][0].startswith("SIMULATED")
         assert again["chi_squared"] == approx(result["chi_squared"], rel=1e-9)
         for found, expected in zip(again["weights"], result["weights"], strict=True):
             assert found == {
@@ -78,6 +79,14 @@ async def test_a_design(lab):
         await lab.start(**design(lab, groups=2))
         run = await lab.until_idle()
     assert_refitted_alike(lab, run["result"])
+    book, again = lab.rig.folder / "export.xlsx", lab.rig.folder / "again.html"
+    aerostat("inventory", "import", EXAMPLES / "laboratory/inventory.csv", "--data", lab.rig.folder / "other")
+    outcome = aerostat(
+        "fit", "design", book, "--weights", book, "--report", again, "--data", lab.rig.folder / "other"
+    )
+    assert outcome.status == 0, outcome.err
+    assert Report(again).text.count("SIMULATED: no real") == 1
+    assert aerostat("result", "show", "last", "--data", lab.rig.folder / "other", "--json").json["simulated"]
     report = Report(written(lab, "report", "a.html")[0])
     assert report.lacks("Check weight C1", "Uncertainty budget") == [] and "Comparison" in report.figure_texts
     assert list((certificate := Certificate(written(lab, "report", "a.xml")[0])).results) == ["T1", "T2"]
@@ -86,7 +95,7 @@ async def test_a_design(lab):
 
 async def test_a_run_that_is_not_finished_says_so_at_every_stage(lab):
     async with lab.daemon():
-        assert (await lab.command("report", "--output", lab.rig.folder / "a")).is_refusal(
+        assert (await lab.command("report", "--output", lab.rig.folder / "a.html")).is_refusal(
             "no run and no result"
         )
         await lab.start(**NEAR)

@@ -68,6 +68,12 @@ def test_an_ordinary_file_reads_like_a_clean_one(write, text):
         ("u_difference_mg", "u_difference_lb", ["line 1", "unit that is not known"]),
         ("u_difference_mg", "u_diference_mg", ["'u_diference_mg' is not known", "u_difference_mg"]),
         ("u_difference_mg", "U_difference_mg", ["expanded uncertainty"]),
+        ("u_difference_mg", "u(diff) (mg)", ["'u(diff) (mg)' is not known", "u_difference_mg"]),
+        ("u_difference_mg", "Unc. (µg)", ["looks like one that counts", "u_difference_mg"]),
+        ("u_difference_mg", "Air (kg/m³)", ["looks like one that counts", "air_density_kg_m3"]),
+        ("u_difference_mg", "U (MG)", ["expanded uncertainty"]),
+        ("u_difference_mg", "ρa (kg/m³)", ["line 2", "0.001 looks like g/cm³"]),
+        ("u_difference_mg", "Carbon dioxide (ppm)", ["line 2", "about 400 ppm"]),
         ("u_difference_mg", "difference_ug", ["both give the difference"]),
         ("test,", "item,", ["no column test"]),
         ("1.5", "abc", ["line 3, column 'difference_mg'", "'abc' is not a number"]),
@@ -91,6 +97,14 @@ def test_a_fault_is_named_with_its_place(write, old, new, phrases):
     with pytest.raises(InputError) as refusal:
         contents(write("c.csv", CLEAN.replace(old, new)))
     assert all(phrase in str(refusal.value) for phrase in ["c.csv", *phrases]), refusal.value
+
+
+def test_what_is_not_used_is_named(write, caplog):
+    assert (
+        contents(write("c.csv", CLEAN.replace("\n", ",Std dev (mg)\n") + "# 2,007,1,1\n# checked\n"))
+        == EXPECTED
+    )
+    assert [text.rpartition("not used: ")[2] for text in caplog.messages] == ["'Std dev (mg)'.", "4."]
 
 
 def test_climate_stands_in_for_air_density(write):

@@ -61,10 +61,12 @@ def line(
     x, y = table.numbers("x"), table.numbers("y")
     u_x, u_y = table.optional_numbers("u_x"), table.optional_numbers("u_y")
 
+    files = dict(table.fingerprint)
+
     def matrix(path: Path | None, *, symmetric: bool = True) -> list[list[float]] | None:
         if path is None:
             return None
-        rows = read_matrix(path)
+        rows = read_matrix(path, files)
         if len(rows) != len(x):
             raise InputError(
                 f"{path}: has {len(rows)} rows, but {table.name} has {len(x)} points. Give one for each."
@@ -86,7 +88,7 @@ def line(
             degree=degree,
             method=method,
         )
-    reports.write("line", result.to_dict(), table.fingerprint)
+    reports.write("line", result.to_dict(), files)
     emit(result.to_dict(), as_json, fits.line_text)
 
 
@@ -134,13 +136,15 @@ def aerostatic(
             weighings, reference=standard, test=unknown, test_ids=test_ids, between=scatter, drift=drift
         )
     used = [replace(standard, role="reference"), *(replace(each, role="test") for each in unknown)]
+    document = {**result.to_dict(), "warnings": [*table.notices, *result.warnings]}
     reports.write(
         "aerostatic",
-        document := result.to_dict(),
+        document,
         table.fingerprint | known.fingerprint,
         used,
         conditions_of(weighings),
         weighed_on,
+        known.descriptions,
     )
     emit(document, as_json, partial(fits.aerostatic_text, residuals=residuals))
 

@@ -145,6 +145,12 @@ def design(
         "design", document, settings, conditions, in_control=fit.in_control, keep=not dry_run
     )
     reports.write(
-        "design", document, table.fingerprint | known.fingerprint, known.weights, conditions, known.day
+        "design",
+        document,
+        table.fingerprint | known.fingerprint,
+        known.weights,
+        conditions,
+        known.day,
+        known.descriptions,
     )
     emit(document, as_json, partial(design_text, budget=budget, brass=brass))

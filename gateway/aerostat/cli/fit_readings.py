@@ -173,7 +173,9 @@ def classical(
                 not air
             )
     files, weighed_on = table.fingerprint | known.fingerprint, parse_date(day, "--date")
-    reports.write("classical", document, files, known.weights, conditions_of(around), weighed_on)
+    reports.write(
+        "classical", document, files, known.weights, conditions_of(around), weighed_on, known.descriptions
+    )
     emit(document, as_json, classical_text)
 
 
@@ -200,5 +202,13 @@ def chain(
         with JournalReader(data) if data else nullcontext() as journal:
             inputs, result = calculate_job(job, journal)
         document, weights = {**result, "number": None}, [Weight(**fields) for fields in inputs["weights"]]
-        reports.write("chain", document, inputs["files"], weights, conditions_of_job(inputs))
+        reports.write(
+            "chain",
+            document,
+            inputs["files"],
+            weights,
+            conditions_of_job(inputs),
+            None,
+            inputs["descriptions"],
+        )
     emit(document, as_json, chain_text)

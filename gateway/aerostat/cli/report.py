@@ -106,6 +106,7 @@ class FitReports:
         weights: Sequence[Any] = (),
         conditions: Mapping[str, list[float]] | None = None,
         day: date | None = None,
+        descriptions: Mapping[str, Any] | None = None,
     ) -> None:
         if not self._kinds:
             return
@@ -116,7 +117,9 @@ class FitReports:
             with JournalReader(self.data) as journal:
                 found = dossier.of_result(journal, result["number"])
         else:
-            found = dossier.of_fit(procedure, result, files, weights, conditions or {}, day)
+            found = dossier.of_fit(
+                procedure, result, files, weights, conditions or {}, day, descriptions or {}
+            )
         for path, kind in self._kinds.items():
             warn(_write(found, kind, path, self._details, (), self.overwrite))
             tell(f"Wrote {path}.")
@@ -142,7 +145,7 @@ def report(
     run: Run = None,
     kind: Annotated[
         Literal["html", "dcc"] | None,
-        typer.Option("--format", case_sensitive=False, help="Default: dcc for a name in .xml, else html."),
+        typer.Option("--format", case_sensitive=False, help="Default: by the name's ending."),
     ] = None,
     result: Result = None,
     only: Annotated[
@@ -154,7 +157,8 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """A report to print, or a digital calibration certificate."""
-    chosen = kind or ("dcc" if output.suffix.lower() == ".xml" else "html")
+    if (chosen := kind or _FORMATS.get(output.suffix.lower())) not in ("html", "dcc"):
+        raise InputError(f"{output}: name it .html or .xml, or give --format. For a PDF, print the HTML.")
     dossier = _gather(data, run, result, output, overwrite)
     warnings = _write(dossier, chosen, output, _details(details or (), data), only or (), overwrite)
     emit(
@@ -187,7 +191,9 @@ def export(
     chosen = kind or {".xlsx": "xlsx", ".json": "json"}.get(output.suffix.lower(), "csv")
     dossier = _gather(data, run, result, output, overwrite)
     warnings, refit = _write(dossier, chosen, output, {}, (), overwrite), _refit(dossier, chosen, output)
-    text = f"Wrote {output}." + (f" This makes the result again:\n  {refit}" if refit else "")
+    text = f"Wrote {'the folder ' * (chosen == 'csv')}{output}." + (
+        f" This makes the result again:\n  {refit}" if refit else ""
+    )
     emit(
         {"output": str(output), "format": chosen, "refit": refit, "warnings": warnings},
         as_json,

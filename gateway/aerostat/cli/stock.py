@@ -31,6 +31,7 @@ class Stock:
         self._listed = WeightsTable(weights) if weights else None
         self.weights, self.prior = self._listed.weights if self._listed else [], None
         self.fingerprint = self._listed.fingerprint if self._listed else {}
+        self.descriptions = self._listed.descriptions if self._listed else {}
         self._books = None
         if data:
             from aerostat.daemon.laboratory import Bookkeeper
@@ -45,6 +46,7 @@ class Stock:
 
     def flagged(self, document: dict[str, Any]) -> dict[str, Any]:
         flags, notes = (self._supply.flags, self._supply.notes) if self._books else ([], [])
+        flags = [*self._table.notices, *flags]
         return {**document, "flags": flags, "warnings": [*flags, *document["warnings"], *notes]}
 
     def finish(
@@ -63,6 +65,8 @@ class Stock:
             return {**document, "number": None}
         inputs = {
             "weights": list(map(asdict, self.weights)),
+            "descriptions": self.descriptions,
+            "files": self._table.fingerprint | self.fingerprint,
             "comparisons": self._table.rows_as_read,
             "settings": settings,
             "conditions": conditions or {},

@@ -117,7 +117,18 @@ def conditions_of_job(inputs: Mapping[str, Any]) -> dict[str, list[float]]:
         by_id([Weight(**each) for each in inputs["weights"]]),
     )
     sheets = zip(job.series, inputs["sheets"], strict=True)
-    return conditions_of(*(reduce_sheet(series, sheet, job, weights)[0] for series, sheet in sheets))
+    found = conditions_of(*(reduce_sheet(series, sheet, job, weights)[0] for series, sheet in sheets))
+    # The calculation takes the mean of before and after, but the range is that of what was read.
+    for series, sheet in zip(job.series, inputs["sheets"], strict=True):
+        stated = {
+            "temperature_C": series.temperature_C,
+            "pressure_Pa": [100 * each for each in series.pressure_hPa],
+            "humidity_percent": series.humidity_percent,
+        }
+        for key, values in stated.items():
+            if ends := [*found.get(key, ()), *values, *sheet["air"].get(key, ())]:
+                found[key] = [min(ends), max(ends)]
+    return found
 
 
 def gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | None) -> dict[str, Any]:
@@ -140,6 +151,7 @@ def gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | N
     return {
         "job": {**job.model_dump(mode="json"), "date": str(job.date or date.today())},
         "sheets": file.sheets,
+        "descriptions": table.descriptions if table else {},
         "files": file.fingerprint | (table.fingerprint if table else {}),
         "weights": [asdict(weight) for weight in stock.weights],
         "prior": stock.prior,

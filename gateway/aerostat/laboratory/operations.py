@@ -42,6 +42,7 @@ class Keep(Operation):
     def perform(self, journal: Journal, user: str | None) -> dict[str, Any]:
         check_not_future(self.date)
         content = {**self.model_dump(mode="json"), "user": user, "version": __version__}
+        content["simulated"] = any(flag.startswith("SIMULATED:") for flag in self.flags)
         return {"number": journal.append("calculation", content).seq}
 
 

@@ -15,6 +15,7 @@ from aerostat.laboratory import results
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.jobs import conditions_of_job
 from aerostat.laboratory.processes import Processes
+from aerostat.metrology.aerostatic.diagnosis import SIGNIFICANCE
 from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight
 from aerostat.procedures import history
@@ -22,6 +23,7 @@ from aerostat.procedures.evaluation import group_columns
 from aerostat.procedures.outcome import interim_result
 from aerostat.procedures.plan import WeighingPlan
 from aerostat.procedures.run_records import RunRecords
+from aerostat.tables.table import LASTING_NOTICES
 from aerostat.version import __version__
 
 Dossier = dict[str, Any]
@@ -31,15 +33,27 @@ _CLIMATE = ("top_C", "bottom_C", "pressure_Pa", "humidity_percent", "air_density
 _OF_A_CERTIFICATE = ("certificate", "date", "due")
 
 
-def _notices(summary: Mapping[str, Any]) -> list[str]:
+def _is_in_doubt(difference: Mapping[str, Any]) -> bool:
+    tests, stated = (
+        filter(None, map(difference.get, ("lack_of_fit", "drift_test"))),
+        difference.get("hydrostatic"),
+    )
+    return any(test["p_value"] < SIGNIFICANCE for test in tests) or bool(stated and abs(stated["en"]) > 1)
+
+
+def _notices(summary: Mapping[str, Any], result: Mapping[str, Any]) -> list[str]:
     """What every output must say prominently."""
     found = {
         "SIMULATED: no real instrument or weight took part.": summary.get("simulated"),
         f"UNFINISHED: the run is {summary.get('state')}, and has no final result.": summary.get(
             "is_unfinished"
         ),
-        "OUT OF CONTROL: a test of the measuring process has failed.": summary.get("in_control") is False,
+        "OUT OF CONTROL: a test of the measuring process has failed.": result.get("in_control") is False,
+        "IN DOUBT: a test of the fitted line has failed.": any(
+            map(_is_in_doubt, result.get("differences", ()))
+        ),
         f"WITHDRAWN: {summary.get('withdrawn')}": summary.get("withdrawn"),
+        **{each: True for each in result.get("warnings", ()) if each.startswith(LASTING_NOTICES)},
     }
     return [notice for notice, applies in found.items() if applies]
 
@@ -80,6 +94,7 @@ def of_fit(
     weights: Sequence[Weight],
     conditions: Mapping[str, list[float]],
     day: date | None,
+    descriptions: Mapping[str, Any],
 ) -> Dossier:
     """Of a calculation that is not on record. `files` has the SHA-256 of each input."""
     when = result.get("date") or (day and str(day))
@@ -87,14 +102,18 @@ def of_fit(
     return _dossier(
         procedure,
         result,
-        list(map(asdict, weights)),
+        [asdict(weight) | descriptions.get(weight.id, {}) for weight in weights],
         title=result.get("title") or "",
         name=f"{procedure}-{next(iter(files.values()))[:12]}",
-        notices=_notices(result),
+        notices=_notices({}, result),
         dates=[when, when],
         conditions=conditions,
         provenance=provenance + _digests(files),
     )
+
+
+def _certificate(calibration: object) -> dict[str, Any]:
+    return {key: str(given) for key in _OF_A_CERTIFICATE if (given := getattr(calibration, key, None))}
 
 
 def _with_inventory(weights: Sequence[Mapping[str, Any]], inventory: Inventory) -> list[dict[str, Any]]:
@@ -106,10 +125,8 @@ def _with_inventory(weights: Sequence[Mapping[str, Any]], inventory: Inventory) 
             facts = {"serial_number": item.serial_number, "description": item.description}
             used = {key: weight[key] for key in weight if key.endswith("correction_mg") and key[:2] != "u_"}
             if current and all(value in (None, current.stated.get(key)) for key, value in used.items()):
-                facts |= {
-                    key: getattr(current, key) and str(getattr(current, key)) for key in _OF_A_CERTIFICATE
-                }
-        described.append({**weight, **facts})
+                facts |= _certificate(current)
+        described.append({**weight, **{key: text for key, text in facts.items() if text}})
     return described
 
 
@@ -123,11 +140,18 @@ def _instruments(inventory: Inventory, identities: Mapping[str, Any]) -> list[di
         ]
         same = [item for item in fitted if item.serial_number in (None, identity["serial_number"])]
         current = inventory.current(same[0].id) if len(same) == 1 else None
-        facts = {
-            key: current and getattr(current, key) and str(getattr(current, key)) for key in _OF_A_CERTIFICATE
-        }
-        found.append({"role": role.replace("_", " "), **identity, **facts})
+        found.append({"role": role.replace("_", " "), **identity, **_certificate(current)})
     return found
+
+
+def _named_instrument(inventory: Inventory, name: str) -> dict[str, Any]:
+    item = inventory.item(name)
+    facts = {"model": ", ".join(filter(None, [name, item.description])), "serial_number": item.serial_number}
+    return {
+        "role": (item.role or item.kind).replace("_", " "),
+        **facts,
+        **_certificate(inventory.current(name)),
+    }
 
 
 def _station(journal: JournalReader) -> str:
@@ -203,9 +227,7 @@ def of_run(journal: JournalReader, run: int | None, result: Record | None = None
         _with_inventory(start.content["plan"].get("weights", ()), inventory),
         title=f"Run {records.run} of {_station(journal)}",
         name=f"{_station(journal)}-{(result or last).seq}-{(result or last).hash[:8]}",
-        notices=_notices(
-            {**summary, "in_control": (found or {}).get("in_control"), "is_unfinished": not result}
-        ),
+        notices=_notices({**summary, "is_unfinished": not result}, found or {}),
         dates=[start.utc[:10], (groups[-1] if groups else last).utc[:10]],
         conditions=conditions,
         instruments=_instruments(inventory, start.content["instruments"]),
@@ -233,15 +255,18 @@ def of_result(journal: JournalReader, number: int | None) -> Dossier:
     names = dict.fromkeys(series["process_name"] for series in shown["result"].get("series", ()))
     charts = [processes.chart(name) for name in names if name in processes.names]
     inventory = Inventory(journal, date.fromisoformat(shown["date"]), before_seq=record.seq)
+    described, job = inputs.get("descriptions", {}), inputs.get("job", {"series": (), "sensors": ()})
+    instruments = filter(None, [*(series["comparator"] for series in job["series"]), *job["sensors"]])
     return _dossier(
         shown["procedure"],
         shown["result"],
-        _with_inventory(inputs["weights"], inventory),
+        _with_inventory([each | described.get(each["id"], {}) for each in inputs["weights"]], inventory),
         title=shown["title"],
         name=f"{_station(journal)}-{record.seq}-{record.hash[:8]}",
-        notices=_notices(shown),
+        notices=_notices(shown, shown["result"]),
         dates=[shown["date"]] * 2,
         conditions=conditions_of_job(inputs) if "sheets" in inputs else inputs.get("conditions", {}),
+        instruments=[_named_instrument(inventory, name) for name in dict.fromkeys(instruments)],
         charts=[
             {**chart, "points": [p for p in chart["points"] if p["date"] <= shown["date"]]}
             for chart in charts

@@ -15,7 +15,16 @@ from xml.etree.ElementTree import Element
 from aerostat.errors import InputError
 from aerostat.reports.fits import Document, nominal_text
 from aerostat.reports.numbers import fixed
-from aerostat.reports.statement import CONDITIONS, METHODS, TITLES, UNCERTAINTY, Value, calibrated, references
+from aerostat.reports.statement import (
+    CONDITIONS,
+    METHODS,
+    TITLES,
+    UNCERTAINTY,
+    Value,
+    calibrated,
+    references,
+    remarks,
+)
 from aerostat.tables.writing import xml_safe
 from aerostat.version import __version__
 
@@ -176,11 +185,11 @@ def _conformity(verdict: Document | None) -> Part:
     if verdict is None:
         return None
     status = {"conforms": "pass", "does not conform": "fail"}.get(verdict["verdict"])
-    remarks = [f"The {each['name']} {each['detail']}." for each in verdict["criteria"] if not each["passed"]]
+    faults = [f"The {each['name']} {each['detail']}." for each in verdict["criteria"] if not each["passed"]]
     statement = _node(
         "metaData",
         _node("norm", "OIML R 111-1"),
-        _words("declaration", f"Class {verdict['accuracy_class']}: {verdict['verdict']}.", *remarks),
+        _words("declaration", f"Class {verdict['accuracy_class']}: {verdict['verdict']}.", *faults),
         _optional("conformity", status),
         refType="basic_conformity",
     )
@@ -205,7 +214,7 @@ def _administrative(
     laboratory, certificate = details["laboratory"] or {}, details["certificate"] or {}
     statements = [
         *((notice.partition(":")[0], notice) for notice in notices),
-        *(("Warning", warning) for warning in dossier["result"]["warnings"]),
+        *(("Warning", warning) for warning in remarks(dossier)),
         ("Uncertainty", UNCERTAINTY),
         ("Traceability", laboratory.get("traceability")),
         ("Remarks", certificate.get("remarks")),

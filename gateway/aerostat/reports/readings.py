@@ -71,16 +71,20 @@ def cycles_text(fit: Document) -> str:
     )
 
 
-def classical_text(fit: Document) -> str:
+def differences_text(fit: Document) -> str:
     rows = [
         ["+".join(loads["test"]), "+".join(loads["reference"]), f"{difference:+.5g}", f"{sensitivity:.6g}"]
         for loads, difference, sensitivity in zip(
             fit["comparisons"], fit["differences_mg"], fit["mg_per_division"], strict=True
         )
     ]
+    return table(["Test", "Reference", "Difference in air (mg)", "mg per division"], rows, text_columns=2)
+
+
+def classical_text(fit: Document) -> str:
     masses = fit["masses"]
     return paragraphs(
-        table(["Test", "Reference", "Difference in air (mg)", "mg per division"], rows, text_columns=2),
+        differences_text(fit),
         _set_table(masses)
         if masses
         else "Give --sd, the standard deviation of one weighing, to have the masses too.",

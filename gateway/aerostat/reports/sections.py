@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from aerostat.metrology.aerostatic.diagnosis import SIGNIFICANCE
 from aerostat.reports.fits import (
     Document,
     budget_rows,
@@ -15,11 +16,11 @@ from aerostat.reports.fits import (
 )
 from aerostat.reports.laboratory import RENDERERS
 from aerostat.reports.numbers import UNKNOWN, fixed, rounded, two_digits
-from aerostat.reports.readings import classical_text, cycles_text
+from aerostat.reports.readings import cycles_text, differences_text
 from aerostat.reports.runs import minute
-from aerostat.reports.statement import CONDITIONS, UNCERTAINTY, calibrated, references, with_masses
+from aerostat.reports.statement import CONDITIONS, UNCERTAINTY, calibrated, references, remarks, with_masses
 
-_AS_TEXT = {**RENDERERS, "line": line_text, "cycles": cycles_text, "classical": classical_text}
+_AS_TEXT = {**RENDERERS, "line": line_text, "cycles": cycles_text}
 _MOST_ROWS = 100
 
 
@@ -122,12 +123,14 @@ def _results(dossier: Document, items: list[Document]) -> Iterator[Section]:
     )
     if not dossier["result"]:
         results.remarks = ["There are too few groups for a result."]
-    elif "weights" not in dossier["result"] or not with_masses(dossier):
+    elif dossier["procedure"] == "classical":
+        results.preformatted = differences_text(dossier["result"])
+    elif not with_masses(dossier):
         results.preformatted = _AS_TEXT[dossier["procedure"]](dossier["result"])
     yield results
     verdicts = [item["verdict"] for item in items if item["verdict"]]
     rows = list(map(_verdict_row, verdicts))
-    remarks = [
+    faults = [
         f"{'Not tested' if criterion['passed'] is None else 'Fails'}, {each['id']}: the {criterion['name']} "
         f"{criterion['detail']}."
         for each in verdicts
@@ -135,7 +138,7 @@ def _results(dossier: Document, items: list[Document]) -> Iterator[Section]:
         if not criterion["passed"]
     ]
     headings = ["Weight", "Class", "Verdict", "Conventional (mg)", "U, k = 2 (mg)", "MPE (mg)"]
-    yield Section("oiml", "Conformity with OIML R 111", [Table(headings, rows, 3)], remarks)
+    yield Section("oiml", "Conformity with OIML R 111", [Table(headings, rows, 3)], faults)
 
 
 def _traceability(dossier: Document, statement: str | None) -> Section:
@@ -218,16 +221,16 @@ def _tests(result: Document) -> Iterator[list[str]]:
             if term := each[key]:
                 figures = (
                     "{} mg, u = {}".format(*value_and_u(term, "size_mg", "+"))
-                    + f"; p = {term['p_value']:.2g}, limit 0.01"
+                    + f"; p = {term['p_value']:.2g}, limit {SIGNIFICANCE}"
                 )
-                yield [f"{title} {each['test']}", figures, _outcome(term["p_value"] >= 0.01)]
+                yield [f"{title} {each['test']}", figures, _outcome(term["p_value"] >= SIGNIFICANCE)]
         if stated := each["hydrostatic"]:
             yield [
                 f"Stated volume of {each['test']}",
                 f"En = {stated['en']:+.2f}",
                 _outcome(abs(stated["en"]) <= 1),
             ]
-    if "chi_squared" in result:
+    if result.get("dof") and "chi_squared" in result:
         yield from (
             [*fact, ""]
             for fact in scatter_facts(result, "groups" if "differences" in result else "comparisons")
@@ -244,7 +247,7 @@ def sections(dossier: Document, only: Sequence[str], traceability: str | None) -
         len(left_out) > _MOST_ROWS
     )
     found = [
-        Section("warnings", "Warnings", remarks=list((dossier["result"] or {}).get("warnings", ()))),
+        Section("warnings", "Warnings", remarks=remarks(dossier)),
         *_results(dossier, list(items)),
         _traceability(dossier, traceability),
         _conditions(dossier),

@@ -14,7 +14,7 @@ TITLES = {
     "aerostatic": "Mass and volume, by weighing in air of varying density",
     "design": "Masses from a weighing design",
     "chain": "Masses from a chain of weighing designs",
-    "classical": "Differences by substitution or transposition",
+    "classical": "Weighings by substitution or transposition",
     "cycles": "Differences from weighing cycles",
     "line": "A fitted line",
     "repeatability": "Repeatability of the comparator",
@@ -95,6 +95,8 @@ def calibrated(dossier: Document, only: Sequence[str] = ()) -> list[dict[str, An
                     )
                 )
         verdict = next((each for each in result.get("oiml", ()) if each["id"] == name), None)
+        if verdict and any(not notice.startswith("SIMULATED") for notice in dossier["notices"]):
+            verdict = {**verdict, "verdict": "not judged"}
         items.append(
             {
                 **given.get(name, {}),
@@ -107,5 +109,15 @@ def calibrated(dossier: Document, only: Sequence[str] = ()) -> list[dict[str, An
     return items
 
 
+def remarks(dossier: Document) -> list[str]:
+    """The result's warnings, and what it takes for granted."""
+    found = [each for each in (dossier["result"] or {}).get("warnings", ()) if each not in dossier["notices"]]
+    if dossier["procedure"] == "design" and dossier["result"] and not dossier["conditions"]:
+        found.append("No air was given, so the differences are taken as already corrected for buoyancy.")
+    return found
+
+
 def references(dossier: Document) -> list[Document]:
-    return [weight for weight in dossier["weights"] if weight["role"] in ("reference", "check")]
+    return [
+        weight for weight in dossier["weights"] if weight["role"] in ("reference", "check", "sensitivity")
+    ]

@@ -13,6 +13,8 @@ from aerostat.tables.expanded import spelling_of
 from aerostat.tables.grid import MOST_COLUMNS
 from aerostat.tables.units import PURE_NUMBER, Dimension, plain, words
 
+_STAND_INS = {"air_density": "pressure", "density": "volume"}
+
 
 @dataclass(frozen=True)
 class Column:
@@ -23,6 +25,8 @@ class Column:
     aliases: tuple[str, ...] = ()
     unit_optional: bool = False
     """For columns whose cells can speak for themselves, such as dates."""
+    suspect: tuple[float, float, str] | None = None
+    """A range that nearly always means another unit was used, and what to do then."""
 
     @cached_property
     def spellings(self) -> set[str]:
@@ -139,6 +143,7 @@ def read_header(cells: Sequence[str], columns: Sequence[Column], place: str) -> 
     absent = [column for column in columns if column.name not in found]
     for text in strangers:
         _challenge(text, absent, place)
+        _challenge_by_unit(text, absent, place)
     if missing := [column.example for column in absent if column.required]:
         raise InputError(
             f"{place}: there is no column {' or '.join(missing)} among "
@@ -181,4 +186,18 @@ def _challenge(text: str, absent: Sequence[Column], place: str) -> None:
             raise InputError(
                 f"{place}: the column {text!r} is not known. If it is {column.example}, rename it so; "
                 "if not, remove it or give it a name less alike."
+            )
+
+
+def _challenge_by_unit(text: str, absent: Sequence[Column], place: str) -> None:
+    """An uncertainty, or a density with nothing in its place, counts whatever it is called."""
+    parts, lacking = words(text), {column.name for column in absent}
+    is_uncertainty = re.fullmatch(r"u(?:nc|ncert|[0-9]+)?", "".join(parts[:1]))
+    endings = [" ".join(parts[start:]) for start in range(1, len(parts))]
+    for column in absent:
+        counts = column.name.startswith("u_") if is_uncertainty else _STAND_INS.get(column.name) in lacking
+        if counts and column.dimension and any(map(column.dimension.unit_named, endings)):
+            raise InputError(
+                f"{place}: the column {text!r} is not known, but looks like one that counts. Name it like "
+                f"{column.example}, or remove it."
             )

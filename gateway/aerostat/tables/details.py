@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, StringConstraints
+from pydantic import AfterValidator, Field, StringConstraints
 
 from aerostat.settings import Settings
 from aerostat.tables.settings_file import SettingsFile
@@ -14,12 +15,18 @@ from aerostat.tables.settings_file import SettingsFile
 Line = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=5000)]
 
 
+def _country(code: str) -> str:
+    if not re.fullmatch("[A-Za-z]{2}", code):
+        raise ValueError(f'is {code!r}. Give the two letters of ISO 3166, like "NL".')
+    return code.upper()
+
+
 class Party(Settings):
     name: Line
     street: Line | None = None
     post_code: Line | None = None
     city: Line | None = None
-    country: str | None = Field(default=None, pattern="^[A-Z]{2}$")
+    country: Annotated[str, AfterValidator(_country)] | None = None
     email: Line | None = None
 
 

@@ -32,6 +32,6 @@ def spelling_of(heading: str) -> Spelling:
         is_expanded, rest = not words[0].casefold().startswith("standard"), f"u {rest[words.end() :]}"
     elif rest.startswith("U"):
         # A header that was put into capitals by a program is no statement.
-        is_mangled = len(re.findall(r"[A-Za-z]+", rest)) > 1 and rest in (rest.upper(), rest.title())
+        is_mangled = re.search("^U_|[A-Za-z]{5}", rest) and rest in (rest.upper(), rest.title())
         is_expanded = None if is_mangled else True
     return Spelling(rest, float(factor[1].replace(",", ".")) if factor else None, bool(factor) or is_expanded)

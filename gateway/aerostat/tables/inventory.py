@@ -9,19 +9,17 @@ from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.tables.columns import Column
 from aerostat.tables.table import Table
-from aerostat.tables.weights import QUANTITY_COLUMNS, quantities_of
+from aerostat.tables.weights import DESCRIPTIVE_COLUMNS, QUANTITY_COLUMNS, quantities_of
 
+_DATES = [column for column in DESCRIPTIVE_COLUMNS if column.name in ("date", "due")]
 _TEXTS = {
     "kind": Column("kind"),
     "set": Column("set"),
     "role": Column("role"),
     "accuracy_class": Column("class", aliases=("accuracy_class", "oiml_class")),
-    "serial_number": Column("serial_number", aliases=("serial",)),
-    "description": Column("description"),
-    "certificate": Column("certificate"),
+    **{column.name: column for column in DESCRIPTIVE_COLUMNS if column not in _DATES},
     "adjusted": Column("adjusted"),
 }
-_DATES = (Column("date", aliases=("calibration_date", "calibrated")), Column("due", aliases=("due_date",)))
 _YES_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 

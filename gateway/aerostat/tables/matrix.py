@@ -1,6 +1,7 @@
 """Bare matrices: numbers with no header."""
 
 import re
+from hashlib import sha256
 from itertools import dropwhile
 from pathlib import Path
 
@@ -27,10 +28,13 @@ def _lines(data: bytes, name: str, sheet: str | None) -> list[Line]:
     return list(split_lines(text, next((mark for mark in ";\t|," if mark in text), " "), name))
 
 
-def read_matrix(path: Path) -> list[list[float]]:
+def read_matrix(path: Path, fingerprints: dict[str, str] | None = None) -> list[list[float]]:
+    """The file's SHA-256 is added to `fingerprints`."""
     path, sheet = split_sheet(path)
     name = name_of(path)
-    lines = _lines(read_bytes(path), name, sheet)
+    lines = _lines(data := read_bytes(path), name, sheet)
+    if fingerprints is not None:
+        fingerprints[Path(name).name] = sha256(data).hexdigest()
     if not lines:
         raise InputError(f"{name}: is empty. It needs a square matrix of numbers, with no header.")
     # Spreadsheets leave empty columns on either side.

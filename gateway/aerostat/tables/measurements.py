@@ -22,7 +22,16 @@ _WEIGHING = {
     name: column
     for names, columns in {
         ("difference_mg", "u_difference_mg"): Column("difference", units.MASS_MG, required=True).with_u(),
-        ("air_density_kg_m3", "u_air_density_kg_m3"): Column("air_density", units.DENSITY_KG_M3).with_u(),
+        ("air_density_kg_m3", "u_air_density_kg_m3"): Column(
+            "air_density",
+            units.DENSITY_KG_M3,
+            aliases=("density_of_air", "rho_air", "rho_a", "ρa"),
+            suspect=(
+                0.0009,
+                0.0014,
+                "looks like g/cm³. Give that unit in the heading; for air so thin, convert to it.",
+            ),
+        ).with_u(),
         ("temperature_C", "u_temperature_K"): Column(
             "temperature", units.TEMPERATURE_C, aliases=("temp", "air_temperature")
         ).with_u(units.TEMPERATURE_STEP_K),
@@ -36,7 +45,14 @@ _WEIGHING = {
             units.TEMPERATURE_STEP_K
         ),
         ("resolution_mg",): (Column("resolution", units.MASS_MG, aliases=("readability",)),),
-        ("co2_ppm",): (Column("co2", units.FRACTION_PPM),),
+        ("co2_ppm",): (
+            Column(
+                "co2",
+                units.FRACTION_PPM,
+                aliases=("carbon_dioxide",),
+                suspect=(1e-9, 1, "looks like a fraction or a percentage. Ordinary air has about 400 ppm."),
+            ),
+        ),
     }.items()
     for name, column in zip(names, columns, strict=True)
 }

@@ -23,6 +23,7 @@ class Source:
     """With the sheet, if it is one."""
     line_noun: str
     sha256: str
+    above: list[Line]
     header: Line
     lines: list[Line]
 
@@ -89,7 +90,8 @@ def find_table(path: Path, columns: Sequence[Column]) -> Source:
         raise InputError(
             f"{name}: no header names the columns {_usual(columns)}. Add one, if it is the right file."
         )
-    header, *rows = islice(lines, -position, -position + MOST_ROWS + 2)
+    above = list(islice(lines, -position))
+    header, *rows = islice(lines, MOST_ROWS + 2)
     if len(rows) > MOST_ROWS:
         raise too_many_rows(name)
-    return Source(name, noun, sha256(data).hexdigest(), header, rows)
+    return Source(name, noun, sha256(data).hexdigest(), above, header, rows)

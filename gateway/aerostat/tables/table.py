@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -17,8 +18,13 @@ from aerostat.tables.times import dates_of, seconds_of
 from aerostat.tables.units import HUMIDITY_PERCENT, NUMBER, check_humidity, plain
 from aerostat.tables.writing import FORMULA_MARKS
 
+log = logging.getLogger(__name__)
+
+LASTING_NOTICES = ("SIMULATED:", "UNFINISHED:", "WITHDRAWN:")
 # Student's t for one degree of freedom is 12.7, or 13.97 for 95.45 %.
 _LARGEST_FACTOR = 14
+# Our own exports have these, which one fit or another does not need.
+_FOR_PEOPLE = ("group", "reference", "time_s")
 _BLANKS = frozenset({"", "-", "n/a", "na", "null", "none"})
 
 
@@ -43,6 +49,20 @@ class Table:
             line.cells.extend([""] * (width - len(line.cells)))
         numeric = [heading.index for heading in self._headings.values() if heading.column.dimension]
         self._style = NumberStyle(line.cells[index] for line in self._lines for index in numeric)
+        titles = (", ".join(filter(None, line.cells)).removeprefix("# ") for line in source.above)
+        self.notices = [title for title in titles if title.startswith(LASTING_NOTICES)]
+        """What an export said of its data, which holds for whatever is made of them."""
+        self._tell_passed_over(header, lines)
+
+    def _tell_passed_over(self, header: Line, lines: list[Line]) -> None:
+        used = {heading.index for heading in self._headings.values()}
+        others = [cell for index, cell in enumerate(header.cells) if cell and index not in used]
+        if others := [repr(cell) for cell in others if cell not in _FOR_PEOPLE]:
+            log.warning("Note: %r has columns that are not used: %s.", self.name, ", ".join(others[:20]))
+        if rows := [str(line.number) for line in lines if self._is_comment(line) and any(line.cells[1:])]:
+            log.warning(
+                "Note: %r has rows that begin with # and are not used: %s.", self.name, ", ".join(rows[:20])
+            )
 
     @staticmethod
     def _is_comment(line: Line) -> bool:
@@ -147,7 +167,12 @@ class Table:
             raise InputError(
                 f"{self.place(values.index(None), name)}: is empty. Fill it in, or remove the row."
             )
-        return [value for value in values if value is not None]
+        numbers, heading = [value for value in values if value is not None], self._headings[name]
+        if (suspect := heading.column.suspect) and heading.column.example.endswith(f"_{heading.unit}"):
+            for row, value in enumerate(numbers):
+                if suspect[0] < value < suspect[1]:
+                    raise InputError(f"{self.place(row, name)}: {value:g} {suspect[2]}")
+        return numbers
 
     def optional_numbers(self, name: str) -> list[float] | None:
         """A column that is filled in throughout, or not at all."""

@@ -19,13 +19,26 @@ _BY_FIELD = {
     "conventional_correction_mg": Column(
         "conventional_correction", units.MASS_MG, aliases=("conventional_mass_correction",)
     ),
-    "volume_cm3": Column("volume", units.VOLUME_CM3),
-    "density_kg_m3": Column("density", units.DENSITY_KG_M3),
-    "expansion_per_K": Column("expansion", units.EXPANSION_PER_K),
-    "height_mm": Column("height", units.LENGTH_MM, aliases=("centre_height", "center_height")),
+    "volume_cm3": Column("volume", units.VOLUME_CM3, aliases=("volume_at_20_c",)),
+    "density_kg_m3": Column("density", units.DENSITY_KG_M3, aliases=("density_at_20_c",)),
+    "expansion_per_K": Column(
+        "expansion", units.EXPANSION_PER_K, aliases=("expansion_coefficient", "cubic_expansion")
+    ),
+    "height_mm": Column(
+        "height",
+        units.LENGTH_MM,
+        aliases=("centre_height", "center_height", "centre_of_gravity", "center_of_gravity"),
+    ),
     "convection_mg": Column("convection", units.MASS_MG),
 }
 QUANTITY_COLUMNS = [each for column in _BY_FIELD.values() for each in column.with_u()]
+DESCRIPTIVE_COLUMNS = [
+    Column("serial_number", aliases=("serial", "serial_no")),
+    Column("description"),
+    Column("certificate", aliases=("certificate_number", "certificate_no")),
+    Column("date", aliases=("calibration_date", "date_of_calibration", "calibrated", "calibrated_on")),
+    Column("due", aliases=("due_date", "valid_until", "next_calibration", "expiry", "expiry_date")),
+]
 _COLUMNS = [
     Column("id", required=True),
     Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
@@ -34,6 +47,7 @@ _COLUMNS = [
     Column("tolerance", units.MASS_MG),
     Column("place", units.PURE_NUMBER),
     *QUANTITY_COLUMNS,
+    *DESCRIPTIVE_COLUMNS,
 ]
 
 
@@ -64,6 +78,12 @@ class WeightsTable:
                 Weight(**{name: cells[row] for name, cells in fields.items()}) for row in range(len(table))
             ]
             self._by_id = by_id(self.weights)
+        texts = {column.name: table.sparse_texts(column.name) for column in DESCRIPTIVE_COLUMNS}
+        self.descriptions = {
+            name: {key: cells[row] for key, cells in texts.items() if cells[row]}
+            for row, name in enumerate(self._ids)
+        }
+        """For a report, as they were typed."""
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

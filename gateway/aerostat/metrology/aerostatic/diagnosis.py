@@ -16,7 +16,7 @@ from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
 
-_SIGNIFICANCE = 0.01
+SIGNIFICANCE = 0.01
 # Beyond this, a drift term would double the volume's variance.
 _CONFOUNDED = 0.7
 # What a line leaves of the squared density, as a share of its range, if there is a middle level.
@@ -94,12 +94,12 @@ class Diagnosis:
 
     def warnings(self, drift_is_fitted: bool) -> list[str]:
         found = []
-        if (bow := self.lack_of_fit) and bow.p_value < _SIGNIFICANCE:
+        if (bow := self.lack_of_fit) and bow.p_value < SIGNIFICANCE:
             found.append(
                 f"The line of {self._name} is not straight: its middle lies {1e3 * bow.size_mg:+.1f} µg off "
                 f"(p = {bow.p_value:.1g}). Check the barometer's linearity, and let the air settle longer."
             )
-        if (drift := self.drift) and drift.p_value < _SIGNIFICANCE:
+        if (drift := self.drift) and drift.p_value < SIGNIFICANCE:
             found.append(
                 f"The difference of {self._name} drifts by {1e3 * drift.size_mg:+.1f} µg over the run "
                 f"(p = {drift.p_value:.1g}). Let the weights acclimatise, or fit a drift term."
