@@ -68,20 +68,26 @@ class NumberStyle:
         for cell in cells:
             # Most cells of a long file can tell nothing new.
             if isinstance(cell, Exact) or (
-                "," not in cell and cell.isascii() and ("." not in cell or "." in self._marks)
+                cell.isascii()
+                and ("," not in cell or "," in self._marks)
+                and ("." not in cell or "." in self._marks)
             ):
                 continue
             text = _bare(cell)
             if _NUMBER.fullmatch(text.replace(",", ".")) and not _THOUSANDS.fullmatch(text):
                 self._marks.update(mark for mark in ".," if mark in text)
 
-    def is_plain(self, cell: str) -> bool:
-        """Whether it is a number just as Python would read it."""
-        return bool(_NUMBER.fullmatch(cell)) and (isinstance(cell, Exact) or "," not in self._marks)
+    def simple(self, cell: str) -> str | None:
+        """As Python would write it, if it is a bare number with the file's own decimal mark."""
+        if "," in self._marks and not isinstance(cell, Exact):
+            if "." in cell or "." in self._marks:
+                return None
+            cell = cell.replace(",", ".")
+        return cell if _NUMBER.fullmatch(cell) else None
 
     def read(self, cell: str, place: str) -> Decimal:
-        if self.is_plain(cell):
-            return Decimal(cell)
+        if simple := self.simple(cell):
+            return Decimal(simple)
         text = _bare(cell)
         if not _NUMBER.fullmatch(text.replace(",", ".")):
             raise InputError(

@@ -132,12 +132,12 @@ class Table:
         if name not in self:
             return [None] * len(self)
         heading, cells = self._headings[name], self._cells(name)
-        dimension, is_plain = heading.column.dimension, self._style.is_plain
+        dimension, simple = heading.column.dimension, list(filter(None, map(self._style.simple, cells)))
         assert dimension is not None
-        if dimension is not HUMIDITY_PERCENT and all(map(is_plain, cells)):
+        if dimension is not HUMIDITY_PERCENT and len(simple) == len(cells):
             # The same as cell by cell, and many times faster.
             unit = heading.unit or dimension.usual_unit
-            values: list[float | None] = [dimension.convert(Decimal(cell), unit) for cell in cells]
+            values: list[float | None] = [dimension.convert(Decimal(cell), unit) for cell in simple]
             if math.inf not in values and -math.inf not in values:
                 return self._standard(values, heading)
         return self._standard([self._number(cell, row, name) for row, cell in enumerate(cells)], heading)
