@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from support.command import aerostat
-from support.paths import EXAMPLES
+from support.paths import EXAMPLES, STARTING_STATION
 
 WEIGHTS = ["--weights", EXAMPLES / "vsl-milligram-decade/weights.csv"]
 RIG = ["--scatter", "2ug", "--between", "1ug"]
@@ -29,7 +29,7 @@ def test_the_station_file_gives_the_range_and_the_calibrations():
         "--time",
         "2d",
         "--station",
-        EXAMPLES / "station.toml",
+        STARTING_STATION,
         "--volume-difference",
         "79cm3",
         "--json",
@@ -59,7 +59,7 @@ def test_the_station_file_gives_the_range_and_the_calibrations():
                 "--range",
                 "600hPa,900hPa",
                 "--station",
-                EXAMPLES / "station.toml",
+                STARTING_STATION,
             ],
             "limits",
         ),

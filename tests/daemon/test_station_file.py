@@ -4,12 +4,12 @@ from aerostat.daemon.station_file import read_station_file
 from aerostat.instruments.drivers import DRIVERS
 from aerostat_hil.rig.truth import STATION_FILE
 from support.command import aerostat
-from support.paths import EXAMPLES
+from support.paths import STARTING_STATION
 
 
 def test_the_example_fills_every_role_with_the_makers_line_settings():
-    roles = read_station_file(EXAMPLES / "station.toml").roles
-    assert roles.keys() == DRIVERS.keys()
+    roles = read_station_file(STARTING_STATION).roles
+    assert roles.keys() == DRIVERS.keys() - {"co2_probe"}
     assert (roles["barometer"].baud, roles["barometer"].framing) == (4800, "7E1")
 
 

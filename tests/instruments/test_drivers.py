@@ -6,63 +6,22 @@ import pytest
 from pytest import approx
 
 from aerostat.instruments.link import InstrumentError
-from support.paths import outside_json
-from support.wire import connect, eavesdrop, override
-
-# By protocol: the role, the simulated device, the request that fetches a reading, and how to make it.
-READERS = {
-    "mt-sics": ("comparator", "comparator", "S", lambda driver: driver.read()),
-    "scpi-dmm": ("thermometer", "multimeter", "READ?", lambda driver: driver.read()),
-    "vaisala": ("barometer", "barometer", "SEND", lambda driver: driver.read()),
-    "hmt": ("hygrometer", "hygrometer", "SEND", lambda driver: driver.read()),
-    "druck-pace": ("pressure_controller", "pace", ":SENS1:PRES?", lambda driver: driver.pressure_Pa()),
-    "julabo": ("thermostat", "bath", "IN_PV_00", lambda driver: driver.regulate(20)),
-    "mettler-handler": ("load_changer", "comparator", "MOVE2", lambda driver: driver.load(2)),
-}
-
-
-async def read_given(lab, protocol, reply):
-    role, device, request, read = READERS[protocol]
-    driver = connect(lab.rig, role, device)
-    override(getattr(lab.rig, device), request, reply + "\r\n")
-    try:
-        return await read(driver)
-    finally:
-        driver.link.close()
-
-
-@pytest.mark.parametrize("protocol", READERS)
-async def test_no_real_banner_error_or_status_line_becomes_a_number(lab, protocol):
-    lines = {line["reply"] for line in outside_json("data/replies.json") if line["kind"] != "reading"}
-    for line in sorted(lines - {"ready"} if protocol == "mettler-handler" else lines):
-        with pytest.raises(InstrumentError):
-            print(line, await read_given(lab, protocol, line))
-
-
-async def test_real_readings_keep_their_digits(lab):
-    lines = [line for line in outside_json("data/replies.json") if line["kind"] == "reading"]
-    weighings = [line for line in lines if line["protocol"] == "mt-sics"]
-    assert weighings
-    for line in weighings:
-        indication = await read_given(lab, "mt-sics", line["reply"])
-        assert [indication.digits, indication.unit] == [line["values"][0][key] for key in ("value", "unit")]
-    scan = next(line for line in lines if line["protocol"] == "scpi-dmm" and len(line["values"]) == 2)
-    ohms = await read_given(lab, "scpi-dmm", scan["reply"])
-    assert list(map(Decimal, ohms.values())) == [Decimal(value["value"]) for value in scan["values"]]
-    pace = next(line for line in lines if line["request"] == ":SENS1:PRES?")
-    assert await read_given(lab, "druck-pace", pace["reply"]) == approx(
-        100 * float(pace["values"][0]["value"])
-    )
+from support.wire import connect, eavesdrop, fit, override, read_given
 
 
 @pytest.mark.parametrize(
     ("protocol", "reply", "phrase"),
     [
         ("mt-sics", "S S Error 10b", "reports a fault"),
-        ("mt-sics", "S D    1.000000 g", "not a valid answer"),
+        ("mt-sics", "S D    1.000000 g", "no stable reading"),
         ("mt-sics", "S S    1.000000 ct", "Set its unit"),
         ("mt-sics", "S S   ~~~~~~~~ g", "not a valid answer"),
         ("mt-sics", "S +", "overloaded"),
+        ("mettler-at", "SD   1.000000 g", "no stable reading"),
+        ("mettler-at", "S S   1.000000 g", "not a valid answer"),
+        ("sartorius-sbi", "T     + 1.000000 g", "not a valid answer"),
+        ("sartorius-sbi", "Stat     APP.ERR", "reports a fault"),
+        ("huber-pb", "{S0007D0", "not a valid answer"),
         ("scpi-dmm", "+1.24900000E+04,+9.90000000E+37", "bottom thermistor open"),
         ("scpi-dmm", "+1.00000000E-01,+1.24900000E+04", "top thermistor shorted"),
         ("scpi-dmm", "+1.2490000E+04,+1.24900000E+04", "not a valid answer"),
@@ -82,7 +41,10 @@ async def test_faults_are_told_apart(lab, protocol, reply, phrase):
         await read_given(lab, protocol, reply)
 
 
-@pytest.mark.parametrize("protocol", ["mt-sics", "scpi-dmm", "vaisala", "hmt", "druck-pace"])
+@pytest.mark.parametrize(
+    "protocol",
+    ["mt-sics", "scpi-dmm", "vaisala", "hmt", "druck-pace", "sartorius-sbi", "mettler-at", "huber-pb"],
+)
 async def test_line_noise_never_becomes_a_number(lab, protocol):
     rng = random.Random(5)
     for _ in range(40):
@@ -176,4 +138,39 @@ async def test_the_bath_is_set_and_its_refusals_are_fetched(lab):
         await bath.regulate(20)
     lab.rig.bath.alarm = "-01 LOW LEVEL ALARM"
     with pytest.raises(InstrumentError, match="LOW LEVEL"):
+        await bath.check()
+
+
+@pytest.mark.parametrize("driver", ["sartorius-sbi", "mettler-at"])
+async def test_other_comparators_wait_for_stability_and_then_give_up(lab, driver):
+    comparator = fit(lab.rig, driver)
+    await comparator.check()
+    lab.rig.comparator.put(["T1"], start_s := lab.rig.now_s)
+    assert abs((await comparator.read()).mg) < 5 and lab.rig.now_s > start_s + 20
+    assert comparator.identity.serial_number in ("0031001000", "SIM0106")
+    lab.rig.comparator.is_unstable = True
+    with pytest.raises(InstrumentError, match="no stable reading"):
+        await comparator.read()
+
+
+@pytest.mark.parametrize(
+    ("driver", "refusal"), [("lauda", "not allowed"), ("huber", "kept its set-point at 5")]
+)
+async def test_other_baths_are_set_and_stopped_and_their_faults_are_fetched(lab, driver, refusal):
+    bath = fit(lab.rig, driver)
+    await bath.regulate(20.15)
+    assert lab.rig.plant.bath_target_K == approx(293.30, abs=1e-9)
+    await bath.stop()
+    with pytest.raises(InstrumentError, match=refusal):
+        await bath.regulate(-2)
+    assert lab.rig.plant.bath_target_K is None
+    lab.rig.bath.has_failed = True
+    with pytest.raises(InstrumentError, match="reports a fault"):
+        await bath.check()
+
+
+async def test_a_huber_that_restarts_is_found_stopped(lab):
+    await (bath := fit(lab.rig, "huber")).regulate(20)
+    lab.rig.bath.restart()
+    with pytest.raises(InstrumentError, match="has stopped"):
         await bath.check()

@@ -6,6 +6,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
+STARTING_STATION = ROOT / "gateway/aerostat/daemon/starting_station.toml"
 # Other people's data, which is not ours to distribute.
 OUTSIDE = Path(os.environ.get("AEROSTAT_TEST_DATA", ROOT.parent / "shared"))
 

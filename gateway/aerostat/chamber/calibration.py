@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Formula
+from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Formula, check_plausible
 from aerostat.settings import Settings
 
 NotNegative = Annotated[float, Field(ge=0)]
@@ -42,9 +42,32 @@ class BarometerCalibration(Settings):
 
 
 class HygrometerCalibration(Settings):
+    """Of relative humidity, or else of the dew point."""
+
     correction_percent: float = 0.0
-    u_offset_percent: NotNegative
-    u_gain: Relative
+    u_offset_percent: NotNegative | None = None
+    u_gain: Relative | None = None
+    correction_K: float = 0.0
+    u_dew_point_K: NotNegative | None = None
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        relative = [self.u_offset_percent is not None, self.u_gain is not None]
+        if self.u_dew_point_K is None:
+            is_whole = all(relative) and not self.correction_K
+        else:
+            is_whole = not any(relative) and not self.correction_percent
+        if not is_whole:
+            raise ValueError(
+                "give u_offset_percent and u_gain, with any correction_percent; or for a dew point "
+                "u_dew_point_K, with any correction_K."
+            )
+        return self
+
+
+class Co2Calibration(Settings):
+    correction_ppm: float = 0.0
+    u_offset_ppm: NotNegative
 
 
 class ComparatorCalibration(Settings):
@@ -78,7 +101,10 @@ class Calibration(Settings):
     thermometer: ThermometerCalibration | None = None
     barometer: BarometerCalibration | None = None
     hygrometer: HygrometerCalibration | None = None
+    co2_probe: Co2Calibration | None = None
     air: AirSettings = AirSettings()
+    placeholders: bool = False
+    """These are still the figures of the starting file. Every result says so."""
 
     @property
     def u_volume_scale(self) -> float:
@@ -99,13 +125,24 @@ class Calibration(Settings):
             values["pressure_Pa"] = 100 * float(raw["pressure_hPa"]) + self.barometer.correction_Pa
         if self.hygrometer and "humidity_percent" in raw:
             values["humidity_percent"] = float(raw["humidity_percent"]) + self.hygrometer.correction_percent
+        if self.hygrometer and "dew_point_C" in raw:
+            values["dew_point_C"] = float(raw["dew_point_C"]) + self.hygrometer.correction_K
+        if self.co2_probe and "co2_ppm" in raw:
+            values["co2_ppm"] = float(raw["co2_ppm"]) + self.co2_probe.correction_ppm
+        return values
+
+    def plausible_values(self, raw: Mapping[str, str]) -> dict[str, float]:
+        """Raises InputError for what no laboratory's air could be."""
+        values = self.convert(raw)
+        for name, value in values.items():
+            check_plausible("temperature_C" if name in ("top_C", "bottom_C") else name, value)
         return values
 
     @property
     def shared_errors(self) -> dict[str, float]:
         """Those that no amount of averaging reduces, by the arguments of `Weighings.of`."""
         assert self.comparator and self.thermometer and self.barometer and self.hygrometer
-        return {
+        errors = {
             "u_sensitivity": self.comparator.u_sensitivity,
             "u_thermometer_K": math.hypot(
                 self.thermometer.u_shared_K, self.thermometer.u_each_K / math.sqrt(2)
@@ -114,5 +151,7 @@ class Calibration(Settings):
             "u_barometer_gain": self.barometer.u_gain,
             "u_hygrometer_offset_percent": self.hygrometer.u_offset_percent,
             "u_hygrometer_gain": self.hygrometer.u_gain,
-            "u_co2_ppm": self.air.u_co2_ppm,
+            "u_dew_point_offset_K": self.hygrometer.u_dew_point_K,
+            "u_co2_ppm": self.co2_probe.u_offset_ppm if self.co2_probe else self.air.u_co2_ppm,
         }
+        return {name: u for name, u in errors.items() if u is not None}

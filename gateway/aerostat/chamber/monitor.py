@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.calibration import Calibration
@@ -16,10 +17,11 @@ from aerostat.errors import AerostatError, InputError, NeedsPerson
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Bench, Sensor
 from aerostat.journal.store import Journal
-from aerostat.metrology.air import check_plausible, density_kg_m3
+from aerostat.metrology.air import density_kg_m3, humidity_percent_of
 
 _JUMP_IN_STEADINESSES = 3
-_INPUT_OF = {"top_C": "temperature_C", "bottom_C": "temperature_C"}
+_LONGEST_ROUND_S = 300.0
+_NEEDED = {"top_C", "bottom_C", "pressure_Pa", "humidity_percent"}
 
 
 class ClimateError(AerostatError):
@@ -88,6 +90,11 @@ class Monitor:
         # Long enough for a sensor to miss a reading and be set up again.
         self.patience_s = 2 * settings.sample_interval_s + 30
 
+    def is_sampling(self) -> bool:
+        """Whether the rounds go on. A sensor that fails does not stop them: it has an alarm."""
+        longest_s = 2 * self._settings.sample_interval_s + _LONGEST_ROUND_S
+        return not self._sensors or (self.sampled_s is not None and now_s() - self.sampled_s < longest_s)
+
     async def run(self) -> None:
         interval_s = self._settings.sample_interval_s
         start_s = now_s()
@@ -99,9 +106,7 @@ class Monitor:
         raw: Mapping[str, str] = {}
         try:
             raw = await sensor.read()
-            values = self._calibration.convert(raw)
-            for name, value in values.items():
-                check_plausible(_INPUT_OF.get(name, name), value)
+            values = self._calibration.plausible_values(raw)
         except (InstrumentError, InputError) as error:
             self._alarms.set(role, str(error))
             return raw, {}
@@ -112,11 +117,15 @@ class Monitor:
         answers = await asyncio.gather(*(self._read(role, sensor) for role, sensor in self._sensors.items()))
         raw = {channel: digits for channels, _ in answers for channel, digits in channels.items()}
         measured = {name: value for _, values in answers for name, value in values.items()}
-        complete = measured.keys() == {"top_C", "bottom_C", "pressure_Pa", "humidity_percent"}
+        if "dew_point_C" in measured and "top_C" in measured:
+            measured |= self._humidity(measured)
+        complete = measured.keys() >= _NEEDED and all(values for _, values in answers)
         self.values, self.sampled_s = {name: round(value, 4) for name, value in measured.items()}, now_s()
         if complete:
-            sample = Sample(self._journal.last_seq + 1, self.sampled_s, **measured)
-            self.values["air_density_kg_m3"] = round(self._density_kg_m3(sample), 7)
+            sample = Sample(
+                self._journal.last_seq + 1, self.sampled_s, **{key: measured[key] for key in _NEEDED}
+            )
+            self.values["air_density_kg_m3"] = round(self._density_kg_m3(sample, measured.get("co2_ppm")), 7)
             sample = replace(sample, air_density_kg_m3=self.values["air_density_kg_m3"])
             self.history.append(sample)
             self._watch_humidity()
@@ -134,6 +143,16 @@ class Monitor:
             # The values are for people who browse. Results are computed afresh from the digits.
             self._journal.add("climate", {"raw": raw, **self.values})
 
+    def _humidity(self, measured: Mapping[str, Any]) -> dict[str, float]:
+        """For settling and for people. A result is computed from the dew point itself."""
+        celsius = (measured["top_C"] + measured["bottom_C"]) / 2
+        percent = float(
+            humidity_percent_of(measured["dew_point_C"], celsius, measured.get("pressure_Pa", 1e5))
+        )
+        told = "The dew point is above the air's temperature. Clean the mirror, and check its flow."
+        self._alarms.set("dew point", told if percent > 100 else None)
+        return {} if percent > 100 else {"humidity_percent": percent}
+
     def _watch_humidity(self) -> None:
         recent = [self.history[index] for index in range(-min(len(self.history), 6), 0)]
         if len(recent) < 6 or recent[-1].time_s - recent[0].time_s > 10 * self._settings.sample_interval_s:
@@ -143,16 +162,18 @@ class Monitor:
         if gap > _JUMP_IN_STEADINESSES * self._settings.settling.steady_humidity_percent:
             self.humidity_jump = recent[2], recent[3]
 
-    def _density_kg_m3(self, sample: Sample) -> float:
+    def _density_kg_m3(self, sample: Sample, co2_ppm: float | None) -> float:
         air = self._calibration.air
         inputs = {
             name: getattr(sample, name) for name in ("temperature_C", "pressure_Pa", "humidity_percent")
         }
-        inputs["co2_ppm"] = air.co2_ppm
+        inputs["co2_ppm"] = air.co2_ppm if co2_ppm is None else co2_ppm
         return float(density_kg_m3(air.formula, inputs))
 
     def _blind(self) -> ClimateError:
-        causes = [self._alarms.active[role] for role in self._sensors if role in self._alarms.active]
+        causes = [
+            self._alarms.active[role] for role in (*self._sensors, "dew point") if role in self._alarms.active
+        ]
         return ClimateError(" ".join(["The climate is not being measured.", *causes]))
 
     def latest(self) -> Sample:

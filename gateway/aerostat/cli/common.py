@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import re
 import signal
 import sys
@@ -18,6 +19,7 @@ from aerostat.errors import InputError
 from aerostat.reports.layout import printable
 
 DEFAULT_DATA = sockets.DEFAULT_DATA
+_SYSLOG = {logging.INFO: 6, logging.WARNING: 4}
 
 
 def _expand(path: Path) -> Path:
@@ -31,6 +33,8 @@ Data = Annotated[
         envvar=sockets.DATA_VARIABLE, metavar="DIR", callback=_expand, help="The station's data folder."
     ),
 ]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that is there.")]
+StationFile = Annotated[Path, typer.Argument(help="The station file.")]
 Formula = Annotated[
     Literal["cipm-2007", "cipm-1981", "jones-1978"],
     typer.Option(case_sensitive=False, help="The formula for the density of air."),
@@ -86,12 +90,19 @@ def emit(document: Mapping[str, Any], as_json: bool, render: Callable[[Mapping[s
 
 
 def log_to_stderr() -> None:
+    # It adds the time itself, and takes the level from a prefix. A terminal's shell may inherit the variable.
+    stream = os.fstat(2)
+    is_journald = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
     class Plain(logging.Formatter):
         def format(self, record: logging.LogRecord) -> str:
-            return printable(super().format(record))
+            text = printable(super().format(record))
+            return re.sub("(?m)^", f"<{_SYSLOG.get(record.levelno, 3)}>", text) if is_journald else text
 
     handler = logging.StreamHandler()
-    handler.setFormatter(Plain("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.setFormatter(
+        Plain("%(asctime)s %(levelname)-7s " * (not is_journald) + "%(message)s", "%Y-%m-%d %H:%M:%S")
+    )
     logging.basicConfig(level=logging.INFO, handlers=[handler])
 
 

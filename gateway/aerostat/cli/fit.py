@@ -8,9 +8,20 @@ from typing import Annotated, Literal
 import typer
 
 from aerostat.cli import fit_readings
-from aerostat.cli.common import AsJson, Day, Formula, Reference, Test, Weights, emit, group, parse_date
+from aerostat.cli.common import (
+    AsJson,
+    Day,
+    Formula,
+    Overwrite,
+    Reference,
+    Test,
+    Weights,
+    emit,
+    group,
+    parse_date,
+)
 from aerostat.cli.fit_design import design
-from aerostat.cli.report import DetailsFiles, FitReports, Overwrite, Reports
+from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,

@@ -7,8 +7,18 @@ from typing import Annotated, Literal
 
 import typer
 
-from aerostat.cli.common import AsJson, Day, DryRun, Formula, Inventory, OptionalWeights, emit, parse_date
-from aerostat.cli.report import DetailsFiles, FitReports, Overwrite, Reports
+from aerostat.cli.common import (
+    AsJson,
+    Day,
+    DryRun,
+    Formula,
+    Inventory,
+    OptionalWeights,
+    Overwrite,
+    emit,
+    parse_date,
+)
+from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,

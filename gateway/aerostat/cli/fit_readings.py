@@ -14,11 +14,12 @@ from aerostat.cli.common import (
     Formula,
     Inventory,
     OptionalWeights,
+    Overwrite,
     Weights,
     emit,
     parse_date,
 )
-from aerostat.cli.report import DetailsFiles, FitReports, Overwrite, Reports
+from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
 from aerostat.reports.readings import chain_text, classical_text, cycles_text

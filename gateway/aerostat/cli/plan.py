@@ -10,8 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import AsJson, Weights, emit, group
-from aerostat.cli.report import Overwrite
+from aerostat.cli.common import AsJson, Overwrite, Weights, emit, group
 from aerostat.errors import InputError
 from aerostat.reports import plans
 from aerostat.tables import units

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, parse_number, tell, warn
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, emit, parse_number, tell, warn
 from aerostat.errors import InputError
 
 Dossier = Mapping[str, Any]
@@ -20,7 +20,6 @@ _FORMATS = {".html": "html", ".htm": "html", ".xml": "dcc", ".xlsx": "xlsx", ".j
 
 Run = Annotated[str | None, typer.Argument(help="A run's number, or `last`.")]
 Result = Annotated[str | None, typer.Option(metavar="N", help="In place of a run, a result on record.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a file that is there.")]
 DetailsFiles = Annotated[
     list[Path] | None,
     typer.Option(

@@ -11,7 +11,7 @@ from aerostat.journal.store import Journal
 
 log = logging.getLogger(__name__)
 
-_BEFORE_AEROSTAT = datetime(2026, 1, 1, tzinfo=UTC)
+BEFORE_AEROSTAT = datetime(2026, 1, 1, tzinfo=UTC)
 # Time services slew the clock for less than this, and step it for more.
 _JUMP_S = 5.0
 
@@ -25,7 +25,7 @@ class Calendar:
         self._alarms = alarms
         self._offset_s = self._read_offset_s()
         head = journal.head()
-        self._earliest = max(head.date, _BEFORE_AEROSTAT) if head else _BEFORE_AEROSTAT
+        self._earliest = max(head.date, BEFORE_AEROSTAT) if head else BEFORE_AEROSTAT
         if self._behind_s() > _JUMP_S:
             journal.add("clock", {"behind_s": self._behind_s()})
 
@@ -41,7 +41,7 @@ class Calendar:
             self._journal.add("clock", {"jump_s": jump_s})
             log.warning("The computer's date jumped by %+.0f s. Durations are not affected.", jump_s)
             # Someone has set it, and it may be the journal's last date that was wrong.
-            self._earliest = _BEFORE_AEROSTAT
+            self._earliest = BEFORE_AEROSTAT
         wrong = (
             f"The computer's date is before {self._earliest:%Y-%m-%d %H:%M} UTC, and cannot be right. Set "
             "it, or connect the network. Runs go on, and their results are flagged."

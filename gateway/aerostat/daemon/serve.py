@@ -6,14 +6,18 @@ import asyncio
 import logging
 import signal
 import socket
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
 from aerostat.clock import Clock, LockstepClock
+from aerostat.daemon.notify import notify
 from aerostat.daemon.sockets import short_address
 from aerostat.daemon.station import Station
-from aerostat.daemon.station_file import read_station_file
+from aerostat.daemon.station_file import StationFile, read_station_file
 from aerostat.errors import AerostatError
+from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +46,10 @@ class RemoteTimekeeper:
                 f"{path.parent}"
             ) from None
 
+    def close(self) -> None:
+        self._replies.close()
+        self._connection.close()
+
     def advance(self, until_s: float) -> float:
         try:
             self._connection.sendall(f"{until_s!r}\n".encode())
@@ -53,10 +61,18 @@ class RemoteTimekeeper:
             raise ConnectionError("The simulated rig has stopped, and its clock with it.") from None
 
 
+@contextmanager
+def clock_of(file: StationFile) -> Iterator[Clock]:
+    if file.clock_socket is None:
+        yield Clock()
+    else:
+        with closing(RemoteTimekeeper(file.clock_socket)) as keeper:
+            yield LockstepClock(keeper)
+
+
 def serve(station_file: Path, folder: Path) -> None:
     """Run until SIGINT or SIGTERM."""
     file = read_station_file(station_file)
-    clock = LockstepClock(RemoteTimekeeper(file.clock_socket)) if file.clock_socket else Clock()
 
     async def until_stopped() -> None:
         async with Station.open(file, folder, clock) as station:
@@ -65,8 +81,16 @@ def serve(station_file: Path, folder: Path) -> None:
                 loop.add_signal_handler(number, station.stopping.set)
             # A dropped SSH connection must not end a run.
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
-            log.info("Station %s is up. Ask it with: aerostat status --data %s", file.settings.name, folder)
+            log.info(
+                "Station %s is up, as Aerostat %s. Ask it with: aerostat status --data %s",
+                file.settings.name,
+                __version__,
+                folder,
+            )
+            notify("READY=1")
             await station.stopping.wait()
+            notify("STOPPING=1")
             log.info("Making the rig safe, then stopping.")
 
-    clock.run(until_stopped())
+    with clock_of(file) as clock:
+        clock.run(until_stopped())

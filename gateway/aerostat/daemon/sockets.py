@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 CONTROL_SOCKET = "control.sock"
-DATA_VARIABLE, DEFAULT_DATA = "AEROSTAT_DATA", Path("~/.local/share/aerostat")
+SERVICE_DATA = Path("/var/lib/aerostat")
+DATA_VARIABLE = "AEROSTAT_DATA"
+DEFAULT_DATA = SERVICE_DATA if SERVICE_DATA.is_dir() else Path("~/.local/share/aerostat")
 """What names the folder of the socket, unless --data does."""
 
 

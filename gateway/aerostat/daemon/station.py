@@ -21,14 +21,15 @@ from aerostat.daemon import operations
 from aerostat.daemon.calendar import Calendar
 from aerostat.daemon.control import control_socket
 from aerostat.daemon.lookback import Lookback
-from aerostat.daemon.station_file import StationFile
+from aerostat.daemon.notify import notify
+from aerostat.daemon.station_file import StationFile, StationSettings
 from aerostat.errors import AerostatError, InputError
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.node_link import NodeFault
 from aerostat.instruments.roles import Instrument, Sensor
 from aerostat.journal.database import StorageError
-from aerostat.journal.store import Journal
+from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.inventory import Inventory
 from aerostat.procedures import queue
 from aerostat.procedures.apparatus import Apparatus
@@ -43,6 +44,16 @@ log = logging.getLogger(__name__)
 # Climate samples wait this long at most, to spare the SD card. Everything else is committed at once.
 _COMMIT_INTERVAL_S = 5.0
 _CHECK_INTERVAL_S = 60.0
+
+
+def check_owner(journal: JournalReader, settings: StationSettings) -> None:
+    for first in journal.of_kind("station")[:1]:
+        owner = first.content
+        if (owner["name"], owner["simulated"]) != (settings.name, settings.simulated):
+            raise InputError(
+                f"{journal.path} belongs to the {'simulated' if owner['simulated'] else 'real'} station "
+                f"{owner['name']!r}. Give each station a folder of its own with --data."
+            )
 
 
 class Station:
@@ -128,13 +139,7 @@ class Station:
         )
 
     def _start(self) -> None:
-        for first in self.journal.of_kind("station")[:1]:
-            owner = first.content
-            if (owner["name"], owner["simulated"]) != (self._settings.name, self._settings.simulated):
-                raise InputError(
-                    f"{self.journal.path} belongs to the {'simulated' if owner['simulated'] else 'real'} "
-                    f"station {owner['name']!r}. Give each station a folder of its own with --data."
-                )
+        check_owner(self.journal, self._settings)
         self._note_event("started")
         self._calendar.look()
         self.journal.commit()
@@ -180,6 +185,8 @@ class Station:
         cursors_due_s = 0.0
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
+            if self._monitor.is_sampling():
+                notify("WATCHDOG=1")
             self._calendar.look()
             if self._uplink:
                 self._tell_uplink(self._uplink)

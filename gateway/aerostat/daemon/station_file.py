@@ -14,7 +14,8 @@ from aerostat.chamber.calibration import Calibration
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.errors import suggestion
 from aerostat.instruments.drivers import DRIVERS, SHARED_PORTS
-from aerostat.instruments.link import PortSettings
+from aerostat.instruments.ports import PortSettings
+from aerostat.instruments.roles import Hygrometer
 from aerostat.procedures.apparatus import RunSettings
 from aerostat.settings import Settings
 from aerostat.sync.broker import BrokerSettings
@@ -82,17 +83,33 @@ def read_station_file(path: Path) -> StationFile:
     for role in roles:
         if role in Calibration.model_fields and getattr(settings.calibration, role) is None:
             raise file.error([role], f"has no calibration. Add a table [calibration.{role}].")
+    _check_air_sensors(file, roles, settings.calibration)
     for first, second in combinations(roles, 2):
         if roles[first].port != roles[second].port:
             continue
         if not any({roles[first].driver, roles[second].driver} <= sharing for sharing in SHARED_PORTS):
             raise file.error([second, "port"], f"is the {first}'s port too. Give each its own.")
-        for key in roles[second].model_fields_set & {"baud", "framing", "handshake"}:
+        for key in roles[second].model_fields_set & {"baud", "framing", "handshake", "request_end"}:
             if getattr(roles[first], key) != getattr(roles[second], key):
                 raise file.error(
                     [second, key], f"differs from the {first}'s, on the same port. Set it there only."
                 )
     return StationFile(settings, roles, folder / settings.clock if settings.clock else None, folder)
+
+
+def _check_air_sensors(
+    file: SettingsFile, roles: Mapping[str, PortSettings], calibration: Calibration
+) -> None:
+    if calibration.co2_probe and "co2_probe" not in roles:
+        raise file.error(["calibration", "co2_probe"], "is of no instrument. Add [co2_probe], or remove it.")
+    if (table := roles.get("hygrometer")) and (stated := calibration.hygrometer):
+        driver = DRIVERS["hygrometer"][table.driver]
+        assert issubclass(driver, Hygrometer)
+        if driver.reads_dew_point(table) != (stated.u_dew_point_K is not None):
+            wanted = "u_dew_point_K" if stated.u_dew_point_K is None else "u_offset_percent and u_gain"
+            raise file.error(
+                ["calibration", "hygrometer"], f"is not of this kind of hygrometer. Give {wanted}."
+            )
 
 
 def _read_role(file: SettingsFile, role: str, table: Any, folder: Path) -> PortSettings:
@@ -105,8 +122,6 @@ def _read_role(file: SettingsFile, role: str, table: Any, folder: Path) -> PortS
             [role, "driver"], f"there is no driver {name!r} for this role. {suggestion(name, drivers)}"
         )
     settings = file.validate(drivers[table["driver"]].Settings, table, at=[role])
-    if "://" not in settings.port:
-        return settings.model_copy(update={"port": str(folder / settings.port)})
-    if not settings.port.startswith("socket://"):
-        raise file.error([role, "port"], "is neither a device, like /dev/ttyUSB0, nor socket://HOST:PORT.")
-    return settings
+    return (
+        settings if settings.is_socket else settings.model_copy(update={"port": str(folder / settings.port)})
+    )

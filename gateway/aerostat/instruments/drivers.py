@@ -3,21 +3,60 @@
 from collections.abc import Mapping
 from typing import Any
 
-from aerostat.instruments import druck_pace, julabo, mettler_handler, mt_sics, node, scpi_multimeter, vaisala
-from aerostat.instruments.link import Link, PortSettings
+from aerostat.instruments import (
+    druck_pace,
+    huber,
+    julabo,
+    lauda,
+    line,
+    mbw,
+    mettler_at,
+    mettler_handler,
+    mt_sics,
+    node,
+    sartorius_sbi,
+    scpi_multimeter,
+    vaisala,
+)
+from aerostat.instruments.link import Link
+from aerostat.instruments.ports import PortSettings
 from aerostat.instruments.roles import Bench, Instrument
 
 DRIVERS: dict[str, dict[str, type[Instrument]]] = {
-    "comparator": {"mt-sics": mt_sics.MtSicsComparator},
+    "comparator": {
+        "mt-sics": mt_sics.MtSicsComparator,
+        "mettler-at": mettler_at.AtComparator,
+        "sartorius-sbi": sartorius_sbi.SbiComparator,
+        "line": line.LineComparator,
+    },
     "load_changer": {"mettler-handler": mettler_handler.MettlerHandler},
-    "thermometer": {"scpi-multimeter": scpi_multimeter.ScanningMultimeter, "node": node.NodeThermometer},
-    "barometer": {"vaisala": vaisala.VaisalaBarometer, "node": node.NodeBarometer},
-    "hygrometer": {"vaisala": vaisala.VaisalaHygrometer, "node": node.NodeHygrometer},
+    "thermometer": {
+        "scpi-multimeter": scpi_multimeter.ScanningMultimeter,
+        "node": node.NodeThermometer,
+        "line": line.LineThermometer,
+    },
+    "barometer": {
+        "vaisala": vaisala.VaisalaBarometer,
+        "node": node.NodeBarometer,
+        "line": line.LineBarometer,
+    },
+    "hygrometer": {
+        "vaisala": vaisala.VaisalaHygrometer,
+        "mbw": mbw.MbwMirror,
+        "node": node.NodeHygrometer,
+        "line": line.LineHygrometer,
+    },
+    "co2_probe": {"line": line.LineCo2Probe},
     "pressure_controller": {"druck-pace": druck_pace.Pace, "node": node.NodeValves},
-    "thermostat": {"julabo": julabo.JulaboBath, "node": node.NodeThermostat},
+    "thermostat": {
+        "julabo": julabo.JulaboBath,
+        "lauda": lauda.LaudaBath,
+        "huber": huber.HuberBath,
+        "node": node.NodeThermostat,
+    },
 }
 
-SHARED_PORTS = ({"mt-sics", "mettler-handler"}, {"node"})
+SHARED_PORTS = ({"mt-sics", "mettler-handler"}, {"node"}, {"line"})
 """The drivers whose roles one device can fill through one port."""
 
 
@@ -28,6 +67,6 @@ def build_bench(roles: Mapping[str, PortSettings]) -> Bench:
     for role, drivers in DRIVERS.items():
         if settings := roles.get(role):
             driver = drivers[settings.driver]
-            link = links.setdefault(settings.port, Link(settings, driver.request_end))
+            link = links.setdefault(settings.port, Link(settings, driver.request_end_of(settings)))
             instruments[role] = driver(link, settings)
     return Bench(**instruments)

@@ -9,7 +9,7 @@ import re
 
 from pydantic import Field
 
-from aerostat.instruments.link import PortSettings
+from aerostat.instruments.ports import PortSettings
 from aerostat.instruments.roles import Identity, PressureController
 
 _DECIMAL = re.compile(r"[+-]?[0-9]+(?:\.[0-9]+)?")
@@ -52,7 +52,8 @@ class Pace(PressureController):
         identity = await self.link.ask("*IDN?", awaiting=r"(?i).*,\s*PACE[^,]*,[^,]*,.*")
         await self.link.drain()
         # Whatever it was doing, nobody has been watching.
-        await self._set("OUTP:STAT", "0")
+        if not self.link.is_passive:
+            await self._set("OUTP:STAT", "0")
         if (await self._query("SYST:SET")).upper().startswith("CONT"):
             raise self.link.error(
                 "starts controlling by itself at power-on. Set its power-up mode to Measure."
@@ -66,6 +67,11 @@ class Pace(PressureController):
     async def check(self) -> None:
         # Not the usual greeting, which would stop a ramp.
         await self.pressure_Pa()
+
+    async def glance(self) -> str:
+        async with self.link.turn():
+            state = "measuring" if await self._query("OUTP:STAT") == "0" else "CONTROLLING"
+            return f"{await self._query('SENS:PRES')} {(await self._query('UNIT:PRES')).lower()}, {state}"
 
     async def pressure_Pa(self) -> float:
         async with self.link.turn():

@@ -3,7 +3,9 @@
 import asyncio
 import re
 
-from aerostat.instruments.link import Baud, Framing, Handshake, PortSettings
+from pydantic import Field
+
+from aerostat.instruments.ports import Baud, Framing, Handshake, PortSettings
 from aerostat.instruments.roles import Identity, Thermostat
 
 # The manual asks for this pause between commands.
@@ -18,16 +20,26 @@ class JulaboSettings(PortSettings):
     baud: Baud = 4800
     framing: Framing = "7E1"
     handshake: Handshake = "rtscts"
+    address: int | None = Field(default=None, ge=0, le=127)
+    """On RS-485."""
 
 
 class JulaboBath(Thermostat):
     Settings = JulaboSettings
+    settings: JulaboSettings
     request_end = "\r"
     _started = False
 
+    @property
+    def _prefix(self) -> str:
+        return "" if self.settings.address is None else f"A{self.settings.address:03}_"
+
     async def _ask(self, request: str, awaiting: str | None = None) -> str:
         await asyncio.sleep(_GAP_S)
-        return await self.link.ask(request, awaiting=awaiting)
+        reply = await self.link.ask(self._prefix + request, awaiting=awaiting and self._prefix + awaiting)
+        if not reply.startswith(self._prefix):
+            raise self.unreadable(reply)
+        return reply.removeprefix(self._prefix)
 
     async def _number(self, request: str) -> float:
         # An alarm such as "-01 LOW LEVEL ALARM" begins like a temperature.
@@ -45,7 +57,7 @@ class JulaboBath(Thermostat):
 
     async def _order(self, request: str) -> int:
         await asyncio.sleep(_GAP_S)
-        self.link.send(request)
+        self.link.send(self._prefix + request)
         return await self._state()
 
     async def set_up(self) -> Identity:
@@ -60,9 +72,12 @@ class JulaboBath(Thermostat):
                 raise self.link.error("is under manual control. Switch it to remote control.")
             if self._started and state == _REMOTE_STOP:
                 self._started = False
-                raise self.link.error(
-                    "has stopped, perhaps after a power cut. A run restarts it at its next level."
-                )
+                raise self.stopped()
+
+    async def glance(self) -> str:
+        await self.check()
+        async with self.link.turn():
+            return f"{await self._number('IN_PV_00'):.2f} °C"
 
     async def regulate(self, temperature_C: float) -> None:
         self._started = False
@@ -71,10 +86,7 @@ class JulaboBath(Thermostat):
             if (bath := await self._number("IN_PV_00")) > _HIGHEST_PLAUSIBLE_C:
                 raise self.link.error(f"reads {bath:g}. Set its display to °C, or let it cool.")
             await self._order(f"OUT_SP_00 {temperature_C:.2f}")
-            if abs((taken := await self._number("IN_SP_00")) - temperature_C) > 0.051:
-                raise self.link.error(
-                    f"kept its set-point at {taken:g}, not {temperature_C:g} °C. Check its limits."
-                )
+            self.confirm_set_point(await self._number("IN_SP_00"), temperature_C)
             if await self._order("OUT_MODE_05 1") != _REMOTE_START:
                 raise self.link.error("did not start. Look at the bath.")
             self._started = True

@@ -8,55 +8,24 @@ identified and set up again.
 from __future__ import annotations
 
 import asyncio
-import errno
 import re
-import termios
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
-from typing import Annotated, Literal
-
-import serial
-from pydantic import AfterValidator, Field
 
 from aerostat.clock import now_s
 from aerostat.errors import AerostatError
-from aerostat.settings import Settings
+from aerostat.instruments.ports import PORT_ERRORS, Port, PortSettings, open_port, why_unopened
 
 REPLY_TIMEOUT_S = 3.0
 _QUIET_S = 0.4
 _LONGEST_BACKLOG = 4096
 _TRAFFIC_KEPT = 200
 _LINE = re.compile(r"[\r\n]*([^\r\n]+)[\r\n]")
-# A hung-up port raises termios.error, which is no OSError.
-_PORT_ERRORS = (OSError, termios.error)
 
 
 class InstrumentError(AerostatError):
     """An instrument did not do what was asked, or said something that cannot be trusted."""
-
-
-def _check_framing(text: str) -> str:
-    if not re.fullmatch("[78][NEO][12]", text):
-        raise ValueError(f'is {text!r}. Give data bits, parity and stop bits, like "8N1" or "7E1".')
-    return text
-
-
-Framing = Annotated[str, AfterValidator(_check_framing)]
-Handshake = Literal["none", "xonxoff", "rtscts"]
-Baud = Annotated[int, Field(ge=50, le=1_000_000)]
-
-
-class PortSettings(Settings):
-    """A role's table in the station file. Drivers add to it, and change its defaults to their own."""
-
-    driver: str
-    port: str = Field(min_length=1)
-    baud: Baud = 9600
-    framing: Framing = "8N1"
-    handshake: Handshake = "none"
-    serial_number: str | None = None
-    """If given, another instrument on this port is refused: the calibration would not be its own."""
 
 
 class Link:
@@ -67,7 +36,9 @@ class Link:
         """What each instrument on this port does after it is opened."""
         self.session: object = None
         """For what the roles of one device share."""
-        self._port: serial.Serial | None = None
+        self.is_passive = False
+        """Whether its instruments must be left doing whatever they are doing."""
+        self._port: Port | None = None
         self._lock = asyncio.Lock()
         self._arrival = asyncio.Event()
         self._received = ""
@@ -105,32 +76,16 @@ class Link:
                 await self._next_line(self._reply_due_s)
         self._reply_due_s = 0.0
         self.close()
-        self._open()
+        await self._open()
         await self.drain()
         for greet in self.greetings:
             await greet()
 
-    def _open(self) -> None:
-        settings = self._settings
+    async def _open(self) -> None:
         try:
-            port = serial.serial_for_url(
-                settings.port,
-                baudrate=settings.baud,
-                bytesize=int(settings.framing[0]),
-                parity=settings.framing[1],
-                stopbits=int(settings.framing[2]),
-                xonxoff=settings.handshake == "xonxoff",
-                rtscts=settings.handshake == "rtscts",
-                timeout=0,
-                write_timeout=0.2,
-                exclusive=True,
-            )
-            if port.xonxoff and isinstance(port, serial.Serial):
-                # Noise on the line can pass for an XOFF, which no XON will follow.
-                port.set_output_flow_control(False)
-                port.set_output_flow_control(True)
-        except (*_PORT_ERRORS, ValueError) as error:
-            raise self.error(f"cannot be opened: {_explain(error, settings)}") from None
+            port = await open_port(self._settings)
+        except (*PORT_ERRORS, ValueError) as error:
+            raise self.error(f"cannot be opened: {why_unopened(error, self._settings)}") from None
         self._port, self._lost, self._received = port, None, ""
         self.connections += 1
         self._loop = asyncio.get_running_loop()
@@ -142,16 +97,13 @@ class Link:
         if port := self._port:
             self._port = None
             self._loop.remove_reader(self._descriptor)
-            # Closing would otherwise wait for output that a handshake is holding back.
-            with suppress(*_PORT_ERRORS):
-                port.reset_output_buffer()
-            with suppress(*_PORT_ERRORS):
+            with suppress(*PORT_ERRORS):
                 port.close()
 
-    def _receive(self, port: serial.Serial) -> None:
+    def _receive(self, port: Port) -> None:
         try:
             data = port.read(_LONGEST_BACKLOG).translate(None, b"\x11\x13")
-        except _PORT_ERRORS:
+        except PORT_ERRORS:
             self._lost = "was disconnected. Check its cable and adapter."
             self._loop.remove_reader(self._descriptor)
         else:
@@ -196,7 +148,7 @@ class Link:
         self.traffic.append((now_s(), True, request + self._request_end))
         try:
             self._port.write((request + self._request_end).encode("ascii"))
-        except _PORT_ERRORS:
+        except PORT_ERRORS:
             raise self.error(
                 "takes no input. Check its cable, its power and the handshake setting."
             ) from None
@@ -219,10 +171,13 @@ class Link:
             other = line
         heard = self._received.strip() or other
         answer = f"answered {request!r} only with {heard[:80]!r}" if heard else f"did not answer {request!r}"
-        raise self.error(
-            f"{answer} in {timeout_s:g} s. Check that it is on, connected, "
-            f"and set to {self._settings.baud} baud {self._settings.framing}."
+        settings = self._settings
+        wanted = (
+            "the line settings of its server"
+            if settings.is_socket
+            else f"{settings.baud} baud {settings.framing}"
         )
+        raise self.error(f"{answer} in {timeout_s:g} s. Check that it is on, connected, and set to {wanted}.")
 
     async def drain(self, first_within_s: float = _QUIET_S) -> list[str]:
         """Take whatever comes until the port falls quiet, or until it plainly will not."""
@@ -232,13 +187,3 @@ class Link:
         *lines, _unfinished = re.split("[\r\n]", self._received)
         self._received = ""
         return [line.strip() for line in lines if line.strip()]
-
-
-def _explain(error: Exception, settings: PortSettings) -> str:
-    remedies: dict[object, str] = {
-        errno.ENOENT: "there is no such port. Check the cable, and look in /dev/serial/by-id.",
-        errno.EACCES: "permission is denied. Add this user to the dialout group.",
-        errno.EAGAIN: "another program is using it. Stop that program.",
-        errno.EINVAL: f"it cannot do {settings.framing} at that baud rate. A Pi's mini UART has no parity.",
-    }
-    return remedies.get(error.args[0] if error.args else None, f"{error}. Check that it is a serial port.")

@@ -51,6 +51,10 @@ class MettlerHandler(LoadChanger):
                 await self._move(request)
         raise self._jam(f"is in {reached} position, not {level}.")
 
+    async def glance(self) -> str:
+        async with self.link.turn():
+            return "place {}, in {} position".format(*await self._status())
+
     async def load(self, place: int) -> None:
         async with self.link.turn():
             await self._move(f"MOVE{place}")

@@ -2,14 +2,21 @@
 
 import re
 
-from aerostat.instruments.link import Handshake, PortSettings
-from aerostat.instruments.roles import MG_EXPONENTS, Comparator, Identity, Indication
+from aerostat.instruments.ports import Handshake, PortSettings
+from aerostat.instruments.roles import (
+    OVERLOADED,
+    STABILITY_TIMEOUT_S,
+    UNDERLOADED,
+    UNSTABLE,
+    Comparator,
+    Identity,
+    Indication,
+)
 
-_STABILITY_TIMEOUT_S = 90.0
 _REFUSALS = {
-    "S I": "found no stable reading. Look for draughts, vibration or a weight that touches something.",
-    "S +": "is overloaded. Check the weight and the built-in substitution weights.",
-    "S -": "is underloaded. Check that a weight is on the pan.",
+    "S I": UNSTABLE,
+    "S +": OVERLOADED,
+    "S -": UNDERLOADED,
     "ES": "did not understand the command. Set its interface to MT-SICS.",
     "ET": "received a damaged command. Check the framing and the cable.",
     "EL": "cannot weigh now. Look at its display.",
@@ -33,15 +40,17 @@ class MtSicsComparator(Comparator):
 
     async def read(self) -> Indication:
         async with self.link.turn():
-            reply = " ".join((await self.link.ask("S", _STABILITY_TIMEOUT_S)).split())
+            reply = " ".join((await self.link.ask("S", STABILITY_TIMEOUT_S)).split())
             if reply in _REFUSALS:
                 raise self.link.error(_REFUSALS[reply])
             # A hardware fault keeps the status of a stable reading.
             if reply.startswith("S S Error"):
                 raise self.link.error(f"reports a fault ({reply[4:]}). Look at its display.")
-            match = re.fullmatch(r"S S ([+-]?[0-9]+(?:\.[0-9]+)?) (\S+)", reply)
-            if not match:
-                raise self.unreadable(reply)
-            if match[2] not in MG_EXPONENTS:
-                raise self.link.error(f"weighs in {match[2]!r}. Set its unit to g or mg.")
-            return Indication(match[1], match[2])
+            if not (match := re.fullmatch(r"S S ([+-]?[0-9]+(?:\.[0-9]+)?) (\S+)", reply)):
+                raise self.link.error(UNSTABLE) if reply.startswith("S D ") else self.unreadable(reply)
+            return self.indication(match[1], match[2])
+
+    async def glance(self) -> str:
+        # Not S, which would work automatic doors.
+        async with self.link.turn():
+            return await self.link.ask("SI")

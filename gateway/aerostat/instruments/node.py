@@ -7,8 +7,9 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from aerostat.errors import InputError
-from aerostat.instruments.link import Baud, Link, PortSettings
+from aerostat.instruments.link import Link
 from aerostat.instruments.node_link import NodeLink, Reply
+from aerostat.instruments.ports import Baud, PortSettings
 from aerostat.instruments.roles import (
     Barometer,
     Hygrometer,
@@ -102,6 +103,10 @@ class NodeRole(Instrument):
     async def check(self) -> None:
         await self._read()
         self.node.raise_if_faulted()
+
+    async def glance(self) -> str:
+        await self.check()
+        return await Sensor.glance(self) if isinstance(self, Sensor) else "no fault"
 
     def _check_set_point(self, key: str, value: float, per_unit: float, unit: str) -> None:
         assert self.node.hello is not None

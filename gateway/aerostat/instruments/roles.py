@@ -8,9 +8,14 @@ from decimal import Decimal
 from typing import ClassVar
 
 from aerostat.errors import NeedsPerson
-from aerostat.instruments.link import InstrumentError, Link, PortSettings
+from aerostat.instruments.link import InstrumentError, Link
+from aerostat.instruments.ports import PortSettings
 
 MG_EXPONENTS = {"kg": 6, "g": 3, "mg": 0}
+STABILITY_TIMEOUT_S = 90.0
+UNSTABLE = "found no stable reading. Look for draughts, vibration or a weight that touches something."
+OVERLOADED = "is overloaded. Check the weight and the built-in substitution weights."
+UNDERLOADED = "is underloaded. Check that a weight is on the pan."
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,10 @@ class Instrument(ABC):
         self.identity: Identity | None = None
         link.greetings.append(self._greet)
 
+    @classmethod
+    def request_end_of(cls, settings: PortSettings) -> str:
+        return cls.request_end
+
     async def _greet(self) -> None:
         identity, expected = await self.set_up(), self.settings.serial_number
         if expected is not None and identity.serial_number != expected:
@@ -61,6 +70,10 @@ class Instrument(ABC):
         async with self.link.turn():
             await self._greet()
 
+    @abstractmethod
+    async def glance(self) -> str:
+        """What it shows just now, for a person. Nothing moves."""
+
     async def attend(self) -> None:  # noqa: B027
         """Whatever it needs done for as long as the station runs."""
 
@@ -74,6 +87,11 @@ class Comparator(Instrument):
     @abstractmethod
     async def read(self) -> Indication:
         """Wait for a stable reading."""
+
+    def indication(self, digits: str, unit: str) -> Indication:
+        if unit not in MG_EXPONENTS:
+            raise self.link.error(f"weighs in {unit!r}. Set its unit to g or mg.")
+        return Indication(digits, unit)
 
 
 class Jam(InstrumentError, NeedsPerson):
@@ -97,6 +115,9 @@ class Sensor(Instrument):
     async def read(self) -> dict[str, str]:
         """The instrument's own digits, by channel. A channel's name ends in its unit."""
 
+    async def glance(self) -> str:
+        return ", ".join(f"{name} = {digits}" for name, digits in (await self.read()).items())
+
 
 class Thermometer(Sensor):
     """Reads `top_ohm` and `bottom_ohm`."""
@@ -107,7 +128,15 @@ class Barometer(Sensor):
 
 
 class Hygrometer(Sensor):
-    """Reads `humidity_percent`."""
+    """Reads `humidity_percent` or `dew_point_C`."""
+
+    @classmethod
+    def reads_dew_point(cls, settings: PortSettings) -> bool:
+        return False
+
+
+class Co2Probe(Sensor):
+    """Reads `co2_ppm`."""
 
 
 class PressureController(Instrument):
@@ -142,6 +171,16 @@ class Thermostat(Instrument):
     async def stop(self) -> None:
         """Neither heat nor cool."""
 
+    def confirm_set_point(self, taken_C: float, wanted_C: float) -> None:
+        # Some keep only one decimal.
+        if abs(taken_C - wanted_C) > 0.051:
+            raise self.link.error(
+                f"kept its set-point at {taken_C:g}, not {wanted_C:g} °C. Check its limits."
+            )
+
+    def stopped(self) -> InstrumentError:
+        return self.link.error("has stopped, perhaps after a power cut. A run restarts it at its next level.")
+
 
 @dataclass(frozen=True)
 class Bench:
@@ -152,6 +191,7 @@ class Bench:
     thermometer: Thermometer | None = None
     barometer: Barometer | None = None
     hygrometer: Hygrometer | None = None
+    co2_probe: Co2Probe | None = None
     pressure_controller: PressureController | None = None
     thermostat: Thermostat | None = None
 

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from aerostat.instruments.link import PortSettings
+from aerostat.instruments.ports import PortSettings
 from aerostat.instruments.roles import Identity, Thermometer
 
 # Exactly this layout, so that a number with a digit lost is no number.

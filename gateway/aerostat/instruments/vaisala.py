@@ -3,23 +3,32 @@
 import re
 from typing import ClassVar
 
-from aerostat.instruments.link import Baud, Framing, PortSettings
+from aerostat.instruments.ports import Baud, Framing, PortSettings
 from aerostat.instruments.roles import Barometer, Hygrometer, Identity, Sensor
 
 # SDELAY can hold an answer back this long.
 _ANSWER_DELAY_S = 3.0
+_LABELLED = re.compile(r"([A-Za-z]+[0-9]?)(?: ?= *| +)(-?[0-9]+\.[0-9]+) ?([%']?[A-Za-z]+)")
 
 
 class VaisalaSettings(PortSettings):
     baud: Baud = 4800
     framing: Framing = "7E1"
+    keep_format: bool = False
+    """Leave FORM as it is. A digit that is lost on the way may then go unnoticed."""
+
+
+def labelled(reply: str) -> dict[str, tuple[str, str]]:
+    """The digits and the unit of each quantity that has a label and a unit."""
+    return {label.casefold(): (digits, unit) for label, digits, unit in _LABELLED.findall(reply)}
 
 
 class _Vaisala(Sensor):
     Settings = VaisalaSettings
+    settings: VaisalaSettings
     request_end = "\r"
     form: ClassVar[str]
-    """The layout of a reading is whatever FORM last said, so we say it, and accept no other."""
+    """The layout of a reading is whatever FORM last said, so as a rule we say it, and accept no other."""
 
     async def _say(self, request: str) -> list[str]:
         """Models word their acknowledgements differently, so only the readings that follow are judged."""
@@ -34,16 +43,21 @@ class _Vaisala(Sensor):
         model = await self.link.ask("VERS", 2 * _ANSWER_DELAY_S, awaiting=r">?[A-Z]{3}[0-9]+\w* / \S+")
         await self.link.drain()
         serial_number = re.search(r"Serial number\s*:\s*(\S+)", "\n".join(await self._say("?")))
-        await self._say(f"FORM {self.form}")
+        if not self.settings.keep_format:
+            await self._say(f"FORM {self.form}")
         return Identity(f"Vaisala {model.lstrip('>')}", serial_number[1] if serial_number else None)
 
-    async def _send(self, layout: str) -> re.Match[str]:
+    async def _send(self, layout: str, label: str, units: tuple[str, ...]) -> tuple[str, str]:
+        """The digits of one quantity, and the whole reply."""
         reply = await self.link.ask("SEND", 2 * _ANSWER_DELAY_S)
-        if "***" in reply:
+        found = [value for name, value in labelled(reply).items() if re.fullmatch(label, name)]
+        if not found and "***" in reply:
             raise self.link.error("has no value: its sensor has failed. Ask it ERRS from a terminal.")
-        if not (match := re.fullmatch(layout, reply)):
+        if len(found) != 1 or not (self.settings.keep_format or re.fullmatch(layout, reply)):
             raise self.unreadable(reply)
-        return match
+        if found[0][1] not in units:
+            raise self.link.error(f"reads in {found[0][1]!r}. Set its unit to {units[0]}.")
+        return found[0][0], reply
 
 
 class VaisalaBarometer(_Vaisala, Barometer):
@@ -51,10 +65,8 @@ class VaisalaBarometer(_Vaisala, Barometer):
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():
-            match = await self._send(r"P=\s*([0-9]+\.[0-9]{3})\s+(\w+)")
-            if match[2] not in ("hPa", "mbar"):
-                raise self.link.error(f"reads in {match[2]!r}. Set its unit to hPa.")
-            return {"pressure_hPa": match[1]}
+            digits, _ = await self._send(r"P=\s*[0-9]+\.[0-9]{3}\s+\w+", "p|.*pressure", ("hPa", "mbar"))
+            return {"pressure_hPa": digits}
 
 
 class VaisalaHygrometer(_Vaisala, Hygrometer):
@@ -62,7 +74,8 @@ class VaisalaHygrometer(_Vaisala, Hygrometer):
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():
-            match = await self._send(r"RH=\s*([0-9]+\.[0-9]{2})\s*%RH\s+([NhHSX])(?:\s+[0-9]+)?")
-            if match[2] != "N":
+            layout = r"RH=\s*[0-9]+\.[0-9]{2}\s*%RH\s+[NhHSX](?:\s+[0-9]+)?"
+            digits, reply = await self._send(layout, "rh", ("%RH",))
+            if re.search(r"%RH\s+[hHSX]\b", reply):
                 raise self.link.error("is heating or purging its sensor. Wait, or turn the purge off.")
-            return {"humidity_percent": match[1]}
+            return {"humidity_percent": digits}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import fcntl
 import os
 import sqlite3
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from sqlite_utils import Database, Migrations
@@ -24,6 +24,9 @@ def open_for_writing(path: Path, migrations: Migrations, cleanup: ExitStack) -> 
     """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        # As the umask allows, so that the service's group may read a WAL. SQLite would not let it write.
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)
         lock = os.open(path.with_suffix(".lock"), os.O_CREAT | os.O_RDWR, 0o660)
     except OSError as error:
         raise InputError(

@@ -12,7 +12,7 @@ from aerostat.metrology.weights import Role, Weight
 from aerostat.settings import Settings
 
 # The station's roles in which an instrument has a calibration.
-INSTRUMENT_ROLES = ("comparator", "thermometer", "barometer", "hygrometer")
+INSTRUMENT_ROLES = ("comparator", "thermometer", "barometer", "hygrometer", "co2_probe")
 VOLUME_FIELDS = ("volume_cm3", "u_volume_cm3", "density_kg_m3", "u_density_kg_m3")
 
 

@@ -43,6 +43,10 @@ def _saturation_Pa(temperature_C: Array, pressure_Pa: Array) -> Array:
     return pure * (1.00062 + 3.14e-8 * pressure_Pa + 5.6e-7 * temperature_C**2)
 
 
+def humidity_percent_of(dew_point_C: Array, temperature_C: Array, pressure_Pa: Array) -> Array:
+    return 100 * _saturation_Pa(dew_point_C, pressure_Pa) / _saturation_Pa(temperature_C, pressure_Pa)
+
+
 def density_kg_m3(formula: str, inputs: Mapping[str, Array]) -> Array:
     """The bare formula. The inputs are named as in `Climate`, and are not checked."""
     t, p = inputs["temperature_C"], inputs["pressure_Pa"]
@@ -120,11 +124,9 @@ class Climate:
         if self.humidity_percent:
             return self.humidity_percent.values
         assert self.dew_point_C is not None
-        at_dew_point, at_air = (
-            _saturation_Pa(celsius.values, self.pressure_Pa.values)
-            for celsius in (self.dew_point_C, self.temperature_C)
+        return humidity_percent_of(
+            self.dew_point_C.values, self.temperature_C.values, self.pressure_Pa.values
         )
-        return 100 * at_dew_point / at_air
 
     def sensitivity(self, key: str) -> Array:
         """The density's derivative with respect to one input, in kg/m³ per unit of that input."""

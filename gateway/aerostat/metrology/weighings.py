@@ -76,6 +76,7 @@ class Weighings:
         u_barometer_gain: ArrayLike | None = None,
         u_hygrometer_offset_percent: ArrayLike | None = None,
         u_hygrometer_gain: ArrayLike | None = None,
+        u_dew_point_offset_K: ArrayLike | None = None,
         u_co2_ppm: ArrayLike | None = None,
     ) -> Weighings:
         """Apparent mass differences, test minus reference. A single number stands for every row.
@@ -143,6 +144,7 @@ class Weighings:
             co2 = sharing(measured("co2", co2_ppm, None), "carbon dioxide", u_co2_ppm)
             assert pressure is not None
             dew_point = measured("dew_point", dew_point_C, u_dew_point_K)
+            dew_point = sharing(dew_point, "dew point offset", u_dew_point_offset_K)
             climate = Climate(temperature, pressure, humidity, dew_point, co2, formula)
             density = climate.density_kg_m3
             if more := measured("air_density", 0.0, u_air_density_kg_m3):
@@ -154,6 +156,7 @@ class Weighings:
                 u_barometer_gain,
                 u_hygrometer_offset_percent,
                 u_hygrometer_gain,
+                u_dew_point_offset_K,
                 u_co2_ppm,
             )
         ):
@@ -185,7 +188,9 @@ def conditions_of(*weighings: Weighings) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {}
     for each in weighings:
         known = {"temperature_C": each.temperature_C, "air_density_kg_m3": each.air_density_kg_m3}
-        known |= {key: getattr(each.climate, key, None) for key in ("pressure_Pa", "humidity_percent")}
+        if climate := each.climate:
+            known["pressure_Pa"] = climate.pressure_Pa
+            known["humidity_percent"] = Uncertain.of(climate.relative_humidity_percent)
         for key, given in known.items():
             if given is not None:
                 found.setdefault(key, []).extend([float(given.values.min()), float(given.values.max())])

@@ -21,10 +21,12 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.procedures.plan import Pair, WeighingPlan
 from aerostat.procedures.run_records import RunRecords
 
-_COLUMNS = {
-    "temperature": ("temperature_C", "u_temperature_K"),
-    "pressure": ("pressure_Pa", "u_pressure_Pa"),
-    "humidity": ("humidity_percent", "u_humidity_percent"),
+# That of the carbon dioxide is far too small to count.
+_NOISE_OF = {
+    "temperature_C": "u_temperature_K",
+    "pressure_Pa": "u_pressure_Pa",
+    "humidity_percent": "u_humidity_percent",
+    "dew_point_C": "u_dew_point_K",
 }
 
 
@@ -33,7 +35,7 @@ class _Group:
     comparison: Comparison
     cycles: RunFit
     climate: dict[str, float]
-    """Temperature, pressure and humidity at the readings' mean time, and the noise of each."""
+    """Each property of the air at the readings' mean time, and its noise."""
 
 
 def fit_readings(readings: Sequence[Record], drift_order: int) -> RunFit:
@@ -52,8 +54,9 @@ def _reduce(records: RunRecords, group: Record, plan: WeighingPlan) -> _Group:
     climate: dict[str, float] = {}
     for name, series in sampled.items():
         line, sd = solve_ordinary(trend, series)
-        noise = line.estimate.u[1] * (np.ptp(series) if sd is None else sd)
-        climate |= dict(zip(_COLUMNS[name], (float(line.parameters[1]), float(noise)), strict=True))
+        climate[name] = float(line.parameters[1])
+        if name in _NOISE_OF:
+            climate[_NOISE_OF[name]] = float(line.estimate.u[1] * (np.ptp(series) if sd is None else sd))
     comparison = Comparison(group.content["test"], group.content["reference"])
     return _Group(comparison, fit_readings(readings, plan.drift_order), climate)
 
@@ -79,11 +82,11 @@ def group_columns(records: RunRecords) -> tuple[dict[str, list[Any]], Weighings]
         "time_s": records.times_s(standing).tolist(),
         "difference_mg": (comparator.scale * indicated_mg).tolist(),
         "u_difference_mg": (comparator.scale * np.sqrt(variances_mg2 * factors)).tolist(),
-        **{name: [group.climate[name] for group in groups] for name in groups[0].climate},
         **{
             name: [value] * len(groups)
             for name, value in (constants | records.calibration.shared_errors).items()
         },
+        **{name: [group.climate[name] for group in groups] for name in groups[0].climate},
     }
     names = {side: ["+".join(record.content[side]) for record in standing] for side in ("test", "reference")}
     columns = {"group": [record.content["group"] + 1 for record in standing], **names, **numbers}

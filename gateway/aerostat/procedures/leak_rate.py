@@ -25,10 +25,10 @@ def leak_result(records: RunRecords) -> dict[str, Any]:
     if not (groups := records.groups()):
         raise InputError("The container has not been watched yet.")
     times_s, climate = records.climate(groups[-1])
-    kelvin = climate["temperature"] + ZERO_CELSIUS_K
+    kelvin = climate["temperature_C"] + ZERO_CELSIUS_K
     hours, pressure_Pa = (
         np.array([block.mean() for block in np.array_split(series, BLOCKS)])
-        for series in ((times_s - times_s.mean()) / 3600, climate["pressure"] * kelvin.mean() / kelvin)
+        for series in ((times_s - times_s.mean()) / 3600, climate["pressure_Pa"] * kelvin.mean() / kelvin)
     )
     line, sd = solve_ordinary(np.vander(hours, 2).astype(float), pressure_Pa)
     rate, u = float(line.parameters[0]), float(line.estimate.u[0] * (sd or 0.0))

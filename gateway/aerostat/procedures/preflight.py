@@ -15,8 +15,8 @@ from aerostat.procedures.plan import Plan, WeighingPlan
 from aerostat.procedures.safe_state import is_near_ambient
 
 # A sample with its index takes 400 to 600 bytes. The readings and the log fit into what is left over.
-_BYTES_PER_SAMPLE = 1000
-_SPARE_BYTES = 50_000_000
+BYTES_PER_SAMPLE = 1000
+SPARE_BYTES = 50_000_000
 
 
 def suited(plan: Plan, apparatus: Apparatus) -> Plan:
@@ -55,7 +55,7 @@ def _check_space(plan: Plan, apparatus: Apparatus) -> None:
     samples = (
         plan.delay_s + passes * expected_s(plan, apparatus.chamber)
     ) / apparatus.chamber.sample_interval_s
-    needed, free = _SPARE_BYTES + _BYTES_PER_SAMPLE * samples, shutil.disk_usage(folder).free
+    needed, free = SPARE_BYTES + BYTES_PER_SAMPLE * samples, shutil.disk_usage(folder).free
     if free < needed:
         raise AerostatError(
             f"The disk of {folder} has {free / 1e6:.0f} MB free, and the run should have {needed / 1e6:.0f} "
@@ -86,8 +86,10 @@ async def check_rig(plan: Plan, apparatus: Apparatus) -> None:
 def check_identities(bench: Bench, start: Record) -> None:
     """The result is computed with the calibrations that the run began with."""
     at_start = start.content["instruments"]
-    for role, identity in bench.identities.items():
-        if identity["serial_number"] != at_start.get(role, identity)["serial_number"]:
+    now = {"co2_probe": {"model": None, "serial_number": None}} if "co2_probe" in at_start else {}
+    for role, identity in (now | bench.identities).items():
+        key = "serial_number" if identity["serial_number"] else "model"
+        if identity[key] != at_start.get(role, identity)[key]:
             raise NeedsPerson(
                 f"The {role} is not the one that run {start.run} began with. Put it back, or abort."
             )
@@ -99,6 +101,8 @@ def flags(plan: Plan, apparatus: Apparatus) -> list[str]:
         [each.id for each in plan.weights if each.role != "test"] if isinstance(plan, WeighingPlan) else []
     )
     found = Inventory(apparatus.journal).flags(relied_on, apparatus.bench.by_role)
+    if apparatus.calibration.placeholders:
+        found.append("PLACEHOLDERS: the station file does not hold its sensors' own calibrations yet.")
     if "clock" in apparatus.alarms.active:
         found.append("DATE: the computer's date was wrong at the start, so no due date could be checked.")
     return found

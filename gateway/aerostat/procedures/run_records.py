@@ -59,7 +59,7 @@ class RunRecords:
         return [record for record in self.journal.between(numbers[0], numbers[-1]) if record.seq in numbers]
 
     def climate(self, group: Record) -> tuple[Array, dict[str, Array]]:
-        """The times of a group's samples, and their temperature, pressure and humidity from the digits."""
+        """The times of a group's samples, and what their digits give, by the arguments of `Weighings.of`."""
         # Only a sample in which every sensor was plausible has a density.
         samples = [
             record
@@ -67,10 +67,11 @@ class RunRecords:
             if record.kind == "climate" and "air_density_kg_m3" in record.content
         ]
         values = [self.calibration.convert(sample.content["raw"]) for sample in samples]
+        series = {name: np.array([value[name] for value in values]) for name in values[0]}
+        temperature_C = (series.pop("top_C") + series.pop("bottom_C")) / 2
         return np.array([sample.monotonic_s for sample in samples]), {
-            "temperature": np.array([(value["top_C"] + value["bottom_C"]) / 2 for value in values]),
-            "pressure": np.array([value["pressure_Pa"] for value in values]),
-            "humidity": np.array([value["humidity_percent"] for value in values]),
+            "temperature_C": temperature_C,
+            **series,
         }
 
     def date_changes(self) -> list[Record]:

@@ -1,5 +1,7 @@
 """The station's state as text, from its JSON documents."""
 
+import textwrap
+
 from aerostat.reports.fits import Document
 from aerostat.reports.layout import facts, paragraphs, table, wrapped
 from aerostat.reports.numbers import duration
@@ -10,6 +12,8 @@ _CLIMATE = (
     ("top_C", "Temperature, top", 1, "{:.3f} °C"),
     ("bottom_C", "Temperature, bottom", 1, "{:.3f} °C"),
     ("humidity_percent", "Humidity", 1, "{:.1f} %"),
+    ("dew_point_C", "Dew point", 1, "{:.2f} °C"),
+    ("co2_ppm", "Carbon dioxide", 1, "{:.0f} ppm"),
     ("air_density_kg_m3", "Air density", 1, "{:.6f} kg/m³"),
 )
 
@@ -27,13 +31,36 @@ def _instrument_row(item: Document) -> list[str]:
     return [item["role"].replace("_", " "), state, item["identity"] or item["driver"]]
 
 
-def status_text(status: Document) -> str:
-    climate = status["climate"] or {}
-    values = [
+def climate_facts(climate: Document) -> list[tuple[str, str]]:
+    return [
         (title, layout.format(factor * climate[key]))
         for key, title, factor, layout in _CLIMATE
         if key in climate
     ]
+
+
+def findings_text(report: Document) -> str:
+    width = max(len(each["subject"]) for each in report["findings"])
+    lines = [
+        textwrap.fill(
+            each["text"],
+            100,
+            initial_indent=(
+                head := f"{each['state'].upper().replace('OK', 'ok'):9}{each['subject']:{width}}  "
+            ),
+            subsequent_indent=" " * len(head),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for each in report["findings"]
+    ]
+    return paragraphs(
+        "\n".join(lines), "No fault was found." if report["ok"] else "Mend each FAULT, and ask again."
+    )
+
+
+def status_text(status: Document) -> str:
+    values = climate_facts(status["climate"] or {})
     instruments = [_instrument_row(item) for item in status["instruments"]]
     return paragraphs(
         f"Station {status['station']}{' (SIMULATED)' * status['simulated']}, {minute(status['utc'])} UTC",

@@ -64,6 +64,7 @@ _SHARED = {
     "u_barometer_gain": Column("u_barometer_gain", units.PURE_NUMBER),
     "u_hygrometer_offset_percent": Column("u_hygrometer_offset", units.HUMIDITY_PERCENT),
     "u_hygrometer_gain": Column("u_hygrometer_gain", units.PURE_NUMBER),
+    "u_dew_point_offset_K": Column("u_dew_point_offset", units.TEMPERATURE_STEP_K),
     "u_co2_ppm": Column("u_co2", units.FRACTION_PPM),
 }
 

@@ -28,7 +28,7 @@ def check_free(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def _beside(path: Path) -> Iterator[Path]:
+def scratch_beside(path: Path) -> Iterator[Path]:
     try:
         with tempfile.TemporaryDirectory(prefix=".aerostat-", dir=path.absolute().parent) as folder:
             yield Path(folder)
@@ -48,7 +48,7 @@ def _flushed(path: Path, data: bytes) -> Path:
 
 def write_file(path: Path, data: bytes, *, overwrite: bool = False) -> None:
     check_free(path, overwrite)
-    with _beside(path) as scratch:
+    with scratch_beside(path) as scratch:
         whole = _flushed(scratch / "new", data)
         check_free(path, overwrite)
         whole.replace(path)
@@ -57,7 +57,7 @@ def write_file(path: Path, data: bytes, *, overwrite: bool = False) -> None:
 def write_folder(path: Path, files: Mapping[str, bytes], *, overwrite: bool = False) -> None:
     """To overwrite a folder is to replace the files of these names. Its others stay."""
     check_free(path, overwrite)
-    with _beside(path) as scratch:
+    with scratch_beside(path) as scratch:
         (folder := scratch / "new").mkdir()
         written = [_flushed(folder / name, data) for name, data in files.items()]
         if not path.exists():

@@ -97,9 +97,7 @@ class Comparator(Device):
             yield max(0.0, self._loaded_s + _STABLE_AFTER_S - self.now_s) + self._rng.uniform(2.0, 4.0)
             reply = self._weigh("S")
         elif command == "SI":
-            reply = self._weigh(
-                "S" if self.now_s > self._loaded_s + _STABLE_AFTER_S and not self.is_unstable else "D"
-            )
+            reply = self._weigh(self._status_now)
         else:
             reply = {
                 "STATUS": f"{self.place} in {'weighing' if self.lowered else 'top'} position. ready",
@@ -110,6 +108,10 @@ class Comparator(Device):
                 "M21 0 0": "M21 A",
             }.get(command, "ES")
         yield reply + "\r\n"
+
+    @property
+    def _status_now(self) -> str:
+        return "S" if self.now_s > self._loaded_s + _STABLE_AFTER_S and not self.is_unstable else "D"
 
     def _lift(self) -> Behaviour:
         if self.lowered:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import termios
 import tty
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -19,6 +20,9 @@ class Device:
     """Deals with one command at a time, in the order they came, as real instruments do."""
 
     baud = 9600
+    command_end = re.compile("[\r\n]")
+    minds_baud = False
+    """Whether it takes a command at another baud rate for noise. A pty itself does not care."""
     is_plugged_in = False
     lateness_s = 0.0
     damage: Callable[[str], str] | None = None
@@ -63,7 +67,9 @@ class Device:
     def receive(self, now_s: float) -> None:
         with suppress(BlockingIOError):
             text = self._unfinished + os.read(self.descriptor, 4096).decode("latin-1")
-            *lines, self._unfinished = re.split("[\r\n]", text)
+            if self.minds_baud and termios.tcgetattr(self._far_end)[5] != getattr(termios, f"B{self.baud}"):
+                text = ""
+            *lines, self._unfinished = self.command_end.split(text)
             self._commands.extend(line.strip() for line in lines if line.strip())
         if self._commands and self._work is None:
             self._work, self.due_s = self._carry_out(), now_s

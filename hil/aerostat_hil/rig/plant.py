@@ -75,7 +75,7 @@ class Plant:
         self.ambient_Pa = ambient_Pa
         self.valves: Valves | None = None
         self.bath_target_K: float | None = None
-        self._co2_fraction = co2_fraction
+        self.co2_fraction = co2_fraction
         self._formula_error = formula_error
 
         self._room_K = start_K = KELVIN + 20.4
@@ -97,7 +97,7 @@ class Plant:
 
     @property
     def density_kg_m3(self) -> float:
-        density = air.density_kg_m3(self.air_K, self.pressure_Pa, self.water_fraction, self._co2_fraction)
+        density = air.density_kg_m3(self.air_K, self.pressure_Pa, self.water_fraction, self.co2_fraction)
         return density * (1 + self._formula_error)
 
     def run_until(self, time_s: float) -> None:

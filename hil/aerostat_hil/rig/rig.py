@@ -52,7 +52,7 @@ class Rig:
         )
         self.plant: Plant = plant
         self.weights_table = WEIGHTS_FILES[weights]
-        artefacts = draw_weights(seed, self.weights_table)
+        self.artefacts = artefacts = draw_weights(seed, self.weights_table)
         self.truth = truth_of(artefacts)
         self.comparator = Comparator(plant, artefacts, seed)
         self.script = Script(self)
@@ -94,6 +94,13 @@ class Rig:
     def plug_in(self, name: str) -> None:
         self.plugged_in[name] = getattr(self, name)
         self.plugged_in[name].plug_in(self.folder / "ports" / name)
+
+    def fit(self, name: str, device: Device) -> None:
+        """Put another instrument on that port, or on a new one."""
+        if name in self.plugged_in:
+            self.unplug(name)
+        setattr(self, name, device)
+        self.plug_in(name)
 
     def unplug(self, name: str) -> None:
         self.plugged_in.pop(name).unplug()

@@ -1,0 +1,90 @@
+"""`aerostat init`, `doctor` and `service`"""
+
+import re
+import socket
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, StationFile, emit, group
+
+service = group("The daemon as a systemd service.")
+
+
+def init(
+    station_file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
+    name: Annotated[str | None, typer.Option(help="The station's name. Default: this computer's.")] = None,
+    rig: Annotated[
+        Literal["bench", "node"],
+        typer.Option(case_sensitive=False, help="What measures and controls the air."),
+    ] = "bench",
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a station file to start from."""
+    from aerostat.daemon.starting_file import starting_file
+    from aerostat.tables.writing import write_file
+
+    chosen = re.sub("[^A-Za-z0-9-]", "-", socket.gethostname())[:60] if name is None else name
+    write_file(station_file, starting_file(chosen, node=rig == "node").encode(), overwrite=overwrite)
+    told = (
+        f"Wrote {station_file}. Put in your ports and calibrations, then use: aerostat doctor {station_file}"
+    )
+    emit({"output": str(station_file), "name": chosen}, as_json, lambda _: told)
+
+
+def doctor(
+    station_file: StationFile,
+    search: Annotated[
+        bool, typer.Option("--search", help="Where an instrument is not understood, try other line settings.")
+    ] = False,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Check the ports, the instruments, the clock, the disk, the journal and the broker. Nothing moves."""
+    import logging
+    from dataclasses import asdict
+
+    from aerostat.cli.progress import progress_bar
+    from aerostat.daemon.station_file import read_station_file
+    from aerostat.doctor.examination import examine
+    from aerostat.reports.station import findings_text
+
+    file = read_station_file(station_file)
+    # The findings say it all.
+    logging.getLogger("aerostat.sync").addHandler(logging.NullHandler())
+    with progress_bar() as update:
+        steps: set[str] = set()
+
+        def progress(step: str) -> None:
+            update(min(len(steps) / (len(file.roles) + 1), 1), f"checking {step}")
+            steps.add(step.partition(" at ")[0])
+
+        findings = examine(file, data, progress, search=search)
+    is_well = all(each.state != "fault" for each in findings)
+    emit({"ok": is_well, "findings": list(map(asdict, findings))}, as_json, findings_text)
+    if not is_well:
+        raise typer.Exit(1)
+
+
+@service.command()
+def install(
+    station_file: StationFile,
+    root: Annotated[
+        Path, typer.Option(metavar="DIR", help="Install below this folder, as for an image.")
+    ] = Path("/"),
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make the user `aerostat`, and a hardened unit that starts at boot. Needs sudo."""
+    from aerostat.daemon import service as systemd
+    from aerostat.daemon.station_file import read_station_file
+
+    read_station_file(station_file)
+    unit = systemd.install(station_file, root, overwrite=overwrite)
+    told = (
+        f"Wrote {unit}. It starts at the next boot, or now with:\n  sudo systemctl restart aerostat\n"
+        f"Let each technician in with:\n  sudo usermod -aG {systemd.USER} NAME"
+    )
+    emit({"unit": str(unit), "warnings": systemd.out_of_reach(station_file)}, as_json, lambda _: told)

@@ -1,0 +1,90 @@
+"""The date, the disk, the journal and the broker."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import time
+from contextlib import closing, suppress
+from datetime import datetime
+from pathlib import Path
+
+from aerostat.daemon.calendar import BEFORE_AEROSTAT
+from aerostat.daemon.station import check_owner
+from aerostat.daemon.station_file import StationFile
+from aerostat.doctor.finding import Finding
+from aerostat.errors import AerostatError
+from aerostat.journal.store import FILE_NAME, JournalReader
+from aerostat.procedures.preflight import BYTES_PER_SAMPLE, SPARE_BYTES
+from aerostat.sync.connection import Connection
+from aerostat.sync.messages import topic
+
+_BROKER_PATIENCE_S = 30.0
+_FEW_DAYS = 90
+
+
+def _is_synchronised() -> bool | None:
+    with suppress(OSError, subprocess.SubprocessError):
+        asked = ["timedatectl", "show", "--property=NTPSynchronized", "--value"]
+        return subprocess.run(asked, capture_output=True, timeout=5, check=True).stdout.strip() == b"yes"
+    return None
+
+
+def date(now: datetime, data: Path) -> Finding:
+    earliest, told = BEFORE_AEROSTAT, f"{now:%Y-%m-%d %H:%M} UTC"
+    with suppress(AerostatError), JournalReader(data) as journal:
+        earliest = max(head.date, earliest) if (head := journal.head()) else earliest
+    if (earliest - now).total_seconds() > 60:
+        remedy = "Connect the network, or use: sudo date -s 'YYYY-MM-DD hh:mm'"
+        return Finding(
+            "clock", "fault", f"{told} is before {earliest:%Y-%m-%d %H:%M}, and cannot be right. {remedy}"
+        )
+    if _is_synchronised() is False:
+        remedy = "Connect the network and use `sudo timedatectl set-ntp true`, or fit a real-time clock."
+        return Finding("clock", "warning", f"{told}, but no time server keeps it. {remedy}")
+    return Finding("clock", "ok", told)
+
+
+def disk(data: Path, sample_interval_s: float) -> Finding:
+    folder = next(each for each in (data, *data.absolute().parents) if os.path.exists(each))  # noqa: PTH110
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        return Finding(
+            "disk", "fault", f"{folder} cannot be written. Join the group that owns it, or change --data."
+        )
+    free = shutil.disk_usage(folder).free
+    days = (free - SPARE_BYTES) / BYTES_PER_SAMPLE * sample_interval_s / 86400
+    told = f"{free / 1e6:,.0f} MB free in {folder}, enough for {max(days, 0):,.0f} days."
+    if days < _FEW_DAYS:
+        return Finding("disk", "fault" if days < 3 else "warning", f"{told} Free some space.")
+    return Finding("disk", "ok", told)
+
+
+def database(data: Path, file: StationFile) -> Finding:
+    if not os.path.exists(data / FILE_NAME):  # noqa: PTH110
+        return Finding("journal", "ok", f"The daemon will start one in {data}.")
+    try:
+        with JournalReader(data) as journal:
+            check_owner(journal, file.settings)
+            count = journal.last_seq_committed()
+    except AerostatError as error:
+        return Finding("journal", "fault", str(error))
+    return Finding("journal", "ok", f"{count:,} records. To check each of them: aerostat verify")
+
+
+def broker(file: StationFile) -> Finding:
+    """Nothing is published."""
+    if (sync := file.settings.sync) is None:
+        return Finding("broker", "ok", "None is set up. Keep the journal safe with: aerostat backup")
+    name, deadline_s = sync.name or file.settings.name, time.monotonic() + _BROKER_PATIENCE_S
+    try:
+        with closing(Connection(sync.open(file.folder, name), [topic(name, "receipts")])) as connection:
+            while not (connection.connected or connection.fault) and time.monotonic() < deadline_s:
+                connection.poll(0.1)
+            if connection.connected:
+                return Finding("broker", "ok", f"{sync.broker} lets us in, with MQTT {connection.protocol}.")
+            return Finding(
+                "broker", "fault", connection.fault or f"{sync.broker} does not answer. Check its port."
+            )
+    except AerostatError as error:
+        return Finding("broker", "fault", str(error))

@@ -1,0 +1,62 @@
+"""The whole examination, with the daemon or without."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from aerostat.daemon.client import NoDaemonError, request
+from aerostat.daemon.serve import clock_of
+from aerostat.daemon.station_file import StationFile
+from aerostat.doctor import computer, instruments
+from aerostat.doctor.finding import Finding
+
+
+def _of_daemon(status: Mapping[str, Any]) -> Iterator[Finding]:
+    yield Finding(
+        "daemon", "ok", "It has the ports, so its own account follows. To test a changed file, stop it."
+    )
+    for each in status["instruments"]:
+        subject = each["role"].replace("_", " ")
+        if each["fault"]:
+            yield Finding(subject, "fault", each["fault"])
+        else:
+            yield Finding(
+                subject, "ok" if each["identity"] else "warning", each["identity"] or "It is connecting."
+            )
+    roles = {each["role"] for each in status["instruments"]}
+    for alarm in status["alarms"]:
+        if alarm["source"] not in roles:
+            yield Finding(alarm["source"], "fault", alarm["message"])
+
+
+def examine(file: StationFile, data: Path, progress: Callable[[str], None], *, search: bool) -> list[Finding]:
+    settings, found = file.settings, list[Finding]()
+    if settings.calibration.placeholders:
+        remedy = "Enter your certificates' figures under [calibration], and remove `placeholders`."
+        found.append(Finding("calibration", "warning", f"Its figures are placeholders. {remedy}"))
+    try:
+        status = request(data, "status")
+        found += _of_daemon(status)
+        now = datetime.fromisoformat(status["utc"])
+    except NoDaemonError:
+
+        async def each_in_turn() -> None:
+            for role in file.roles:
+                found.extend(
+                    await instruments.examine(role, file.roles, settings.calibration, progress, search=search)
+                )
+
+        with clock_of(file) as clock:
+            clock.run(each_in_turn())
+            now = clock.utc()
+    progress("the computer and the broker")
+    return [
+        *found,
+        computer.date(now, data),
+        computer.disk(data, settings.chamber.sample_interval_s),
+        computer.database(data, file),
+        computer.broker(file),
+    ]

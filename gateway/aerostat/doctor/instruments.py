@@ -1,0 +1,84 @@
+"""Asking each instrument who it is and what it shows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from itertools import product
+
+from aerostat.chamber.calibration import Calibration
+from aerostat.doctor.finding import Finding
+from aerostat.doctor.ports import device_finding, garbling
+from aerostat.errors import InputError
+from aerostat.instruments.drivers import build_bench
+from aerostat.instruments.link import InstrumentError
+from aerostat.instruments.ports import PortSettings
+from aerostat.instruments.roles import Instrument, Sensor
+from aerostat.reports.station import climate_facts
+
+_BAUDS = (9600, 4800, 19200, 2400, 1200, 38400, 57600, 115200)
+_FRAMINGS = ("8N1", "7E1", "7O1", "8O1", "8E1")
+
+
+def passive(role: str, roles: Mapping[str, PortSettings]) -> Instrument:
+    """It has its port to itself, with the line settings that the daemon would use."""
+    first = next(each for each in roles.values() if each.port == roles[role].port)
+    line = {key: getattr(first, key) for key in ("baud", "framing", "handshake")}
+    instrument = build_bench({role: roles[role].model_copy(update=line)}).by_role[role]
+    instrument.link.is_passive = True
+    return instrument
+
+
+async def _shown(instrument: Instrument, calibration: Calibration) -> str:
+    try:
+        if isinstance(instrument, Sensor):
+            values = calibration.plausible_values(await instrument.read())
+            return "; ".join(f"{title.lower()} {value}" for title, value in climate_facts(values))
+        return " ".join((await instrument.glance()).split())
+    finally:
+        instrument.link.close()
+
+
+async def _search(
+    role: str, settings: PortSettings, calibration: Calibration, progress: Callable[[str], None]
+) -> str:
+    for framing, baud in product(dict.fromkeys([settings.framing, *_FRAMINGS]), _BAUDS):
+        progress(f"the {role.replace('_', ' ')} at {baud} baud {framing}")
+        trial = passive(role, {role: settings.model_copy(update={"baud": baud, "framing": framing})})
+        try:
+            await _shown(trial, calibration)
+        except (InstrumentError, InputError):
+            if not trial.identity:
+                continue
+        return f'It answers with baud = {baud} and framing = "{framing}". Set those.'
+    return "No usual line setting helps. Check its power, the handshake, and if it needs a null modem."
+
+
+async def examine(
+    role: str,
+    roles: Mapping[str, PortSettings],
+    calibration: Calibration,
+    progress: Callable[[str], None],
+    *,
+    search: bool,
+) -> list[Finding]:
+    subject, instrument = role.replace("_", " "), passive(role, roles)
+    link, settings = instrument.link, instrument.settings
+    found = [doubt] if (doubt := device_finding(subject, settings)) else []
+    if doubt and doubt.state == "fault":
+        return found
+    progress(f"the {subject}")
+    try:
+        shown = await _shown(instrument, calibration)
+        return [Finding(subject, "ok", f"{instrument.identity}: {shown}"), *found]
+    except InputError as error:
+        told = f"{error} Check [calibration.{role}] too."
+    except InstrumentError as error:
+        told, heard = str(error), "".join(text for _, sent, text in link.traffic if not sent)
+        if link.connections and not settings.is_socket and (garbling(heard) or not heard):
+            advice = (
+                await _search(role, settings, calibration, progress)
+                if search
+                else "To try others, add --search."
+            )
+            told = " ".join(filter(None, [told, garbling(heard), advice]))
+    return [Finding(subject, "fault", told), *found]

@@ -1,0 +1,193 @@
+"""Any instrument that answers a command with a line, as its table in the station file describes it."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import re
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from aerostat.instruments.ports import PortSettings
+from aerostat.instruments.roles import (
+    STABILITY_TIMEOUT_S,
+    Barometer,
+    Co2Probe,
+    Comparator,
+    Hygrometer,
+    Identity,
+    Indication,
+    Instrument,
+    Thermometer,
+)
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
+# Many meters send 9.9E37 for an overload.
+_OVERLOAD = 1e30
+_HPA = {"hPa": "1", "mbar": "1", "Pa": "0.01", "kPa": "10", "mmHg": "1.33322387415"}
+
+
+def _check_command(command: str) -> str:
+    if not re.fullmatch(r"[\x00-\x09\x0b\x0c\x0e-\x7f]+", command):
+        raise ValueError("must be one line of ASCII. Its end is set by request_end.")
+    return command
+
+
+def _check_pattern(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise ValueError(f"is no regular expression: {error}. Put it in single quotes.") from None
+    if groups != 1:
+        raise ValueError("needs one pair of brackets, around the number. Write any others as (?:...).")
+    return pattern
+
+
+Command = Annotated[str, AfterValidator(_check_command)]
+Commands = Annotated[
+    list[Command],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    Field(min_length=1),
+]
+Pattern = Annotated[str, AfterValidator(_check_pattern)]
+
+
+class LineSettings(PortSettings):
+    command: Commands
+    """The answer to the last is the reading."""
+    pattern: Pattern
+    """Must match the whole answer."""
+    name: str = "Line instrument"
+    request_end: Literal["\r\n", "\r", "\n"] = "\r\n"
+    set_up: list[Command] = Field(default_factory=list)
+    identify: Command | None = None
+    gap_s: float = Field(default=0.0, ge=0, le=10)
+    """After each command whose answer is not used."""
+    timeout_s: float = Field(default=3.0, gt=0, le=20)
+
+
+class _Line(Instrument):
+    settings: LineSettings
+
+    @classmethod
+    def request_end_of(cls, settings: PortSettings) -> str:
+        assert isinstance(settings, LineSettings)
+        return settings.request_end
+
+    async def _say(self, commands: list[str]) -> None:
+        for command in commands:
+            self.link.send(command, interrupting=True)
+            await asyncio.sleep(self.settings.gap_s)
+            await self.link.drain()
+
+    async def set_up(self) -> Identity:
+        await self._say(self.settings.set_up)
+        name, identify = self.settings.name, self.settings.identify
+        return Identity(name, identify and (await self.link.ask(identify, self.settings.timeout_s))[:200])
+
+    async def _answer(self, commands: list[str]) -> str:
+        await self._say(commands[:-1])
+        return await self.link.ask(commands[-1], self.settings.timeout_s)
+
+    async def _digits(self, commands: list[str] | None = None, pattern: str | None = None) -> str:
+        async with self.link.turn():
+            reply = await self._answer(commands or self.settings.command)
+            match = re.fullmatch(pattern or self.settings.pattern, reply)
+            digits = ((match and match[1]) or "").replace(" ", "")
+            if not _NUMBER.fullmatch(digits):
+                raise self.link.error(
+                    f"sent {reply[:80]!r}, in which its pattern finds no number. Check both."
+                )
+            if not math.fabs(float(digits)) < _OVERLOAD:
+                raise self.link.error("is over its range. Check its sensor and its leads.")
+            return digits
+
+
+class ComparatorSettings(LineSettings):
+    unit: Literal["kg", "g", "mg"]
+    timeout_s: float = Field(default=STABILITY_TIMEOUT_S, gt=0, le=600)
+
+
+class LineComparator(_Line, Comparator):
+    Settings = ComparatorSettings
+    settings: ComparatorSettings
+
+    async def read(self) -> Indication:
+        return self.indication(await self._digits(), self.settings.unit)
+
+    async def glance(self) -> str:
+        async with self.link.turn():
+            return await self._answer(self.settings.command)
+
+
+class ThermometerSettings(LineSettings):
+    unit: Literal["ohm", "kohm"]
+    bottom_command: Commands
+    bottom_pattern: Pattern | None = None
+
+
+class LineThermometer(_Line, Thermometer):
+    Settings = ThermometerSettings
+    settings: ThermometerSettings
+
+    async def read(self) -> dict[str, str]:
+        settings = self.settings
+        found = {
+            "top_ohm": await self._digits(),
+            "bottom_ohm": await self._digits(settings.bottom_command, settings.bottom_pattern),
+        }
+        if min(map(float, found.values())) <= 0:
+            raise self.link.error("finds a thermistor shorted. Check its leads.")
+        return {
+            name: _scaled(digits, "1000" if settings.unit == "kohm" else "1")
+            for name, digits in found.items()
+        }
+
+
+class BarometerSettings(LineSettings):
+    unit: Literal["hPa", "mbar", "Pa", "kPa", "mmHg"]
+
+
+class LineBarometer(_Line, Barometer):
+    Settings = BarometerSettings
+    settings: BarometerSettings
+
+    async def read(self) -> dict[str, str]:
+        return {"pressure_hPa": _scaled(await self._digits(), _HPA[self.settings.unit])}
+
+
+class HygrometerSettings(LineSettings):
+    unit: Literal["percent", "dew_point_C"]
+
+
+class LineHygrometer(_Line, Hygrometer):
+    Settings = HygrometerSettings
+    settings: HygrometerSettings
+
+    @classmethod
+    def reads_dew_point(cls, settings: PortSettings) -> bool:
+        return isinstance(settings, HygrometerSettings) and settings.unit == "dew_point_C"
+
+    async def read(self) -> dict[str, str]:
+        return {
+            "dew_point_C" if self.reads_dew_point(self.settings) else "humidity_percent": await self._digits()
+        }
+
+
+class Co2Settings(LineSettings):
+    unit: Literal["ppm", "percent"]
+
+
+class LineCo2Probe(_Line, Co2Probe):
+    Settings = Co2Settings
+    settings: Co2Settings
+
+    async def read(self) -> dict[str, str]:
+        return {"co2_ppm": _scaled(await self._digits(), "10000" if self.settings.unit == "percent" else "1")}
+
+
+def _scaled(digits: str, factor: str) -> str:
+    """In decimal, so that no digit of the instrument's is lost."""
+    return digits if factor == "1" else f"{Decimal(digits) * Decimal(factor):f}"

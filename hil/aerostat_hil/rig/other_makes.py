@@ -1,0 +1,142 @@
+"""Instruments of other makes, which can stand in for the usual ones or beside them."""
+
+from __future__ import annotations
+
+import re
+
+from aerostat_hil.rig import air
+from aerostat_hil.rig.comparator import Comparator
+from aerostat_hil.rig.device import Behaviour, Device
+from aerostat_hil.rig.plant import KELVIN, Plant
+from aerostat_hil.rig.truth import dice
+
+U_DEW_POINT_K, U_CO2_PPM = 0.05, 20.0
+
+
+class SartoriusComparator(Comparator):
+    """SBI's long lines. It prints at once, with no unit unless it is stable."""
+
+    baud = 1200
+    command_end = re.compile(r"[\r\n]|(?<=\x1b[A-Z])|(?<=\x1b[a-z][0-9]_)")
+
+    def answer(self, command: str) -> Behaviour:
+        if command == "\x1bP":
+            yield 0.2
+            match self._weigh(self._status_now).split():
+                case [_, status, digits, unit]:
+                    sign = "-" if digits.startswith("-") else "+"
+                    yield f"N     {sign} {digits.lstrip('-'):>8} {unit * (status == 'S'):3}\r\n"
+                case _:
+                    yield "Stat        Low     \r\n"
+        elif reply := {"\x1bx1_": "CC1000 simulated", "\x1bx2_": "0031001000", "\x1bx3_": "00-20-12"}.get(
+            command
+        ):
+            yield f"{reply}\r\n"
+
+
+class AtComparator(Comparator):
+    def answer(self, command: str) -> Behaviour:
+        if command not in ("S", "SI"):
+            yield "SIM0106\r\n" if command == "IDX" else "ES\r\n"
+            return
+        for action in super().answer(command):
+            if isinstance(action, str):
+                action = re.sub("^S I|^S ([+-])", lambda found: f"SI{found[1] or ''}", action)
+                action = action.replace("S S", "S ").replace("S D", "SD")
+            yield action
+
+
+class _Thermostat(Device):
+    lowest_C, highest_C = 5.0, 90.0
+    has_failed = False
+
+    def __init__(self, plant: Plant) -> None:
+        super().__init__()
+        self._plant = plant
+        self.restart()
+
+    def restart(self) -> None:
+        self.forget()
+        self._drive(25.0, False)
+
+    def _drive(self, set_point_C: float, running: bool) -> None:
+        self._set_point_C, self._running = set_point_C, running
+        self._plant.bath_target_K = KELVIN + set_point_C if running else None
+
+
+class LaudaBath(_Thermostat):
+    def answer(self, command: str) -> Behaviour:
+        command, reply = command.replace(" ", "_"), "OK"
+        if command in ("START", "STOP"):
+            self._drive(self._set_point_C, command == "START")
+        elif not command.startswith("OUT_SP_00_"):
+            reply = {
+                "TYPE": "PRO",
+                "STATUS": "-1" if self.has_failed else "0",
+                "IN_PV_00": f"{self._plant.bath_K - KELVIN:06.2f}",
+                "IN_SP_00": f"{self._set_point_C:06.2f}",
+            }.get(command, "ERR_3")
+        elif not re.fullmatch(r"-?\d+(\.\d\d?)?", number := command[10:]):
+            reply = "ERR_5"
+        elif self.lowest_C <= float(number) <= self.highest_C:
+            self._drive(float(number), self._running)
+        else:
+            reply = "ERR_6"
+        yield f"{reply}\r\n"
+
+
+class HuberBath(_Thermostat):
+    """It takes a set-point beyond its limits for the nearest within them."""
+
+    def answer(self, command: str) -> Behaviour:
+        if not (request := re.fullmatch(r"\{M([0-9A-F]{2})([0-9A-F]{4}|\*{4})", command)):
+            return
+        address, written = request.groups()
+        if written != "****":
+            value = int.from_bytes(bytes.fromhex(written), signed=True)
+            if address == "00":
+                self._drive(min(max(value / 100, self.lowest_C), self.highest_C), self._running)
+            elif address == "14":
+                self._drive(self._set_point_C, bool(value))
+        held = {
+            "00": round(100 * self._set_point_C),
+            "01": round(100 * (self._plant.bath_K - KELVIN)),
+            "07": -15100,
+            "0A": 0b11 * self._running | self.has_failed << 8 | 1 << 14,
+            "14": int(self._running),
+        }.get(address, 0x7FFF)
+        yield f"{{S{address}{held.to_bytes(2, signed=True).hex().upper()}\r\n"
+
+
+class Mirror(Device):
+    """An MBW 473, at the container's pressure."""
+
+    def __init__(self, plant: Plant, seed: int) -> None:
+        super().__init__()
+        self._plant = plant
+        self._rng = dice(seed, "mirror")
+        self.offset_K = self._rng.gauss(0, U_DEW_POINT_K)
+
+    def answer(self, command: str) -> Behaviour:
+        if command.upper() != "DP?":
+            return
+        cold_K, warm_K = 230.0, 330.0
+        while warm_K - cold_K > 1e-4:
+            middle_K = (cold_K + warm_K) / 2
+            fogs = air.saturation_fraction(middle_K, self._plant.pressure_Pa) < self._plant.water_fraction
+            cold_K, warm_K = (middle_K, warm_K) if fogs else (cold_K, middle_K)
+        yield f"{self._rng.gauss(cold_K - KELVIN + self.offset_K, 0.005):.3f}\r\n"
+
+
+class Co2Probe(Device):
+    """Of no maker: it stands for whatever the driver `line` is set up for."""
+
+    def __init__(self, plant: Plant, seed: int) -> None:
+        super().__init__()
+        self._plant = plant
+        self._rng = dice(seed, "carbon dioxide probe")
+        self._offset_ppm = self._rng.gauss(0, U_CO2_PPM)
+
+    def answer(self, command: str) -> Behaviour:
+        if command == "SEND":
+            yield f"CO2={self._rng.gauss(1e6 * self._plant.co2_fraction + self._offset_ppm, 3):6.0f} ppm\r\n"

@@ -1,0 +1,104 @@
+import lzma
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from aerostat.clock import Clock
+from aerostat.daemon.backups import back_up
+from aerostat.journal.store import Journal
+from support.command import aerostat
+from support.documents import Report
+from support.paths import ROOT
+
+NEAR = {"pressures_Pa": (97_000, 104_000)}
+
+
+async def test_a_backup_made_during_a_run_is_restored_with_that_run_paused(lab):
+    copy = lab.rig.folder / "copy.db"
+    async with lab.daemon():
+        await lab.start(**NEAR)
+        await lab.until(lambda: len(lab.records("group")) == 2)
+        count = (await lab.command("backup", copy, "--json")).json["records"]
+        assert (await lab.command("backup", copy)).is_refusal("--overwrite")
+        assert (await lab.command("backup", lab.data / "journal.db", "--overwrite")).is_refusal(
+            "data folder itself"
+        )
+        assert (await lab.command("restore", copy)).is_refusal("never overwritten")
+    assert [path.name for path in copy.parent.glob("copy.db*")] == ["copy.db"]
+    lab.data = lab.rig.folder / "new card"
+    outcome = aerostat("restore", copy, "--data", lab.data, "--json")
+    assert outcome.json["records"] == count and "Run 1 was going on" in outcome.err
+    async with lab.daemon() as station:
+        assert station.status()["run"]["state"] == "paused"
+        await lab.ask("run.resume")
+        lab.assert_finished_well(await lab.until_idle())
+
+
+def test_a_backup_is_one_moment_however_much_is_written_meanwhile(tmp_path):
+    with Journal(tmp_path / "data", Clock()) as journal:
+        for _ in range(3000):
+            journal.add("climate", {"raw": "x" * 4000})
+        journal.commit()
+        count = back_up(
+            tmp_path / "data", tmp_path / "b.db", lambda *_: journal.append("climate", {}), overwrite=False
+        )
+        assert count == 3000 < journal.last_seq < 3010
+
+
+@pytest.mark.parametrize("damage", ["altered", "cut short", "other"])
+def test_a_damaged_backup_is_not_restored(tmp_path, damage):
+    with Journal(tmp_path / "data", Clock()) as journal:
+        for _ in range(50):
+            journal.append("climate", {"raw": "x" * 1000})
+    assert aerostat("backup", copy := tmp_path / "b.db", "--data", tmp_path / "data").status == 0
+    data = copy.read_bytes()
+    copy.write_bytes(
+        {"altered": data.replace(b"xx", b"xy", 1), "cut short": data[:-9000], "other": b"text"}[damage]
+    )
+    outcome = aerostat("restore", copy, "--data", tmp_path / "new")
+    assert outcome.status and "b.db" in outcome.err and not list((tmp_path / "new").iterdir())
+
+
+async def test_the_journal_of_the_first_format_opens_whole(lab):
+    """The fixture is never made anew. A later format gets another beside it."""
+    lab.data.mkdir()
+    (lab.data / "journal.db").write_bytes(
+        lzma.decompress((ROOT / "tests/fixtures/journal-1.db.xz").read_bytes())
+    )
+
+    def ask(*words):
+        return aerostat(*words, "--data", lab.data, "--json").json
+
+    verified = ask("verify")
+    assert (verified["ok"], verified["records"], verified["last_hash"][:16]) == (
+        True,
+        670,
+        "cfd145db988854c0",
+    )
+    assert [run["procedure"] for run in ask("run", "list")["runs"]] == [
+        "aerostatic",
+        "design",
+        "repeatability",
+        "leak-test",
+        "aerostatic",
+    ]
+    results = ask("result", "list")["results"]
+    assert len(results) == 11
+    for result in results:
+        path = lab.rig.folder / f"{result['number']}.html"
+        ask("report", "--result", result["number"], "--output", path)
+        assert (
+            "Origin" in Report(path).text
+            and aerostat("result", "show", result["number"], "--data", lab.data).out
+        )
+    assert len(ask("inventory", "list")["items"]) == 16 and ask("control", "list")["processes"]
+    with closing(sqlite3.connect(lab.data / "journal.db")) as database:
+        assert all(
+            database.execute(f"SELECT * FROM {view}").fetchall()
+            for view in ("readings", "climate", "results")
+        )
+    async with lab.daemon() as station:
+        assert (station.status()["run"]["state"], len(station.status()["queue"])) == ("paused", 1)
+        assert (await lab.ask("look.events"))["events"] and (await lab.ask("look.fit", run=1))["is_fitted"]
+    assert lab.faults() == []
