@@ -1,0 +1,1 @@
+"""Published values beside ours, for the tests and for docs/validation.md."""
