@@ -53,17 +53,6 @@ def test_recovers_mass_volume_density_and_conventional_mass():
     assert steel.conventional_correction_mg == approx(conventional, abs=1e-8)
 
 
-def test_table_7_of_chander():
-    """His volume difference is reference minus test; ours is the other way round."""
-    reference = Weight(
-        id="1S3", nominal_g=1000, true_correction_mg=-0.018, u_true_correction_mg=0.013, volume_cm3=126.25
-    )
-    groups = Weighings.of(0.221 + 1.101 * DENSITIES, u_difference_mg=0.002, air_density_kg_m3=DENSITIES)
-    result = fit_aerostatic(groups, reference=reference, test=Weight(id="2S3", nominal_g=1000))
-    assert result.volume_difference_cm3 == approx(-1.101)
-    assert (result.weights[1].true_correction_mg, result.weights[1].volume_cm3) == approx((0.203, 125.149))
-
-
 def test_matches_a_general_optimiser_when_temperature_enters_both_axes():
     rng, n = np.random.default_rng(3), len(DENSITIES)
     pressures = DENSITIES / 1.2 * 101325

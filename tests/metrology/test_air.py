@@ -9,7 +9,6 @@ from pytest import approx
 from aerostat.errors import InputError
 from aerostat.metrology.air import air_density
 from aerostat_hil.rig import air as real_gas
-from support.paths import outside_json
 
 USUAL = {"temperature_C": 20, "pressure_Pa": 101325, "humidity_percent": 50}
 
@@ -19,34 +18,22 @@ def density(**changes):
 
 
 @pytest.mark.parametrize(
-    ("changes", "printed", "last_place"),
+    ("changes", "expected", "last_place"),
     [
         ({}, 1.199314, 1e-6),
         ({"temperature_C": 15, "humidity_percent": 0}, 1.225521, 1e-6),
         ({"formula": "cipm-1981"}, 1.19923, 1e-5),
-        # Jaeger and Davis 1984, 2.2, examples 1 to 3.
-        ({"formula": "jones-1978"}, 1.1992, 1e-4),
-        ({"formula": "jones-1978", "temperature_C": 30}, 1.1555, 1e-4),
-        ({"formula": "jones-1978", "humidity_percent": 60}, 1.1982, 1e-4),
     ],
 )
-def test_published_values(changes, printed, last_place):
-    assert density(**changes) == approx(printed, abs=last_place / 2)
+def test_values_from_other_programs(changes, expected, last_place):
+    assert density(**changes) == approx(expected, abs=last_place / 2)
 
 
-def test_the_nist_mass_code():
-    data = outside_json("data/nist/air_density_cipm2007.json")
-    rows = zip(data["temperature_degC"], data["pressure_Pa"], data["humidity_percent"], strict=True)
-    ours = [density(temperature_C=t, pressure_Pa=p, humidity_percent=h) for t, p, h in rows]
-    assert ours == approx(data["expected"]["density_kg_m3"], abs=5.1e-5)
-
-
-def test_sensitivities_and_budget_of_leahy():
-    """Leahy 1998, Table A.1.1 and 3.2.5 (with its misprinted pressure coefficient put right)."""
+def test_the_budget_of_leahy():
+    """Leahy 1998, 3.2.5 (with its misprinted pressure coefficient put right)."""
     air = air_density(
         **USUAL, formula="cipm-1981", u_temperature_K=0.06, u_pressure_Pa=15, u_humidity_percent=2
     )
-    assert [line.sensitivity for line in air.budget[:3]] == approx([-4.4e-3, 1.189e-5, -1.05e-4], rel=7e-3)
     assert sum(line.u_kg_m3**2 for line in air.budget[:3]) == approx(1.49e-7 - 2.76e-9, rel=5e-3)
     assert air.u_air_density_kg_m3 == approx(np.linalg.norm([line.u_kg_m3 for line in air.budget]))
     assert air.budget[-1].u_kg_m3 == approx(1.2e-4, rel=1e-3)

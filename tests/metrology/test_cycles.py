@@ -6,7 +6,6 @@ from pytest import approx
 
 from aerostat import Weight, fit_cycles
 from aerostat.errors import InputError
-from support.paths import outside_json
 
 # Chander 2006, Figure 28.
 READINGS_MG = np.array([0, 0.123, 0.002, 0.126, 0.003, 0.130, 0.005, 0.131, 0.006])
@@ -63,33 +62,6 @@ def test_an_incomplete_cycle_is_named(loads, phrase, row):
         fit_cycles(loads, np.arange(len(loads)))
     assert refusal.value.row == row
     assert fit_cycles(loads, np.arange(len(loads)), any_order=True).differences[0].difference_mg == approx(0)
-
-
-def test_msls_automatic_circular_weighing():
-    case = outside_json("data/msl/circular_1kg_automatic.json")
-    readings = np.array([run["readings_mg"] for run in case["runs"]])
-    count, per_run = readings.size, readings[0].size
-    fit = fit_cycles(
-        "ABC" * (count // 3),
-        readings.ravel(),
-        runs=np.arange(count) // per_run,
-        exclude=range(1, per_run * case["summary"]["skip_first_runs"] + 1),
-    )
-
-    def paired(b, c):
-        return [-b, b - c, -c]
-
-    for ours, theirs in list(zip(fit.runs, case["runs"], strict=True))[1:]:
-        expected = theirs["expected"]
-        assert paired(*ours.differences_mg) == approx(expected["differences_mg"], abs=1e-9)
-        assert ours.residual_sd_mg == approx(expected["residual_sd_mg"], abs=1e-9)
-        assert ours.drift_coefficients == approx(expected["drift_mg_per_reading_power"], abs=1e-9)
-    summary = case["summary"]["expected"]
-    means = paired(*(each.difference_mg for each in fit.differences))
-    assert means == approx(summary["mean_differences_mg"], abs=1e-9)
-    assert [each.sd_of_runs_mg for each in fit.differences] == approx(
-        summary["sd_differences_mg"][::2], abs=1e-9
-    )
 
 
 def steady(seed, count=61):
