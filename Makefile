@@ -3,13 +3,20 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
 
-.PHONY: demo test lint soak bench servers constraints
+.PHONY: demo test lint commission soak bench validation servers constraints
 
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
 test: lint servers $(MICROPYTHON)
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# On the simulated rig, or with STATION=station.toml on a bench.
+commission: .venv/commission-installed
+	$(BIN)/pytest hil/tests -v $(if $(STATION),--station "$(STATION)")
+
+validation: .venv/dev-installed
+	PYTHONPATH=tests $(BIN)/python -m published
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
@@ -24,11 +31,9 @@ bench: export PYTHONPATH = tests
 # An installed copy is byte-compiled, as are the libraries that it is timed against.
 bench: export PYTHONDONTWRITEBYTECODE =
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	$(BIN)/python benchmarks/fits.py
-	$(BIN)/python benchmarks/planning.py
-	$(BIN)/python benchmarks/node.py
-	$(BIN)/python benchmarks/sync.py
-	$(BIN)/python benchmarks/console.py
+	@missed=; for name in fits planning node sync console station; do \
+	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
+	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -43,11 +48,13 @@ $(BIN)/python:
 $(MICROPYTHON): | .venv/dev-installed
 	$(BIN)/npm install --silent --no-save --no-audit --prefix .venv @micropython/micropython-webassembly-pyscript@1.29.0-6
 
-# The sync tests start their own Mosquitto and PostgreSQL on loopback. Without them they skip, or in CI fail.
+# The tests start their own Mosquitto and PostgreSQL on loopback, and use systemd's tools on the unit.
+# Without them they skip, or in CI fail.
 servers:
 	-@PATH="$$PATH:/usr/sbin"; missing=; \
 	  command -v mosquitto >/dev/null || missing="$$missing mosquitto"; \
 	  command -v openssl >/dev/null || missing="$$missing openssl"; \
+	  command -v systemd-analyze >/dev/null || missing="$$missing systemd"; \
 	  ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$$missing postgresql"; \
 	  [ -z "$$missing" ] || $$([ "$$(id -u)" = 0 ] || echo sudo) sh -c \
 	  "apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $$missing"

@@ -3,7 +3,6 @@
 import fcntl
 import os
 import pty
-import re
 import select
 import statistics
 import struct
@@ -14,6 +13,8 @@ import termios
 import time
 from contextlib import contextmanager
 from pathlib import Path
+
+from timing import cpu_s, memory_MB
 
 from aerostat.journal.store import Journal
 from aerostat_hil.demo import demo_plan
@@ -57,22 +58,12 @@ class Terminal:
 
     def watch(self, duration_s, keys=""):
         """Returns the share of a core, and kB/s."""
-        start, cpu_s, self.bytes = time.monotonic(), self._cpu_s(), 0
+        start, before_s, self.bytes = time.monotonic(), cpu_s(self.process.pid), 0
         for turn in range(1, 2 * duration_s + 1):
             os.write(self._descriptor, keys[turn % len(keys)].encode() if keys else b"")
             while time.monotonic() < start + turn / 2:
                 self._read(0.05)
-        return (self._cpu_s() - cpu_s) / duration_s, self.bytes / duration_s / 1000
-
-    def _cpu_s(self):
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().split()
-        return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
-
-    @property
-    def memory_MB(self):
-        return (
-            int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]) / 1000
-        )
+        return (cpu_s(self.process.pid) - before_s) / duration_s, self.bytes / duration_s / 1000
 
 
 @contextmanager
@@ -142,7 +133,7 @@ def memory(live):
     with in_terminal([*AEROSTAT, "tui", "--data", live.data], 160, 50) as terminal:
         for _ in range(4):
             terminal.watch(WATCHED_S, keys="12345678")
-            sizes.append(terminal.memory_MB)
+            sizes.append(memory_MB(terminal.process.pid))
     print(f"Memory, every {WATCHED_S} s: {', '.join(f'{size:.0f}' for size in sizes)} MB")
     return sizes[-1] < 1.1 * sizes[1]
 

@@ -1,6 +1,9 @@
 """What the benchmarks share."""
 
+import os
+import re
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +17,15 @@ def median_seconds(rounds, *tasks):
             task()
             row[column] = time.perf_counter() - start
     return np.median(times, axis=0)
+
+
+def cpu_s(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().split()
+    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+
+def memory_MB(pid):
+    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
 
 
 def report(title, ours_s, baseline, baseline_s, target):

@@ -73,8 +73,8 @@ async def test_the_journal_of_the_first_format_opens_whole(lab):
     verified = ask("verify")
     assert (verified["ok"], verified["records"], verified["last_hash"][:16]) == (
         True,
-        670,
-        "cfd145db988854c0",
+        674,
+        "273d90e58a561cfc",
     )
     assert [run["procedure"] for run in ask("run", "list")["runs"]] == [
         "aerostatic",

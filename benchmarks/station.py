@@ -1,0 +1,120 @@
+"""What the daemon costs in processor, memory and disk, and whether a long history slows it."""
+
+import asyncio
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+from timing import cpu_s, median_seconds, memory_MB, report
+
+from aerostat.daemon.client import request
+from aerostat.journal.store import Journal
+from aerostat_hil.rig.rig import Rig
+from support.command import AEROSTAT, eventually, process
+from support.fleet import fill
+from support.lab import Lab
+
+WATCHED_S = 120
+# With a sample each second, the 30 days take over half an hour. Give a smaller number of days to shorten them.
+DAYS = float(sys.argv[1]) if sys.argv[1:] else 30
+
+
+def quick_help():
+    def running(*command):
+        return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+    baseline = running(sys.executable, "-c", "import numpy, scipy.linalg")
+    ours_s, baseline_s = median_seconds(15, running(*AEROSTAT, "--help"), baseline)
+    return report("aerostat --help", ours_s, "importing numpy and scipy.linalg", baseline_s, 1)
+
+
+def in_real_time(folder):
+    """The daemon and the rig are two processes, and only the daemon is measured."""
+    with process([*AEROSTAT, "simulate", folder, "--speed", "1"], folder.with_suffix(".log")):
+        eventually((folder / "clock.sock").exists)
+        text = (station := folder / "station.toml").read_text()
+        station.write_text(re.sub("(?m)^clock = .*", "", text).replace("interval_s = 60", "interval_s = 1"))
+        with process([*AEROSTAT, "serve", station, "--data", folder], folder / "log") as daemon:
+            time.sleep(30)
+            before, before_s = request(folder, "status")["records"], cpu_s(daemon.pid)
+            time.sleep(WATCHED_S)
+            core, size_MB = (cpu_s(daemon.pid) - before_s) / WATCHED_S, memory_MB(daemon.pid)
+            status = request(folder, "status")
+    rate = (status["records"] - before) / WATCHED_S
+    print(f"{rate:.2f} samples a second: {core:.2%} of a core (target 2 %), {size_MB:.0f} MB (target 120)")
+    return rate > 0.95 and not status["alarms"] and core <= 0.02 and size_MB <= 120
+
+
+def _written_bytes():
+    return int(re.search(r"wchar: (\d+)", Path("/proc/self/io").read_text())[1])
+
+
+def for_days(folder, interval_s, days):
+    """The simulator and the tests' helpers share this process, so only the growth of its memory counts."""
+
+    async def watch():
+        async with lab.daemon() as station:
+            sizes, before = [], _written_bytes()
+            for _ in range(5):
+                await asyncio.sleep(86400 * days / 5)
+                sizes.append(memory_MB(os.getpid()))
+                print(f"  after {rig.now_s / 86400:.1f} days: {sizes[-1]:.1f} MB", flush=True)
+            assert station.status()["records"] > 0.99 * 86400 * days / interval_s
+            return sizes, (_written_bytes() - before) / days
+
+    with Rig(folder, 1) as rig:
+        (lab := Lab(rig, settling="")).edit("interval_s = 60", f"interval_s = {interval_s}")
+        print(f"A sample every {interval_s} s:")
+        sizes, written = lab.clock.run(watch())
+    kept = (lab.data / "journal.db").stat().st_size / days
+    print(f"  a day adds {kept / 1e6:.1f} MB to the journal, and writes {written / 1e6:.0f} MB")
+    return sizes[-1] <= 1.02 * sizes[0]
+
+
+def answer_times_s(folder, records):
+    async def timed(operation):
+        start = time.process_time()
+        await operation
+        return time.process_time() - start
+
+    async def ask():
+        async with lab.daemon():
+            await asyncio.sleep(600)
+            starts, statuses = [], []
+            for _ in range(15):
+                starts.append(await timed(lab.start()))
+                statuses += [await timed(lab.ask("status")) for _ in range(20)]
+                await lab.ask("run.abort")
+                await lab.until_idle()
+            return median(statuses), median(starts)
+
+    with Rig(folder, 1) as rig:
+        with Journal((lab := Lab(rig)).data, lab.clock) as journal:
+            fill(journal, records)
+        return lab.clock.run(ask())
+
+
+def long_history(folder):
+    new, old = (answer_times_s(folder / str(records), records) for records in (10**4, 10**7))
+    met = [
+        report(f"{title} with 10 million records", old_s, "with 10 thousand", new_s, 1.25)
+        for title, new_s, old_s in zip(("status", "Starting a run"), new, old, strict=True)
+    ]
+    return all(met)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        met = [quick_help(), in_real_time(folder / "real")]
+        met += [for_days(folder / "usual", 10, 1), for_days(folder / "fast", 1, DAYS), long_history(folder)]
+    return all(met)
+
+
+if __name__ == "__main__":
+    sys.exit(0 if main() else "A target was missed.")
