@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
 
-.PHONY: demo test lint commission soak bench validation servers constraints
+.PHONY: demo test lint commission soak bench validation wheels servers constraints
 
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
@@ -34,6 +34,12 @@ bench: .venv/dev-installed servers $(MICROPYTHON)
 	@missed=; for name in fits planning node sync console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
+
+# Every library that runs on the Pi must come ready built.
+wheels: | $(BIN)/python
+	for version in 3.11 3.13; do $(INSTALL) --dry-run --ignore-installed --target .venv/none --only-binary :all: \
+	  --python-version $$version $(foreach glibc,17 24 26 27 28 31 34 35 36,--platform manylinux_2_$(glibc)_aarch64) \
+	  --platform manylinux2014_aarch64 -c constraints.txt '.[demo,postgres,commission]' || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -1,18 +1,14 @@
-import re
 import shlex
 import subprocess
 import sys
 
 import pytest
-import typer
 from pytest import approx
 
-from aerostat.cli.main import build
 from support.command import aerostat
-from support.paths import EXAMPLES, ROOT, outside, outside_json
+from support.paths import EXAMPLES, outside, outside_json
 
 VSL = EXAMPLES / "vsl-milligram-decade"
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("run", range(2, 8))
@@ -53,33 +49,6 @@ def test_worked_cases(case, monkeypatch):
                 found = found[step]
             assert found == approx(wanted, abs=tolerance), (check["args"], path)
         assert aerostat(*shlex.split(check["args"])).status == 0
-
-
-def test_the_manuals_calculations_run_and_print_what_it_shows(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(EXAMPLES)
-    pages = "\n".join(page.read_text() for page in MANUAL).replace("\\\n", "")
-    examples = re.findall(r"^\$ aerostat (.*)\n((?:(?!\$ |```).*\n)*)", pages, re.MULTILINE)
-    assert len(examples) >= 20
-    for command, shown in examples:
-        outcome = aerostat(*shlex.split(command))
-        assert outcome.status == 0, (command, outcome.err)
-        printed = (outcome.out + outcome.err).splitlines()
-        assert [line for line in shown.splitlines() if line not in [*printed, "...", ""]] == [], command
-
-
-def test_the_manual_names_every_command_and_option():
-    pages = "\n".join(page.read_text() for page in MANUAL)
-
-    def words(command, name):
-        yield name
-        yield from (
-            option for parameter in command.params for option in parameter.opts if option.startswith("--")
-        )
-        for part, subcommand in getattr(command, "commands", {}).items():
-            yield from words(subcommand, f"{name} {part}")
-
-    assert [word for word in words(typer.main.get_command(build()), "aerostat") if word not in pages] == []
 
 
 def test_help_does_not_wait_for_numpy():

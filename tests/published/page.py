@@ -7,7 +7,7 @@ from published.sources import SOURCES, rows_of
 from support.paths import ROOT
 
 PATH = ROOT / "docs/validation.md"
-COMMAND = "PYTHONPATH=tests python -m published"
+COMMAND = "make validation"
 INTRODUCTION = """\
 Aerostat's results beside published ones, from the published inputs: {count} comparisons, of which
 {differing} are known disagreements, marked **differs** and explained above their table. The tests assert

@@ -1,0 +1,88 @@
+"""The manual's commands, run as they stand."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+import typer
+
+from aerostat.cli.main import build
+from aerostat.daemon.station_file import read_station_file
+from support.command import AEROSTAT, aerostat, eventually, process
+from support.paths import EXAMPLES, ROOT
+
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def commands_of(page):
+    """Those that are shown without their output."""
+    lines = re.findall(r"^(?:sudo )?aerostat (.*)", (ROOT / page).read_text(), re.MULTILINE)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def test_the_manuals_calculations_run_and_print_what_it_shows(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    pages = "\n".join(page.read_text() for page in MANUAL).replace("\\\n", "")
+    examples = re.findall(r"^\$ aerostat (.*)\n((?:(?!\$ |```).*\n)*)", pages, re.MULTILINE)
+    assert len(examples) >= 20
+    for command, shown in examples:
+        outcome = aerostat(*shlex.split(command))
+        assert outcome.status == 0, (command, outcome.err)
+        printed = (outcome.out + outcome.err).splitlines()
+        assert [line for line in shown.splitlines() if line not in [*printed, "...", ""]] == [], command
+
+
+def test_the_manual_names_every_command_and_option():
+    pages = "\n".join(page.read_text() for page in MANUAL)
+
+    def words(command, name):
+        yield name
+        yield from (
+            option for parameter in command.params for option in parameter.opts if option.startswith("--")
+        )
+        for part, subcommand in getattr(command, "commands", {}).items():
+            yield from words(subcommand, f"{name} {part}")
+
+    assert [word for word in words(typer.main.get_command(build()), "aerostat") if word not in pages] == []
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_every_command_is_understood_and_every_link_leads_somewhere(page):
+    for words in commands_of(page):
+        command = typer.main.get_command(build(words[0]))
+        while words and words[0] in getattr(command, "commands", {}):
+            command, words = command.commands[words[0]], words[1:]
+        assert command.make_context("aerostat", words).params
+    for name, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / (name or page.name)).exists(), name
+        titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in titles]
+
+
+def test_from_the_simulator_to_a_certificate_and_a_backup(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("AEROSTAT_DATA", "rig/data")
+    shutil.copy(EXAMPLES / "details.toml", "job.toml")
+    simulate, serve, start, init, doctor = commands_of("docs/station.md")
+    assert aerostat(*init).status == 0 and doctor[1] == init[1]
+    with process([*AEROSTAT, *simulate, "--speed", "100000"], tmp_path / "log"):
+        eventually((tmp_path / "rig/clock.sock").exists)
+        assert aerostat("doctor", serve[1]).status == 0
+        with process([*AEROSTAT, *serve], tmp_path / "log"):
+            eventually(lambda: aerostat("status").status == 0)
+            assert "Volume" in aerostat(*start).out
+            for words in commands_of("docs/reports.md"):
+                assert aerostat(*({"7": "1"}.get(word, word) for word in words)).status == 0, words
+            for words in commands_of("docs/pi.md")[-2:]:
+                here = {"/media/usb/journal.db": "copy.db", "/var/lib/aerostat": "restored"}
+                assert aerostat(*(here.get(word, word) for word in words)).status == 0, words
+    assert aerostat("verify", "--data", "restored", "--json").json["results"] == 1
+
+
+def test_the_described_instrument_is_valid(lab):
+    (table,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/instruments.md").read_text(), re.DOTALL)
+    text = lab.station_file.read_text()
+    lab.edit(text[text.index("[thermometer]") :].partition("\n\n")[0], table)
+    assert read_station_file(lab.station_file).roles["thermometer"].bottom_command == ["M02", "RD?"]
