@@ -1,0 +1,37 @@
+"""Our PACE driver against gepace's emulator."""
+
+import pytest
+
+from aerostat.instruments.link import InstrumentError
+from aerostat.instruments.roles import Identity
+
+MEASURES_AT_POWER_ON = {"syst_set": "MEAS, 0.0"}
+
+
+@pytest.mark.parametrize(
+    ("state", "complaint"),
+    [({}, "starts controlling by itself"), (MEASURES_AT_POWER_ON, "sent 'NACK'")],
+    ids=["controls at power-on", "cannot tell its range"],
+)
+async def test_the_emulator_as_it_comes_is_stopped_and_refused(peers, state, complaint):
+    pty, ask = peers.sinstrument("gepace.simulator", "Pace", "\n", out_stat="1", **state)
+    with pytest.raises(InstrumentError, match=complaint):
+        await peers.driver("pressure_controller", "druck-pace", pty).control(95_000, 25)
+    assert ask(":OUTP1:STAT?;:SOUR1:PRES?") == ":OUTP1:STAT 0;:SOUR1:PRES 0.4"
+
+
+async def test_a_ramp_is_set_up_started_and_held(peers):
+    """The range and the unit are answered by a shim of ours, and all else by the emulator."""
+    state = {**MEASURES_AT_POWER_ON, "sens1_pressure": 990, "src_slew_mode": "MAX"}
+    pty, ask = peers.sinstrument("fuller_pace", "FullerPace", "\n", **state)
+    pace = peers.driver("pressure_controller", "druck-pace", pty)
+    # It adds up to 1 mbar at random.
+    assert 99_000 <= await pace.pressure_Pa() <= 99_100
+    assert pace.identity == Identity("Druck PACE5000", "10388796")
+
+    await pace.control(95_000, 25)
+    held = [ask(f":SOUR1:PRES{node}?").split()[1] for node in ("", ":SLEW", ":SLEW:MODE", ":SLEW:OVER")]
+    assert held == ["950.00000", "0.25000", "LIN", "0"]
+    assert (await pace.glance()).endswith("mbar, CONTROLLING")
+    await pace.hold()
+    assert ask(":OUTP1:STAT?") == ":OUTP1:STAT 0"
