@@ -8,7 +8,7 @@ MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
-test: lint servers $(MICROPYTHON)
+test: lint servers $(MICROPYTHON) .venv/peers/installed
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 # On the simulated rig, or with STATION=station.toml on a bench.
@@ -53,6 +53,12 @@ $(BIN)/python:
 # The firmware's tests run it under real MicroPython with ulab.
 $(MICROPYTHON): | .venv/dev-installed
 	$(BIN)/npm install --silent --no-save --no-audit --prefix .venv @micropython/micropython-webassembly-pyscript@1.29.0-6
+
+# Other people's emulators and clients, apart from our own libraries.
+.venv/peers/installed: tests/peers/requirements.txt | $(BIN)/python
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r $<
+	@touch $@
 
 # The tests start their own Mosquitto and PostgreSQL on loopback, and use systemd's tools on the unit.
 # Without them they skip, or in CI fail.

@@ -61,8 +61,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
         await me.sees("CHECK", "replaces result")
         await me.open("4", "WITHDRAWN")
         await me.sees("EXCLUSION")
-        await me.press("pagedown")
-        await me.sees("Uncertainty budget")
+        await me.pages_to("Uncertainty budget")
     after = live.request("run.show")
     assert len(after["result"]["groups"]) == len(before["result"]["groups"]) - 1
     assert [(each["user"], each["reason"]) for each in after["spoiled"]] == [(ME, "lorry")]
@@ -236,8 +235,7 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
     live.stock()
     async with at_console(live.data) as me:
         await me.open("n", "New run")
-        await me.press("enter", "down", "enter")
-        await me.sees("Design: the masses of a set", "Groups")
+        await me.choose("down", "Groups")
         await me.go_to("weights")
         await me.press("space", "down", "space", "down", "space")
         await me.fill("groups", "1")
@@ -248,8 +246,7 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
 
         for _ in range(2):
             await me.open("n", "New run")
-            await me.press("enter", "end", "enter")
-            await me.sees("Leak test", "Pressure (hPa)")
+            await me.choose("end", "Pressure (hPa)")
             await me.confirm()
             await me.sees("Add to the queue")
             await me.confirm()

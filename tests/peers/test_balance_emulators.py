@@ -80,7 +80,6 @@ async def test_sbi_against_labmcp(peers, far, line_length):
             await comparator.read()
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the driver takes it for the model")
 async def test_a_late_overload_in_sbi_is_not_taken_for_the_model(peers, far):
     """The delay is ours: a balance may answer ESC P much later. Its short lines have no `Stat`."""
     comparator = on_pty(peers, far, "sartorius-sbi", "sbi(16)")

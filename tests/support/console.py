@@ -8,6 +8,8 @@ from contextlib import asynccontextmanager
 from datetime import date, timedelta
 from unittest import mock
 
+from textual.widgets import OptionList
+
 from aerostat import Laboratory
 from aerostat.clock import LockstepClock
 from aerostat.daemon.client import request
@@ -130,6 +132,21 @@ class Technician:
     async def fill(self, widget_id, text):
         await self.go_to(widget_id)
         await self.type(text)
+
+    async def choose(self, key, words):
+        """From the list that has the focus, which takes a moment to open."""
+        await self.press("enter")
+        await self.until(lambda: isinstance(self.app.focused, OptionList))
+        await self.press(key)
+        await self.until(lambda: self.app.focused.highlighted)
+        await self.open("enter", words)
+
+    async def pages_to(self, phrase):
+        for _ in range(50):
+            if phrase not in self.words:
+                await self.press("pagedown")
+                await asyncio.sleep(0.2)
+        await self.sees(phrase)
 
     async def confirm(self):
         await self.go_to("act")

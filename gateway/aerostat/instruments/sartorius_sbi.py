@@ -38,7 +38,8 @@ class SbiComparator(Comparator):
 
     async def set_up(self) -> Identity:
         # A reading that was asked for earlier comes once the pan is still, however late that is.
-        model = await self.link.ask("\x1bx1_", awaiting=rf"(?!{_READING.pattern}$|Stat)[ -~]{{3,}}")
+        late = "|".join([_READING.pattern, *_REFUSALS])
+        model = await self.link.ask("\x1bx1_", awaiting=rf"(?!(?:{late})$|Stat)[ -~]{{3,}}")
         await self.link.drain()
         return Identity(f"Sartorius {' '.join(model.split())}", (await self.link.ask("\x1bx2_")).split()[-1])
 
