@@ -74,7 +74,7 @@ async def test_the_journal_of_the_first_format_opens_whole(lab):
     assert (verified["ok"], verified["records"], verified["last_hash"][:16]) == (
         True,
         674,
-        "273d90e58a561cfc",
+        "325bb2a7e7ca23b4",
     )
     assert [run["procedure"] for run in ask("run", "list")["runs"]] == [
         "aerostatic",
@@ -98,6 +98,8 @@ async def test_the_journal_of_the_first_format_opens_whole(lab):
             database.execute(f"SELECT * FROM {view}").fetchall()
             for view in ("readings", "climate", "results")
         )
+        kinds = database.execute("SELECT DISTINCT procedure, withdrawn FROM results").fetchall()
+        assert {("aerostatic", 1), ("aerostatic", 0), ("chain", 0)} <= set(kinds)
     async with lab.daemon() as station:
         assert (station.status()["run"]["state"], len(station.status()["queue"])) == ("paused", 1)
         assert (await lab.ask("look.events"))["events"] and (await lab.ask("look.fit", run=1))["is_fitted"]

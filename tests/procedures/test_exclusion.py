@@ -1,12 +1,14 @@
 """A person leaves a group out, or works the container by hand."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 
 from aerostat.errors import InputError
 from aerostat_hil.rig.faults import Fault
+from support.documents import Report
 
 NEAR = {"pressures_Pa": (97_000, 104_000)}
 
@@ -63,3 +65,31 @@ async def test_a_run_takes_the_rig_over_from_a_ramp_and_then_keeps_it(lab):
             await lab.ask("run.abort", run=7)
         lab.assert_finished_well(await lab.until_idle())
     assert lab.rig.plant.lowest_Pa == approx(97_000, abs=200)
+
+
+async def test_a_run_ends_at_ambient_pressure_though_a_person_changed_it(lab):
+    async with lab.daemon():
+        await lab.start(procedure="repeatability", pressures_Pa=(), groups=3)
+        await lab.ask("run.pause")
+        await lab.ask("rig.set", pressure="1090")
+        await lab.until_idle()
+        await lab.ask("run.abort")
+        assert (await lab.until_idle())["state"] == "aborted"
+    assert lab.rig.plant.highest_Pa > 108_000 and lab.rig.plant.pressure_Pa == approx(100_500, abs=300)
+
+
+async def test_a_result_that_contradicts_a_stated_volume_is_accepted_only_with_a_reason(lab):
+    reference, test = lab.table.weights
+    weights = [reference, replace(test, volume_cm3=124.0, u_volume_cm3=0.001)]
+    async with lab.daemon():
+        await lab.start(
+            **NEAR, weights=weights, descriptions={"R1": {"certificate": "C-77", "due": "2002-01-01"}}
+        )
+        await lab.until_idle()
+        assert "IN DOUBT" in (await lab.command("result", "list")).out
+        assert (await lab.command("result", "accept", "last")).is_refusal("is in doubt", "--reason")
+        await lab.command("report", "--output", path := lab.rig.folder / "a.html")
+    assert (
+        Report(path).lacks("C-77", "OVERDUE: R1 was due") == []
+        and Report(path).text.count("a test of the fitted") == 1
+    )

@@ -166,7 +166,7 @@ async def test_a_comparator_that_loses_its_zero_without_a_word_spoils_even_the_f
         lab.rig.comparator._zero_mg += 0.2
         run = await lab.until_idle()
     lab.assert_finished_well(run)
-    assert [each["group"] for each in run["spoiled"]] == [0]
+    assert [each["group"] for each in run["spoiled"]] == [1]
     assert len(lab.records("exclusion")) == 1
 
 

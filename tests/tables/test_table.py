@@ -146,6 +146,18 @@ def test_dates(cell):
     assert dates_of([cell], str) == [date(2026, 3, 4)]
 
 
+def test_times_of_day_do_not_wrap_in_silence(write):
+    with pytest.raises(InputError, match=r"line 3.*on the next day"):
+        readings_table(write("r.csv", "load,reading_g,time\nR,1,23:59\nT,1,00:01\n")).times_s("time")
+
+
+def test_a_relative_uncertainty_has_its_unit(write):
+    text = "test,reference,difference_mg,u_sensitivity (%)\na,b,1,0.01\n"
+    assert comparisons_table(write("c.csv", text)).numbers("u_sensitivity") == [1e-4]
+    with pytest.raises(InputError, match="unit that is not known"):
+        comparisons_table(write("c.csv", text.replace("%", "ppb")))
+
+
 def test_a_date_that_could_be_either_way_round_is_refused(write):
     with pytest.raises(InputError, match=r"line 2.*2026-03-04"):
         readings_table(write("r.csv", "load,reading_g,time\nR,1,03/04/2026 10:00\n")).times_s(

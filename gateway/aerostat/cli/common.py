@@ -22,8 +22,8 @@ DEFAULT_DATA = sockets.DEFAULT_DATA
 _SYSLOG = {logging.INFO: 6, logging.WARNING: 4}
 
 
-def _expand(path: Path) -> Path:
-    return path.expanduser()
+def _expand(path: Path | None) -> Path | None:
+    return path and path.expanduser()
 
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
@@ -45,6 +45,7 @@ Inventory = Annotated[
     typer.Option(
         "--data",
         metavar="DIR",
+        callback=_expand,
         help="Take weights from this folder's inventory, and keep the result on record.",
     ),
 ]

@@ -93,8 +93,9 @@ def cycles(
             scale=scale,
             counterweight_cm3=counterweight_cm3,
         )
-    reports.write("cycles", fit.to_dict(), table.fingerprint | (known.fingerprint if known else {}))
-    emit(fit.to_dict(), as_json, cycles_text)
+    document = {**fit.to_dict(), "warnings": [*table.notices, *fit.warnings]}
+    reports.write("cycles", document, table.fingerprint | (known.fingerprint if known else {}))
+    emit(document, as_json, cycles_text)
 
 
 def classical(

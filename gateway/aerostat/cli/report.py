@@ -188,6 +188,8 @@ def export(
 ) -> None:
     """A run's raw readings, climate, groups and result, for other programs."""
     chosen = kind or {".xlsx": "xlsx", ".json": "json"}.get(output.suffix.lower(), "csv")
+    if not kind and output.suffix.lower() == ".csv":
+        raise InputError(f"{output}: an export is several tables. Name a folder for them, or an .xlsx file.")
     dossier = _gather(data, run, result, output, overwrite)
     warnings, refit = _write(dossier, chosen, output, {}, (), overwrite), _refit(dossier, chosen, output)
     text = f"Wrote {'the folder ' * (chosen == 'csv')}{output}." + (

@@ -22,7 +22,6 @@ _OPTIONS = {
     "leak-test": "duration limit",
 }
 _USUAL_PRESSURES = {"aerostatic": "900hPa,1000hPa,1100hPa", "leak-test": "1100hPa"}
-_USUAL_GROUPS = {"aerostatic": 4, "design": 2, "repeatability": 12, "leak-test": 1}
 # For each field of a plan: its option, and the kind of quantity if it has a unit.
 _FIELDS = {
     "cycles": ("cycles", None),
@@ -54,7 +53,7 @@ def _items(text: str) -> list[str]:
 
 def _stays(procedure: str, given: Options) -> list[tuple[float | None, int]]:
     """The pressure and the number of groups of each."""
-    from aerostat.procedures.plan import sweeps_through
+    from aerostat.procedures.plan import USUAL_GROUPS, sweeps_through
 
     if "visits" in given:
         if clash := given.keys() & {"pressures", "sweeps", "groups"}:
@@ -66,7 +65,7 @@ def _stays(procedure: str, given: Options) -> list[tuple[float | None, int]]:
             raise InputError("--visits: give each pressure with its groups, like 900hPa:4,1100hPa:4.")
         return [(units.PRESSURE_PA.parse(part[1], "--visits"), int(part[2])) for part in parts if part]
     groups, text = (
-        given.get("groups", _USUAL_GROUPS[procedure]),
+        given.get("groups", USUAL_GROUPS[procedure]),
         given.get("pressures", _USUAL_PRESSURES.get(procedure)),
     )
     if text is None:
@@ -123,6 +122,7 @@ def _subject(procedure: str, given: Options) -> dict[str, Any]:
         subject = run_weights.of_table(table, reference, tests, procedure)
     else:
         subject = run_weights.of_inventory(given["data"], reference, tests, given.get("places"))
+    subject["descriptions"] = table.descriptions if table else {}
     return {**subject, "places": {}} if "by_hand" in given else subject
 
 

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import asdict
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from aerostat.metrology import catalogue
 from aerostat.metrology.aerostatic.fit import check_weights
 from aerostat.metrology.design.scheme import Comparison, design_matrix, ids_of
 from aerostat.metrology.weights import Weight
-from aerostat.procedures.plan import against
+from aerostat.procedures.plan import against, every_pair
 from aerostat.tables.measurements import scheme_of, scheme_table
 from aerostat.tables.weights import WeightsTable
 
@@ -61,7 +60,7 @@ def _named_scheme(name: str | None, weights: list[Weight]) -> list[Comparison]:
             raise InputError(
                 "Give --scheme. Only among weights of one nominal mass is every pair the default."
             )
-        return [Comparison([test], [reference]) for reference, test in combinations(ids, 2)]
+        return every_pair(ids)
     rows = catalogue.signs_named(name)
     if len(rows[0]) != len(ids):
         raise InputError(

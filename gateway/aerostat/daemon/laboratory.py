@@ -117,8 +117,14 @@ class Laboratory:
         due: date | None = None,
         reason: str | None = None,
     ) -> Document:
-        """Make a result the current value of its test weights. One that is out of control needs a reason."""
-        return self._write("result.accept", number=number, ids=list(only), due=due, reason=reason)
+        """Make a result the current value of its test weights. One that failed a test needs a reason."""
+        return self._write(
+            "result.accept",
+            number=number,
+            ids=[only] if isinstance(only, str) else list(only),
+            due=due,
+            reason=reason,
+        )
 
     def withdraw(self, number: int | None, *, reason: str) -> Document:
         """Take a result out of the control history, and its accepted values out of the inventory."""

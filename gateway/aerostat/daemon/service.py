@@ -9,7 +9,7 @@ from pathlib import Path
 
 from aerostat.daemon.sockets import SERVICE_DATA
 from aerostat.errors import AerostatError, InputError
-from aerostat.tables.writing import check_free, write_file
+from aerostat.tables.writing import write_file
 
 USER = "aerostat"
 _UNIT, _USERS = "etc/systemd/system/aerostat.service", "etc/sysusers.d/aerostat.conf"
@@ -56,7 +56,6 @@ def _run(*command: str) -> None:
 def install(station_file: Path, root: Path, *, overwrite: bool) -> Path:
     """It is enabled, but not started. `root` may be the mounted card of another computer."""
     unit, users, text = root / _UNIT, root / _USERS, unit_text(station_file)
-    check_free(unit, overwrite)
     try:
         for path in (unit, users):
             path.parent.mkdir(parents=True, exist_ok=True)

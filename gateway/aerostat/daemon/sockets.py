@@ -10,7 +10,7 @@ CONTROL_SOCKET = "control.sock"
 SERVICE_DATA = Path("/var/lib/aerostat")
 DATA_VARIABLE = "AEROSTAT_DATA"
 DEFAULT_DATA = SERVICE_DATA if SERVICE_DATA.is_dir() else Path("~/.local/share/aerostat")
-"""What names the folder of the socket, unless --data does."""
+"""The folder of the socket, unless that variable or --data names another."""
 
 
 @contextmanager

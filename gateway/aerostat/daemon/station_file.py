@@ -14,7 +14,7 @@ from aerostat.chamber.calibration import Calibration
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.errors import suggestion
 from aerostat.instruments.drivers import DRIVERS, SHARED_PORTS
-from aerostat.instruments.ports import PortSettings
+from aerostat.instruments.ports import LINE_KEYS, PortSettings
 from aerostat.instruments.roles import Hygrometer
 from aerostat.procedures.apparatus import RunSettings
 from aerostat.settings import Settings
@@ -89,7 +89,7 @@ def read_station_file(path: Path) -> StationFile:
             continue
         if not any({roles[first].driver, roles[second].driver} <= sharing for sharing in SHARED_PORTS):
             raise file.error([second, "port"], f"is the {first}'s port too. Give each its own.")
-        for key in roles[second].model_fields_set & {"baud", "framing", "handshake", "request_end"}:
+        for key in roles[second].model_fields_set & LINE_KEYS:
             if getattr(roles[first], key) != getattr(roles[second], key):
                 raise file.error(
                     [second, key], f"differs from the {first}'s, on the same port. Set it there only."

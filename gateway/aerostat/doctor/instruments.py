@@ -11,7 +11,7 @@ from aerostat.doctor.ports import device_finding, garbling
 from aerostat.errors import InputError
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError
-from aerostat.instruments.ports import PortSettings
+from aerostat.instruments.ports import LINE_KEYS, PortSettings
 from aerostat.instruments.roles import Instrument, Sensor
 from aerostat.reports.station import climate_facts
 
@@ -22,7 +22,7 @@ _FRAMINGS = ("8N1", "7E1", "7O1", "8O1", "8E1")
 def passive(role: str, roles: Mapping[str, PortSettings]) -> Instrument:
     """It has its port to itself, with the line settings that the daemon would use."""
     first = next(each for each in roles.values() if each.port == roles[role].port)
-    line = {key: getattr(first, key) for key in ("baud", "framing", "handshake")}
+    line = {key: getattr(first, key) for key in LINE_KEYS if hasattr(first, key)}
     instrument = build_bench({role: roles[role].model_copy(update=line)}).by_role[role]
     instrument.link.is_passive = True
     return instrument

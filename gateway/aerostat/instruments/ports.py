@@ -17,6 +17,8 @@ from aerostat.settings import Settings
 
 # A hung-up port raises termios.error, which is no OSError.
 PORT_ERRORS = (OSError, termios.error)
+LINE_KEYS = frozenset({"baud", "framing", "handshake", "request_end"})
+"""The settings that the first role on a port makes for all."""
 _CONNECT_S = 5.0
 
 

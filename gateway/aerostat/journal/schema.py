@@ -27,7 +27,7 @@ def _records(database: Database) -> None:
             BEGIN SELECT RAISE(ABORT, 'records are append-only'); END""",
         "CREATE TABLE cursors (name TEXT PRIMARY KEY, seq INTEGER NOT NULL)",
         """CREATE VIEW readings AS SELECT seq, run, utc,
-            json_extract(body, '$.group') AS "group",
+            json_extract(body, '$.group') + 1 AS "group",
             json_extract(body, '$.load') AS load,
             json_extract(body, '$.digits') AS digits,
             json_extract(body, '$.unit') AS unit
@@ -37,10 +37,17 @@ def _records(database: Database) -> None:
             json_extract(body, '$.bottom_C') AS bottom_C,
             json_extract(body, '$.pressure_Pa') AS pressure_Pa,
             json_extract(body, '$.humidity_percent') AS humidity_percent,
+            json_extract(body, '$.dew_point_C') AS dew_point_C,
+            json_extract(body, '$.co2_ppm') AS co2_ppm,
             json_extract(body, '$.air_density_kg_m3') AS air_density_kg_m3
             FROM records WHERE kind = 'climate'""",
         """CREATE VIEW results AS SELECT seq, run, utc,
+            json_extract(body, '$.procedure') AS procedure,
             json_extract(body, '$.simulated') AS simulated,
+            json_extract(body, '$.in_control') AS in_control,
+            json_extract(body, '$.flags') AS flags,
+            seq IN (SELECT void.value FROM records AS act, json_each(act.body, '$.records') AS void
+                WHERE act.kind = 'withdrawal') AS withdrawn,
             json_extract(weight.value, '$.id') AS weight,
             json_extract(weight.value, '$.role') AS role,
             json_extract(weight.value, '$.true_correction_mg') AS true_correction_mg,
@@ -49,6 +56,7 @@ def _records(database: Database) -> None:
             json_extract(weight.value, '$.u_conventional_correction_mg') AS u_conventional_correction_mg,
             json_extract(weight.value, '$.volume_cm3') AS volume_cm3,
             json_extract(weight.value, '$.u_volume_cm3') AS u_volume_cm3
-            FROM records, json_each(body, '$.result.weights') AS weight WHERE kind = 'result'""",
+            FROM records, json_each(body, '$.result.weights') AS weight
+            WHERE kind IN ('result', 'calculation')""",
     ):
         database.execute(statement)

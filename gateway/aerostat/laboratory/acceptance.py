@@ -12,6 +12,7 @@ from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory import results
 from aerostat.laboratory.entries import VOLUME_FIELDS, Calibration, Item, check_not_future
 from aerostat.laboratory.inventory import Inventory
+from aerostat.metrology.aerostatic.diagnosis import IN_DOUBT
 from aerostat.metrology.design.posterior import part_of
 
 Fields = dict[str, Any]
@@ -40,10 +41,10 @@ def _check_result(summary: Fields, justified: bool) -> None:
         raise InputError(
             f"Result {number} is a {summary['procedure']}, which gives no weight a value. Choose another."
         )
-    if not summary["in_control"] and not justified:
+    if (not summary["in_control"] or IN_DOUBT in summary["flags"]) and not justified:
         raise InputError(
-            f"Result {number} is out of control. Weigh again; or, to accept it all the same, say why "
-            "with --reason."
+            f"Result {number} is {'in doubt' if summary['in_control'] else 'out of control'}. Weigh again; "
+            "or, to accept it all the same, say why with --reason."
         )
     if not summary["simulated"]:
         check_not_future(date.fromisoformat(summary["date"]))

@@ -15,7 +15,7 @@ from aerostat.laboratory import results
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.jobs import conditions_of_job
 from aerostat.laboratory.processes import Processes
-from aerostat.metrology.aerostatic.diagnosis import SIGNIFICANCE
+from aerostat.metrology.aerostatic.diagnosis import IN_DOUBT, is_in_doubt
 from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight
 from aerostat.procedures import history
@@ -33,14 +33,6 @@ _CLIMATE = ("top_C", "bottom_C", "pressure_Pa", "humidity_percent", "air_density
 _OF_A_CERTIFICATE = ("certificate", "date", "due")
 
 
-def _is_in_doubt(difference: Mapping[str, Any]) -> bool:
-    tests, stated = (
-        filter(None, map(difference.get, ("lack_of_fit", "drift_test"))),
-        difference.get("hydrostatic"),
-    )
-    return any(test["p_value"] < SIGNIFICANCE for test in tests) or bool(stated and abs(stated["en"]) > 1)
-
-
 def _notices(summary: Mapping[str, Any], result: Mapping[str, Any]) -> list[str]:
     """What every output must say prominently."""
     found = {
@@ -49,9 +41,7 @@ def _notices(summary: Mapping[str, Any], result: Mapping[str, Any]) -> list[str]
             "is_unfinished"
         ),
         "OUT OF CONTROL: a test of the measuring process has failed.": result.get("in_control") is False,
-        "IN DOUBT: a test of the fitted line has failed.": any(
-            map(_is_in_doubt, result.get("differences", ()))
-        ),
+        IN_DOUBT: is_in_doubt(result),
         f"WITHDRAWN: {summary.get('withdrawn')}": summary.get("withdrawn"),
         **{each: True for each in result.get("warnings", ()) if each.startswith(LASTING_NOTICES)},
     }
@@ -116,17 +106,18 @@ def _certificate(calibration: object) -> dict[str, Any]:
     return {key: str(given) for key in _OF_A_CERTIFICATE if (given := getattr(calibration, key, None))}
 
 
-def _with_inventory(weights: Sequence[Mapping[str, Any]], inventory: Inventory) -> list[dict[str, Any]]:
+def _with_inventory(inputs: Mapping[str, Any], inventory: Inventory) -> list[dict[str, Any]]:
     """A certificate is named only if its value is the one that was used, or came as the prior."""
     described = []
-    for weight in weights:
+    for weight in inputs.get("weights", ()):
         item, current, facts = inventory.items.get(weight["id"]), inventory.current(weight["id"]), {}
         if item and item.nominal_g == weight["nominal_g"]:
             facts = {"serial_number": item.serial_number, "description": item.description}
             used = {key: weight[key] for key in weight if key.endswith("correction_mg") and key[:2] != "u_"}
             if current and all(value in (None, current.stated.get(key)) for key, value in used.items()):
                 facts |= _certificate(current)
-        described.append({**weight, **{key: text for key, text in facts.items() if text}})
+        typed = inputs.get("descriptions", {}).get(weight["id"], {})
+        described.append({**weight, **typed, **{key: text for key, text in facts.items() if text}})
     return described
 
 
@@ -224,7 +215,7 @@ def of_run(journal: JournalReader, run: int | None, result: Record | None = None
     return _dossier(
         plan.procedure,
         found,
-        _with_inventory(start.content["plan"].get("weights", ()), inventory),
+        _with_inventory(start.content["plan"], inventory),
         title=f"Run {records.run} of {_station(journal)}",
         name=f"{_station(journal)}-{(result or last).seq}-{(result or last).hash[:8]}",
         notices=_notices({**summary, "is_unfinished": not result}, found or {}),
@@ -255,12 +246,12 @@ def of_result(journal: JournalReader, number: int | None) -> Dossier:
     names = dict.fromkeys(series["process_name"] for series in shown["result"].get("series", ()))
     charts = [processes.chart(name) for name in names if name in processes.names]
     inventory = Inventory(journal, date.fromisoformat(shown["date"]), before_seq=record.seq)
-    described, job = inputs.get("descriptions", {}), inputs.get("job", {"series": (), "sensors": ()})
+    job = inputs.get("job", {"series": (), "sensors": ()})
     instruments = filter(None, [*(series["comparator"] for series in job["series"]), *job["sensors"]])
     return _dossier(
         shown["procedure"],
         shown["result"],
-        _with_inventory([each | described.get(each["id"], {}) for each in inputs["weights"]], inventory),
+        _with_inventory(inputs, inventory),
         title=shown["title"],
         name=f"{_station(journal)}-{record.seq}-{record.hash[:8]}",
         notices=_notices(shown, shown["result"]),

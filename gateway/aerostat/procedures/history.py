@@ -54,9 +54,8 @@ def spoiled(records: RunRecords) -> list[dict[str, Any]]:
         {
             "seq": record.seq,
             "utc": record.utc,
-            "group": numbers[record.content["record"]]
-            if record.kind == "exclusion"
-            else record.content["group"],
+            "group": 1
+            + (numbers[record.content["record"]] if record.kind == "exclusion" else record.content["group"]),
             "reason": record.content["reason"],
             "user": record.content.get("user"),
         }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from aerostat.errors import InputError
+from aerostat.metrology.aerostatic.diagnosis import IN_DOUBT, is_in_doubt
 from aerostat.procedures.evaluation import weighing_result
 from aerostat.procedures.leak_rate import leak_result
 from aerostat.procedures.plan import WeighingPlan
@@ -35,6 +36,8 @@ def result_record(records: RunRecords, *, excluded: bool = False) -> dict[str, A
     flags = list(start["flags"])
     if excluded or any(each.content["user"] for each in records.of_kind("exclusion")):
         flags.append("EXCLUSION: a person has left out one or more groups. The run gives the reasons.")
+    if is_in_doubt(result):
+        flags.append(IN_DOUBT)
     if records.date_changes():
         flags.append("DATE: the computer's date jumped during the run. Check the date of this result.")
     return {

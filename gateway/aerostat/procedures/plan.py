@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -20,6 +21,7 @@ Places = dict[str, Annotated[int, Field(ge=1)]]
 # Closer than this, the levels cannot be told apart after settling.
 _LEAST_SPAN_PA = 1000.0
 _MOST_GROUPS = 20_000
+USUAL_GROUPS = {"aerostatic": 4, "design": 2, "repeatability": 12, "leak-test": 1}
 _YEAR_S = 365 * 86_400
 
 
@@ -113,6 +115,8 @@ class WeighingPlan(_Plan):
     most_passes: int = Field(default=10, ge=1, le=100)
     prior: dict[str, Any] | None = None
     """For a design, what the inventory knows of its references together."""
+    descriptions: dict[str, dict[str, str]] = Field(default_factory=dict)
+    """What a weights table says of each weight, for the report."""
 
     @model_validator(mode="after")
     def _can_be_carried_out(self) -> Self:
@@ -210,6 +214,10 @@ def sweeps_through(pressures_Pa: Sequence[float], sweeps: int) -> list[float]:
         for sweep in range(sweeps)
         for pressure_Pa in sorted(pressures_Pa, reverse=sweep.bit_count() % 2 == 1)
     ]
+
+
+def every_pair(ids: Sequence[str]) -> list[Comparison]:
+    return [Comparison([test], [reference]) for reference, test in combinations(ids, 2)]
 
 
 def against(reference: Weight, tests: Sequence[Weight]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from aerostat.errors import AerostatError, InputError, NeedsPerson
 from aerostat.instruments.roles import Bench
 from aerostat.journal.record import Record
 from aerostat.laboratory.inventory import Inventory
+from aerostat.metrology.weights import REFERENCE_TEMPERATURE_C
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.evaluation import rehearse
 from aerostat.procedures.outlook import expected_s
@@ -24,7 +25,10 @@ def suited(plan: Plan, apparatus: Apparatus) -> Plan:
     bench, chamber = apparatus.bench, apparatus.chamber
     controls_pressure = any(visit.pressure_Pa is not None for visit in plan.visits)
     needed = ["thermometer", "barometer", "hygrometer", *["pressure_controller"] * controls_pressure]
-    needed += ["thermostat"] * (len({visit.temperature_C for visit in plan.visits} - {None}) > 1)
+    # The default asks for no more than a laboratory's usual air.
+    needed += ["thermostat"] * any(
+        visit.temperature_C not in (None, REFERENCE_TEMPERATURE_C) for visit in plan.visits
+    )
     if isinstance(plan, WeighingPlan):
         needed += ["load_changer"] * controls_pressure + ["comparator"] * (plan.procedure == "aerostatic")
     if missing := [f"[{role}]" for role in needed if role not in bench.by_role]:
@@ -34,6 +38,11 @@ def suited(plan: Plan, apparatus: Apparatus) -> Plan:
             chamber.check_pressure(visit.pressure_Pa)
         if visit.temperature_C is not None:
             chamber.check_temperature(visit.temperature_C)
+    if not bench.thermostat:
+        visits = tuple(visit.model_copy(update={"temperature_C": None}) for visit in plan.visits)
+        plan = plan.model_copy(
+            update={"visits": visits} if isinstance(plan, WeighingPlan) else {"visit": visits[0]}
+        )
     if not isinstance(plan, WeighingPlan):
         if is_near_ambient(plan.visit.pressure_Pa or 0.0, chamber):
             raise InputError(

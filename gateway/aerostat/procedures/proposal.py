@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import asdict, replace
-from itertools import combinations
 from typing import Any, Literal
 
 from pydantic import Field
@@ -15,18 +14,16 @@ from aerostat.errors import InputError
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.supply import supply
-from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.planning.aerostatic import plan_aerostatic
 from aerostat.metrology.planning.scheme import plan_scheme
 from aerostat.metrology.weights import CONVENTIONAL_DENSITY_KG_M3, Weight
-from aerostat.procedures.plan import against
+from aerostat.procedures.plan import USUAL_GROUPS, against, every_pair
 from aerostat.settings import Settings
 from aerostat.tables import units
 
 # A run finds its own scatter, so it is planned for this share of its target.
 MARGIN = 0.7
 _USUAL_TARGET = 2e-5
-_USUAL_GROUPS = {"design": 2, "repeatability": 12}
 
 
 class Form(Settings):
@@ -110,7 +107,7 @@ def _schedule(
 def _design(form: Form, inventory: Inventory, weights: list[Weight]) -> dict[str, Any]:
     ids = [weight.id for weight in weights]
     if len({weight.nominal_g for weight in weights}) == 1:
-        scheme = [Comparison([test], [reference]) for reference, test in combinations(ids, 2)]
+        scheme = every_pair(ids)
     else:
         scheme = plan_scheme(weights, 2 * (len(weights) - 1), checkable=True).scheme
     # A weight that is a reference in the inventory brings its covariance with the others.
@@ -151,7 +148,7 @@ def propose(
         schedule, notes = _schedule(form, [reference, *others], journal, chamber, calibration)
         fields |= schedule
     elif re.fullmatch("[1-9][0-9]{0,3}|", form.groups):
-        fields["visits"] = [{"groups": int(form.groups or _USUAL_GROUPS[form.procedure])}]
+        fields["visits"] = [{"groups": int(form.groups or USUAL_GROUPS[form.procedure])}]
     else:
         raise InputError(f"Groups: {form.groups!r} is not a number from 1 to 9999.")
     fields["visits"] = [{**visit, "temperature_C": celsius} for visit in fields["visits"]]

@@ -310,6 +310,7 @@ class Runner:
         """The run stays open until the container can be opened."""
         assert self._records is not None
         controlled = any(step.content["pressure_Pa"] for step in self._records.steps("settling"))
+        controlled = controlled or self.safe_state.is_pressurised
         self.step = "returning to ambient pressure" if controlled else "lifting the weights"
         if danger := await self.safe_state.return_to_ambient(controlled=controlled, bled=bled):
             remedy = "Mend that, or bleed the container by hand; then use `aerostat run abort`."

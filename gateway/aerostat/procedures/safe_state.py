@@ -27,6 +27,14 @@ class SafeState:
         self.jam: Jam | None = None
         """While there is one, the changer is not moved. A person clears it, by resuming or aborting."""
 
+    @property
+    def is_pressurised(self) -> bool:
+        """Further from ambient than the weather could take it, as after a set-point by hand."""
+        apparatus = self._apparatus
+        pressure_Pa = apparatus.monitor.values.get("pressure_Pa")
+        has_valves = apparatus.bench.pressure_controller is not None
+        return has_valves and pressure_Pa is not None and not is_near_ambient(pressure_Pa, apparatus.chamber)
+
     async def attempt(self) -> AerostatError | None:
         """Shut the valves and lift the weight, each whatever becomes of the other. Returns a failure."""
         failures: list[AerostatError] = [self.jam] if self.jam else []

@@ -218,10 +218,7 @@ def _administrative(
         ("Uncertainty", UNCERTAINTY),
         ("Traceability", laboratory.get("traceability")),
         ("Remarks", certificate.get("remarks")),
-        *(
-            ("Group left out", f"Group {each['group'] + 1}: {each['reason']}")
-            for each in dossier["exclusions"]
-        ),
+        *(("Group left out", f"Group {each['group']}: {each['reason']}") for each in dossier["exclusions"]),
         *dossier["provenance"],
     ]
     core = _node(

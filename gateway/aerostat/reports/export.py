@@ -28,7 +28,7 @@ def _sheets(dossier: Document) -> dict[str, Sheet]:
         # Not `id`, or this could be taken for the weights table.
         found["results"] = [["weight", *list(weights[0])[1:]], *(list(weight.values()) for weight in weights)]
     about = [["procedure", dossier["procedure"]], ["title", dossier["title"]], *dossier["provenance"]]
-    about += [[f"group {each['group'] + 1} left out", each["reason"]] for each in dossier["exclusions"]]
+    about += [[f"group {each['group']} left out", each["reason"]] for each in dossier["exclusions"]]
     brief = {
         key: value for key, value in result.items() if key not in ("weights", "posterior", "covariance_mg2")
     }

@@ -154,7 +154,7 @@ def run_text(run: Document) -> str:
         for event in run["events"]
     ]
     spoiled = [
-        f"Group {each['group'] + 1} was {f'excluded by {user}' if (user := each['user']) else 'spoiled'}. "
+        f"Group {each['group']} was {f'excluded by {user}' if (user := each['user']) else 'spoiled'}. "
         + each["reason"]
         for each in run["spoiled"]
     ]

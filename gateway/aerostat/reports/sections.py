@@ -240,7 +240,7 @@ def _tests(result: Document) -> Iterator[list[str]]:
 def sections(dossier: Document, only: Sequence[str], traceability: str | None) -> list[Section]:
     items, result = calibrated(dossier, only), with_masses(dossier) or {}
     left_out = [
-        [str(each["group"] + 1), minute(each["utc"]), each["user"] or "the station", each["reason"]]
+        [str(each["group"]), minute(each["utc"]), each["user"] or "the station", each["reason"]]
         for each in dossier["exclusions"]
     ]
     more = [f"There are {len(left_out) - _MOST_ROWS} more. See: aerostat run show"] * (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -112,6 +113,12 @@ def calibrated(dossier: Document, only: Sequence[str] = ()) -> list[dict[str, An
 def remarks(dossier: Document) -> list[str]:
     """The result's warnings, and what it takes for granted."""
     found = [each for each in (dossier["result"] or {}).get("warnings", ()) if each not in dossier["notices"]]
+    for weight in references(dossier):
+        is_past = re.fullmatch(r"\d{4}-\d\d-\d\d", due := weight.get("due") or "") and due < (
+            dossier["dates"][1] or ""
+        )
+        if is_past and not any(each.startswith("OVERDUE") and weight["id"] in each for each in found):
+            found.append(f"OVERDUE: {weight['id']} was due for calibration on {due}.")
     if dossier["procedure"] == "design" and dossier["result"] and not dossier["conditions"]:
         found.append("No air was given, so the differences are taken as already corrected for buoyancy.")
     return found

@@ -11,7 +11,7 @@ from functools import cached_property
 from aerostat.errors import InputError
 from aerostat.tables.expanded import spelling_of
 from aerostat.tables.grid import MOST_COLUMNS
-from aerostat.tables.units import PURE_NUMBER, Dimension, plain, words
+from aerostat.tables.units import PURE_NUMBER, RELATIVE, Dimension, plain, words
 
 _STAND_INS = {"air_density": "pressure", "density": "volume"}
 
@@ -69,13 +69,17 @@ def recognised(cells: Sequence[str], columns: Sequence[Column]) -> int:
     return len({found[0][0].name for cell in cells if (found := _candidates(cell, columns))})
 
 
+def _needs_known_unit(dimension: Dimension) -> bool:
+    return bool(dimension.usual_unit) or dimension is RELATIVE
+
+
 def _understand(index: int, text: str, columns: Sequence[Column]) -> Heading | None:
     for column, rest in _candidates(text, columns):
         unit = column.dimension.unit_named(rest) if column.dimension else None
         if unit is not None or (not rest and (column.dimension is None or column.unit_optional)):
             return Heading(column, index, text, unit)
         # A plain number may be labelled with any unit, which is then the user's own affair.
-        if column.dimension and not column.dimension.usual_unit and re.search(r"[(\[/]", text):
+        if column.dimension and not _needs_known_unit(column.dimension) and re.search(r"[(\[/]", text):
             return Heading(column, index, text, "")
     return None
 
@@ -167,7 +171,7 @@ def _challenge(text: str, absent: Sequence[Column], place: str) -> None:
             )
         text = text if _candidates(text, absent) or rest == plain(text) else rest
     for column, rest in _candidates(text, absent):
-        if column.dimension and column.dimension.usual_unit:
+        if column.dimension and _needs_known_unit(column.dimension):
             problem = "a unit that is not known" if rest else "no unit"
             raise InputError(
                 f"{place}: the column {text!r} has {problem}. Name it like {column.example}; "

@@ -34,7 +34,7 @@ def read_matrix(path: Path, fingerprints: dict[str, str] | None = None) -> list[
     name = name_of(path)
     lines = _lines(data := read_bytes(path), name, sheet)
     if fingerprints is not None:
-        fingerprints[Path(name).name] = sha256(data).hexdigest()
+        fingerprints[name] = sha256(data).hexdigest()
     if not lines:
         raise InputError(f"{name}: is empty. It needs a square matrix of numbers, with no header.")
     # Spreadsheets leave empty columns on either side.

@@ -58,12 +58,12 @@ _WEIGHING = {
 }
 # The instruments' own errors, which all rows share.
 _SHARED = {
-    "u_sensitivity": Column("u_sensitivity", units.PURE_NUMBER),
+    "u_sensitivity": Column("u_sensitivity", units.RELATIVE),
     "u_thermometer_K": Column("u_thermometer", units.TEMPERATURE_STEP_K),
     "u_barometer_offset_Pa": Column("u_barometer_offset", units.PRESSURE_PA),
-    "u_barometer_gain": Column("u_barometer_gain", units.PURE_NUMBER),
+    "u_barometer_gain": Column("u_barometer_gain", units.RELATIVE),
     "u_hygrometer_offset_percent": Column("u_hygrometer_offset", units.HUMIDITY_PERCENT),
-    "u_hygrometer_gain": Column("u_hygrometer_gain", units.PURE_NUMBER),
+    "u_hygrometer_gain": Column("u_hygrometer_gain", units.RELATIVE),
     "u_dew_point_offset_K": Column("u_dew_point_offset", units.TEMPERATURE_STEP_K),
     "u_co2_ppm": Column("u_co2", units.FRACTION_PPM),
 }

@@ -24,7 +24,7 @@ class SettingsFile:
     def __init__(self, path: Path) -> None:
         self._name = name_of(path)
         self._text = decoded(data := read_bytes(path), self._name)
-        self.fingerprint = {Path(self._name).name: sha256(data).hexdigest()}
+        self.fingerprint = {self._name: sha256(data).hexdigest()}
         try:
             self.content: dict[str, Any] = tomllib.loads(self._text)
         except tomllib.TOMLDecodeError as error:

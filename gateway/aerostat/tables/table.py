@@ -20,7 +20,7 @@ from aerostat.tables.writing import FORMULA_MARKS
 
 log = logging.getLogger(__name__)
 
-LASTING_NOTICES = ("SIMULATED:", "UNFINISHED:", "WITHDRAWN:")
+LASTING_NOTICES = ("SIMULATED:", "UNFINISHED:", "WITHDRAWN:", "PLACEHOLDERS:")
 # Student's t for one degree of freedom is 12.7, or 13.97 for 95.45 %.
 _LARGEST_FACTOR = 14
 # Our own exports have these, which one fit or another does not need.
@@ -34,7 +34,7 @@ class Table:
     def __init__(self, path: Path, columns: Sequence[Column]) -> None:
         source = find_table(path, columns)
         self.name, self._noun, header, lines = source.name, source.line_noun, source.header, source.lines
-        self.fingerprint = {Path(self.name).name: source.sha256}
+        self.fingerprint = {self.name: source.sha256}
         self._headings = read_header(header.cells, columns, f"{self.name}, {self._noun} {header.number}")
         self._lines = [line for line in lines if line.cells != header.cells and not self._is_comment(line)]
         if not self._lines:

@@ -55,6 +55,10 @@ def seconds_of(cells: Sequence[str], place: Callable[[int], str], example: str =
                 else "cannot be read"
             )
             raise InputError(f"{place(row)}: {cells[row]!r} {doubt}. Write it like {example}.") from None
+        if row and re.fullmatch(_CLOCK, text) and seconds[-2] - seconds[-1] > 12 * 3600:
+            raise InputError(
+                f"{place(row)}: {cells[row]!r} seems to be on the next day. Add the dates, like {example}."
+            )
     return seconds
 
 

@@ -114,6 +114,7 @@ HUMIDITY_PERCENT = Dimension({"percent": "1", "%RH": "1", "pct": "1"})
 FRACTION_PPM = Dimension({"ppm": "1", "umol_mol": "1"})
 TIME_S = Dimension({"s": "1", "min": "60", "h": "3600", "d": "86400"})
 PURE_NUMBER = Dimension({"": "1"})
+RELATIVE = Dimension({"": "1", "percent": "0.01", "ppm": "1e-6"})
 
 
 def check_humidity(percent: float, written: str, place: str) -> None:

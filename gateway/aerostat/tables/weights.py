@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -79,11 +79,15 @@ class WeightsTable:
             ]
             self._by_id = by_id(self.weights)
         texts = {column.name: table.sparse_texts(column.name) for column in DESCRIPTIVE_COLUMNS}
+        for name in ("date", "due"):
+            # No result depends on them, so a date that is not clear stays as it was typed.
+            with suppress(InputError):
+                texts[name] = table.sparse_dates(name)
         self.descriptions = {
             name: {key: cells[row] for key, cells in texts.items() if cells[row]}
             for row, name in enumerate(self._ids)
         }
-        """For a report, as they were typed."""
+        """For a report."""
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

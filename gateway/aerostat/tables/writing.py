@@ -25,6 +25,8 @@ _MOST_SHEET_ROWS = 1_048_576
 def check_free(path: Path, overwrite: bool) -> None:
     if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path}: is already there. Give a new file's name, or add --overwrite.")
+    if not os.access(path.absolute().parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written. Check its folder.")
 
 
 @contextmanager
