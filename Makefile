@@ -13,7 +13,7 @@ test: lint servers $(MICROPYTHON) .venv/peers/installed
 
 # On the simulated rig, or with STATION=station.toml on a bench.
 commission: .venv/commission-installed
-	$(BIN)/pytest hil/tests -v $(if $(STATION),--station "$(STATION)")
+	$(BIN)/pytest hil/tests -v --tb=line $(if $(STATION),--station "$(STATION)")
 
 validation: .venv/dev-installed
 	PYTHONPATH=tests $(BIN)/python -m published

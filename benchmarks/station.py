@@ -20,8 +20,8 @@ from support.fleet import fill
 from support.lab import Lab
 
 WATCHED_S = 120
-# With a sample each second, the 30 days take over half an hour. An argument gives fewer.
-DAYS = float(sys.argv[1]) if sys.argv[1:] else 30
+# With a sample each second, the 30 days take over half an hour. `make bench DAYS=2` is quicker.
+DAYS = float(os.environ.get("DAYS", "30"))
 
 
 def quick_help():

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import signal
 from contextlib import ExitStack, asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,10 +22,20 @@ def pytest_addoption(parser):
     parser.addoption("--station", type=Path, help="Commission the bench of this station file.")
 
 
+def _as_ctrl_c(*_):
+    """A dropped terminal must leave the rig safe too. Only once: a second would cut that short."""
+    for number in (signal.SIGHUP, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    signal.raise_signal(signal.SIGINT)
+
+
 def pytest_configure(config):
     if config.getoption("station", None):
+        for number in (signal.SIGHUP, signal.SIGTERM):
+            signal.signal(number, _as_ctrl_c)
         try:
-            read_station_file(config.option.station)
+            with clock_of(read_station_file(config.option.station)):
+                pass
         except AerostatError as error:
             raise pytest.UsageError(str(error)) from None
 
@@ -127,3 +138,5 @@ def pytest_terminal_summary(terminalreporter):
         for kind, text in noted:
             if kind == "finding":
                 terminalreporter.line(text)
+        if declined := sum("nobody said yes" in str(report.longrepr) for report in reports):
+            terminalreporter.line(f"NOT COMPLETE: {declined} of its steps were declined.", bold=True)

@@ -46,6 +46,24 @@ def test_a_backup_is_one_moment_however_much_is_written_meanwhile(tmp_path):
         assert count == 3000 < journal.last_seq < 3010
 
 
+def test_neither_a_backup_nor_a_journal_in_use_is_lost_to_another_journal(tmp_path):
+    backup = ("backup", copy := tmp_path / "b.db", "--overwrite", "--data", data := tmp_path / "data")
+    with Journal(data, Clock()) as journal:
+        for _ in range(2):
+            journal.append("climate", {})
+            assert aerostat(*backup).status == 0
+        for path in data.glob("journal.db*"):
+            path.rename(tmp_path / path.name)
+        assert "in use by another" in aerostat("restore", copy, "--data", data).err
+    with Journal(data, Clock()) as journal:
+        journal.append("station", {})
+    assert aerostat(*backup).is_refusal("records that this journal lacks")
+    (shared := tmp_path / "shared").mkdir()
+    shared.chmod(0o2770)
+    assert aerostat("restore", copy, "--data", shared, "--json").json["records"] == 2
+    assert (shared / "journal.db").stat().st_mode & 0o777 == 0o660
+
+
 @pytest.mark.parametrize("damage", ["altered", "cut short", "other"])
 def test_a_damaged_backup_is_not_restored(tmp_path, damage):
     with Journal(tmp_path / "data", Clock()) as journal:
@@ -57,7 +75,7 @@ def test_a_damaged_backup_is_not_restored(tmp_path, damage):
         {"altered": data.replace(b"xx", b"xy", 1), "cut short": data[:-9000], "other": b"text"}[damage]
     )
     outcome = aerostat("restore", copy, "--data", tmp_path / "new")
-    assert outcome.status and "b.db" in outcome.err and not list((tmp_path / "new").iterdir())
+    assert outcome.status and "b.db" in outcome.err and not list((tmp_path / "new").glob("*.db*"))
 
 
 async def test_the_journal_of_the_first_format_opens_whole(lab):

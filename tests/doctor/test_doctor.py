@@ -68,7 +68,7 @@ def test_a_sound_station_is_found_sound_and_nothing_is_moved(lab):
         "SIM0001006: S -",
         "place 1, in top position",
         "SIM00330P: pressure 100",
-        "mbar, CONTROLLING",
+        "WARNING pressure controller",
     ):
         assert phrase in told
     assert set(heard["comparator"]) == {"I2", "I4", "SI", "IDENTIFY", "STATUS"}
@@ -120,6 +120,13 @@ def test_each_fault_has_its_remedy_and_hides_no_other(lab):
     ):
         assert phrase in told
     assert (status, told.count("FAULT ")) == (1, 5)
+
+
+def test_a_unit_or_a_thermistor_that_cannot_be_right_is_named(lab):
+    lab.rig.comparator.unit, lab.rig.multimeter.fault_offset = "ct", 5
+    lab.rig.comparator.put(["T1"], 0)
+    told = doctor(lab)[1]
+    assert "weighs in 'ct'" in told and "WARNING thermometer" in told
 
 
 def test_permissions_the_mini_uart_and_names_that_change(lab, monkeypatch, write):

@@ -1,10 +1,17 @@
 """The commissioning suite with a station file, as it would meet a real bench."""
 
+import signal
 import subprocess
 import sys
+import time
 
-from support.command import AEROSTAT, eventually, process
+import pytest
+
+from aerostat.daemon.client import request
+from support.command import AEROSTAT, aerostat, eventually, process
 from support.paths import ROOT
+
+PYTEST = [sys.executable, "-m", "pytest", "hil/tests", "-p", "no:cacheprovider"]
 
 
 def test_it_asks_before_moving_skips_what_is_absent_and_names_the_bench(tmp_path):
@@ -13,23 +20,32 @@ def test_it_asks_before_moving_skips_what_is_absent_and_names_the_bench(tmp_path
         station = tmp_path / "station.toml"
         text = station.read_text()
         station.write_text(text.replace(text[text.index("[thermostat]") :].partition("\n\n")[0], ""))
-        command = [
-            sys.executable,
-            "-m",
-            "pytest",
-            "hil/tests",
-            "--station",
-            station,
-            "-p",
-            "no:cacheprovider",
-        ]
+        command = [*PYTEST, "--station", station]
         outcome = subprocess.run(command, cwd=ROOT, input="yes\nno\n", capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stdout
     assert outcome.stdout.count("Type yes to go on") == 4 and "10 passed, 6 skipped" in outcome.stdout
     for phrase in (
         "ran on the SIMULATED rig 'simulator'",
         "has no [thermostat]",
-        "nobody said yes",
+        "3 of its steps were declined",
         "SIM00330P",
     ):
         assert phrase in outcome.stdout
+
+
+def test_a_dropped_terminal_stops_the_ramp(tmp_path):
+    with process([*AEROSTAT, "simulate", tmp_path, "--speed", "30"], tmp_path / "log"):
+        eventually((tmp_path / "clock.sock").exists)
+        options = ["--station", tmp_path / "station.toml", "--basetemp", tmp_path / "scratch", "-k", "ramp"]
+        with subprocess.Popen(
+            [*PYTEST, *options], cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+        ) as suite:
+            suite.stdin.write(b"yes\n")
+            suite.stdin.flush()
+            data = eventually(lambda: next(tmp_path.glob("scratch/*/data/control.sock"), None)).parent
+            eventually(lambda: request(data, "status")["air"]["valves_open"])
+            time.sleep(0.5)
+            suite.send_signal(signal.SIGHUP)
+        assert suite.returncode == pytest.ExitCode.INTERRUPTED
+        told = aerostat("doctor", tmp_path / "station.toml", "--data", tmp_path / "none").out
+    assert "measuring" in told

@@ -68,6 +68,18 @@ async def test_a_reply_that_comes_too_late_is_found_out_by_the_next_reading(lab)
         await comparator.read()
 
 
+async def test_a_sensor_is_brought_back_in_step_after_a_late_reply(lab):
+    for channel, ohm in (("T1", 10_000), ("T2", 10_200)):
+        override(lab.rig.pace, channel, 0.1, f"{ohm}\r\n", times=100)
+    override(lab.rig.pace, "T2", 4.5, "10200\r\n")
+    meter = connect(
+        lab.rig, "thermometer", "pace", "line", command="T1", bottom_command="T2", pattern="(.*)", unit="ohm"
+    )
+    with pytest.raises(InstrumentError, match="did not answer"):
+        await meter.read()
+    assert await meter.read() == {"top_ohm": "10000", "bottom_ohm": "10200"}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "phrase"),
     [

@@ -32,6 +32,7 @@ async def test_a_ramp_is_set_up_started_and_held(peers):
     await pace.control(95_000, 25)
     held = [ask(f":SOUR1:PRES{node}?").split()[1] for node in ("", ":SLEW", ":SLEW:MODE", ":SLEW:OVER")]
     assert held == ["950.00000", "0.25000", "LIN", "0"]
-    assert (await pace.glance()).endswith("mbar, CONTROLLING")
+    with pytest.raises(InstrumentError, match="mbar, it is CONTROLLING"):
+        await pace.glance()
     await pace.hold()
     assert ask(":OUTP1:STAT?") == ":OUTP1:STAT 0"

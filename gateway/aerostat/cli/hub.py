@@ -135,15 +135,14 @@ def restore(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild a station's journal, after its card has died."""
-    from getpass import getuser
 
     from aerostat.cli.progress import progress_bar
-    from aerostat.daemon.backups import hold_open_run
+    from aerostat.daemon.backups import put_to_work
     from aerostat.sync import fleet
 
     with fleet.open_archive(data, database) as archive, progress_bar() as update:
         restored = fleet.restore(
             archive, station, output.expanduser(), lambda done: update(done, "copying records")
         )
-    restored["warnings"] += hold_open_run(output.expanduser(), getuser())
+    restored["warnings"] += put_to_work(output.expanduser(), output.expanduser())
     emit(restored, as_json, reports.restored_text)

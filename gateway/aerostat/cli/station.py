@@ -64,11 +64,10 @@ def restore(
     as_json: AsJson = False,
 ) -> None:
     """Check a backup, and make it the journal of a data folder that has none."""
-    from getpass import getuser
 
     from aerostat.cli.progress import progress_bar
     from aerostat.daemon import backups
 
     with progress_bar() as update:
-        count, warnings = backups.restore(file, data, getuser(), update)
+        count, warnings = backups.restore(file, data, update)
     emit({"records": count, "warnings": warnings}, as_json, lambda _: f"Restored {count} records to {data}.")

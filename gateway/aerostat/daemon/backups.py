@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import os
+import sqlite3
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from aerostat.clock import Clock
-from aerostat.errors import InputError
+from aerostat.daemon.sockets import name_of_user
+from aerostat.errors import AerostatError, InputError
 from aerostat.journal.backup import Progress, checked_copy
+from aerostat.journal.database import become_writer, open_for_reading
+from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, Journal, JournalReader
 from aerostat.procedures import history
 from aerostat.tables.writing import check_free, scratch_beside
@@ -22,24 +28,47 @@ def back_up(data: Path, output: Path, progress: Progress, *, overwrite: bool) ->
     with scratch_beside(output) as scratch:
         count, copy = checked_copy(source, scratch, progress)
         check_free(output, overwrite)
+        _check_continued(output, scratch)
         copy.replace(output)
     return count
 
 
-def hold_open_run(data: Path, user: str) -> list[str]:
-    """The daemon would take it for a run that a power cut stopped, and go on with whatever is on the rig."""
-    with Journal(data, Clock()) as journal:
+def _last_of(file: Path) -> tuple[int, str] | None:
+    with suppress(AerostatError, sqlite3.Error), ExitStack() as cleanup:
+        rows = open_for_reading(file, migrations, cleanup).execute("SELECT max(seq), hash FROM records")
+        return next((row for row in rows if row[0]), None)
+    return None
+
+
+def _check_continued(earlier: Path, scratch: Path) -> None:
+    """A nightly job on a new card must not replace the only copy of the old card's records."""
+    with JournalReader(scratch) as journal:
+        if (last := _last_of(earlier)) and [each.hash for each in journal.between(last[0], last[0])] != [
+            last[1]
+        ]:
+            raise InputError(
+                f"{earlier}: holds records that this journal lacks. Restore it, or give another name."
+            )
+
+
+def put_to_work(folder: Path, data: Path) -> list[str]:
+    """Make a restored journal fit for the daemon of that data folder. Returns warnings."""
+    # The service's user may be another, who has the folder's group.
+    (folder / FILE_NAME).chmod(data.stat().st_mode & 0o664)
+    # The daemon would take an open run for one that a power cut stopped, and weigh whatever is on the rig.
+    with Journal(folder, Clock()) as journal:
         for run in history.list_runs(journal, 1)["runs"]:
             if run["state"] in ("running", "aborting"):
                 reason = (
                     "The journal was restored from a copy. Abort the run, unless the rig is as it was then."
                 )
+                user = name_of_user(os.getuid())
                 journal.append("run_state", {"state": "paused", "reason": reason, "user": user}, run["run"])
                 return [f"Run {run['run']} was going on at the time, and is now paused."]
     return []
 
 
-def restore(backup: Path, data: Path, user: str, progress: Progress) -> tuple[int, list[str]]:
+def restore(backup: Path, data: Path, progress: Progress) -> tuple[int, list[str]]:
     """Returns the number of records, and warnings."""
     if not backup.is_file():
         raise InputError(f"{backup}: there is no such file. Give one that `aerostat backup` wrote.")
@@ -48,12 +77,12 @@ def restore(backup: Path, data: Path, user: str, progress: Progress) -> tuple[in
             f"{there[0]}: is already there, and is never overwritten. Stop the daemon and move {FILE_NAME}* "
             "aside, or give --data another folder."
         )
-    data.mkdir(parents=True, exist_ok=True)
-    with scratch_beside(data / FILE_NAME) as scratch:
+    with ExitStack() as cleanup:
+        # A daemon goes on writing to a journal that was moved from under it.
+        become_writer(data / FILE_NAME, cleanup)
+        scratch = cleanup.enter_context(scratch_beside(data / FILE_NAME))
         count, copy = checked_copy(backup, scratch, progress)
-        warnings = hold_open_run(scratch, user)
-        # The service's user may be another, who has the folder's group.
-        copy.chmod(data.stat().st_mode & 0o664)
+        warnings = put_to_work(scratch, data)
         check_free(data / FILE_NAME, False)
         copy.replace(data / FILE_NAME)
     return count, warnings

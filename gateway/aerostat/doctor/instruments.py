@@ -12,9 +12,10 @@ from aerostat.errors import InputError
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.ports import LINE_KEYS, PortSettings
-from aerostat.instruments.roles import Instrument, Sensor
+from aerostat.instruments.roles import Doubt, Instrument, Sensor
 from aerostat.reports.station import climate_facts
 
+_GRADIENT_K, _LEAST_CO2_PPM = 1.0, 300.0
 _BAUDS = (9600, 4800, 19200, 2400, 1200, 38400, 57600, 115200)
 _FRAMINGS = ("8N1", "7E1", "7O1", "8O1", "8E1")
 
@@ -32,6 +33,14 @@ async def _shown(instrument: Instrument, calibration: Calibration) -> str:
     try:
         if isinstance(instrument, Sensor):
             values = calibration.plausible_values(await instrument.read())
+            if abs(values.get("top_C", 0) - values.get("bottom_C", 0)) > _GRADIENT_K:
+                raise Doubt(
+                    "Its thermistors read {top_C:.1f} and {bottom_C:.1f} °C. Check both.".format(**values)
+                )
+            if values.get("co2_ppm", _LEAST_CO2_PPM) < _LEAST_CO2_PPM:
+                raise Doubt(
+                    f"{values['co2_ppm']:.0f} ppm is far less than fresh air has. Check it and its unit."
+                )
             return "; ".join(f"{title.lower()} {value}" for title, value in climate_facts(values))
         return " ".join((await instrument.glance()).split())
     finally:
@@ -63,13 +72,15 @@ async def examine(
 ) -> list[Finding]:
     subject, instrument = role.replace("_", " "), passive(role, roles)
     link, settings = instrument.link, instrument.settings
-    found = [doubt] if (doubt := device_finding(subject, settings)) else []
-    if doubt and doubt.state == "fault":
+    found = [of_port] if (of_port := device_finding(subject, settings)) else []
+    if of_port and of_port.state == "fault":
         return found
     progress(f"the {subject}")
     try:
         shown = await _shown(instrument, calibration)
         return [Finding(subject, "ok", f"{instrument.identity}: {shown}"), *found]
+    except Doubt as doubt:
+        return [Finding(subject, "warning", f"{instrument.identity}: {doubt}"), *found]
     except InputError as error:
         told = f"{error} Check [calibration.{role}] too."
     except InstrumentError as error:

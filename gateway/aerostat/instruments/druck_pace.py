@@ -10,7 +10,7 @@ import re
 from pydantic import Field
 
 from aerostat.instruments.ports import PortSettings
-from aerostat.instruments.roles import Identity, PressureController
+from aerostat.instruments.roles import Doubt, Identity, PressureController
 
 _DECIMAL = re.compile(r"[+-]?[0-9]+(?:\.[0-9]+)?")
 
@@ -70,8 +70,10 @@ class Pace(PressureController):
 
     async def glance(self) -> str:
         async with self.link.turn():
-            state = "measuring" if await self._query("OUTP:STAT") == "0" else "CONTROLLING"
-            return f"{await self._query('SENS:PRES')} {(await self._query('UNIT:PRES')).lower()}, {state}"
+            shown = f"{await self._query('SENS:PRES')} {(await self._query('UNIT:PRES')).lower()}"
+            if await self._query("OUTP:STAT") == "0":
+                return f"{shown}, measuring"
+        raise Doubt(f"At {shown}, it is CONTROLLING with no daemon to watch it. Switch it to Measure.")
 
     async def pressure_Pa(self) -> float:
         async with self.link.turn():

@@ -16,10 +16,12 @@ from aerostat.instruments.roles import (
     Barometer,
     Co2Probe,
     Comparator,
+    Doubt,
     Hygrometer,
     Identity,
     Indication,
     Instrument,
+    Sensor,
     Thermometer,
 )
 
@@ -84,6 +86,10 @@ class _Line(Instrument):
 
     async def set_up(self) -> Identity:
         await self._say(self.settings.set_up)
+        if self.link.fault and isinstance(self, Sensor):
+            # An answer may be overdue, and would pass for the next. This one comes after it.
+            await self._answer(self.settings.command)
+            await self.link.drain(self.settings.timeout_s)
         name, identify = self.settings.name, self.settings.identify
         return Identity(name, identify and (await self.link.ask(identify, self.settings.timeout_s))[:200])
 
@@ -98,7 +104,7 @@ class _Line(Instrument):
             digits = ((match and match[1]) or "").replace(" ", "")
             if not _NUMBER.fullmatch(digits):
                 raise self.link.error(
-                    f"sent {reply[:80]!r}, in which its pattern finds no number. Check both."
+                    f"sent {reply[:80]!r}, in which its pattern finds no number. Check the pattern."
                 )
             if not math.fabs(float(digits)) < _OVERLOAD:
                 raise self.link.error("is over its range. Check its sensor and its leads.")
@@ -119,7 +125,12 @@ class LineComparator(_Line, Comparator):
 
     async def glance(self) -> str:
         async with self.link.turn():
-            return await self._answer(self.settings.command)
+            reply = await self._answer(self.settings.command)
+        if not re.fullmatch(self.settings.pattern, reply):
+            raise Doubt(
+                f"It sent {reply[:80]!r}, which its pattern does not match. Try with a weight on the pan."
+            )
+        return reply
 
 
 class ThermometerSettings(LineSettings):

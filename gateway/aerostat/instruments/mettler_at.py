@@ -54,4 +54,4 @@ class AtComparator(Comparator):
 
     async def glance(self) -> str:
         async with self.link.turn():
-            return await self.link.ask("SI")
+            return self.shown(await self.link.ask("SI"))

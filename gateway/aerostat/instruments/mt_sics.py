@@ -53,4 +53,4 @@ class MtSicsComparator(Comparator):
     async def glance(self) -> str:
         # Not S, which would work automatic doors.
         async with self.link.turn():
-            return await self.link.ask("SI")
+            return self.shown(await self.link.ask("SI"))

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import asyncio
 import errno
+import os
 import socket
 import termios
 from contextlib import suppress
-from typing import Annotated, Literal, Protocol
+from typing import TYPE_CHECKING, Annotated, Literal, Protocol
 from urllib.parse import urlsplit
 
 import serial
 from pydantic import AfterValidator, Field
 
 from aerostat.settings import Settings
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 # A hung-up port raises termios.error, which is no OSError.
 PORT_ERRORS = (OSError, termios.error)
@@ -68,6 +72,12 @@ class Port(Protocol):
 
 
 class _SerialPort(serial.Serial):
+    def write(self, data: ReadableBuffer) -> int:
+        """Without pyserial's timeout, which a busy computer can miss though all was written."""
+        if (count := os.write(self.fileno(), data)) < len(bytes(data)):
+            raise BlockingIOError
+        return count
+
     def close(self) -> None:
         # Closing would otherwise wait for output that a handshake is holding back.
         with suppress(*PORT_ERRORS):
@@ -116,7 +126,6 @@ async def open_port(settings: PortSettings) -> Port:
         xonxoff=settings.handshake == "xonxoff",
         rtscts=settings.handshake == "rtscts",
         timeout=0,
-        write_timeout=0.2,
         exclusive=True,
     )
     if port.xonxoff:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, fields
 from decimal import Decimal
@@ -37,6 +38,10 @@ class Indication:
     @property
     def mg(self) -> Decimal:
         return Decimal(self.digits).scaleb(MG_EXPONENTS[self.unit])
+
+
+class Doubt(InstrumentError):
+    """What a glance found may be in order, but a person should look."""
 
 
 class Instrument(ABC):
@@ -79,7 +84,8 @@ class Instrument(ABC):
 
     def unreadable(self, reply: str) -> InstrumentError:
         return self.link.error(
-            f"sent {reply[:80]!r}, which is not a valid answer. Check its cable and settings."
+            f"sent {reply[:80]!r}, which is not a valid answer. "
+            "Check its cable and settings, and that it is the right port."
         )
 
 
@@ -92,6 +98,12 @@ class Comparator(Instrument):
         if unit not in MG_EXPONENTS:
             raise self.link.error(f"weighs in {unit!r}. Set its unit to g or mg.")
         return Indication(digits, unit)
+
+    def shown(self, reply: str) -> str:
+        """For a glance. With the pan empty it is often a status, and no reading."""
+        if reading := re.search(r"([0-9.]*[0-9])]? *([A-Za-z]+)$", reply):
+            self.indication(reading[1], reading[2])
+        return reply
 
 
 class Jam(InstrumentError, NeedsPerson):

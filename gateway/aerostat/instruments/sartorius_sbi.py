@@ -65,4 +65,4 @@ class SbiComparator(Comparator):
 
     async def glance(self) -> str:
         async with self.link.turn():
-            return await self.link.ask("\x1bP", 20.0)
+            return self.shown(await self.link.ask("\x1bP", 20.0))

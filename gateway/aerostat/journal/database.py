@@ -17,21 +17,14 @@ class StorageError(AerostatError):
     """The database cannot be read or written."""
 
 
-def open_for_writing(path: Path, migrations: Migrations, cleanup: ExitStack) -> Database:
-    """Become the file's one writer, and bring it up to date. `cleanup` closes it and lets go.
-
-    SQLite before 3.51.3 can corrupt a WAL that two connections write, so a lock keeps others out.
-    """
+def become_writer(path: Path, cleanup: ExitStack) -> None:
+    """SQLite before 3.51.3 can corrupt a WAL that two connections write, so a lock keeps others out."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        # As the umask allows, so that the service's group may read a WAL. SQLite would not let it write.
-        with suppress(FileExistsError):
-            path.touch(exist_ok=False)
-        lock = os.open(path.with_suffix(".lock"), os.O_CREAT | os.O_RDWR, 0o660)
+        # To lock it needs no right to write, so it does not matter which user made it.
+        lock = os.open(path.with_suffix(".lock"), os.O_CREAT | os.O_RDONLY, 0o660)
     except OSError as error:
-        raise InputError(
-            f"{path.parent}: cannot hold data ({error.strerror}). Give --data a writable folder."
-        ) from None
+        raise _unfit(path.parent, error) from None
     cleanup.callback(os.close, lock)
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -39,6 +32,25 @@ def open_for_writing(path: Path, migrations: Migrations, cleanup: ExitStack) -> 
         raise AerostatError(
             f"{path} is in use by another aerostat. Stop it, or give --data another folder."
         ) from None
+
+
+def _unfit(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot hold data ({error.strerror}). Give --data a writable folder.")
+
+
+def open_for_writing(path: Path, migrations: Migrations, cleanup: ExitStack) -> Database:
+    """Become the file's one writer, and bring it up to date. `cleanup` closes it and lets go."""
+    become_writer(path, cleanup)
+    try:
+        # As the umask allows: SQLite would keep the group from writing, which a reader of a WAL must.
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)
+    except OSError as error:
+        raise _unfit(path.parent, error) from None
+    if not os.access(path, os.W_OK):
+        raise InputError(
+            f"{path}: cannot be written by this user. Give it the owner and the mode of its folder."
+        )
     try:
         database = Database(path)
         cleanup.callback(database.close)
