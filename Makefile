@@ -8,8 +8,9 @@ MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
+# Many tests wait for a server or a port, so four at a time pay even on two cores.
 test: lint servers $(MICROPYTHON) .venv/peers/installed
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 # On the simulated rig, or with STATION=station.toml on a bench.
 commission: .venv/commission-installed

@@ -86,7 +86,7 @@ class Criterion:
             gains = squared_norms(self.rows @ pull)
             most = squared_norms(self.required @ pull).sum() + self.free * gains.max()
             bound = max(bound, float(np.sum(pull * self.factor) ** 2 / most))
-            by_share = np.argsort(-shares)
+            by_share = np.argsort(-np.round(shares, 8), kind="stable")
             pool, shares = pool[by_share], shares[by_share]
             if count > _POOL:
                 pool, shares = pool[: 2 * _POOL // 3], shares[: 2 * _POOL // 3]

@@ -8,7 +8,7 @@ from aerostat.metrology.planning.criterion import TIE, Choice, Criterion
 from aerostat.metrology.planning.rules import LEAST_REDUNDANCY, ChangerRule, unchecked_rows
 from aerostat.metrology.uncertain import Array, squared_norms
 
-# Work is counted, not timed, so that every machine finds the same scheme. This is about a second.
+# Work is counted, not timed, so that a slow machine finds as good a scheme. This is about a second.
 _WORK = 8e7
 _FRUITLESS_SHAKES = 120
 _SWAPS_TRIED = 30
@@ -109,14 +109,15 @@ class Exchange:
     def _descend(self, chosen: Choice) -> tuple[Choice, Score]:
         score = self._score(chosen)
         while score[1] < np.inf:
-            gains = self._gains(chosen).ravel()
-            swaps = np.flatnonzero(gains > (-np.inf if score[0] else TIE * score[1]))
+            # Rounded, so that a tie goes to the first candidate, and not by the processor's last digit.
+            gains = np.round(self._gains(chosen).ravel() / score[1], 8)
+            swaps = np.flatnonzero(gains > (-np.inf if score[0] else 0))
             if len(swaps) > _SWAPS_TRIED:
-                swaps = swaps[np.argpartition(-gains[swaps], _SWAPS_TRIED)[:_SWAPS_TRIED]]
-            for swap in swaps[np.argsort(-gains[swaps])]:
+                swaps = swaps[gains[swaps] >= np.partition(gains[swaps], -_SWAPS_TRIED)[-_SWAPS_TRIED]]
+            for swap in swaps[np.argsort(-gains[swaps], kind="stable")[:_SWAPS_TRIED]]:
                 trial = chosen.copy()
                 trial[swap // len(self._criterion.rows)] = swap % len(self._criterion.rows)
-                if (tried := self._score(trial)) < score:
+                if (tried := self._score(trial)) < (score[0], score[1] * (1 - TIE)):
                     chosen, score = trial, tried
                     break
             else:

@@ -8,7 +8,7 @@ from aerostat.metrology.planning.criterion import TIE, Choice, Criterion
 from aerostat.metrology.planning.rules import ChangerRule, unchecked_rows
 from aerostat.metrology.uncertain import Array
 
-# Work is counted, not timed, so that every machine gives the same answer. This is a few seconds.
+# Work is counted, not timed, so that a slow machine proves as much. This is a few seconds.
 _WORK = 8e9
 _MOST_NUMBERS = 2e7
 _BOUND_STEPS = 12
@@ -80,7 +80,9 @@ class Proof:
 
     def _try_whole(self, counts: Choice) -> None:
         losses = self._pull(self._information(counts))[1]
-        for row in np.argsort(losses):
+        better = np.flatnonzero(losses < self._cutoff)
+        # In single precision, so that a tie goes to the first.
+        for row in better[np.argsort(losses[better].astype(np.float32), kind="stable")]:
             if losses[row] >= self._cutoff:
                 return
             self._work -= 1e5
