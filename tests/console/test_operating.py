@@ -26,7 +26,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
     live.stock()
     async with at_console(live.data) as me:
         await me.sees("IDLE", "Press n")
-        await me.open("n", "New run")
+        await me.open("n", "Show the plan")
         await me.go_to("weights")
         await me.press("space")
         await me.sees("[x] T1", "(of R1, T1 on the changer)")
@@ -196,7 +196,7 @@ async def test_a_fault_of_the_node_is_reset(tmp_path):
                 station.on_rig(station.rig.script.add, Fault("restart", "node"))
                 await asyncio.sleep(0.5)
             await station.hurry(me.sees("ALARM", "restart"), 300)
-            await me.open("f", "Reset faults")
+            await me.open("f", "Mend the cause first")
             await me.confirm()
             await station.hurry(me.sees("IDLE"), 300)
         assert [record.content["user"] for record in station.records("node_reset")] == [ME]
@@ -234,7 +234,7 @@ async def test_typed_readings_follow_each_other_without_another_key(live):
 async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_leak_test(live):
     live.stock()
     async with at_console(live.data) as me:
-        await me.open("n", "New run")
+        await me.open("n", "Show the plan")
         await me.choose("down", "Groups")
         await me.go_to("weights")
         await me.press("space", "down", "space", "down", "space")
@@ -245,7 +245,7 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
         await me.sees("YOUR TURN", "Put R1 on place 1, T1 on place 2, T2 on place 3, C1 on place 4")
 
         for _ in range(2):
-            await me.open("n", "New run")
+            await me.open("n", "Show the plan")
             await me.choose("end", "Pressure (hPa)")
             await me.confirm()
             await me.sees("Add to the queue")

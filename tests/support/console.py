@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from datetime import date, timedelta
 from unittest import mock
 
-from textual.widgets import OptionList
+from textual.widgets import OptionList, Select
 
 from aerostat import Laboratory
 from aerostat.clock import LockstepClock
@@ -135,6 +135,7 @@ class Technician:
 
     async def choose(self, key, words):
         """From the list that has the focus, which takes a moment to open."""
+        await self.until(lambda: isinstance(self.app.focused, Select))
         await self.press("enter")
         await self.until(lambda: isinstance(self.app.focused, OptionList))
         await self.press(key)

@@ -35,8 +35,11 @@ class Table(DataTable[Text]):
             return [cell(row[index], right=index >= self._text_columns) for index in used]
 
         self.clear(columns=True)
-        self.add_columns(*cells(headings))
-        self.add_rows(map(cells, rows.values()))
+        body = list(map(cells, rows.values()))
+        # Textual would measure them later, and keep whatever it had drawn too narrow meanwhile.
+        for column in zip(cells(headings), *body, strict=True):
+            self.add_column(column[0], width=max(each.cell_len for each in column))
+        self.add_rows(body)
         if chosen in rows:
             self.scroll_y = scrolled
             self.move_cursor(row=self._keys.index(chosen))
