@@ -31,6 +31,8 @@ def _as_ctrl_c(*_):
 
 def pytest_configure(config):
     if config.getoption("station", None):
+        # A script's background job starts with SIGINT ignored, and nothing could then stop it safely.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         for number in (signal.SIGHUP, signal.SIGTERM):
             signal.signal(number, _as_ctrl_c)
         try:

@@ -34,11 +34,15 @@ def test_it_asks_before_moving_skips_what_is_absent_and_names_the_bench(tmp_path
 
 
 def test_a_dropped_terminal_stops_the_ramp(tmp_path):
+    as_a_background_job = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
     with process([*AEROSTAT, "simulate", tmp_path, "--speed", "30"], tmp_path / "log"):
         eventually((tmp_path / "clock.sock").exists)
         options = ["--station", tmp_path / "station.toml", "--basetemp", tmp_path / "scratch", "-k", "ramp"]
         with subprocess.Popen(
-            [*PYTEST, *options], cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+            [*as_a_background_job, *PYTEST, *options],
+            cwd=ROOT,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
         ) as suite:
             suite.stdin.write(b"yes\n")
             suite.stdin.flush()
