@@ -42,7 +42,8 @@ async def test_a_meter_is_set_up_and_switched_from_channel_to_channel(lab):
         lab.rig, "thermometer", "multimeter", "line", command=scans[0], bottom_command=scans[1], **settings
     )
     assert [float(ohm) for ohm in (await meter.read()).values()] == approx([12_400] * 2, rel=0.1)
-    assert heard == [*settings["set_up"], "*IDN?", *scans[0], *scans[1]] and "34970A" in str(meter.identity)
+    greeting = [*settings["set_up"], "*IDN?"]
+    assert heard == [*greeting, *greeting, *scans[0], *scans[1]] and "34970A" in str(meter.identity)
     lab.rig.multimeter.has_failed = True
     with pytest.raises(InstrumentError, match="over its range"):
         await meter.read()

@@ -100,6 +100,19 @@ async def test_the_wrong_instrument_is_refused(lab):
         await connect(lab.rig, "barometer", "hygrometer").read()
 
 
+@pytest.mark.parametrize("is_known", [False, True])
+async def test_a_garbled_name_is_not_remembered(lab, is_known):
+    bath = connect(lab.rig, "thermostat", "bath")
+    if is_known:
+        await bath.check()
+        bath.link.close()
+    override(lab.rig.bath, "VERSION", "JULABO SIMULATED CF3! VERSION 1.0\r\n")
+    with pytest.raises(InstrumentError, match=r"CF3!.*, and then .*CF31"):
+        await bath.check()
+    await bath.check()
+    assert bath.identity.model == "JULABO SIMULATED CF31 VERSION 1.0"
+
+
 @pytest.mark.parametrize("has_parity", [True, False])
 async def test_the_framing_reaches_the_port_and_a_port_without_parity_is_explained(
     lab, monkeypatch, has_parity

@@ -60,6 +60,11 @@ class Instrument(ABC):
 
     async def _greet(self) -> None:
         identity, expected = await self.set_up(), self.settings.serial_number
+        # A garbled name would go on certificates, or pass for another instrument and hold up a run.
+        if identity != self.identity and (again := await self.set_up()) != identity:
+            raise self.link.error(
+                f"called itself {str(identity)[:80]!r}, and then {str(again)[:80]!r}. Check its cable."
+            )
         if expected is not None and identity.serial_number != expected:
             raise self.link.error(
                 f"is {identity}, but the station file expects {expected!r}. Check the ports."
