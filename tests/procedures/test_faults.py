@@ -206,6 +206,19 @@ async def test_another_instrument_on_a_port_is_not_taken_for_the_first(lab):
             await lab.ask("run.resume")
 
 
+@pytest.mark.parametrize(("lasting_percent", "state"), [(0, "finished"), (5, "paused")])
+async def test_wild_humidities_need_a_person_only_if_they_end_at_another_level(lab, lasting_percent, state):
+    async with lab.daemon():
+        await lab.start(**NEAR)
+        await lab.until_step(WEIGHING)
+        for offset_percent in (-20, -10, -30, lasting_percent):
+            lab.rig.hygrometer.fault_offset = offset_percent
+            await asyncio.sleep(60)
+        run = await lab.until_idle()
+    assert run["state"] == state and "humidity" in run["spoiled"][0]["reason"]
+    assert ("Check the hygrometer" in (run["reason"] or "")) == bool(lasting_percent)
+
+
 async def test_a_reading_that_is_slow_to_come_breaks_the_rhythm_and_spoils_its_group(lab):
     async with lab.daemon():
         await lab.start(**NEAR)

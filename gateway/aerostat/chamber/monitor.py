@@ -87,6 +87,8 @@ class Monitor:
         self.tap: list[Sample] | None = None
         """While this is a list, each sample is added to it."""
         self._known: set[str] = set()
+        self._last_steady: Sample | None = None
+        self._has_jumped = False
         # Long enough for a sensor to miss a reading and be set up again.
         self.patience_s = 2 * settings.sample_interval_s + 30
 
@@ -159,8 +161,16 @@ class Monitor:
             return
         before, after = ([sample.humidity_percent for sample in half] for half in (recent[:3], recent[3:]))
         gap = max(min(after) - max(before), min(before) - max(after))
-        if gap > _JUMP_IN_STEADINESSES * self._settings.settling.steady_humidity_percent:
-            self.humidity_jump = recent[2], recent[3]
+        steady_percent = self._settings.settling.steady_humidity_percent
+        self._has_jumped |= gap > _JUMP_IN_STEADINESSES * steady_percent
+        if max(after) - min(after) > steady_percent:
+            return
+        # A few wild samples spoil their group. A person is needed only if it comes to rest elsewhere.
+        last, now = self._last_steady or recent[0], recent[3]
+        expected_percent = last.humidity_percent * now.pressure_Pa / last.pressure_Pa
+        if self._has_jumped and abs(now.humidity_percent - expected_percent) > steady_percent:
+            self.humidity_jump = last, now
+        self._last_steady, self._has_jumped = recent[-1], False
 
     def _density_kg_m3(self, sample: Sample, co2_ppm: float | None) -> float:
         air = self._calibration.air
