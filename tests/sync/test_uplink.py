@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import threading
 import time
 
 import pytest
@@ -88,6 +89,18 @@ def test_a_link_that_goes_dead_without_a_word_is_noticed_on_both_sides(broker, j
         assert json.loads(watcher.on("status")[-1].payload)["state"] == "online"
         uplink.close(1)
         eventually(lambda: json.loads(watcher.on("status")[-1].payload)["state"] == "stopped")
+
+
+def test_a_station_hangs_up_only_once_its_last_status_has_arrived(broker, journal, sqlite, monkeypatch):
+    monkeypatch.setattr("aerostat.sync.uplink._FAREWELL_S", 10)
+    with sqlite.hub(broker.url), Link(broker.port) as link:
+        with uplink_of(journal, link.url) as uplink:
+            delivered(uplink, journal)
+            link.is_black_hole = True
+            threading.Timer(2, setattr, (link, "is_black_hole", False)).start()
+        assert not link.is_black_hole
+        with Stranger(broker.url) as late:
+            assert json.loads(eventually(lambda: late.on("status"))[0].payload)["state"] == "stopped"
 
 
 def test_waits_double_up_to_a_limit_and_differ_between_stations():

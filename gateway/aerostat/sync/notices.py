@@ -56,12 +56,17 @@ class Notices:
         self._due: list[tuple[int, Record]] = []
         self._flying: int | None = None
         self._status: object = None
+        self._flying_status: int | None = None
         self._status_due_s = self._retry_s = 0.0
 
     @property
     def is_sending(self) -> bool:
         """Whether the backlog must wait."""
         return self._flying is not None
+
+    @property
+    def is_status_flying(self) -> bool:
+        return self._flying_status is not None
 
     def start_over(self) -> None:
         """On a new connection."""
@@ -73,6 +78,8 @@ class Notices:
         self._flying, self._status_due_s, self._retry_s = None, 0.0, 0.0
 
     def take_acknowledgement(self, event: Acknowledged) -> None:
+        if event.message_id == self._flying_status:
+            self._flying_status = None
         if event.message_id != self._flying:
             return
         self._flying = None
@@ -89,7 +96,7 @@ class Notices:
         """Now and then, and whenever its gist changes."""
         if gist != self._status or time.monotonic() > self._status_due_s:
             self._status, self._status_due_s = gist, time.monotonic() + _STATUS_INTERVAL_S
-            self._publish("status", status)
+            self._flying_status = self._publish("status", status)
             # A second journal under this name may have overwritten the alarms too.
             self._looked_at = self._alarm_seq = -1
 

@@ -117,9 +117,17 @@ class Uplink:
                 self._failure = None
             is_done = not notices.is_sending and (outbox.delivered >= last_seq or outbox.conflict)
             if is_last_look and (is_done or connection.fault or time.monotonic() > self._stop_at_s):
-                self._send_status(notices, "stopped", last_seq)
-                connection.poll(_FAREWELL_S / 10)
+                self._say_farewell(notices, last_seq)
                 return
+
+    def _say_farewell(self, notices: Notices, last_seq: int) -> None:
+        """Hanging up on the broker's answers resets the link, and then it may publish the will after all."""
+        self._send_status(notices, "stopped", last_seq)
+        until_s = time.monotonic() + _FAREWELL_S
+        while self._connection.connected and notices.is_status_flying and time.monotonic() < until_s:
+            for event in self._connection.poll(_POLL_S):
+                if isinstance(event, Acknowledged):
+                    notices.take_acknowledgement(event)
 
     def _send_status(self, notices: Notices, state: str, last_seq: int) -> None:
         overview, sync = self.overview, self.status(last_seq)
