@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
+# An installed copy is byte-compiled. Without that, every process that a test or benchmark starts is slow.
+export PYTHONDONTWRITEBYTECODE =
 
 .PHONY: demo test lint commission soak bench validation wheels servers constraints
 
@@ -9,7 +11,8 @@ demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
 # Many tests wait for a server or a port, so four at a time pay even on two cores.
-test: lint servers $(MICROPYTHON) .venv/peers/installed
+test:
+	@$(MAKE) --no-print-directory -j 3 lint servers .venv/peers/installed $(MICROPYTHON)
 	$(BIN)/pytest -q -n 4 --dist worksteal
 
 # On the simulated rig, or with STATION=station.toml on a bench.
@@ -29,8 +32,6 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/pytest -q -s -m slow
 
 bench: export PYTHONPATH = tests
-# An installed copy is byte-compiled, as are the libraries that it is timed against.
-bench: export PYTHONDONTWRITEBYTECODE =
 bench: .venv/dev-installed servers $(MICROPYTHON)
 	@missed=; for name in fits planning node sync console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
@@ -58,7 +59,7 @@ $(MICROPYTHON): | .venv/dev-installed
 # Other people's emulators and clients, apart from our own libraries.
 .venv/peers/installed: tests/peers/requirements.txt | $(BIN)/python
 	$(PYTHON) -m venv .venv/peers
-	.venv/peers/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r $<
+	.venv/peers/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --no-deps -r $<
 	@touch $@
 
 # The tests start their own Mosquitto and PostgreSQL on loopback, and use systemd's tools on the unit.

@@ -36,7 +36,14 @@ async def test_pressure_arrives_at_a_bounded_rate_without_overshoot(lab):
     assert lab.plant.fastest_Pa_per_s < 10
 
 
-@pytest.mark.parametrize(("interpreter", "scale"), [*PLANTS, (MicroPython, CORNERS[0])])
+@pytest.mark.parametrize(
+    ("interpreter", "scale"),
+    [
+        (MicroPython, CORNERS[0]),
+        *((SinglePrecision, scale) for scale in CORNERS[::3]),
+        *(pytest.param(SinglePrecision, scale, marks=pytest.mark.slow) for scale in (NOMINAL, *CORNERS[1:3])),
+    ],
+)
 async def test_temperature_holds_to_ten_millikelvins_after_a_saturating_step(lab, scale):
     async with lab.gateway():
         await lab.thermostat.regulate(23)
@@ -47,6 +54,7 @@ async def test_temperature_holds_to_ten_millikelvins_after_a_saturating_step(lab
     assert np.abs(errors[-45:]).max() < 0.010
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interpreter", [SinglePrecision])
 async def test_both_hold_for_half_a_day_at_the_edge_of_the_limits_against_the_room_and_a_leak(lab):
     lab.plant.leak_time_s = 5 * 3600

@@ -6,8 +6,10 @@ import zipfile
 
 import pytest
 
+from aerostat.journal.store import JournalReader
 from aerostat.reports.runs import demo_text
 from aerostat_hil.broker import free_port
+from aerostat_hil.demo import demo_plan
 from support.command import AEROSTAT, aerostat
 from support.lab import errors_over_u
 from support.paths import EXAMPLES, ROOT
@@ -98,6 +100,21 @@ def test_a_wrong_script_of_faults_is_refused(write, entry, phrase):
     assert aerostat("demo", "--faults", write("faults.toml", f"[[fault]]\n{entry}\n")).is_refusal(phrase)
 
 
+def test_a_shortened_demo_on_the_node_finds_the_truth(tmp_path, monkeypatch):
+    def shortened(*arguments):
+        visits = [{"pressure_Pa": each, "groups": 2} for each in (99_000, 102_000)]
+        plan = demo_plan(*arguments)
+        return plan.model_validate({**plan.model_dump(), "visits": visits, "cycles": 5, "until_cm3": None})
+
+    monkeypatch.setattr("aerostat_hil.demo.demo_plan", shortened)
+    demo = aerostat("demo", "--rig", "node", "--data", tmp_path, "--json").json
+    assert max(map(abs, errors_over_u(demo["result"], demo["truth"]).values())) < 3
+    with JournalReader(tmp_path) as journal:
+        roles = {each.content["role"]: each.content["model"] for each in journal.of_kind("instrument")}
+    assert "node" in roles["pressure_controller"]
+
+
+@pytest.mark.slow
 def test_the_demo_on_the_node_finds_the_truth(tmp_path):
     demo = aerostat("demo", "--rig", "node", "--seed", "2", "--data", tmp_path, "--json").json
     assert max(map(abs, errors_over_u(demo["result"], demo["truth"]).values())) < 3

@@ -334,17 +334,19 @@ def coverage(shape, scatter, trials):
     return held / trials
 
 
-@pytest.mark.parametrize(("scatter", "highest"), [(3, 0.97), (1, 1.0)])
 @pytest.mark.parametrize(
-    ("shape", "trials"),
-    [("decade", 2000), ("steep", 2000), *(pytest.param(shape, 20_000, marks=SLOW) for shape in SHAPES)],
+    ("shape", "scatter", "trials"),
+    [
+        *(("decade", 3, 2000), ("steep", 3, 2000), ("steep", 1, 2000)),
+        *(pytest.param(shape, scatter, 20_000, marks=SLOW) for shape in SHAPES for scatter in (3, 1)),
+    ],
 )
-def test_intervals_hold_the_truth(shape, trials, scatter, highest):
+def test_intervals_hold_the_truth(shape, scatter, trials):
     held = coverage(shape, scatter, trials)
     print(
         f"\n{shape}, scatter {scatter} times the stated: {100 * held.min():.1f} to {100 * held.max():.1f} %"
     )
-    assert 0.93 <= held.min() <= held.max() <= highest
+    assert 0.93 <= held.min() <= held.max() <= (0.97 if scatter > 1 else 1.0)
 
 
 def test_one_comparator_that_scatters_among_good_ones_is_pointed_out():
