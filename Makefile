@@ -49,7 +49,7 @@ $(BIN)/python:
 
 .venv/%-installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Aerostat and its libraries into .venv ..."
-	$(INSTALL) -c constraints.txt -e '.[$*]'
+	$(INSTALL) $(if $(filter dev,$*),--no-compile) -c constraints.txt -e '.[$*]'
 	@touch $@
 
 # The firmware's tests run it under real MicroPython with ulab.

@@ -40,8 +40,8 @@ async def test_pressure_arrives_at_a_bounded_rate_without_overshoot(lab):
     ("interpreter", "scale"),
     [
         (MicroPython, CORNERS[0]),
-        *((SinglePrecision, scale) for scale in CORNERS[::3]),
-        *(pytest.param(SinglePrecision, scale, marks=pytest.mark.slow) for scale in (NOMINAL, *CORNERS[1:3])),
+        (SinglePrecision, CORNERS[0]),
+        *(pytest.param(SinglePrecision, scale, marks=pytest.mark.slow) for scale in (NOMINAL, *CORNERS[1:])),
     ],
 )
 async def test_temperature_holds_to_ten_millikelvins_after_a_saturating_step(lab, scale):

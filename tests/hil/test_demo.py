@@ -10,8 +10,9 @@ from aerostat.journal.store import JournalReader
 from aerostat.reports.runs import demo_text
 from aerostat_hil.broker import free_port
 from aerostat_hil.demo import demo_plan
+from aerostat_hil.rig.truth import station_file
 from support.command import AEROSTAT, aerostat
-from support.lab import errors_over_u
+from support.lab import HASTY, errors_over_u
 from support.paths import EXAMPLES, ROOT
 
 
@@ -106,7 +107,11 @@ def test_a_shortened_demo_on_the_node_finds_the_truth(tmp_path, monkeypatch):
         plan = demo_plan(*arguments)
         return plan.model_validate({**plan.model_dump(), "visits": visits, "cycles": 5, "until_cm3": None})
 
+    def hasty(roles):
+        return station_file(roles).partition("# To send")[0] + HASTY
+
     monkeypatch.setattr("aerostat_hil.demo.demo_plan", shortened)
+    monkeypatch.setattr("aerostat_hil.demo.station_file", hasty)
     demo = aerostat("demo", "--rig", "node", "--data", tmp_path, "--json").json
     assert max(map(abs, errors_over_u(demo["result"], demo["truth"]).values())) < 3
     with JournalReader(tmp_path) as journal:

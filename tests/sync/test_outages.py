@@ -58,6 +58,7 @@ def test_whatever_is_killed_under_load_nothing_is_lost_or_doubled(tmp_path, brok
             mark, deadline_s = held() + rng.randrange(1, 5000), time.monotonic() + 120
             while held() < mark:
                 assert time.monotonic() < deadline_s
+                time.sleep(0.005)
             if victim := victims[name]:
                 victim.stop() if victim is postgres else victim.kill()
                 time.sleep(rng.uniform(0, 0.5))
