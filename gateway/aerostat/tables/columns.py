@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 from aerostat.errors import InputError
 from aerostat.tables.expanded import spelling_of
@@ -66,7 +67,10 @@ def _candidates(text: str, columns: Sequence[Column]) -> list[tuple[Column, str]
 
 def recognised(cells: Sequence[str], columns: Sequence[Column]) -> int:
     """How many different columns these cells name, to tell the header from a title above it."""
-    return len({found[0][0].name for cell in cells if (found := _candidates(cell, columns))})
+    spellings = {spelling for column in columns for spelling in column.spellings}
+    # Most cells are data, and are passed over quickly.
+    likely = (cell for cell in cells if not spellings.isdisjoint(accumulate(words(cell))))
+    return len({_candidates(cell, columns)[0][0].name for cell in likely})
 
 
 def _needs_known_unit(dimension: Dimension) -> bool:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,8 @@ class ChainFit:
     posterior: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        # asdict would copy the covariance number by number, in a sixth of the time of the whole fit.
+        return asdict(replace(self, posterior={})) | {"posterior": pickle.loads(pickle.dumps(self.posterior))}
 
 
 class _Chain:
