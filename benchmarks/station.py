@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from timing import cpu_s, median_seconds, memory_MB, report
 
 from aerostat.daemon.client import request
@@ -20,7 +21,7 @@ from support.fleet import fill
 from support.lab import Lab
 
 WATCHED_S = 120
-# With a sample each second, the 30 days take over half an hour. `make bench DAYS=2` is quicker.
+# With a sample each second, the 30 days take about an hour. `make bench DAYS=2` is quicker.
 DAYS = float(os.environ.get("DAYS", "30"))
 
 
@@ -76,31 +77,31 @@ def for_days(folder, interval_s, days):
     return sizes[-1] <= 1.02 * sizes[0]
 
 
-def answer_times_s(folder, records):
+async def answer_times_s(lab):
     async def timed(operation):
         start = time.process_time()
         await operation
         return time.process_time() - start
 
-    async def ask():
-        async with lab.daemon():
-            await asyncio.sleep(600)
-            starts, statuses = [], []
-            for _ in range(15):
-                starts.append(await timed(lab.start()))
-                statuses += [await timed(lab.ask("status")) for _ in range(20)]
-                await lab.ask("run.abort")
-                await lab.until_idle()
-            return median(statuses), median(starts)
-
-    with Rig(folder, 1) as rig:
-        with Journal((lab := Lab(rig)).data, lab.clock) as journal:
-            fill(journal, records)
-        return lab.clock.run(ask())
+    async with lab.daemon():
+        await asyncio.sleep(600)
+        start_s = await timed(lab.start())
+        status_s = median([await timed(lab.ask("status")) for _ in range(20)])
+        await lab.ask("run.abort")
+        await lab.until_idle()
+    return status_s, start_s
 
 
 def long_history(folder):
-    new, old = (answer_times_s(folder / str(records), records) for records in (10**4, 10**7))
+    with Rig(folder / "new", 1) as new_rig, Rig(folder / "old", 1) as old_rig:
+        labs = Lab(new_rig), Lab(old_rig)
+        for lab, records in zip(labs, (10**4, 10**7), strict=True):
+            with Journal(lab.data, lab.clock) as journal:
+                fill(journal, records)
+        # In turn, so that a busy spell slows both alike.
+        new, old = np.median(
+            [[lab.clock.run(answer_times_s(lab)) for lab in labs] for _ in range(31)], axis=0
+        )
     met = [
         report(f"{title} with 10 million records", old_s, "with 10 thousand", new_s, 1.25)
         for title, new_s, old_s in zip(("status", "Starting a run"), new, old, strict=True)

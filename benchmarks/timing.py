@@ -32,6 +32,6 @@ def report(title, ours_s, baseline, baseline_s, target):
     ratio = ours_s / baseline_s
     print(
         f"{title}: {1e3 * ours_s:.3g} ms; {baseline}: {1e3 * baseline_s:.3g} ms; ratio {ratio:.2f} (target "
-        f"{target:.2g})"
+        f"{target:.3g})"
     )
     return ratio <= target
