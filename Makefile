@@ -13,7 +13,7 @@ demo: .venv/demo-installed
 # Many tests wait for a server or a port, so four at a time pay even on two cores.
 test:
 	@$(MAKE) --no-print-directory -j 3 lint servers .venv/peers/installed $(MICROPYTHON)
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q -n 4 --maxschedchunk 1
 
 # On the simulated rig, or with STATION=station.toml on a bench.
 commission: .venv/commission-installed

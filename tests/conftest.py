@@ -17,6 +17,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+LONGEST_FIRST = ("test_demo", "test_manual", "/sync/", "/firmware/", "/console/", "/daemon/", "/procedures/")
+
+
+def pytest_collection_modifyitems(items):
+    """So that the workers end together, on short tests."""
+    items.sort(key=lambda item: [part not in item.nodeid.partition("::")[0] for part in LONGEST_FIRST])
+
+
 @pytest.fixture
 def rig(tmp_path, request):
     with Rig(tmp_path, seed=7, weights=getattr(request, "param", "pair")) as rig:

@@ -16,7 +16,8 @@ from support.lab import HASTY, errors_over_u
 from support.paths import EXAMPLES, ROOT
 
 
-def test_the_demo_finds_the_truth_and_a_wheel_elsewhere_finds_the_very_same(tmp_path):
+@pytest.mark.parametrize("copies", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_the_demo_finds_the_truth_from_a_wheel_and_the_very_same_from_the_source(tmp_path, copies):
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT], check=True
     )
@@ -27,7 +28,7 @@ def test_the_demo_finds_the_truth_and_a_wheel_elsewhere_finds_the_very_same(tmp_
     assert str(tmp_path) in subprocess.check_output(where, env=from_wheel, cwd=tmp_path, text=True)
 
     # At once, so that each is the other's load on the machine.
-    folders = [tmp_path / "first", tmp_path / ("deep" * 30)]
+    folders = [tmp_path / ("deep" * 30), tmp_path / "second"][:copies]
     demos = [
         subprocess.Popen(
             [*AEROSTAT, "demo", "--seed", "3", "--json", "--data", folder],
@@ -37,14 +38,14 @@ def test_the_demo_finds_the_truth_and_a_wheel_elsewhere_finds_the_very_same(tmp_
             env=environment,
             cwd=tmp_path,
         )
-        for folder, environment in zip(folders, (os.environ, from_wheel), strict=True)
+        for folder, environment in zip(folders, (from_wheel, os.environ), strict=False)
     ]
     outputs = [demo.communicate() for demo in demos]
-    assert [demo.returncode for demo in demos] == [0, 0], outputs
-    first, second = (json.loads(out) for out, _ in outputs)
+    assert [demo.returncode for demo in demos] == [0] * copies, outputs
+    first, *others = (json.loads(out) for out, _ in outputs)
     assert "100%" in outputs[0][1]
-    assert first["result"] == second["result"]
-    assert first["rig_time_h"] == second["rig_time_h"] < 48
+    assert all(other[key] == first[key] for other in others for key in ("result", "rig_time_h"))
+    assert first["rig_time_h"] < 48
     assert max(map(abs, errors_over_u(first["result"], first["truth"]).values())) < 3
     assert first["result"]["u_volume_difference_cm3"] < 2e-5 * first["truth"]["weights"][1]["volume_cm3"]
     assert (

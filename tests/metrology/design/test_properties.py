@@ -337,7 +337,7 @@ def coverage(shape, scatter, trials):
 @pytest.mark.parametrize(
     ("shape", "scatter", "trials"),
     [
-        *(("decade", 3, 2000), ("steep", 3, 2000), ("steep", 1, 2000)),
+        *(("decade", 3, 2000), ("steep", 1, 2000)),
         *(pytest.param(shape, scatter, 20_000, marks=SLOW) for shape in SHAPES for scatter in (3, 1)),
     ],
 )
