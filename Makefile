@@ -47,6 +47,7 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# The tests import little of what they install, so here and for the peers it is compiled on first use.
 .venv/%-installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Aerostat and its libraries into .venv ..."
 	$(INSTALL) $(if $(filter dev,$*),--no-compile) -c constraints.txt -e '.[$*]'
