@@ -17,7 +17,6 @@ from pathlib import Path
 from timing import cpu_s, memory_MB
 
 from aerostat.journal.store import Journal
-from aerostat_hil.demo import demo_plan
 from aerostat_hil.rig.rig import Rig
 from support.command import AEROSTAT, eventually
 from support.console import FULL_SPEED, Live
@@ -103,7 +102,7 @@ def give_a_year(live):
 
 def measure(title, live):
     command = [*AEROSTAT, "tui", "--data", live.data]
-    live.request("run.start", plan=demo_plan("aerostatic", live.table).model_dump(mode="json"))
+    live.begin(sweeps=4, groups=10, cycles=10)
     live.pacer.speed = FULL_SPEED
     eventually(lambda: live.request("status")["run"]["groups_done"] >= 40, 300)
     live.pacer.speed = 1

@@ -10,6 +10,7 @@ import asyncio
 import selectors
 import time
 from collections.abc import Coroutine
+from concurrent.futures import Future
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol, TypeVar
 
@@ -35,6 +36,10 @@ class Clock:
     def run(self, work: Coroutine[Any, Any, Result]) -> Result:
         """Run a coroutine whose sleeps and timeouts follow this clock."""
         return asyncio.run(work)
+
+    async def outcome(self, work: Future[Result]) -> Result:
+        """Of work that another thread is doing."""
+        return await asyncio.wrap_future(work)
 
 
 class Timekeeper(Protocol):
@@ -63,6 +68,9 @@ class LockstepClock(Clock):
 
     def utc(self) -> datetime:
         return self._keeper.epoch + timedelta(seconds=self._now_s)
+
+    async def outcome(self, work: Future[Result]) -> Result:
+        return work.result()
 
     def wait(self, duration_s: float) -> None:
         until_s = self._now_s + duration_s

@@ -19,6 +19,8 @@ PROCEDURES = {
 CALCULATIONS = {
     "chain": "aerostat.evaluation.chain:ChainInputs",
     "design": "aerostat.evaluation.design:DesignInputs",
+    "direct": "aerostat.evaluation.direct:DirectInputs",
+    "subdivision": "aerostat.evaluation.direct:SubdivisionInputs",
     "surveillance": "aerostat.evaluation.surveillance:SurveillanceInputs",
 }
 # What can only be reported. Each is a `Result`.

@@ -7,11 +7,12 @@ import secrets
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from datetime import date, timedelta
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.history import show_run
+from aerostat.evaluation.stored import StoredResult
 from aerostat.hub.archive_sqlite import SqliteArchive
 from aerostat.hub.collector import Hub
 from aerostat.journal.store import FILE_NAME
@@ -34,11 +36,16 @@ from aerostat_hil.broker import embedded_broker
 from aerostat_hil.rig.effects import Effects
 from aerostat_hil.rig.faults import Fault
 from aerostat_hil.rig.rig import Rig
+from aerostat_hil.rig.room import ROOM_TABLES, Room
 from aerostat_hil.rig.truth import NODE_ROLES, STATED, station_file
 from aerostat_hil.simulate import Pacer
+from aerostat_hil.technician import Technician
 
-Progress = Callable[[dict[str, Any], float], None]
-"""(the run's status, the rig's time in seconds)"""
+Progress = Callable[[float, str, float], None]
+"""(the share that is done, the step, the rig's time in seconds)"""
+Work = Callable[[Station, Progress, threading.Event | None], Awaitable[dict[str, Any]]]
+"""It goes on until it is over, or else until the event is set."""
+ORDERS = {"order": "direct", "subdivision": "subdivision"}
 
 _BROKER_PATIENCE_S = 10.0
 _SYNC_PATIENCE_S = 60.0
@@ -117,33 +124,83 @@ async def _start(station: Station, procedure: str, table: WeightsTable) -> None:
     await station.runner.start(demo_plan(station, procedure, table), user=None)
 
 
+async def _run(
+    procedure: str, rig: Rig, station: Station, progress: Progress, until: threading.Event | None
+) -> dict[str, Any]:
+    await _start(station, procedure, WeightsTable(rig.folder / "weights.csv"))
+    while until and not until.is_set() and not station.stopping.is_set():
+        await asyncio.sleep(10)
+    while not until and station.runner.is_moving and not station.stopping.is_set():
+        run = station.runner.status() or {}
+        progress(run["groups_done"] / run["groups_planned"], run["step"] or "starting", rig.now_s)
+        await asyncio.sleep(300)
+    outcome = show_run(station.journal, 1)
+    if not until and outcome["state"] != "finished":
+        folder = station.journal.path.parent
+        raise AerostatError(
+            f"The run is {outcome['state']}, and its data are in {folder}. {outcome['reason'] or ''}"
+        )
+    repeated = [f"Group {each['group']} was weighed again. {each['reason']}" for each in outcome["spoiled"]]
+    return {
+        **{key: outcome[key] for key in ("readings", "spoiled", "result")},
+        "truth": rig.truth,
+        "warnings": repeated,
+    }
+
+
+async def _order(
+    method: str,
+    rig: Rig,
+    room: Room,
+    seed: int,
+    station: Station,
+    progress: Progress,
+    until: threading.Event | None,
+) -> dict[str, Any]:
+    technician = Technician(station.handle, room, seed)
+    await technician.stock(rig.folder)
+    # Someone who watches need not wait for the set to rest.
+    received = str(date.today() - timedelta(days=2)) if until else ""
+    planned, found = (await technician.book(method=method, received=received))["readings_left"], room.truth
+    technician.on_step = lambda prompt: progress(
+        min(technician.readings / planned, 1.0), f"weighing on {prompt['comparator']}", rig.now_s
+    )
+    work = asyncio.create_task(technician.calibrate())
+    while not (until.is_set() if until else work.done()) and not station.stopping.is_set():
+        await asyncio.sleep(10)
+    order = work.result() if work.done() else await technician.look()
+    work.cancel()
+    results = [StoredResult.find(station.journal, number).content.result for number in order["results"]]
+    return {
+        "readings": technician.readings,
+        "spoiled": [],
+        "order": order,
+        "result": results[-1] if results else None,
+        "truth": {**room.truth, "as_found": found["weights"]},
+        "warnings": [],
+    }
+
+
 async def _measure(
-    procedure: str,
+    work: Work,
     rig: Rig,
     folder: Path,
     clock: LockstepClock,
     progress: Progress,
     until: threading.Event | None,
 ) -> dict[str, Any]:
-    """Until the run is over, or else until that is set."""
     async with Station.open(read_station_file(rig.folder / "station.toml"), folder, clock) as station:
-        await _start(station, procedure, WeightsTable(rig.folder / "weights.csv"))
-        while until and not until.is_set() and not station.stopping.is_set():
-            await asyncio.sleep(10)
-        while not until and station.runner.is_moving and not station.stopping.is_set():
-            progress(station.runner.status() or {}, rig.now_s)
-            await asyncio.sleep(300)
-        outcome = show_run(station.journal, 1)
+        outcome = await work(station, progress, until)
         if outcome["result"]:
-            progress({**outcome, "step": "syncing"}, rig.now_s)
+            progress(1.0, "syncing", rig.now_s)
             station.sync_patience_s = _SYNC_PATIENCE_S
     return {**outcome, "records": station.journal.last_seq}
 
 
-def _measure_watched(procedure: str, rig: Rig, folder: Path, watch: Callable[[Path], None]) -> dict[str, Any]:
+def _measure_watched(work: Work, rig: Rig, folder: Path, watch: Callable[[Path], None]) -> dict[str, Any]:
     clock, over = LockstepClock(Pacer(rig, _WATCHED_SPEED)), threading.Event()
     with ThreadPoolExecutor(1, "station") as pool:
-        outcome = pool.submit(clock.run, _measure(procedure, rig, folder, clock, lambda *_: None, over))
+        outcome = pool.submit(clock.run, _measure(work, rig, folder, clock, lambda *_: None, over))
         try:
             while not outcome.done() and not (folder / CONTROL_SOCKET).exists():
                 time.sleep(0.05)
@@ -167,6 +224,10 @@ def run_demo(
     watch: Callable[[Path], None] | None = None,
 ) -> dict[str, Any]:
     """To `watch` it, the rig is slowed. It stops when that returns, maybe with no result."""
+    if procedure in ORDERS and (node or faults):
+        raise InputError(
+            "--rig node and --faults are for the container, which an order does not use. Leave them out."
+        )
     if broker_url is not None:
         broker_address(broker_url)
     folder = _fresh_folder(folder)
@@ -185,28 +246,30 @@ def run_demo(
             .replace(f'"{STATED["name"]}"', f'"{name}"')
             .partition("# To send")[0]
         )
+        work: Work = partial(_run, procedure, rig)
+        if procedure in ORDERS:
+            room = Room(rig, seed, effects, only_kilogram=procedure == "subdivision")
+            work, text = (
+                partial(_order, ORDERS[procedure], rig, room, seed),
+                text.partition("[chamber]")[0] + ROOM_TABLES,
+            )
         (rig.folder / "station.toml").write_text(
             f'{text}[sync]\nbroker = "{url}"\nprotocol = "{sync.protocol}"\n'
         )
         (rig.folder / "weights.csv").write_text(rig.weights_table)
         try:
             if watch:
-                outcome = _measure_watched(procedure, rig, folder, watch)
+                outcome = _measure_watched(work, rig, folder, watch)
             else:
                 clock = LockstepClock(rig)
-                outcome = clock.run(_measure(procedure, rig, folder, clock, progress, None))
+                outcome = clock.run(_measure(work, rig, folder, clock, progress, None))
         except KeyboardInterrupt:
             raise AerostatError(f"The demo was interrupted. What it measured is in {folder}.") from None
-    if not watch and outcome["state"] != "finished":
-        raise AerostatError(
-            f"The run is {outcome['state']}, and its data are in {folder}. {outcome['reason'] or ''}"
-        )
     with SqliteArchive(folder / "hub", writing=False) as archive:
         held = archive.head(name).seq
     behind = (
         [f"The hub holds only {held} of {outcome['records']} records."] if held < outcome["records"] else []
     )
-    repeated = [f"Group {each['group']} was weighed again. {each['reason']}" for each in outcome["spoiled"]]
     return {
         "simulated": True,
         "procedure": procedure,
@@ -214,11 +277,7 @@ def run_demo(
         "station": name,
         "data": str(folder),
         "rig_time_h": rig.now_s / 3600,
-        "readings": outcome["readings"],
-        "spoiled": outcome["spoiled"],
-        "records": outcome["records"],
+        **outcome,
         "hub_records": held,
-        "result": outcome["result"],
-        "truth": rig.truth,
-        "warnings": [*(outcome["result"] or {}).get("warnings", ()), *repeated, *behind],
+        "warnings": [*(outcome["result"] or {}).get("warnings", ()), *outcome["warnings"], *behind],
     }

@@ -9,7 +9,7 @@ import pytest
 from aerostat.journal.kinds.runs import Step
 from aerostat.journal.kinds.station import InstrumentSeen
 from aerostat.journal.store import JournalReader
-from aerostat.text.runs import demo_text
+from aerostat.text.demo import demo_text
 from aerostat_hil.broker import free_port
 from aerostat_hil.demo import demo_plan
 from aerostat_hil.rig.truth import station_file

@@ -17,6 +17,7 @@ _OTHER_KEYS = (
     (f"1-{len(PAGES)}", "Pages", "Arrows choose a row; PgUp and PgDn scroll its details"),
     ("g x", "On page Fit", "Show the next plot; exclude the chosen group"),
     ("c", "On page Runs", "Cancel a queued run. Enter shows a run's fit."),
+    ("o w", "On Orders", "Book a set in; weigh it. Then t records, and y accepts."),
     ("^p", "Palette", "Every command, by name"),
     ("q", "Quit", "The station and its run continue"),
 )

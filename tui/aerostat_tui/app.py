@@ -28,6 +28,7 @@ from aerostat_tui.status_line import StatusLine, status_line
 from aerostat_tui.text import Block, Styled, age, hints, plain
 
 _STATUS_PATIENCE_S = 5.0
+_ROOMY = 90
 _STYLED = Styled()
 
 
@@ -44,8 +45,12 @@ class Console(BaseConsole):
         Binding("q", "quit"),
     ]
 
-    def __init__(self, folder: Path, poll_s: float = 1.0) -> None:
+    def __init__(
+        self, folder: Path, poll_s: float = 1.0, weighing: tuple[int, str | None] | None = None
+    ) -> None:
+        """With `weighing`, an order and a comparator, it opens at that order's next step."""
         super().__init__(folder)
+        self._weighing = weighing
         self.animation_level = "none"
         self._poll_s = poll_s
         self._heard_s = 0.0
@@ -77,6 +82,14 @@ class Console(BaseConsole):
     async def on_mount(self) -> None:
         await self._poll()
         self.pages[self.page_name].take_focus()
+        if self._weighing or (
+            self.status and self.status["comparators"] and not self.status["has_container"]
+        ):
+            await self.action_turn_to("Orders")
+        if self._weighing:
+            from aerostat_tui.weighing import Weighing
+
+            await self.push_screen(Weighing(self, *self._weighing))
         begin(self, self._keep_polling)
 
     async def on_event(self, event: Event) -> None:
@@ -119,10 +132,11 @@ class Console(BaseConsole):
         date = f"{status['utc'][:16].replace('T', ' ')} UTC" if status else ""
         self._top.show(plain(f" {name}".ljust(self.size.width - len(date) - 1) + date))
         self._tabs.show(
-            Content().join(
+            plain(" ")
+            + plain(" " if self.size.width < _ROOMY else "  ").join(
                 plain(f"[{number} {each}]", "bold reverse")
                 if each == self.page_name
-                else plain(f" {number} {each} ")
+                else plain(f"{number} {each}")
                 for number, each in enumerate(PAGES, 1)
             )
         )
@@ -176,8 +190,8 @@ class Console(BaseConsole):
         yield SystemCommand("Quit", "The station continues (q)", self.exit)
 
 
-def open_console(folder: Path) -> None:
-    console = Console(folder)
+def open_console(folder: Path, weighing: tuple[int, str | None] | None = None) -> None:
+    console = Console(folder, weighing=weighing)
     console.run()
     if console.return_code:
         raise SystemExit(1)

@@ -13,6 +13,7 @@ PAGES = {
     "Charts": "control_charts.Charts",
     "Log": "events.Events",
     "Instruments": "instruments.Instruments",
+    "Orders": "orders.Orders",
 }
 
 
@@ -54,9 +55,9 @@ def offered(status: Document | None) -> list[tuple[str, str]]:
         "acknowledge": any(not alarm["acknowledged_by"] for alarm in status["alarms"]),
         "pause": is_moving,
         "abort": run["state"] in ("running", "paused"),
-        "new_run": True,
-        "vent": not is_moving,
-        "set_points": not is_moving,
+        "new_run": status["has_container"] or not status["comparators"],
+        "vent": not is_moving and status["has_container"],
+        "set_points": not is_moving and status["has_container"],
         "reset": status["alarms"],
     }
     by_name = {action.name: action for action in ACTIONS}

@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.content import Content
 from textual.widgets import Input, Select, Static
 
-from aerostat.text.fits import nominal_text
+from aerostat.nominal import nominal_text
 from aerostat.text.numbers import duration
 from aerostat.text.runs import subject_text, visits_of
 from aerostat_tui.base import BaseConsole

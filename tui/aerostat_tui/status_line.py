@@ -58,7 +58,12 @@ def status_line(status: Document) -> StatusLine:
         return StatusLine(
             "YOUR TURN", "attention", f"Run {run['run']} is waiting for you. Press e to answer."
         )
-    found = _of_run(run) if run else StatusLine("IDLE", "quiet", "There is no run yet. Press n to start one.")
+    idle = (
+        "There is no run yet. Press n to start one."
+        if status["has_container"] or not status["comparators"]
+        else "There is no alarm."
+    )
+    found = _of_run(run) if run else StatusLine("IDLE", "quiet", idle)
     if alarms and found.tone in ("good", "quiet"):
         return StatusLine("CHECK", "attention", "An alarm is acknowledged, but its cause is still there.")
     return found

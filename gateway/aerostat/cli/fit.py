@@ -22,6 +22,7 @@ from aerostat.cli.common import (
     reads_files,
 )
 from aerostat.cli.fit_design import design
+from aerostat.cli.fit_direct import direct
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
@@ -37,7 +38,7 @@ from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.text import fits
 
-app = group("Fit readings, lines, aerostatic runs, weighing designs and chains of them.")
+app = group("Fit readings, direct comparisons, lines, aerostatic runs, weighing designs and chains of them.")
 
 Matrix = Annotated[
     Path | None, typer.Option(metavar="CSV", help="A matrix without headings, with a row for each point.")
@@ -189,5 +190,6 @@ def aerostatic(
     emit(document, as_json, partial(fits.aerostatic_text, residuals=residuals))
 
 
+app.command()(direct)
 app.command()(design)
 app.command()(fit_readings.chain)

@@ -23,6 +23,7 @@ JOBS = {
         "node": "node.node",
         "firmware": "node.firmware",
     },
+    "Calibrate a customer's set": {"order": "order.app", "classes": "order.classes"},
     "Measure": {"plan": "plan.app", "run": "run.app", "status": "station.status", "tui": "console.tui"},
     "Calculate from files": {
         "fit": "fit.app",

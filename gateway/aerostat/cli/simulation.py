@@ -3,14 +3,14 @@
 import shlex
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from aerostat.cli.common import AsJson, emit, stop_signal
 from aerostat.cli.console import require_terminal
+from aerostat.text.demo import demo_text
 from aerostat.text.numbers import duration
-from aerostat.text.runs import demo_text
 
 Seed = Annotated[
     int, typer.Option(metavar="N", help="The same seed gives the same weights, errors and noise.")
@@ -36,7 +36,7 @@ RigEffects = Annotated[
 
 def demo(
     procedure: Annotated[
-        Literal["aerostatic", "design"], typer.Option(help="What to measure.")
+        Literal["aerostatic", "design", "order", "subdivision"], typer.Option(help="What to measure.")
     ] = "aerostatic",
     rig: RigKind = "bench",
     seed: Seed = 1,
@@ -53,7 +53,7 @@ def demo(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Measure a weight's mass and volume, or run a design, on a simulated rig."""
+    """Measure a weight's mass and volume, run a design, or calibrate a set, in a simulated laboratory."""
     from aerostat.cli.progress import progress_bar
     from aerostat_hil.demo import run_demo
     from aerostat_hil.fault_script import read_effects, read_faults
@@ -68,11 +68,8 @@ def demo(
         watch = open_console
     with nullcontext(lambda *_: None) if tui else progress_bar() as update:
 
-        def progress(run: dict[str, Any], rig_time_s: float) -> None:
-            update(
-                run["groups_done"] / run["groups_planned"],
-                f"{duration(rig_time_s)}, {run['step'] or 'starting'}",
-            )
+        def progress(done: float, step: str, rig_time_s: float) -> None:
+            update(done, f"{duration(rig_time_s)}, {step}")
 
         document = run_demo(
             procedure,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from aerostat.journal.kinds import inventory, results, runs, station
+from aerostat.journal.kinds import comparators, inventory, orders, results, runs, station
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
@@ -13,16 +13,19 @@ _KINDS = (
     *(station.StationEvent, station.InstrumentSeen, station.Alarm, station.DateChange, station.Action),
     *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.Answer),
     *(runs.Exclusion, inventory.Acceptance, inventory.ProcessVersion, results.Withdrawal),
+    *(orders.Booking, orders.OrderEvent, orders.Decision, comparators.Comparators, comparators.Classes),
 )
 
 
 def _event(record: Record[Content], text: str) -> Json:
     fields: dict[str, Any] = dict(record.content)
-    reason = fields.get("reason")
+    reason, run = fields.get("reason"), record.run
+    if run and isinstance(record.content, orders.ORDER_KINDS):
+        text, run = f"Order {run}: {text}", None
     return {
         "seq": record.seq,
         "utc": record.utc,
-        "run": record.run,
+        "run": run,
         "user": fields.get("user"),
         "text": f"{text}: {reason}" if reason else text,
     }

@@ -12,15 +12,20 @@ from aerostat.clock import Clock
 from aerostat.daemon.client import NoDaemonError, request
 from aerostat.daemon.sockets import name_of_user
 from aerostat.evaluation.inputs import FileInputs
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.kinds.comparators import Comparators, own_classes
+from aerostat.journal.store import FILE_NAME, Journal, JournalReader
 from aerostat.laboratory import results
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.jobs import calculate_job
 from aerostat.laboratory.operations import OPERATIONS, as_sent
+from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.selection import Selection, select_weights
+from aerostat.metrology.classes import ClassRules, default_rules
+from aerostat.metrology.oiml import CLASSES
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.tables.classes import read_classes
 from aerostat.tables.inventory import entries_of, inventory_table
 from aerostat.tables.settings_file import validated
 
@@ -39,7 +44,7 @@ class Laboratory:
         try:
             return request(self._folder, operation, **plain)
         except NoDaemonError:
-            if operation != "inventory.import":
+            if operation not in ("inventory.import", "classes.load"):
                 # Only an import may start a journal, or a mistyped folder would get one.
                 with self._read():
                     pass
@@ -162,3 +167,29 @@ class Bookkeeper(Laboratory):
 
     def keep(self, procedure: str, title: str, day: date | None, inputs: FileInputs, result: Json) -> int:
         return self._keep(procedure, title, str(day or date.today()), inputs, result)
+
+    def orders(self) -> Json:
+        with self._read() as journal:
+            return list_orders(journal)
+
+    def order(self, number: int | None) -> Json:
+        with self._read() as journal, journal.snapshot():
+            # A simulated station's time is ahead of ours.
+            head, is_simulated = journal.head(), Comparators.of(journal).simulated
+            now = max(Clock().utc(), head.date) if head and is_simulated else Clock().utc()
+            return overview_json(journal, number, now)
+
+    def change_order(self, operation: str, **arguments: Any) -> Json:
+        done = self._write(operation, **arguments)
+        return {**self.order(done["order"]), "warnings": done.get("warnings", [])}
+
+    def classes(self) -> dict[str, ClassRules]:
+        own = {}
+        if (self._folder / FILE_NAME).exists():
+            with self._read() as journal:
+                own = own_classes(journal)
+        return {name: default_rules(name) for name in CLASSES} | own
+
+    def load_classes(self, path: Path) -> None:
+        rules = {name: each.model_dump(mode="json") for name, each in read_classes(path).items()}
+        self._write("classes.load", classes=rules)

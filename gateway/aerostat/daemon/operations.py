@@ -23,6 +23,7 @@ from aerostat.laboratory import results
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.operations import OPERATIONS as OF_THE_LABORATORY
 from aerostat.laboratory.operations import as_sent
+from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
 from aerostat.model import Json
 from aerostat.procedures.options import Form
@@ -211,12 +212,21 @@ async def _node_reset(station: Parts, given: rq.ReasonArguments, user: User) -> 
     return await nodes.reset(station.bench, station.runner, station.journal, user, given.reason)
 
 
+@_operation("order.weigh", rq.WeighArguments)
+async def _weigh(station: Parts, given: rq.WeighArguments, user: User) -> Json:
+    return await station.room.weigh(given, user)
+
+
+@_operation("look.order", rq.OrderArguments)
+async def _order(station: Parts, given: rq.OrderArguments, _user: User) -> Json:
+    now = station.journal.now()
+    return await station.queries.ask(lambda journal: overview_json(journal, given.order, now))
+
+
 @_operation("look.traffic", rq.NameArguments)
 async def _traffic(station: Parts, given: rq.NameArguments, _user: User) -> Json:
-    if not (instrument := station.bench.by_role.get(given.name)):
-        raise InputError(
-            f"The station has no {given.name!r}. {suggestion(given.name, station.bench.by_role)}"
-        )
+    if not (instrument := station.instruments.get(given.name)):
+        raise InputError(f"The station has no {given.name!r}. {suggestion(given.name, station.instruments)}")
     start = station.apparatus.clock.utc() - timedelta(seconds=now_s())
     return {
         "traffic": [
@@ -272,6 +282,7 @@ _look(
     rq.ResultArguments,
     lambda journal, given: _with_text(results.show_result(journal, given.number)),
 )
+_look("orders", rq.CountArguments, lambda journal, given: list_orders(journal, given.count))
 _look("items", rq.NoArguments, _items)
 _look(
     "history",

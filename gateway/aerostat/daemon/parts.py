@@ -10,8 +10,10 @@ from aerostat.chamber.monitor import Monitor
 from aerostat.chamber.readout import readout
 from aerostat.clock import Clock, now_s
 from aerostat.daemon.queries import Queries
+from aerostat.daemon.room import Room
 from aerostat.daemon.station_file import StationFile
 from aerostat.instruments.drivers import build_bench
+from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import Journal
 from aerostat.laboratory.inventory import Inventory
@@ -47,14 +49,18 @@ class Parts:
         )
         self.runner = Runner(self.apparatus)
         self.manual = ManualControl(self.apparatus, self.runner)
-        self.queries = Queries(journal.path.parent)
+        self.queries = Queries(journal.path.parent, clock)
+        self.room = Room(file, journal, self.alarms, self.queries)
+        self.instruments = self.bench.by_role | self.room.instruments
         self._uplink: Uplink | None = None
         # Clients poll the status, and only a laboratory operation or a new day changes this.
         self.overdue = lru_cache(maxsize=1)(self._overdue)
 
     def _overdue(self, _day: date) -> list[str]:
         try:
-            return Inventory(self.journal).overdue(roles=self.bench.by_role)
+            stated = Comparators.of(self.journal)
+            named = [each for name in stated.comparators for each in stated.instruments_of(name)]
+            return Inventory(self.journal).overdue(named, self.bench.by_role)
         except RecordError as error:
             # The status of the rig must still be shown.
             return [str(error)]
@@ -82,8 +88,10 @@ class Parts:
                     "connections": instrument.link.connections,
                     "silent_s": None if (heard_s := instrument.link.heard_s) is None else now_s() - heard_s,
                 }
-                for role, instrument in self.bench.by_role.items()
+                for role, instrument in self.instruments.items()
             ],
+            "has_container": bool(self.bench.by_role),
+            "comparators": self.room.comparators,
             "alarms": self.alarms.listed,
             "overdue": self.overdue(date.today()),
             "run": self.runner.status(),

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
+from aerostat.clock import Clock
 from aerostat.evaluation.history import records_of
 from aerostat.evaluation.live_fit import LiveFit
 from aerostat.journal.store import JournalReader
@@ -20,8 +20,8 @@ _FITS_KEPT = 3
 
 
 class Queries:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, clock: Clock) -> None:
+        self._folder, self._clock = folder, clock
         self._thread = ThreadPoolExecutor(1, "queries")
         self._cleanup = ExitStack()
         self._journal: JournalReader | None = None
@@ -32,7 +32,7 @@ class Queries:
             self._journal = self._journal or self._cleanup.enter_context(JournalReader(self._folder))
             return question(self._journal)
 
-        return await asyncio.get_running_loop().run_in_executor(self._thread, answer)
+        return await self._clock.outcome(self._thread.submit(answer))
 
     def live_fit(self, journal: JournalReader, run: int | None) -> dict[str, Any]:
         """Only as part of a question."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from pydantic import Field
 
 from aerostat.model import Json
@@ -72,3 +74,15 @@ class ReasonArguments(Settings):
 
 class RunArguments(Settings):
     run: int | None = Field(default=None, ge=1, lt=2**63)
+
+
+class OrderArguments(Settings):
+    order: int | None = Field(default=None, ge=1, lt=2**63)
+
+
+class WeighArguments(OrderArguments):
+    comparator: str | None = None
+    action: Literal["look", "enter", "keep", "take back", "take back cycle"] = "look"
+    token: str | None = None
+    """That of the prompt which is answered."""
+    text: str = Field(default="", max_length=100)

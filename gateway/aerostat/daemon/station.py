@@ -88,7 +88,7 @@ class Station(Parts):
         ]
         watchers += [each.attend() for each in self.bench.by_role.values()]
         watchers += guards(self.bench, self._monitor, self._settings.chamber, self.alarms)
-        for service in (self._monitor.run(), self._maintain(), *watchers):
+        for service in (self._monitor.run(), self._maintain(), *watchers, *self.room.start()):
             task = asyncio.create_task(service)
             task.add_done_callback(self._service_ended)
             self._services.append(task)
@@ -122,7 +122,7 @@ class Station(Parts):
             self._date_watch.look()
             if self._uplink:
                 self._tell_uplink(self._uplink)
-            for role, instrument in self.bench.by_role.items():
+            for role, instrument in self.instruments.items():
                 if instrument.identity and instrument.identity != self._identities.get(role):
                     self._identities[role] = instrument.identity
                     self.journal.add(InstrumentSeen(role=role, **asdict(instrument.identity)))
@@ -166,7 +166,7 @@ class Station(Parts):
         for task in self._services:
             task.cancel()
         outcomes = await asyncio.gather(*self._services, return_exceptions=True)
-        for instrument in self.bench.by_role.values():
+        for instrument in self.instruments.values():
             instrument.link.close()
         self._note_event("stopped")
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,13 @@ def examine(file: StationFile, data: Path, progress: Callable[[str], None], *, s
                 found.extend(
                     await instruments.examine(role, file.roles, settings.calibration, progress, search=search)
                 )
+            for (kind, name), roles in file.room.items():
+                stated = file.comparators.climates[name] if kind == "climates" else settings
+                for role in roles:
+                    findings = await instruments.examine(
+                        role, roles, stated.calibration, progress, search=search
+                    )
+                    found.extend(replace(each, subject=f"{each.subject} {name}") for each in findings)
 
         with clock_of(file) as clock:
             clock.run(each_in_turn())

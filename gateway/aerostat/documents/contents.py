@@ -214,6 +214,9 @@ def of_result(journal: JournalReader, number: int | None) -> ReportData:
         conditions=inputs.air_ranges(),
         instruments=[_instrument_named(name, inventory) for name in dict.fromkeys(inputs.instruments)],
         charts=_charts(stored),
+        calibrates=[name for name in inputs.calibrates if name in masses.calibrated]
+        if (masses := stored.result.mass_result())
+        else [],
         provenance=[
             ("Calculated", f"by Aerostat {content.version}, for {content.user}"),
             _hash(record, "Result"),

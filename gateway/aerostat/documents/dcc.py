@@ -16,9 +16,9 @@ from aerostat.documents.report_data import Identified, ReportData
 from aerostat.documents.statement import CONDITIONS, UNCERTAINTY, Calibrated, Value, calibrated, remarks
 from aerostat.errors import InputError
 from aerostat.metrology.conformity import Verdict
+from aerostat.nominal import nominal_text
 from aerostat.tables.details import Details, Party
 from aerostat.tables.writing import xml_safe
-from aerostat.text.fits import nominal_text
 from aerostat.text.numbers import fixed
 from aerostat.version import __version__
 
@@ -120,11 +120,11 @@ def _identifications(thing: Identified, name: str | None) -> Part:
 
 
 def _item(item: Calibrated, xml_id: str) -> Element:
-    accuracy = item.weight.accuracy_class
+    accuracy, standard = item.weight.accuracy_class, item.verdict and item.verdict.own_rule
     return _node(
         "item",
         _words("name", f"Weight {item.weight.id}, {nominal_text(item.weight.nominal_g)}"),
-        _node("equipmentClass", _node("reference", "OIML R 111-1"), _node("classID", accuracy))
+        _node("equipmentClass", _node("reference", standard or "OIML R 111-1"), _node("classID", accuracy))
         if accuracy
         else None,
         _words("description", item.description),
@@ -184,7 +184,7 @@ def _conformity(verdict: Verdict | None) -> Part:
     faults = [f"The {each.name} {each.detail}." for each in verdict.criteria if not each.passed]
     statement = _node(
         "metaData",
-        _node("norm", "OIML R 111-1"),
+        _node("norm", verdict.own_rule or "OIML R 111-1"),
         _words("declaration", f"Class {verdict.accuracy_class}: {verdict.verdict}.", *faults),
         _optional("conformity", status),
         refType="basic_conformity",

@@ -72,6 +72,8 @@ class ReportData:
     refit: list[str] | None = None
     """The options with which `aerostat fit` makes the same result from the table `groups`."""
     prior: Json | None = None
+    calibrates: list[str] = field(default_factory=list)
+    """If it is for only some of its test weights."""
 
     @property
     def result_type(self) -> type[Result]:

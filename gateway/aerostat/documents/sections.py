@@ -9,7 +9,8 @@ from aerostat.documents.report_data import Identified, ReportData
 from aerostat.documents.statement import CONDITIONS, UNCERTAINTY, Calibrated, calibrated, remarks
 from aerostat.evaluation.result import MassResult
 from aerostat.metrology.weights import Weight
-from aerostat.text.fits import budget_rows, nominal_text, verdict_rows
+from aerostat.nominal import nominal_text
+from aerostat.text.fits import budget_rows, standard_of, verdict_rows
 from aerostat.text.numbers import fixed, rounded, two_digits
 from aerostat.text.runs import minute
 
@@ -83,9 +84,18 @@ def _results(report: ReportData, items: list[Calibrated]) -> Section:
 
 
 def _conformity(items: list[Calibrated]) -> Section:
-    rows, faults = verdict_rows([asdict(item.verdict) for item in items if item.verdict])
+    verdicts = [asdict(item.verdict) for item in items if item.verdict]
+    rows, faults = verdict_rows(verdicts)
+    rules = dict.fromkeys(
+        f"Class {each['accuracy_class']}: {rule}." for each in verdicts if (rule := each["own_rule"])
+    )
     headings = ["Weight", "Class", "Verdict", "Conventional (mg)", "U, k = 2 (mg)", "MPE (mg)"]
-    return Section("oiml", "Conformity with OIML R 111", [Table(headings, rows, 3)], faults)
+    return Section(
+        "oiml",
+        f"Conformity with {standard_of(verdicts) or 'the tolerances'}",
+        [Table(headings, rows, 3)],
+        [*rules, *faults],
+    )
 
 
 def _traceability(report: ReportData, statement: str | None) -> Section:

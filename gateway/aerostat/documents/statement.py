@@ -73,7 +73,9 @@ def calibrated(report: ReportData, only: Sequence[str] = ()) -> list[Calibrated]
     )
     if any(not notice.startswith("SIMULATED") for notice in report.notices):
         verdicts = {name: replace(each, verdict="not judged") for name, each in verdicts.items()}
-    tests = [name for name, each in found.items() if result.measures_volume or each.role == "test"]
+    tests = report.calibrates or [
+        name for name, each in found.items() if result.measures_volume or each.role == "test"
+    ]
     return [
         Calibrated(
             **vars(

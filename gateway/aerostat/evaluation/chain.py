@@ -13,13 +13,13 @@ import numpy as np
 
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import FileInputs, Ranges
-from aerostat.evaluation.result import MassResult, Plot, ProcessRun, ResidualPlot, Test
+from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test
 from aerostat.evaluation.sheets import reduce_sheet
 from aerostat.journal.kinds.inventory import ProcessVersion
 from aerostat.metrology.chain.fit import ChainFit, SeriesResult, fit_chain
 from aerostat.metrology.chain.series import Series
 from aerostat.metrology.conformity import Conditions, Verdict, check_oiml
-from aerostat.metrology.control import Process
+from aerostat.metrology.control import Process, ProcessRun
 from aerostat.metrology.design.scheme import ids_in
 from aerostat.metrology.weighings import Weighings, conditions_of
 from aerostat.metrology.weights import Weight, by_id

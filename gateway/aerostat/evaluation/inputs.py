@@ -24,6 +24,15 @@ class OfWeights(Inputs):
     descriptions: dict[str, dict[str, str]] = Field(default_factory=dict)
     """What a weights table says of each weight, for the report."""
 
+    @property
+    def calibrates(self) -> list[str]:
+        """The weights that an acceptance is for, unless a person names others."""
+        return [weight.id for weight in self.weights if weight.role == "test"]
+
+    def marks_of(self, name: str) -> Json:
+        """Further fields of that weight's calibration in the inventory."""
+        return {}
+
 
 class FileInputs(OfWeights):
     """They are kept with the result, so that it can be calculated again without the files."""

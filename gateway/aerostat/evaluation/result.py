@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import ClassVar, NamedTuple
 
 from aerostat.metrology.conformity import Verdict
-from aerostat.metrology.control import Observation
+from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.design.posterior import Posterior, Sensitivities
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import BudgetLine
@@ -53,18 +53,15 @@ class LinePlot:
 Plot = ResidualPlot | BuoyancyPlot | LinePlot
 
 
-@dataclass(frozen=True, kw_only=True)
-class ProcessRun(Observation):
-    """One run of a measuring process, with the limits that it was tested against."""
-
-    process: str
-    fingerprint: str
-    """Of its readings."""
-    parameters_version: int | None
-    in_control: bool
-    sd_limit_mg: float | None
-    centre_mg: float | None
-    half_width_mg: float | None
+def process_tests(runs: Iterable[ProcessRun]) -> Iterator[Test]:
+    for run in runs:
+        if run.observed_sd_mg is not None and run.sd_limit_mg:
+            figures = f"s = {run.observed_sd_mg:.2g} mg, limit {run.sd_limit_mg:.2g} mg"
+            yield Test(f"Scatter of {run.process}", figures, run.observed_sd_mg <= run.sd_limit_mg)
+        if run.check_mg is not None and run.centre_mg is not None and run.half_width_mg:
+            off_mg = run.check_mg - run.centre_mg
+            figures = f"{off_mg:+.2g} mg from its value, limit ±{run.half_width_mg:.2g} mg"
+            yield Test(f"Check standard of {run.process}", figures, abs(off_mg) <= run.half_width_mg)
 
 
 def with_u(owner: str, item: object, *keys: str) -> Iterator[Figure]:

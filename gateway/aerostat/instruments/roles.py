@@ -99,6 +99,15 @@ class Comparator(Instrument):
             raise self.link.error(f"weighs in {unit!r}. Set its unit to g or mg.")
         return Indication(digits, unit)
 
+    def checked(self, indication: Indication, readability_mg: float) -> Indication:
+        """MT-SICS has no checksum, but a lost digit or a coarser range shows in the number of decimals."""
+        if indication.spare_decimals(readability_mg) < 0:
+            raise self.link.error(
+                f"sent {indication.digits} {indication.unit}, with fewer decimals than its readability. "
+                "Select its finest range, or correct readability_mg in the station file."
+            )
+        return indication
+
     def shown(self, reply: str) -> str:
         """For a glance. With the pan empty it is often a status, and no reading."""
         if reading := re.search(r"([0-9.]*[0-9])]? *([A-Za-z]+)$", reply):

@@ -7,6 +7,7 @@ import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -19,7 +20,19 @@ from aerostat.journal.schema import migrations
 Written = TypeVar("Written", bound=Content)
 
 FILE_NAME = "journal.db"
-_ABOUT_RESULTS = {"result", "calculation", "acceptance", "withdrawal", "process", "item", "calibration"}
+_ABOUT_RESULTS = {
+    "result",
+    "calculation",
+    "acceptance",
+    "withdrawal",
+    "process",
+    "item",
+    "calibration",
+    "order",
+    "order_event",
+    "order_series",
+    "classes",
+}
 _AFTER_A_LOSS = (
     f"Move {FILE_NAME}* aside, then use `aerostat restore` or `aerostat hub restore`. To start a new journal "
     "instead, move all files named journal.* out of the folder."
@@ -111,6 +124,14 @@ class JournalReader:
     def last_of(self, kind: type[C], run: int | None = None) -> Record[C] | None:
         return next(self._select("kind = ? AND run IS ? ORDER BY seq DESC LIMIT 1", kind.kind, run), None)
 
+    def since(self, kind: type[C], seq: int) -> list[Record[C]]:
+        """For a recent number, since every later record is passed over."""
+        return list(self._select("seq > ? AND +kind = ? ORDER BY seq", seq, kind.kind))
+
+    def newest_first(self, kind: type[C]) -> Iterator[Record[C]]:
+        """Of a kind that belongs to no run. Only as many are read as are asked for."""
+        return self._select("kind = ? AND run IS NULL ORDER BY seq DESC", kind.kind)
+
     def latest(self, kind: type[C], count: int) -> list[Record[C]]:
         """In their order."""
         newest = "SELECT seq FROM records WHERE kind = ? ORDER BY +seq DESC LIMIT ?"
@@ -158,6 +179,9 @@ class Journal(JournalReader):
                 f"{_AFTER_A_LOSS}"
             )
         return self._connection
+
+    def now(self) -> datetime:
+        return self._clock.utc()
 
     def add(self, content: Written, run: int | None = None) -> Record[Written]:
         """Give a record its place in the chain. It reaches the disk with the next `commit`."""

@@ -38,6 +38,7 @@ class _Values:
                 "Choose another."
             )
         self.result, self.given, self._descriptions = result, by_id(inputs.weights), inputs.descriptions
+        self.inputs = inputs
         self.found = {weight.id: weight for weight in result.weights}
 
     def described(self, name: str) -> Json:
@@ -68,15 +69,26 @@ class _Values:
         return Item(**{key: fields[key] for key in fields if key in Item.model_fields} | self.volume(name))
 
 
-def _check_result(stored: StoredResult, justified: bool) -> None:
-    in_control = stored.content.in_control
-    if (not in_control or stored.result.doubt) and not justified:
+def _objections(stored: StoredResult) -> list[str]:
+    """Why a result may be accepted only with a reason."""
+    failed = "".join(
+        f" {test.title}: {test.figures}." for test in stored.result.tests() if test.passed is False
+    )
+    found = [] if stored.content.in_control else [f"It is out of control.{failed}"]
+    found += [f"It is in doubt. {doubt}"] if (doubt := stored.result.doubt) else []
+    return found + [flag for flag in stored.content.flags if flag.startswith("OVERDUE:")]
+
+
+def check_result(stored: StoredResult, due: date | None, reason: str | None) -> None:
+    if (found := _objections(stored)) and not (reason or "").strip():
         raise InputError(
-            f"Result {stored.number} is {'in doubt' if in_control else 'out of control'}. Weigh again. "
+            f"Result {stored.number} is not accepted. {' '.join(found)} Remove the cause, and weigh again. "
             "Or, to accept it anyway, say why with --reason."
         )
     if not stored.content.simulated:
         check_not_future(stored.date)
+    if due and due < stored.date:
+        raise InputError(f"--due: {due} is before the calibration, of {stored.date}. Give a later date.")
 
 
 def _check_weight(
@@ -114,11 +126,9 @@ def accept(
     if number in decisions.withdrawn:
         raise InputError(f"Result {number} is withdrawn. Calculate it again, and accept the new result.")
     values, inventory = _Values(stored), Inventory(journal)
-    _check_result(stored, justified)
-    if due and due < day:
-        raise InputError(f"--due: {due} is before the calibration, of {day}. Give a later date.")
+    check_result(stored, due, reason)
     found = values.result.calibrated
-    ids = list(dict.fromkeys(ids)) or [name for name in found if values.given[name].role == "test"]
+    ids = list(dict.fromkeys(ids)) or [name for name in values.inputs.calibrates if name in found]
     if not ids:
         raise InputError(f"Result {number} has no test weight. Name the weights to accept with --only.")
 
@@ -134,9 +144,12 @@ def accept(
         _check_weight(stored, values, inventory, name, justified)
         known, corrected = inventory.items.get(name), inventory.of_day(name, day)
         items += [item] if (item := values.item(name, known)) != known else []
-        next_date = due or (corrected.due if corrected else None)
+        marks = values.inputs.marks_of(name)
+        next_date = None if marks.get("as_found") else due or (corrected.due if corrected else None)
         calibrations.append(
-            Calibration(id=name, date=day, due=next_date, certificate=certificate, **values.mass(name))
+            Calibration(
+                id=name, date=day, due=next_date, certificate=certificate, **values.mass(name), **marks
+            )
         )
 
     acceptance = journal.add(

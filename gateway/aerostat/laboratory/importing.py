@@ -20,7 +20,7 @@ from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.withdrawal import depending_on
 from aerostat.tables.settings_file import validated
 
-_OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance"}
+_OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance", "as_found"}
 _KEEP_BOTH = (
     "To keep both, give this one an id of its own. --prefix TEXT puts a text before each id of the table."
 )

@@ -12,6 +12,7 @@ from typing import Any, cast
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.stored import StoredResult
 from aerostat.evaluation.surveillance import SurveillanceResult
+from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.inventory import Acceptance, Calibration, CalibrationEntry, Item, ItemEntry
 from aerostat.journal.kinds.results import Calculation, withdrawn
 from aerostat.journal.store import JournalReader
@@ -40,11 +41,11 @@ class Inventory:
         self._entries = {
             record.seq: record.content.calibration for record in journal.of_kind(CalibrationEntry)
         }
-        by_date: dict[str, dict[date, int]] = {}
+        by_date: dict[str, dict[tuple[date, bool], int]] = {}
         for seq, calibration in self._entries.items():
             # A second entry for one day corrects the first.
             if seq not in self._void and seq < before_seq and (on is None or calibration.date <= on):
-                by_date.setdefault(calibration.id, {})[calibration.date] = seq
+                by_date.setdefault(calibration.id, {})[calibration.date, not calibration.as_found] = seq
         self._valid = {name: [each[day] for day in sorted(each)] for name, each in by_date.items()}
 
     def item(self, name: str) -> Item:
@@ -66,7 +67,10 @@ class Inventory:
         return any(self._entries.get(seq) == calibration for seq in self._void)
 
     def of_day(self, name: str, day: object) -> Calibration | None:
-        return next((each for each in self.calibrations(name) if str(each.date) == str(day)), None)
+        return next(
+            (each for each in self.calibrations(name) if str(each.date) == str(day) and not each.as_found),
+            None,
+        )
 
     def history(self, name: str) -> list[dict[str, Any]]:
         """Every entry, also those that were replaced or withdrawn."""
@@ -137,15 +141,18 @@ class Inventory:
         return self._accepted[seq]
 
     def instruments(self, roles: Collection[str]) -> list[Item]:
+        """Those of the container. The comparators for orders name their own."""
+        station = Comparators.of(self.journal)
+        elsewhere = {each for name in station.comparators for each in station.instruments_of(name)}
         return [
             item
             for item in self.items.values()
-            if item.kind != "weight" and (item.role or item.kind) in roles
+            if item.kind != "weight" and (item.role or item.kind) in roles and item.id not in elsewhere
         ]
 
     def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> list[str]:
         """A sentence for each of these items, and each instrument in these roles, that is past its date."""
-        fitted = [item.id for item in self.instruments(roles)]
+        fitted = [item.id for item in self.instruments(roles)] if roles else []
         flags = []
         for name in dict.fromkeys([*names, *fitted]):
             item, current = self.items.get(name), self.current(name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr
 
@@ -14,16 +14,22 @@ from aerostat.errors import InputError
 from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.inputs import FileInputs
 from aerostat.evaluation.stored import StoredResult
+from aerostat.journal.kinds.comparators import Classes, own_classes
 from aerostat.journal.kinds.inventory import check_not_future
+from aerostat.journal.kinds.orders import Event, Method
 from aerostat.journal.kinds.results import Calculation, ResultRecord, result_records, withdrawn
 from aerostat.journal.record import MALFORMED
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.acceptance import accept
 from aerostat.laboratory.importing import import_entries
+from aerostat.laboratory.orders.booking import Arrival, book, record_event
+from aerostat.laboratory.orders.results import Finished
 from aerostat.laboratory.processes import update_process
 from aerostat.laboratory.withdrawal import withdraw_calibration, withdraw_result
+from aerostat.metrology.classes import ClassRules
 from aerostat.model import Json
 from aerostat.settings import Settings
+from aerostat.tables.times import dates_of
 from aerostat.version import __version__
 
 # Of JSON. A record must fit into one message to the hub.
@@ -182,6 +188,45 @@ class Update(Operation):
         )
 
 
+class LoadClasses(Operation):
+    classes: dict[str, ClassRules]
+
+    def perform(self, journal: Journal, user: str | None) -> Json:
+        if self.classes != own_classes(journal):
+            journal.append(Classes(classes=self.classes, user=user))
+        return {}
+
+
+class Book(Arrival, Operation):
+    def perform(self, journal: Journal, user: str | None) -> Json:
+        return book(journal, self, user)
+
+
+class RecordEvent(Operation):
+    order: Number | None
+    event: Literal[Event, Method]
+    weights: list[str] = []
+    reason: str = Field(default="", max_length=1000)
+
+    def perform(self, journal: Journal, user: str | None) -> Json:
+        return record_event(journal, self.order, self.event, self.weights, self.reason, user)
+
+
+class AcceptOrder(Operation):
+    order: Number | None
+    due: str = ""
+    """As it was typed."""
+    reason: str | None = Field(default=None, max_length=1000)
+    _finished: Finished = PrivateAttr()
+
+    def check(self, journal: JournalReader) -> None:
+        self._finished = Finished(journal, self.order)
+
+    def perform(self, journal: Journal, user: str | None) -> Json:
+        due = dates_of([self.due], lambda _: "Due")[0] if self.due else None
+        return self._finished.accept(journal, due=due, reason=self.reason or None, user=user)
+
+
 OPERATIONS: dict[str, type[Operation]] = {
     "inventory.import": Import,
     "inventory.withdraw": WithdrawCalibration,
@@ -190,4 +235,8 @@ OPERATIONS: dict[str, type[Operation]] = {
     "result.accept": Accept,
     "result.recalculate": Recalculate,
     "control.update": Update,
+    "classes.load": LoadClasses,
+    "order.new": Book,
+    "order.record": RecordEvent,
+    "order.accept": AcceptOrder,
 }

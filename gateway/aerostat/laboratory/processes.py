@@ -10,14 +10,15 @@ from functools import cached_property
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.chain import DatedVersion
 from aerostat.evaluation.comparing import first_mismatch
-from aerostat.evaluation.result import ProcessRun
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import Acceptance, Parameters, ProcessVersion
 from aerostat.journal.kinds.results import result_records, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import Journal, JournalReader
-from aerostat.metrology.control import has_shifted, pool_history
+from aerostat.metrology.control import ProcessRun, has_shifted, pool_history
 from aerostat.model import Json
+
+_RECENT_RUNS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,13 +68,19 @@ class Processes:
     def accepted(self, name: str) -> DatedVersion | None:
         return next(reversed(self.versions.get(name, ())), None)
 
+    def recent(self, name: str) -> list[Point]:
+        """The runs that are pooled for as long as a person has accepted no parameters."""
+        return [each for each in self.histories.get(name, ()) if each.in_control or each.accepted][
+            -_RECENT_RUNS:
+        ]
+
     def named(self, part: str) -> str:
         """The process of that name, or the only one with that in its name."""
         fitting = [name for name in self.histories if part.casefold() in name.casefold()]
         if part in self.histories or len(fitting) == 1:
             return part if part in self.histories else fitting[0]
         if not self.histories:
-            raise InputError("No process has a history yet. Make one with: aerostat fit chain JOB --data DIR")
+            raise InputError("No process has a history yet. Each run, order and fit with --data adds to one.")
         problem = "Several processes have" if fitting else "No process has"
         raise InputError(f"{problem} {part!r} in the name. {suggestion(part, fitting or self.histories)}")
 

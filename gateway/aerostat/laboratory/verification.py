@@ -19,6 +19,7 @@ from aerostat.journal.record import MALFORMED, C, Record, RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.journal.witness import Witness, witnessed
 from aerostat.laboratory.acceptance import acceptance_faults
+from aerostat.laboratory.orders.results import reading_faults
 from aerostat.laboratory.processes import process_faults
 from aerostat.model import Json
 
@@ -63,7 +64,10 @@ def verify(
             faults.append(f"The withdrawals cannot be read ({cause_of(error)}).")
         results, warnings = result_records(journal), []
         for result in results:
-            found = StoredResult(journal, result).faults()
+            stored = StoredResult(journal, result)
+            found = stored.faults() or list(
+                _checked([result], lambda each: list(reading_faults(StoredResult(journal, each))))
+            )
             if result.seq in void:
                 warnings += [f"{fault} It is withdrawn." for fault in found[:1]]
             else:

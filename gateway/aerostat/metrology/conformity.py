@@ -36,6 +36,19 @@ class Conditions:
 
 
 @dataclass(frozen=True)
+class Tolerance:
+    """With its decision rule. The defaults are those of clauses 5.2 and 5.3."""
+
+    mpe_mg: float
+    guard_band: float = 1.0
+    min_ratio: float = 3.0
+
+    @property
+    def max_U_mg(self) -> float | None:
+        return self.mpe_mg / self.min_ratio if self.min_ratio else None
+
+
+@dataclass(frozen=True)
 class Criterion:
     name: str
     passed: bool | None
@@ -52,9 +65,11 @@ class Verdict:
     conventional_correction_mg: float | None
     U_mg: float | None
     criteria: list[Criterion]
+    own_rule: str | None = None
+    """The source of the tolerance and the decision rule, unless both are those of OIML R 111."""
 
 
-def _within(
+def within(
     name: str, values: Sequence[float | None], low: float | None, high: float | None, unit: str
 ) -> list[Criterion]:
     if low is None and high is None:
@@ -81,19 +96,19 @@ def _density_criteria(
     density: float | None, u: float | None, low: float | None, high: float | None
 ) -> list[Criterion]:
     """It must be within its limits by its expanded uncertainty. Nearer to one, it is shown neither way."""
-    criteria = _within("density", [density], low, high, " kg/m³")
+    criteria = within("density", [density], low, high, " kg/m³")
     if density is None or not u or not criteria or not criteria[0].passed:
         return criteria
     # Rounded, since R 111's own density of steel, 7950 ± 140 kg/m³, just reaches the limit of class E2.
-    (widened,) = _within("density", [round(density + k * u, 2) for k in (-2, 2)], low, high, " kg/m³")
+    (widened,) = within("density", [round(density + k * u, 2) for k in (-2, 2)], low, high, " kg/m³")
     if widened.passed:
         return criteria
     return [Criterion("density", None, f"with its expanded uncertainty {widened.detail}")]
 
 
 def _laboratory_criteria(limits: ClassLimits, conditions: Conditions) -> list[Criterion]:
-    criteria = _within("number of cycles", [conditions.cycles], limits.min_cycles, None, "")
-    criteria += _within("stabilisation", [conditions.stabilisation_h], limits.min_stabilisation_h, None, " h")
+    criteria = within("number of cycles", [conditions.cycles], limits.min_cycles, None, "")
+    criteria += within("stabilisation", [conditions.stabilisation_h], limits.min_stabilisation_h, None, " h")
     for name, values, bounds, most_change, unit in (
         (
             "temperature",
@@ -111,21 +126,24 @@ def _laboratory_criteria(limits: ClassLimits, conditions: Conditions) -> list[Cr
         ),
     ):
         low, high = bounds or (None, None)
-        criteria += _within(name, values, low, high, unit)
+        criteria += within(name, values, low, high, unit)
         change = max(values) - min(values) if len(values) > 1 else None
-        criteria += _within(f"change of {name}", [change], None, most_change, unit)
+        criteria += within(f"change of {name}", [change], None, most_change, unit)
     return criteria
 
 
-def check_oiml(
+def expanded_mg(u_mg: float, result: WeightResult | None) -> float:
+    """The standard says k = 2, which is too little where the scatter is known from few weighings."""
+    return u_mg * max(2.0, result.coverage_factor if result else 2.0)
+
+
+def judge(
     weight: Weight,
-    result: WeightResult | None = None,
-    *,
-    limits: Mapping[str, ClassLimits] | None = None,
-    conditions: Conditions | None = None,
+    result: WeightResult | None,
+    name: str,
+    tolerance: Tolerance | None,
+    further: Sequence[Criterion] = (),
 ) -> Verdict:
-    """Judge a weight against its `accuracy_class`, by a fit's `result` or else by its stated values."""
-    name = (weight.accuracy_class or "").upper().replace(" ", "")
     if result:
         value, u = result.conventional_correction_mg, result.u_conventional_correction_mg
         density, u_density = result.density_kg_m3, result.u_density_kg_m3
@@ -133,10 +151,8 @@ def check_oiml(
         value, u = weight.stated_conventional_mg()
         density = weight.nominal_mg / weight.approximate_volume_cm3 if weight.has_volume else None
         u_density = density and density * weight.u_stated_volume_cm3 / weight.approximate_volume_cm3
-    # The standard says k = 2, which is too little where the scatter is known from few weighings.
-    U = None if u is None else u * max(2.0, result.coverage_factor if result else 2.0)
-    mpe = maximum_permissible_error_mg(name, weight.nominal_mg)
-    if mpe is None or value is None or U is None:
+    U, mpe = None if u is None else expanded_mg(u, result), tolerance.mpe_mg if tolerance else None
+    if tolerance is None or value is None or U is None:
         reason = (
             "is not one that OIML R 111 has for this nominal mass"
             if mpe is None
@@ -152,15 +168,30 @@ def check_oiml(
             [Criterion("class", None, reason)],
         )
 
-    criteria = _within("expanded uncertainty", [U], None, mpe / 3, " mg")  # Clause 5.2
-    criteria += _within("size of the correction", [abs(value)], None, mpe - U, " mg")  # Clause 5.3
+    criteria = within("expanded uncertainty", [U], None, tolerance.max_U_mg, " mg")
+    criteria += within(
+        "size of the correction", [abs(value)], None, tolerance.mpe_mg - tolerance.guard_band * U, " mg"
+    )
     of_density = _density_criteria(density, u_density, *density_limits_kg_m3(name, weight.nominal_mg))
-    criteria += of_density
-    criteria += _laboratory_criteria((limits or {}).get(name, ClassLimits()), conditions or Conditions())
+    criteria += [*of_density, *further]
     failed = any(criterion.passed is False for criterion in criteria)
     undecided = density is not None and any(criterion.passed is None for criterion in of_density)
     verdict: Outcome = "does not conform" if failed else "not judged" if undecided else "conforms"
     return Verdict(weight.id, name, verdict, mpe, value, U, criteria)
+
+
+def check_oiml(
+    weight: Weight,
+    result: WeightResult | None = None,
+    *,
+    limits: Mapping[str, ClassLimits] | None = None,
+    conditions: Conditions | None = None,
+) -> Verdict:
+    """Judge a weight against its `accuracy_class`, by a fit's `result` or else by its stated values."""
+    name = (weight.accuracy_class or "").upper().replace(" ", "")
+    mpe = maximum_permissible_error_mg(name, weight.nominal_mg)
+    further = _laboratory_criteria((limits or {}).get(name, ClassLimits()), conditions or Conditions())
+    return judge(weight, result, name, Tolerance(mpe) if mpe else None, further)
 
 
 def verdicts_for(weights: Sequence[Weight], results: Sequence[WeightResult]) -> list[Verdict]:

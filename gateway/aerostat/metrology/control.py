@@ -55,6 +55,30 @@ class Observation:
     restraint_sd_mg: float = 0.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class ProcessRun(Observation):
+    """One run of a measuring process, with the limits that it was tested against."""
+
+    process: str
+    fingerprint: str
+    """Of its readings."""
+    parameters_version: int | None
+    in_control: bool
+    sd_limit_mg: float | None
+    centre_mg: float | None
+    half_width_mg: float | None
+
+
+def pooled_sd(*estimates: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    """Of standard deviations with their degrees of freedom. One that has None is exact, and stands alone."""
+    known = [(sd, dof) for sd, dof in estimates if sd is not None and dof != 0]
+    counted = [(sd, dof) for sd, dof in known if dof is not None]
+    if len(counted) < len(known) or not known:
+        return next((each for each in known if each[1] is None), (None, None))
+    dof = sum(each for _, each in counted)
+    return math.sqrt(sum(each * sd**2 for sd, each in counted) / dof), dof
+
+
 def pool_history(history: Sequence[Observation], within_sd_mg: float | None = None) -> Process:
     """The parameters that a history implies. `within_sd_mg` serves if it has no spare comparisons."""
     if len(history) < 2:

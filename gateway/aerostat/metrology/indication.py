@@ -14,3 +14,7 @@ class Indication:
     @property
     def mg(self) -> Decimal:
         return Decimal(self.digits).scaleb(MG_EXPONENTS[self.unit])
+
+    def spare_decimals(self, readability_mg: float) -> int:
+        """How many more it has than a comparator of that readability shows."""
+        return Decimal(str(readability_mg)).adjusted() - int(self.mg.as_tuple().exponent)

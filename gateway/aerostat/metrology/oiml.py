@@ -71,3 +71,17 @@ def density_limits_kg_m3(accuracy_class: str, nominal_mg: float) -> tuple[float 
     cells = dict(zip(_DENSITY_NOMINALS_MG, _DENSITIES.get(accuracy_class, "").split(), strict=False))
     low, _, high = cells.get(min(round(nominal_mg), _DENSITY_NOMINALS_MG[0]), "").partition("-")
     return float(low) if low else None, float(high) if high else None
+
+
+# Table B.7, from a secondary source: each density in kg/m³, with its expanded uncertainty (k = 2).
+MATERIALS = {
+    "stainless steel": (7950.0, 140.0),
+    "platinum": (21400.0, 150.0),
+    "nickel silver": (8600.0, 170.0),
+    "brass": (8400.0, 170.0),
+    "carbon steel": (7700.0, 200.0),
+    "iron": (7800.0, 200.0),
+    "white cast iron": (7700.0, 400.0),
+    "grey cast iron": (7100.0, 600.0),
+    "aluminium": (2700.0, 130.0),
+}

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Formula, check_plausible
 from aerostat.metrology.effects import CLASS_NONLINEARITY_PA
+from aerostat.nominal import nominal_text
 from aerostat.settings import Settings
 
 NotNegative = Annotated[float, Field(ge=0)]
@@ -77,10 +78,26 @@ class Co2Calibration(Settings):
 class ComparatorCalibration(Settings):
     readability_mg: float = Field(gt=0)
     u_sensitivity: Relative
+    min_load_g: NotNegative = 0.0
+    max_load_g: float | None = Field(default=None, gt=0)
     u_place_mg: NotNegative | None = None
     """Of what one place of the load changer adds to a reading. By default, two steps of readability."""
     adjustment_air_density_kg_m3: float = Field(default=1.2, ge=0, le=2.5)
     adjustment_weight_density_kg_m3: float = Field(default=8000.0, ge=2000, le=25000)
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.min_load_g > (self.max_load_g or math.inf):
+            raise ValueError("min_load_g is above max_load_g. Exchange them.")
+        return self
+
+    def refusal(self, load_g: float) -> str | None:
+        """Why it cannot weigh this nominal mass, as the end of a sentence."""
+        if load_g > (self.max_load_g or math.inf) * (1 + 1e-9):
+            return f"weighs at most {nominal_text(self.max_load_g or 0.0)}, and not {nominal_text(load_g)}."
+        if load_g < self.min_load_g * (1 - 1e-9):
+            return f"weighs at least {nominal_text(self.min_load_g)}, and not {nominal_text(load_g)}."
+        return None
 
     @property
     def scale(self) -> float:

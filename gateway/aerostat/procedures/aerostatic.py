@@ -16,7 +16,6 @@ from aerostat.evaluation.result import (
     Figure,
     MassResult,
     Plot,
-    ProcessRun,
     Test,
     some_of,
     with_u,
@@ -33,7 +32,7 @@ from aerostat.metrology.aerostatic.fit import (
     fit_aerostatic,
 )
 from aerostat.metrology.aerostatic.stays import LINGERING, STAY
-from aerostat.metrology.control import f_limit
+from aerostat.metrology.control import ProcessRun, f_limit
 from aerostat.metrology.design.posterior import Prior, Sensitivities, sensitivities_of
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.effects import u_sorption_mg_per_percent

@@ -6,14 +6,14 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from aerostat.evaluation.result import ProcessRun, Result
+from aerostat.evaluation.result import Result
 from aerostat.journal.kinds.station import InstrumentName
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.processes import Processes
+from aerostat.metrology.control import ProcessRun
 from aerostat.settings import Settings
 
-_RECENT_RUNS = 10
 # Other weights have other errors, so no history may outweigh a run of the usual length.
 _MAX_DOF = 12.0
 
@@ -63,7 +63,7 @@ def pooled(journal: JournalReader, comparator: str | None) -> dict[str, PooledSd
         processes = Processes(journal)
         for level in ("readings", "groups", "stays"):
             name = f"{comparator}, {level}"
-            points = [each for each in processes.histories.get(name, ()) if each.in_control][-_RECENT_RUNS:]
+            points = [each for each in processes.recent(name) if each.in_control]
             if (accepted := processes.accepted(name)) and accepted.parameters.within_sd_mg:
                 sd_mg, dof, results = (
                     accepted.parameters.within_sd_mg,

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from aerostat.errors import InputError
-from aerostat.evaluation.result import Figure, Plot, ProcessRun, ResidualPlot, with_u
+from aerostat.evaluation.result import Figure, Plot, ResidualPlot, with_u
 from aerostat.evaluation.run_records import RunRecords
+from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.repeatability import RepeatabilityFit, fit_repeatability
 from aerostat.metrology.weighings import Weighings

@@ -100,6 +100,9 @@ def points_table(path: Path) -> Table:
 _AIR = {
     name: column for name, column in _WEIGHING.items() if "difference" not in name and name != "resolution_mg"
 }
+AIR_COLUMNS = list(_AIR.values())
+DESIGN_COLUMNS = [*_HEIGHTS, *_SHARED.values()]
+"""Those that only a design can use."""
 # A stated air density takes the place of these.
 _CLIMATE = {"pressure", "humidity", "dew_point", "co2"}
 # Only ratios of readings count where there is a sensitivity weight.
@@ -146,7 +149,7 @@ def write_scheme(path: Path, scheme: Iterable[Comparison], overwrite: bool) -> N
     write_file(path, as_csv([["test", "reference"], *rows]), overwrite=overwrite)
 
 
-def _loads(table: Table, name: str) -> list[tuple[str, ...]]:
+def loads_of(table: Table, name: str) -> list[tuple[str, ...]]:
     """Each cell as the ids in it: `500g+200g` is two weights."""
     loads = [ids_in(cell) for cell in table.texts(name)]
     for row, load in enumerate(loads):
@@ -160,7 +163,7 @@ def _loads(table: Table, name: str) -> list[tuple[str, ...]]:
 def _load_names(table: Table) -> list[str]:
     """The load of each reading. `a+b` and `b+a` are one load, named as it was first written."""
     names: dict[frozenset[str], str] = {}
-    return [names.setdefault(frozenset(load), "+".join(load)) for load in _loads(table, "load")]
+    return [names.setdefault(frozenset(load), "+".join(load)) for load in loads_of(table, "load")]
 
 
 def cycles_of(table: Table) -> dict[str, Any]:
@@ -189,7 +192,7 @@ def air_of(table: Table) -> dict[str, Any]:
 
 
 def scheme_of(table: Table) -> list[Comparison]:
-    return list(map(Comparison, _loads(table, "test"), _loads(table, "reference")))
+    return list(map(Comparison, loads_of(table, "test"), loads_of(table, "reference")))
 
 
 def weighings_of(table: Table, *, time_s: list[float] | None = None, **options: Any) -> Weighings:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from aerostat.nominal import nominal_text
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN, fixed, rounded, two_digits
 
@@ -19,12 +20,6 @@ WEIGHT_QUANTITIES = (
 
 def value_and_u(item: Document, key: str, sign: str = "") -> list[str]:
     return [rounded(item[key], item[f"u_{key}"], sign), two_digits(item[f"u_{key}"])]
-
-
-def nominal_text(nominal_g: float) -> str:
-    if nominal_g >= 1000:
-        return f"{nominal_g / 1000:g} kg"
-    return f"{nominal_g:g} g" if nominal_g >= 1 else f"{nominal_g * 1000:g} mg"
 
 
 def air_text(air: Document) -> str:
@@ -149,11 +144,16 @@ def verdict_rows(verdicts: Sequence[Document]) -> tuple[list[list[str]], list[st
     ]
 
 
+def standard_of(verdicts: Sequence[Document]) -> str | None:
+    """None if a laboratory's own tolerances or decision rule were used."""
+    return None if any(each.get("own_rule") for each in verdicts) else "OIML R 111"
+
+
 def verdicts_text(verdicts: Sequence[Document]) -> str:
     if not verdicts:
         return ""
     rows, remarks = verdict_rows(verdicts)
-    headings = ["OIML R 111", "Class", "Verdict", "Conventional (mg)", "U", "MPE"]
+    headings = [standard_of(verdicts) or "Weight", "Class", "Verdict", "Conventional (mg)", "U", "MPE"]
     return "\n".join([table(headings, rows, text_columns=3), *(wrapped(f"- {each}") for each in remarks)])
 
 

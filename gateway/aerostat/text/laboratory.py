@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from aerostat.text.fits import Document, nominal_text, value_and_u
+from aerostat.nominal import nominal_text
+from aerostat.text.fits import Document, value_and_u
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN, rounded, two_digits
 from aerostat.text.runs import SIMULATED
@@ -87,6 +88,7 @@ def history_text(history: Document) -> str:
             each["due"] or UNKNOWN,
             (each["certificate"] or "")
             + " (adjusted)" * each["adjusted"]
+            + " (as found)" * bool(each["as_found"])
             + f" ({each['state']})" * (each["state"] != "valid"),
             *_mass(each),
         ]

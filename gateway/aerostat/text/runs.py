@@ -1,10 +1,8 @@
-"""Runs, their results and the demo as text, from their JSON documents."""
+"""Runs and their results as text, from their JSON documents."""
 
-import shlex
-
-from aerostat.text.fits import Document, aerostatic_text, value_and_u
+from aerostat.text.fits import Document, value_and_u
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import duration, fixed, rounded, two_digits
+from aerostat.text.numbers import duration, two_digits
 
 SIMULATED = "SIMULATED: no real instrument or weight took part."
 
@@ -124,38 +122,4 @@ def run_text(run: Document, result: str) -> str:
         "\n".join(map(wrapped, events)),
         "\n".join(map(wrapped, spoiled)),
         result,
-    )
-
-
-def _design_beside_truth(result: Document, truth: Document) -> str:
-    key, actual = "conventional_correction_mg", {each["id"]: each for each in truth["weights"]}
-    rows = [
-        [weight["id"], weight["role"], *value_and_u(weight, key, "+"), rounded(true, weight[f"u_{key}"], "+"),
-         fixed((weight[key] - true) / weight[f"u_{key}"], 1, "+")]
-        for weight in result["weights"]
-        for true in [actual[weight["id"]][key]]
-    ]  # fmt: skip
-    return paragraphs(
-        "Conventional mass less nominal, in mg (u is the standard uncertainty)",
-        table(["Weight", "Role", "Result", "u", "Truth", "Error/u"], rows, text_columns=2),
-        "\n".join(
-            wrapped(f"{check['id']} against its certificate: En = {check['en']:+.2f}")
-            for check in result["checks"]
-        ),
-    )
-
-
-def demo_text(demo: Document) -> str:
-    beside_truth = aerostatic_text if demo["procedure"] == "aerostatic" else _design_beside_truth
-    effort = f"{duration(3600 * demo['rig_time_h'])}, {demo['readings']} readings, seed {demo['seed']}"
-    figures = beside_truth(demo["result"], demo["truth"]) if demo["result"] else "The run has no result."
-    return paragraphs(
-        f"{SIMULATED}\n{figures}",
-        facts(
-            [
-                ("Rig time", effort),
-                ("Sync", f"the hub holds {demo['hub_records']} of the journal's {demo['records']} records"),
-                ("See more", f"aerostat run show --data {shlex.quote(demo['data'])}"),
-            ]
-        ),
     )

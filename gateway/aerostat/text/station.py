@@ -55,7 +55,8 @@ def findings_text(report: Document) -> str:
         for each in report["findings"]
     ]
     return paragraphs(
-        "\n".join(lines), "No fault was found." if report["ok"] else "Mend each FAULT, and ask again."
+        "\n".join(lines),
+        "No fault was found." if report["ok"] else "Fix each FAULT, and run this command again.",
     )
 
 

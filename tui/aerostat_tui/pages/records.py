@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
 
-from aerostat.text.fits import nominal_text
+from aerostat.nominal import nominal_text
 from aerostat.text.laboratory import history_text, item_text, kept_result_text, result_state
 from aerostat.text.layout import paragraphs, wrapped
 from aerostat.text.runs import minute, run_state, run_text, subject_text

@@ -88,6 +88,8 @@ class Calibration(Settings):
     certificate: str | None = None
     adjusted: bool = False
     """Cleaned or adjusted beforehand, so that earlier values say nothing of its drift."""
+    as_found: bool | None = None
+    """It was cleaned or adjusted afterwards, so a second calibration of that day does not replace it."""
     true_correction_mg: float | None = None
     u_true_correction_mg: float | None = None
     conventional_correction_mg: float | None = None

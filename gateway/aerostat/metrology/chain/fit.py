@@ -83,7 +83,9 @@ class ChainFit:
         }
 
 
-class _Chain:
+class Chain:
+    """Series, each solved under a restraint that references or the series before it supply."""
+
     def __init__(self, weights: Sequence[Weight], prior: Prior | None, correlation: float) -> None:
         self.weights = by_id(prior.with_volumes(weights) if prior else weights)
         self._prior = prior
@@ -141,7 +143,7 @@ class _Chain:
             f"earlier series{before}. Weigh it as a load of an earlier series, or put the series in order."
         )
 
-    def solve(self, series: Series, f_level: float, t_limit: float) -> SeriesResult:
+    def add(self, series: Series) -> SeriesSolution:
         layout = Layout(series.design, series.loads, self.weights)
         coefficients = coefficients_in(series.restraint, self.weights)
         restraint = layout.vector(coefficients)
@@ -154,7 +156,10 @@ class _Chain:
         solution = SeriesSolution(series, layout, restraint, value, self._volumes)
         self.solutions.append(solution)
         self.type_a += [solution.within, solution.between]
+        return solution
 
+    def solve(self, series: Series, f_level: float, t_limit: float) -> SeriesResult:
+        solution = self.add(series)
         process, sd, failures = series.process, solution.observed_sd_mg, []
         ratio = limit = None
         if process.within_sd_mg and sd is not None:
@@ -178,7 +183,7 @@ class _Chain:
         return SeriesResult(
             name=series.name,
             restraint=series.restraint,
-            restraint_mg=float(value.values[0]),
+            restraint_mg=solution.restraint_mg,
             air_density_kg_m3=float(air.values.mean()),
             differences_mg=series.weighings.difference_mg.values.tolist(),
             residuals_mg=solution.residuals_mg.tolist(),
@@ -287,7 +292,7 @@ def fit_chain(
         )
     if not series or len({each.name for each in series}) < len(series):
         raise InputError("A chain needs one or more series, each with a different name.")
-    chain = _Chain(weights, None if prior is None else Prior.read(prior), reference_correlation)
+    chain = Chain(weights, None if prior is None else Prior.read(prior), reference_correlation)
     results = []
     for row, each in enumerate(series):
         try:

@@ -29,6 +29,7 @@ class SeriesSolution:
     ) -> None:
         """`value` is the true correction of the `restraint`. `volumes` override the stated ones."""
         self.series, self.layout = series, layout
+        self.restraint_mg = float(value.values[0])
         signs, weighings = layout.signs, series.weighings
         count = len(signs)
         if len(weighings) != count:

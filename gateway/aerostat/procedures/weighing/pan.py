@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from decimal import Decimal
 
 from aerostat.clock import now_s
-from aerostat.errors import InputError
-from aerostat.metrology.indication import MG_EXPONENTS, Indication
+from aerostat.metrology.indication import Indication
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.prompts import Parser
+from aerostat.procedures.typed_readings import typed_indication
 from aerostat.procedures.weighing.plan import Places
 from aerostat.procedures.weighing.typing_errors import TypingCheck
-from aerostat.tables.units import plain
 
 
 class Pan:
@@ -98,27 +96,9 @@ class Pan:
                 "its reading again. If it was right, type the same to confirm it."
             )
 
-    def _is_coarse(self, indication: Indication) -> bool:
-        return int(indication.mg.as_tuple().exponent) > Decimal(str(self._readability_mg)).adjusted()
-
     def _typed(self, text: str) -> Indication:
-        match = re.fullmatch(r"([+-]?) ?([0-9]+(?:[.,][0-9]+)?) ?([a-z]+)", plain(text).casefold())
-        if not match or match[3] not in MG_EXPONENTS:
-            raise InputError(
-                f"{text[:40]!r} is not a reading. Type it with its unit, g or mg, like -1.234mg."
-            )
-        indication = Indication(match[1] + match[2].replace(",", "."), match[3])
-        if self._is_coarse(indication):
-            raise InputError(
-                f"{text} has fewer decimals than the comparator, which reads to {self._readability_mg:g} mg. "
-                "Type every digit, zeros too."
-            )
-        return indication
+        return typed_indication(text, self._readability_mg)
 
     def check(self, indication: Indication) -> None:
-        """MT-SICS has no checksum, but a lost digit or a coarser range shows in the number of decimals."""
-        if self._comparator and self._is_coarse(indication):
-            raise self._comparator.link.error(
-                f"sent {indication.digits} {indication.unit}, with fewer decimals than its readability. "
-                "Select its finest range, or correct readability_mg in the station file."
-            )
+        if self._comparator:
+            self._comparator.checked(indication, self._readability_mg)

@@ -218,6 +218,11 @@ class Weighing(WeighingPlan):
                 "Typed readings need a table [calibration.comparator]. Add it to the station file."
             )
         design_matrix(self.scheme, self.weights)
+        for pair in self.comparisons:
+            if reason := apparatus.calibration.comparator.refusal(self.nominal_g(pair.test)):
+                raise InputError(
+                    f"The comparator {reason} Leave out {pair.comparison}, or correct the station file."
+                )
         # Two groups of a visit tell as much as all of them.
         stays = [visit for visit in self.visits for _ in range(min(visit.groups, 2))]
         air = np.repeat([1.19e-5 * (visit.pressure_Pa or 1e5) for visit in stays], len(self.comparisons))

@@ -1,0 +1,108 @@
+"""`aerostat fit direct`"""
+
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from aerostat.cli.common import (
+    AsJson,
+    Day,
+    DryRun,
+    Formula,
+    Inventory,
+    OptionalWeights,
+    Overwrite,
+    emit,
+    parse_date,
+    reads_files,
+)
+from aerostat.cli.report import DetailsFiles, FitReports, Reports
+from aerostat.cli.weighing_options import not_negative
+from aerostat.tables import units
+from aerostat.text.direct import direct_text
+
+
+def _option(metavar: str, help_text: str) -> object:
+    return typer.Option(metavar=metavar, help=help_text)
+
+
+@reads_files
+def direct(
+    readings: Annotated[
+        Path, typer.Argument(help="A table of load and reading, or with a row for each cycle.")
+    ],
+    weights: OptionalWeights = None,
+    comparator: Annotated[
+        str | None, _option("NAME", "With --data, its settings and its history are used.")
+    ] = None,
+    sd: Annotated[str | None, _option("MASS", "The pooled standard deviation of one ABBA cycle.")] = None,
+    resolution: Annotated[
+        str | None, _option("MASS", "The readability. Default: the table's last digit.")
+    ] = None,
+    u_sensitivity: Annotated[
+        str | None, _option("FRACTION", "The relative uncertainty of the comparator's sensitivity.")
+    ] = None,
+    u_eccentricity: Annotated[str | None, _option("MASS", "The uncertainty from eccentric loading.")] = None,
+    u_air_density: Annotated[
+        str | None, _option("DENSITY", "The uncertainty of the air density, in kg/m3.")
+    ] = None,
+    cycle: Annotated[
+        Literal["ABBA", "ABA"] | None,
+        typer.Option(case_sensitive=False, help="For a table of differences: its cycles. Default: ABBA."),
+    ] = None,
+    classes: Annotated[Path | None, _option("TOML", "Your own classes, or your changes to OIML's.")] = None,
+    formula: Formula = "cipm-2007",
+    budget: Annotated[bool, typer.Option("--budget", help="Also print every line of each budget.")] = False,
+    data: Inventory = None,
+    day: Day = None,
+    dry_run: DryRun = False,
+    report: Reports = None,
+    details: DetailsFiles = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Compare weights one to one with references, in ABBA, ABA or AB1...BnA cycles (OIML R 111, Annex C)."""
+    from aerostat.daemon.laboratory import Bookkeeper
+    from aerostat.journal.store import JournalReader
+    from aerostat.laboratory.direct import DirectOptions, gather_direct
+    from aerostat.tables.classes import read_classes
+    from aerostat.tables.direct import DirectTable
+    from aerostat.tables.weights import WeightsTable
+
+    reports = FitReports(report, details, overwrite, data)
+    given = {
+        "sd_mg": (units.MASS_MG, sd, "--sd"),
+        "readability_mg": (units.MASS_MG, resolution, "--resolution"),
+        "u_sensitivity": (units.RELATIVE, u_sensitivity, "--u-sensitivity"),
+        "u_eccentricity_mg": (units.MASS_MG, u_eccentricity, "--u-eccentricity"),
+    }
+    options = DirectOptions(
+        comparator=comparator,
+        stated={key: not_negative(unit, text, flag) for key, (unit, text, flag) in given.items() if text},
+        u_air_density_kg_m3=None
+        if u_air_density is None
+        else not_negative(units.DENSITY_KG_M3, u_air_density, "--u-air-density", "kg_m3"),
+        formula=formula,
+        classes=read_classes(classes) if classes else {},
+        day=parse_date(day, "--date"),
+    )
+    table, listed = DirectTable(readings, cycle), WeightsTable(weights) if weights else None
+    with (
+        JournalReader(data) if data else nullcontext() as journal,
+        listed.blamed() if listed else nullcontext(),
+        table.table.blamed(),
+    ):
+        inputs = gather_direct(table, listed, options, journal)
+        document = inputs.evaluate().to_json()
+    document["number"] = (
+        Bookkeeper(data).keep("direct", inputs.title, inputs.date, inputs, document)
+        if data and not dry_run
+        else None
+    )
+    reports.write(
+        "direct", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions
+    )
+    emit(document, as_json, partial(direct_text, budget=budget))

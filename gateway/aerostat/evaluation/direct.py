@@ -1,0 +1,232 @@
+"""Weighings in cycles, one to one or as a subdivision: their inputs and their result."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from aerostat.evaluation.inputs import FileInputs, Ranges
+from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, process_tests
+from aerostat.metrology.air import Formula
+from aerostat.metrology.classes import ClassRules, rules_of, verdict_of
+from aerostat.metrology.conformity import expanded_mg
+from aerostat.metrology.control import ProcessRun
+from aerostat.metrology.direct.fit import CycleSeriesResult, DirectFit, Terms, air_of, fit_direct
+from aerostat.metrology.direct.series import CycleSeries
+from aerostat.metrology.results import WeightResult, change_finding
+from aerostat.metrology.uncertain import BudgetLine
+from aerostat.metrology.weighings import conditions_of
+from aerostat.metrology.weights import Weight, by_id
+from aerostat.model import Json
+from aerostat.settings import Settings
+from aerostat.text.direct import direct_text
+
+_CYCLES_WITHOUT_POOLING = 5
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of a test weight's conventional mass, since its last calibration."""
+
+    id: str
+    since: str | None
+    earlier_mg: float
+    change_mg: float
+    U_mg: float
+    en: float
+
+
+class DirectResult(MassResult):
+    heading = "Masses by direct comparison"
+    method_in_words = (
+        "Each weight was compared with a reference of the same nominal mass, in cycles that cancel the "
+        "comparator's drift, and corrected for air buoyancy (OIML R 111-1, Annex C)."
+    )
+    has_processes = True
+
+    title: str
+    date: str
+    series: list[CycleSeriesResult]
+    terms: list[Terms]
+    budget: dict[str, list[BudgetLine]]
+    """Of each conventional mass."""
+    changes: list[Change]
+    processes: list[ProcessRun]
+    deviations: list[str]
+    """From what the weights' classes ask of a calibration."""
+
+    @staticmethod
+    def text(document: Json) -> str:
+        return direct_text(document)
+
+    @property
+    def doubt(self) -> str | None:
+        return f"DEVIATION: {' '.join(self.deviations)}" if self.deviations else None
+
+    def budget_of(self, name: str) -> dict[str, list[BudgetLine]]:
+        return {"conventional_correction_mg": self.budget.get(name, [])}
+
+    def process_runs(self) -> Iterator[ProcessRun]:
+        """Without a named comparator, there is no chart for a run to go on."""
+        unnamed = {series.name for series in self.series}
+        return (
+            run for run in self.processes if run.process not in unnamed and (run.dof or run.half_width_mg)
+        )
+
+    def tests(self) -> Iterator[Test]:
+        return process_tests(self.processes)
+
+    def plots(self) -> Iterator[Plot]:
+        designs = {
+            series.name: [row.residual_mg for row in series.comparisons]
+            for series in self.series
+            if len(series.comparisons) > 1
+        }
+        if designs:
+            yield ResidualPlot("Comparison", designs)
+
+
+class SubdivisionResult(DirectResult):
+    heading = "Masses by subdivision"
+    method_in_words = (
+        "Each decade is a weighing design, whose restraint is the check standard of the decade above. Each "
+        "comparison was weighed in cycles that cancel the comparator's drift, and corrected for air buoyancy."
+    )
+
+
+class OfOrder(Settings):
+    number: int
+    stage: Literal["as found", "as left"]
+    weights: list[str]
+    """Those that this result is for."""
+    treated: list[str]
+    series: list[int]
+    """The record of each series' plan."""
+
+
+class DirectInputs(FileInputs):
+    result_type: ClassVar[type[DirectResult]] = DirectResult
+
+    title: str
+    date: datetime.date
+    series: list[CycleSeries]
+    prior: Json | None = None
+    formula: Formula = "cipm-2007"
+    classes: dict[str, ClassRules] = {}
+    instrument_ids: list[str] = []
+    flags: list[str] = []
+    notes: list[str] = []
+    estimates: list[str] = []
+    deviations: list[str] = []
+    order: OfOrder | None = None
+
+    @property
+    def instruments(self) -> list[str]:
+        return self.instrument_ids
+
+    @property
+    def calibrates(self) -> list[str]:
+        return self.order.weights if self.order else super().calibrates
+
+    def marks_of(self, name: str) -> Json:
+        if not self.order or name not in self.order.treated:
+            return {}
+        return {"as_found": True} if self.order.stage == "as found" else {"adjusted": True}
+
+    def air_ranges(self) -> Ranges:
+        rows = [cycle.air for series in self.series for each in series.comparisons for cycle in each.cycles]
+        return conditions_of(air_of(rows, self.formula)) if all(rows) else {}
+
+    def fit(self, *, blind: bool = False) -> DirectFit:
+        return fit_direct(self.series, self.weights, prior=self.prior, formula=self.formula, blind=blind)
+
+    def _deviations(self, tests: dict[str, Weight]) -> list[str]:
+        found: dict[str, list[str]] = {}
+        for series in self.series:
+            for name in (each for each in series.ids if each in tests):
+                if not (rules := rules_of(of_class := tests[name].accuracy_class, self.classes)):
+                    continue
+                weighed = [each for each in series.comparisons if name in (*each.test, *each.reference)]
+                count, pattern = sum(len(each.cycles) for each in weighed), weighed[0].pattern
+                unmet = list(rules.unmet(series.ambient))
+                if count < (fewest := rules.fewest_cycles(pattern)):
+                    unmet.append(f"class {of_class} needs {fewest} {pattern} cycles, and there are {count}")
+                if rules.needs_measured_air and not weighed[0].cycles[0].air:
+                    unmet.append(f"class {of_class} needs the air to be measured")
+                for phrase in unmet:
+                    found.setdefault(phrase, []).append(name)
+        return [*self.deviations, *(f"For {', '.join(ids)}, {phrase}." for phrase, ids in found.items())]
+
+    def _change(self, weight: Weight, found: WeightResult) -> Iterator[Change]:
+        earlier_mg, u_earlier_mg = weight.stated_conventional_mg()
+        value_mg, u_mg = found.conventional_correction_mg, found.u_conventional_correction_mg
+        if earlier_mg is not None and value_mg is not None and u_mg:
+            U_mg = math.hypot(expanded_mg(u_mg, found), 2 * (u_earlier_mg or 0.0))
+            since = self.descriptions.get(weight.id, {}).get("date")
+            yield Change(
+                weight.id, since, earlier_mg, value_mg - earlier_mg, U_mg, (value_mg - earlier_mg) / U_mg
+            )
+
+    def _few_cycles(self) -> list[str]:
+        few = [
+            series.name
+            for series in self.series
+            if series.of_cycles.process.within_sd_mg is None
+            and len(series.comparisons[0].cycles) < _CYCLES_WITHOUT_POOLING
+        ]
+        told = (
+            f"Without a pooled standard deviation, Annex C asks for {_CYCLES_WITHOUT_POOLING} cycles. There "
+            f"are fewer of {', '.join(few)}, and the coverage factor allows for that. To give one, use --sd."
+        )
+        return [told] * bool(few)
+
+    def evaluate(self, method_version: int = 1) -> DirectResult:
+        fit, given = self.fit(), by_id(self.weights)
+        tests = {name: given[name] for name in self.calibrates}
+        found = [each for each in fit.weights if each.id in tests]
+        changes = [change for each in found for change in self._change(tests[each.id], each)]
+        failures = [
+            f"OUT OF CONTROL: {test.title}: {test.figures}."
+            for test in process_tests(fit.processes)
+            if not test.passed
+        ]
+        deviations = self._deviations(tests)
+        findings = [change_finding(each.id, each.change_mg, each.en) for each in changes if abs(each.en) > 1]
+        left_out = [*fit.left_out, "magnetism", "sorption", "convection"]
+        return self.result_type(
+            title=self.title,
+            date=str(self.date),
+            weights=fit.weights,
+            oiml=[
+                verdict_of(tests[each.id], each, self.classes)
+                for each in found
+                if tests[each.id].accuracy_class
+            ],
+            series=fit.series,
+            terms=fit.terms,
+            budget=fit.budget,
+            changes=changes,
+            processes=fit.processes,
+            deviations=deviations,
+            posterior=fit.posterior,
+            in_control=not failures,
+            flags=self.flags,
+            findings=findings,
+            assumptions=[*self.estimates, f"Left out: {', '.join(left_out)}."],
+            warnings=[
+                *self.flags,
+                *failures,
+                *deviations,
+                *findings,
+                *fit.warnings,
+                *self._few_cycles(),
+                *self.notes,
+            ],
+        )
+
+
+class SubdivisionInputs(DirectInputs):
+    result_type = SubdivisionResult

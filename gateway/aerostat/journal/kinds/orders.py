@@ -1,0 +1,127 @@
+"""Records of a customer's order. The column `run` holds the order's number."""
+
+from __future__ import annotations
+
+import datetime
+from decimal import Decimal
+from typing import Literal
+
+from aerostat.journal.record import Content
+from aerostat.metrology.direct.series import CycleSeries
+from aerostat.metrology.indication import Indication
+from aerostat.model import Json, Model
+
+Method = Literal["direct", "subdivision"]
+DensitySource = Literal["assumed", "supplied", "measured"]
+Treatment = Literal["cleaned-alcohol", "cleaned-water", "cleaned-dry", "adjusted", "replaced"]
+Event = Literal[Treatment, "left-out", "weigh-again", "ready", "cancelled"]
+
+
+class OrderedWeight(Model):
+    id: str
+    marking: str
+    nominal_g: float
+    material: str
+    density_source: DensitySource
+
+
+class Booking(Content):
+    kind = "order"
+    customer: str
+    address: str
+    set: str
+    serial_number: str
+    description: str
+    accuracy_class: str
+    received: datetime.datetime
+    condition: str
+    """Of the items, as they arrived."""
+    method: Method
+    weights: list[OrderedWeight]
+    user: str | None
+
+    def sentence(self) -> str:
+        return f"Booked the set {self.set} in"
+
+
+class OrderEvent(Content):
+    kind = "order_event"
+    event: Event | Method | Literal["calculated"]
+    weights: list[str] = []
+    reason: str | None = None
+    items: list[int] = []
+    """Of `replaced`: the records of the new weights in the inventory."""
+    results: list[int] = []
+    """Of `calculated`: any result as found, and then the final one."""
+    user: str | None
+
+    def sentence(self) -> str:
+        words = {
+            "cleaned-alcohol": "Cleaned with alcohol",
+            "cleaned-water": "Cleaned with water",
+            "cleaned-dry": "Cleaned dry",
+            "weigh-again": "To be weighed again",
+            "ready": "To be weighed without waiting",
+            "direct": "Planned one to one",
+            "subdivision": "Planned as a subdivision",
+        }.get(self.event, self.event.replace("-", " ").capitalize())
+        return f"{words} ({', '.join(self.weights)})" if self.weights else words
+
+
+class SeriesPlan(Content):
+    """It is written with the series' first reading. Until then, the plan follows the laboratory's state."""
+
+    kind = "order_series"
+    series: CycleSeries
+    """Its comparisons have no cycles."""
+    cycles: int
+    """Of each comparison."""
+    loads_g: list[float]
+    has_references: bool
+    """If not, an earlier series finds its restraint."""
+    climate: str
+    instruments: list[str]
+    """Their ids in the inventory."""
+    estimates: list[str]
+    simulated: bool
+
+    def to_json(self) -> Json:
+        """With its defaults, which a later version may change."""
+        return self.model_dump(mode="json")
+
+
+class OrderReading(Content):
+    kind = "order_reading"
+    series: int
+    """The record of its plan."""
+    turn: int
+    """Within its cycle, from 0. A cycle that was not finished is dropped at the next 0."""
+    load: str
+    digits: str
+    unit: str
+    is_typed: bool
+    air: int
+    doubt: str | None
+    """About the cycle that it ends."""
+    user: str | None
+
+    @property
+    def mg(self) -> Decimal:
+        return Indication(self.digits, self.unit).mg
+
+
+class Decision(Content):
+    """About readings of an order, or with no order about air that was typed."""
+
+    kind = "decision"
+    outcome: Literal["taken back", "kept"]
+    records: list[int]
+    user: str | None
+
+    def sentence(self) -> str:
+        return (
+            "Kept a doubtful cycle" if self.outcome == "kept" else f"Took back {len(self.records)} reading(s)"
+        )
+
+
+ORDER_KINDS: tuple[type[Content], ...] = (Booking, OrderEvent, SeriesPlan, OrderReading, Decision)

@@ -1,0 +1,54 @@
+"""What is expected of a comparator: by the station file, by its history, and by accepted parameters."""
+
+from __future__ import annotations
+
+from aerostat.errors import InputError
+from aerostat.laboratory.processes import Processes
+from aerostat.metrology.comparators import ComparatorSettings
+from aerostat.metrology.control import Process, pooled_sd
+from aerostat.metrology.direct.series import Expected, cycles_process
+from aerostat.model import Json
+
+# How much the station file's figure counts beside the history, and how much both can count together.
+_STATED_DOF, _MAX_DOF = 10.0, 50.0
+# Rounding alone gives a reading this share of the readability as its standard deviation.
+_ROUNDING = 12**-0.5
+
+
+def accepted_process(processes: Processes, name: str) -> Expected:
+    if (accepted := processes.accepted(name)) is None:
+        return Expected(name=name)
+    parameters = dict(accepted.parameters) | {"between_sd_mg": accepted.parameters.between_sd_mg or 0.0}
+    return Expected(name=name, process=Process(**parameters), version=accepted.version)
+
+
+def expected_cycles(
+    processes: Processes, comparator: str, load_g: float, stated: ComparatorSettings | None
+) -> Expected:
+    expected = accepted_process(processes, name := cycles_process(comparator, load_g))
+    if expected.version:
+        return expected
+    history = [(point.observed_sd_mg, float(point.dof)) for point in processes.recent(name)]
+    sd_mg, dof = pooled_sd((stated.sd_mg if stated else None, _STATED_DOF), *history)
+    if not sd_mg or not dof:
+        return expected
+    sd_mg = max(sd_mg, _ROUNDING * stated.readability_mg if stated else 0.0)
+    return Expected(name=name, process=Process(within_sd_mg=sd_mg, within_dof=min(dof, _MAX_DOF)))
+
+
+def facts_of(name: str, stated: ComparatorSettings, load_g: float) -> tuple[Json, list[str]]:
+    """The fields of a `CycleSeries` that the station file gives, and which of them are only estimates."""
+    if reason := stated.refusal(load_g):
+        raise InputError(f"The comparator {name} {reason} Use another comparator.")
+    u_eccentricity_mg = (
+        stated.readability_mg if stated.u_eccentricity_mg is None else stated.u_eccentricity_mg
+    )
+    fields = {
+        "comparator": name,
+        "readability_mg": stated.readability_mg,
+        "scale": stated.scale,
+        "u_sensitivity": stated.u_sensitivity,
+        "u_eccentricity_mg": u_eccentricity_mg,
+    }
+    estimate = f"Estimated: the error from eccentric loading of {name} (u = {1e3 * u_eccentricity_mg:g} µg)."
+    return fields, [estimate] * (stated.u_eccentricity_mg is None)

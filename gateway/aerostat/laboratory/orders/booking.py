@@ -1,0 +1,255 @@
+"""Booking a set in, and recording what is done to its weights."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, time, timedelta
+from typing import Annotated, get_args
+
+from pydantic import StringConstraints
+
+from aerostat.errors import InputError, suggestion
+from aerostat.journal.kinds.comparators import own_classes
+from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Item, ItemEntry
+from aerostat.journal.kinds.orders import Booking, DensitySource, Event, Method, OrderedWeight, OrderEvent
+from aerostat.journal.record import Record
+from aerostat.journal.store import Journal
+from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.orders.order import Order, last_number
+from aerostat.metrology.classes import class_name, rules_of
+from aerostat.metrology.oiml import CLASSES, MATERIALS
+from aerostat.model import Json
+from aerostat.settings import Settings
+from aerostat.tables.sets import Piece, pieces_of
+from aerostat.tables.times import seconds_of
+
+Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000)]
+_NEEDS_REASON = ("left-out", "weigh-again", "ready", "cancelled")
+
+
+class Arrival(Settings):
+    """As a person types it, on the command line or in the console's form."""
+
+    customer: Text
+    serial_number: Text
+    accuracy_class: Text
+    material: Text
+    weights: Text
+    steps: Text = "5-2-2-1"
+    density: Text = ""
+    condition: Text = ""
+    received: Text = ""
+    address: Text = ""
+    description: Text = ""
+    set: Text = ""
+    method: Method = "direct"
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold()) or text
+
+
+def _received(text: str, now: datetime) -> datetime:
+    """In this computer's time zone. A day without a time counts from its end."""
+    if not text:
+        return now
+    if not re.search(r"[0-9][-./ ].*[-./ ][0-9]", text):
+        raise InputError(f"Received: {text!r} has no date. Write it like 2026-03-04 or 2026-03-04 14:30.")
+    moment = datetime.fromtimestamp(seconds_of([text], lambda _: "Received")[0], UTC)
+    if not re.search(r"(?i):[0-9.]+ ?(?:z|[+-][0-9:]+)$", text):
+        moment = moment.replace(tzinfo=None).astimezone()
+    if not now - timedelta(days=3650) < moment <= now + timedelta(minutes=5):
+        raise InputError(
+            f"Received: {text} is in the future, or long ago. Correct it, or this computer's clock."
+        )
+    if ":" not in text:
+        moment = datetime.combine(moment.date(), time.max).astimezone()
+    return min(moment, now).astimezone(UTC)
+
+
+def _set_name(
+    arrival: Arrival, earlier: Sequence[Record[Booking]], inventory: Inventory
+) -> tuple[str, list[str]]:
+    """A set is the same if its customer and its serial number are."""
+    if arrival.set:
+        if "+" in arrival.set or len(arrival.set) > 100:
+            raise InputError("Set: the name must be short, and have no +. Choose another.")
+        return arrival.set, []
+    alike = [
+        each.content
+        for each in earlier
+        if _folded(each.content.serial_number) == _folded(arrival.serial_number)
+    ]
+    if same := [each for each in alike if _folded(each.customer) == _folded(arrival.customer)]:
+        return same[-1].set, []
+    taken, wanted = (
+        {item.set for item in inventory.items.values()},
+        re.sub(r"[\s+/,]+", "_", arrival.serial_number)[:60],
+    )
+    name = next(
+        each
+        for count in range(1, len(taken) + 3)
+        if (each := f"{wanted}-{count}" if count > 1 else wanted) not in taken
+    )
+    others = [f"{each.set} (of {each.customer})" for each in alike[-1:]] or [
+        item.set
+        for item in inventory.items.values()
+        if item.set
+        and (item.set == wanted or _folded(item.serial_number or "") == _folded(arrival.serial_number))
+    ]
+    warning = (
+        "The set {} has the same serial number, but this one is booked as a new set. If they are the same, "
+        "cancel this order, and book it again with --set."
+    )
+    return name, [warning.format(each) for each in others[:1]]
+
+
+def _density(kg_m3: float, U_kg_m3: float) -> Json:
+    return dict.fromkeys(VOLUME_FIELDS) | {"density_kg_m3": kg_m3, "u_density_kg_m3": U_kg_m3 / 2}
+
+
+def _weight(
+    piece: Piece,
+    booked: Json,
+    members: Sequence[Item],
+    before: dict[str, DensitySource],
+    inventory: Inventory,
+) -> tuple[Item, OrderedWeight]:
+    ending = re.compile(rf"(?:.*[^0-9.])?{re.escape(piece.marking)}")
+    fitting = [item for item in members if ending.fullmatch(item.id) and item.nominal_g == piece.nominal_g]
+    known, name = (fitting[0], fitting[0].id) if fitting else (None, f"{booked['set']}/{piece.marking}")
+    if not known and name in inventory.items:
+        raise InputError(
+            f"The inventory already has another item {name!r}. Give this set another name with --set."
+        )
+    source: DensitySource = "supplied" if piece.supplied else "assumed"
+    volume = _density(*(piece.supplied or MATERIALS[piece.material]))
+    if known and known.weight().has_volume:
+        imported = inventory.as_imported.get(name)
+        if known.volume_cm3 and (not imported or imported.volume_cm3 != known.volume_cm3):
+            source, volume = "measured", {}
+        elif not piece.supplied and before.get(name) != "assumed":
+            source, volume = "supplied", {}
+    fields = known.model_dump() if known else {"id": name, "role": "test", "nominal_g": piece.nominal_g}
+    ordered = OrderedWeight(
+        id=name,
+        marking=piece.marking,
+        nominal_g=piece.nominal_g,
+        material=piece.material,
+        density_source=source,
+    )
+    return Item(**fields | booked | volume), ordered
+
+
+def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
+    for title, text in (("Customer", arrival.customer), ("Serial number", arrival.serial_number)):
+        if not text:
+            raise InputError(f"{title}: is empty. Fill it in.")
+    own = own_classes(journal)
+    if not (name := class_name(arrival.accuracy_class, own)) or not (rules := rules_of(name, own)):
+        raise InputError(
+            f"Class: {arrival.accuracy_class!r} is not known. "
+            f"{suggestion('', dict.fromkeys([*CLASSES, *own]))} To add your own, see: aerostat classes load "
+            "--help"
+        )
+    pieces = pieces_of(arrival.weights, arrival.steps, arrival.material, arrival.density)
+    if lacking := [piece.marking for piece in pieces if not rules.tolerance(name, piece.nominal_g)]:
+        raise InputError(
+            f"Class {name} has no tolerance for {', '.join(lacking)}. Check the class and the weights."
+        )
+    received, inventory, bookings = (
+        _received(arrival.received, journal.now()),
+        Inventory(journal),
+        journal.of_kind(Booking),
+    )
+    set_name, warnings = _set_name(arrival, bookings, inventory)
+    before: dict[str, DensitySource] = {}
+    for earlier in (Order(journal, each.run) for each in bookings if each.content.set == set_name):
+        if earlier.state() == "open":
+            raise InputError(
+                f"The set {set_name} is still in order {earlier.number}. Finish or cancel that order first."
+            )
+        before |= {each: earlier.density_source(each) for each in earlier.weights}
+    members = [item for item in inventory.items.values() if item.set == set_name]
+    booked = {"set": set_name, "serial_number": arrival.serial_number, "accuracy_class": name}
+    items, weights = zip(
+        *(_weight(piece, booked, members, before, inventory) for piece in pieces), strict=True
+    )
+    if members and (new := [each.marking for each in weights if each.id not in inventory.items]):
+        warnings.append(
+            f"The set {set_name} had no {', '.join(new)} before, so those weights have no history."
+        )
+    if kept := [
+        each.marking
+        for each, piece in zip(weights, pieces, strict=True)
+        if piece.supplied and each.density_source == "measured"
+    ]:
+        warnings.append(
+            f"The volume of {', '.join(kept)} was measured here, and is used in place of the customer's "
+            "density."
+        )
+    booking = Booking(
+        **arrival.model_dump(
+            include={"customer", "address", "serial_number", "description", "condition", "method"}
+        ),
+        set=set_name,
+        accuracy_class=name,
+        received=received,
+        weights=list(weights),
+        user=user,
+    )
+    for item in items:
+        if item != inventory.items.get(item.id):
+            journal.add(ItemEntry(item=item, user=user))
+    return {"order": journal.append(booking, last_number(journal) + 1).run, "warnings": warnings}
+
+
+def record_event(
+    journal: Journal,
+    number: int | None,
+    event: Event | Method,
+    names: Sequence[str],
+    reason: str,
+    user: str | None,
+) -> Json:
+    order = Order(journal, number).require_open()
+    standards = [name for each in order.current.values() for name in each.series.ids] * (
+        event == "weigh-again"
+    )
+    ids = order.ids(names, standards)
+    if event in _NEEDS_REASON and not reason.strip():
+        raise InputError(f"{event} needs a reason. Give it with --reason.")
+    if not ids and event in ("adjusted", "replaced", "left-out"):
+        raise InputError(f"Name the weights that are {event.replace('-', ' ')}, such as: 200g")
+    if ids and event == "cancelled":
+        raise InputError("Only a whole order can be cancelled. For some of its weights, use left-out.")
+    if event == "left-out" and {weight.id for weight in order.active} <= set(ids):
+        raise InputError("No weight would be left. Cancel the order instead.")
+    if event in get_args(Method):
+        if event == order.method:
+            return {"order": order.number}
+        if order.as_found or any(each.is_finished for each in order.current.values()):
+            raise InputError(
+                f"Order {order.number} already has results by its method. To change it, cancel the order and "
+                "book the set in again."
+            )
+    items = []
+    if event == "replaced":
+        inventory = Inventory(journal)
+        if strange := [order.weights[name] for name in ids if order.weights[name].material not in MATERIALS]:
+            raise InputError(
+                f"No density is known for a new weight of {strange[0].material}. Leave {strange[0].marking} "
+                "out of this order, and book the new weight in with its density."
+            )
+        # What was known of the old weight's volume says nothing of the new one's.
+        for name in ids:
+            volume = _density(*MATERIALS[order.weights[name].material])
+            items.append(
+                journal.add(ItemEntry(item=inventory.item(name).model_copy(update=volume), user=user)).seq
+            )
+    journal.append(
+        OrderEvent(event=event, weights=ids, items=items, reason=reason.strip() or None, user=user),
+        order.number,
+    )
+    return {"order": order.number}

@@ -1,0 +1,226 @@
+"""What the journal holds of one order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Literal, cast, get_args
+
+from aerostat.errors import InputError, suggestion
+from aerostat.journal.kinds.comparators import own_classes
+from aerostat.journal.kinds.orders import (
+    ORDER_KINDS,
+    Booking,
+    Decision,
+    DensitySource,
+    Method,
+    OrderedWeight,
+    OrderEvent,
+    OrderReading,
+    SeriesPlan,
+    Treatment,
+)
+from aerostat.journal.record import C, Record
+from aerostat.journal.store import JournalReader
+from aerostat.laboratory.results import Decisions
+from aerostat.metrology.classes import ClassRules, rules_of
+from aerostat.metrology.direct.cycles import Compared
+
+State = Literal["open", "accepted", "cancelled"]
+Readings = list[Record[OrderReading]]
+TREATMENTS = get_args(Treatment)
+
+
+class Begun:
+    """A series that has had a reading."""
+
+    def __init__(self, record: Record[SeriesPlan], readings: Readings, kept: set[int]) -> None:
+        self.record, self.plan, self.readings = record, record.content, readings
+        self.series = self.plan.series
+        self.cycle_length = len(self.series.comparisons[0].pattern)
+        self.cycles: list[Readings] = []
+        self.open: Readings = []
+        """The readings of a cycle that is not finished."""
+        for reading in readings:
+            self.open = [*self.open[: reading.content.turn], reading]
+            if len(self.open) == self.cycle_length:
+                self.cycles, self.open = [*self.cycles, self.open], []
+        self.doubt = readings[-1].content.doubt if readings and readings[-1].seq not in kept else None
+        """About its last cycle, until a person has decided."""
+        self.is_finished = (
+            len(self.cycles) >= self.plan.cycles * len(self.series.comparisons) and not self.doubt
+        )
+
+    @property
+    def position(self) -> int:
+        """Of the comparison that is being weighed."""
+        return (len(self.cycles) - bool(self.doubt)) // self.plan.cycles
+
+    @property
+    def comparison(self) -> Compared:
+        return self.series.comparisons[self.position]
+
+    def cycles_of(self, position: int) -> list[Readings]:
+        return self.cycles[position * self.plan.cycles :][: self.plan.cycles]
+
+
+def head_of(journal: JournalReader, number: int) -> int:
+    """The order's last record. While that is the same, nothing has happened to the order."""
+    return max((record.seq for kind in ORDER_KINDS if (record := journal.last_of(kind, number))), default=0)
+
+
+def last_number(journal: JournalReader) -> int:
+    return max((record.run or 0 for record in journal.latest(Booking, 1)), default=0)
+
+
+class Order:
+    def __init__(self, journal: JournalReader, number: int | None, before_seq: float = math.inf) -> None:
+        """By default the last."""
+        self.journal, self.number, self._before_seq = journal, number or last_number(journal), before_seq
+        self.head = head_of(journal, self.number)
+        if not (bookings := journal.of_run(self.number, Booking)):
+            raise InputError(
+                f"There is no order {number}. See: aerostat order list"
+                if number
+                else "There is no order yet. Book a set in with: aerostat order new"
+            )
+        self.record, self.booking = bookings[0], bookings[0].content
+        self.events = self._of_kind(OrderEvent)
+        self.weights = {weight.id: weight for weight in self.booking.weights}
+
+    def _of_kind(self, kind: type[C]) -> list[Record[C]]:
+        return [each for each in self.journal.of_run(self.number, kind) if each.seq < self._before_seq]
+
+    @cached_property
+    def rules(self) -> ClassRules:
+        if (rules := rules_of(self.booking.accuracy_class, own_classes(self.journal))) is None:
+            raise InputError(
+                f"The class {self.booking.accuracy_class!r} is no longer among the laboratory's classes. "
+                "Load it again with: aerostat classes load"
+            )
+        return rules
+
+    @property
+    def method(self) -> Method:
+        changes = [each.content.event for each in self.events if each.content.event in get_args(Method)]
+        return cast(Method, changes[-1]) if changes else self.booking.method
+
+    @property
+    def results(self) -> list[int]:
+        """The last that were calculated."""
+        return next((each.content.results for each in reversed(self.events) if each.content.results), [])
+
+    def state(self, decisions: Decisions | None = None) -> State:
+        last = self.events[-1] if self.events else None
+        if last and last.content.event == "cancelled":
+            return "cancelled"
+        if not last or not last.content.results or last.seq != self.head:
+            return "open"
+        decisions, number = decisions or Decisions(self.journal), last.content.results[-1]
+        accepted = {name for each in decisions.acceptances.get(number, ()) for name in each.content.ids}
+        is_whole = accepted >= {weight.id for weight in self.active}
+        return "accepted" if is_whole and number not in decisions.withdrawn else "open"
+
+    def require_open(self) -> Order:
+        if (state := self.state()) == "accepted":
+            raise InputError(
+                f"Order {self.number} is accepted. To change it, first use: aerostat result withdraw "
+                f"{self.results[-1]} --reason TEXT"
+            )
+        if state == "cancelled":
+            raise InputError(f"Order {self.number} is cancelled. Book the set in again.")
+        return self
+
+    def ids(self, names: Iterable[str], others: Iterable[str] = ()) -> list[str]:
+        """From markings or ids. `others` are further ids that may be named."""
+        known = {each: each for each in (*others, *self.weights)}
+        known |= {weight.marking: weight.id for weight in self.weights.values()}
+        found = []
+        for name in names:
+            if (name := name if name in known else name.replace(" ", "")) not in known:
+                markings = [weight.marking for weight in self.weights.values()]
+                raise InputError(f"Order {self.number} has no weight {name!r}. {suggestion(name, markings)}")
+            found.append(known[name])
+        return list(dict.fromkeys(found))
+
+    def events_of(self, name: str, kinds: Iterable[str]) -> list[Record[OrderEvent]]:
+        """An event that names no weight is about all of them."""
+        return [
+            each
+            for each in self.events
+            if each.content.event in kinds and (name in each.content.weights or not each.content.weights)
+        ]
+
+    def is_left_out(self, name: str) -> bool:
+        last = self.events_of(name, ("left-out", "weigh-again", "replaced"))
+        return [each.content.event for each in last if each.content.weights][-1:] == ["left-out"]
+
+    @cached_property
+    def active(self) -> list[OrderedWeight]:
+        return [weight for weight in self.weights.values() if not self.is_left_out(weight.id)]
+
+    def density_source(self, name: str) -> DensitySource:
+        return "assumed" if self.events_of(name, ("replaced",)) else self.weights[name].density_source
+
+    def rests_until(self, name: str, before_seq: float = math.inf) -> tuple[datetime, str, int]:
+        """When a weight has rested enough, what it rests after, and the record of the last such cause."""
+        rules = self.rules
+        waits = [
+            (self.booking.received + timedelta(hours=rules.stabilisation_h), "its arrival", self.record.seq)
+        ]
+        for record in (each for each in self.events_of(name, TREATMENTS) if each.seq < before_seq):
+            hours, cause = {
+                "cleaned-alcohol": (rules.wait_after_alcohol_h, "cleaning"),
+                "cleaned-water": (rules.wait_after_water_h, "cleaning"),
+                "cleaned-dry": (0.0, "cleaning"),
+                "adjusted": (rules.stabilisation_h, "adjustment"),
+                "replaced": (rules.stabilisation_h, "replacement"),
+            }[record.content.event]
+            waits.append((record.date + timedelta(hours=hours), cause, record.seq))
+        return (*max(waits)[:2], waits[-1][2])
+
+    def waits_until(self, name: str, now: datetime) -> tuple[datetime, str] | None:
+        until, cause, seq = self.rests_until(name)
+        is_waived = any(each.seq > seq for each in self.events_of(name, ("ready",)))
+        return None if is_waived or until <= now else (until, cause)
+
+    @cached_property
+    def begun(self) -> list[Begun]:
+        """Also those that no longer count."""
+        decided: dict[str, set[int]] = {"kept": set(), "taken back": set()}
+        for decision in self._of_kind(Decision):
+            decided[decision.content.outcome].update(decision.content.records)
+        readings: dict[int, Readings] = {}
+        for reading in self._of_kind(OrderReading):
+            if reading.seq not in decided["taken back"]:
+                readings.setdefault(reading.content.series, []).append(reading)
+        plans = self._of_kind(SeriesPlan)
+        return [Begun(plan, readings[plan.seq], decided["kept"]) for plan in plans if plan.seq in readings]
+
+    def ended_by(self, begun: Begun) -> str | None:
+        """The first event after which a series no longer tells how its weights are now."""
+        ending = {*TREATMENTS, *get_args(Method), "weigh-again", *["left-out"] * (not begun.is_finished)}
+        later = [
+            each
+            for name in begun.series.ids
+            for each in self.events_of(name, ending)
+            if each.seq > begun.record.seq
+        ]
+        return min(later).content.event if later else None
+
+    @cached_property
+    def current(self) -> dict[str, Begun]:
+        """By name, the series that still count."""
+        return {each.series.name: each for each in self.begun if self.ended_by(each) is None}
+
+    @cached_property
+    def as_found(self) -> dict[str, Begun]:
+        """For each weight that was cleaned, adjusted or replaced, the series that weighed it before that."""
+        found: dict[str, Begun] = {}
+        for each in (each for each in self.begun if each.is_finished and self.ended_by(each) in TREATMENTS):
+            for name in (name for name in each.series.ids if name in self.weights):
+                if (treatments := self.events_of(name, TREATMENTS)) and treatments[0].seq > each.record.seq:
+                    found.setdefault(name, each)
+        return found

@@ -1,0 +1,280 @@
+"""Guided weighing. The next step follows from the journal, so one can stop at any time and go on later."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import islice
+from typing import Literal
+
+from aerostat.errors import InputError, suggestion
+from aerostat.journal.kinds.comparators import Comparators, RoomAir
+from aerostat.journal.kinds.orders import Decision, OrderReading, SeriesPlan
+from aerostat.journal.record import Record
+from aerostat.journal.store import Journal, JournalReader
+from aerostat.laboratory.orders.air import AIR_LASTS, is_odd, recent_air, type_air
+from aerostat.laboratory.orders.inputs import Gathered, air_record, cycle_difference_mg
+from aerostat.laboratory.orders.order import Order, Readings
+from aerostat.laboratory.orders.overview import hindrances, outcome_of, ready_tasks
+from aerostat.laboratory.orders.planning import Planner
+from aerostat.metrology.classes import Ambient
+from aerostat.metrology.direct.cycles import doubt_about
+from aerostat.metrology.indication import Indication
+from aerostat.model import Model
+from aerostat.text.numbers import rounded
+
+# After a longer pause the drift is no longer steady, and the comparator may have been set to zero.
+_MAX_PAUSE = timedelta(minutes=10)
+# Nobody exchanges two loads in less, so the key was pressed twice.
+_MIN_PAUSE = timedelta(seconds=3)
+# Two weights' volumes can differ by this share, and air changes by 1.2 kg/m³ for each 1000 hPa or 293 K.
+_VOLUME_SHARE = 0.05
+
+
+class Prompt(Model):
+    """What the console shows."""
+
+    order: int
+    title: str
+    wants: Literal["reading", "air", "decision", "nothing"]
+    text: str
+    token: str = ""
+    """An answer repeats it, so that a late or doubled one does not count for the next step."""
+    comparator: str | None = None
+    comparators: list[str]
+    is_wired: bool = False
+    unit: str = ""
+    load: list[str] = []
+    progress: str = ""
+    pattern: str = ""
+    cycles: list[list[str]] = []
+    """Of the comparison at hand: each one's readings, and its difference in mg."""
+    air: str = ""
+    news: list[str] = []
+    warnings: list[str] = []
+    last: Literal["air", "reading"] | None = None
+    """What would be taken back."""
+
+
+def _air_text(air: RoomAir) -> str:
+    return f"{air.temperature_C:.2f} °C, {air.pressure_Pa / 100:.1f} hPa, {air.humidity_percent:.0f} %"
+
+
+class Step:
+    """The next thing to do in an order, at one comparator or at any."""
+
+    def __init__(
+        self, journal: JournalReader, number: int | None, comparator: str | None, now: datetime
+    ) -> None:
+        self.order = order = Order(journal, number).require_open()
+        self._journal, self._now, self.station = journal, now, Comparators.of(journal)
+        if comparator and comparator not in self.station.comparators:
+            raise InputError(
+                f"There is no comparator {comparator!r}. {suggestion(comparator, self.station.comparators)}"
+            )
+        here = [each for each in order.current.values() if comparator in (None, each.series.comparator)]
+        here.sort(key=lambda each: each.readings[-1].seq)
+        self._latest = here[-1] if here else None
+        self.begun = next((each for each in reversed(here) if not each.is_finished), None)
+        self.plan: SeriesPlan | None = self.begun.plan if self.begun else None
+        self._news: list[str] = []
+        self._idle = ""
+        if not self.begun:
+            self._choose(comparator)
+        self.open: Readings = self.begun.open if self.begun else []
+        if self.open and abs(now - self.open[-1].date) > _MAX_PAUSE:
+            self._news.append("The last cycle was interrupted, so it begins again.")
+            self.open = []
+        self._airs = list(islice(recent_air(journal, self.plan.climate, now), 2)) if self.plan else []
+        self.prompt = self._prompt()
+
+    def _choose(self, comparator: str | None) -> None:
+        order, planner = self.order, Planner(self.order, self._now)
+        tasks = planner.planned()[0]
+        if self._latest and (inputs := Gathered(order, [task.name for task in tasks]).as_left(self._latest)):
+            self._news = outcome_of(order, self._latest, inputs.evaluate())
+        ready = [task.plan for task in ready_tasks(order, tasks, self._now) if task.plan and not task.begun]
+        self.plan = next((plan for plan in ready if comparator in (None, plan.series.comparator)), None)
+        elsewhere = dict.fromkeys(
+            task.plan.series.comparator or "" for task in ready_tasks(order, tasks, self._now) if task.plan
+        )
+        self._idle = (
+            f"Nothing is ready for {comparator}. There is work on {', '.join(elsewhere)}."
+            if elsewhere
+            else " ".join(hindrances(order, tasks, self._now))
+            or "Every weight is weighed. The order can be accepted."
+        )
+
+    @cached_property
+    def _air(self) -> Record[RoomAir] | None:
+        """A cycle is not interrupted to ask for the air."""
+        if self.open and not self._airs:
+            return air_record(self._journal, self.open[-1].content.air)
+        fresh = self._airs and (self.open or abs(self._now - self._airs[0].date) <= AIR_LASTS)
+        return self._airs[0] if fresh else None
+
+    @cached_property
+    def _unused_air(self) -> Record[RoomAir] | None:
+        """Air that a person has typed, if no reading of any order depends on it."""
+        if not self._airs or (air := self._airs[0]).content.raw:
+            return None
+        decisions = [each.content for each in self._journal.since(Decision, air.seq)]
+        void = {seq for each in decisions if each.outcome == "taken back" for seq in each.records}
+        later = self._journal.since(OrderReading, air.seq)
+        return None if any(each.content.air == air.seq and each.seq not in void for each in later) else air
+
+    def _named(self, load: tuple[str, ...]) -> str:
+        weights = self.order.weights
+        return " + ".join(f"the set's {weights[name].marking}" if name in weights else name for name in load)
+
+    def _air_warnings(self, record: Record[RoomAir]) -> list[str]:
+        air = record.content
+        ambient = Ambient(
+            temperatures_C=[air.temperature_C],
+            humidities_percent=[air.humidity_percent],
+            **air.model_dump(include={"change_1h_K", "change_12h_K", "change_4h_percent"}),
+        )
+        found = [f"For this class, {phrase}." for phrase in self.order.rules.unmet(ambient)]
+        if len(self._airs) > 1 and is_odd(*self._airs):
+            found.append("The air is far from what it was before. If it has a typing error, take it back.")
+        return found
+
+    def _prompt(self) -> Prompt:
+        order, plan, begun, air = self.order, self.plan, self.begun, self._air
+        booking, last = (
+            order.booking,
+            self._unused_air or (self._latest.readings[-1] if self._latest else None),
+        )
+        prompt = Prompt(
+            order=order.number,
+            title=f"Order {order.number}: {booking.customer}, set {booking.set}, {booking.accuracy_class}",
+            wants="nothing",
+            text=self._idle,
+            token=str(last and last.seq),
+            comparators=list(self.station.comparators),
+            news=self._news,
+            last=None if last is None else "air" if last is self._unused_air else "reading",
+        )
+        if plan is None:
+            return prompt
+        name, position = plan.series.comparator or "", begun.position if begun else 0
+        if name not in self.station.comparators:
+            raise InputError(
+                f"{plan.series.name} was begun on {name}, which is no longer in the station file. Put it "
+                "back, or use: aerostat order record ORDER weigh-again WEIGHT --reason TEXT"
+            )
+        compared, done = plan.series.comparisons[position], begun.cycles_of(position) if begun else []
+        turn, is_wired = len(self.open), name in self.station.wired
+        load = compared.test if compared.pattern[turn] == "B" else compared.reference
+        action = "press Enter" if is_wired else "type its reading"
+        wants, text = "reading", f"Put {self._named(load)} on the pan of {name}, and {action}."
+        if compared.pattern[turn - 1] == compared.pattern[turn] and (turn or done):
+            text = f"Lift {self._named(load)}, put it on the pan of {name} again, and {action}."
+        if begun and begun.doubt:
+            wants, text = "decision", f"CHECK: {begun.doubt}"
+        elif not air:
+            failed = "The sensors of the air do not answer. " * (plan.climate in self.station.wired_climates)
+            wants, text = (
+                "air",
+                f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}.",
+            )
+        sd_mg, count = plan.series.of_cycles.process.within_sd_mg, len(plan.series.comparisons)
+        of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " * (count > 1)
+        return prompt.model_copy(
+            update={
+                "wants": wants,
+                "text": text,
+                "token": f"{prompt.token} {wants} {name} {plan.series.name} {turn} {'+'.join(load)}",
+                "comparator": name,
+                "is_wired": is_wired,
+                "unit": self.station.comparators[name].unit,
+                "load": list(load),
+                "pattern": compared.pattern,
+                "progress": f"{of_design}A is {self._named(compared.reference)}, and B is "
+                f"{self._named(compared.test)}. {compared.pattern} cycle {len(done) + (wants != 'decision')} "
+                f"of {plan.cycles}.",
+                "cycles": [
+                    [
+                        *(each.content.digits for each in cycle),
+                        rounded(cycle_difference_mg(cycle), sd_mg, "+"),
+                    ]
+                    for cycle in done
+                ]
+                + [[each.content.digits for each in self.open]] * bool(self.open),
+                "air": _air_text(air.content) if air else "",
+                "warnings": self._air_warnings(air) if air else [],
+            }
+        )
+
+    def _doubt(self, journal: JournalReader, indication: Indication, air: RoomAir) -> str | None:
+        begun = self.begun
+        if not begun or len(self.open) + 1 < begun.cycle_length:
+            return None
+        first_mg, earlier = self.open[0].content.mg, begun.cycles_of(begun.position)
+        readings_mg = [
+            float(mg - first_mg) for mg in (*(each.content.mg for each in self.open), indication.mg)
+        ]
+        airs = [air_record(journal, cycle[0].content.air).content for cycle in earlier]
+        moved = max(
+            (
+                abs(air.pressure_Pa - each.pressure_Pa) / 1e5
+                + abs(air.temperature_C - each.temperature_C) / 293
+                for each in airs
+            ),
+            default=0.0,
+        )
+        load_g = begun.plan.loads_g[begun.position]
+        return doubt_about(
+            readings_mg,
+            list(map(cycle_difference_mg, earlier)),
+            nominal_g=load_g,
+            sd_mg=max(begun.series.of_cycles.process.within_sd_mg or 0.0, begun.series.readability_mg / 2),
+            allowance_mg=1.2 * moved * _VOLUME_SHARE * load_g / 8,
+        )
+
+    def check_not_doubled(self) -> None:
+        if self._latest and abs(self._now - self._latest.readings[-1].date) < _MIN_PAUSE:
+            raise InputError("A reading was taken just now. Exchange the loads, and then press Enter.")
+
+    def record(self, journal: Journal, indication: Indication, *, is_typed: bool, user: str | None) -> None:
+        """It is on the disk before the next step is shown."""
+        air = self._air
+        assert self.plan and air
+        doubt = self._doubt(journal, indication, air.content)
+        series = self.begun.record if self.begun else journal.add(self.plan, self.order.number)
+        reading = OrderReading(
+            series=series.seq,
+            turn=len(self.open),
+            load="+".join(self.prompt.load),
+            digits=indication.digits,
+            unit=indication.unit,
+            is_typed=is_typed,
+            air=air.seq,
+            doubt=doubt,
+            user=user,
+        )
+        journal.append(reading, self.order.number)
+
+    def record_air(self, journal: Journal, text: str, user: str | None) -> None:
+        assert self.plan
+        type_air(journal, self.plan.climate, self.station.climates[self.plan.climate], text, user)
+
+    def keep(self, journal: Journal, user: str | None) -> None:
+        if not self.begun or not self.begun.doubt:
+            raise InputError("No cycle is in doubt.")
+        journal.append(
+            Decision(outcome="kept", records=[self.begun.readings[-1].seq], user=user), self.order.number
+        )
+
+    def take_back(self, journal: Journal, *, cycle: bool, user: str | None) -> None:
+        """The readings stay in the journal, and a new record says that they do not count."""
+        if (air := self._unused_air) and not cycle:
+            journal.append(Decision(outcome="taken back", records=[air.seq], user=user))
+            return
+        if not (latest := self._latest):
+            raise InputError("There is no reading to take back.")
+        readings = (latest.open or latest.cycles[-1]) if cycle else latest.readings[-1:]
+        journal.append(
+            Decision(outcome="taken back", records=[each.seq for each in readings], user=user),
+            self.order.number,
+        )

@@ -1,0 +1,380 @@
+"""Masses from series of cycles. The arithmetic is that of a chain, and the budget that of Annex C.6."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from aerostat.errors import InputError
+from aerostat.metrology.air import Formula
+from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
+from aerostat.metrology.catalogue import factors_of
+from aerostat.metrology.chain.fit import Chain
+from aerostat.metrology.chain.series import Series
+from aerostat.metrology.chain.solution import SeriesSolution
+from aerostat.metrology.control import Process, ProcessRun, f_limit, pooled_sd
+from aerostat.metrology.design.posterior import PRIOR, Posterior, Prior
+from aerostat.metrology.design.scheme import Comparison, design_matrix
+from aerostat.metrology.direct.cycles import VARIANCE_FACTORS, Compared
+from aerostat.metrology.direct.series import CycleSeries, Expected, nominal_g
+from aerostat.metrology.results import WeightResult, weight_results
+from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain
+from aerostat.metrology.weighings import RESOLUTION, SCALES, Weighings
+from aerostat.metrology.weights import (
+    CONVENTIONAL_AIR_KG_M3,
+    CONVENTIONAL_FACTOR,
+    Weight,
+    by_id,
+    conventional_correction,
+)
+
+ECCENTRICITY = "eccentricity"
+# Annex C.6.3.4: air that was not measured is within a tenth of 1.2 kg/m³.
+U_UNMEASURED_AIR_KG_M3 = 0.12 / math.sqrt(3)
+_UNMEASURED = {"air_density_kg_m3": CONVENTIONAL_AIR_KG_M3, "u_air_density_kg_m3": U_UNMEASURED_AIR_KG_M3}
+# For all the F tests of a result together.
+_FALSE_ALARMS = 0.01
+_T_LIMIT = 3.0
+# How much it counts that a design's comparisons should scatter no more than their cycles suggest.
+_DESIGN_DOF = 10.0
+
+
+@dataclass(frozen=True)
+class ComparedResult:
+    test: list[str]
+    reference: list[str]
+    pattern: str
+    cycles_mg: list[float]
+    """The difference in conventional mass that each cycle gives."""
+    sd_mg: float | None
+    air_density_kg_m3: float
+    residual_mg: float
+
+
+@dataclass(frozen=True)
+class CycleSeriesResult:
+    name: str
+    comparator: str | None
+    restraint: str
+    comparisons: list[ComparedResult]
+    cycle_sd_mg: float
+    """Of one ABBA cycle, as the uncertainty uses it."""
+    cycle_dof: float | None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The standard uncertainty of a conventional mass, in the four parts of Annex C.6."""
+
+    id: str
+    u_weighing_mg: float
+    u_reference_mg: float
+    u_buoyancy_mg: float
+    u_balance_mg: float
+
+
+@dataclass(frozen=True)
+class DirectFit:
+    weights: list[WeightResult]
+    """Without the references."""
+    series: list[CycleSeriesResult]
+    terms: list[Terms]
+    budget: dict[str, list[BudgetLine]]
+    processes: list[ProcessRun]
+    posterior: Posterior
+    warnings: list[str]
+    left_out: list[str]
+
+
+def air_of(rows: Sequence[Mapping[str, float]], formula: Formula, **more: Any) -> Weighings:
+    rows = [row or _UNMEASURED for row in rows]
+    columns: dict[str, Any] = {key: [row[key] for row in rows] for key in rows[0]}
+    found = Weighings.of(more.pop("difference_mg", np.zeros(len(rows))), **columns, **more, formula=formula)
+    if found.air_density_kg_m3 is None:
+        raise InputError("The air is not complete. Give air_density, or temperature, pressure and humidity.")
+    return found
+
+
+class _Reduced:
+    """A series with each cycle's buoyancy taken out, so that a change of the air is not taken for scatter."""
+
+    def __init__(self, series: CycleSeries, weights: Mapping[str, Weight], formula: Formula) -> None:
+        self.series, self.pieces = series, [weights[name] for name in series.ids]
+        self.scheme = [Comparison(each.test, each.reference) for each in series.comparisons]
+        self.signs = design_matrix(self.scheme, self.pieces)
+        self.load_g = max(nominal_g(each.test, weights) for each in series.comparisons)
+        excess_cm3 = self.signs @ [piece.approximate_volume_cm3 for piece in self.pieces]
+        self.cycles_mg: list[Array] = []
+        self.squares_mg2, self.dof = 0.0, 0
+        air = air_of([cycle.air for each in series.comparisons for cycle in each.cycles], formula)
+        assert air.air_density_kg_m3 is not None
+        ends = np.cumsum([len(each.cycles) for each in series.comparisons])
+        self.densities = np.split(air.air_density_kg_m3.values, ends[:-1])
+        for each, density, cm3 in zip(series.comparisons, self.densities, excess_cm3, strict=True):
+            apparent_mg = series.scale * np.array([cycle.difference_mg for cycle in each.cycles])
+            found = (apparent_mg + (density - CONVENTIONAL_AIR_KG_M3) * cm3) / CONVENTIONAL_FACTOR
+            self.cycles_mg.append(found)
+            count, shared = len(found), self._overlap(each)
+            # Cycles that share a reading scatter less among themselves, and their mean is less sure.
+            seen = VARIANCE_FACTORS[each.pattern] - shared / (count * max(count - 1, 1))
+            self.squares_mg2 += float(np.sum((found - found.mean()) ** 2)) / seen
+            self.dof += count - 1
+        self.variance_factor = fmean(
+            (VARIANCE_FACTORS[each.pattern] + self._overlap(each) / len(each.cycles)) / len(each.cycles)
+            for each in series.comparisons
+        )
+        """Of a comparison's mean, in the variance of an ABBA cycle."""
+
+    @staticmethod
+    def _overlap(compared: Compared) -> float:
+        """The sum of all covariances between its cycles, in the variance of a reading."""
+        return 0.5 * sum(cycle.shares_reading for cycle in compared.cycles[1:])
+
+    def misfit(self) -> tuple[float | None, int]:
+        """The standard deviation of the comparisons about the design, and its degrees of freedom."""
+        means = np.array([each.mean() for each in self.cycles_mg])
+        solution, _, rank, _ = np.linalg.lstsq(self.signs, means)
+        dof = len(means) - int(rank)
+        return float(np.linalg.norm(means - self.signs @ solution)) / math.sqrt(dof) if dof else None, dof
+
+    def weighings(self, formula: Formula) -> Weighings:
+        series = self.series
+        means_mg = [series.scale * fmean(c.difference_mg for c in each.cycles) for each in series.comparisons]
+        # An error of the air is the same in every cycle, so its uncertainty is averaged, and not reduced.
+        rows = [
+            {key: fmean(cycle.air[key] for cycle in each.cycles) for key in each.cycles[0].air}
+            for each in series.comparisons
+        ]
+        found = air_of(rows, formula, difference_mg=means_mg, u_sensitivity=series.u_sensitivity)
+        own: dict[str, Any] = {}
+        if not series.is_design:
+            own = {RESOLUTION: series.u_resolution_mg, ECCENTRICITY: series.u_eccentricity_mg}
+        if not rows[0]:
+            # The product of two errors, which a first-order budget leaves out.
+            volumes_cm3 = np.abs(self.signs) @ [piece.u_stated_volume_cm3**2 for piece in self.pieces]
+            own["unknown air and volumes"] = U_UNMEASURED_AIR_KG_M3 * np.sqrt(volumes_cm3)
+        return replace(found, difference_mg=found.difference_mg + Uncertain.of(0 * np.array(means_mg), own))
+
+
+def _fingerprint(members: Sequence[_Reduced]) -> str:
+    cycles = [
+        (c.test, [cycle.difference_mg for cycle in c.cycles]) for m in members for c in m.series.comparisons
+    ]
+    return hashlib.sha256(repr(cycles).encode()).hexdigest()[:16]
+
+
+class _Tested:
+    """One process in one result: what was expected, what was seen, and what the uncertainty takes."""
+
+    def __init__(
+        self,
+        expected: Expected,
+        observed_mg: float | None,
+        dof: int,
+        members: Sequence[_Reduced],
+        blind: bool,
+    ) -> None:
+        self.expected, self.members, process = expected, members, expected.process
+        self.observed_mg, self.dof = (None, 0) if blind else (observed_mg, dof)
+        self.sd_mg, self.sd_dof = pooled_sd(
+            (process.within_sd_mg, process.within_dof), (self.observed_mg, self.dof)
+        )
+        self.check: dict[str, Any] = {}
+
+    def run(self, level: float) -> ProcessRun:
+        process, check = self.expected.process, self.check
+        limit_mg = None
+        if process.within_sd_mg and self.dof:
+            limit_mg = process.within_sd_mg * math.sqrt(f_limit(level, self.dof, process.within_dof))
+        is_steady = limit_mg is None or (self.observed_mg or 0.0) <= limit_mg
+        return ProcessRun(
+            process=self.expected.name or self.members[0].series.name,
+            fingerprint=_fingerprint(self.members),
+            parameters_version=self.expected.version,
+            observed_sd_mg=self.observed_mg,
+            dof=self.dof,
+            sd_limit_mg=limit_mg,
+            in_control=is_steady
+            and (not check or abs(check["check_mg"] - check["centre_mg"]) <= check["half_width_mg"]),
+            **check or dict.fromkeys(("centre_mg", "half_width_mg")),
+        )
+
+
+def _of_cycles(reduced: Sequence[_Reduced], blind: bool) -> dict[str, _Tested]:
+    """By series. Only series with the same pooled standard deviation share their scatter (Annex C.6.1)."""
+    groups: dict[object, list[_Reduced]] = {}
+    for each in reduced:
+        expected = each.series.of_cycles
+        key = (expected.name, expected.process) if expected.process.within_sd_mg else each.series.name
+        groups.setdefault(key, []).append(each)
+    found: dict[str, _Tested] = {}
+    for members in groups.values():
+        dof = sum(each.dof for each in members)
+        observed_mg = math.sqrt(sum(each.squares_mg2 for each in members) / dof) if dof else None
+        tested = _Tested(members[0].series.of_cycles, observed_mg, dof, members, blind)
+        if tested.sd_mg is None:
+            raise InputError(
+                f"{members[0].series.name} has only one cycle, which shows no scatter. Give the pooled "
+                "standard deviation of a cycle with --sd, or weigh more cycles."
+            )
+        found |= {each.series.name: tested for each in members}
+    return found
+
+
+def _of_design(reduced: _Reduced, mean_sd_mg: float, blind: bool) -> _Tested:
+    series = reduced.series
+    expected = series.of_design
+    if expected.process.within_sd_mg is None:
+        sd_mg = math.hypot(mean_sd_mg, series.u_resolution_mg, series.u_eccentricity_mg)
+        expected = expected.model_copy(
+            update={"process": Process(within_sd_mg=sd_mg, within_dof=_DESIGN_DOF)}
+        )
+    return _Tested(expected, *reduced.misfit(), [reduced], blind)
+
+
+def _test_check(
+    tested: _Tested, solution: SeriesSolution, chain: Chain, check: Weight, spread: float
+) -> None:
+    """Its chart shows how far it is from its certificate, so that check standards can share a chart.
+
+    `spread` is the standard deviation of a comparison, in that of the process.
+    """
+    if check.basis is None:
+        return
+    row = solution.layout.loads.index((check.id,))
+    found = solution.true_mg[row : row + 1]
+    off = found - check.stated_mass_and_volume()[0]
+    k1, k2 = factors_of(solution.gain[row], solution.layout.signs)
+    centre_mg = tested.expected.process.check_mg
+    # Once its offset is accepted, only what changes from run to run can move it.
+    u_mg = off.u[0] if centre_mg is None else found.u_split(chain.type_a + _of_balance(found))[0][0]
+    check_run = {
+        "check_mg": float(off.values[0]),
+        "centre_mg": centre_mg or 0.0,
+        "half_width_mg": _T_LIMIT * float(u_mg),
+        "k1": k1 * spread,
+        "k2": k2,
+        "restraint_sd_mg": float(found.u_split(chain.type_a[:-2])[0][0]),
+    }
+    tested.check = max(
+        filter(None, [tested.check, check_run]),
+        key=lambda each: abs(each["check_mg"] - each["centre_mg"]) / each["half_width_mg"],
+    )
+
+
+def _of_balance(quantity: Uncertain) -> list[str]:
+    return [name for name in quantity.sources if name.startswith((RESOLUTION, ECCENTRICITY, *SCALES))]
+
+
+def _terms(weights: Sequence[Weight], mass: Uncertain, type_a: Sequence[str]) -> Iterator[Terms]:
+    references = [
+        name for name in mass.sources if name in ("references", PRIOR) or name.startswith("mass of ")
+    ]
+    parts = [type_a, references, _of_balance(mass)]
+    weighing, reference, balance = (mass.u_split(set(names))[0] for names in parts)
+    buoyancy = mass.u_split({name for names in parts for name in names})[1]
+    for weight, row in zip(
+        weights, np.column_stack([weighing, reference, buoyancy, balance]).tolist(), strict=True
+    ):
+        yield Terms(weight.id, *row)
+
+
+def _complete(weights: Sequence[Weight]) -> tuple[list[Weight], list[str]]:
+    """A property that counts only by its differences is of no use unless every weight states it."""
+    left_out = []
+    for name, title in (("expansion_per_K", "thermal expansion"), ("height_mm", "heights")):
+        if any(getattr(weight, name) is None for weight in weights):
+            blank: Any = {name: None, f"u_{name}": None}
+            weights = [
+                replace(each, **blank) if getattr(each, name) is not None else each for each in weights
+            ]
+            left_out.append(f"the weights' {title}")
+    return list(weights), left_out
+
+
+def fit_direct(
+    series: Sequence[CycleSeries],
+    weights: Sequence[Weight],
+    *,
+    prior: Mapping[str, Any] | None = None,
+    formula: Formula = "cipm-2007",
+    blind: bool = False,
+) -> DirectFit:
+    """A `blind` fit ignores the scatter of the readings and tests nothing. It predicts the uncertainties."""
+    used = {name for each in series for name in each.ids}
+    complete, left_out = _complete([weight for weight in weights if weight.id in used])
+    # The uncertainties of several references add linearly (Annex C.6.2.3).
+    chain = Chain(complete, None if prior is None else Prior.read(prior), 1.0)
+    reduced = [_Reduced(each, by_id(complete) | chain.weights, formula) for each in series]
+    of_cycles, results, warnings = _of_cycles(reduced, blind), [], []
+    tests = list(dict.fromkeys(of_cycles.values()))
+    for each in reduced:
+        given, tested = each.series, of_cycles[each.series.name]
+        spread = math.sqrt(each.variance_factor)
+        # Readings that never differ still have the resolution, and must not have infinite weight.
+        cycle_sd_mg, cycle_dof = max(tested.sd_mg or 0.0, 1e-12), tested.sd_dof
+        sd_mg, dof = cycle_sd_mg * spread, cycle_dof
+        if given.is_design:
+            tests.append(tested := _of_design(each, sd_mg, blind))
+            sd_mg, dof, spread = tested.sd_mg or sd_mg, tested.sd_dof, 1.0
+        loads = [given.restraint, *((name,) for name in given.ids if name not in given.restraint)]
+        if not given.is_design:
+            loads = [given.restraint, given.comparisons[0].test]
+        weighings = each.weighings(formula)
+        solution = chain.add(
+            Series(
+                name=given.name,
+                design=[
+                    [(load[0] in row.test) - (load[0] in row.reference) for load in loads]
+                    for row in each.scheme
+                ],
+                loads=["+".join(load) for load in loads],
+                weighings=weighings,
+                restraint="+".join(given.restraint),
+                process=replace(tested.expected.process, within_sd_mg=sd_mg, within_dof=dof),
+            )
+        )
+        if given.check and not blind:
+            _test_check(tested, solution, chain, chain.weights[given.check], spread)
+        warnings += [note for note in buoyancy_warnings(each.pieces, weighings) if "expansion" not in note]
+        rows = zip(
+            given.comparisons, each.cycles_mg, each.densities, solution.residuals_mg.tolist(), strict=True
+        )
+        compared = [
+            ComparedResult(
+                list(row.test),
+                list(row.reference),
+                row.pattern,
+                cycles_mg.tolist(),
+                float(cycles_mg.std(ddof=1)) if len(cycles_mg) > 1 else None,
+                float(density.mean()),
+                residual_mg,
+            )
+            for row, cycles_mg, density, residual_mg in rows
+        ]
+        results.append(
+            CycleSeriesResult(
+                given.name, given.comparator, "+".join(given.restraint), compared, cycle_sd_mg, cycle_dof
+            )
+        )
+
+    singles, true, volume = chain.single_weights()
+    kept = [row for row, weight in enumerate(singles) if weight.role != "reference"]
+    singles, true, volume = [singles[row] for row in kept], true[kept], volume[kept]
+    conventional = conventional_correction(true, volume, np.array([weight.nominal_mg for weight in singles]))
+    return DirectFit(
+        weights=weight_results(singles, true, conventional, volume),
+        series=results,
+        terms=list(_terms(singles, conventional, chain.type_a)),
+        budget={weight.id: conventional.budget(row) for row, weight in enumerate(singles)},
+        processes=[each.run(1 - _FALSE_ALARMS / len(tests)) for each in tests],
+        posterior=chain.posterior(singles, Uncertain.stack([true, volume])),
+        warnings=list(dict.fromkeys(warnings)),
+        left_out=left_out,
+    )

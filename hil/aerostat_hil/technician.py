@@ -1,0 +1,111 @@
+"""A simulated person, who calibrates a customer's set by the requests that the console makes."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+from aerostat.errors import AerostatError
+from aerostat.model import Json
+from aerostat.tables.inventory import entries_of, inventory_table
+from aerostat_hil.rig.room import SET, Room
+from aerostat_hil.rig.truth import random_stream
+
+Handler = Callable[[Json, str | None], Awaitable[Json]]
+
+_USER = "simulator"
+_ATTEMPTS = 3
+
+
+class Technician:
+    def __init__(self, handle: Handler, room: Room, seed: int) -> None:
+        self._handle, self._room, self._rng = handle, room, random_stream(seed, "technician")
+        self.order: int | None = None
+        self.readings = self.cycles_taken_back = 0
+        self.on_step: Callable[[Json], None] = lambda _: None
+
+    async def ask(self, operation: str, **arguments: Any) -> Json:
+        return await self._handle({"op": operation, **arguments}, _USER)
+
+    async def stock(self, folder: Path) -> None:
+        (table := folder / "inventory.csv").write_text(self._room.inventory_table)
+        await self.ask("inventory.import", entries=entries_of(inventory_table(table)))
+
+    async def book(self, **changes: str) -> Json:
+        fields = {
+            "customer": "A simulated customer",
+            "serial_number": SET,
+            "accuracy_class": "E2",
+            "material": "stainless steel",
+            "weights": "1mg..1kg",
+            "condition": "Clean, in their box.",
+        }
+        self.order = (await self.ask("order.new", **fields | changes))["order"]
+        return await self.look()
+
+    async def look(self) -> Json:
+        return await self.ask("look.order", order=self.order)
+
+    async def weigh(self, **arguments: Any) -> Json:
+        return await self.ask("order.weigh", order=self.order, **arguments)
+
+    async def act(self, prompt: Json) -> Json:
+        """Do one step, and return the next."""
+        text, air = "", self._room.air
+        if prompt["wants"] == "decision":
+            self.cycles_taken_back += 1
+            return await self.weigh(action="take back cycle", token=prompt["token"])
+        if prompt["wants"] == "air":
+            text = f"{air.air_K - 273.15:.1f} {air.pressure_Pa / 100:.1f} {air.humidity_percent:.0f}"
+        else:
+            # A person does not keep an even pace, so a drift does not cancel exactly.
+            await asyncio.sleep(self._rng.uniform(12, 25))
+            (comparator := self._room.comparators[prompt["comparator"]]).put(prompt["load"])
+            self.readings += 1
+            if not prompt["is_wired"]:
+                await asyncio.sleep(self._rng.uniform(15, 20))
+                text = comparator.display() or ""
+        return await self.weigh(action="enter", token=prompt["token"], text=text)
+
+    async def weigh_all(self) -> Json:
+        """Wait for whatever must rest. Returns the order, once nothing is left to weigh."""
+        while True:
+            prompt = await self.weigh()
+            while prompt["wants"] != "nothing":
+                self.on_step(prompt)
+                prompt = await self.act(prompt)
+            order = await self.look()
+            if not any(each["state"] == "resting" for each in order["weights"]):
+                return order
+            await asyncio.sleep(8.1 * 3600)
+
+    async def _weigh_until_in_control(self) -> Json:
+        for _ in range(_ATTEMPTS):
+            if not (order := await self.weigh_all())["failed"]:
+                break
+            again = {
+                "event": "weigh-again",
+                "weights": order["failed"],
+                "reason": "A test of the process failed.",
+            }
+            await self.ask("order.record", order=self.order, **again)
+        return await self.weigh_all()
+
+    async def calibrate(self) -> Json:
+        """From the booked set to accepted values. What does not conform is adjusted, and weighed again."""
+        order = await self._weigh_until_in_control()
+        if order["blocks"]:
+            raise AerostatError(" ".join(order["blocks"]))
+        results = {each["id"]: each["result"] for each in order["weights"]}
+        if failing := [
+            name for name, each in results.items() if abs(each["conventional_correction_mg"]) > each["mpe_mg"]
+        ]:
+            for name in failing:
+                self._room.adjust(name)
+            await self.ask("order.record", order=self.order, event="adjusted", weights=failing)
+            order = await self._weigh_until_in_control()
+        reason = "A test still failed after weighing again." if order["objections"] else None
+        await self.ask("order.accept", order=self.order, reason=reason)
+        return await self.look()

@@ -1,0 +1,107 @@
+"""Booking a set in, and recording what was done to it."""
+
+from __future__ import annotations
+
+from textual.app import ComposeResult
+from textual.widgets import Input, Select
+
+from aerostat_tui.base import BaseConsole
+from aerostat_tui.dialogs import Dialog, field, line_input
+from aerostat_tui.text import Document
+from aerostat_tui.tick_list import TickList
+
+_TEXTS = {
+    "customer": ("Customer", ""),
+    "serial_number": ("Serial number", ""),
+    "accuracy_class": ("Class", "such as E2"),
+    "weights": ("Weights", "such as 1mg..1kg, or 5kg, 2x2kg"),
+    "material": ("Material", "such as stainless steel, aluminium 1mg..5mg"),
+    "condition": ("Condition", "of the items as they arrived"),
+    "density": ("Density", "only the customer's, such as 7960+-30"),
+    "received": ("Received", "empty for now"),
+    "address": ("Address", "optional"),
+    "description": ("Description", "optional"),
+    "set": ("Name of the set", "empty for its serial number"),
+}
+_METHODS = [("one to one", "direct"), ("subdivision from the kilogram", "subdivision")]
+_EVENTS = [
+    ("Adjusted", "adjusted"),
+    ("Cleaned with alcohol", "cleaned-alcohol"),
+    ("Cleaned with water", "cleaned-water"),
+    ("Cleaned dry", "cleaned-dry"),
+    ("Replaced by a new weight", "replaced"),
+    ("Leave out of the order", "left-out"),
+    ("Weigh again", "weigh-again"),
+    ("Weigh without waiting", "ready"),
+    ("Plan the order one to one", "direct"),
+    ("Plan the order as a subdivision", "subdivision"),
+    ("Cancel the order", "cancelled"),
+]
+
+
+def _choice(options: list[tuple[str, str]], id: str) -> Select[str]:
+    return Select(options, allow_blank=False, compact=True, id=id)
+
+
+class _Form(Dialog):
+    def on_input_submitted(self, event: Input.Submitted) -> None:
+        event.prevent_default()
+        self.focus_next()
+
+    def on_mount(self) -> None:
+        self.query(".field").first().children[1].focus()
+
+
+class OrderForm(_Form):
+    def __init__(self, console: BaseConsole) -> None:
+        super().__init__("Book a set in", "Book it in")
+        self._station = console
+        self._choices = {
+            "steps": _choice([(each, each) for each in ("5-2-2-1", "5-2-1-1", "5-3-2-1")], "steps"),
+            "method": _choice(_METHODS, "method"),
+        }
+
+    def contents(self) -> ComposeResult:
+        yield from (field(label, line_input(hint=hint, id=name)) for name, (label, hint) in _TEXTS.items())
+        yield field("Each decade has", self._choices["steps"])
+        yield field("Method", self._choices["method"])
+
+    async def act(self) -> bool:
+        texts = {name: self.query_one(f"#{name}", Input).value for name in _TEXTS}
+        done = await self._station.command(
+            "order.new", **texts, **{key: each.value for key, each in self._choices.items()}
+        )
+        told = " ".join([f"Order {done['order']} is booked in.", *done["warnings"]])
+        self._station.tell(told, stays=bool(done["warnings"]))
+        return True
+
+
+class EventForm(_Form):
+    def __init__(self, console: BaseConsole, order: Document) -> None:
+        super().__init__(f"Record a change to order {order['order']}", "Record it")
+        self._station, self._order = console, order
+        self._event, self._weights, self._reason = (
+            _choice(_EVENTS, "event"),
+            TickList("weights"),
+            line_input(id="reason"),
+        )
+
+    def contents(self) -> ComposeResult:
+        yield field("What", self._event)
+        yield field("Weights (Space)", self._weights)
+        yield field("Reason", self._reason)
+
+    def on_mount(self) -> None:
+        verdicts = {
+            each["id"]: (each["result"] or {}).get("verdict", each["state"])
+            for each in self._order["weights"]
+        }
+        # What does not conform is the most likely to be meant.
+        weights = sorted(self._order["weights"], key=lambda each: verdicts[each["id"]] != "does not conform")
+        self._weights.offer({each["id"]: f"{each['marking']:8}{verdicts[each['id']]}" for each in weights})
+
+    async def act(self) -> bool:
+        fields = {"event": self._event.value, "weights": self._weights.ticked, "reason": self._reason.value}
+        await self._station.command("order.record", order=self._order["order"], **fields)
+        self._station.tell("It is recorded.")
+        return True
