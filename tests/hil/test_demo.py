@@ -135,3 +135,25 @@ def test_the_demo_on_the_node_finds_the_truth(tmp_path):
     assert demo["result"]["u_volume_difference_cm3"] < 0.006
     assert demo["hub_records"] == demo["records"]
     assert aerostat("verify", "--data", tmp_path).status == 0
+
+
+@pytest.mark.parametrize("procedure", ["order", "subdivision"])
+def test_a_set_goes_from_the_door_to_accepted_values(tmp_path, procedure):
+    demo = aerostat("demo", "--procedure", procedure, "--data", tmp_path, "--json").json
+    order, key = demo["order"], "conventional_correction_mg"
+    assert (
+        order["state"] == "accepted" and len({each["comparator"] for each in demo["result"]["series"]}) == 3
+    )
+    assert [each["result"]["verdict"] for each in order["weights"]] == ["conforms"] * 25
+    assert [
+        (each["marking"], each["as_found"]["verdict"]) for each in order["weights"] if each["as_found"]
+    ] == [("20g*", "does not conform")]
+    actual = {each["id"]: each[key] for each in demo["truth"]["weights"]}
+    assert all(
+        abs(each[key] - actual[each["id"]]) < 3.5 * each[f"u_{key}"] for each in demo["result"]["weights"]
+    )
+    assert demo["hub_records"] == aerostat("verify", "--data", tmp_path, "--json").json["records"]
+    for text in (demo_text(demo), aerostat("order", "show", "--data", tmp_path).out):
+        assert max(len(line) for line in text.splitlines() if str(tmp_path) not in line) < 80
+    for name in ("report.html", "dcc.xml"):
+        assert aerostat("report", "last", "--output", tmp_path / name, "--data", tmp_path).status == 0

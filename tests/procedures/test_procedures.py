@@ -337,3 +337,26 @@ def test_each_comparison_is_weighed_in_one_loading_and_no_loading_comes_twice(la
     assert all(task.pair.stands_on(task.places) and max(task.places.values()) <= 4 for task in tasks)
     changes = sum(before.places != after.places for before, after in pairwise(tasks))
     assert changes == len(plan.loadings) - 1
+
+
+@pytest.mark.parametrize("rig", ["kilograms"], indirect=True)
+async def test_a_design_run_is_tested_against_the_history_of_its_comparator(lab):
+    async def run():
+        await lab.start(**design(lab, centrings=1))
+        return (await lab.until_idle())["result"]
+
+    async with lab.daemon():
+        first = await run()
+        lab.rig.comparator.vibration_mg = 0.005
+        second = await run()
+        listed = (await lab.ask("look.processes"))["processes"]
+    assert first["in_control"] and not second["in_control"]
+    assert any(
+        each.startswith("OUT OF CONTROL: Scatter of SIM0001006 at 1000 g, readings")
+        for each in second["warnings"]
+    )
+    assert [(each["process"], each["runs"]) for each in listed] == [
+        ("SIM0001006 at 1000 g, readings", 2),
+        ("SIM0001006 at 1000 g, design with C1", 2),
+    ]
+    assert first["processes"][1]["check_mg"] is not None and lab.faults() == []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from aerostat.clock import Clock
 from aerostat.daemon.client import NoDaemonError, request
 from aerostat.daemon.sockets import name_of_user
+from aerostat.errors import AerostatError
 from aerostat.evaluation.inputs import FileInputs
 from aerostat.journal.kinds.comparators import Comparators, own_classes
 from aerostat.journal.store import FILE_NAME, Journal, JournalReader
@@ -173,6 +175,9 @@ class Bookkeeper(Laboratory):
             return list_orders(journal)
 
     def order(self, number: int | None) -> Json:
+        """The daemon answers faster, since it has read the history already."""
+        with suppress(AerostatError):
+            return request(self._folder, "look.order", order=number)
         with self._read() as journal, journal.snapshot():
             # A simulated station's time is ahead of ours.
             head, is_simulated = journal.head(), Comparators.of(journal).simulated

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from aerostat.evaluation.inputs import FileInputs, Ranges
-from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, some_of
+from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, process_tests, some_of
 from aerostat.metrology.air import Formula
+from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.design.diagnosis import Suspect
 from aerostat.metrology.design.fit import DesignFit, DesignMethod, fit_design
 from aerostat.metrology.design.limits import SweepStep
@@ -53,6 +54,7 @@ class DesignResult(MassResult):
 
     # Version 1 took all rows as independent and alike, and was weighted by their relative errors.
     method_version = 2
+    has_processes = True
 
     method: DesignMethod
     basis: Basis
@@ -71,6 +73,8 @@ class DesignResult(MassResult):
     budget: dict[str, dict[str, list[BudgetLine]]]
     sweeps: list[_Sweep] = []
     monte_carlo: MonteCarlo | None = None
+    processes: list[ProcessRun] = []
+    """Only a station's run knows its comparator."""
 
     @staticmethod
     def text(document: Json) -> str:
@@ -83,7 +87,11 @@ class DesignResult(MassResult):
     def budget_of(self, name: str) -> dict[str, list[BudgetLine]]:
         return self.budget.get(name, {})
 
+    def process_runs(self) -> Iterator[ProcessRun]:
+        return iter(self.processes)
+
     def tests(self) -> Iterator[Test]:
+        yield from process_tests(self.processes)
         for check in self.checks:
             if check.en is not None and check.role != "test":
                 yield Test(f"Check weight {check.id}", f"En = {check.en:+.2f}", abs(check.en) <= 1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from aerostat.evaluation.inputs import FileInputs, Ranges
-from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, process_tests
+from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, failures, process_tests
 from aerostat.metrology.air import Formula
 from aerostat.metrology.classes import ClassRules, rules_of, verdict_of
 from aerostat.metrology.conformity import expanded_mg
@@ -188,11 +188,7 @@ class DirectInputs(FileInputs):
         tests = {name: given[name] for name in self.calibrates}
         found = [each for each in fit.weights if each.id in tests]
         changes = [change for each in found for change in self._change(tests[each.id], each)]
-        failures = [
-            f"OUT OF CONTROL: {test.title}: {test.figures}."
-            for test in process_tests(fit.processes)
-            if not test.passed
-        ]
+        failed = failures(fit.processes)
         deviations = self._deviations(tests)
         findings = [change_finding(each.id, each.change_mg, each.en) for each in changes if abs(each.en) > 1]
         left_out = [*fit.left_out, "magnetism", "sorption", "convection"]
@@ -212,13 +208,13 @@ class DirectInputs(FileInputs):
             processes=fit.processes,
             deviations=deviations,
             posterior=fit.posterior,
-            in_control=not failures,
+            in_control=not failed,
             flags=self.flags,
             findings=findings,
             assumptions=[*self.estimates, f"Left out: {', '.join(left_out)}."],
             warnings=[
                 *self.flags,
-                *failures,
+                *failed,
                 *deviations,
                 *findings,
                 *fit.warnings,

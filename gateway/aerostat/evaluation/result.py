@@ -64,6 +64,12 @@ def process_tests(runs: Iterable[ProcessRun]) -> Iterator[Test]:
             yield Test(f"Check standard of {run.process}", figures, abs(off_mg) <= run.half_width_mg)
 
 
+def failures(runs: Iterable[ProcessRun]) -> list[str]:
+    return [
+        f"OUT OF CONTROL: {test.title}: {test.figures}." for test in process_tests(runs) if not test.passed
+    ]
+
+
 def with_u(owner: str, item: object, *keys: str) -> Iterator[Figure]:
     for key in keys:
         if (value := getattr(item, key)) is not None:

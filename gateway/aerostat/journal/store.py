@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -18,6 +18,7 @@ from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Content,
 from aerostat.journal.schema import migrations
 
 Written = TypeVar("Written", bound=Content)
+Summary = TypeVar("Summary")
 
 FILE_NAME = "journal.db"
 _ABOUT_RESULTS = {
@@ -54,6 +55,7 @@ class JournalReader:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        self._summaries: dict[object, dict[int, Any]] = {}
         with ExitStack() as cleanup:
             self._connection = self._connect(cleanup)
             self._cleanup = cleanup.pop_all()
@@ -117,6 +119,21 @@ class JournalReader:
     def of_kind(self, kind: type[C], *, after_seq: int = 0) -> list[Record[C]]:
         # The + keeps SQLite on the index of kinds, off a scan of everything after that number.
         return list(self._select("kind = ? AND +seq > ? ORDER BY +seq", kind.kind, after_seq))
+
+    def summaries(
+        self,
+        kinds: Sequence[type[C]],
+        summarise: Callable[[Record[C], JournalReader], Summary],
+        skipped: Container[int] = (),
+    ) -> dict[int, Summary]:
+        """By record, in their order. Records never change, so a reader that lasts reads each only once."""
+        known = self._summaries.setdefault(summarise, {})
+        query = f"SELECT seq FROM records WHERE kind IN ({', '.join('?' * len(kinds))}) ORDER BY +seq"
+        wanted = [seq for (seq,) in self._rows(query, *(each.kind for each in kinds)) if seq not in skipped]
+        for seq in wanted:
+            if seq not in known:
+                known[seq] = summarise(self.between(seq, seq)[0], self)
+        return {seq: known[seq] for seq in wanted}
 
     def of_run(self, run: int | None, kind: type[C]) -> list[Record[C]]:
         return list(self._select("kind = ? AND run IS ? ORDER BY seq", kind.kind, run))

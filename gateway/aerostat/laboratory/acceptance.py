@@ -8,6 +8,7 @@ from datetime import date
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.inputs import OfWeights
+from aerostat.evaluation.result import failures
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import (
     VOLUME_FIELDS,
@@ -71,10 +72,8 @@ class _Values:
 
 def _objections(stored: StoredResult) -> list[str]:
     """Why a result may be accepted only with a reason."""
-    failed = "".join(
-        f" {test.title}: {test.figures}." for test in stored.result.tests() if test.passed is False
-    )
-    found = [] if stored.content.in_control else [f"It is out of control.{failed}"]
+    failed = [each.removeprefix("OUT OF CONTROL: ") for each in failures(stored.result.process_runs())]
+    found = ["It is out of control.", *failed] if failed or not stored.content.in_control else []
     found += [f"It is in doubt. {doubt}"] if (doubt := stored.result.doubt) else []
     return found + [flag for flag in stored.content.flags if flag.startswith("OVERDUE:")]
 

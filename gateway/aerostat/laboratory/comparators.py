@@ -5,8 +5,8 @@ from __future__ import annotations
 from aerostat.errors import InputError
 from aerostat.laboratory.processes import Processes
 from aerostat.metrology.comparators import ComparatorSettings
-from aerostat.metrology.control import Process, pooled_sd
-from aerostat.metrology.direct.series import Expected, cycles_process
+from aerostat.metrology.control import Expected, Process, pooled_sd
+from aerostat.metrology.direct.series import cycles_process
 from aerostat.model import Json
 
 # How much the station file's figure counts beside the history, and how much both can count together.
@@ -22,11 +22,9 @@ def accepted_process(processes: Processes, name: str) -> Expected:
     return Expected(name=name, process=Process(**parameters), version=accepted.version)
 
 
-def expected_cycles(
-    processes: Processes, comparator: str, load_g: float, stated: ComparatorSettings | None
-) -> Expected:
-    expected = accepted_process(processes, name := cycles_process(comparator, load_g))
-    if expected.version:
+def expected_scatter(processes: Processes, name: str, stated: ComparatorSettings | None = None) -> Expected:
+    """Accepted parameters; or else the recent runs, pooled with the station file's figure."""
+    if (expected := accepted_process(processes, name)).version:
         return expected
     history = [(point.observed_sd_mg, float(point.dof)) for point in processes.recent(name)]
     sd_mg, dof = pooled_sd((stated.sd_mg if stated else None, _STATED_DOF), *history)
@@ -34,6 +32,12 @@ def expected_cycles(
         return expected
     sd_mg = max(sd_mg, _ROUNDING * stated.readability_mg if stated else 0.0)
     return Expected(name=name, process=Process(within_sd_mg=sd_mg, within_dof=min(dof, _MAX_DOF)))
+
+
+def expected_cycles(
+    processes: Processes, comparator: str, load_g: float, stated: ComparatorSettings | None
+) -> Expected:
+    return expected_scatter(processes, cycles_process(comparator, load_g), stated)
 
 
 def facts_of(name: str, stated: ComparatorSettings, load_g: float) -> tuple[Json, list[str]]:

@@ -19,11 +19,11 @@ from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.selection import select_weights
 from aerostat.metrology.air import Formula
 from aerostat.metrology.classes import Ambient, ClassRules, class_name, rules_of
-from aerostat.metrology.control import Process
+from aerostat.metrology.control import Expected, Process
 from aerostat.metrology.design.scheme import Comparison, design_matrix
 from aerostat.metrology.direct.cycles import Compared
 from aerostat.metrology.direct.fit import air_of
-from aerostat.metrology.direct.series import CycleSeries, Expected, cycles_process, nominal_g
+from aerostat.metrology.direct.series import CycleSeries, cycles_process, nominal_g
 from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, CONVENTIONAL_DENSITY_KG_M3, Weight, by_id
 from aerostat.tables.direct import DirectTable, Weighed
 from aerostat.tables.settings_file import validated
@@ -132,10 +132,9 @@ class _Gathering:
         elif name and self._processes:
             expected = expected_cycles(self._processes, name, load_g, self.station.comparators.get(name))
         reference = weights[compared.reference[0]]
-        if self._table.has_differences and (self._table.has_air or reference.basis == "true"):
+        if self._table.has_differences and (self._table.air or reference.basis == "true"):
             fields["scale"] = 1.0
         cycles = [each.model_copy(update={"air": self._air(each.air, reference)}) for each in compared.cycles]
-        air_of([cycle.air for cycle in cycles], options.formula)
         layout = {
             "name": test,
             "restraint": compared.reference,
@@ -152,19 +151,27 @@ def gather_direct(
 ) -> DirectInputs:
     if listed is None and journal is None:
         raise InputError("The weights are not known. Give --weights, or --data for the inventory.")
+    if table.air:
+        # Row by row, before any mean could hide a wrong value.
+        air_of(
+            [dict(zip(table.air, row, strict=True)) for row in zip(*table.air.values(), strict=True)],
+            options.formula,
+        )
     inventory = Inventory(journal, options.day) if journal else None
     gathering, notes = _Gathering(table, options, journal), list[str]()
     stock = select_weights(table.ids, listed.weights if listed else (), inventory, reference_correlation=1.0)
     used = [weight for weight in stock.weights if weight.id in table.ids]
     classes = classes_of(used, {**(own_classes(journal) if journal else {}), **options.classes})
-    weights = by_id(stock.weights) | by_id([_completed(each, table.has_air, classes, notes) for each in used])
+    weights = by_id(stock.weights) | by_id(
+        [_completed(each, bool(table.air), classes, notes) for each in used]
+    )
     series = []
     for weighed in table.weighed(weights):
         try:
             series.append(gathering.series(weighed, weights))
         except InputError as error:
             raise InputError(str(error), row=weighed.row, weight=error.weight) from None
-    if not table.has_air and not table.has_differences:
+    if not table.air and not table.has_differences:
         notes.append("No air is given, so it is taken to be within 10 % of 1.2 kg/m³.")
     if idle := [each.id for each in stock.weights if each.role == "test" and each.id not in table.ids]:
         notes.append(f"There are no readings of {', '.join(idle)}.")

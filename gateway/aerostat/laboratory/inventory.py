@@ -15,10 +15,20 @@ from aerostat.evaluation.surveillance import SurveillanceResult
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.inventory import Acceptance, Calibration, CalibrationEntry, Item, ItemEntry
 from aerostat.journal.kinds.results import Calculation, withdrawn
+from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Prior
 from aerostat.metrology.drift import Drift, estimate_drift
 from aerostat.metrology.weights import Weight
+
+
+def _surveillance(
+    record: Record[Calculation], journal: JournalReader
+) -> tuple[date, SurveillanceResult] | None:
+    stored = StoredResult(journal, record)
+    return (
+        (stored.date, cast(SurveillanceResult, stored.result)) if stored.type is SurveillanceResult else None
+    )
 
 
 class Inventory:
@@ -168,16 +178,13 @@ class Inventory:
     def _suspicions(self) -> dict[str, int]:
         """For each weight, the surveillance that last tested it, if that found it changed."""
         found: dict[str, int] = {}
-        for record in self.journal.of_kind(Calculation):
-            if record.seq in self._void:
-                continue
-            stored = StoredResult(self.journal, record)
-            if stored.type is SurveillanceResult and stored.date <= self.on:
-                result = cast(SurveillanceResult, stored.result)
+        for seq, surveillance in self.journal.summaries([Calculation], _surveillance, self._void).items():
+            if surveillance and surveillance[0] <= self.on:
+                result = surveillance[1]
                 for row in result.comparisons if result.passed else ():
                     for name in (*row.test, *row.reference):
                         found.pop(name, None)
-                found |= {each.id: record.seq for each in result.changed}
+                found |= {each.id: seq for each in result.changed}
         return {name: seq for name, seq in found.items() if seq > self._valid.get(name, [0])[-1]}
 
     def flags(self, names: Collection[str], roles: Collection[str] = ()) -> list[str]:

@@ -12,7 +12,7 @@ from aerostat.evaluation.chain import DatedVersion
 from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import Acceptance, Parameters, ProcessVersion
-from aerostat.journal.kinds.results import result_records, withdrawn
+from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.metrology.control import ProcessRun, has_shifted, pool_history
@@ -34,6 +34,15 @@ class Point(ProcessRun):
         return {"result": self.result, **shown, "date": str(self.date)}
 
 
+def _result_of(record: Record[Acceptance], _journal: JournalReader) -> int:
+    return record.content.result
+
+
+def _process_runs(record: Record[ResultRecord], journal: JournalReader) -> tuple[date, list[ProcessRun]]:
+    stored = StoredResult(journal, record)
+    return stored.date, list(stored.result.process_runs()) if stored.type.has_processes else []
+
+
 class Processes:
     def __init__(self, journal: JournalReader, before_seq: float = math.inf) -> None:
         """With a record's number, the runs are those that counted when it was written."""
@@ -46,18 +55,17 @@ class Processes:
     @cached_property
     def histories(self) -> dict[str, list[Point]]:
         journal, void = self._journal, withdrawn(self._journal, self._before_seq)
+        # A later result does not count, and may since have been withdrawn as damaged.
+        void |= {seq: "" for seq in withdrawn(journal) if seq > self._before_seq}
         accepted = {
-            each.content.result for each in journal.of_kind(Acceptance) if each.seq < self._before_seq
+            number
+            for seq, number in journal.summaries([Acceptance], _result_of).items()
+            if seq < self._before_seq
         }
         runs: dict[str, dict[str, Point]] = {}
-        for record in result_records(journal):
-            stored = StoredResult(journal, record)
-            if record.seq in void or record.seq > self._before_seq or not stored.type.has_processes:
-                continue
-            for run in stored.result.process_runs():
-                point = Point(
-                    **vars(run), result=record.seq, date=stored.date, accepted=record.seq in accepted
-                )
+        for seq, (day, found) in journal.summaries([RunResult, Calculation], _process_runs, void).items():
+            for run in found if seq <= self._before_seq else ():
+                point = Point(**vars(run), result=seq, date=day, accepted=seq in accepted)
                 # The same readings, calculated again, are still one run.
                 runs.setdefault(run.process, {})[run.fingerprint] = point
         return {

@@ -6,13 +6,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, variance
+from typing import NamedTuple
 
 from scipy.special import chdtri, fdtri
 
 from aerostat.errors import InputError
+from aerostat.settings import Settings
 
 # So many in a row on one side of the centre line happen by chance once in 128 times.
 _RUN_LENGTH = 8
+FALSE_ALARMS = 0.01
+"""For all the F tests of one result together."""
 
 
 def f_limit(level: float, dof: int, accepted_dof: float | None) -> float:
@@ -67,6 +71,56 @@ class ProcessRun(Observation):
     sd_limit_mg: float | None
     centre_mg: float | None
     half_width_mg: float | None
+
+
+class Expected(Settings):
+    """A process, as it was known before these weighings."""
+
+    name: str | None = None
+    """Of its control chart."""
+    process: Process = Process()
+    version: int | None = None
+    """Of the parameters, if a person has accepted them."""
+
+
+class CheckRun(NamedTuple):
+    """A check standard's distance from its certificate, so that check standards can share a chart."""
+
+    check_mg: float
+    centre_mg: float
+    half_width_mg: float
+    k1: float
+    k2: float
+    restraint_sd_mg: float = 0.0
+
+    @property
+    def share_of_limit(self) -> float:
+        return abs(self.check_mg - self.centre_mg) / self.half_width_mg
+
+
+def tested_run(
+    name: str,
+    fingerprint: str,
+    expected: Expected,
+    sd_mg: float | None,
+    dof: int,
+    level: float,
+    check: CheckRun | None,
+) -> ProcessRun:
+    """With an F test of its scatter, if that is expected to be something."""
+    process, limit_mg = expected.process, None
+    if process.within_sd_mg and dof:
+        limit_mg = process.within_sd_mg * math.sqrt(f_limit(level, dof, process.within_dof))
+    return ProcessRun(
+        process=name,
+        fingerprint=fingerprint,
+        parameters_version=expected.version,
+        observed_sd_mg=sd_mg,
+        dof=dof,
+        sd_limit_mg=limit_mg,
+        in_control=(sd_mg or 0.0) <= (limit_mg or math.inf) and (not check or check.share_of_limit <= 1),
+        **check._asdict() if check else dict.fromkeys(("centre_mg", "half_width_mg")),
+    )
 
 
 def pooled_sd(*estimates: tuple[float | None, float | None]) -> tuple[float | None, float | None]:

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, replace
 from itertools import combinations
 from pathlib import Path
+from typing import Self
+
+from scipy.special import stdtrit
 
 from aerostat.errors import InputError
 from aerostat.evaluation.design import DesignResult
+from aerostat.evaluation.groups import ReducedGroup
+from aerostat.evaluation.result import failures
 from aerostat.evaluation.run_records import GroupTable, RunRecords
+from aerostat.journal.kinds.station import InstrumentName
+from aerostat.journal.record import RecordError
 from aerostat.journal.store import FILE_NAME, JournalReader
+from aerostat.laboratory.comparators import accepted_process, expected_scatter
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.selection import select_weights
 from aerostat.metrology import catalogue
+from aerostat.metrology.control import FALSE_ALARMS, CheckRun, Expected, ProcessRun, tested_run
 from aerostat.metrology.design.fit import DesignFit, fit_design
 from aerostat.metrology.design.posterior import Prior
 from aerostat.metrology.design.scheme import Comparison, design_matrix, ids_of
@@ -22,11 +33,15 @@ from aerostat.metrology.planning.scheme import plan_scheme
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.procedures.apparatus import Apparatus, identities
 from aerostat.procedures.options import Given, Option
+from aerostat.procedures.pooling import comparator_of
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.tables.measurements import scheme_of, scheme_table
 from aerostat.tables.priors import read_correlations
 from aerostat.tables.weights import WeightsTable
+
+_THREE_SIGMA = 0.99865
 
 
 def every_pair(ids: Sequence[str]) -> list[Comparison]:
@@ -69,6 +84,8 @@ class Design(weighing.Weighing):
     )
 
     correlations: tuple[tuple[str, str, float], ...] = ()
+    expected: dict[str, Expected] = {}
+    """By the name of each process, what was known of it at the start."""
 
     @classmethod
     def weights_from_options(cls, table: WeightsTable | None, given: Given) -> Json:
@@ -144,13 +161,70 @@ class Design(weighing.Weighing):
                 )
         self._fit(scheme, weighings, 1)
 
+    def _process_names(
+        self, instruments: Mapping[str, InstrumentName]
+    ) -> tuple[dict[float, str], str | None]:
+        """Those of the readings at each load, and that of the design with its check standard."""
+        loads_g = sorted({self.nominal_g(pair.test) for pair in self.comparisons})
+        if not (heaviest := comparator_of(instruments, loads_g[-1])):
+            return {}, None
+        checks = "".join(f" with {each.id}" for each in self.weights if each.role == "check" and each.basis)
+        return {
+            each: f"{comparator_of(instruments, each)}, readings" for each in loads_g
+        }, f"{heaviest}, design{checks}"
+
+    def suited(self, apparatus: Apparatus) -> Self:
+        of_readings, of_design = self._process_names(identities(apparatus.bench))
+        expected = {}
+        # `verify` reports a damaged history.
+        with suppress(RecordError):
+            processes = Processes(apparatus.journal)
+            expected = {name: expected_scatter(processes, name) for name in of_readings.values()}
+            expected |= {of_design: accepted_process(processes, of_design)} if of_design else {}
+        return super().suited(apparatus).model_copy(update={"expected": expected})
+
+    def _process_runs(
+        self, records: RunRecords, groups: list[ReducedGroup], fit: DesignFit
+    ) -> Iterator[ProcessRun]:
+        of_readings, of_design = self._process_names(records.setup.instruments)
+
+        def run(name: str, sd_mg: float | None, dof: int, check: CheckRun | None = None) -> ProcessRun:
+            expected = self.expected.get(name, Expected(name=name))
+            level = 1 - FALSE_ALARMS / (len(of_readings) + 1)
+            return tested_run(name, f"run {records.run}", expected, sd_mg, dof, level, check)
+
+        for load_g, name in of_readings.items():
+            fits = [each.cycles for each in groups if self.nominal_g(each.comparison.test) == load_g]
+            if dof := sum(each.dof for each in fits):
+                yield run(name, math.sqrt(sum(each.solution.chi_squared for each in fits) / dof), dof)
+        if not of_design or not fit.dof:
+            return
+        check = None
+        if found := next((each for each in fit.checks if each.role == "check" and each.en), None):
+            off_mg, process = (
+                (found.correction_mg or 0.0) - found.stated_mg,
+                self.expected.get(of_design, Expected()).process,
+            )
+            # With k1 = 0, pooling takes all its scatter from run to run as that between runs.
+            check = CheckRun(off_mg, 0.0, off_mg / (found.en or 1.0), 0.0, 1.0)
+            if process.check_mg is not None and process.between_dof:
+                limit = float(stdtrit(process.between_dof, _THREE_SIGMA)) * process.between_sd_mg
+                check = check._replace(centre_mg=process.check_mg, half_width_mg=limit)
+        yield run(of_design, fit.residual_sd_mg, fit.dof, check)
+
     def evaluate(self, records: RunRecords, method_version: int) -> DesignResult:
         groups, table = self.reduce(records, method_version)
         scheme = [group.comparison for group in groups]
         fit = self._fit(scheme, table.weighings, method_version)
         estimates = records.calibration.estimates(with_places=not self.by_hand)
-        result = DesignResult.of(fit).model_copy(
-            update={"assumptions": [*estimates, "Left out: sorption and convection."]}
+        processes, result = list(self._process_runs(records, groups, fit)), DesignResult.of(fit)
+        result = result.model_copy(
+            update={
+                "assumptions": [*estimates, "Left out: sorption and convection."],
+                "processes": processes,
+                "in_control": result.in_control and all(each.in_control for each in processes),
+                "warnings": [*result.warnings, *failures(processes)],
+            }
         )
         # A fit numbers its rows in the order of weighing, and a group that was weighed again is out of turn.
         for row in (suspect.comparison for suspect in result.suspects):

@@ -37,7 +37,7 @@ _COLUMNS = [
     Column("reading", units.MASS_MG, aliases=("indication",)),
     Column("test"),
     Column("reference"),
-    Column("difference", units.MASS_MG),
+    *Column("difference", units.MASS_MG).with_u(),
     *(Column(f"reading_{number}", units.MASS_MG) for number in range(1, 5)),
     *(Column(name, units.MASS_MG, aliases=(alias,)) for name, alias in _IN_TURN),
     Column("comparator", aliases=("balance",)),
@@ -66,9 +66,11 @@ class DirectTable:
     def __init__(self, path: Path, pattern: Pattern | None = None) -> None:
         """`pattern` is that of a table of differences, which does not show it."""
         self.table = table = Table(path, _COLUMNS)
-        table.refuse(
-            Column("u_difference", units.MASS_MG), "For a pooled standard deviation of a cycle, name it sd."
-        )
+        if "u_difference" in table:
+            raise InputError(
+                f"{table.name}: a cycle has no u_difference. If it is the pooled standard deviation of a "
+                "cycle, name it sd."
+            )
         for column in measurements.DESIGN_COLUMNS:
             if column.name not in table:
                 table.refuse(column, "Give it with the differences to aerostat fit design.")
@@ -97,12 +99,8 @@ class DirectTable:
         table.pass_over(*({"load", "test", "reference", "difference"} - {*sides, *self._values}))
         self._pattern: Pattern = pattern or "ABBA"
         self._loads = [measurements.loads_of(table, side) for side in sides]
-        self._air = measurements.air_of(table)
+        self.air = measurements.air_of(table)
         self.warnings: list[str] = []
-
-    @property
-    def has_air(self) -> bool:
-        return bool(self._air)
 
     @property
     def ids(self) -> list[str]:
@@ -189,7 +187,7 @@ class DirectTable:
             kept = [
                 Cycle(
                     difference_mg=cycle.difference_mg,
-                    air={key: fmean(cells[row] for row in cycle.rows) for key, cells in self._air.items()},
+                    air={key: fmean(cells[row] for row in cycle.rows) for key, cells in self.air.items()},
                     shares_reading=cycle.shares_reading
                     and index > 0
                     and cycles[index - 1][0].rows[-1] == cycle.rows[0],

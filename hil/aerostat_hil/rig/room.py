@@ -215,11 +215,12 @@ class Room:
             marking, is_power = _marking(nominal_mg), math.log10(nominal_mg) % 1 == 0
             # Certificates from one laboratory share most of their error.
             error = 0.8 * of_the_laboratory + 0.6 * rng.gauss(0, 1)
-            if nominal_mg == 1e6 or not only_kilogram:
-                self._certify(f"R{marking}", "reference", nominal_mg, mpe_mg / 25, error)
+            stars = ("", "*")[: 1 + marking.startswith("2")]
+            for star in stars if nominal_mg == 1e6 or not only_kilogram else ():
+                self._certify(f"R{marking}{star}", "reference", nominal_mg, mpe_mg / 25, error)
             if is_power:
                 self._certify(f"C{marking}", "check", nominal_mg, mpe_mg / 15, rng.gauss(0, 1))
-            for name in (f"{SET}/{marking}", f"{SET}/{marking}*")[: 1 + marking.startswith("2")]:
+            for name in (f"{SET}/{marking}{star}" for star in stars):
                 share = -1.6 if name == OUT_OF_TOLERANCE else rng.uniform(-0.35, 0.35)
                 self.weights[name] = _steel(name, "test", nominal_mg, share * mpe_mg, steel_kg_m3)
         self.comparators = {name: HandLoaded(name, self, seed, effects) for name in _STATED}

@@ -86,14 +86,22 @@ def _local(moment: datetime) -> str:
 def ready_tasks(order: Order, tasks: Sequence[Task], now: datetime) -> list[Task]:
     """A check standard is weighed when the weights of its comparator are, and not days before."""
     left = [task for task in tasks if task.plan and not task.is_finished]
-    waiting = [
-        task for task in left if not task.begun and any(order.waits_until(name, now) for name in task.weights)
-    ]
+    waiting = {
+        task.name
+        for task in left
+        if not task.begun and any(order.waits_until(name, now) for name in task.weights)
+    }
     busy = {
-        task.plan.series.comparator for task in tasks if task.plan and task.weights and task not in waiting
+        task.plan.series.comparator
+        for task in tasks
+        if task.plan and task.weights and task.name not in waiting
     }
     return [
-        task for task in left if task not in waiting and task.plan and task.plan.series.comparator in busy
+        task
+        for task in left
+        if task.name not in waiting
+        and task.plan
+        and (task.plan.series.is_design or task.plan.series.comparator in busy)
     ]
 
 

@@ -95,8 +95,15 @@ class Planner:
         ]
         return sorted((each for each in found if each.basis and each.has_volume), key=self._is_flagged)
 
+    @cached_property
+    def _flagged(self) -> set[str]:
+        standards = (
+            name for name, item in self.inventory.items.items() if item.role in ("reference", "check")
+        )
+        return {name for name in standards if self.inventory.flags([name])}
+
     def _is_flagged(self, weight: Weight) -> bool:
-        return bool(self.inventory.flags([weight.id]))
+        return weight.id in self._flagged
 
     def _of_mass(self, nominal_g: float, *roles: str) -> list[Weight]:
         return [
@@ -330,9 +337,10 @@ class Planner:
     def _predict(self, plans: Sequence[SeriesPlan]) -> dict[str, Prediction]:
         """By the calculation that the real readings will go through."""
         series, known = [], {name for plan in plans if plan.has_references for name in plan.series.restraint}
+        airs = {climate: self._air(climate) for climate in {plan.climate for plan in plans}}
         for plan in plans:
             if known >= set(plan.series.restraint):
-                cycles = [Cycle(difference_mg=0.0, air=self._air(plan.climate))] * plan.cycles
+                cycles = [Cycle(difference_mg=0.0, air=airs[plan.climate])] * plan.cycles
                 comparisons = [each.model_copy(update={"cycles": cycles}) for each in plan.series.comparisons]
                 series.append(plan.series.model_copy(update={"comparisons": comparisons}))
                 known.update(plan.series.ids)
@@ -388,8 +396,14 @@ class Planner:
             return list(self._subdivision())
         return list(self._with_checks(list(map(self._direct, self._order.active))))
 
-    def planned(self) -> tuple[list[Task], dict[str, Prediction]]:
-        tasks, cycles = self.outline, dict[str, int]()
+    def plan_of(self, task: Task) -> SeriesPlan | None:
+        """The same as `planned` gives it, but faster."""
+        above = self.outline[: self.outline.index(task)]
+        needed = [each for each in above if each.plan and each.plan.series.is_design]
+        return self.planned([*needed, task])[0][-1].plan
+
+    def planned(self, only: list[Task] | None = None) -> tuple[list[Task], dict[str, Prediction]]:
+        tasks, cycles = only or self.outline, dict[str, int]()
         while True:
             tasks = [
                 replace(

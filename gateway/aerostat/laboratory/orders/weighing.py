@@ -90,14 +90,16 @@ class Step:
 
     def _choose(self, comparator: str | None) -> None:
         order, planner = self.order, Planner(self.order, self._now)
-        tasks = planner.planned()[0]
-        if self._latest and (inputs := Gathered(order, [task.name for task in tasks]).as_left(self._latest)):
+        tasks = planner.outline
+        gathered = Gathered(order, [task.name for task in tasks])
+        if self._latest and (inputs := gathered.as_left(self._latest)):
             self._news = outcome_of(order, self._latest, inputs.evaluate())
-        ready = [task.plan for task in ready_tasks(order, tasks, self._now) if task.plan and not task.begun]
-        self.plan = next((plan for plan in ready if comparator in (None, plan.series.comparator)), None)
-        elsewhere = dict.fromkeys(
-            task.plan.series.comparator or "" for task in ready_tasks(order, tasks, self._now) if task.plan
-        )
+        ready = [
+            (task, task.plan.series.comparator) for task in ready_tasks(order, tasks, self._now) if task.plan
+        ]
+        first = next((task for task, name in ready if comparator in (None, name)), None)
+        self.plan = planner.plan_of(first) if first else None
+        elsewhere = dict.fromkeys(name or "" for _, name in ready)
         self._idle = (
             f"Nothing is ready for {comparator}. There is work on {', '.join(elsewhere)}."
             if elsewhere

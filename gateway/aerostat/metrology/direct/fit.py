@@ -18,11 +18,19 @@ from aerostat.metrology.catalogue import factors_of
 from aerostat.metrology.chain.fit import Chain
 from aerostat.metrology.chain.series import Series
 from aerostat.metrology.chain.solution import SeriesSolution
-from aerostat.metrology.control import Process, ProcessRun, f_limit, pooled_sd
+from aerostat.metrology.control import (
+    FALSE_ALARMS,
+    CheckRun,
+    Expected,
+    Process,
+    ProcessRun,
+    pooled_sd,
+    tested_run,
+)
 from aerostat.metrology.design.posterior import PRIOR, Posterior, Prior
 from aerostat.metrology.design.scheme import Comparison, design_matrix
 from aerostat.metrology.direct.cycles import VARIANCE_FACTORS, Compared
-from aerostat.metrology.direct.series import CycleSeries, Expected, nominal_g
+from aerostat.metrology.direct.series import CycleSeries, nominal_g
 from aerostat.metrology.results import WeightResult, weight_results
 from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain
 from aerostat.metrology.weighings import RESOLUTION, SCALES, Weighings
@@ -38,8 +46,6 @@ ECCENTRICITY = "eccentricity"
 # Annex C.6.3.4: air that was not measured is within a tenth of 1.2 kg/m³.
 U_UNMEASURED_AIR_KG_M3 = 0.12 / math.sqrt(3)
 _UNMEASURED = {"air_density_kg_m3": CONVENTIONAL_AIR_KG_M3, "u_air_density_kg_m3": U_UNMEASURED_AIR_KG_M3}
-# For all the F tests of a result together.
-_FALSE_ALARMS = 0.01
 _T_LIMIT = 3.0
 # How much it counts that a design's comparisons should scatter no more than their cycles suggest.
 _DESIGN_DOF = 10.0
@@ -185,24 +191,12 @@ class _Tested:
         self.sd_mg, self.sd_dof = pooled_sd(
             (process.within_sd_mg, process.within_dof), (self.observed_mg, self.dof)
         )
-        self.check: dict[str, Any] = {}
+        self.check: CheckRun | None = None
 
     def run(self, level: float) -> ProcessRun:
-        process, check = self.expected.process, self.check
-        limit_mg = None
-        if process.within_sd_mg and self.dof:
-            limit_mg = process.within_sd_mg * math.sqrt(f_limit(level, self.dof, process.within_dof))
-        is_steady = limit_mg is None or (self.observed_mg or 0.0) <= limit_mg
-        return ProcessRun(
-            process=self.expected.name or self.members[0].series.name,
-            fingerprint=_fingerprint(self.members),
-            parameters_version=self.expected.version,
-            observed_sd_mg=self.observed_mg,
-            dof=self.dof,
-            sd_limit_mg=limit_mg,
-            in_control=is_steady
-            and (not check or abs(check["check_mg"] - check["centre_mg"]) <= check["half_width_mg"]),
-            **check or dict.fromkeys(("centre_mg", "half_width_mg")),
+        name = self.expected.name or self.members[0].series.name
+        return tested_run(
+            name, _fingerprint(self.members), self.expected, self.observed_mg, self.dof, level, self.check
         )
 
 
@@ -241,10 +235,7 @@ def _of_design(reduced: _Reduced, mean_sd_mg: float, blind: bool) -> _Tested:
 def _test_check(
     tested: _Tested, solution: SeriesSolution, chain: Chain, check: Weight, spread: float
 ) -> None:
-    """Its chart shows how far it is from its certificate, so that check standards can share a chart.
-
-    `spread` is the standard deviation of a comparison, in that of the process.
-    """
+    """`spread` is the standard deviation of a comparison, in that of the process."""
     if check.basis is None:
         return
     row = solution.layout.loads.index((check.id,))
@@ -254,18 +245,11 @@ def _test_check(
     centre_mg = tested.expected.process.check_mg
     # Once its offset is accepted, only what changes from run to run can move it.
     u_mg = off.u[0] if centre_mg is None else found.u_split(chain.type_a + _of_balance(found))[0][0]
-    check_run = {
-        "check_mg": float(off.values[0]),
-        "centre_mg": centre_mg or 0.0,
-        "half_width_mg": _T_LIMIT * float(u_mg),
-        "k1": k1 * spread,
-        "k2": k2,
-        "restraint_sd_mg": float(found.u_split(chain.type_a[:-2])[0][0]),
-    }
-    tested.check = max(
-        filter(None, [tested.check, check_run]),
-        key=lambda each: abs(each["check_mg"] - each["centre_mg"]) / each["half_width_mg"],
+    of_restraint_mg = float(found.u_split(chain.type_a[:-2])[0][0])
+    run = CheckRun(
+        float(off.values[0]), centre_mg or 0.0, _T_LIMIT * float(u_mg), k1 * spread, k2, of_restraint_mg
     )
+    tested.check = max(run, tested.check or run, key=lambda each: each.share_of_limit)
 
 
 def _of_balance(quantity: Uncertain) -> list[str]:
@@ -373,7 +357,7 @@ def fit_direct(
         series=results,
         terms=list(_terms(singles, conventional, chain.type_a)),
         budget={weight.id: conventional.budget(row) for row, weight in enumerate(singles)},
-        processes=[each.run(1 - _FALSE_ALARMS / len(tests)) for each in tests],
+        processes=[each.run(1 - FALSE_ALARMS / len(tests)) for each in tests],
         posterior=chain.posterior(singles, Uncertain.stack([true, volume])),
         warnings=list(dict.fromkeys(warnings)),
         left_out=left_out,

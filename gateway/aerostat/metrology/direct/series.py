@@ -8,21 +8,11 @@ from collections.abc import Mapping
 from pydantic import Field
 
 from aerostat.metrology.classes import Ambient
-from aerostat.metrology.control import Process
+from aerostat.metrology.control import Expected
 from aerostat.metrology.direct.cycles import Compared, Load
 from aerostat.metrology.weights import CONVENTIONAL_FACTOR, Weight
 from aerostat.nominal import nominal_text
 from aerostat.settings import Settings
-
-
-class Expected(Settings):
-    """A process, as it was known before these weighings."""
-
-    name: str | None = None
-    """Of its control chart."""
-    process: Process = Process()
-    version: int | None = None
-    """Of the parameters, if a person has accepted them."""
 
 
 class CycleSeries(Settings):

@@ -1,0 +1,85 @@
+"""An order in the console alone, at 80x24."""
+
+import asyncio
+
+import pytest
+
+from aerostat import Laboratory
+from support.console import Live, at_console
+from support.orders import furnish
+
+
+@pytest.fixture
+def room(rig):
+    live = furnish(Live(rig))
+    (table := rig.folder / "standards.csv").write_text(live.room.inventory_table)
+    Laboratory(live.data).import_inventory(table)
+    with live:
+        live.pacer.speed = 20
+        yield live
+
+
+async def test_from_the_door_to_accepted_values(room):
+    async with at_console(room.data) as me:
+        await me.sees("[9 Orders]", "Press o to book a set in")
+        await me.open("o", "Book a set in")
+        await me.hammer("[b]Acme\n")
+        for name, text in (
+            ("serial_number", "4711"),
+            ("accuracy_class", "F9"),
+            ("weights", "500g,20g"),
+            ("material", "stainless"),
+            ("received", "2026-01-05"),
+        ):
+            await me.go_to(name)
+            await me.hammer(text)
+        await me.confirm()
+        await me.sees("Class: 'F9' is not known")
+        await me.fill("accuracy_class", "F1")
+        await me.confirm()
+        await me.sees("Order 1 is booked in", "Weigh 500g on MC1000. Press w.", "[b]Acme")
+
+        await me.open("w", "Put R500g on the pan of MC1000, and type its reading.")
+        await me.hammer("500.0001\n")
+        await me.sees("fewer decimals")
+        # The second line comes before its step was shown.
+        await me.hammer("500.00010\n500.00999\n")
+        await me.sees("500.00999 came too early", "Put the set's 500g on the pan")
+        for text, then in (
+            ("500.00030", "Lift the set's"),
+            ("500.00031", "Put R500g"),
+            ("500.00091", "CHECK: The two"),
+        ):
+            await me.hammer(f"{text}\n")
+            await me.sees(then)
+        await me.press("enter")
+        await me.open("u", "Put R500g")
+        await me.hammer("500.00011\n")
+        await me.sees("500g: +0.", "conforms", "Put R20g on the pan of MC100, and press Enter.")
+
+        for load, then in (
+            ("R20g", "Put the set's 20g"),
+            ("4711/20g", "Lift the"),
+            ("4711/20g", "Put R20g"),
+            ("R20g", "Every weight is weighed"),
+        ):
+            await asyncio.sleep(0.3)
+            room.on_rig(room.room.comparators["MC100"].put, [load])
+            await me.open("enter", then)
+        await me.open("escape", "Accept the values. Press y.")
+
+        await me.open("t", "Record a change to order 1")
+        await me.confirm()
+        await me.sees("Name the weights that are adjusted")
+        await me.press("escape")
+        await me.open("y", "Accept order 1")
+        await me.confirm()
+        await me.sees("accepted F1 4711")
+    assert [each.content.digits for each in room.records("order_reading")][:5] == [
+        "500.00010",
+        "500.00030",
+        "500.00031",
+        "500.00091",
+        "500.00011",
+    ]
+    assert room.faults() == []
