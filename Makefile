@@ -11,7 +11,7 @@ demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
 QUICK := metrology tables journal instruments laboratory published cli chamber doctor test_api.py \
-  test_released_formats.py procedures/test_a_new_procedure.py procedures/test_start_command.py
+  test_released_formats.py orders/test_booking.py procedures/test_a_new_procedure.py procedures/test_start_command.py
 quick: lint
 	$(BIN)/pytest -q -n 2 -m 'not slow and not long' $(addprefix tests/,$(QUICK))
 

@@ -56,7 +56,7 @@ class Technician:
         text, air = "", self._room.air
         if prompt["wants"] == "decision":
             self.cycles_taken_back += 1
-            return await self.weigh(action="take back cycle", token=prompt["token"])
+            return await self.weigh(action="take back cycle", token=prompt["last_token"])
         if prompt["wants"] == "air":
             text = f"{air.air_K - 273.15:.1f} {air.pressure_Pa / 100:.1f} {air.humidity_percent:.0f}"
         else:

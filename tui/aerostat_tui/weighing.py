@@ -67,7 +67,11 @@ class Weighing(ModalScreen[None]):
 
     async def _exchange(self, action: str, text: str) -> None:
         ask = partial(self._station.ask, "order.weigh", order=self._order, comparator=self._comparator)
-        token = self._prompt["token"] if self._prompt and action != "look" else None
+        token = (
+            self._prompt["last_token" if action.startswith("take back") else "token"]
+            if self._prompt and action != "look"
+            else None
+        )
         try:
             self._prompt = await ask(action=action, token=token, text=text)
         except AerostatError as error:

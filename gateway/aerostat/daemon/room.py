@@ -105,7 +105,8 @@ class Room:
             step = await self._queries.ask(lambda journal: Step(journal, given.order, given.comparator, now))  # noqa: B023
             if step.order.head == head_of(self._journal, step.order.number):
                 break
-        if given.token not in (None, step.prompt.token):
+        token = step.prompt.last_token if given.action.startswith("take back") else step.prompt.token
+        if given.token not in (None, token):
             raise InputError(f"That step is over, and nothing was changed. Now: {step.prompt.text}")
         return step
 

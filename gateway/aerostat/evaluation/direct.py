@@ -71,9 +71,9 @@ class DirectResult(MassResult):
 
     def process_runs(self) -> Iterator[ProcessRun]:
         """Without a named comparator, there is no chart for a run to go on."""
-        unnamed = {series.name for series in self.series}
+        named = tuple(f"{series.comparator} " for series in self.series if series.comparator)
         return (
-            run for run in self.processes if run.process not in unnamed and (run.dof or run.half_width_mg)
+            run for run in self.processes if run.process.startswith(named) and (run.dof or run.half_width_mg)
         )
 
     def tests(self) -> Iterator[Test]:

@@ -31,7 +31,7 @@ def _comparisons(result: Document) -> str:
             series["comparator"] or "",
             f"{len(row['cycles_mg'])} {row['pattern']}",
             rounded(sum(row["cycles_mg"]) / len(row["cycles_mg"]), max(series["cycle_sd_mg"], 1e-5), "+"),
-            two_digits(row["sd_mg"]),
+            two_digits(row["sd_mg"], series["cycle_sd_mg"] / 100),
         ]
         for series in result["series"]
         if len(series["comparisons"]) == 1

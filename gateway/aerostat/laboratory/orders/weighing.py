@@ -54,6 +54,7 @@ class Prompt(Model):
     warnings: list[str] = []
     last: Literal["air", "reading"] | None = None
     """What would be taken back."""
+    last_token: str = ""
 
 
 def _air_text(air: RoomAir) -> str:
@@ -152,7 +153,8 @@ class Step:
             title=f"Order {order.number}: {booking.customer}, set {booking.set}, {booking.accuracy_class}",
             wants="nothing",
             text=self._idle,
-            token=str(last and last.seq),
+            token=str(self._latest and self._latest.readings[-1].seq),
+            last_token=str(last and last.seq),
             comparators=list(self.station.comparators),
             news=self._news,
             last=None if last is None else "air" if last is self._unused_air else "reading",

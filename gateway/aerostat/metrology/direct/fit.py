@@ -194,7 +194,7 @@ class _Tested:
         self.check: CheckRun | None = None
 
     def run(self, level: float) -> ProcessRun:
-        name = self.expected.name or self.members[0].series.name
+        name = self.expected.name or (self.members[0].series.name if len(self.members) == 1 else "all cycles")
         return tested_run(
             name, _fingerprint(self.members), self.expected, self.observed_mg, self.dof, level, self.check
         )
