@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from aerostat.clock import LockstepClock
+from aerostat.daemon.laboratory import Bookkeeper
 from aerostat.daemon.sockets import CONTROL_SOCKET
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
@@ -165,16 +166,26 @@ async def _order(
     technician.on_step = lambda prompt: progress(
         min(technician.readings / planned, 1.0), f"weighing on {prompt['comparator']}", rig.now_s
     )
-    work = asyncio.create_task(technician.calibrate())
+
+    async def to_the_end() -> str:
+        await technician.calibrate()
+        return await technician.certify(rig.folder)
+
+    work, folder, certificate = asyncio.create_task(to_the_end()), station.journal.path.parent, None
     while not (until.is_set() if until else work.done()) and not station.stopping.is_set():
         await asyncio.sleep(10)
-    order = work.result() if work.done() else await technician.look()
+    if work.done():
+        (written := folder / "certificates").mkdir()
+        files = Bookkeeper(folder).print_certificate(work.result(), written, overwrite=False)
+        certificate = {"number": work.result(), "pdf": files["pdf"], "dcc": files["dcc"]}
     work.cancel()
+    order = await technician.look()
     results = [StoredResult.find(station.journal, number).content.result for number in order["results"]]
     return {
         "readings": technician.readings,
         "spoiled": [],
         "order": order,
+        "certificate": certificate,
         "result": results[-1] if results else None,
         "truth": {**room.truth, "as_found": found["weights"]},
         "warnings": [],

@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
+from aerostat.documents.certificate.profile import read_profile
 from aerostat.errors import AerostatError
 from aerostat.model import Json
 from aerostat.tables.inventory import entries_of, inventory_table
@@ -17,6 +18,15 @@ Handler = Callable[[Json, str | None], Awaitable[Json]]
 
 _USER = "simulator"
 _ATTEMPTS = 3
+_LABORATORY = """[laboratory]
+name = "A simulated laboratory"
+city = "No real place"
+country = "AQ"
+traceability = "The references are simulated, and are traceable to nothing."
+
+[issuing]
+signers = [{ login = "simulated-signer", name = "A simulated signer" }]
+"""
 
 
 class Technician:
@@ -36,6 +46,7 @@ class Technician:
     async def book(self, **changes: str) -> Json:
         fields = {
             "customer": "A simulated customer",
+            "address": "No real address",
             "serial_number": SET,
             "accuracy_class": "E2",
             "material": "stainless steel",
@@ -109,3 +120,12 @@ class Technician:
         reason = "A test still failed after weighing again." if order["objections"] else None
         await self.ask("order.accept", order=self.order, reason=reason)
         return await self.look()
+
+    async def certify(self, folder: Path) -> str:
+        """Returns the number of the certificate."""
+        (file := folder / "laboratory.toml").write_text(_LABORATORY)
+        await self.ask("certificate.setup", profile=read_profile(file)[0].to_json())
+        name = str((await self.ask("certificate.draft", request={"order": self.order}))["draft"])
+        await self._handle({"op": "certificate.approve", "name": name}, "simulated-signer")
+        await self.ask("certificate.issue", name=name)
+        return str((await self.look())["certificate"])

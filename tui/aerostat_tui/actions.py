@@ -18,6 +18,7 @@ _OTHER_KEYS = (
     ("g x", "On page Fit", "Show the next plot; exclude the chosen group"),
     ("c", "On page Runs", "Cancel a queued run. Enter shows a run's fit."),
     ("o w", "On Orders", "Book a set in; weigh it. Then t records, and y accepts."),
+    ("c d", "Certificate", "On Orders and Results: its next step; a new draft"),
     ("^p", "Palette", "Every command, by name"),
     ("q", "Quit", "The station and its run continue"),
 )

@@ -19,7 +19,7 @@ _TEXTS = {
     "condition": ("Condition", "of the items as they arrived"),
     "density": ("Density", "only the customer's, such as 7960+-30"),
     "received": ("Received", "empty for now"),
-    "address": ("Address", "optional"),
+    "address": ("Address", "a certificate needs it"),
     "description": ("Description", "optional"),
     "set": ("Name of the set", "empty for its serial number"),
 }

@@ -103,6 +103,13 @@ def direct(
         else None
     )
     reports.write(
-        "direct", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions
+        "direct",
+        document,
+        inputs.files,
+        inputs.weights,
+        inputs.air_ranges(),
+        None,
+        inputs.descriptions,
+        inputs.classes,
     )
     emit(document, as_json, partial(direct_text, budget=budget))

@@ -36,7 +36,9 @@ def _show(kept: dict[str, Any], as_json: bool) -> None:
 @inventory.command("import")
 @reads_files
 def import_table(
-    table: Annotated[Path, typer.Argument(help="A row for each item, or for each of its calibrations.")],
+    table: Annotated[
+        Path, typer.Argument(help="A table with a row for each calibration, or a digital certificate (DCC).")
+    ],
     prefix: Annotated[
         str, typer.Option(metavar="TEXT", help="Put this before each id, to keep two sets apart.")
     ] = "",

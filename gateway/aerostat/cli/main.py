@@ -23,7 +23,11 @@ JOBS = {
         "node": "node.node",
         "firmware": "node.firmware",
     },
-    "Calibrate a customer's set": {"order": "order.app", "classes": "order.classes"},
+    "Calibrate a customer's set": {
+        "order": "order.app",
+        "classes": "order.classes",
+        "certificate": "certificate.app",
+    },
     "Measure": {"plan": "plan.app", "run": "run.app", "status": "station.status", "tui": "console.tui"},
     "Calculate from files": {
         "fit": "fit.app",

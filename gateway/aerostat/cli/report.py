@@ -60,18 +60,20 @@ def _format_of(path: Path) -> str:
 
 
 def _details(given: Sequence[Path], data: Path | None) -> "Details":
+    from aerostat.documents.contents import laboratory_on_record
     from aerostat.tables.details import read_details
 
     usual = [Path(named).expanduser()] if (named := os.environ.get(_DETAILS_VARIABLE)) else []
     usual += [data / _DETAILS_FILE] if data and (data / _DETAILS_FILE).exists() else []
-    return read_details([*usual, *given])
+    return read_details([*usual, *given], laboratory_on_record(data) if data else None)
 
 
 def _write(
     gathered: "ReportData", kind: str, path: Path, details: "Details", only: Sequence[str], overwrite: bool
 ) -> list[str]:
     """Returns its warnings."""
-    from aerostat.documents import dcc, export
+    from aerostat.documents import export
+    from aerostat.documents.report_dcc import report_dcc
     from aerostat.tables.writing import write_file, write_folder
 
     warnings = list(gathered.notices)
@@ -83,7 +85,7 @@ def _write(
 
         data = html_report(gathered, details, only)
     elif kind == "dcc":
-        data = dcc.certificate(gathered, details, only)
+        data = report_dcc(gathered, details, only)
         if missing := details.missing:
             warnings.append(
                 f"The certificate is marked DRAFT, as it names no {', '.join(missing)}. Give --details."
@@ -120,6 +122,7 @@ class FitReports:
         conditions: dict[str, tuple[float, float]] | None = None,
         day: date | None = None,
         descriptions: Mapping[str, Any] | None = None,
+        classes: Mapping[str, Any] | None = None,
     ) -> None:
         if not self._details:
             return
@@ -131,7 +134,7 @@ class FitReports:
                 found = contents.of_result(journal, result["number"])
         else:
             found = contents.of_fit(
-                procedure, result, files, weights, conditions or {}, day, descriptions or {}
+                procedure, result, files, weights, conditions or {}, day, descriptions or {}, classes or {}
             )
         for path, kind in self._kinds.items():
             warn(_write(found, kind, path, self._details, (), self.overwrite))
@@ -172,9 +175,12 @@ def report(
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
-    """Write a report to print, or a digital calibration certificate."""
+    """Write the laboratory's own record of a result, as a page to print or as a DCC."""
     if (chosen := kind or _FORMATS.get(output.suffix.lower())) not in ("html", "dcc"):
-        raise InputError(f"{output}: name it .html or .xml, or give --format. For a PDF, print the HTML.")
+        raise InputError(
+            f"{output}: name it .html or .xml, or give --format. For a customer's PDF, see: aerostat "
+            "certificate"
+        )
     gathered = _gather(data, run, result, output, overwrite)
     warnings = _write(gathered, chosen, output, _details(details or (), data), only or (), overwrite)
     emit(

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from aerostat.journal.kinds import comparators, inventory, orders, results, runs, station
+from aerostat.journal.kinds import certificates, comparators, inventory, orders, results, runs, station
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
 
-_KINDS = (
+_KINDS: tuple[type[Content], ...] = (
     *(station.StationEvent, station.InstrumentSeen, station.Alarm, station.DateChange, station.Action),
     *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.Answer),
     *(runs.Exclusion, inventory.Acceptance, inventory.ProcessVersion, results.Withdrawal),
     *(orders.Booking, orders.OrderEvent, orders.Decision, comparators.Comparators, comparators.Classes),
+    certificates.Profile,
+    *certificates.CERTIFICATE_KINDS,
 )
 
 
@@ -22,6 +24,8 @@ def _event(record: Record[Content], text: str) -> Json:
     reason, run = fields.get("reason"), record.run
     if run and isinstance(record.content, orders.ORDER_KINDS):
         text, run = f"Order {run}: {text}", None
+    elif isinstance(record.content, certificates.CERTIFICATE_KINDS):
+        text, run = f"Draft {run}: {text}", None
     return {
         "seq": record.seq,
         "utc": record.utc,

@@ -10,16 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from aerostat.clock import Clock
+from aerostat.daemon.changes import CHANGES
 from aerostat.daemon.client import NoDaemonError, request
 from aerostat.daemon.sockets import name_of_user
-from aerostat.errors import AerostatError
+from aerostat.documents.certificate.operations import files_to_print, show_certificate
+from aerostat.documents.certificate.profile import read_profile
+from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.inputs import FileInputs
 from aerostat.journal.kinds.comparators import Comparators, own_classes
 from aerostat.journal.store import FILE_NAME, Journal, JournalReader
 from aerostat.laboratory import results
+from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.jobs import calculate_job
-from aerostat.laboratory.operations import OPERATIONS, as_sent
+from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.selection import Selection, select_weights
@@ -28,8 +32,12 @@ from aerostat.metrology.oiml import CLASSES
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.tables.classes import read_classes
+from aerostat.tables.dcc import dcc_entries, is_xml
 from aerostat.tables.inventory import entries_of, inventory_table
 from aerostat.tables.settings_file import validated
+from aerostat.tables.text import read_bytes
+from aerostat.tables.writing import check_free, write_file
+from aerostat.text.certificates import file_stem
 
 
 class Laboratory:
@@ -46,12 +54,12 @@ class Laboratory:
         try:
             return request(self._folder, operation, **plain)
         except NoDaemonError:
-            if operation not in ("inventory.import", "classes.load"):
+            if operation not in ("inventory.import", "classes.load", "certificate.setup"):
                 # Only an import may start a journal, or a mistyped folder would get one.
                 with self._read():
                     pass
             with Journal(self._folder, Clock()) as journal:
-                (parsed := validated(OPERATIONS[operation], plain)).check(journal)
+                (parsed := validated(CHANGES[operation], plain)).check(journal)
                 return parsed.perform(journal, name_of_user(os.getuid()))
 
     def _keep(self, procedure: str, title: str, day: str, inputs: FileInputs, result: Json) -> int:
@@ -70,7 +78,20 @@ class Laboratory:
     def import_inventory(
         self, path: str | os.PathLike[str], *, prefix: str = "", correct: bool = False
     ) -> Json:
-        """`prefix` goes before each id. `correct` lets the table change a known set or serial number."""
+        """`prefix` goes before each id. `correct` lets the table change a known set or serial number.
+
+        The file may also be a Digital Calibration Certificate. A new weight in it becomes a reference.
+        """
+        if Path(path).is_file() and is_xml(data := read_bytes(Path(path))):
+            entries = [{**entry, "id": prefix + entry["id"]} for entry in dcc_entries(data, str(path))]
+            try:
+                return self._write(
+                    "inventory.import", entries=entries, correct=correct, default_role="reference"
+                )
+            except InputError as error:
+                raise InputError(
+                    f"{path}{'' if error.row is None else f', item {error.row + 1}'}: {error}"
+                ) from None
         table = inventory_table(Path(path))
         entries = [{**entry, "id": prefix + entry["id"]} for entry in entries_of(table)]
         with table.blamed():
@@ -198,3 +219,38 @@ class Bookkeeper(Laboratory):
     def load_classes(self, path: Path) -> None:
         rules = {name: each.model_dump(mode="json") for name, each in read_classes(path).items()}
         self._write("classes.load", classes=rules)
+
+    def set_up_certificates(self, path: Path) -> Json:
+        profile, warnings = read_profile(path)
+        return {**self._write("certificate.setup", profile=profile.to_json()), "warnings": warnings}
+
+    def certificates(self, standard: str | None, result: int | None) -> Json:
+        with self._read() as journal:
+            return Register(journal).listing(standard, result)
+
+    def certificate(self, name: str) -> Json:
+        with self._read() as journal:
+            return show_certificate(journal, name)
+
+    def change_certificate(self, operation: str, **arguments: Any) -> Json:
+        return self.certificate(str(self._write(operation, **arguments)["draft"]))
+
+    def print_certificate(self, name: str, folder: Path, *, overwrite: bool) -> Json:
+        with self._read() as journal:
+            number, pdf, dcc = files_to_print(journal, name)
+        files = {
+            folder / f"{file_stem(number)}{ending}": data for ending, data in ((".pdf", pdf), (".xml", dcc))
+        }
+        new = {
+            path: data for path, data in files.items() if not (path.is_file() and path.read_bytes() == data)
+        }
+        for path in new:
+            check_free(path, overwrite)
+        for path, data in new.items():
+            write_file(path, data, overwrite=overwrite)
+        shown = self.certificate(name)
+        outdated = [f"It is {shown['state']} by {shown['corrected_by']}."] * bool(shown["corrected_by"])
+        return {
+            **dict(zip(("pdf", "dcc"), map(str, files), strict=True)),
+            "warnings": [*outdated, *shown["doubts"]],
+        }

@@ -11,8 +11,10 @@ from aerostat import registry
 from aerostat.clock import now_s
 from aerostat.daemon import nodes
 from aerostat.daemon import requests as rq
+from aerostat.daemon.changes import CHANGES
 from aerostat.daemon.events import latest_events
 from aerostat.daemon.parts import Parts
+from aerostat.documents.certificate.operations import certificate_of
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation import history
 from aerostat.evaluation.stored import result_text
@@ -21,7 +23,6 @@ from aerostat.journal.kinds.station import Action
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import results
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.operations import OPERATIONS as OF_THE_LABORATORY
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
@@ -46,8 +47,13 @@ def _operation(name: str, arguments: type[Settings] = rq.NoArguments) -> Callabl
 
 async def handle(station: Parts, request: Json, user: User) -> Json:
     name, arguments = str(request.get("op")), {key: value for key, value in request.items() if key != "op"}
-    if name in OF_THE_LABORATORY:
-        operation = validated(OF_THE_LABORATORY[name], as_sent(arguments))
+    if name in CHANGES:
+        if name == "certificate.issue" and "sync" in station.alarms.active:
+            raise InputError(
+                "The hub has other records of this station, which may have used the next number. Settle that "
+                "conflict first."
+            )
+        operation = validated(CHANGES[name], as_sent(arguments))
         await station.queries.ask(operation.check)
         station.overdue.cache_clear()
         return operation.perform(station.journal, user)
@@ -283,6 +289,11 @@ _look(
     lambda journal, given: _with_text(results.show_result(journal, given.number)),
 )
 _look("orders", rq.CountArguments, lambda journal, given: list_orders(journal, given.count))
+_look(
+    "certificate",
+    rq.SubjectArguments,
+    lambda journal, given: certificate_of(journal, given.order, given.result),
+)
 _look("items", rq.NoArguments, _items)
 _look(
     "history",

@@ -80,6 +80,10 @@ class OrderArguments(Settings):
     order: int | None = Field(default=None, ge=1, lt=2**63)
 
 
+class SubjectArguments(OrderArguments):
+    result: int | None = Field(default=None, ge=1, lt=2**63)
+
+
 class WeighArguments(OrderArguments):
     comparator: str | None = None
     action: Literal["look", "enter", "keep", "take back", "take back cycle"] = "look"

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from aerostat.documents.report_data import DescribedWeight, Equipment, ReportData, Rows
 from aerostat.errors import InputError
 from aerostat.evaluation import history
+from aerostat.evaluation.direct import DirectInputs
 from aerostat.evaluation.inputs import FileInputs, Inputs, OfWeights, Ranges
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.evaluation.stored import StoredResult
+from aerostat.journal.kinds.certificates import Profile
 from aerostat.journal.kinds.results import Calculation, withdrawn
 from aerostat.journal.kinds.runs import OPEN_STATES, Reading, RunStart, StateChange
 from aerostat.journal.kinds.station import ClimateSample, InstrumentName, StationEvent
 from aerostat.journal.record import Content, Record
-from aerostat.journal.store import JournalReader
+from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Point, Processes
+from aerostat.laboratory.results import Decisions
+from aerostat.metrology.classes import ClassRules
 from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.tables.details import LaboratoryDetails
 from aerostat.version import __version__
 
 _CLIMATE = ("top_C", "bottom_C", "pressure_Pa", "humidity_percent", "air_density_kg_m3")
@@ -39,6 +46,7 @@ def of_fit(
     conditions: Ranges,
     day: date | None,
     descriptions: Mapping[str, Mapping[str, str]],
+    classes: Mapping[str, ClassRules],
 ) -> ReportData:
     """Of a calculation that is not on record. `files` has the SHA-256 of each input."""
     when = document.get("date") or (str(day) if day else None)
@@ -50,6 +58,7 @@ def of_fit(
         name=f"{procedure}-{next(iter(files.values()))[:12]}",
         dates=(when, when),
         conditions=conditions,
+        classes=classes,
         provenance=[("Calculated", f"on {date.today()} by Aerostat {__version__}"), *_digests(files)],
     )
 
@@ -196,10 +205,32 @@ def of_run(journal: JournalReader, run: int | None) -> ReportData:
 
 
 def of_result(journal: JournalReader, number: int | None) -> ReportData:
-    stored = StoredResult.find(journal, number).checked()
-    if stored.run:
-        return _of_records(stored.run, stored)
-    content, inputs, record = stored.content, stored.inputs, stored.record
+    stored, profile = StoredResult.find(journal, number).checked(), journal.last_of(Profile)
+    found, inputs = _of_records(stored.run, stored) if stored.run else _of_calculation(stored), stored.inputs
+    if isinstance(inputs, DirectInputs):
+        found = replace(found, classes=inputs.classes, order=inputs.order.number if inputs.order else None)
+    return replace(
+        found,
+        accepted=stored.number in Decisions(journal).acceptances,
+        capabilities=profile.content.capabilities if profile else (),
+    )
+
+
+def laboratory_on_record(folder: Path) -> LaboratoryDetails | None:
+    if not (folder / FILE_NAME).is_file():
+        return None
+    with JournalReader(folder) as journal:
+        if not (record := journal.last_of(Profile)):
+            return None
+    profile = record.content
+    signers = [each.name for each in profile.signers]
+    return LaboratoryDetails(
+        **profile.address.model_dump(exclude={"further"}), signers=signers, traceability=profile.traceability
+    )
+
+
+def _of_calculation(stored: StoredResult) -> ReportData:
+    journal, content, inputs, record = stored.journal, stored.content, stored.inputs, stored.record
     assert isinstance(content, Calculation) and isinstance(inputs, FileInputs)
     inventory = Inventory(journal, stored.date, before_seq=record.seq)
     return ReportData(
@@ -218,7 +249,7 @@ def of_result(journal: JournalReader, number: int | None) -> ReportData:
         if (masses := stored.result.mass_result())
         else [],
         provenance=[
-            ("Calculated", f"by Aerostat {content.version}, for {content.user}"),
+            ("Calculated", f"by Aerostat {content.version}, at the request of the user {content.user}"),
             _hash(record, "Result"),
             *_head(journal),
             *_digests(inputs.files),

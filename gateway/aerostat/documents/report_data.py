@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -11,7 +11,9 @@ from aerostat.evaluation.history import LeftOut
 from aerostat.evaluation.inputs import Ranges
 from aerostat.evaluation.result import MassResult, Result
 from aerostat.evaluation.stored import result_type
+from aerostat.journal.kinds.certificates import Capability
 from aerostat.laboratory.processes import Point
+from aerostat.metrology.classes import ClassRules
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.tables.table import LASTING_NOTICES
@@ -74,6 +76,11 @@ class ReportData:
     prior: Json | None = None
     calibrates: list[str] = field(default_factory=list)
     """If it is for only some of its test weights."""
+    order: int | None = None
+    classes: Mapping[str, ClassRules] = field(default_factory=dict)
+    """The rules that it was judged by, where it has kept them."""
+    capabilities: Sequence[Capability] = ()
+    accepted: bool = False
 
     @property
     def result_type(self) -> type[Result]:
@@ -86,6 +93,12 @@ class ReportData:
     @property
     def masses(self) -> MassResult | None:
         return self.result.mass_result() if self.result else None
+
+    @property
+    def can_be_judged(self) -> bool:
+        """A failed test stands in the way until a person has accepted the result, with a reason."""
+        excused = ("SIMULATED", *(("OUT OF CONTROL", "IN DOUBT", "DEVIATION") if self.accepted else ()))
+        return all(notice.startswith(excused) for notice in self.notices)
 
     @property
     def references(self) -> list[DescribedWeight]:

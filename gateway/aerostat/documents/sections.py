@@ -6,15 +6,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 
 from aerostat.documents.report_data import Identified, ReportData
-from aerostat.documents.statement import CONDITIONS, UNCERTAINTY, Calibrated, calibrated, remarks
+from aerostat.documents.statement import CONDITIONS, calibrated, conditions_of, remarks, rules_for
+from aerostat.documents.wording import Wording
 from aerostat.evaluation.result import MassResult
+from aerostat.journal.kinds.certificates import Certified, Quantity
 from aerostat.metrology.weights import Weight
 from aerostat.nominal import nominal_text
-from aerostat.text.fits import budget_rows, standard_of, verdict_rows
-from aerostat.text.numbers import fixed, rounded, two_digits
+from aerostat.text.fits import budget_rows
+from aerostat.text.numbers import rounded, two_digits
 from aerostat.text.runs import minute
 
-_MAX_ROWS = 100
+_MAX_ROWS, _MAX_BUDGETS = 100, 4
+_SAY = Wording()
 _OUTCOMES = {True: "passed", False: "FAILED", None: ""}
 
 
@@ -56,26 +59,56 @@ def _volume(weight: Weight) -> str:
     return _stated(weight, [("volume_cm3", "cm³"), ("density_kg_m3", "kg/m³")])
 
 
-def _items(items: list[Calibrated]) -> Section:
-    headings = ["Weight", "Nominal", "Class", "Serial number", "Description", "Volume or density, as stated"]
-    rows = [
-        [item.weight.id, nominal_text(item.weight.nominal_g), item.weight.accuracy_class or "",
-         item.serial_number, item.description, _volume(item.weight)]
-        for item in items
-    ]  # fmt: skip
-    return Section("items", "Items", [Table(headings, rows, 6)])
+def _items(report: ReportData, items: list[Certified]) -> Section:
+    given = {each.weight.id: each.weight for each in report.weights}
+    rows: dict[tuple[str, ...], list[str]] = {}
+    for item in items:
+        volume = _volume(given[item.id]) if item.id in given else ""
+        rows.setdefault((item.accuracy_class or "", item.serial_number, item.description, volume), []).append(
+            item.id
+        )
+    headings = ["Weights", "Class", "Serial number", "Description", "Volume or density, as stated"]
+    return Section(
+        "items", "Items", [Table(headings, [[", ".join(ids), *row] for row, ids in rows.items()], 5)]
+    )
 
 
-def _results(report: ReportData, items: list[Calibrated]) -> Section:
+def _cells(found: Quantity | None) -> list[str]:
+    return [found.value, found.U] if found else ["", ""]
+
+
+def _results(report: ReportData, items: list[Certified]) -> Section:
     rows = [
-        [item.weight.id * (not index),
-         value.title + f" − {nominal_text(item.weight.nominal_g)}" * (value.unit == "mg"),
-         value.value, value.U, value.unit, value.k]
+        [
+            *(item.id, nominal_text(item.nominal_g), item.measured.verdict or ""),
+            *_cells(item.measured.conventional),
+            *_cells(item.measured.true),
+            found.k if (found := item.measured.conventional or item.measured.true) else "",
+            f"{item.tolerance_mg:g}" if item.tolerance_mg else "",
+        ]
         for item in items
-        for index, value in enumerate(item.values)
-    ]  # fmt: skip
-    table = Table(["Weight", "Quantity", "Value", "U", "Unit", "k"], rows, 2)
-    section = Section("results", "Results", [table], [UNCERTAINTY] * bool(rows))
+    ]
+    headings = [
+        "Weight",
+        "Nominal",
+        "Verdict",
+        "Conventional correction (mg)",
+        "U",
+        "True correction (mg)",
+        "U",
+        "k",
+        "MPE (mg)",
+    ]
+    volumes = [
+        [item.id, *_cells(item.volume), *_cells(item.density), item.volume.k] for item in items if item.volume
+    ]
+    tables = [
+        Table(headings, rows, 3),
+        Table(["Weight", "Volume (cm³)", "U", "Density (kg/m³)", "U", "k"], volumes),
+    ]
+    section = Section(
+        "results", "Results", tables, [f"{_SAY('uncertainty_text')} {_SAY('conventional_note')}"] * bool(rows)
+    )
     if not report.document:
         section.remarks = ["There are too few groups for a result."]
     elif not isinstance(report.result, MassResult):
@@ -83,18 +116,15 @@ def _results(report: ReportData, items: list[Calibrated]) -> Section:
     return section
 
 
-def _conformity(items: list[Calibrated]) -> Section:
-    verdicts = [asdict(item.verdict) for item in items if item.verdict]
-    rows, faults = verdict_rows(verdicts)
-    rules = dict.fromkeys(
-        f"Class {each['accuracy_class']}: {rule}." for each in verdicts if (rule := each["own_rule"])
-    )
-    headings = ["Weight", "Class", "Verdict", "Conventional (mg)", "U, k = 2 (mg)", "MPE (mg)"]
+def _conformity(report: ReportData, items: list[Certified]) -> Section:
+    rules = rules_for(report, items)
+    is_oiml = all(rule.source.startswith("OIML R 111") for rule in rules)
+    faults = [f"{item.id}: {fault}" for item in items for fault in item.faults]
+    remarks = [" ".join(_SAY.conformity(items)), *faults, " ".join(_SAY.rules(rules))]
     return Section(
         "oiml",
-        f"Conformity with {standard_of(verdicts) or 'the tolerances'}",
-        [Table(headings, rows, 3)],
-        [*rules, *faults],
+        f"Conformity with {'OIML R 111' if is_oiml else 'the tolerances'}",
+        remarks=list(filter(None, remarks)),
     )
 
 
@@ -121,19 +151,23 @@ def _traceability(report: ReportData, statement: str | None) -> Section:
 
 
 def _conditions(report: ReportData) -> Section:
-    rows = [
-        [f"{title} ({unit})", *(fixed(factor * end, decimals) for end in report.conditions[key])]
-        for key, (title, factor, decimals, unit) in CONDITIONS.items()
-        if key in report.conditions
-    ]
+    rows = [[f"{_SAY(key)} ({CONDITIONS[key][2]})", *ends] for key, ends in conditions_of(report).items()]
     return Section("conditions", "Conditions", [Table(["During the weighings", "Minimum", "Maximum"], rows)])
 
 
 def _budgets(result: MassResult, ids: list[str]) -> Iterator[Table]:
-    for name in ids:
-        budget = {key: list(map(asdict, lines)) for key, lines in result.budget_of(name).items()}
-        if any(budget.values()):
-            yield Table(*budget_rows(budget, f"Standard uncertainty of {name}"))
+    budgets = {name: budget for name in ids if any((budget := result.budget_of(name)).values())}
+    if len(budgets) > _MAX_BUDGETS:
+        rows = [
+            [name, "; ".join(f"{line.source} {two_digits(line.u)}" for line in lines[:4])]
+            for name, budget in budgets.items()
+            for lines in [budget.get("conventional_correction_mg") or budget["true_correction_mg"]]
+        ]
+        yield Table(["Weight", "The largest standard uncertainties of its mass (mg)"], rows, 2)
+    else:
+        for name, budget in budgets.items():
+            listed = {key: list(map(asdict, lines)) for key, lines in budget.items()}
+            yield Table(*budget_rows(listed, f"Standard uncertainty of {name}"))
     loads = [
         [name, series, two_digits(a), two_digits(b)]
         for name, series, a, b in result.types_a_and_b()
@@ -160,13 +194,13 @@ def _exclusions(report: ReportData) -> Section:
 
 
 def sections(report: ReportData, only: Sequence[str], traceability: str | None) -> list[Section]:
-    items = calibrated(report, only)
-    budgets = list(_budgets(report.masses, [item.weight.id for item in items])) if report.masses else []
+    items = calibrated(report, only, report.capabilities)
+    budgets = list(_budgets(report.masses, [item.id for item in items])) if report.masses else []
     found = [
+        _conformity(report, items),
         Section("warnings", "Warnings", remarks=remarks(report)),
-        _items(items),
+        _items(report, items),
         _results(report, items),
-        _conformity(items),
         _traceability(report, traceability),
         _conditions(report),
         Section(

@@ -38,8 +38,9 @@ class _Series(SeriesResult):
 class ChainResult(MassResult):
     heading = "Masses from a chain of weighing designs"
     method_in_words = (
-        "Each series is a design under a restraint, which the series before it supplies. Its scatter "
-        "and its check standard are tested against accepted values (Jaeger and Davis, NBS SP 700-1)."
+        "The weights were compared in a chain of weighing designs, and corrected for air buoyancy. Each "
+        "design starts from a reference, or from a value that an earlier design has found (Jaeger and Davis, "
+        "NBS SP 700-1)."
     )
     # Version 1 averaged the sensitivities of a load's comparisons, and not their deflections.
     method_version = 2

@@ -92,7 +92,7 @@ class DirectResult(MassResult):
 class SubdivisionResult(DirectResult):
     heading = "Masses by subdivision"
     method_in_words = (
-        "Each decade is a weighing design, whose restraint is the check standard of the decade above. Each "
+        "The weights were calibrated from a 1 kg reference, by a weighing design for each decade. Each "
         "comparison was weighed in cycles that cancel the comparator's drift, and corrected for air buoyancy."
     )
 

@@ -33,6 +33,9 @@ _ABOUT_RESULTS = {
     "order_event",
     "order_series",
     "classes",
+    "certificate_draft",
+    "certificate_approval",
+    "certificate",
 }
 _AFTER_A_LOSS = (
     f"Move {FILE_NAME}* aside, then use `aerostat restore` or `aerostat hub restore`. To start a new journal "

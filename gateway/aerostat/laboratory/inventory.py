@@ -100,6 +100,12 @@ class Inventory:
     def current(self, name: str) -> Calibration | None:
         return next(reversed(self.calibrations(name)), None)
 
+    def current_record(self, name: str) -> int | None:
+        return next(reversed(self._valid.get(name, ())), None)
+
+    def calibration(self, seq: int) -> Calibration:
+        return self._entries[seq]
+
     def drift(self, name: str) -> Drift | None:
         """From the calibrations since the weight was last adjusted."""
         item, history = self.item(name), [each for each in self.calibrations(name) if each.stated]

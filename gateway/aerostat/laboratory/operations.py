@@ -21,7 +21,9 @@ from aerostat.journal.kinds.results import Calculation, ResultRecord, result_rec
 from aerostat.journal.record import MALFORMED
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.acceptance import accept
+from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.importing import import_entries
+from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.booking import Arrival, book, record_event
 from aerostat.laboratory.orders.results import Finished
 from aerostat.laboratory.processes import update_process
@@ -61,12 +63,29 @@ class Operation(Settings):
         raise NotImplementedError
 
 
-class Import(Operation):
-    entries: list[Json]
-    correct: bool = False
+class _Undermining(Operation):
+    """It may show that an issued certificate is wrong, and then says which."""
+
+    def change(self, journal: Journal, user: str | None) -> Json:
+        raise NotImplementedError
 
     def perform(self, journal: Journal, user: str | None) -> Json:
-        return import_entries(journal, self.entries, user, correct=self.correct)
+        before, done = Register(journal).warnings(), self.change(journal, user)
+        news = [each for each in Register(journal).warnings() if each not in before]
+        return {**done, "warnings": [*done["warnings"], *news]}
+
+
+class Import(_Undermining):
+    entries: list[Json]
+    correct: bool = False
+    default_role: str | None = None
+    """For a weight that is new."""
+
+    def change(self, journal: Journal, user: str | None) -> Json:
+        known = Inventory(journal).items if self.default_role else {}
+        role = {"role": self.default_role} if self.default_role else {}
+        entries = [entry if str(entry.get("id")) in known else role | entry for entry in self.entries]
+        return import_entries(journal, entries, user, correct=self.correct)
 
 
 class Keep(Operation):
@@ -154,20 +173,20 @@ class Recalculate(Operation):
         return {"number": journal.append(content, run).seq}
 
 
-class WithdrawResult(Operation):
+class WithdrawResult(_Undermining):
     number: Number | None
     reason: str
 
-    def perform(self, journal: Journal, user: str | None) -> Json:
+    def change(self, journal: Journal, user: str | None) -> Json:
         return withdraw_result(journal, StoredResult.find(journal, self.number).number, self.reason, user)
 
 
-class WithdrawCalibration(Operation):
+class WithdrawCalibration(_Undermining):
     id: str
     date: datetime.date
     reason: str
 
-    def perform(self, journal: Journal, user: str | None) -> Json:
+    def change(self, journal: Journal, user: str | None) -> Json:
         return withdraw_calibration(journal, self.id, self.date, self.reason, user)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from aerostat.errors import AerostatError
 from aerostat.evaluation.stored import StoredResult, cause_of
 from aerostat.journal.chain import check_chain
+from aerostat.journal.kinds.certificates import Issue
 from aerostat.journal.kinds.inventory import (
     Acceptance,
     CalibrationEntry,
@@ -19,6 +20,7 @@ from aerostat.journal.record import MALFORMED, C, Record, RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.journal.witness import Witness, witnessed
 from aerostat.laboratory.acceptance import acceptance_faults
+from aerostat.laboratory.certificates import Register, certificate_faults
 from aerostat.laboratory.orders.results import reading_faults
 from aerostat.laboratory.processes import process_faults
 from aerostat.model import Json
@@ -73,11 +75,18 @@ def verify(
             else:
                 faults += found
         faults += _accepted_values(journal, void)
+        try:
+            register = Register(journal)
+            faults += _checked(journal.of_kind(Issue), lambda each: certificate_faults(register, each))
+            warnings += register.warnings()
+        except (AerostatError, *MALFORMED) as error:
+            faults.append(f"The certificates cannot be checked ({cause_of(error)}).")
         confirmed, contradictions = witnessed(journal, witnesses)
         return {
             "ok": not faults and not contradictions,
             "records": records,
             "results": len(results),
+            "certificates": len(journal.of_kind(Issue)),
             "last_hash": (head := journal.head()) and head.hash,
             "witnessed": confirmed,
             "faults": contradictions + faults,

@@ -25,5 +25,7 @@ def buoyancy_warnings(weights: Sequence[Weight], weighings: Weighings) -> list[s
     if expands and weighings.temperature_C is None:
         warnings.append("No temperature is given, so the weights are assumed to be at 20 °C.")
     if not expands and np.abs(weighings.warming_K.values).max() > 0.05:
-        warnings.append("The weights have no expansion_per_K, so their thermal expansion is left out.")
+        warnings.append(
+            "The weights have no coefficient of expansion, so their thermal expansion is left out."
+        )
     return warnings

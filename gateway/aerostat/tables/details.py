@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StringConstraints
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from aerostat.settings import Settings
 from aerostat.tables.settings_file import SettingsFile
@@ -42,10 +42,73 @@ class CertificateDetails(Settings):
     remarks: Line | None = None
 
 
+class SignerSettings(Settings):
+    login: Line
+    name: Line
+    title: str = ""
+
+
+def _pattern(text: str) -> str:
+    rest = re.sub(r"\{(?:station|journal|year|number(?::0[1-9])?)}", "\0", text)
+    is_unique = text.count("{number") == 1 and ("{station}" in text or "{journal}" in text)
+    # Station A1 with number 1 must not be station A with number 11.
+    if not is_unique or re.search(r"[{}]|\0[^\W_]*\0", rest) or len(text) > 60:
+        raise ValueError(
+            "must have {number}, and {station} or {journal}, so that two stations cannot give the same "
+            "number. It "
+            'may have {year}. Put a sign between them, as in "M-{station}-{year}-{number:04}".'
+        )
+    return text
+
+
+def _date_format(text: str) -> str:
+    if sorted(re.findall("[A-Za-z]+", re.sub("MM|DD", lambda part: part[0][0], text))) != ["D", "M", "YYYY"]:
+        raise ValueError(
+            'must have YYYY, MM or M, and DD or D, with signs between them. Write it like "DD.MM.YYYY".'
+        )
+    return text
+
+
+class IssuingSettings(Settings):
+    """For certificates. Paths start at the file."""
+
+    signers: list[SignerSettings] = Field(min_length=1)
+    second_person: bool = True
+    accreditation: Line | None = None
+    cmc: Path | None = None
+    number_pattern: Annotated[str, AfterValidator(_pattern)] = "{station}-{year}-{number:04}"
+    paper: Literal["A4", "Letter"] = "A4"
+    language: Annotated[str, StringConstraints(pattern="^[a-z]{2}$")] = "en"
+    phrases: Path | None = None
+    decimal_separator: Literal[".", ","] = "."
+    date_format: Annotated[str, AfterValidator(_date_format)] = "YYYY-MM-DD"
+    font_folder: Path | None = None
+    signing_key: Path | None = None
+    signing_certificate: Path | None = None
+    key_password_file: Path | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if len({each.login for each in self.signers}) < len(self.signers):
+            raise ValueError("two signers have the same login. Give each person a login of their own.")
+        if bool(self.signing_key) != bool(self.signing_certificate):
+            raise ValueError("signing_key and signing_certificate go together. Give both, or neither.")
+        # A key that was pasted in place of its file's name would go on record.
+        if any(
+            len(str(each)) > 250 or "\n" in str(each) or "-----" in str(each)
+            for each in (self.signing_key, self.key_password_file)
+        ):
+            raise ValueError(
+                "signing_key and key_password_file are the names of files. Do not put their contents here."
+            )
+        return self
+
+
 class Details(Settings):
     laboratory: LaboratoryDetails | None = None
     customer: Party | None = None
     certificate: CertificateDetails | None = None
+    issuing: IssuingSettings | None = None
 
     @property
     def number(self) -> str | None:
@@ -64,9 +127,9 @@ class Details(Settings):
         return [name for name, given in needed.items() if not given]
 
 
-def read_details(paths: Sequence[Path]) -> Details:
+def read_details(paths: Sequence[Path], on_record: LaboratoryDetails | None = None) -> Details:
     """A later file's table replaces an earlier one's. Paths in it start at the file."""
-    tables: dict[str, Any] = {}
+    tables: dict[str, Any] = {"laboratory": on_record}
     for path in paths:
         file = SettingsFile(path)
         given = file.validate(Details, file.content).model_dump(exclude_none=True)
@@ -74,5 +137,9 @@ def read_details(paths: Sequence[Path]) -> Details:
             named = given["laboratory"][key] = path.parent / given["laboratory"][key].expanduser()
             if not named.is_file():
                 raise file.error(["laboratory", key], f"there is no file {named}. Check its name.")
+        if "laboratory" in given and not given["laboratory"]["signers"]:
+            given["laboratory"]["signers"] = [
+                each["name"] for each in given.get("issuing", {}).get("signers", ())
+            ]
         tables |= given
     return Details(**tables)

@@ -4,7 +4,7 @@ import shlex
 
 from aerostat.text.fits import Document, aerostatic_text, value_and_u
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import duration, fixed, rounded, two_digits
+from aerostat.text.numbers import duration, fixed, matching, rounded, rounded_up
 from aerostat.text.runs import SIMULATED
 
 
@@ -34,7 +34,7 @@ def _order_beside_truth(order: Document, truth: Document) -> str:
         for stage, name, actual in stages:
             if found := weight[name]:
                 true_mg, U_mg = actual[weight["id"]], found["U_mg"]
-                numbers = rounded(found[key], U_mg, "+"), two_digits(U_mg), rounded(true_mg, U_mg, "+")
+                numbers = matching(found[key], U_mg, "+"), rounded_up(U_mg), matching(true_mg, U_mg, "+")
                 error = fixed((found[key] - true_mg) / U_mg, 1, "+")
                 rows.append([f"{weight['marking']} {stage}", found["verdict"], *numbers, error])
     return paragraphs(
@@ -55,6 +55,7 @@ def demo_text(demo: Document) -> str:
         facts(
             [
                 ("Rig time", effort),
+                *([("Certificate", issued["pdf"])] if (issued := demo.get("certificate")) else []),
                 ("Sync", f"the hub holds {demo['hub_records']} of the journal's {demo['records']} records"),
                 (
                     "See more",

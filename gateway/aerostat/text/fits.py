@@ -5,7 +5,7 @@ from typing import Any
 
 from aerostat.nominal import nominal_text
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import UNKNOWN, fixed, rounded, two_digits
+from aerostat.text.numbers import UNKNOWN, fixed, matching, rounded, rounded_up, two_digits
 
 Document = Mapping[str, Any]
 
@@ -131,7 +131,7 @@ def verdict_rows(verdicts: Sequence[Document]) -> tuple[list[list[str]], list[st
     """A row for each weight, and a sentence for each criterion that it has not passed."""
     rows = [
         [each["id"], each["accuracy_class"], each["verdict"],
-         rounded(each["conventional_correction_mg"], each["U_mg"], "+"), two_digits(each["U_mg"]),
+         matching(each["conventional_correction_mg"], each["U_mg"], "+"), rounded_up(each["U_mg"]),
          UNKNOWN if each["mpe_mg"] is None else f"{each['mpe_mg']:g}"]
         for each in verdicts
     ]  # fmt: skip

@@ -1,6 +1,6 @@
 """Rounding for print: two significant digits of uncertainty (JCGM 100:2008, 7.2.6)."""
 
-from decimal import Decimal
+from decimal import ROUND_CEILING, Decimal
 
 UNKNOWN = "-"
 # In mg, cm³ or kg/m³, nothing that is measured is this small. It is what the arithmetic leaves of a zero.
@@ -24,6 +24,23 @@ def two_digits(u: float | None, noise: float = _NOISE) -> str:
     if u is None:
         return UNKNOWN
     return fixed(u, decimals_for(u)) if denoised(u, noise) else "0"
+
+
+def _up(U: float) -> Decimal:
+    # What the arithmetic leaves beyond a round number must not raise it.
+    exact = Decimal(f"{U:.7g}")
+    raised = exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_CEILING)
+    return raised.quantize(Decimal(1).scaleb(raised.adjusted() - 1))
+
+
+def rounded_up(U: float | None) -> str:
+    """An expanded uncertainty, as every document states it: upwards, to two digits."""
+    return UNKNOWN if U is None else f"{_up(U):f}" if denoised(U) else "0"
+
+
+def matching(value: float | None, U: float | None, sign: str = "") -> str:
+    """The value to the last place of `rounded_up(U)`."""
+    return rounded(value, U and denoised(U) and float(_up(U)), sign)
 
 
 def rounded(value: float | None, u: float | None, sign: str = "", noise: float = _NOISE) -> str:

@@ -7,7 +7,7 @@ from aerostat.nominal import nominal_text
 from aerostat.text.design import signed
 from aerostat.text.fits import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import rounded, two_digits
+from aerostat.text.numbers import matching, rounded, rounded_up, two_digits
 from aerostat.text.runs import SIMULATED
 
 
@@ -105,8 +105,8 @@ def _result_row(name: str, stage: str, verdict: Document, change: Document | Non
         name,
         stage,
         verdict["verdict"] if verdict["verdict"] == "conforms" else verdict["verdict"].upper(),
-        rounded(verdict["conventional_correction_mg"], verdict["U_mg"], "+"),
-        two_digits(verdict["U_mg"]),
+        matching(verdict["conventional_correction_mg"], verdict["U_mg"], "+"),
+        rounded_up(verdict["U_mg"]),
         f"{verdict['mpe_mg']:g}" if verdict["mpe_mg"] else "",
         rounded(change["change_mg"], change["U_mg"], "+") if change else "",
         signed(change["en"], 1) if change else "",
@@ -143,6 +143,8 @@ def _how(order: Document, in_console: bool) -> list[str]:
     """To take the next step."""
     if not (step := order["next_step"]):
         return []
+    if step == "certify":
+        return ["Press c." if in_console else f"aerostat certificate draft --order {order['order']}"]
     if in_console:
         keys = {
             "weigh": "Press w.",
@@ -177,6 +179,7 @@ def order_text(order: Document, *, in_console: bool = False) -> str:
         ("Condition", order["condition"]),
         ("Method", "one to one" if order["method"] == "direct" else "subdivision from the kilogram"),
         ("Readings left", str(order["readings_left"] or "")),
+        ("Certificate", order["certificate"]),
         ("Results", ", ".join(map(str, order["results"]))),
     ]
     summary = [

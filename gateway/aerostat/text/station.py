@@ -88,7 +88,10 @@ def verification_text(report: Document) -> str:
         witness = f"The witness confirms records 1 to {confirmed}. It does not cover the later ones."
     else:
         witness = "The witness confirms every record."
+    issued = f"{report['certificates']} certificate(s) are as they were issued.\n" * bool(
+        report["certificates"]
+    )
     return (
         f"The journal is intact: {report['records']} records in an unbroken chain, "
-        f"{report['results']} result(s) recomputed.\nLast hash: {report['last_hash']}\n{witness}"
+        f"{report['results']} result(s) recomputed.\n{issued}Last hash: {report['last_hash']}\n{witness}"
     )

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
 
 from aerostat.text.orders import local_day, order_text
+from aerostat_tui.background import begin
+from aerostat_tui.certifying import certify
 from aerostat_tui.dialogs import Question
 from aerostat_tui.order_forms import EventForm, OrderForm
 from aerostat_tui.pages.listing import Listing, Rows
@@ -18,6 +21,8 @@ _KEYS = {
     "w": ("weigh", "Weigh"),
     "t": ("record", "Record"),
     "y": ("accept", "Accept"),
+    "c": ("certify", "Certificate"),
+    "d": ("certify(True)", "New draft"),
     "o": ("book", "New order"),
 }
 
@@ -35,8 +40,22 @@ class Orders(Listing):
         order = self._order
         return order if order and order["order"] == self.table.chosen and order["state"] == "open" else None
 
+    @property
+    def _accepted(self) -> int | None:
+        order = self._order
+        return (
+            order["order"]
+            if order and order["order"] == self.table.chosen and order["state"] == "accepted"
+            else None
+        )
+
     def keys(self) -> list[tuple[str, str]]:
-        return [*((key, title) for key, (_, title) in _KEYS.items() if self._open or key == "o"), *self.KEYS]
+        useful = "o" + "wty" * bool(self._open) + "cd" * bool(self._accepted)
+        return [*((key, title) for key, (_, title) in _KEYS.items() if key in useful), *self.KEYS]
+
+    def action_certify(self, anew: bool = False) -> None:
+        if number := self._accepted:
+            begin(self, partial(certify, self.console, anew=anew, order=number), replacing="certify")
 
     def stamp(self, status: Document) -> object:
         # While a dialog covers the page, the station need not plan the order again and again.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
@@ -11,6 +12,8 @@ from aerostat.nominal import nominal_text
 from aerostat.text.laboratory import history_text, item_text, kept_result_text, result_state
 from aerostat.text.layout import paragraphs, wrapped
 from aerostat.text.runs import minute, run_state, run_text, subject_text
+from aerostat_tui.background import begin
+from aerostat_tui.certifying import certify
 from aerostat_tui.dialogs import Question
 from aerostat_tui.pages.fit import Fit
 from aerostat_tui.pages.listing import Listing, Rows
@@ -77,6 +80,8 @@ class Runs(Listing):
 
 
 class Results(Listing):
+    KEYS: ClassVar[list[tuple[str, str]]] = [("c", "Certificate"), *Listing.KEYS]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "certify"), Binding("d", "certify(True)")]
     HEADINGS = ("Result", "Date", "Kind", "Title", "State")
     TITLE, NOTHING = f"The last {_LATEST} results", "There is no result yet."
 
@@ -98,6 +103,10 @@ class Results(Listing):
     async def details(self, key: Any) -> str:
         kept = await self.console.ask("look.result", number=key)
         return paragraphs(kept_result_text(kept, kept["text"]), _warnings(kept["result"], kept["flags"]))
+
+    def action_certify(self, anew: bool = False) -> None:
+        if number := self.table.chosen:
+            begin(self, partial(certify, self.console, anew=anew, result=number), replacing="certify")
 
 
 class Weights(Listing):

@@ -11,13 +11,14 @@ from aerostat.evaluation.direct import Change, DirectResult
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.orders import Booking, DensitySource, Method
 from aerostat.journal.store import JournalReader
+from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.orders.inputs import Gathered
 from aerostat.laboratory.orders.order import TREATMENTS, Begun, Order, State
 from aerostat.laboratory.orders.planning import Planner, Prediction, Task
 from aerostat.laboratory.results import Decisions
 from aerostat.metrology.conformity import Verdict
 from aerostat.model import Json, Model
-from aerostat.text.numbers import rounded, two_digits
+from aerostat.text.numbers import matching, rounded_up
 
 
 class WeightState(Model):
@@ -60,7 +61,9 @@ class Overview(Model):
     weights: list[WeightState]
     readings_left: int
     next: str = ""
-    next_step: Literal["weigh", "weigh-again", "adjusted", "accept"] | None = None
+    next_step: Literal["weigh", "weigh-again", "adjusted", "accept", "certify"] | None = None
+    certificate: str | None = None
+    """The state of its last draft, or its number."""
     failed: list[str]
     """The weights to weigh again, since their series is part of a failed test."""
     blocks: list[str]
@@ -119,8 +122,8 @@ def hindrances(order: Order, tasks: Sequence[Task], now: datetime) -> list[str]:
 def outcome_of(order: Order, begun: Begun, result: DirectResult) -> list[str]:
     """A sentence for each weight of a series that has just been finished, and for each test that failed."""
     lines = [
-        f"{order.weights[each.id].marking}: {rounded(each.conventional_correction_mg, each.U_mg, '+')} mg, "
-        f"U = {two_digits(each.U_mg)} mg, "
+        f"{order.weights[each.id].marking}: {matching(each.conventional_correction_mg, each.U_mg, '+')} mg, "
+        f"U = {rounded_up(each.U_mg)} mg, "
         f"{each.verdict if each.verdict == 'conforms' else each.verdict.upper()}."
         for each in result.oiml
         if each.id in begun.series.ids
@@ -203,6 +206,16 @@ def _next(
     return {"next": "Accept the values.", "next_step": "accept"}
 
 
+def _certificate(order: Order, state: State) -> Json:
+    register = Register(order.journal)
+    drafts = [number for number, each in register.drafts.items() if each.order == order.number]
+    if not drafts:
+        return {"next": "Draft its certificate.", "next_step": "certify"} if state == "accepted" else {}
+    issue, last = register.issues.get(drafts[-1]), drafts[-1]
+    waits = "waits to be issued" if last in register.approvals else "waits for approval"
+    return {"certificate": issue.number if issue else f"draft {last} {waits}"}
+
+
 def _objections(
     order: Order, planner: Planner, tasks: Sequence[Task], results: Sequence[DirectResult]
 ) -> Iterator[str]:
@@ -258,7 +271,7 @@ def overview(journal: JournalReader, number: int | None, now: datetime) -> Overv
         weights=weights,
         readings_left=sum(_readings_left(tasks)),
         failed=failed,
-        **(_next(order, tasks, weights, failed, now) if state == "open" else {}),
+        **(_next(order, tasks, weights, failed, now) if state == "open" else _certificate(order, state)),
         blocks=hindrances(order, tasks, now),
         objections=list(dict.fromkeys(_objections(order, planner, tasks, results))),
         events=[

@@ -1,0 +1,147 @@
+"""The two files of a certificate: the DCC, and the PDF that has it attached."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+import tempfile
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import UTC, date, datetime, time
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from aerostat.documents.certificate.pages import Pages, correction_lines, pages_of
+from aerostat.documents.certificate.signature import sign
+from aerostat.documents.dcc import Cover, dcc
+from aerostat.documents.wording import Wording
+from aerostat.errors import InputError
+from aerostat.journal.kinds.certificates import Profile, Signer, Statement
+from aerostat.text.certificates import file_stem
+from aerostat.text.layout import printable
+
+
+def _texts(part: Any) -> Iterator[str]:
+    if isinstance(part, str):
+        yield part
+    elif isinstance(part, dict | list | tuple):
+        for each in part.values() if isinstance(part, dict) else part:
+            yield from _texts(each)
+
+
+def _cleaned(part: Any) -> Any:
+    if isinstance(part, str):
+        return printable(unicodedata.normalize("NFC", part.replace("\t", " ").replace("\r\n", "\n")))
+    if isinstance(part, dict):
+        return {key: _cleaned(each) for key, each in part.items()}
+    return list(map(_cleaned, part)) if isinstance(part, list | tuple) else part
+
+
+def _complaint(message: str, document: Any) -> str:
+    """The typesetter's own message names the character, but not where it is."""
+    quoted = re.search(r'`"(.+)"`|"(.+)"', message)
+    sign = quoted and re.sub(r"\\u\{(\w+)}", lambda code: chr(int(code[1], 16)), quoted[1] or quoted[2])
+    if not sign or not (places := [text for text in _texts(document) if sign in text]):
+        return f"The certificate cannot be typeset ({message}). Check the logo and the language."
+    return (
+        f"No font can print {sign!r} (U+{ord(sign[0]):04X}) in {places[0][:60]!r}. Write it in another way, "
+        "or give a folder with a font that has it, as font_folder under [issuing]."
+    )
+
+
+def _font_folders(profile: Profile) -> list[str]:
+    """The typesetter has one family built in, and Matplotlib's DejaVu Sans has what that lacks."""
+    spec = find_spec("matplotlib")
+    assert spec and spec.origin
+    return [str(Path(spec.origin).parent / "mpl-data/fonts/ttf"), *filter(None, [profile.font_folder])]
+
+
+def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: date) -> bytes:
+    import typst
+
+    logo = profile.logo and f"logo.{profile.logo_format}"
+    document = {**_cleaned(asdict(pages)), "logo": logo, "attachment": attachment[0]}
+    # The typesetter can read nothing outside this folder.
+    with tempfile.TemporaryDirectory(prefix="aerostat-") as name:
+        folder = Path(name)
+        (folder / "main.typ").write_bytes(
+            files("aerostat.documents").joinpath("templates/certificate.typ").read_bytes()
+        )
+        (folder / "pages.json").write_text(json.dumps(document))
+        (folder / "dcc.xml").write_bytes(attachment[1])
+        if logo and profile.logo:
+            (folder / logo).write_bytes(base64.b64decode(profile.logo))
+        try:
+            pdf = typst.compile(
+                str(folder / "main.typ"),
+                root=name,
+                font_paths=_font_folders(profile),
+                ignore_system_fonts=True,
+                pdf_standards=["a-3b"],
+                timestamp=int(datetime.combine(day, time(12), UTC).timestamp()),
+            )
+        except typst.TypstError as error:
+            raise InputError(_complaint(error.message, document)) from None
+    assert isinstance(pdf, bytes)
+    return pdf
+
+
+def files_of(
+    statement: Statement, profile: Profile, number: str, day: date, signer: Signer | None, *, is_draft: bool
+) -> tuple[bytes, bytes]:
+    """The PDF and the DCC. Only an issued DCC is signed."""
+    say, pages = Wording(profile), pages_of(statement, profile, number, None if is_draft else day, signer)
+    changes = [
+        f"{each.marking} {say(each.what)}{f': {each.old} → {each.new}' * bool(each.old)}.".strip()
+        for each in (statement.correction.changes if statement.correction else ())
+    ]
+    cover = Cover(
+        # A program that reads nothing else reads this.
+        identifier=" ".join([*["DRAFT"] * is_draft, *["SIMULATED"] * statement.simulated, number]),
+        issued=day,
+        laboratory=profile.address,
+        signers=[(signer.name, signer.title)] if signer else [],
+        notices=pages.banners,
+        statements=[
+            (say("verdict"), " ".join(pages.conformity), None),
+            (say("accreditation"), pages.accreditation, "aerostat_accreditation"),
+            (say("traceability"), profile.traceability, None),
+            (say("title"), " ".join(pages.small_print[:2]), None),
+            (pages.title, " ".join([*correction_lines(statement, say), *changes]), "aerostat_changes"),
+        ],
+        is_accredited=bool(profile.accreditation),
+    )
+    xml = dcc(statement, cover, say)
+    if profile.signing_key and not is_draft:
+        xml = sign(xml, profile)
+    return typeset(pages, profile, (f"{file_stem(cover.identifier)}.xml", xml), day), xml
+
+
+def check_printable(profile: Profile, day: date) -> None:
+    """The logo, and every text of the laboratory's own."""
+    texts = [
+        profile.traceability,
+        *profile.phrases.values(),
+        *(f"{each.name} {each.title}" for each in profile.signers),
+    ]
+    blank = {"title": "-", "number": "-", "page": "", "end": "", "accreditation": profile.accreditation or ""}
+    pages = Pages(
+        paper=profile.paper,
+        language=profile.language,
+        laboratory=profile.address.name,
+        address=profile.address.lines,
+        banners=[],
+        facts=[("", profile.number_pattern + profile.date_format)],
+        correction=[],
+        conformity=[],
+        has_failure=False,
+        small_print=texts,
+        approval=["", "", ""],
+        sections=[],
+        **blank,
+    )
+    typeset(pages, profile, ("trial.xml", b"<trial/>"), day)

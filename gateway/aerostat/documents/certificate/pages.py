@@ -1,0 +1,289 @@
+"""What stands on a certificate's pages, as plain texts. The template only sets them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from aerostat.documents.statement import CONDITIONS
+from aerostat.documents.wording import Wording
+from aerostat.journal.kinds.certificates import Certified, Measured, Profile, Quantity, Signer, Statement
+
+_OUTSIDE = "\u2009†"
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    unit: str = ""
+    is_number: bool = False
+    is_wide: bool = False
+    """It takes the room that is left, and its cells may wrap."""
+
+
+@dataclass
+class Table:
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[str]]
+    marked: Sequence[int] = ()
+    """The rows that must catch the eye."""
+
+    def __post_init__(self) -> None:
+        """A column with nothing in it is left out."""
+        kept = [index for index, cells in enumerate(zip(*self.rows, strict=True)) if any(cells)]
+        self.columns, self.rows = (
+            [self.columns[index] for index in kept],
+            [[row[index] for index in kept] for row in self.rows],
+        )
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    before: list[str] = field(default_factory=list)
+    table: Table | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Pages:
+    paper: str
+    language: str
+    laboratory: str
+    address: list[str]
+    accreditation: str
+    title: str
+    number: str
+    page: str
+    banners: list[str]
+    facts: list[tuple[str, str]]
+    correction: list[str]
+    conformity: list[str]
+    has_failure: bool
+    small_print: list[str]
+    approval: list[str]
+    sections: list[Section]
+    end: str
+
+
+def _cells(found: Quantity | None, say: Wording) -> list[str]:
+    if not found:
+        return ["", "", ""]
+    return [say.number(found.value), say.number(found.U), say.number(found.k.removesuffix(".00"))]
+
+
+def _uncertain(title: str, unit: str, say: Wording) -> list[Column]:
+    return [
+        Column(title, unit, True),
+        Column(say("expanded_uncertainty"), unit, True),
+        Column(say("coverage_factor"), "", True),
+    ]
+
+
+def _row(weight: Certified, measured: Measured, statement: Statement, say: Wording) -> list[str]:
+    is_first, is_final = measured is (weight.as_found or weight.measured), measured is weight.measured
+    density = weight.density if is_final else None
+    treated = f"{say('as_left')}, {', '.join(map(say, weight.treatments))}" if weight.treatments else ""
+    has_classes = len({each.accuracy_class for each in statement.weights}) > 1
+    return [
+        (weight.marking + _OUTSIDE * ("mass" in weight.outside_scope)) * is_first,
+        weight.serial_number * (not statement.serial_number and is_first),
+        say.nominal(weight.nominal_g) * is_first,
+        treated if is_final else say("as_found"),
+        *_cells(measured.conventional, say),
+        *_cells(None if measured.conventional else measured.true, say),
+        (weight.accuracy_class or "") * has_classes,
+        f"±{say.number(f'{weight.tolerance_mg:f}'.rstrip('0').rstrip('.'))}" if weight.tolerance_mg else "",
+        say.verdict(measured.verdict),
+        f"{say.number(density.value)}\xa0±\xa0{say.number(density.U)}" if density else "",
+        say(weight.density_source) if density and weight.density_source else "",
+    ]
+
+
+def _results(statement: Statement, say: Wording) -> Section:
+    weights = statement.weights
+    stages = [(weight, each) for weight in weights for each in (weight.as_found, weight.measured) if each]
+    columns = [
+        Column(say("marking"), is_wide=True),
+        Column(say("serial_number"), is_wide=True),
+        Column(say("nominal"), is_number=True),
+        Column(say("state"), is_wide=True),
+        *_uncertain(say("conventional_correction"), "mg", say),
+        *_uncertain(say("true_correction"), "mg", say),
+        Column(say("class")),
+        Column(say("tolerance"), "mg", True),
+        Column(say("verdict"), is_wide=True),
+        Column(say("density"), "kg/m³", True),
+        Column(""),
+    ]
+    marked = [
+        row for row, (_, each) in enumerate(stages) if each.verdict in ("does not conform", "not judged")
+    ]
+    sources = {each.density_source for each in weights if each.density}
+    notes = [
+        say("correction_note"),
+        *[say("conventional_note")] * any(each.measured.conventional for each in weights),
+    ]
+    notes += [say("untreated_note")] * (not any(each.treatments for each in weights))
+    notes += [say("density_note")] * bool(sources) + [
+        say(f"{each}_note") for each in ("assumed", "supplied") if each in sources
+    ]
+    notes += [say("outside_scope")] * any(each.outside_scope for each in weights)
+    table = Table(columns, [_row(weight, each, statement, say) for weight, each in stages], marked)
+    return Section(say("results"), table=table, notes=[" ".join(notes)])
+
+
+def _volumes(weights: Sequence[Certified], say: Wording) -> Iterator[Section]:
+    rows = [
+        [
+            each.marking + _OUTSIDE * bool(each.outside_scope),
+            *(
+                cell
+                for found in (each.volume, each.density, each.measured.true)
+                for cell in _cells(found, say)
+            ),
+        ]
+        for each in weights
+        if each.volume
+    ]
+    quantities = (("volume", "cm³"), ("density", "kg/m³"), ("true_correction", "mg"))
+    columns = [
+        Column(say("marking"), is_wide=True),
+        *(each for key, unit in quantities for each in _uncertain(say(key), unit, say)),
+    ]
+    if rows:
+        yield Section(say("volume_and_true_mass"), table=Table(columns, rows))
+
+
+def _conditions(statement: Statement, say: Wording) -> Section:
+    parts = []
+    for key, (_, _, unit) in CONDITIONS.items():
+        if ends := sorted(
+            (end for each in statement.results for end in each.conditions.get(key, ())), key=float
+        ):
+            parts.append(f"{say(key)}: {say.span(say.number(ends[0]), say.number(ends[-1]))}\xa0{unit}.")
+    return Section(say("conditions"), [" ".join(parts) or say("no_conditions")])
+
+
+def _traceability(statement: Statement, profile: Profile, say: Wording) -> Section:
+    groups: dict[tuple[str, str], dict[str, None]] = {}
+    for each in (each for basis in statement.results for each in basis.standards if each.role == "reference"):
+        own = re.fullmatch("(?:SIMULATED )?result ([0-9]+)", each.certificate)
+        day = (
+            say.date(date.fromisoformat(each.date))
+            if re.fullmatch(r"\d{4}-\d\d-\d\d", each.date)
+            else each.date
+        )
+        groups.setdefault((say("own_calibration", number=own[1]) if own else each.certificate, day), {})[
+            each.id
+        ] = None
+    columns = [
+        Column(say("standards"), is_wide=True),
+        Column(say("standards_certificate")),
+        Column(say("standards_date")),
+    ]
+    rows = [[", ".join(ids), *calibration] for calibration, ids in groups.items()]
+    return Section(say("traceability"), [profile.traceability], Table(columns, rows) if rows else None)
+
+
+def _sections(statement: Statement, profile: Profile, say: Wording) -> Iterator[Section]:
+    if old := statement.correction:
+        columns = [
+            Column(say("marking")),
+            *(Column(say(f"change_{key}"), is_wide=True) for key in ("what", "old", "new")),
+        ]
+        rows = [[each.marking, say(each.what), each.old, each.new] for each in old.changes]
+        yield Section(say("changes", number=old.number), table=Table(columns, rows))
+    yield _results(statement, say)
+    yield from _volumes(statement.weights, say)
+    yield Section(say("uncertainty"), [say("uncertainty_text")])
+    if statement.rules:
+        yield Section(say("decision_rule"), [" ".join(say.rules(statement.rules))])
+    yield Section(
+        say("method"),
+        list(filter(None, [" ".join(say.methods(statement)), " ".join(say.deviations(statement))])),
+    )
+    yield _conditions(statement, say)
+    yield _traceability(statement, profile, say)
+
+
+def _materials(weights: Sequence[Certified], say: Wording) -> str:
+    markings: dict[str, list[str]] = {}
+    for each in (each for each in weights if each.material):
+        markings.setdefault(say.material(each.material), []).append(each.marking)
+    most = max(markings, key=lambda name: len(markings[name]), default="")
+    return "; ".join(
+        [most, *(f"{name} ({', '.join(names)})" for name, names in markings.items() if name != most)]
+    )
+
+
+def _facts(statement: Statement, issued: date | None, say: Wording) -> list[tuple[str, str]]:
+    weights, customer = statement.weights, statement.customer
+    low, high = (say.nominal(end(each.nominal_g for each in weights)) for end in (min, max))
+    descriptions = statement.description or "; ".join(
+        dict.fromkeys(each.description for each in weights if each.description)
+    )
+    facts = {
+        "customer": "\n".join([customer.name, *customer.lines]) if customer else "",
+        "item": say("set", count=len(weights), range=say.span(low, high))
+        if len(weights) > 1
+        else say("one_weight", nominal=low),
+        "description": descriptions,
+        "serial_number": statement.serial_number,
+        "class": ", ".join(dict.fromkeys(each.accuracy_class for each in weights if each.accuracy_class)),
+        "material": _materials(weights, say),
+        "condition": statement.condition,
+        "order": str(statement.order or ""),
+        "received": say.date(statement.received) if statement.received else "",
+        "calibrated": say.span(*map(say.date, statement.dates)),
+        "place": say("at_the_laboratory"),
+        "issued": say.date(issued) if issued else "",
+        "due": say.date(statement.due) if statement.due else "",
+        "remarks": statement.remarks,
+    }
+    return [(say(key), text) for key, text in facts.items() if text]
+
+
+def correction_lines(statement: Statement, say: Wording) -> list[str]:
+    if not (old := statement.correction):
+        return []
+    return [say(old.kind, number=old.number, date=say.date(old.issued)), say("reason", reason=old.reason)]
+
+
+def pages_of(
+    statement: Statement, profile: Profile, number: str, issued: date | None, signer: Signer | None
+) -> Pages:
+    """Without a date of issue, it is a draft."""
+    say, weights = Wording(profile), statement.weights
+    # An accreditation is not claimed for a certificate that lies wholly outside it.
+    is_accredited = any("mass" not in each.outside_scope for each in weights)
+    return Pages(
+        paper=profile.paper,
+        language=profile.language,
+        laboratory=profile.address.name,
+        address=profile.address.lines,
+        accreditation=" ".join(
+            [profile.accreditation, *[say("outside_scope")] * any(each.outside_scope for each in weights)]
+        )
+        if profile.accreditation and is_accredited
+        else "",
+        title=say(
+            "title_amendment"
+            if statement.correction and statement.correction.kind == "amendment"
+            else "title"
+        ),
+        number=say("number" if issued else "draft_number", number=number),
+        page=say("page"),
+        banners=[say("draft")] * (not issued) + [say("simulated")] * statement.simulated,
+        facts=_facts(statement, issued, say),
+        correction=correction_lines(statement, say),
+        conformity=say.conformity(weights)
+        + [say("left_out", weights=name, reason=why.rstrip(".")) for name, why in statement.left_out],
+        has_failure=any(each.measured.verdict in ("does not conform", "not judged") for each in weights),
+        small_print=[say("only_these_items"), say("reproduction"), say("dcc_attached")],
+        approval=[say("approved_by"), *([signer.name, signer.title] if signer else ["", ""])],
+        sections=list(_sections(statement, profile, say)),
+        end=say("end"),
+    )

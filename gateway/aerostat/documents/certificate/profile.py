@@ -1,0 +1,103 @@
+"""From the laboratory's file to the record that its certificates are made by."""
+
+from __future__ import annotations
+
+import base64
+from pathlib import Path
+
+from aerostat.documents.wording import PLACEHOLDER, default_phrases
+from aerostat.errors import InputError, suggestion
+from aerostat.journal.kinds.certificates import Address, Capability, Profile, Signer
+from aerostat.tables import units
+from aerostat.tables.columns import Column
+from aerostat.tables.details import Details, Party
+from aerostat.tables.settings_file import SettingsFile
+from aerostat.tables.table import Table
+from aerostat.tables.text import read_bytes
+
+# Each certificate on record holds a copy.
+_LARGEST_LOGO_BYTES = 1_000_000
+_LOGO_FORMATS = {".png": "png", ".jpg": "jpg", ".jpeg": "jpg", ".svg": "svg"}
+_CMC = [
+    Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
+    Column("cmc", units.MASS_MG, required=True, aliases=("mass_cmc",)),
+    Column("volume_cmc", units.VOLUME_CM3),
+]
+
+
+def _capabilities(path: Path) -> list[Capability]:
+    table, found = Table(path, _CMC), dict[float, Capability]()
+    rows = zip(
+        table.numbers("nominal"), table.numbers("cmc"), table.sparse_numbers("volume_cmc"), strict=True
+    )
+    for row, (nominal_g, U_mg, U_cm3) in enumerate(rows):
+        if not 0 < U_mg < 100 * nominal_g or (U_cm3 or 0) < 0:
+            raise InputError(
+                f"{table.place(row)}: a CMC must be above zero, and far below the nominal mass. Check the "
+                "units."
+            )
+        if nominal_g in found:
+            raise InputError(f"{table.place(row)}: this nominal mass is there twice. Keep one.")
+        found[nominal_g] = Capability(nominal_g=nominal_g, U_mg=U_mg, U_cm3=U_cm3)
+    return list(found.values())
+
+
+def _phrases(path: Path) -> dict[str, str]:
+    file, defaults = SettingsFile(path), default_phrases()
+    for key, text in file.content.items():
+        if key not in defaults:
+            raise file.error([key], f"there is no such phrase. {suggestion(key, defaults)}")
+        if not isinstance(text, str) or not text.strip() or len(text) > 5000:
+            raise file.error(
+                [key], "must be a text in quotes, and not an empty one. Fill it in, or remove it."
+            )
+        if set(PLACEHOLDER.findall(text)) != set(wanted := PLACEHOLDER.findall(defaults[key])):
+            names = " and ".join(f"{{{name}}}" for name in wanted) or "no name in braces"
+            raise file.error([key], f"must have {names}, as the English phrase has. Correct it.")
+    return dict(file.content)
+
+
+def read_profile(path: Path) -> tuple[Profile, list[str]]:
+    """Also returns warnings."""
+    file = SettingsFile(path)
+    details = file.validate(Details, file.content)
+    laboratory, issuing = details.laboratory, details.issuing
+    if not laboratory or not issuing:
+        raise file.error(
+            [], "needs the tables [laboratory] and [issuing]. See examples/certificates/laboratory.toml."
+        )
+    for key in ("city", "country", "traceability"):
+        if not getattr(laboratory, key):
+            raise file.error(["laboratory", key], "is missing, and a certificate must state it. Add it.")
+    if issuing.accreditation and not issuing.cmc:
+        raise file.error(["issuing", "accreditation"], 'needs the table of its scope. Add cmc = "FILE.csv".')
+
+    def beside(named: Path | None) -> Path | None:
+        return named and path.absolute().parent / named.expanduser()
+
+    logo, logo_format = beside(laboratory.logo), None
+    data = read_bytes(logo) if logo else b""
+    if logo and (
+        not (logo_format := _LOGO_FORMATS.get(logo.suffix.lower())) or len(data) > _LARGEST_LOGO_BYTES
+    ):
+        raise file.error(["laboratory", "logo"], "cannot be the logo. Give a PNG, JPEG or SVG of up to 1 MB.")
+    phrases = _phrases(named) if (named := beside(issuing.phrases)) else {}
+    files = ("font_folder", "signing_key", "signing_certificate", "key_password_file")
+    names: dict[str, str | None] = {
+        key: str(named) if (named := beside(getattr(issuing, key))) else None for key in files
+    }
+    profile = Profile(
+        address=Address(**laboratory.model_dump(include=set(Party.model_fields))),
+        traceability=laboratory.traceability or "",
+        logo=base64.b64encode(data).decode() if logo else None,
+        logo_format=logo_format,
+        signers=[Signer(**dict(each)) for each in issuing.signers],
+        capabilities=_capabilities(named) if (named := beside(issuing.cmc)) else [],
+        phrases=phrases,
+        **issuing.model_dump(exclude={"signers", "cmc", "phrases", *files}),
+        **names,  # type: ignore[arg-type]
+    )
+    lacking = [key for key in default_phrases() if key not in phrases] if issuing.language != "en" else []
+    some = ", ".join(lacking[:8]) + ", ..." * (len(lacking) > 8)
+    told = f"{len(lacking)} phrases are not translated, and stay in English: {some}."
+    return profile, [told] * bool(lacking)
