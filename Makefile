@@ -76,6 +76,8 @@ $(MICROPYTHON): | .venv/dev-installed
 servers:
 	-@PATH="$$PATH:/usr/sbin"; missing=; \
 	  command -v mosquitto >/dev/null || missing="$$missing mosquitto"; \
+	  command -v pdftotext >/dev/null || missing="$$missing poppler-utils"; \
+	  command -v xmlsec1 >/dev/null || missing="$$missing xmlsec1"; \
 	  command -v openssl >/dev/null || missing="$$missing openssl"; \
 	  command -v systemd-analyze >/dev/null || missing="$$missing systemd"; \
 	  ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$$missing postgresql"; \

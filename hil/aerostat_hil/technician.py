@@ -17,7 +17,7 @@ from aerostat_hil.rig.truth import random_stream
 Handler = Callable[[Json, str | None], Awaitable[Json]]
 
 _USER = "simulator"
-_ATTEMPTS = 3
+_ATTEMPTS = 6
 _LABORATORY = """[laboratory]
 name = "A simulated laboratory"
 city = "No real place"
@@ -80,13 +80,15 @@ class Technician:
                 text = comparator.display() or ""
         return await self.weigh(action="enter", token=prompt["token"], text=text)
 
-    async def weigh_all(self) -> Json:
+    async def weigh_all(self, *, until_failure: bool = False) -> Json:
         """Wait for whatever must rest. Returns the order, once nothing is left to weigh."""
         while True:
             prompt = await self.weigh()
             while prompt["wants"] != "nothing":
                 self.on_step(prompt)
                 prompt = await self.act(prompt)
+                if until_failure and any("FAILED" in each for each in prompt["news"]):
+                    return await self.look()
             order = await self.look()
             if not any(each["state"] == "resting" for each in order["weights"]):
                 return order
@@ -94,7 +96,7 @@ class Technician:
 
     async def _weigh_until_in_control(self) -> Json:
         for _ in range(_ATTEMPTS):
-            if not (order := await self.weigh_all())["failed"]:
+            if not (order := await self.weigh_all(until_failure=True))["failed"]:
                 break
             again = {
                 "event": "weigh-again",

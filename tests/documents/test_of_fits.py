@@ -73,8 +73,8 @@ def test_a_certificate_is_valid_and_states_the_result_in_si_units(here, command)
         weight = weights[name]
         for kind in ("true", "conventional"):
             mass_kg, unit, expanded_kg, k = certificate.measured(name, f"{kind.capitalize()} mass")
-            assert (unit, k) == (r"\kilogram", approx(weight["coverage_factor"], abs=0.005))
-            assert 1e6 * expanded_kg == approx(k * weight[f"u_{kind}_correction_mg"], rel=0.05)
+            assert (unit, k) == (r"\kilogram", approx(max(weight["coverage_factor"], 2), abs=0.005))
+            assert 0.997 <= 1e6 * expanded_kg / (k * weight[f"u_{kind}_correction_mg"]) <= 1.1
             correction_mg = float(10**6 * mass_kg) - 1000 * weight["nominal_g"]
             assert correction_mg == approx(weight[f"{kind}_correction_mg"], abs=0.05e6 * expanded_kg)
     if "aerostatic" in command:
@@ -219,5 +219,5 @@ def test_a_result_on_record_has_its_certificates_its_control_charts_and_its_with
     assert "WITHDRAWN" in aerostat(*one, "500g", "--overwrite").err
     certificate = Certificate(here / "a.xml")
     assert list(certificate.results) == ["500g"] and certificate.identifier.startswith("WITHDRAWN")
-    assert "certificate 26-011" in certificate.text and "not judged" in certificate.text
+    assert "Certificate 26-011" in certificate.text and "not judged" in certificate.text
     certificate.validate()

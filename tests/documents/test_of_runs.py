@@ -6,6 +6,8 @@ import shlex
 import pytest
 from pytest import approx
 
+from aerostat import Laboratory
+from support.certificates import Office
 from support.command import aerostat
 from support.documents import Certificate, Report, csv_rows, sheets
 from support.lab import design, technician
@@ -35,6 +37,26 @@ def assert_refitted_alike(lab, result):
             }
 
 
+def assert_certified_with_its_volume(lab, run):
+    """And the customer can take the certificate in as that of a reference."""
+    (office := Office(lab.rig.folder)).data = lab.data
+    number, found = run["result_record"]["seq"], run["result"]["weights"][-1]
+    (table := office.folder / "t.csv").write_text(f"id,role,nominal_g\n{found['id']},test,1000\n")
+    office.set_up(), office.run("inventory", "import", table)
+    assert office.run("result", "accept", number, "--reason", "For a trial").status == 0
+    name, pdf = office.issue("--result", number, "--customer", "Acme", "--address", "Here")
+    assert not pdf.lacks("One weight of 1 kg", "measured", "Volume, density and true mass")
+    pdf.dcc.validate()
+    (customer := Laboratory(office.folder / "customer")).import_inventory(pdf.path.with_suffix(".xml"))
+    (weight,) = customer.weights([found["id"]])
+    assert (weight.role, weight.volume_cm3) == (
+        "reference",
+        approx(found["volume_cm3"], abs=0.2 * found["u_volume_cm3"]),
+    )
+    assert weight.stated_true_correction_mg == approx(found["true_correction_mg"], abs=0.01)
+    assert customer.history(found["id"])["calibrations"][0]["certificate"] == f"SIMULATED {name}"
+
+
 @pytest.mark.parametrize(("rig", "drift"), [("pair", False), ("kilograms", True)], indirect=["rig"])
 async def test_an_aerostatic_run_with_an_exclusion(lab, drift):
     async with lab.daemon():
@@ -48,7 +70,7 @@ async def test_an_aerostatic_run_with_an_exclusion(lab, drift):
         "tester =<door>",
         run["result_record"]["hash"],
         "SIM00330P",
-        "Pressure (hPa)",
+        "Air pressure (hPa)",
     ]
     assert report.lacks(*expected) == [] and "Humidity (%)" in report.figure_texts
     assert_refitted_alike(lab, run["result"])
@@ -69,8 +91,10 @@ async def test_an_aerostatic_run_with_an_exclusion(lab, drift):
         float(each.text)
         for each in certificate.all("dcc:influenceCondition[@refType='basic_temperature']//si:value")
     ]
-    assert kelvin == approx([293.15] * 2, abs=0.5)
+    assert kelvin == approx([293.15] * 2 * len(certificate.all("dcc:measurementResult")), abs=0.5)
     certificate.validate()
+    if not drift:
+        assert_certified_with_its_volume(lab, run)
 
 
 @pytest.mark.parametrize("rig", ["kilograms"], indirect=True)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from aerostat import InputError
 from aerostat.tables.sets import pieces_of
+from aerostat.text.orders import order_text
 from support.command import aerostat
 from support.orders import by_marking
 
@@ -97,6 +98,11 @@ async def test_a_poor_comparator_gets_more_cycles_and_a_hopeless_one_is_named(la
         assert (weights["200g"]["cycles"], weights["200g"]["limited_by"]) == (2, "comparator")
         shown = (await lab.command("order", "show")).out
     assert "! U will be too large for 200g, 200g*. It needs a comparator with a finer" in shown
+
+
+async def test_a_density_that_cannot_conform_is_named_before_any_weighing(lab):
+    async with lab.booked("100g", material="brass") as order:
+        assert "! 100g cannot be shown to conform: the density" in order_text(order)
 
 
 async def test_at_a_high_site_an_assumed_density_is_what_limits(lab):

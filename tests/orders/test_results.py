@@ -1,7 +1,6 @@
 """As found and as left, subdivision, process control and acceptance."""
 
 import asyncio
-from dataclasses import replace
 from datetime import date, timedelta
 
 import pytest
@@ -11,11 +10,6 @@ from support.command import aerostat
 from support.orders import RESTED, by_marking, errors_over_U
 
 KEY = "conventional_correction_mg"
-
-
-def shift(lab, name, mg):
-    weight = lab.room.weights[name]
-    lab.room.weights[name] = replace(weight, correction_mg=weight.correction_mg + mg)
 
 
 async def test_both_results_of_one_day_stand_and_the_inventory_has_the_last(lab):
@@ -48,10 +42,51 @@ async def test_both_results_of_one_day_stand_and_the_inventory_has_the_last(lab)
     assert lab.faults() == []
 
 
+async def test_a_weight_that_is_cleaned_first_still_has_its_result_as_found(lab):
+    async with lab.booked("2x20g"):
+        await lab.record("cleaned-dry")
+        await lab.me.weigh_all()
+        await lab.record("replaced", "20g")
+        assert (await lab.record("undo"))["weights"][0]["state"] == "weighed"
+        await lab.record("adjusted", "20g*")
+        await lab.record("left-out", "20g*", reason="It was spoilt")
+        await lab.me.ask("order.accept", order=1)
+        cleaned, spoilt = (await lab.me.look())["weights"]
+    assert (cleaned["treatments"], cleaned["as_found"], spoilt["result"]) == (["cleaned-dry"], None, None)
+    assert spoilt["as_found"]["verdict"] == "does not conform"
+    # Its last calibration is from before the adjustment.
+    assert [
+        each.conventional_correction_mg for each in Laboratory(lab.data).weights(["4711/20g", "4711/20g*"])
+    ] == [
+        cleaned["result"][KEY],
+        None,
+    ]
+    assert lab.faults() == []
+
+
+async def test_a_failed_check_is_told_at_once_and_stays_on_its_chart(lab):
+    async with lab.booked("100g"):
+        lab.room.shift("R100g", 0.08)
+        prompt = await lab.steps(12)
+        assert "FAILED" in prompt["news"][0] and (await lab.me.look())["failed"] == ["C100g"]
+        order = await lab.me.weigh_all()
+        assert (await lab.me.weigh())["text"] == "Every weight is weighed, but a test has failed."
+        assert order["failed"] == ["C100g", "100g"]
+        assert "Check standard of MC100 up to 100 g, cycles" in order["objections"][0]
+        with pytest.raises(InputError, match="Only the last event"):
+            await lab.record("undo")
+        lab.room.shift("R100g", -0.08)
+        await lab.record("weigh-again", *order["failed"], reason="Dust on the reference")
+        await lab.me.calibrate()
+    points = Laboratory(lab.data).chart("MC100")["points"]
+    assert [point["in_control"] for point in points] == [False, True]
+    assert lab.faults() == []
+
+
 async def test_a_set_that_returns_shows_its_change_as_found_with_en(lab):
     async with lab.booked("50g, 10g", density="7950+-100") as order:
         first = by_marking(await lab.me.calibrate())
-        shift(lab, "4711/50g", -0.05)
+        lab.room.shift("4711/50g", -0.05)
         await asyncio.sleep(86_400)
         order = await lab.me.book(weights="50g, 20g, 10g", received=RESTED, customer="A Simulated Customer.")
         assert [each["density_source"] for each in order["weights"]] == ["supplied", "assumed", "supplied"]
@@ -120,21 +155,12 @@ async def test_an_overdue_reference_comparator_or_sensor_blocks_acceptance(lab, 
     assert len(lab.records("calculation")) == 1
 
 
-async def test_a_reference_that_has_changed_is_found_by_the_check_standard(lab):
-    shift(lab, "R100g", 0.08)
-    async with lab.booked("100g"):
-        order = await lab.me.weigh_all()
-    assert "Check standard of MC100 up to 100 g, cycles" in order["objections"][0] and order["failed"] == [
-        "C100g"
-    ]
-
-
 async def test_a_comparators_history_replaces_its_data_sheet_and_can_be_accepted(lab):
     lab.edit("sd_mg = 0.002", "sd_mg = 0.02")
     predicted = []
     async with lab.booked("20g") as order:
         for _ in range(3):
-            predicted.append(order["weights"][0]["predicted_U_mg"])
+            predicted.append(order["weights"][0])
             await lab.record("cancelled", reason="Only its plan was wanted")
             await lab.me.book(weights="20g..100g", received=RESTED)
             await lab.me.weigh_all()
@@ -143,9 +169,12 @@ async def test_a_comparators_history_replaces_its_data_sheet_and_can_be_accepted
         updated = await lab.ask(
             "control.update", process="MC100 up", reason="Three orders", since=None, include_failed=False
         )
-        predicted.append((await lab.me.look())["weights"][0]["predicted_U_mg"])
+        predicted.append((await lab.me.look())["weights"][0])
         assert (await lab.me.calibrate())["state"] == "accepted"
-    assert predicted == sorted(predicted, reverse=True) and predicted[-1] < 0.4 * predicted[0]
+    # As the scatter proves smaller, the plan first saves cycles, and then U falls.
+    efforts = [each["cycles"] * each["predicted_U_mg"] ** 2 for each in predicted]
+    assert efforts == sorted(efforts, reverse=True)
+    assert predicted[-1]["predicted_U_mg"] < 0.4 * predicted[0]["predicted_U_mg"]
     assert updated["parameters"]["within_sd_mg"] == pytest.approx(
         lab.room.comparators["MC100"].sd_mg, rel=0.6
     )
@@ -215,7 +244,7 @@ async def test_the_laboratorys_weights_complete_a_decade_of_which_the_set_has_a_
 
 @pytest.mark.parametrize("lab", [{"only_kilogram": True}], indirect=True)
 async def test_two_weights_that_are_mixed_up_in_one_comparison_fail_their_series(lab):
-    shift(lab, "4711/200g", 0.6)
+    lab.room.shift("4711/200g", 0.6)
     async with lab.booked("100g..500g", method="subdivision"):
         prompt, swaps = await lab.me.weigh(), {"4711/200g": "4711/200g*", "4711/200g*": "4711/200g"}
         while prompt["wants"] != "nothing":
@@ -223,5 +252,5 @@ async def test_two_weights_that_are_mixed_up_in_one_comparison_fail_their_series
             prompt = await lab.me.act(
                 {**prompt, "load": [swaps.get(each, each) if is_wrong else each for each in prompt["load"]]}
             )
-        assert "Scatter of MC1000 500 g to 100 g" in prompt["news"][-1]
+        assert "Scatter of MC1000 500 g to 100 g" in prompt["news"][-2]
         assert (await lab.me.look())["next_step"] == "weigh-again"

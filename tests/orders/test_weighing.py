@@ -89,7 +89,7 @@ async def test_a_doubtful_cycle_that_is_kept_puts_the_process_out_of_control(lab
             "500.00013",
         ):
             await typed(lab, text)
-        assert "FAILED" in (await lab.me.weigh(action="keep"))["news"][-1]
+        assert "FAILED" in (await lab.me.weigh(action="keep"))["news"][-2]
         assert (await lab.me.look())["next"] == "Find why the test failed, and weigh 500g again."
         with pytest.raises(InputError, match=r"out of control. Scatter of MC1000 up to 1 kg, cycles"):
             await lab.me.ask("order.accept", order=1)

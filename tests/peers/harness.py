@@ -7,6 +7,8 @@ import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
+
 from aerostat.instruments.drivers import DRIVERS, build_bench
 from aerostat_hil.broker import free_port
 from support.command import eventually
@@ -26,6 +28,10 @@ class Peers(ExitStack):
 
     def __init__(self, folder):
         super().__init__()
+        if not (ENVIRONMENT / "bin/python").exists():
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(
+                f"tests/peers/requirements.txt is not installed in {ENVIRONMENT}"
+            )
         self._folder = folder
         self._options = {"cwd": folder, "env": {**os.environ, "PYTHONPATH": str(_FAR_SIDE)}}
 

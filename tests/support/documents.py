@@ -10,13 +10,18 @@ from xml.etree import ElementTree
 import openpyxl
 import xmlschema
 
+from peers.harness import Peers
 from support.paths import outside
 
 NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
 # The schema takes any text for a unit or a refType. These are D-SI's, and those of published examples.
 _UNITS = {r"\kilogram", r"\metre\tothe{3}", r"\kilogram\metre\tothe{-3}", r"\kelvin", r"\pascal", r"\one"}
 _REF_TYPES = {
-    "mass_mass",
+    *("mass_mass", "mass_material", "basic_toleranceLimitLower", "basic_toleranceLimitUpper"),
+    *(
+        f"basic_{name}"
+        for name in ("serialNo", "orderNo", "isInCMC", "adjustment", "recalibration", "normalUsed")
+    ),
     *(f"basic_{name}" for name in ("nominalValue", "measuredValue", "measurementError", "conformity")),
     *(f"basic_{name}{end}" for name in ("temperature", "humidityRelative") for end in ("", "Min", "Max")),
 }
@@ -58,19 +63,28 @@ class Certificate:
         self._path, self.root = path, ElementTree.parse(path).getroot()
         self.text = " ".join(self.root.itertext())
         assert {unit.text for unit in self.all("si:unit")} <= _UNITS
-        assert {each.get("refType") for each in self.root.iter()} - {None} <= _REF_TYPES
+        types = {name for each in self.root.iter() for name in each.get("refType", "").split()}
+        assert {name for name in types if not name.startswith("aerostat_")} <= _REF_TYPES
         items = {
             item.get("id"): item.findtext(".//dcc:value", None, NAMESPACES) for item in self.all("dcc:item")
         }
-        self.results = {items.pop(each.get("refId")): each for each in self.all("dcc:measurementResult")}
+        self.results = {items.pop(each.get("refId")): each for each in self.of_type("aerostat_final")}
         assert not items, "Each item has one result."
         self.identifier = self.all("dcc:uniqueIdentifier")[0].text
 
     def all(self, tag):
         return self.root.findall(f".//{tag}", NAMESPACES)
 
+    def of_type(self, ref_type, within=None):
+        holder = self.root if within is None else within
+        return [each for each in holder.iter() if ref_type in each.get("refType", "").split()]
+
     def validate(self):
+        """By PTB's schema, and by PTB's Schematron rules."""
         _schema(outside("dcc/v3.3.0/dcc.xsd")).validate(self._path)
+        with Peers(self._path.parent) as peers:
+            findings = peers.interpreter("schematron")(f"findings({str(self._path)!r})")
+        assert [each for each in findings if each[0] != "information"] == []
 
     def measured(self, weight, title):
         """Its value, its unit, U and k."""

@@ -87,8 +87,10 @@ class Console(BaseConsole):
         ):
             await self.action_turn_to("Orders")
         if self._weighing:
+            from aerostat_tui.table import Table
             from aerostat_tui.weighing import Weighing
 
+            self.pages["Orders"].query_one(Table).wanted = self._weighing[0]
             await self.push_screen(Weighing(self, *self._weighing))
         begin(self, self._keep_polling)
 

@@ -36,6 +36,7 @@ _EVENTS = [
     ("Plan the order one to one", "direct"),
     ("Plan the order as a subdivision", "subdivision"),
     ("Cancel the order", "cancelled"),
+    ("Undo the last of these", "undo"),
 ]
 
 
@@ -98,7 +99,16 @@ class EventForm(_Form):
         }
         # What does not conform is the most likely to be meant.
         weights = sorted(self._order["weights"], key=lambda each: verdicts[each["id"]] != "does not conform")
-        self._weights.offer({each["id"]: f"{each['marking']:8}{verdicts[each['id']]}" for each in weights})
+        if self._order["failed"]:
+            self._event.value = "weigh-again"
+        standards = {
+            name: f"{name:8}failed"
+            for name in self._order["failed"]
+            if name not in {each["marking"] for each in weights}
+        }
+        self._weights.offer(
+            standards | {each["id"]: f"{each['marking']:8}{verdicts[each['id']]}" for each in weights}
+        )
 
     async def act(self) -> bool:
         fields = {"event": self._event.value, "weights": self._weights.ticked, "reason": self._reason.value}

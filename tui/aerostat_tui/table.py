@@ -19,6 +19,8 @@ class Table(DataTable[Text]):
         self._follows = follows
         self._shown: object = None
         self._keys: list[Any] = []
+        self.wanted: Any = None
+        """The row that the cursor goes to when it is next shown."""
 
     @property
     def chosen(self) -> Any:
@@ -27,9 +29,10 @@ class Table(DataTable[Text]):
 
     def show(self, headings: Sequence[str], rows: Mapping[Any, Sequence[str]], title: str) -> None:
         """A column that is empty in every row is left out."""
-        if (shown := (list(rows.items()), title)) == self._shown:
+        if (shown := (list(rows.items()), title)) == self._shown and self.wanted is None:
             return
-        chosen = None if self._follows and self.cursor_row == 0 else self.chosen
+        chosen = self.wanted or (None if self._follows and self.cursor_row == 0 else self.chosen)
+        self.wanted = None
         scrolled = self.scroll_y
         self._shown, self._keys, self.border_title = shown, list(rows), plain(title)
         used = [index for index in range(len(headings)) if any(row[index] for row in rows.values())]

@@ -30,7 +30,7 @@ class Weighing(ModalScreen[None]):
         super().__init__()
         self._station, self._order, self._comparator = console, order, comparator
         self._prompt: Document | None = None
-        self._typed, self._busy = "", ""
+        self._typed, self._busy, self._has_lost_touch = "", "", False
         self._blocks = {
             name: Block(f"weighing_{name}")
             for name in ("title", "station", "progress", "step", "entry", "keys")
@@ -74,10 +74,13 @@ class Weighing(ModalScreen[None]):
         )
         try:
             self._prompt = await ask(action=action, token=token, text=text)
+            if self._has_lost_touch:
+                self._complaint.show(Content())
+            self._has_lost_touch = False
         except AerostatError as error:
             # Without an answer it may have been done all the same. The token then refuses a second try.
             self._complain(f"Not done: {error}" if isinstance(error, InputError) else str(error))
-            self._typed = ""
+            self._typed, self._has_lost_touch = "", not isinstance(error, InputError)
             with suppress(AerostatError):
                 self._prompt = await ask()
         self._busy = ""

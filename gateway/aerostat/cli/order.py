@@ -115,11 +115,12 @@ def record(
             "weigh-again",
             "ready",
             "cancelled",
+            "undo",
         ],
         typer.Argument(
             metavar="EVENT",
             help="cleaned-alcohol, cleaned-water, cleaned-dry, adjusted, replaced, left-out, weigh-again, "
-            "ready (to weigh without waiting) or cancelled.",
+            "ready (to weigh without waiting), cancelled, or undo (the last event).",
         ),
     ],
     weights: Annotated[

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -30,9 +29,9 @@ from aerostat.metrology.weights import Weight
 from aerostat.text.numbers import fixed, matching, rounded_up
 
 CONDITIONS = {
-    "temperature_C": (1, 1, "°C"),
+    "temperature_C": (1, 2, "°C"),
     "pressure_Pa": (0.01, 1, "hPa"),
-    "humidity_percent": (1, 0, "%"),
+    "humidity_percent": (1, 1, "%"),
     "air_density_kg_m3": (1, 4, "kg/m³"),
 }
 """The factor to each one's unit, its decimals, and that unit."""
@@ -44,7 +43,7 @@ def _quantity(
     """k is at least 2. U is never below the `least` that the laboratory may state."""
     if value is None or u is None:
         return None
-    k = max(2.0, math.ceil(round(100 * factor, 6)) / 100)
+    k = max(2.0, factor)
     U = max(k * u, least)
     return Quantity(value=matching(value, U, sign), U=rounded_up(U), k=f"{k:.2f}")
 

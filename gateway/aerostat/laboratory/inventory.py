@@ -98,7 +98,9 @@ class Inventory:
         return sorted(entries, key=lambda each: each["date"])
 
     def current(self, name: str) -> Calibration | None:
-        return next(reversed(self.calibrations(name)), None)
+        """A weight that was changed after its last calibration has none."""
+        last = next(reversed(self.calibrations(name)), None)
+        return None if last and last.as_found else last
 
     def current_record(self, name: str) -> int | None:
         return next(reversed(self._valid.get(name, ())), None)

@@ -24,8 +24,8 @@ from aerostat.laboratory.acceptance import accept
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.importing import import_entries
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.orders.booking import Arrival, book, record_event
-from aerostat.laboratory.orders.results import Finished
+from aerostat.laboratory.orders.booking import Arrival, book, record_event, undo_event
+from aerostat.laboratory.orders.results import Finished, failure_of
 from aerostat.laboratory.processes import update_process
 from aerostat.laboratory.withdrawal import withdraw_calibration, withdraw_result
 from aerostat.metrology.classes import ClassRules
@@ -223,12 +223,19 @@ class Book(Arrival, Operation):
 
 class RecordEvent(Operation):
     order: Number | None
-    event: Literal[Event, Method]
+    event: Literal[Event, Method, "undo"]
     weights: list[str] = []
     reason: str = Field(default="", max_length=1000)
+    _failure: Calculation | None = PrivateAttr(None)
+
+    def check(self, journal: JournalReader) -> None:
+        if self.event not in ("ready", "undo"):
+            self._failure = failure_of(journal, self.order)
 
     def perform(self, journal: Journal, user: str | None) -> Json:
-        return record_event(journal, self.order, self.event, self.weights, self.reason, user)
+        if self.event == "undo":
+            return undo_event(journal, self.order, self.weights, user)
+        return record_event(journal, self.order, self.event, self.weights, self.reason, user, self._failure)
 
 
 class AcceptOrder(Operation):

@@ -87,9 +87,9 @@ def history_text(history: Document) -> str:
             each["date"],
             each["due"] or UNKNOWN,
             (each["certificate"] or "")
-            + " (adjusted)" * each["adjusted"]
+            + " (cleaned or adjusted)" * each["adjusted"]
             + " (as found)" * bool(each["as_found"])
-            + f" ({each['state']})" * (each["state"] != "valid"),
+            + {"valid": "", "replaced": " (corrected later)", "withdrawn": " (withdrawn)"}[each["state"]],
             *_mass(each),
         ]
         for each in history["calibrations"]

@@ -77,6 +77,9 @@ def _plan(order: Document) -> str:
     too_large: dict[str, list[str]] = {}
     for each in filter(_is_too_large, weights):
         too_large.setdefault(each["limited_by"], []).append(each["marking"])
+    unfit: dict[str, list[str]] = {}
+    for each in (each for each in weights if each["density_fault"]):
+        unfit.setdefault(each["density_fault"], []).append(each["marking"])
     return "\n".join(
         [
             "To weigh, with the predicted U and its limit in mg:",
@@ -86,6 +89,10 @@ def _plan(order: Document) -> str:
             *(
                 wrapped(f"! U will be too large for {', '.join(names)}. {_REMEDIES[cause]}")
                 for cause, names in too_large.items()
+            ),
+            *(
+                wrapped(f"! {', '.join(names)} cannot be shown to conform: the density {fault}.")
+                for fault, names in unfit.items()
             ),
         ]
     )
@@ -197,7 +204,9 @@ def order_text(order: Document, *, in_console: bool = False) -> str:
     ]
     # The console shows the top of this text, and a terminal the bottom.
     told = "\n".join([*map(wrapped, summary), *(f"  {each}" for each in _how(order, in_console))])
-    parts = [told, *parts[2:4], parts[1], parts[4]] if in_console else [*parts, told]
+    parts = (
+        [f"Order {order['order']}. {told}", *parts[2:4], parts[1], parts[4]] if in_console else [*parts, told]
+    )
     return paragraphs(*parts)
 
 

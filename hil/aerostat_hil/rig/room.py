@@ -260,6 +260,9 @@ class Room:
         writer.writerows(self._certificates)
         return text.getvalue()
 
+    def shift(self, name: str, mg: float) -> None:
+        self.weights[name] = replace(self.weights[name], correction_mg=self.weights[name].correction_mg + mg)
+
     def adjust(self, name: str) -> None:
         """To near its nominal mass."""
         weight = self.weights[name]

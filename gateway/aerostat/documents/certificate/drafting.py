@@ -156,6 +156,8 @@ class _Drafting:
                     "marking": ordered.marking,
                     "material": ordered.material,
                     "as_found": before[name].measured if name in before else None,
+                    "found_cleaned": name in before
+                    and order.events_of(name, TREATMENTS)[0].seq < order.as_found[name].record.seq,
                     "treatments": list(
                         dict.fromkeys(
                             each.content.event.partition("-")[0] for each in order.events_of(name, TREATMENTS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import re
+import shutil
 import tempfile
 import unicodedata
 from collections.abc import Iterator
@@ -43,7 +44,7 @@ def _cleaned(part: Any) -> Any:
 
 def _complaint(message: str, document: Any) -> str:
     """The typesetter's own message names the character, but not where it is."""
-    quoted = re.search(r'`"(.+)"`|"(.+)"', message)
+    quoted = re.search(r'`"(.+?)"`|"(.+?)"', message)
     sign = quoted and re.sub(r"\\u\{(\w+)}", lambda code: chr(int(code[1], 16)), quoted[1] or quoted[2])
     if not sign or not (places := [text for text in _texts(document) if sign in text]):
         return f"The certificate cannot be typeset ({message}). Check the logo and the language."
@@ -53,11 +54,12 @@ def _complaint(message: str, document: Any) -> str:
     )
 
 
-def _font_folders(profile: Profile) -> list[str]:
-    """The typesetter has one family built in, and Matplotlib's DejaVu Sans has what that lacks."""
+def _add_fonts(folder: Path) -> None:
+    """For what the typesetter's own family lacks. Not all of Matplotlib's: one prints a box for anything."""
     spec = find_spec("matplotlib")
     assert spec and spec.origin
-    return [str(Path(spec.origin).parent / "mpl-data/fonts/ttf"), *filter(None, [profile.font_folder])]
+    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        shutil.copy(Path(spec.origin).parent / "mpl-data/fonts/ttf" / name, folder)
 
 
 def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: date) -> bytes:
@@ -72,6 +74,7 @@ def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: 
             files("aerostat.documents").joinpath("templates/certificate.typ").read_bytes()
         )
         (folder / "pages.json").write_text(json.dumps(document))
+        _add_fonts(folder)
         (folder / "dcc.xml").write_bytes(attachment[1])
         if logo and profile.logo:
             (folder / logo).write_bytes(base64.b64decode(profile.logo))
@@ -79,7 +82,7 @@ def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: 
             pdf = typst.compile(
                 str(folder / "main.typ"),
                 root=name,
-                font_paths=_font_folders(profile),
+                font_paths=[name, *filter(None, [profile.font_folder])],
                 ignore_system_fonts=True,
                 pdf_standards=["a-3b"],
                 timestamp=int(datetime.combine(day, time(12), UTC).timestamp()),

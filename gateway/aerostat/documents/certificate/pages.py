@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 
 from aerostat.documents.statement import CONDITIONS
 from aerostat.documents.wording import Wording
@@ -82,6 +83,12 @@ def _uncertain(title: str, unit: str, say: Wording) -> list[Column]:
     ]
 
 
+def _tolerance(mg: float) -> str:
+    """Whole, and with two digits at least, as the tables of classes have it."""
+    exact = Decimal(f"{mg:.9g}")
+    return f"{exact:.{max(0, 1 - exact.adjusted(), -int(exact.as_tuple().exponent))}f}"
+
+
 def _row(weight: Certified, measured: Measured, statement: Statement, say: Wording) -> list[str]:
     is_first, is_final = measured is (weight.as_found or weight.measured), measured is weight.measured
     density = weight.density if is_final else None
@@ -91,11 +98,11 @@ def _row(weight: Certified, measured: Measured, statement: Statement, say: Wordi
         (weight.marking + _OUTSIDE * ("mass" in weight.outside_scope)) * is_first,
         weight.serial_number * (not statement.serial_number and is_first),
         say.nominal(weight.nominal_g) * is_first,
-        treated if is_final else say("as_found"),
+        treated if is_final else say("as_found") + f", {say('cleaned')}" * weight.found_cleaned,
         *_cells(measured.conventional, say),
         *_cells(None if measured.conventional else measured.true, say),
         (weight.accuracy_class or "") * has_classes,
-        f"±{say.number(f'{weight.tolerance_mg:f}'.rstrip('0').rstrip('.'))}" if weight.tolerance_mg else "",
+        f"±{say.number(_tolerance(weight.tolerance_mg))}" if weight.tolerance_mg else "",
         say.verdict(measured.verdict),
         f"{say.number(density.value)}\xa0±\xa0{say.number(density.U)}" if density else "",
         say(weight.density_source) if density and weight.density_source else "",

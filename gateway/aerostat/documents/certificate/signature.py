@@ -70,6 +70,14 @@ def _tree(xml: bytes) -> Any:
     return etree.fromstring(xml, etree.XMLParser(resolve_entities=False, no_network=True))
 
 
+def _fill(part: Any, *_: Any, **__: Any) -> None:
+    """PTB's rules forbid an empty element, even in a signature. Their schema lets these hold text."""
+    for element in part.iter(
+        "{*}CanonicalizationMethod", "{*}SignatureMethod", "{*}DigestMethod", "{*}Transform"
+    ):
+        element.text = element.get("Algorithm")
+
+
 def sign(xml: bytes, profile: Profile) -> bytes:
     from lxml import etree
     from signxml.algorithms import SignatureMethod
@@ -84,9 +92,10 @@ def sign(xml: bytes, profile: Profile) -> bytes:
         if hasattr(key, "curve")
         else SignatureMethod.RSA_SHA256,
     )
-    return bytes(
-        etree.tostring(signer.sign(_tree(xml), key=key, cert=chain), xml_declaration=True, encoding="utf-8")
-    )
+    signer.signed_signature_properties_annotators.append(_fill)
+    signer.signature_annotators.append(_fill)
+    signed = signer.sign(_tree(xml), key=key, cert=chain, always_add_key_value=False)
+    return bytes(etree.tostring(signed, xml_declaration=True, encoding="utf-8"))
 
 
 def check_signature(path: Path, trusted: Path) -> Json:

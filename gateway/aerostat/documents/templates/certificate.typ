@@ -95,7 +95,7 @@
 #set text(size: 10pt)
 #for section in d.sections {
   heading(level: 2, section.title)
-  for each in section.before { par(each) }
+  for each in section.before { block(sticky: section.table != none, par(each)) }
   if section.table != none { text(size: if section.table.columns.len() > 10 { 8pt } else { 9pt }, data(section.table)) }
   for each in section.notes { par(text(size: 9pt, each)) }
 }

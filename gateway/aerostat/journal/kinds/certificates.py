@@ -110,6 +110,8 @@ class Certified(Model):
     tolerance_mg: float | None = None
     treatments: list[str] = []
     as_found: Measured | None = None
+    found_cleaned: bool = False
+    """It was cleaned before it was weighed as found."""
     measured: Measured
     density: Quantity | None = None
     density_source: DensitySource | None = None

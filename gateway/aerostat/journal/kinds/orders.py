@@ -111,7 +111,7 @@ class OrderReading(Content):
 
 
 class Decision(Content):
-    """About readings of an order, or with no order about air that was typed."""
+    """About readings or an event of an order, or with no order about air that was typed."""
 
     kind = "decision"
     outcome: Literal["taken back", "kept"]
@@ -120,7 +120,7 @@ class Decision(Content):
 
     def sentence(self) -> str:
         return (
-            "Kept a doubtful cycle" if self.outcome == "kept" else f"Took back {len(self.records)} reading(s)"
+            "Kept a doubtful cycle" if self.outcome == "kept" else f"Took back {len(self.records)} record(s)"
         )
 
 

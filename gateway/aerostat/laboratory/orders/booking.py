@@ -12,7 +12,16 @@ from pydantic import StringConstraints
 from aerostat.errors import InputError, suggestion
 from aerostat.journal.kinds.comparators import own_classes
 from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Item, ItemEntry
-from aerostat.journal.kinds.orders import Booking, DensitySource, Event, Method, OrderedWeight, OrderEvent
+from aerostat.journal.kinds.orders import (
+    Booking,
+    Decision,
+    DensitySource,
+    Event,
+    Method,
+    OrderedWeight,
+    OrderEvent,
+)
+from aerostat.journal.kinds.results import Calculation
 from aerostat.journal.record import Record
 from aerostat.journal.store import Journal
 from aerostat.laboratory.inventory import Inventory
@@ -212,7 +221,9 @@ def record_event(
     names: Sequence[str],
     reason: str,
     user: str | None,
+    failure: Calculation | None = None,
 ) -> Json:
+    """A `failure` goes on record first, since the event may end the series that it comes from."""
     order = Order(journal, number).require_open()
     standards = [name for each in order.current.values() for name in each.series.ids] * (
         event == "weigh-again"
@@ -248,8 +259,26 @@ def record_event(
             items.append(
                 journal.add(ItemEntry(item=inventory.item(name).model_copy(update=volume), user=user)).seq
             )
+    if failure:
+        journal.add(failure.model_copy(update={"user": user}))
     journal.append(
         OrderEvent(event=event, weights=ids, items=items, reason=reason.strip() or None, user=user),
         order.number,
     )
+    return {"order": order.number}
+
+
+def undo_event(journal: Journal, number: int | None, names: Sequence[str], user: str | None) -> Json:
+    """Takes back the last event, which was recorded by mistake."""
+    order = Order(journal, number).require_open()
+    if names:
+        raise InputError("undo takes back the whole of the last event. Leave out the weights.")
+    last = order.events[-1] if order.events else None
+    if not last or last.content.results or any(each.readings[-1].seq > last.seq for each in order.begun):
+        raise InputError("Only the last event can be undone, and only until the next reading is taken.")
+    if replaced := last.content.items:
+        before = Inventory(journal, None, replaced[0])
+        for name in last.content.weights:
+            journal.add(ItemEntry(item=before.item(name), user=user))
+    journal.append(Decision(outcome="taken back", records=[last.seq], user=user), order.number)
     return {"order": order.number}

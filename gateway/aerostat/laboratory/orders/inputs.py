@@ -144,6 +144,8 @@ class Gathered:
         earlier = [
             each for each in inventory.calibrations(weight.id) if each.stated and each.acceptance not in own
         ]
+        if earlier and earlier[-1].as_found:
+            earlier = []
         stated: Json = earlier[-1].stated if earlier else {}
         return replace(weight, **stated), {"date": str(earlier[-1].date)} if earlier else {}
 
@@ -172,7 +174,8 @@ class Gathered:
 
     def _inputs(self, stage: Stage, series: Sequence[Begun], ids: Sequence[str]) -> DirectInputs | None:
         order, series = self._order, linked(series, self._references)
-        if not (ids := [name for name in ids if any(name in each.series.ids for each in series)]):
+        ids = [name for name in ids if any(name in each.series.ids for each in series)]
+        if not series or (stage == "as found" and not ids):
             return None
         day: date = max(each.readings[-1].date for each in series).date()
         inventory, with_cycles = self._on(day), [weighed(order.journal, each) for each in series]
@@ -210,8 +213,15 @@ class Gathered:
         )
 
     def as_left(self, only: Begun | None = None) -> DirectInputs | None:
-        """With `only`, no more than that series needs."""
-        series = [each for each in self._finished.values() if only in (None, each) or each.series.is_design]
+        """With `only`, no more than that series needs, and the check of its comparator."""
+        series = [
+            each
+            for each in self._finished.values()
+            if only is None
+            or only is each
+            or each.series.is_design
+            or (each.series.check and each.series.comparator == only.series.comparator)
+        ]
         return self._inputs("as left", series, [each.id for each in self._order.active])
 
     def as_found(self) -> DirectInputs | None:

@@ -31,6 +31,7 @@ from aerostat.metrology.direct.cycles import Compared
 State = Literal["open", "accepted", "cancelled"]
 Readings = list[Record[OrderReading]]
 TREATMENTS = get_args(Treatment)
+_CHANGES = ("adjusted", "replaced")
 
 
 class Begun:
@@ -87,7 +88,12 @@ class Order:
                 else "There is no order yet. Book a set in with: aerostat order new"
             )
         self.record, self.booking = bookings[0], bookings[0].content
-        self.events = self._of_kind(OrderEvent)
+        self._decided: dict[str, set[int]] = {"kept": set(), "taken back": set()}
+        for decision in self._of_kind(Decision):
+            self._decided[decision.content.outcome].update(decision.content.records)
+        self.events = [
+            each for each in self._of_kind(OrderEvent) if each.seq not in self._decided["taken back"]
+        ]
         self.weights = {weight.id: weight for weight in self.booking.weights}
 
     def _of_kind(self, kind: type[C]) -> list[Record[C]]:
@@ -189,10 +195,7 @@ class Order:
     @cached_property
     def begun(self) -> list[Begun]:
         """Also those that no longer count."""
-        decided: dict[str, set[int]] = {"kept": set(), "taken back": set()}
-        for decision in self._of_kind(Decision):
-            decided[decision.content.outcome].update(decision.content.records)
-        readings: dict[int, Readings] = {}
+        decided, readings = self._decided, dict[int, Readings]()
         for reading in self._of_kind(OrderReading):
             if reading.seq not in decided["taken back"]:
                 readings.setdefault(reading.content.series, []).append(reading)
@@ -217,10 +220,16 @@ class Order:
 
     @cached_property
     def as_found(self) -> dict[str, Begun]:
-        """For each weight that was cleaned, adjusted or replaced, the series that weighed it before that."""
+        """For each weight that was cleaned, adjusted or replaced, the first series from before that.
+
+        It may have been cleaned before this series too, as many laboratories do with every weight.
+        """
         found: dict[str, Begun] = {}
         for each in (each for each in self.begun if each.is_finished and self.ended_by(each) in TREATMENTS):
             for name in (name for name in each.series.ids if name in self.weights):
-                if (treatments := self.events_of(name, TREATMENTS)) and treatments[0].seq > each.record.seq:
+                is_changed = any(event.seq < each.record.seq for event in self.events_of(name, _CHANGES))
+                if not is_changed and any(
+                    event.seq > each.record.seq for event in self.events_of(name, TREATMENTS)
+                ):
                     found.setdefault(name, each)
         return found

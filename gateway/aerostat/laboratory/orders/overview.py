@@ -38,6 +38,8 @@ class WeightState(Model):
     predicted_U_mg: float | None = None
     max_U_mg: float | None = None
     limited_by: str | None = None
+    density_fault: str | None = None
+    """Why its density will keep it from conforming."""
     as_found: Verdict | None = None
     """Only of a weight that was then cleaned, adjusted or replaced."""
     result: Verdict | None = None
@@ -151,7 +153,11 @@ def _planned(
             "cycle": series.comparisons[0].pattern,
         }
     if found := predictions.get(name):
-        fields |= {"predicted_U_mg": found.U_mg, "limited_by": found.limited_by}
+        fields |= {
+            "predicted_U_mg": found.U_mg,
+            "limited_by": found.limited_by,
+            "density_fault": found.density_fault,
+        }
     return fields
 
 
@@ -165,33 +171,38 @@ def _readings_left(tasks: Sequence[Task]) -> Iterator[int]:
             yield cycles * len(rows[0].pattern) - done
 
 
-def _failed(order: Order, result: DirectResult | None) -> list[str]:
-    """A weight of each series that is part of a failed test."""
+def failed_weights(order: Order, result: DirectResult | None) -> list[str]:
+    """A weight of each series that is part of a failed test, or that a failed check was to vouch for."""
     runs = [run for run in (result.processes if result else ()) if not run.in_control]
-    found = []
+    weighed, found = [each.series for each in order.current.values()], []
     for series in (each.series for each in order.current.values() if each.is_finished):
         for run in (run for run in runs if run.process in (series.of_cycles.name, series.of_design.name)):
-            is_of_scatter = (run.observed_sd_mg or 0.0) > (run.sd_limit_mg or math.inf)
-            if is_of_scatter or series.check:
-                own = [order.weights[name].marking for name in series.ids if name in order.weights]
-                found.append(own[0] if own else series.check or "")
-    return list(dict.fromkeys(found))
+            if series.check and not series.is_design:
+                found += [each for each in weighed if each.comparator == series.comparator]
+            elif series.check or (run.observed_sd_mg or 0.0) > (run.sd_limit_mg or math.inf):
+                found.append(series)
+    names = (
+        next((order.weights[name].marking for name in each.ids if name in order.weights), each.check or "")
+        for each in found
+    )
+    return list(dict.fromkeys(names))
+
+
+def weigh_again(failed: Sequence[str]) -> str:
+    return f"Find why the test failed, and weigh {', '.join(failed)} again."
 
 
 def _next(
     order: Order, tasks: Sequence[Task], weights: Sequence[WeightState], failed: list[str], now: datetime
 ) -> Json:
+    if failed:
+        return {"next": weigh_again(failed), "next_step": "weigh-again"}
     if ready := sorted(ready_tasks(order, tasks, now), key=lambda task: not task.begun):
         task = ready[0]
         what = _listed(order, task.weights) if task.weights else "a check standard"
         return {"next": f"Weigh {what} on {task.plan and task.plan.series.comparator}.", "next_step": "weigh"}
     if any(not task.is_finished for task in tasks):
         return {"next": "Nothing can be weighed now."}
-    if failed:
-        return {
-            "next": f"Find why the test failed, and weigh {', '.join(failed)} again.",
-            "next_step": "weigh-again",
-        }
     failing = [
         each.marking
         for each in weights
@@ -248,7 +259,7 @@ def overview(journal: JournalReader, number: int | None, now: datetime) -> Overv
         for task in tasks
         for name in task.weights
     }
-    items, failed = planner.inventory, _failed(order, found[-1]) if state == "open" else []
+    items, failed = planner.inventory, failed_weights(order, found[-1]) if state == "open" else []
     weights = [
         WeightState(
             **weight.model_dump(exclude={"density_source"}),

@@ -18,12 +18,13 @@ from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
 from aerostat.laboratory.orders.inputs import air_columns, stock_of
 from aerostat.laboratory.orders.order import Begun, Order
 from aerostat.laboratory.processes import Processes
+from aerostat.metrology.classes import verdict_of
 from aerostat.metrology.conformity import expanded_mg
 from aerostat.metrology.direct.cycles import Compared, Cycle, Load
 from aerostat.metrology.direct.fit import fit_direct
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.planning.scheme import plan_scheme
-from aerostat.metrology.weights import Weight
+from aerostat.metrology.weights import Weight, by_id
 from aerostat.nominal import nominal_text
 
 _MAX_CYCLES = 10
@@ -58,6 +59,7 @@ class Prediction:
     limited_by: str
     weighing_share: float
     """Of the variance."""
+    density_fault: str | None
 
 
 @cache
@@ -224,23 +226,27 @@ class Planner:
         except InputError as error:
             return Task(weight.id, [weight.id], obstacle=str(error))
 
+    def _check(self, comparator: str, plans: Sequence[SeriesPlan]) -> Task | None:
+        """Of a check standard, against one of the references that these series use."""
+        if begun := self._begun(name := f"check on {comparator}", []):
+            return begun
+        for plan in plans if comparator in self.station.comparators else ():
+            if checks := self._of_mass(plan.loads_g[0], "check"):
+                check, reference = checks[0].id, plan.series.restraint
+                return Task(
+                    name, [], self._plan(name, [((check,), reference)], reference, check, on=comparator)
+                )
+        return None
+
     def _with_checks(self, tasks: list[Task]) -> Iterator[Task]:
-        """Each comparator first weighs a check standard, if there is one, against one of the references."""
-        checked = set()
+        """Each comparator first weighs a check standard, if there is one."""
+        unchecked: dict[str, list[SeriesPlan]] = {}
+        for plan in (task.plan for task in tasks if task.plan):
+            unchecked.setdefault(plan.series.comparator or "", []).append(plan)
         for task in tasks:
-            if task.plan and (comparator := task.plan.series.comparator) not in checked:
-                name, plan = f"check on {comparator}", task.plan
-                if begun := self._begun(name, []):
-                    yield begun
-                    checked.add(comparator)
-                elif (
-                    checks := self._of_mass(plan.loads_g[0], "check")
-                ) and comparator in self.station.comparators:
-                    check, reference = checks[0].id, plan.series.restraint
-                    yield Task(
-                        name, [], self._plan(name, [((check,), reference)], reference, check, on=comparator)
-                    )
-                    checked.add(comparator)
+            comparator = (task.plan and task.plan.series.comparator) or ""
+            if comparator in unchecked and (check := self._check(comparator, unchecked.pop(comparator))):
+                yield check
             yield task
 
     def _standard(self, nominal_g: float, taken: Sequence[str]) -> str | None:
@@ -348,6 +354,7 @@ class Planner:
             return {}
         stock = stock_of(self._order, series, self.inventory)
         fit, found = fit_direct(series, stock["weights"], prior=stock["prior"], blind=True), {}
+        given = by_id(stock["weights"])
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
             is_volume = next(
@@ -364,10 +371,16 @@ class Planner:
                 "density" if is_volume else "air": terms.u_buoyancy_mg,
                 "comparator": terms.u_balance_mg,
             }
+            criteria = (
+                verdict_of(given[weight.id], weight, stock["classes"]).criteria
+                if weight.id in self._order.weights
+                else []
+            )
             found[weight.id] = Prediction(
                 expanded_mg(u_mg, weight),
                 max(parts, key=parts.__getitem__),
                 (terms.u_weighing_mg / u_mg) ** 2,
+                next((each.detail for each in criteria if each.name == "density" and not each.passed), None),
             )
         return found
 

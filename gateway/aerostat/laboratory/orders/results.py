@@ -102,6 +102,14 @@ class Finished:
         return {"order": self.order.number}
 
 
+def failure_of(journal: JournalReader, number: int | None) -> Calculation | None:
+    """The result so far, if a test has failed. To weigh again must not take that off the control charts."""
+    order = Order(journal, number)
+    inputs = Gathered(order, list(order.current)).as_left()
+    found = _calculation(inputs) if inputs else None
+    return found if found and not found.in_control else None
+
+
 def reading_faults(stored: StoredResult) -> Iterator[str]:
     """A result keeps its cycles' differences. Those of an order must follow from the readings on record."""
     if not isinstance(inputs := stored.inputs, DirectInputs) or not inputs.order:

@@ -15,7 +15,13 @@ from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.orders.air import AIR_LASTS, is_odd, recent_air, type_air
 from aerostat.laboratory.orders.inputs import Gathered, air_record, cycle_difference_mg
 from aerostat.laboratory.orders.order import Order, Readings
-from aerostat.laboratory.orders.overview import hindrances, outcome_of, ready_tasks
+from aerostat.laboratory.orders.overview import (
+    failed_weights,
+    hindrances,
+    outcome_of,
+    ready_tasks,
+    weigh_again,
+)
 from aerostat.laboratory.orders.planning import Planner
 from aerostat.metrology.classes import Ambient
 from aerostat.metrology.direct.cycles import doubt_about
@@ -93,8 +99,12 @@ class Step:
         order, planner = self.order, Planner(self.order, self._now)
         tasks = planner.outline
         gathered = Gathered(order, [task.name for task in tasks])
-        if self._latest and (inputs := gathered.as_left(self._latest)):
-            self._news = outcome_of(order, self._latest, inputs.evaluate())
+        failed: list[str] = []
+        is_done = all(task.is_finished for task in tasks)
+        if self._latest and (inputs := gathered.as_left(None if is_done else self._latest)):
+            self._news = outcome_of(order, self._latest, result := inputs.evaluate())
+            if failed := failed_weights(order, result):
+                self._news.append(f"{weigh_again(failed)} Press Esc, and then t.")
         ready = [
             (task, task.plan.series.comparator) for task in ready_tasks(order, tasks, self._now) if task.plan
         ]
@@ -105,7 +115,8 @@ class Step:
             f"Nothing is ready for {comparator}. There is work on {', '.join(elsewhere)}."
             if elsewhere
             else " ".join(hindrances(order, tasks, self._now))
-            or "Every weight is weighed. The order can be accepted."
+            or "Every weight is weighed"
+            + (", but a test has failed." if failed else ". The order can be accepted.")
         )
 
     @cached_property

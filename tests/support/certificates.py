@@ -1,0 +1,89 @@
+"""An office that issues certificates, and their pages as a reader's program sees them."""
+
+import datetime
+import subprocess
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from aerostat.clock import Clock
+from aerostat.daemon.changes import CHANGES
+from aerostat.journal.store import Journal
+from aerostat.tables.settings_file import validated
+from support.command import aerostat
+from support.documents import Certificate
+from support.paths import EXAMPLES
+
+SETUP = (EXAMPLES / "certificates/laboratory.toml").read_text()
+
+
+class Pdf:
+    def __init__(self, path):
+        self.path = Path(path)
+        self.lines = self.tool("pdftotext", "-layout", path, "-").replace("\xa0", " ").replace("−", "-")
+        self.pages = [" ".join(page.split()) for page in self.lines.split("\f")[:-1]]
+        self.text = " ".join(self.pages)
+
+    @staticmethod
+    def tool(*command):
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+    @property
+    def dcc(self):
+        return Certificate(self.path.with_suffix(".xml"))
+
+    def lacks(self, *phrases):
+        return [phrase for phrase in phrases if phrase not in self.text]
+
+
+class Office:
+    def __init__(self, folder):
+        self.folder, self.data = folder, folder / "data"
+        (folder / "cmc.csv").write_text((EXAMPLES / "certificates/cmc.csv").read_text())
+
+    def run(self, *arguments):
+        return aerostat(*arguments, "--data", self.data, "--json")
+
+    def set_up(self, issuing="", laboratory=""):
+        (file := self.folder / "laboratory.toml").write_text(
+            SETUP.replace("\n[issuing]", f"{laboratory}\n[issuing]") + issuing
+        )
+        return self.run("certificate", "setup", file)
+
+    def perform(self, user, operation, **arguments):
+        """As the daemon would for that login."""
+        with Journal(self.data, Clock()) as journal:
+            (parsed := validated(CHANGES[operation], arguments)).check(journal)
+            return parsed.perform(journal, user)
+
+    def draft(self, *options):
+        return self.run("certificate", "draft", *options)
+
+    def print(self, name):
+        return Pdf(self.run("certificate", "print", name, "--output", self.folder, "--overwrite").json["pdf"])
+
+    def issue(self, *options):
+        name = str(self.draft(*options).json["draft"])
+        self.perform("head", "certificate.approve", name=name)
+        issued = self.run("certificate", "issue", name, "--output", self.folder).json
+        return issued["number"], Pdf(issued["pdf"])
+
+    def faults(self):
+        return self.run("verify").json["faults"]
+
+
+def make_key(folder, name="dcc", password=None):
+    """A key and its self-signed certificate. Returns the lines of [issuing] that name them."""
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    subject, day = x509.Name.from_rfc4514_string(f"CN={name}"), datetime.timedelta(days=1)
+    builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - day, now + day)
+    (folder / f"{name}.pem").write_bytes(
+        builder.sign(key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
+    )
+    secrecy = serialization.BestAvailableEncryption(password) if password else serialization.NoEncryption()
+    (folder / f"{name}.key").write_bytes(
+        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, secrecy)
+    )
+    return f'signing_key = "{name}.key"\nsigning_certificate = "{name}.pem"\n'
