@@ -1,10 +1,12 @@
 """An order in the console alone, at 80x24."""
 
 import asyncio
+import getpass
 
 import pytest
 
 from aerostat import Laboratory
+from support.certificates import Office
 from support.console import Live, at_console
 from support.orders import furnish
 
@@ -19,7 +21,7 @@ def room(rig):
         yield live
 
 
-async def test_from_the_door_to_accepted_values(room):
+async def test_from_the_door_to_an_issued_certificate(room):
     async with at_console(room.data) as me:
         await me.sees("[9 Orders]", "Press o to book a set in")
         await me.open("o", "Book a set in")
@@ -75,6 +77,20 @@ async def test_from_the_door_to_accepted_values(room):
         await me.open("y", "Accept order 1")
         await me.confirm()
         await me.sees("accepted F1 4711")
+
+        (office := Office(room.rig.folder)).data = room.data
+        await asyncio.to_thread(office.set_up, "second_person = false", login=getpass.getuser())
+        await me.open("c", "Draft a certificate")
+        await me.confirm()
+        await me.sees("must name the customer, with an address")
+        await me.press("escape")
+        await asyncio.to_thread(office.draft, "--order", 1, "--address", "Here")
+        await me.open("c", "Draft 1 is not approved yet")
+        await me.confirm()
+        await me.sees("Approved. Press c")
+        await me.open("c", "Draft 1 is approved")
+        await me.confirm()
+        await me.sees("Issued as simulator-")
     assert [each.content.digits for each in room.records("order_reading")][:5] == [
         "500.00010",
         "500.00030",

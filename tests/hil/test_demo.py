@@ -13,6 +13,7 @@ from aerostat.text.demo import demo_text
 from aerostat_hil.broker import free_port
 from aerostat_hil.demo import demo_plan
 from aerostat_hil.rig.truth import station_file
+from support.certificates import Pdf
 from support.command import AEROSTAT, aerostat
 from support.lab import HASTY, errors_over_u
 from support.paths import EXAMPLES, ROOT
@@ -138,7 +139,7 @@ def test_the_demo_on_the_node_finds_the_truth(tmp_path):
 
 
 @pytest.mark.parametrize("procedure", ["order", "subdivision"])
-def test_a_set_goes_from_the_door_to_accepted_values(tmp_path, procedure):
+def test_a_set_goes_from_the_door_to_a_certificate(tmp_path, procedure):
     demo = aerostat("demo", "--procedure", procedure, "--data", tmp_path, "--json").json
     order, key = demo["order"], "conventional_correction_mg"
     assert (
@@ -155,5 +156,9 @@ def test_a_set_goes_from_the_door_to_accepted_values(tmp_path, procedure):
     assert demo["hub_records"] == aerostat("verify", "--data", tmp_path, "--json").json["records"]
     for text in (demo_text(demo), aerostat("order", "show", "--data", tmp_path).out):
         assert max(len(line) for line in text.splitlines() if str(tmp_path) not in line) < 80
+    pdf = Pdf(demo["certificate"]["pdf"])
+    assert len(pdf.pages) <= 3 and pdf.text.count(" conforms 7950") == 25
+    assert pdf.dcc.identifier == f"SIMULATED {demo['certificate']['number']}"
+    pdf.dcc.validate()
     for name in ("report.html", "dcc.xml"):
         assert aerostat("report", "last", "--output", tmp_path / name, "--data", tmp_path).status == 0

@@ -46,9 +46,9 @@ class Office:
     def run(self, *arguments):
         return aerostat(*arguments, "--data", self.data, "--json")
 
-    def set_up(self, issuing="", laboratory=""):
+    def set_up(self, issuing="", laboratory="", login="head"):
         (file := self.folder / "laboratory.toml").write_text(
-            SETUP.replace("\n[issuing]", f"{laboratory}\n[issuing]") + issuing
+            SETUP.replace("\n[issuing]", f"{laboratory}\n[issuing]").replace('"head"', f'"{login}"') + issuing
         )
         return self.run("certificate", "setup", file)
 

@@ -224,7 +224,9 @@ class _Drafting:
             each.content.reason for number in self.numbers for each in self._decisions.acceptances[number]
         ]
         deviations = list(dict.fromkeys(key for report in reports for key in _deviations(report)))
-        justification = request.justification or " ".join(dict.fromkeys(filter(None, reasons)))
+        justification = request.justification or " ".join(
+            dict.fromkeys(each + "." * each[-1].isalnum() for each in reasons if each)
+        )
         if deviations and not justification:
             raise InputError(
                 "The calibration has a deviation, and its acceptance has no reason. Give --justification."

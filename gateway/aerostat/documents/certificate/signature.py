@@ -70,9 +70,9 @@ def _tree(xml: bytes) -> Any:
     return etree.fromstring(xml, etree.XMLParser(resolve_entities=False, no_network=True))
 
 
-def _fill(part: Any, *_: Any, **__: Any) -> None:
+def _fill(*parts: Any, **_: Any) -> None:
     """PTB's rules forbid an empty element, even in a signature. Their schema lets these hold text."""
-    for element in part.iter(
+    for element in parts[0].iter(
         "{*}CanonicalizationMethod", "{*}SignatureMethod", "{*}DigestMethod", "{*}Transform"
     ):
         element.text = element.get("Algorithm")

@@ -10,6 +10,7 @@
 // A word that is too long for its line may break anywhere.
 #let breakable(it) = it.text.clusters().map(box).join()
 #show regex("[^\s]{32,}"): breakable
+#show "kg/m³": box
 
 #pdf.attach(d.attachment, read("dcc.xml", encoding: none), relationship: "data", mime-type: "application/xml", description: d.number)
 
@@ -45,15 +46,18 @@
     if row in t.marked { text(fill: alert, weight: "bold", body) } else { body }
   }
   // A heading wraps to the width of its numbers, and does not widen them.
-  let width(index, column) = {
-    let widest(texts) = calc.max(0pt, ..texts.map(each => measure(text(weight: "bold", each)).width))
-    let cells = t.rows.map(row => row.at(index))
-    let words = widest(column.heading.split(" "))
-    if column.is_wide { (calc.max(words, calc.min(widest(cells), if narrow { 21mm } else { 70mm })) + 3mm) / 1mm * 1fr }
-    else { calc.min(calc.max(words, widest(cells)), 60mm) + 3.1mm }
-  }
+  let widest(texts) = calc.max(0pt, ..texts.map(each => measure(text(weight: "bold", each)).width))
+  let needs = t.columns.enumerate().map(((index, column)) => {
+    let most = if not column.is_wide { 60mm } else if narrow { 27mm } else { 90mm }
+    let cells = calc.min(widest(t.rows.map(row => row.at(index))), most)
+    calc.max(widest(column.heading.split(" ") + (column.unit,)), cells) + 3.1mm
+  })
+  // All columns share what room is left. If there is none, those with words give way.
+  let spare = (room.width - needs.sum()) / needs.len()
   table(
-    columns: t.columns.enumerate().map(((index, column)) => width(index, column)),
+    columns: needs.zip(t.columns).map(((need, column)) => {
+      if spare > 0pt { need + spare } else if column.is_wide { need / 1mm * 1fr } else { need }
+    }),
     align: (x, y) => (if t.columns.at(x).is_number { right } else { left }) + (if y == 0 { bottom } else { top }),
     inset: (x: 1.5mm, y: 1.25mm),
     stroke: (x, y) => (bottom: hair, top: if y < 2 { 0.6pt + ink } else { hair }),
