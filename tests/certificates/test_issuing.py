@@ -53,6 +53,31 @@ def test_only_what_is_accepted_and_still_stands_is_certified(office):
     assert office.run("certificate", "issue", 1, "--output", office.folder).is_refusal("is withdrawn")
 
 
+def test_a_corrected_density_of_a_reference_puts_its_certificates_in_doubt(office, write):
+    assert "identifies the items" in office.draft(*office.chain).json["warnings"][0]
+    number, pdf = office.issue(*office.chain)
+    assert "No class applies to: 300g, 100gD. The other weights conform" in pdf.pages[0]
+    done = office.run(
+        "inventory", "import", write("r.csv", "id,density_kg_m3,u_density_kg_m3\nR1,7990,0.5\n")
+    )
+    assert f"{number} of Acme is in doubt. The volume or the density of R1" in done.json["warnings"][-1]
+    assert office.draft("--replaces", number, "--reason", "R1").is_refusal("Withdraw the result")
+
+
+def test_a_weight_of_unknown_density_gets_no_verdict(office, write):
+    weights = (
+        "id,nominal_g,role,class,conventional_correction_mg,u_mg\nR,100,reference,,0,0.005\nT,100,test,E2,,\n"
+    )
+    rows = write("c.csv", "test,reference,difference_mg,u_mg\nT,R,0.01,0.002\nT,R,0.011,0.002\n")
+    number = office.run(
+        "fit", "design", rows, "--weights", write("w.csv", weights), "--date", "2026-03-04"
+    ).json["number"]
+    office.run("result", "accept", number)
+    draft = office.draft("--result", number, *office.chain[2:]).json
+    assert draft["statement"]["weights"][0]["measured"]["verdict"] == "not judged"
+    assert "no certificate for R." in draft["warnings"][0]
+
+
 _DIES = """
 import os, sys
 from aerostat.cli.main import main
@@ -129,6 +154,7 @@ def test_a_correction_names_the_old_certificate_what_changed_and_why(shop):
     first, _ = shop.issue("--order", 1)
     assert shop.draft("--amends", first, "--customer", "Acme").is_refusal("must say why")
     assert shop.draft("--amends", first, "--reason", "None").is_refusal("Nothing differs")
+    assert shop.draft("--amends", first, "--only", "20g", "--reason", "x").is_refusal("lacks 20g*, 10g")
     second, pdf = shop.issue("--amends", first, "--customer", "Acme", "--reason", "The name was wrong.")
     assert not pdf.lacks(
         f"an amendment to certificate {first}", "name was wrong.", "Customer A simulated customer Acme"

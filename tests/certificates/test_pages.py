@@ -124,7 +124,9 @@ def test_a_laboratory_issues_in_its_own_language_on_its_own_paper(office):
     )
     settings = 'language = "el"\nphrases = "el.toml"\ndecimal_separator = ","\n'
     settings += 'date_format = "D.M.YYYY"\npaper = "Letter"'
-    assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == []
+    assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == [
+        "A text of the example is still there. Write your own."
+    ]
     pdf = office.issue(*office.chain, "--customer", "Příliš žluťoučký Ѓорѓи Ђорђевић")[1]
     own = (office.folder / "laboratory.toml").read_text() + "Here OIML The hygrometer was checked afterwards."
     assert [word for word in re.findall(r"\b[A-Za-z]{4,}\b", pdf.text) if word not in own] == []

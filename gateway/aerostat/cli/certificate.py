@@ -72,7 +72,9 @@ def draft(
         Literal["assumed", "supplied", "measured"] | None,
         typer.Option(help="With --result: where the densities come from."),
     ] = None,
-    remarks: Annotated[str, _text("Remarks for the first page.")] = "",
+    remarks: Annotated[
+        str, _text("Remarks for the first page. In a correction, - removes the old ones.")
+    ] = "",
     justification: Annotated[
         str, _text("Why a deviation was accepted. Default: the reason of the acceptance.")
     ] = "",

@@ -70,6 +70,10 @@ _Encoding = Annotated[
         metavar="NAME", help="The encoding of text files that are not Unicode, such as windows-1250."
     ),
 ]
+_Climate = Annotated[Path | None, typer.Option(metavar="LOG", help="Take the air from a logger's file.")]
+_Logger = Annotated[
+    Path | None, typer.Option(metavar="TOML", help="With --climate: the logger's calibration and time zone.")
+]
 
 
 def reads_files(
@@ -82,11 +86,35 @@ def reads_files(
         with file_encoding(encoding, lambda note: warn([note])):
             command(**arguments)
 
-    option = inspect.Parameter("encoding", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Encoding)
-    every = [*(parameters or inspect.signature(command).parameters.values()), option]
-    vars(wrapped)["__signature__"] = inspect.Signature(every)
-    wrapped.__annotations__ = {each.name: each.annotation for each in every}
-    return wrapped
+    return _with_options(
+        wrapped, parameters or list(inspect.signature(command).parameters.values()), encoding=_Encoding
+    )
+
+
+def reads_weighings(command: Callable[..., None]) -> Callable[..., None]:
+    """As `reads_files`, for a fit whose air may come from a logger."""
+
+    @functools.wraps(command)
+    def wrapped(*, climate: Path | None = None, logger: Path | None = None, **arguments: Any) -> None:
+        from aerostat.tables.climate import air_from
+
+        with air_from(climate, logger):
+            command(**arguments)
+
+    own = list(inspect.signature(command).parameters.values())
+    return reads_files(_with_options(wrapped, own, climate=_Climate, logger=_Logger))
+
+
+def _with_options(
+    command: Callable[..., None], parameters: Sequence[inspect.Parameter], **options: object
+) -> Callable[..., None]:
+    more = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in options.items()
+    ]
+    vars(command)["__signature__"] = inspect.Signature(every := [*parameters, *more])
+    command.__annotations__ = {each.name: each.annotation for each in every}
+    return command
 
 
 def _with_notes(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ EXAMPLES = {
     "order show": "12",
     "order plan": "12 subdivision",
     "order weigh": "12 --comparator MC1",
+    "inspect": "readings.csv",
     "order record": "12 adjusted 200g",
     "order accept": "12",
     "classes show": "E2",

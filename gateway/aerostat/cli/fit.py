@@ -20,6 +20,7 @@ from aerostat.cli.common import (
     group,
     parse_date,
     reads_files,
+    reads_weighings,
 )
 from aerostat.cli.fit_design import design
 from aerostat.cli.fit_direct import direct
@@ -114,7 +115,7 @@ def line(
 
 
 @app.command()
-@reads_files
+@reads_weighings
 def aerostatic(
     groups: Annotated[Path, typer.Argument(help="A table of differences, each with its air.")],
     weights: Weights,

@@ -17,7 +17,7 @@ from aerostat.cli.common import (
     Overwrite,
     emit,
     parse_date,
-    reads_files,
+    reads_weighings,
 )
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import (
@@ -36,7 +36,7 @@ from aerostat.text.design import design_text
 _LONG_WORK = 10_000_000
 
 
-@reads_files
+@reads_weighings
 def design(
     comparisons: Annotated[Path, typer.Argument(help="A table of test, reference and difference.")],
     weights: OptionalWeights = None,

@@ -17,7 +17,7 @@ from aerostat.cli.common import (
     Overwrite,
     emit,
     parse_date,
-    reads_files,
+    reads_weighings,
 )
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import not_negative
@@ -29,7 +29,7 @@ def _option(metavar: str, help_text: str) -> object:
     return typer.Option(metavar=metavar, help=help_text)
 
 
-@reads_files
+@reads_weighings
 def direct(
     readings: Annotated[
         Path, typer.Argument(help="A table of load and reading, or with a row for each cycle.")

@@ -18,7 +18,8 @@ from aerostat.cli.common import (
     Weights,
     emit,
     parse_date,
-    reads_files,
+    reads_weighings,
+    tell,
 )
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import not_negative
@@ -39,12 +40,20 @@ def _numbers(text: str | None, option: str) -> set[int]:
     return numbers
 
 
-@reads_files
+@reads_weighings
 def cycles(
     readings: Annotated[
-        Path, typer.Argument(help="A table of load and reading; if known, run, time and air.")
+        Path,
+        typer.Argument(
+            help="A table of load and reading; if known, run, time and air. Or a weighing file of MSL."
+        ),
     ],
-    drift: Annotated[int, typer.Option(min=0, max=3, metavar="N", help="The order of the drift.")] = 1,
+    drift: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=3, metavar="N", help="The order of the drift. Default: 1, or that of an MSL file."
+        ),
+    ] = None,
     screen: Annotated[
         bool, typer.Option("--screen", help="Leave out the warm-up and the outliers that are found.")
     ] = False,
@@ -87,7 +96,7 @@ def cycles(
     with known.blamed() if known else nullcontext(), table.blamed():
         fit = fit_cycles(
             **columns,
-            drift=drift,
+            drift=next(each for each in (drift, table.source.drift, 1) if each is not None),
             any_order=any_order,
             screen=screen,
             exclude=dropped,
@@ -102,7 +111,7 @@ def cycles(
     emit(document, as_json, cycles_text)
 
 
-@reads_files
+@reads_weighings
 def classical(
     sheet: Annotated[
         Path, typer.Argument(help="A table of test, reference, and reading_1 to reading_3 or 4.")
@@ -189,9 +198,13 @@ def classical(
     emit(document, as_json, classical_text)
 
 
-@reads_files
+@reads_weighings
 def chain(
-    job: Annotated[Path, typer.Argument(help="The job file.")],
+    job: Annotated[Path, typer.Argument(help="The job file, or an input of the NIST Mass Code or MARS.")],
+    write_job: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write another program's input as a job of Aerostat."),
+    ] = None,
     data: Inventory = None,
     dry_run: DryRun = False,
     report: Reports = None,
@@ -203,8 +216,13 @@ def chain(
     from aerostat.daemon.laboratory import Laboratory
     from aerostat.journal.store import JournalReader
     from aerostat.laboratory.jobs import calculate_job
+    from aerostat.tables.job_file import JobFile
+    from aerostat.tables.writing import write_folder
 
     reports = FitReports(report, details, overwrite, data)
+    if write_job:
+        write_folder(write_job, JobFile(job).as_our_files(), overwrite=overwrite)
+        tell(f"Wrote {write_job / 'job.toml'}, with its tables.")
     if data and not dry_run:
         document = Laboratory(data).fit_job(job)
         reports.write("chain", document, {})

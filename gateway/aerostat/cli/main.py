@@ -30,6 +30,7 @@ JOBS = {
     },
     "Measure": {"plan": "plan.app", "run": "run.app", "status": "station.status", "tui": "console.tui"},
     "Calculate from files": {
+        "inspect": "inspect.inspect",
         "fit": "fit.app",
         "check": "check.app",
         "air": "air.air",

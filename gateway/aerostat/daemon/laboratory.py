@@ -34,6 +34,7 @@ from aerostat.model import Json
 from aerostat.tables.classes import read_classes
 from aerostat.tables.dcc import dcc_entries, is_xml
 from aerostat.tables.inventory import entries_of, inventory_table
+from aerostat.tables.reading import note
 from aerostat.tables.settings_file import validated
 from aerostat.tables.text import read_bytes
 from aerostat.tables.writing import check_free, write_file
@@ -84,6 +85,11 @@ class Laboratory:
         """
         if Path(path).is_file() and is_xml(data := read_bytes(Path(path))):
             entries = [{**entry, "id": prefix + entry["id"]} for entry in dcc_entries(data, str(path))]
+            if unmarked := [each["id"] for each in entries if "serial_number" not in each]:
+                note(
+                    f"{path}: has no serial number for {', '.join(unmarked[:30])}. An item with the same id "
+                    "is taken to be the same weight. To keep them apart, use --prefix."
+                )
             try:
                 return self._write(
                     "inventory.import", entries=entries, correct=correct, default_role="reference"

@@ -78,7 +78,7 @@ def _outcome(
     faults += [f"Its U of {U} mg is too large for a tolerance of {mpe} mg."] * is_vague
     if any(each.passed is False for each in others) or (is_outside and (not is_vague or size - U > mpe)):
         return "does not conform", faults
-    is_undecided = any(each.passed is None and "with its expanded" in each.detail for each in others)
+    is_undecided = any(each.passed is None and each.name == "density" for each in others)
     return "not judged" if is_vague or is_undecided else "conforms", faults
 
 

@@ -42,10 +42,9 @@ class Wording:
         self.language = profile.language if profile else "en"
         self._separator = profile.decimal_separator if profile else "."
         self._date_format = profile.date_format if profile else "YYYY-MM-DD"
-        if profile and "conventional_note" not in profile.phrases:
-            self._phrases["conventional_note"] = self._phrases["conventional_note"].replace(
-                "1.2", self.number("1.2")
-            )
+        self._phrases["conventional_note"] = self._phrases["conventional_note"].replace(
+            "1.2 kg", self.number("1.2 kg")
+        )
 
     def __call__(self, key: str, /, **values: object) -> str:
         """What fills a place is never searched for places itself."""
@@ -81,7 +80,11 @@ class Wording:
         return self(key) if key in self._phrases else result_type(procedure).method_in_words
 
     def methods(self, statement: Statement) -> Iterator[str]:
-        yield from dict.fromkeys(self.method(each.procedure) for each in statement.results)
+        markings: dict[str, list[str]] = {}
+        for each in statement.weights:
+            markings.setdefault(statement.results[each.measured.result].procedure, []).append(each.marking)
+        for procedure, names in markings.items():
+            yield f"{', '.join(names)}: " * (len(markings) > 1) + self.method(procedure)
         yield from [self("check_standard")] * all(
             statement.results[each.measured.result].has_check for each in statement.weights
         )
@@ -109,7 +112,9 @@ class Wording:
 
         verdicts = [each.measured.verdict for each in weights]
         found = named("failing", "does not conform") + named("undecided", "not judged")
-        if None not in verdicts and "conforms" in verdicts:
+        if "conforms" in verdicts:
+            classless = [each.marking for each in weights if not each.measured.verdict]
+            found += [self("no_class", weights=", ".join(classless))] * bool(classless)
             found.append(
                 self("others_conform" if found else "all_conform" if len(weights) > 1 else "one_conforms")
             )

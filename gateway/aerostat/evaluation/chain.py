@@ -177,7 +177,16 @@ class ChainInputs(FileInputs):
                     f"Series {series.name}{where}: {error}", row=index, weight=error.weight
                 ) from None
             warnings += [f"Series {series.name}: {note}" for note in notes]
-            layout = {key: getattr(series, key) for key in ("name", "design", "loads", "restraint", "check")}
+            keys = (
+                "name",
+                "design",
+                "loads",
+                "restraint",
+                "restraint_from",
+                "check",
+                "gravity_gradient_per_mm",
+            )
+            layout = {key: getattr(series, key) for key in keys}
             chain.append(Series(**layout, weighings=weighings, process=_process(series, accepted)))
         tests = {key: getattr(job, key) for key in ("f_level", "t_limit", "reference_correlation")}
         fit = fit_chain(chain, self.weights, **tests, prior=self.prior)

@@ -42,9 +42,9 @@ class Outline:
     user: str | None
 
     def overlaps(self, other: Outline) -> bool:
-        return bool(self.order and self.order == other.order) or not self.certified.isdisjoint(
-            other.certified
-        )
+        if self.order and self.order == other.order:
+            return not {name for _, name in self.certified}.isdisjoint(name for _, name in other.certified)
+        return not self.certified.isdisjoint(other.certified)
 
 
 def outline_of(draft: Draft, number: int = 0, seq: int = 0) -> Outline:
@@ -166,6 +166,15 @@ class Register:
                 found.append(
                     f"The calibration of {used.id} of {used.date} is {'corrected' if now else 'withdrawn'}."
                 )
+        then = Inventory(self.journal, None, max(outline.results)).as_imported
+        # A returning set may come with another density, which says nothing of the last calibration.
+        for name in (*outline.standards, *(name for _, name in outline.certified if not outline.order)):
+            volumes = [each.get(name) for each in (then, self._inventory.as_imported)]
+            stated = [
+                each.weight().approximate_volume_cm3 for each in volumes if each and each.weight().has_volume
+            ]
+            if len(set(stated)) > 1:
+                found.append(f"The volume or the density of {name} is corrected.")
         return found
 
     def doubts(self, outline: Outline) -> list[str]:
@@ -181,7 +190,8 @@ class Register:
         """For each certificate that a customer still relies on, and that is in doubt."""
         return [
             f"Certificate {issue.number} of {self.drafts[number].customer} is in doubt. {' '.join(doubts)} "
-            f"To correct it, use: aerostat certificate draft --replaces {issue.number} --reason TEXT"
+            "To correct it, withdraw its result, calculate and accept that again, and use: aerostat "
+            f"certificate draft --replaces {issue.number} --reason TEXT"
             for number, issue in self.issues.items()
             if self.state(number) == "issued" and (doubts := self.doubts(self.drafts[number]))
         ]

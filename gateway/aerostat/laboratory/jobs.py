@@ -21,7 +21,8 @@ from aerostat.tables.weights import WeightsTable
 
 def _gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | None) -> ChainInputs:
     job = file.settings
-    if table is None and journal is None:
+    listed = file.foreign.weights if file.foreign else table.weights if table else ()
+    if not listed and journal is None:
         raise InputError(
             'The weights are not known. Add weights = "weights.csv", or give --data for the inventory.'
         )
@@ -33,9 +34,7 @@ def _gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | 
         if load
         for name in ids_in(load)
     ]
-    stock = select_weights(
-        ids, table.weights if table else (), inventory, reference_correlation=job.reference_correlation
-    )
+    stock = select_weights(ids, listed, inventory, reference_correlation=job.reference_correlation)
     processes, weights = Processes(journal) if journal else None, by_id(stock.weights)
     overdue = inventory.overdue(inventory.item(name).id for name in job.instruments) if inventory else []
     return ChainInputs(

@@ -53,7 +53,9 @@ class Column:
     def with_u(self, dimension: Dimension | None = None) -> tuple[Column, Column]:
         """This column and that of its standard uncertainty."""
         aliases = tuple(f"u_{alias}" for alias in self.aliases)
-        return self, Column(f"u_{self.name}", dimension or self.dimension, aliases=aliases)
+        return self, Column(
+            f"u_{self.name}", dimension or self.dimension, aliases=aliases, is_rare=self.is_rare
+        )
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from aerostat.metrology.direct.cycles import (
 )
 from aerostat.metrology.weights import Weight
 from aerostat.tables import measurements, units
+from aerostat.tables.climate import weighings_table
 from aerostat.tables.columns import Column
-from aerostat.tables.table import Table
 
 _MAX_WEIGHTS_IN_CYCLE = 5
 _IN_TURN = (("a1", "r1"), ("b1", "t1"), ("b2", "t2"), ("a2", "r2"))
@@ -65,7 +65,7 @@ def _last_digit_mg(values_mg: list[float]) -> float:
 class DirectTable:
     def __init__(self, path: Path, pattern: Pattern | None = None) -> None:
         """`pattern` is that of a table of differences, which does not show it."""
-        self.table = table = Table(path, _COLUMNS)
+        self.table = table = weighings_table(path, _COLUMNS)
         if "u_difference" in table:
             raise InputError(
                 f"{table.name}: a cycle has no u_difference. If it is the pooled standard deviation of a "

@@ -8,7 +8,11 @@ from dataclasses import dataclass
 from aerostat.tables.units import plain
 
 _FACTOR = re.compile(r"(?i)(?<![a-z])k\s*[=_]\s*([0-9]+(?:[.,][0-9]+)?)(?![0-9])")
-_WORDS = re.compile(r"(?i)^(?:(expanded)|standard)?[ _]*uncertainty(?:[ _]+(?:of|u)(?![a-z]))?")
+_WORDS = re.compile(
+    r"(?i)^(?:(?:expanded|standard)?[ _]*uncertainty"
+    r"|(?:standard|std|expanded|exp)[ _.]*unc(?:ert(?:ainty)?)?\b\.?)"
+    r"(?:[ _]+(?:of|u)(?![a-z]))?"
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ def spelling_of(heading: str) -> Spelling:
     is_expanded: bool | None = False
     if words := _WORDS.match(rest):
         # A bare "uncertainty" is the expanded one on most certificates.
-        is_expanded, rest = not words[0].casefold().startswith("standard"), f"u {rest[words.end() :]}"
+        is_expanded, rest = not words[0].casefold().startswith("st"), f"u {rest[words.end() :]}"
     elif rest.startswith("U"):
         # A header that was put into capitals by a program is no statement.
         is_mangled = re.search("^U_|[A-Za-z]{5}", rest) and rest in (rest.upper(), rest.title())

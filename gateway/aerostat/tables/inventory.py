@@ -7,6 +7,8 @@ from typing import Any
 
 from aerostat.tables import units
 from aerostat.tables.columns import Column
+from aerostat.tables.foreign.msl_register import read_msl_register
+from aerostat.tables.sources import find_table
 from aerostat.tables.table import Table
 from aerostat.tables.weights import DESCRIPTIVE_COLUMNS, QUANTITY_COLUMNS, quantities_of
 
@@ -23,7 +25,8 @@ _TEXTS = {
 
 def inventory_table(path: Path) -> Table:
     nominal = Column("nominal", units.MASS_G, aliases=("nominal_mass", "nominal_value"))
-    return Table(path, [Column("id", required=True), nominal, *_TEXTS.values(), *_DATES, *QUANTITY_COLUMNS])
+    columns = [Column("id", required=True), nominal, *_TEXTS.values(), *_DATES, *QUANTITY_COLUMNS]
+    return Table(find_table(path, columns, read_msl_register), columns)
 
 
 def entries_of(table: Table) -> list[dict[str, Any]]:

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import datetime
+import json
+from collections.abc import Iterator
+from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from aerostat.errors import InputError
 from aerostat.metrology.air import Formula
 from aerostat.metrology.conformity import ClassLimits
 from aerostat.metrology.oiml import CLASSES
+from aerostat.model import Json
 from aerostat.settings import Settings
 from aerostat.tables import measurements
-from aerostat.tables.settings_file import SettingsFile
+from aerostat.tables.climate import has_log
+from aerostat.tables.foreign.mars import read_mars
+from aerostat.tables.foreign.mass_code import read_mass_code
+from aerostat.tables.settings_file import SettingsFile, first_complaint
+from aerostat.tables.text import decoded, name_of, read_bytes
 from aerostat.tables.units import check_humidity
+from aerostat.tables.writing import as_csv
 
 # One value, or one from before the series and one from after it.
 BeforeAfter = Annotated[
@@ -31,6 +40,8 @@ class SeriesSettings(Settings):
     design: str | list[list[int]]
     loads: list[str] = Field(min_length=2)
     restraint: str
+    restraint_from: str | None = None
+    """The loads of an earlier series that the restraint was weighed as, if they have other ids."""
     check: str | None = None
     comparator: str | None = None
     process: str | None = None
@@ -49,6 +60,7 @@ class SeriesSettings(Settings):
 
     height_difference_mm: list[float] | None = None
     """For each comparison, if weights are stacked."""
+    gravity_gradient_per_mm: float | None = Field(default=None, ge=0, lt=1e-8)
 
     within_sd_mg: Positive | None = None
     within_dof: Positive | None = None
@@ -111,14 +123,64 @@ class Sheet(Settings):
     runs: list[str] = []
 
 
+def _toml(table: Json) -> Iterator[str]:
+    for key, value in ((key, value) for key, value in table.items() if value is not None):
+        text = str(value) if isinstance(value, datetime.date) else json.dumps(value, ensure_ascii=False)
+        has_rows = isinstance(value, list) and isinstance(value[0], list)
+        yield f"{key} = " + ("[\n" + "".join(f"    {row},\n" for row in value) + "]" if has_rows else text)
+
+
 class JobFile:
+    """Our own, or that of another program."""
+
     def __init__(self, path: Path) -> None:
-        self._file = SettingsFile(path)
-        self.folder = path.parent
-        self.settings = self._file.validate(JobSettings, self._file.content)
-        self.fingerprint = dict(self._file.fingerprint)
+        self.folder, self._name, data = path.parent, name_of(path), read_bytes(path)
+        text = decoded(data, self._name)
+        self.foreign = foreign = read_mars(text, self._name) or read_mass_code(text, self._name)
+        self.fingerprint = {self._name: sha256(data).hexdigest()}
         """The SHA-256 of each file that was read."""
+        if foreign:
+            try:
+                self.settings = JobSettings.model_validate(foreign.content)
+            except ValidationError as error:
+                keys, complaint = first_complaint(JobSettings, error)
+                row = next((key for key in keys if isinstance(key, int)), None)
+                raise self.error(
+                    InputError(f"{' '.join(map(str, keys[2:3]))} {complaint}".strip(), row=row)
+                ) from None
+        else:
+            self._file = SettingsFile(path, data)
+            self.settings = self._file.validate(JobSettings, self._file.content)
+        if has_log() and not any(isinstance(series.readings, str) for series in self.settings.series):
+            raise InputError(
+                f"--climate: {self._name} has no sheet of readings, and so no times. Leave it out."
+            )
         self.sheets = [self._sheet(series) for series in self.settings.series]
+        if foreign:
+            self.sheets = [
+                each.model_copy(update={"air": air})
+                for each, air in zip(self.sheets, foreign.airs, strict=True)
+            ]
+
+    def as_our_files(self) -> dict[str, bytes]:
+        """The same job, for a laboratory that moves over from the other program."""
+        if not (foreign := self.foreign):
+            raise InputError(
+                f"--write-job: {self._name} already is a job file of Aerostat. Leave the option out."
+            )
+        weights = [vars(each) for each in foreign.weights]
+        keys = [key for key in weights[0] if any(each[key] is not None for each in weights)]
+        files = {"weights.csv": as_csv([keys, *([each[key] for key in keys] for each in weights)])}
+        job = {key: value for key, value in foreign.content.items() if key != "series"}
+        lines = [f"# From a {foreign.program}.", *_toml(job | {"weights": "weights.csv"})]
+        for series, air in zip(foreign.content["series"], foreign.airs, strict=True):
+            sheet, readings = f"series-{series['name']}.csv", series["readings"]
+            if air:
+                header = [*(f"reading_{count + 1}" for count in range(len(readings[0]))), *air]
+                rows = ([*each, *rest] for each, *rest in zip(readings, *air.values(), strict=True))
+                files[sheet] = as_csv([header, *rows])
+            lines += ["", "[[series]]", *_toml(series | {"readings": sheet if air else readings})]
+        return files | {"job.toml": "\n".join([*lines, ""]).encode()}
 
     def _sheet(self, series: SeriesSettings) -> Sheet:
         if not isinstance(series.readings, str):
@@ -142,4 +204,8 @@ class JobFile:
 
     def error(self, error: InputError) -> InputError:
         """The complaint, placed at the series that its row counts."""
+        if self.foreign:
+            return InputError(
+                f"{self._name if error.row is None else self.foreign.starts[error.row]}: {error}"
+            )
         return self._file.error([] if error.row is None else ["series", error.row], str(error), named=False)

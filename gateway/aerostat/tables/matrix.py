@@ -7,17 +7,15 @@ from pathlib import Path
 
 from aerostat.errors import InputError
 from aerostat.tables.grid import Line, NumberStyle, split_lines
-from aerostat.tables.sources import split_sheet
+from aerostat.tables.sources import open_book, split_sheet
 from aerostat.tables.text import decoded, name_of, read_bytes
-from aerostat.tables.workbook import Workbook, is_workbook
 
 # Leading lines that start with a word, and not with a number.
 _TITLE = r'(?:[\s,;"]*(?:#|[^\W\d]{2}).*\n)+'
 
 
 def _lines(data: bytes, name: str, sheet: str | None) -> list[Line]:
-    if is_workbook(data):
-        book = Workbook(data, name)
+    if book := open_book(data, name):
         if sheet not in book.titles and (sheet or len(book.visible) != 1):
             raise InputError(f"{name}: name the matrix's sheet, like {name}#{book.titles[0]}")
         book.check(sheet := sheet or book.visible[0])

@@ -12,12 +12,12 @@ from aerostat.errors import InputError
 from aerostat.metrology.design.scheme import Comparison, ids_in
 from aerostat.metrology.weighings import Weighings
 from aerostat.tables import units
+from aerostat.tables.climate import TIME, weighings_table
 from aerostat.tables.columns import Column
-from aerostat.tables.sources import Source
+from aerostat.tables.foreign.msl_weighing import read_msl_weighing
+from aerostat.tables.sources import Source, find_table
 from aerostat.tables.table import Table
 from aerostat.tables.writing import as_csv, write_file
-
-_TIME = Column("time", units.TIME_S, aliases=("timestamp", "date_time"), unit_optional=True)
 
 # By the argument of `Weighings.of` that each column fills.
 _WEIGHING = {
@@ -75,6 +75,7 @@ _SHARED = {
     "reference_place": Column("reference_place", units.PURE_NUMBER),
     "dof": Column("dof", units.PURE_NUMBER, aliases=("degrees_of_freedom",)),
 }
+_OF_SENSORS = ("u_thermometer_K", "u_barometer_offset_Pa", "u_hygrometer_offset_percent")
 _LABELS = [Column("stay", aliases=("loading",)), Column("comparator", aliases=("balance",))]
 _HEIGHTS = Column("height_difference", units.LENGTH_MM).with_u()
 _EXCESS = Column("excess_temperature", units.TEMPERATURE_STEP_K)
@@ -111,23 +112,26 @@ _DIVISIONS = units.Dimension({"": "1", "div": "1", "mg": "1", "g": "1e3", "ug": 
 
 def readings_table(path: Path) -> Table:
     columns = [Column("load", required=True), Column("reading", units.MASS_MG, required=True), Column("run")]
-    return _of_raw_readings(Table(path, [*columns, _TIME, *_AIR.values()]))
+    columns += [TIME, *_AIR.values()]
+    return _of_raw_readings(weighings_table(find_table(path, columns, read_msl_weighing), columns))
 
 
 def sheet_table(path: Path, *, loads_required: bool = True) -> Table:
     """Classical weighings: a row of readings for each comparison."""
     loads = [Column(side, required=loads_required) for side in ("test", "reference")]
     readings = [Column(f"reading_{number}", _DIVISIONS, required=number == 1) for number in range(1, 5)]
-    return _of_raw_readings(Table(path, [*loads, *readings, *_AIR.values()]))
+    return _of_raw_readings(weighings_table(path, [*loads, *readings, *_AIR.values()]))
 
 
 def groups_table(path: Path) -> Table:
     sides = Column("test"), Column("reference", aliases=("ref", "standard"))
-    return Table(path, [*_WEIGHING.values(), *_SHARED.values(), *_LABELS, *_HEIGHTS, _EXCESS, _TIME, *sides])
+    return weighings_table(
+        path, [*_WEIGHING.values(), *_SHARED.values(), *_LABELS, *_HEIGHTS, _EXCESS, TIME, *sides]
+    )
 
 
 def comparisons_table(path: Path | Source) -> Table:
-    return Table(
+    return weighings_table(
         path,
         [
             Column("test", required=True),
@@ -188,7 +192,10 @@ def air_of(table: Table) -> dict[str, Any]:
     used = given if "pressure" in given and "air_density" not in given else given - _CLIMATE
     used = used | {"air_density"} if "pressure" in used else used
     table.pass_over(*(name for name in given if name.removeprefix("u_") not in used))
-    return air
+    # A climate log brings these along.
+    return air | {
+        name: values for name in _OF_SENSORS if (values := table.optional_numbers(_SHARED[name].name))
+    }
 
 
 def scheme_of(table: Table) -> list[Comparison]:

@@ -1,4 +1,4 @@
-"""Rows that can be read, but do not mean what they seem to: totals, and numbers cut at a decimal comma."""
+"""Rows that are not what they seem: units, totals, footers, and numbers cut at a decimal comma."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from itertools import pairwise
 from aerostat.errors import InputError
 from aerostat.tables.columns import Column
 from aerostat.tables.grid import Line
-from aerostat.tables.units import NUMBER, words
+from aerostat.tables.units import NUMBER, plain, words
 
 Place = Callable[[int], str]
 
@@ -30,6 +30,14 @@ _SUMMARY = re.compile(
 # A summary whose label stands among the remarks is looked for in so many rows at the end.
 _LAST_ROWS = 3
 
+_NAMING = ("id", "test", "reference", "load")
+_LONGEST_FOOTER = 30
+_LAYOUT = re.compile(r"(?i)(?:[ymdhs]+[-:/. ])+[ymdhs]+|text|id|name|no\.?|#")
+_SIGNING_OFF = re.compile(
+    r"(?i)(?:operator|technician|signed|signature|checked|approved|measured|printed|exported|notes?|remarks?"
+    r"|comments?|page|source|end)\b|[-=*_]{3}"
+)
+
 _WHOLE = re.compile(r"[+\-−]?[0-9]+")
 _REST = re.compile(r"[0-9]+(?:[eE][+-]?[0-9]+)?(?: ?(?:[kmµμu]?g|%))?|[0-9]{3}\.[0-9]+")
 _REMARKS = re.compile(
@@ -48,9 +56,101 @@ def _is_summary(cell: str) -> bool:
     return not cell[:1].isdigit() and bool(_SUMMARY.fullmatch(" ".join(words(cell.replace("∑", "Σ")))))
 
 
+def _cell(line: Line, index: int) -> str:
+    return "".join(line.cells[index : index + 1])
+
+
+def _number(cell: str) -> float | None:
+    found = re.fullmatch(rf"({NUMBER}) ?[^\d\s]{{0,6}}3?", plain(cell).replace(",", "."))
+    return float(found[1]) if found else None
+
+
+def with_units(header: Line, below: Line, columns: Sequence[Column]) -> Line | None:
+    """The header with the units of the row below it, if that is a row of units."""
+    dimensions = [column.dimension for column in columns if column.dimension]
+    cells, has_unit = list(header.cells), False
+    for index, cell in enumerate(below.cells[: len(cells)]):
+        unit = cell.strip("()[]").removeprefix("in ")
+        if not words(unit) or unit == "1" or _LAYOUT.fullmatch(unit):
+            continue
+        is_unit = any(each.unit_named(unit) for each in dimensions)
+        if re.match(NUMBER + "(?!/)", plain(unit)) or any(
+            not column.dimension and column.is_named_by(cells[index]) for column in columns
+        ):
+            return None
+        has_unit |= is_unit
+        if words(cells[index])[-len(words(unit)) :] != words(unit):
+            cells[index] = f"{cells[index]} ({unit})" if cells[index] else ""
+    return Line(header.number, cells) if has_unit and "1" not in below.cells[:1] else None
+
+
+def _is_remark(line: Line, above: Line, columns: Mapping[int, Column]) -> bool:
+    filled = [index for index, cell in enumerate(line.cells) if cell]
+    first = line.cells[filled[0]]
+    if any(
+        (column.dimension and _number(line.cells[index]) is not None)
+        or (index > filled[0] and column.name in ("role", "kind"))
+        for index in filled
+        if (column := columns.get(index))
+    ):
+        return False
+    is_apart, letters = line.number > above.number + 1, [word for word in words(first) if not word.isdigit()]
+    return bool(_SIGNING_OFF.match(first) or first.endswith(":")) or (
+        "+" not in first and len(letters) >= (3 if len(filled) > 1 or not is_apart else 2)
+    )
+
+
+def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Column]) -> bool:
+    """It names nothing, and either lacks what every other row has, or is their sum or mean."""
+    naming = [index for index, column in columns.items() if column.name in _NAMING]
+    numeric = [index for index, column in columns.items() if column.dimension]
+    totals = {index: value for index in numeric if (value := _number(_cell(line, index))) is not None}
+    if len(above) < 2 or not totals or any(_cell(line, index) for index in columns if index not in totals):
+        return False
+    has_gaps = any(index not in totals and all(_cell(each, index) for each in above) for index in numeric)
+    if not (naming or has_gaps) or not all(_cell(each, index) for each in above for index in naming):
+        return False
+
+    def adds_up(index: int) -> bool:
+        total = sum(_number(_cell(each, index)) or 0.0 for each in above)
+        step = 10.0 ** -len(re.split("[.,]", _cell(line, index) + ".")[1])
+        return any(abs(totals[index] - each) <= step for each in (total, total / len(above)))
+
+    return bool(naming and has_gaps) or all(map(adds_up, totals))
+
+
+def footer_of(lines: Sequence[Line], columns: Mapping[int, Column]) -> list[Line]:
+    """The remarks and the totals at the end. `columns` are those that are known, by their index."""
+    if len(lines) < 2:
+        return []
+    end = len(lines)
+    while end > max(1, len(lines) - _LONGEST_FOOTER) and (
+        _is_remark(lines[end - 1], lines[end - 2], columns)
+        or _is_total(lines[end - 1], lines[0], columns)
+        or _is_bare_total(lines[end - 1], lines[: end - 1], columns)
+    ):
+        end -= 1
+    return list(lines[end:])
+
+
+def _is_total(line: Line, first: Line, columns: Mapping[int, Column]) -> bool:
+    """It has such a label, and nothing else that a row of data has in words."""
+    labels = [
+        index
+        for index, cell in enumerate(line.cells[:3])
+        if _is_summary(cell) and _cell(first, index) != cell
+    ]
+    others = [index for index, column in columns.items() if column.name in (*_NAMING, "role", "kind")]
+    if not labels or any(_cell(line, index) not in ("", "-") for index in others if index not in labels):
+        return False
+    # In a run of readings, the last load may well be called Sum.
+    is_load = labels[0] in columns and columns[labels[0]].name == "load"
+    return not (is_load and re.fullmatch(_SUM, "".join(words(line.cells[labels[0]].replace("∑", "Σ")))))
+
+
 def check_summaries(lines: Sequence[Line], columns: Mapping[int, Column], place: Place) -> None:
-    """`columns` are those that are known, by their index."""
-    naming = [i for i, each in columns.items() if each.name in ("id", "test", "reference", "load")]
+    """For those that are not in the footer, or that may be data."""
+    naming = [i for i, each in columns.items() if each.name in _NAMING]
     telling = [i for i, each in columns.items() if i in naming or each.name in ("role", "kind")]
     numbers_start = min((i for i, each in columns.items() if each.dimension), default=0)
     for index in range(max(len(line.cells) for line in lines[-_LAST_ROWS:])):

@@ -6,8 +6,12 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import is_dataclass
+from functools import reduce
 from hashlib import sha256
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
 
@@ -15,9 +19,11 @@ from pydantic import BaseModel, ValidationError
 
 from aerostat.errors import InputError, suggestion
 from aerostat.tables.text import decoded, name_of, read_bytes
+from aerostat.tables.units import in_own_unit
 
 Model = TypeVar("Model", bound=BaseModel)
 Key = str | int
+_UNKNOWN = ("extra_forbidden", "unexpected_keyword_argument")
 
 
 # Far beyond any setting or result, and far below what would stop Python.
@@ -63,9 +69,9 @@ def parsed(text: str, name: str, loads: Callable[[str], Any]) -> Any:
 
 
 class SettingsFile:
-    def __init__(self, path: Path) -> None:
-        self._name = name_of(path)
-        self._text = decoded(data := read_bytes(path), self._name)
+    def __init__(self, path: Path, data: bytes | None = None) -> None:
+        self._name, data = name_of(path), read_bytes(path) if data is None else data
+        self._text = decoded(data, self._name)
         self.fingerprint = {self._name: sha256(data).hexdigest()}
         try:
             self.content: dict[str, Any] = parsed(self._text, self._name, tomllib.loads)
@@ -100,8 +106,23 @@ class SettingsFile:
         try:
             return model.model_validate(content)
         except ValidationError as error:
+            if _convert_units(model, converted := deepcopy(content), error):
+                return self.validate(model, converted, at)
             keys, complaint = first_complaint(model, error)
             raise self.error([*at, *keys], complaint) from None
+
+
+def _convert_units(model: type[BaseModel], content: Any, error: ValidationError) -> bool:
+    """Whether an unknown setting was a known one in another unit."""
+    has_changed = False
+    for *path, key in (_keys(each["loc"]) for each in error.errors() if each["type"] in _UNKNOWN):
+        with suppress(LookupError, TypeError):
+            table = reduce(getitem, path, content)
+            absent = [name for name in _fields_at(model, path) if name not in table]
+            if found := in_own_unit(str(key), table[key], absent):
+                del table[key]
+                table[found[0]], has_changed = found[1], True
+    return has_changed
 
 
 def validated(model: type[Model], fields: Mapping[str, Any], within: str | None = None) -> Model:
@@ -118,16 +139,15 @@ def validated(model: type[Model], fields: Mapping[str, Any], within: str | None 
 
 def first_complaint(model: type[BaseModel], error: ValidationError) -> tuple[list[Key], str]:
     """Where the first problem is, and what to do. A misspelt key comes before the key it left missing."""
-    unknown = ("extra_forbidden", "unexpected_keyword_argument")
     problems = error.errors()
     # Of the forms that a setting may take, the one that it came nearest to.
     same_setting = [each for each in problems if _keys(each["loc"])[:3] == _keys(problems[0]["loc"])[:3]]
     problem = next(
-        (each for each in problems if each["type"] in unknown),
+        (each for each in problems if each["type"] in _UNKNOWN),
         max(same_setting, key=lambda each: len(each["loc"])),
     )
     keys = _keys(problem["loc"])
-    if problem["type"] in unknown:
+    if problem["type"] in _UNKNOWN:
         return keys, f"there is no such setting. {suggestion(str(keys[-1]), _fields_at(model, keys[:-1]))}"
     if problem["type"] == "missing":
         return keys, "is missing. Add it."

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from aerostat.errors import InputError, suggestion
 from aerostat.tables.columns import Column, recognised
-from aerostat.tables.grid import DELIMITERS, MOST_COLUMNS, MOST_ROWS, Line, split_lines, too_many_rows
-from aerostat.tables.text import decoded, name_of, read_bytes
-from aerostat.tables.workbook import Workbook, is_workbook
+from aerostat.tables.grid import DELIMITERS, MOST_COLUMNS, MOST_ROWS, Exact, Line, split_lines, too_many_rows
+from aerostat.tables.ods import OpenDocument
+from aerostat.tables.text import decoded, encoding_of, name_of, read_bytes
+from aerostat.tables.workbook import Book, Workbook
+from aerostat.tables.xls import OldWorkbook
 
 _LINES_ABOVE_HEADER = 50
+_MARKS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,24 @@ class Source:
     """None for a workbook."""
     is_stored: bool = False
     """It was accepted once, and must read the same under rules that have since become stricter."""
+    format: str = "table"
+    drift: int | None = None
+    """The order that another program has chosen for these readings."""
+
+
+def made_table(name: str, data: bytes, rows: Sequence[tuple[int, Sequence[object]]], **facts: Any) -> Source:
+    """From another program's file. The first row is the header, and each has the number of its place."""
+    header, *lines = (
+        Line(
+            number, ["" if each is None else each if isinstance(each, str) else Exact(each) for each in cells]
+        )
+        for number, cells in rows
+    )
+    return Source(name, facts.pop("noun"), sha256(data).hexdigest(), [], header, lines, None, True, **facts)
+
+
+Reader = Callable[[bytes, str, Book | None, str | None], Source | None]
+"""It gets a file's contents, name, workbook and chosen part, and returns None if the file is not for it."""
 
 
 def stored_table(columns: Mapping[str, Sequence[str]]) -> Source:
@@ -41,8 +64,16 @@ def stored_table(columns: Mapping[str, Sequence[str]]) -> Source:
 
 def split_sheet(path: Path) -> tuple[Path, str | None]:
     """`book.xlsx#Sheet` names a sheet, unless a file has that very name."""
-    file, mark, sheet = str(path).partition(".xlsx#")
-    return (Path(f"{file}.xlsx"), sheet) if mark and not path.exists() else (path, None)
+    found = re.fullmatch(r"(?is)(.*?\.(?:xls[xm]?|ods|json))#(.*)", str(path))
+    return (Path(found[1]), found[2]) if found and not path.exists() else (path, None)
+
+
+def open_book(data: bytes, name: str) -> Book | None:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return OldWorkbook(data, name)
+    if not data.startswith(b"PK\x03\x04"):
+        return None
+    return OpenDocument(data, name) if b"opendocument.spreadsheet" in data[:200] else Workbook(data, name)
 
 
 def _usual(columns: Sequence[Column]) -> str:
@@ -68,7 +99,7 @@ def _of_text(text: str, name: str, columns: Sequence[Column]) -> tuple[tuple[int
     return scores[delimiter], delimiter
 
 
-def _sheet_of(book: Workbook, name: str, columns: Sequence[Column]) -> str:
+def _sheet_of(book: Book, name: str, columns: Sequence[Column]) -> str:
     """The only visible one that has every column which is required."""
     required = [column for column in columns if column.required]
     scores = {
@@ -82,11 +113,14 @@ def _sheet_of(book: Workbook, name: str, columns: Sequence[Column]) -> str:
     return max(scores, key=scores.__getitem__, default=book.titles[0])
 
 
-def find_table(path: Path, columns: Sequence[Column]) -> Source:
+def find_table(path: Path, columns: Sequence[Column], *others: Reader) -> Source:
+    """`others` are the readers of other programs' files that may stand in for this table."""
     path, sheet = split_sheet(path)
     data, name, noun, delimiter = read_bytes(path), name_of(path), "line", None
-    if is_workbook(data):
-        book = Workbook(data, name)
+    book = open_book(data, name)
+    if found := next(filter(None, (read(data, name, book, sheet) for read in others)), None):
+        return found
+    if book:
         if (sheet := sheet or _sheet_of(book, name, columns)) not in book.titles:
             raise InputError(f"{name}: has no sheet {sheet!r}. {suggestion(sheet, book.titles)}")
         book.check(sheet)
@@ -106,4 +140,9 @@ def find_table(path: Path, columns: Sequence[Column]) -> Source:
     header, *rows = islice(lines, MOST_ROWS + 2)
     if len(rows) > MOST_ROWS:
         raise too_many_rows(name)
-    return Source(name, noun, sha256(data).hexdigest(), above, header, rows, delimiter)
+    layout = (
+        book.format
+        if book
+        else f"text in {encoding_of(data)}, with {_MARKS[delimiter or ',']} between the cells"
+    )
+    return Source(name, noun, sha256(data).hexdigest(), above, header, rows, delimiter, format=layout)

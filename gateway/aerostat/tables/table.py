@@ -6,17 +6,29 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
 
 from aerostat.errors import InputError
 from aerostat.tables.columns import Column, Heading, read_header
-from aerostat.tables.grid import Line, NumberStyle, Symbolic
+from aerostat.tables.grid import Exact, Line, NumberStyle, Symbolic
 from aerostat.tables.reading import note
-from aerostat.tables.rows import check_decimal_commas, check_summaries
+from aerostat.tables.rows import check_decimal_commas, check_summaries, footer_of, with_units
 from aerostat.tables.sources import Source, find_table
-from aerostat.tables.times import check_elapsed, dates_of, is_date, is_stamp, is_time_of_day, seconds_of
+from aerostat.tables.times import (
+    are_serials,
+    check_elapsed,
+    dates_of,
+    is_date,
+    is_serial,
+    is_stamp,
+    is_time_of_day,
+    seconds_of,
+    with_whole_dates,
+    without_serials,
+)
 from aerostat.tables.units import HUMIDITY_PERCENT, NUMBER, check_humidity, plain, words
 from aerostat.tables.writing import FORMULA_MARKS
 
@@ -26,6 +38,7 @@ _LARGEST_FACTOR = 14
 _DATE_WORDS = ("date", "day", "datum", "tag", "fecha", "data", "jour", "дата", "日期", "日付")
 # What is left of a µ that a program could not save. Without it, the unit would be read as g.
 _LOST_SIGN = re.compile(r"[?\ufffd\ue000-\uf8ff](?:g|m)\b")
+_WITH_UNIT = re.compile(r"([-+\d.,' ]*\d(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
 _BLANKS = frozenset({"", "-", "n/a", "na", "null", "none"})
 
 _YES_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
@@ -35,15 +48,25 @@ class Table:
     """A text file or a workbook's sheet, with its columns known by name and their values in our units."""
 
     def __init__(self, path: Path | Source, columns: Sequence[Column]) -> None:
-        source = path if isinstance(path, Source) else find_table(path, columns)
+        self.source = source = path if isinstance(path, Source) else find_table(path, columns)
         self.name, self._noun, header, lines = source.name, source.line_noun, source.header, source.lines
         self.fingerprint = {self.name: source.sha256}
-        self._headings = read_header(header.cells, columns, f"{self.name}, {self._noun} {header.number}")
         self._lines = [line for line in lines if line.cells != header.cells and not self._is_comment(line)]
+        if not source.is_stored and self._lines and (merged := with_units(header, self._lines[0], columns)):
+            header, units = merged, self._lines[0].cells
+            self._lines = [line for line in self._lines if line.cells != units]
+        self._header, self.header_number = header.cells, header.number
+        columns = list(map(self._with_units_in_cells, columns))
+        self._headings = read_header(header.cells, columns, f"{self.name}, {self._noun} {header.number}")
         if not self._lines:
             raise InputError(f"{self.name}: there are no rows below the header. Add the data.")
-        self._header = header.cells
         known = {heading.index: heading.column for heading in self._headings.values()}
+        if not source.is_stored and (footer := footer_of(self._lines, known)):
+            del self._lines[-len(footer) :]
+            shown = [f"{line.number} ({', '.join(filter(None, line.cells))[:40]})" for line in footer]
+            note(
+                f"{self.name}: these {self._noun}s are totals or remarks, and are not used: {_listed(shown)}."
+            )
         if source.delimiter == ",":
             check_decimal_commas(header.cells, self._lines, known, self.place)
         width = max(index for index, cell in enumerate(header.cells) if cell) + 1
@@ -68,6 +91,32 @@ class Table:
         """What an export said of its data, which holds for whatever is made of them."""
         self._tell_passed_over(lines)
 
+    def _with_units_in_cells(self, column: Column) -> Column:
+        """A heading needs no unit if its cells have theirs, as in 1 kg."""
+        if not column.dimension or not column.dimension.usual_unit or column.unit_optional:
+            return column
+        for index in (i for i, text in enumerate(self._header) if "".join(words(text)) in column.spellings):
+            cells = (
+                cell for line in self._lines for cell in line.cells[index : index + 1] if not _is_blank(cell)
+            )
+            if (found := _WITH_UNIT.fullmatch(plain(next(cells, "")))) and column.dimension.unit_named(
+                found[2]
+            ):
+                return replace(column, unit_optional=True)
+        return column
+
+    @property
+    def headings(self) -> list[Heading]:
+        return sorted(self._headings.values(), key=lambda each: each.index)
+
+    def add_column(self, column: Column, unit: str, values: Sequence[float]) -> None:
+        """From another file. It is then read, and kept on record, like the table's own."""
+        index = max(len(self._header), *(len(line.cells) for line in self._lines))
+        self._header = [*self._header, *[""] * (index - len(self._header)), text := column.heading_in(unit)]
+        self._headings[column.name] = Heading(column, index, text, unit)
+        for line, value in zip(self._lines, values, strict=True):
+            line.cells.extend([*[""] * (index - len(line.cells)), Exact(f"{value:.9g}")])
+
     def _check_signs(self, number: int) -> None:
         for heading in self._headings.values():
             if heading.unit and _LOST_SIGN.search(heading.text):
@@ -85,7 +134,10 @@ class Table:
             if " ".join(words(text)[:1]) not in _DATE_WORDS:
                 continue
             cells = [line.cells[index] for line in self._lines if line.cells[index]]
-            if cells and is_date(cells[0]) and (has_times or len({c[-8:] for c in cells if ":" in c}) > 1):
+            has_own_times = len({c[-8:] for c in cells if ":" in c}) > 1 or (
+                not has_times and are_serials(cells)
+            )
+            if cells and (is_date(cells[0]) or is_serial(cells[0])) and (has_times or has_own_times):
                 column = Column("date") if has_times else time
                 self._headings[column.name] = Heading(column, index, self._others.pop(index), None)
                 return
@@ -230,7 +282,7 @@ class Table:
         heading, cells = self._headings[name], self._cells(name)
         dimension, simple = heading.column.dimension, list(filter(None, map(self._style.simple, cells)))
         assert dimension is not None
-        if dimension is not HUMIDITY_PERCENT and len(simple) == len(cells):
+        if dimension is not HUMIDITY_PERCENT and len(simple) == len(cells) and not _needs_units(heading):
             # The same as cell by cell, and many times faster.
             unit = heading.unit or dimension.usual_unit
             values: list[float | None] = [dimension.convert(Decimal(cell), unit) for cell in simple]
@@ -282,7 +334,12 @@ class Table:
         assert dimension is not None
         unit = heading.unit or dimension.usual_unit
         # A spreadsheet's number format may repeat the heading's unit in each cell.
-        repeated = re.fullmatch(r"(.*\d)\s*([^\d\s.,].*)", plain(cell))
+        repeated = _WITH_UNIT.fullmatch(plain(cell))
+        if _needs_units(heading) and not (unit := (repeated and dimension.unit_named(repeated[2])) or ""):
+            raise InputError(
+                f"{place}: {cell!r} needs its unit, since the heading has none. Add one of: "
+                f"{dimension.unit_list}."
+            )
         digits = repeated[1] if unit and repeated and dimension.unit_named(repeated[2]) == unit else cell
         if digits is cell and isinstance(cell, Symbolic):
             raise InputError(
@@ -303,7 +360,10 @@ class Table:
         """
         if name not in self or all(map(_is_blank, self._cells(name))):
             return None
-        cells, place = self.texts(name), partial(self.place, name=name)
+        cells = self.texts(name)
+        place: Callable[[int], str] = partial(self.place, name=name)
+        if not self._headings[name].unit and are_serials(cells):
+            cells = without_serials(cells, place)
         is_bare = any_unit and re.fullmatch(NUMBER, cells[0].replace(",", ".")) and not is_stamp(cells[0])
         if self._headings[name].unit or is_bare:
             numbers = self.numbers(name)
@@ -312,8 +372,9 @@ class Table:
             self._check_elapsed_days(numbers, place)
             return numbers
         if "date" in self and len(set(filter(None, self._cells("date")))) > 1:
-            days = [re.sub(r"[ T]0?0:00(?::00)?$", "", day) for day in self.texts("date")]
-            return seconds_of([f"{day} {cell}" for day, cell in zip(days, cells, strict=True)], self.place)
+            cells, place = self.moments(name), self.place
+        if not is_time_of_day(cells[0]) and re.match(r"\d\d?([/.-])\d\d?\1\d\d\b", cells[0]):
+            cells = with_whole_dates(cells, place, None, "Write it like 2026-03-04 14:05:30.")
         # Within one day, only the times count. So it does not matter which day 03/04/2026 is.
         seconds = seconds_of(cells, place)
         if is_time_of_day(cells[0]) and "date" not in self and (row := next(self._steps_back(seconds), None)):
@@ -322,6 +383,14 @@ class Table:
                 "not, add a column date."
             )
         return seconds
+
+    def moments(self, name: str) -> list[str]:
+        """Each time as it is written, with its date if that has a column of its own."""
+        cells = self.texts(name)
+        if "date" not in self:
+            return without_serials(cells, self.place) if are_serials(cells) else cells
+        days = [re.sub(r"[ T]0?0:00(?::00)?$", "", day) for day in self.texts("date")]
+        return [f"{day} {cell}" for day, cell in zip(without_serials(days, self.place), cells, strict=True)]
 
     def _steps_back(self, times: Sequence[float]) -> Iterator[int]:
         """The rows whose time is before that of the row above. A new run may start its times again."""
@@ -346,6 +415,10 @@ class Table:
                         f"{place(row)}: the time starts again on a new date. Write times of day like "
                         "13:21:05 under the heading time, or count all times from one start."
                     )
+
+
+def _needs_units(heading: Heading) -> bool:
+    return heading.unit is None and heading.column.name != "time"
 
 
 def _listed(items: Sequence[str]) -> str:

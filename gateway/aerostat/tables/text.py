@@ -68,9 +68,20 @@ def decoded(data: bytes, name: str, *, quote: bool = True) -> str:
     text = _decode(data, name, quote)
     if text is None or "\0" in text:
         raise InputError(
-            f"{name}: is not a text file. Save it as UTF-8 text; a table may also be an xlsx workbook."
+            f"{name}: is not a text file. Save it as UTF-8 text; a table may also be a workbook."
         )
     return cleaned(text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(data: bytes) -> str:
+    """That which `decoded` has used."""
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if marked or b"\0" in data[:2]:
+        return (marked or "utf-16").upper()
+    with suppress(UnicodeDecodeError):
+        data.decode()
+        return "UTF-8"
+    return chosen_encoding() or "Windows-1252"
 
 
 def cleaned(text: str) -> str:

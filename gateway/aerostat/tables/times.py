@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, date, datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from statistics import median
 
@@ -17,6 +18,9 @@ _EXAMPLE = "2026-03-04 14:05:30, or give numbers under a heading with a unit, su
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?"
 _SLASHED = r"(?P<first>\d\d?)[/-](?P<middle>\d\d?)[/-](?P<year>\d{4})"
+_SHORT = re.compile(r"(\d\d?)([/.-])(\d\d?)\2(\d\d|\d{4})(?![\d.])")
+_SERIAL = re.compile(r"([1-7]\d{4}(?:[.,]\d+)?)(?= |$)")
+_ORDERS = ("DMY", "MDY", "YMD")
 _DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<month>[a-z]{3})[a-z]*\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATES = (
@@ -49,6 +53,67 @@ def is_date(cell: str) -> bool:
     """By its form alone, and with or without a time."""
     text = plain(cell).casefold()
     return any(re.match(rf"(?:{form})(?![\d.])", text) for form in (*_DATES, r"\d\d?[./]\d\d?[./]\d\d"))
+
+
+def are_serials(cells: Sequence[str]) -> bool:
+    """Whether these times are a spreadsheet's days. Seconds of the day are as large, but further apart."""
+    if not all(map(_SERIAL.fullmatch, cells)):
+        return False
+    days = [float(cell.replace(",", ".")) for cell in cells]
+    return len(days) > 1 and 0 < median(abs(b - a) for a, b in pairwise(days)) < 0.3
+
+
+def is_serial(cell: str) -> bool:
+    return bool(_SERIAL.fullmatch(cell))
+
+
+def without_serials(cells: Sequence[str], place: Callable[[int], str]) -> list[str]:
+    """A date whose format was lost is a number of days, from the end of 1899."""
+
+    def spelt(serial: re.Match[str]) -> str:
+        milliseconds = round(86_400_000 * float(serial[1].replace(",", ".")))
+        moment = datetime(1899, 12, 30) + timedelta(milliseconds=milliseconds)
+        return str(moment).removesuffix(" 00:00:00")
+
+    texts = [spelt(found) + cell[found.end() :] if (found := _SERIAL.match(cell)) else cell for cell in cells]
+    if (row := next((row for row, text in enumerate(texts) if text != cells[row]), None)) is not None:
+        note(f"{place(row)}: {cells[row]} was taken as a spreadsheet's number for {texts[row][:19]}.")
+    return texts
+
+
+def with_whole_dates(
+    cells: Sequence[str], place: Callable[[int], str], order: str | None, remedy: str
+) -> list[str]:
+    """Dates such as 03/23/26 in ISO 8601. Without an `order`, only one must fit every date of the column."""
+    short = {found[0]: found for cell in cells if (found := _SHORT.match(cell))}
+
+    def day_of(found: re.Match[str], letters: str) -> str | None:
+        parts = dict(zip(letters, found.group(1, 3, 4), strict=True))
+        if len(parts["Y"]) < 2 or (found[2] == "." and letters == "MDY" and not order):
+            return None
+        with suppress(ValueError, OverflowError):
+            return str(
+                date(int(parts["Y"]) + 2000 * (len(parts["Y"]) == 2), int(parts["M"]), int(parts["D"]))
+            )
+        return None
+
+    readings = [
+        {text: day_of(found, each) for text, found in short.items()}
+        for each in ([order] if order else _ORDERS)
+    ]
+    fitting = [each for each in readings if all(each.values())]
+    if short and (not fitting or any(each != fitting[0] for each in fitting)):
+        row = next(row for row, cell in enumerate(cells) if _SHORT.match(cell))
+        doubt = (
+            "does not show which is the day, the month and the year"
+            if fitting
+            else "is not in the order of the other dates"
+        )
+        raise InputError(f"{place(row)}: {cells[row]!r} {doubt}. {remedy}")
+    return [
+        _SHORT.sub(lambda found: fitting[0][found[0]] or "", cell, 1) if _SHORT.match(cell) else cell
+        for cell in cells
+    ]
 
 
 def is_stamp(cell: str) -> bool:
@@ -108,6 +173,7 @@ def check_elapsed(cells: Sequence[str], numbers: Sequence[float], place: Callabl
 
 
 def dates_of(cells: Sequence[str], place: Callable[[int], str]) -> list[date]:
+    cells = without_serials(cells, place)
     days = [datetime.fromtimestamp(seconds, UTC).date() for seconds in seconds_of(cells, place, "2026-03-04")]
     for row, day in enumerate(days):
         if re.fullmatch(_CLOCK, cells[row]) or day.year < 1875:

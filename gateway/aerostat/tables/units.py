@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import product
+from typing import Any
 
 from aerostat.errors import InputError
 
@@ -81,30 +83,37 @@ class Dimension:
 
 
 _CELSIUS = {"C": "1", "K": "1", "degC": "1", "celsius": "1"}
+_FAHRENHEIT = dict.fromkeys(("F", "degF", "fahrenheit"), str(Decimal(5) / 9))
+# NIST SP 811, B.8. An oz is the avoirdupois ounce, and an ozt the troy ounce.
+_CUSTOMARY_G = {"lb": "453.59237", "oz": "28.349523125", "ozt": "31.1034768", "ulb": "453.59237e-6"}
+_CUSTOMARY_G |= {"lbs": _CUSTOMARY_G["lb"]}
 
-MASS_MG = Dimension({"mg": "1", "ug": "1e-3", "g": "1e3", "kg": "1e6", "ng": "1e-6"})
-MASS_G = Dimension({"g": "1", "kg": "1e3", "mg": "1e-3", "ug": "1e-6"})
-VOLUME_CM3 = Dimension({"cm3": "1", "mm3": "1e-3", "dm3": "1e3", "m3": "1e6", "mL": "1"})
+MASS_MG = Dimension(
+    {"mg": "1", "ug": "1e-3", "g": "1e3", "kg": "1e6"}
+    | {unit: str(Decimal(grams).scaleb(3)) for unit, grams in _CUSTOMARY_G.items()}
+    | {"ng": "1e-6"}
+)
+MASS_G = Dimension({"g": "1", "kg": "1e3", "mg": "1e-3", "ug": "1e-6", **_CUSTOMARY_G})
+VOLUME_CM3 = Dimension({"cm3": "1", "mm3": "1e-3", "dm3": "1e3", "m3": "1e6", "mL": "1", "cc": "1"})
 DENSITY_KG_M3 = Dimension(
     {"kg_m3": "1", "g_cm3": "1e3", "mg_cm3": "1", "kg_per_m3": "1", "g_per_cm3": "1e3", "kg m-3": "1"}
+    | dict.fromkeys(("g cm-3", "g/mL", "g/cc", "kg/dm3"), "1e3")
 )
 EXPANSION_PER_K = Dimension(
-    {
-        "per_K": "1",
-        "ppm_per_K": "1e-6",
-        "per_C": "1",
-        "1/K": "1",
-        "/K": "1",
-        "K-1": "1",
-        "1/C": "1",
-        "ppm/K": "1e-6",
-    }
+    {"per_K": "1", "ppm_per_K": "1e-6"}
+    | dict.fromkeys(("per_C", "1/K", "/K", "K-1", "1/C", "/C"), "1")
+    | dict.fromkeys(("ppm/K", "ppm/C", "ppm/degC"), "1e-6")
+    | dict.fromkeys(("per_F", "1/F", "/F"), "1.8")
+    | dict.fromkeys(("ppm_per_F", "ppm/F"), "1.8e-6")
 )
 AREA_CM2 = Dimension({"cm2": "1", "mm2": "0.01", "m2": "1e4"})
 SORPTION = Dimension({"ng_per_cm2_percent": "1", "ng/cm2/%": "1"})
 LENGTH_MM = Dimension({"mm": "1", "cm": "10", "m": "1e3"})
-TEMPERATURE_C = Dimension(_CELSIUS, zeros={"K": "-273.15"})
-TEMPERATURE_STEP_K = Dimension({"K": "1", "mK": "1e-3", **_CELSIUS})
+TEMPERATURE_C = Dimension(
+    {"C": "1", "K": "1", **_FAHRENHEIT, **_CELSIUS},
+    zeros={"K": "-273.15"} | {unit: str(-32 * Decimal(step)) for unit, step in _FAHRENHEIT.items()},
+)
+TEMPERATURE_STEP_K = Dimension({"K": "1", "mK": "1e-3", **_CELSIUS, **_FAHRENHEIT})
 PRESSURE_PA = Dimension(
     {
         "hPa": "100",
@@ -112,6 +121,9 @@ PRESSURE_PA = Dimension(
         "kPa": "1e3",
         "mbar": "100",
         "mmHg": "133.322387415",
+        "inHg": "3386.388640341",
+        "psi": "6894.757293168",
+        "psia": "6894.757293168",
         "Torr": "133.322368421",
         "bar": "1e5",
     }
@@ -121,6 +133,35 @@ FRACTION_PPM = Dimension({"ppm": "1", "umol_mol": "1"})
 TIME_S = Dimension({"s": "1", "min": "60", "h": "3600", "d": "86400"})
 PURE_NUMBER = Dimension({"": "1"})
 RELATIVE = Dimension({"": "1", "percent": "0.01", "ppm": "1e-6"})
+
+_BY_ENDING = {
+    "kg_m3": DENSITY_KG_M3,
+    "mg": MASS_MG,
+    "g": MASS_G,
+    "cm3": VOLUME_CM3,
+    "mm": LENGTH_MM,
+    "C": TEMPERATURE_C,
+    "K": TEMPERATURE_STEP_K,
+    "Pa": PRESSURE_PA,
+    "hPa": PRESSURE_PA,
+}
+
+
+def in_own_unit(key: str, value: Any, settings: Iterable[str]) -> tuple[str, object] | None:
+    """A setting such as pressure_mmHg, as the one of these that has the same name and another unit."""
+    for setting, (own, dimension) in product(settings, _BY_ENDING.items()):
+        stem = setting.removesuffix(own)
+        if stem == setting or not stem.endswith("_") or "_per_" in setting or not key.startswith(stem):
+            continue
+        numbers = value if isinstance(value, list) else [value]
+        # The case counts here, since mK is not MK.
+        if (unit := key.removeprefix(stem)) in dimension.factors and all(
+            type(each) in (int, float) and abs(each) < 1e30 for each in numbers
+        ):
+            scale = float(dimension.factors[own])
+            found = [dimension.convert(Decimal(repr(each)), unit) / scale for each in numbers]
+            return setting, found if isinstance(value, list) else found[0]
+    return None
 
 
 def check_humidity(percent: float, written: str, place: str) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from aerostat.errors import InputError, suggestion
 from aerostat.metrology.weights import Role, Weight, by_id
 from aerostat.tables import units
 from aerostat.tables.columns import Column
+from aerostat.tables.sources import Source
 from aerostat.tables.table import Table
 
 _BY_FIELD = {
@@ -32,9 +35,13 @@ _BY_FIELD = {
     "convection_mg": Column("convection", units.MASS_MG),
     "sorption_ng_per_cm2_percent": Column("sorption", units.SORPTION),
 }
+_WHOLE = {
+    basis: Column(f"{basis}_mass", units.MASS_MG, aliases=(f"{basis}_mass_value",), is_rare=True)
+    for basis in ("true", "conventional")
+}
 _CALIBRATION_AIR = Column("calibration_air_density", units.DENSITY_KG_M3)
 QUANTITY_COLUMNS = [
-    *(each for column in _BY_FIELD.values() for each in column.with_u()),
+    *(each for column in (*_BY_FIELD.values(), *_WHOLE.values()) for each in column.with_u()),
     Column("area", units.AREA_CM2, aliases=("surface_area",)),
     Column("cleaned"),
     _CALIBRATION_AIR,
@@ -46,7 +53,7 @@ DESCRIPTIVE_COLUMNS = [
     Column("date", aliases=("calibration_date", "date_of_calibration", "calibrated", "calibrated_on")),
     Column("due", aliases=("due_date", "valid_until", "next_calibration", "expiry", "expiry_date")),
 ]
-_COLUMNS = [
+COLUMNS = [
     Column("id", required=True),
     Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
     Column("role", required=True),
@@ -65,16 +72,41 @@ def quantities_of(table: Table) -> dict[str, list[Any]]:
         "cleaned": table.yes_or_no("cleaned"),
         "calibration_air_density_kg_m3": table.sparse_numbers(_CALIBRATION_AIR.name),
     }
-    return without_u | {
+    fields = without_u | {
         u + name: table.sparse_numbers(u + column.name)
         for name, column in _BY_FIELD.items()
         for u in ("", "u_")
     }
+    for basis, column in _WHOLE.items():
+        if column.name in table:
+            _add_corrections(table, column.name, fields, f"{basis}_correction_mg")
+    return fields
+
+
+def _add_corrections(table: Table, name: str, fields: dict[str, list[Any]], key: str) -> None:
+    """From whole masses, in the rows that have no correction."""
+    if any(f"{basis}_correction" in table for basis in _WHOLE) and f"u_{name}" not in table:
+        table.pass_over(name)
+        return
+    ids, u_mg = table.texts("id"), table.sparse_numbers(f"u_{name}")
+    nominals_g = {each: g for each, g in zip(ids, table.sparse_numbers("nominal"), strict=True) if g}
+    for row, mass_mg in enumerate(table.sparse_numbers(name)):
+        if u_mg[row] is not None and fields[f"u_{key}"][row] is None:
+            fields[f"u_{key}"][row] = u_mg[row]
+        if mass_mg is None or fields[key][row] is not None:
+            continue
+        if not abs(mass_mg / (nominal_mg := 1000 * nominals_g.get(ids[row], math.inf)) - 1) < 0.2:
+            raise InputError(
+                f"{table.place(row, name)}: a whole mass must be near the nominal mass of its row. Check "
+                f"both units. If it is a correction, name the column {key}."
+            )
+        # In decimal, since 1 kg as a float has only three more digits than a microgram.
+        fields[key][row] = float(Decimal(repr(mass_mg)) - Decimal(f"{nominal_mg:.14g}"))
 
 
 class WeightsTable:
-    def __init__(self, path: Path) -> None:
-        self._table = table = Table(path, _COLUMNS)
+    def __init__(self, path: Path | Source) -> None:
+        self._table = table = Table(path, COLUMNS)
         self.fingerprint = table.fingerprint
         self._ids = table.texts("id")
         fields: dict[str, list[Any]] = {

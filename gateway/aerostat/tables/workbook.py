@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, as rows of cells like those of a text file."""
+"""The sheets of a workbook, as rows of cells like those of a text file; and the reader of xlsx."""
 
 from __future__ import annotations
 
@@ -7,10 +7,11 @@ import io
 import re
 import warnings
 import zipfile
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Any
+from typing import Any, ClassVar
 
 from aerostat.errors import InputError
 from aerostat.tables.grid import MOST_COLUMNS, MOST_ROWS, Exact, Line, Symbolic, too_many_rows
@@ -28,18 +29,14 @@ _SYMBOL_FONT = re.compile(r"(?i)symbol(?: ?(?:mt|ps|psmt))?|standard symbols.*")
 _MILLI = re.compile(r"(?<![^\W\d_])m(?:g|m|L|l|K|bar|mol)(?![a-z])")
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
+def cell_text(value: Any, layout: str) -> str:
+    """`layout` is the cell's number format."""
     if value is None or isinstance(value, str):
         return cleaned(value or "").strip()
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, int | float):
-        number, layout = Decimal(repr(value)), cell.number_format or ""
+        number = Decimal(repr(value))
         # A percentage is stored as a fraction, and an id such as 007 as 7.
         if "%" in re.sub(r'"[^"]*"|\\.', "", layout):
             return f"{(100 * number).normalize():f}%"
@@ -50,11 +47,11 @@ def _text(cell: Any) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
-def _is_symbol(font: str | None) -> bool:
+def is_symbol_font(font: str | None) -> bool:
     return bool(_SYMBOL_FONT.fullmatch(font or ""))
 
 
-def _as_shown(runs: list[tuple[str, bool]], place: str) -> Symbolic | None:
+def as_shown(runs: list[tuple[str, bool]], place: str) -> Symbolic | None:
     """`runs` are the parts of a text, each with whether it is in the Symbol font. None if it has no µ."""
     typed, shown = "".join(text for text, _ in runs), ""
     for text, is_symbol in runs:
@@ -67,26 +64,31 @@ def _as_shown(runs: list[tuple[str, bool]], place: str) -> Symbolic | None:
     return None if shown == typed else Symbolic(cleaned(shown).strip())
 
 
-class Workbook:
-    def __init__(self, data: bytes, name: str) -> None:
-        from openpyxl import load_workbook
+class Book(ABC):
+    format: ClassVar[str]
+    titles: list[str]
+    visible: list[str]
 
+    def __init__(self, name: str) -> None:
         self._name = name
-        with self._damage_explained():
-            self._archive = zipfile.ZipFile(io.BytesIO(data))
-            sizes = {part.filename: part.file_size for part in self._archive.infolist()}
-            others = [size for part, size in sizes.items() if "worksheets/" not in part]
-            if sum(sizes.values()) > _LARGEST_UNPACKED_BYTES or max(others) > _LARGEST_OTHER_PART_BYTES:
-                raise InputError(
-                    f"{name}: unpacks to {sum(sizes.values()) // 10**6} MB. Copy the table into a separate "
-                    "workbook."
-                )
-            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        self._sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
-        self._symbolic: dict[tuple[str, int], dict[int, Symbolic]] = {}
-        """By sheet and row, then by the cell's index."""
-        self.titles = list(self._sheets)
-        self.visible = [title for title, sheet in self._sheets.items() if sheet.sheet_state == "visible"]
+
+    @abstractmethod
+    def lines(self, title: str, last: int | None = None) -> Iterator[Line]: ...
+
+    @abstractmethod
+    def check(self, title: str) -> None:
+        """Before its lines are used. Refuses what would be misread."""
+
+    def _unzipped(self, data: bytes) -> zipfile.ZipFile:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        sizes = {part.filename: part.file_size for part in archive.infolist()}
+        others = [size for part, size in sizes.items() if "worksheets/" not in part]
+        if sum(sizes.values()) > _LARGEST_UNPACKED_BYTES or max(others) > _LARGEST_OTHER_PART_BYTES:
+            raise InputError(
+                f"{self._name}: unpacks to {sum(sizes.values()) // 10**6} MB. Copy the table into a separate "
+                "workbook."
+            )
+        return archive
 
     @contextmanager
     def _damage_explained(self) -> Iterator[None]:
@@ -98,8 +100,25 @@ class Workbook:
         # A damaged archive can fail anywhere in the library, in any way.
         except Exception:
             raise InputError(
-                f"{self._name}: is damaged, or is not an xlsx workbook. Save it again, as xlsx or CSV."
+                f"{self._name}: is damaged, or is not an {self.format}. Save it again, as xlsx or CSV."
             ) from None
+
+
+class Workbook(Book):
+    format = "xlsx workbook"
+
+    def __init__(self, data: bytes, name: str) -> None:
+        from openpyxl import load_workbook
+
+        super().__init__(name)
+        with self._damage_explained():
+            self._archive = self._unzipped(data)
+            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        self._sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
+        self._symbolic: dict[tuple[str, int], dict[int, Symbolic]] = {}
+        """By sheet and row, then by the cell's index."""
+        self.titles = list(self._sheets)
+        self.visible = [title for title, sheet in self._sheets.items() if sheet.sheet_state == "visible"]
 
     def check(self, title: str) -> None:
         """A quick look at the raw sheet: the library is slow, and reads a bare formula as an empty cell."""
@@ -130,7 +149,7 @@ class Workbook:
         book = sheet.parent
         part = next((name for name in self._archive.namelist() if "sharedstrings" in name.lower()), None)
         texts = self._archive.read(part) if part else b""
-        styles = [_is_symbol(book._fonts[style.fontId].name) for style in book._cell_styles]
+        styles = [is_symbol_font(book._fonts[style.fontId].name) for style in book._cell_styles]
         if not (is_in_sheet or any(styles) or b"ymbol" in texts or b"YMBOL" in texts):
             return
         shared: Any = read_rich_text(io.BytesIO(texts)) if texts else []
@@ -141,7 +160,7 @@ class Workbook:
                     if isinstance(value, CellRichText):
                         fonts = [None if isinstance(run, str) else run.font.rFont for run in value]
                         runs = [
-                            (str(run), _is_symbol(font) if font else in_symbol)
+                            (str(run), is_symbol_font(font) if font else in_symbol)
                             for run, font in zip(value, fonts, strict=True)
                         ]
                     elif not in_symbol or value is None:
@@ -156,7 +175,7 @@ class Workbook:
                             else []
                         )
                     place = f"{self._name}, sheet {title!r}, cell {get_column_letter(cell['column'])}{number}"
-                    if (shown := _as_shown(runs, place)) and isinstance(value, str | CellRichText):
+                    if (shown := as_shown(runs, place)) and isinstance(value, str | CellRichText):
                         self._symbolic.setdefault((title, number), {})[cell["column"] - 1] = shown
 
     def lines(self, title: str, last: int | None = None) -> Iterator[Line]:
@@ -167,7 +186,9 @@ class Workbook:
             for number, row in enumerate(sheet.iter_rows(max_row=last), 1):
                 if number > 2 * MOST_ROWS:
                     raise too_many_rows(self._name)
-                if any(cells := list(map(_text, row[:MOST_COLUMNS]))):
+                if any(
+                    cells := [cell_text(each.value, each.number_format or "") for each in row[:MOST_COLUMNS]]
+                ):
                     if shown := self._symbolic.get((title, number)):
                         cells = [shown.get(index, cell) for index, cell in enumerate(cells)]
                     yield Line(number, cells)

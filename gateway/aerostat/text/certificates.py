@@ -77,6 +77,7 @@ def certificate_text(shown: Document, *, in_console: bool = False) -> str:
     notes += [
         f"{weight['marking']}: {fault}" for weight in statement["weights"] for fault in weight["faults"]
     ]
+    notes += shown["warnings"] * in_console
     notes += [f"It states a deviation, with this reason: {statement['justification']}"] * bool(
         statement["deviations"]
     )

@@ -251,11 +251,17 @@ class _Drafting:
         )
 
 
+def _check_founded(register: Register, draft: Draft) -> None:
+    if found := register.undermined(outline_of(draft)):
+        raise InputError(
+            f"{' '.join(found)} Withdraw the result, calculate and accept it again, and make a new draft."
+        )
+
+
 def check_current(register: Register, draft: Draft) -> None:
     """What held when it was drafted must still hold."""
     outline = outline_of(draft)
-    if found := register.undermined(outline):
-        raise InputError(f"{' '.join(found)} Calculate the result again, and make a new draft.")
+    _check_founded(register, draft)
     if draft.profile != profile_of(register.journal).seq:
         raise InputError("The laboratory's details have changed since this draft. Make a new draft.")
     if later := register.corrected_by.get(outline.corrects):
@@ -286,12 +292,22 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
         old, given = register.draft(number), request.model_dump(exclude_defaults=True)
         subject: Json = {"order": None, "results": []} if given.keys() & {"order", "results"} else {}
         request = old.request.model_copy(update=subject | given)
+    request = request.model_copy(update={key: "" for key, text in request if text == "-"})
     if bool(request.order) == bool(request.results):
         raise InputError("Say what to certify: give --order, or --result.")
     drafting = _Drafting(journal, request, profile.content)
-    statement = drafting.statement()
+    statement, foundations = drafting.statement(), _foundations(journal, drafting.numbers)
+    draft = Draft(request=request, statement=statement, profile=profile.seq, user=None, **foundations)
+    _check_founded(register, draft)
     if corrects and old:
         issue = register.issues[number]
+        kept = {each.id for each in statement.weights}
+        if corrects[0] == "amendment" and (
+            lost := [each.marking for each in old.statement.weights if each.id not in kept]
+        ):
+            raise InputError(
+                f"An amendment repeats all results, and this one lacks {', '.join(lost)}. Use --replaces."
+            )
         if not (changes := changes_between(old.statement, statement, register.profile(old), profile.content)):
             raise InputError(
                 f"Nothing differs from certificate {issue.number}. For a copy, use: aerostat certificate "
@@ -299,9 +315,9 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
             )
         fields: Json = {"kind": corrects[0], "reason": corrects[2], "changes": changes}
         correction = Correction(**fields, number=issue.number, issued=issue.date, sha256=issue.dcc_sha256)
-        statement = statement.model_copy(update={"correction": correction})
-    foundations = _foundations(journal, drafting.numbers)
-    draft = Draft(request=request, statement=statement, profile=profile.seq, user=None, **foundations)
+        draft = draft.model_copy(
+            update={"statement": statement.model_copy(update={"correction": correction})}
+        )
     check_current(register, draft)
     return draft
 
@@ -309,7 +325,7 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
 def today(journal: JournalReader, statement: Statement) -> date:
     """A simulated station's time is ahead of ours."""
     if statement.simulated and (head := journal.head()):
-        return max(head.date.date(), date.today())
+        return max(head.date.date(), date.today(), statement.dates[1])
     if date.today() < statement.dates[1]:
         raise InputError(
             f"Today is {date.today()} by this computer, before the calibration. Correct its clock."

@@ -112,6 +112,8 @@ def files_of(
         statements=[
             (say("verdict"), " ".join(pages.conformity), None),
             (say("accreditation"), pages.accreditation, "aerostat_accreditation"),
+            *((each.title, " ".join(each.notes), None) for each in pages.sections),
+            (say("method"), " ".join(say.methods(statement)), None),
             (say("traceability"), profile.traceability, None),
             (say("title"), " ".join(pages.small_print[:2]), None),
             (pages.title, " ".join([*correction_lines(statement, say), *changes]), "aerostat_changes"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Iterator
 from hashlib import sha256
 
 from pydantic import PrivateAttr
@@ -19,6 +20,7 @@ from aerostat.journal.kinds.certificates import (
     Profile,
     Request,
     Signer,
+    Statement,
     packed,
 )
 from aerostat.journal.store import Journal, JournalReader
@@ -44,6 +46,19 @@ def files_to_print(journal: JournalReader, name: str) -> tuple[str, bytes, bytes
     )
 
 
+def _omissions(statement: Statement) -> Iterator[str]:
+    """What an assessor would miss."""
+    standards = (each for basis in statement.results for each in basis.standards if each.role == "reference")
+    if untraced := dict.fromkeys(each.id for each in standards if not each.certificate):
+        yield f"It names no certificate for {', '.join(untraced)}. Give each reference one, in its table."
+    if not (
+        statement.serial_number
+        or statement.description
+        or all(each.serial_number or each.description for each in statement.weights)
+    ):
+        yield "No serial number or description identifies the items. Give --description."
+
+
 def show_certificate(journal: JournalReader, name: str) -> Json:
     register = Register(journal)
     draft = register.draft(number := register.find(name))
@@ -52,6 +67,7 @@ def show_certificate(journal: JournalReader, name: str) -> Json:
         **register.summary(number),
         "second_person": register.profile(draft).second_person,
         "statement": statement,
+        "warnings": [] if number in register.issues else list(_omissions(draft.statement)),
     }
 
 

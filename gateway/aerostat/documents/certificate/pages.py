@@ -104,7 +104,7 @@ def _row(weight: Certified, measured: Measured, statement: Statement, say: Wordi
         (weight.accuracy_class or "") * has_classes,
         f"±{say.number(_tolerance(weight.tolerance_mg))}" if weight.tolerance_mg else "",
         say.verdict(measured.verdict),
-        f"{say.number(density.value)}\xa0±\xa0{say.number(density.U)}" if density else "",
+        say.number(density.value + f"\xa0±\xa0{density.U}" * bool(float(density.U))) if density else "",
         say(weight.density_source) if density and weight.density_source else "",
     ]
 

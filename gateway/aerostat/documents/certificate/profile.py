@@ -100,4 +100,7 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
     lacking = [key for key in default_phrases() if key not in phrases] if issuing.language != "en" else []
     some = ", ".join(lacking[:8]) + ", ..." * (len(lacking) > 8)
     told = f"{len(lacking)} phrases are not translated, and stay in English: {some}."
-    return profile, [told] * bool(lacking)
+    is_unfilled = any("Say here" in (text or "") for text in (profile.traceability, profile.accreditation))
+    return profile, [told] * bool(lacking) + [
+        "A text of the example is still there. Write your own."
+    ] * is_unfilled

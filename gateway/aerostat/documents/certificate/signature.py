@@ -107,6 +107,10 @@ def check_signature(path: Path, trusted: Path) -> Json:
     from signxml.xades.xades import XAdESSignatureConfiguration, XAdESVerifier
 
     anchors, xml, name = _certificates(trusted), read_bytes(path), name_of(path)
+    if xml.startswith(b"%PDF"):
+        raise InputError(
+            f"{name}: is a PDF. The signature is in the XML file that is attached to it. Save and check that."
+        )
     identifier = parsed_dcc(xml, name).findtext(".//{*}uniqueIdentifier")
     if not (signatures := _tree(xml).findall(f".//{_SIGNATURE}")):
         raise AerostatError(f"{name}: is not signed.")

@@ -152,7 +152,15 @@ class Chain:
                 f"The restraint {series.restraint} is not a sum of this series' loads. Name one or more of "
                 "them."
             )
-        value = self._restraint_mg(series.restraint, coefficients)
+        if series.restraint_from:
+            coefficients = coefficients_in(series.restraint_from, self.weights)
+            nominal_mg = sum(share * self.weights[name].nominal_mg for name, share in coefficients.items())
+            if not math.isclose(nominal_mg, restraint @ layout.nominal_mg):
+                raise InputError(
+                    f"The restraint {series.restraint} is to be {series.restraint_from}, but their nominal "
+                    "masses differ. Check both."
+                )
+        value = self._restraint_mg(series.restraint_from or series.restraint, coefficients)
         solution = SeriesSolution(series, layout, restraint, value, self._volumes)
         self.solutions.append(solution)
         self.type_a += [solution.within, solution.between]

@@ -29,6 +29,9 @@ class Series:
     check: str | None = None
     """A weight, or a sum or difference such as `A-B`."""
     process: Process = field(default_factory=Process)
+    restraint_from: str | None = None
+    """The loads of an earlier series that the restraint was weighed as, if they have other ids."""
+    gravity_gradient_per_mm: float | None = None
 
 
 class Layout:

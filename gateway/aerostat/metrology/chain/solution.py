@@ -59,8 +59,13 @@ class SeriesSolution:
             layout.members * [p.approximate_volume_cm3 * bool(p.density_kg_m3) for p in pieces]
         ).T / layout.nominal_mg
         design = signs - buoyancy.per_cm3 @ growth
+        gradient = series.gravity_gradient_per_mm
         shifts = apparent_shifts(
-            pieces, piece_signs, GRAVITY_GRADIENT_PER_MM, 0.0, weighings.height_difference_mm
+            pieces,
+            piece_signs,
+            GRAVITY_GRADIENT_PER_MM if gradient is None else gradient,
+            0.0,
+            weighings.height_difference_mm,
         )
         observed = weighings.difference_mg - shifts + stated.mapped(buoyancy.per_cm3) + buoyancy.errors
 

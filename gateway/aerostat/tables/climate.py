@@ -1,0 +1,320 @@
+"""The air at each weighing, from a logger's file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from aerostat.errors import InputError
+from aerostat.settings import Settings
+from aerostat.tables import units
+from aerostat.tables.columns import Column
+from aerostat.tables.grid import Line
+from aerostat.tables.reading import note
+from aerostat.tables.settings_file import SettingsFile
+from aerostat.tables.sources import Source, find_table
+from aerostat.tables.table import Table
+from aerostat.tables.times import is_date, seconds_of, with_whole_dates
+
+Place = Callable[[int], str]
+
+TIME = Column("time", units.TIME_S, aliases=("timestamp", "date_time"), unit_optional=True)
+_LOGGED = {
+    "C": Column("temperature", units.TEMPERATURE_C, aliases=("temp", "air_temperature")),
+    "Pa": Column(
+        "pressure",
+        units.PRESSURE_PA,
+        aliases=("air_pressure", "abs_pres", "abs_pres_barom", "barometric_pressure"),
+    ),
+    "percent": Column("humidity", units.HUMIDITY_PERCENT, aliases=("relative_humidity", "rh")),
+}
+_DEW_POINT = Column("dew_point", units.TEMPERATURE_C, aliases=("dew_pt",))
+COLUMNS = [TIME, *_LOGGED.values(), _DEW_POINT]
+_OFFSET = r"([+-])(\d\d?)(?::?([0-5]\d))?"
+_ZONE_IN_HEADING = re.compile(rf"(?i)[ ,(]*\b(?:GMT|UTC)(?: ?{_OFFSET})?\)?")
+_ZONE_IN_CELL = re.compile(rf"(?i)(?<=:\d\d)((?:[.,]\d+)?) ?(?:Z|(?:GMT|UTC)(?:{_OFFSET})?|{_OFFSET})$")
+_SERIAL_NUMBERS = re.compile(r" ?\([^()]*S/N[^()]*\)")
+_SHORTEST_GAP_S, _LONGEST_STEP_S = 600, 3600
+
+
+def zone_of(text: str) -> tzinfo:
+    try:
+        if found := re.fullmatch(rf"(?i)[ ,(]*(?:Z|GMT|UTC)? ?(?:{_OFFSET})?\)?", text):
+            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+            return timezone(-offset if found[1] == "-" else offset)
+        return ZoneInfo(text)
+    except (ValueError, LookupError, OSError):
+        raise ValueError(
+            f'{text!r} is not a time zone. Write it like "Europe/Amsterdam" or "UTC+01:00".'
+        ) from None
+
+
+def _checked(text: str) -> str:
+    zone_of(text or "?")
+    return text
+
+
+Zone = Annotated[str, AfterValidator(_checked)]
+Points = Annotated[list[float], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+class Logger(Settings):
+    """What is known of a logger. A correction is added: it is one number, or one for each indication."""
+
+    zone: Zone | None = None
+    readings_zone: Zone | None = None
+    date_order: Literal["DMY", "MDY", "YMD"] | None = None
+    max_gap_min: float | None = Field(default=None, gt=0)
+
+    temperature_at_C: Points = []
+    temperature_correction_K: Points = []
+    u_temperature_K: NotNegative | None = None
+    pressure_at_Pa: Points = []
+    pressure_correction_Pa: Points = []
+    u_pressure_Pa: NotNegative | None = None
+    humidity_at_percent: Points = []
+    humidity_correction_percent: Points = []
+    u_humidity_percent: NotNegative | None = None
+
+    def calibrations(self) -> dict[str, tuple[list[float], list[float], float | None]]:
+        return {
+            "temperature": (self.temperature_at_C, self.temperature_correction_K, self.u_temperature_K),
+            "pressure": (self.pressure_at_Pa, self.pressure_correction_Pa, self.u_pressure_Pa),
+            "humidity": (self.humidity_at_percent, self.humidity_correction_percent, self.u_humidity_percent),
+        }
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        for name, (at, corrections, _) in self.calibrations().items():
+            if ((at or len(corrections) > 1) and len(at) != len(corrections)) or at != sorted(set(at)):
+                raise ValueError(f"give one correction of the {name} for each rising value of {name}_at.")
+        return self
+
+
+# The calibration's own error is the same in every row.
+_SHARED = {
+    "temperature": (Column("u_thermometer", units.TEMPERATURE_STEP_K), "K"),
+    "pressure": (Column("u_barometer_offset", units.PRESSURE_PA), "Pa"),
+    "humidity": (Column("u_hygrometer_offset", units.HUMIDITY_PERCENT), "percent"),
+}
+
+
+def _in_utc(clock_s: Sequence[float], zone: tzinfo, place: Place) -> list[float]:
+    """An hour that the clock shows twice is told apart by where the times step back."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return [each - fixed.total_seconds() for each in clock_s]
+    found: list[float] = []
+    unsure, fold = None, 0
+    for row, seconds in enumerate(clock_s):
+        shown = datetime.fromtimestamp(seconds, UTC).replace(tzinfo=zone)
+        first, second = shown.timestamp(), shown.replace(fold=1).timestamp()
+        if second < first:
+            raise InputError(f"{place(row)}: summer time skips this time in {zone}. Check the time zone.")
+        if first == second:
+            fold = 0
+        elif row and seconds <= clock_s[row - 1]:
+            unsure, fold = None, 1
+        elif not fold and unsure is None:
+            unsure = row
+        found.append(second if fold else first)
+    if unsure is not None:
+        raise InputError(
+            f"{place(unsure)}: this time comes twice in {zone}, when summer time ends. Write the times with "
+            "their offset, as in 2026-10-25 02:30+02:00."
+        )
+    return found
+
+
+class _Times:
+    """A table's times, as its clock shows them."""
+
+    def __init__(self, table: Table, order: str | None, remedy: str) -> None:
+        self.place = table.place
+        texts = table.moments("time") if "time" in table else [""]
+        texts = with_whole_dates(texts, self.place, order, remedy)
+        if not all(is_date(text) and ":" in text for text in texts):
+            raise InputError(
+                f"{table.name}: --climate needs the date and the time of each row. Give them like "
+                "2026-03-04 14:05:30, in a column named time."
+            )
+        endings = [_ZONE_IN_CELL.search(text) for text in texts]
+        if any(endings) and not all(endings):
+            raise InputError(
+                f"{self.place(endings.index(None))}: has no time zone, though other rows have. Add it."
+            )
+        try:
+            self.zones = [zone_of(each[0].removeprefix(each[1])) for each in endings if each]
+        except ValueError as error:
+            raise InputError(f"{table.name}: {error}") from None
+        self.clock_s = seconds_of([_ZONE_IN_CELL.sub(r"\1", text) for text in texts], self.place)
+
+    def in_utc(self, zone: tzinfo | None) -> list[float]:
+        if not self.zones:
+            return _in_utc(self.clock_s, zone or UTC, self.place)
+        return [
+            _in_utc([each], own, self.place)[0] for each, own in zip(self.clock_s, self.zones, strict=True)
+        ]
+
+
+def log_table(path: Path) -> tuple[Table, str | None]:
+    """And any time zone that its heading states. HOBOware adds serial numbers to the other headings."""
+    source: Source = find_table(path, COLUMNS)
+    zone = next(filter(None, map(_ZONE_IN_HEADING.search, source.header.cells)), None)
+    cells = [_SERIAL_NUMBERS.sub("", _ZONE_IN_HEADING.sub("", cell)) for cell in source.header.cells]
+    return Table(replace(source, header=Line(source.header.number, cells)), COLUMNS), zone and zone[0]
+
+
+class ClimateLog:
+    def __init__(self, path: Path, logger: Path | None) -> None:
+        file = SettingsFile(logger) if logger else None
+        self._logger = settings = file.validate(Logger, file.content) if file else Logger()
+        table, stated = log_table(path)
+        self._table = table
+        self._fingerprint = table.fingerprint | (file.fingerprint if file else {})
+        times = _Times(table, settings.date_order, 'Give date_order = "DMY" or "MDY" in a file for --logger.')
+        try:
+            zones = {*times.zones, *([zone_of(stated)] if stated else [])}
+        except ValueError as error:
+            raise InputError(f"{table.name}: {error}") from None
+        if settings.zone and zones:
+            note(f"{table.name}: states its own time zone, so zone = {settings.zone!r} is not used.")
+        self._zone = (
+            next(iter(zones))
+            if len(zones) == 1
+            else zone_of(settings.zone)
+            if settings.zone and not zones
+            else None
+        )
+        self._is_zoned = bool(zones or settings.zone)
+        self._times_s = np.array(times.in_utc(self._zone))
+        if len(self._times_s) > 1 and (np.diff(self._times_s) <= 0).all():
+            self._order = slice(None, None, -1)
+        elif (back := np.diff(self._times_s) < 0).any():
+            raise InputError(
+                f"{table.place(int(back.argmax()) + 1)}: the time goes backwards. If summer time ended, give "
+                "the "
+                'zone, such as zone = "Europe/Amsterdam", in a file for --logger. Otherwise, sort the log.'
+            )
+        else:
+            self._order = slice(None)
+        self._logged = {
+            column.name: (column, unit) for unit, column in _LOGGED.items() if column.name in table
+        }
+        if "humidity" not in table and "dew_point" in table:
+            self._logged["dew_point"] = _DEW_POINT, "C"
+        if not self._logged:
+            raise InputError(f"{table.name}: has no temperature, pressure or humidity. Check its headings.")
+
+    def _text(self, seconds: float) -> str:
+        moment = datetime.fromtimestamp(seconds, self._zone or UTC).isoformat(" ", "seconds")
+        return moment if self._is_zoned else moment.removesuffix("+00:00")
+
+    def _weighed_at(self, table: Table) -> list[float]:
+        times, stated = _Times(table, None, "Write it like 2026-03-04 14:05:30."), self._logger.readings_zone
+        if (times.zones or stated) and not self._is_zoned:
+            raise InputError(
+                f"{self._table.name}: has no time zone, but the times of {table.name} have. Give the log's, "
+                "such "
+                'as zone = "UTC+01:00", in a file for --logger.'
+            )
+        if not times.zones and not stated:
+            if self._is_zoned and not self._zone:
+                raise InputError(
+                    f"{table.name}: has no time zone, and the log has several. Give readings_zone for "
+                    "--logger."
+                )
+            note(
+                f"{table.name}: has no time zone, so its clock was taken to be the logger's"
+                f"{f' ({self._zone})' if self._zone else ''}. If only one of them has summer time, give "
+                "readings_zone in a file for --logger."
+            )
+        return times.in_utc(zone_of(stated) if stated else self._zone)
+
+    def _values(self, name: str, at_s: Sequence[float], place: Place) -> list[float]:
+        # A logger also writes rows for its own events, with no values.
+        cells = np.array(self._table.sparse_numbers(name), dtype=float)[self._order]
+        times_s, values = self._times_s[self._order][~np.isnan(cells)], cells[~np.isnan(cells)]
+        if not len(values):
+            raise InputError(f"{self._table.name}: has no value of the {name}. Remove that column.")
+        usual_s = float(np.median(np.diff(times_s))) if len(values) > 1 else 0.0
+        limit_s = 60 * (self._logger.max_gap_min or 0) or min(
+            max(2.5 * usual_s, _SHORTEST_GAP_S), _LONGEST_STEP_S
+        )
+        for row, (moment, after) in enumerate(
+            zip(at_s, np.searchsorted(times_s, at_s).tolist(), strict=True)
+        ):
+            if not times_s[0] <= moment <= times_s[-1]:
+                raise InputError(
+                    f"{place(row)}: {self._text(moment)} is outside {self._table.name}, whose {name} runs "
+                    f"from {self._text(times_s[0])} to {self._text(times_s[-1])}. Check both clocks and time "
+                    "zones."
+                )
+            if moment != times_s[after] and times_s[after] - times_s[after - 1] > limit_s:
+                raise InputError(
+                    f"{place(row)}: {self._text(moment)} is in a gap of {self._table.name}, which has no "
+                    f"{name} between {self._text(times_s[after - 1])} and {self._text(times_s[after])}. If "
+                    "the air was steady, give max_gap_min in a file for --logger."
+                )
+        found = np.interp(at_s, times_s, values)
+        at, corrections, _ = self._logger.calibrations().get(name, ([], [], None))
+        if not corrections:
+            note(f"{self._table.name}: is used without a correction where --logger gives none.")
+        elif at and not at[0] <= found.min() <= found.max() <= at[-1]:
+            note(
+                f"{self._table.name}: the {name} leaves the range of its calibration. The nearest correction "
+                "is used."
+            )
+        return list(found + np.interp(found, at or [0.0], corrections or [0.0]))
+
+    def fill(self, table: Table) -> None:
+        """Gives the table the columns of the air."""
+        if twice := [name for name in ("air_density", *self._logged) if name in table]:
+            raise InputError(f"{table.name}: has the {twice[0]}, and so has --climate. Give the air once.")
+        at_s = self._weighed_at(table)
+        for name, (column, unit) in self._logged.items():
+            table.add_column(column, unit, self._values(name, at_s, table.place))
+            if name in _SHARED and (u := self._logger.calibrations()[name][2]):
+                if _SHARED[name][0].name in table:
+                    raise InputError(
+                        f"{table.name}: has {_SHARED[name][0].name}, and so has --logger. Give it once."
+                    )
+                table.add_column(*_SHARED[name], [u] * len(table))
+        table.fingerprint |= self._fingerprint
+
+
+_CHOSEN: ContextVar[ClimateLog | None] = ContextVar("climate", default=None)
+
+
+@contextmanager
+def air_from(log: Path | None, logger: Path | None = None) -> Iterator[None]:
+    """Every table of weighings that is read inside takes its air from this log."""
+    if logger and not log:
+        raise InputError("--logger describes the logger of a --climate log. Give that too.")
+    token = _CHOSEN.set(ClimateLog(log, logger) if log else None)
+    try:
+        yield
+    finally:
+        _CHOSEN.reset(token)
+
+
+def has_log() -> bool:
+    return _CHOSEN.get() is not None
+
+
+def weighings_table(path: Path | Source, columns: Sequence[Column]) -> Table:
+    """With its air from the log, if there is one."""
+    if (log := _CHOSEN.get()) is None or (isinstance(path, Source) and not path.sha256):
+        return Table(path, columns)
+    log.fill(table := Table(path, columns if TIME in columns else [*columns, TIME]))
+    return table

@@ -1,0 +1,1 @@
+"""The files of other programs. Each reader yields our own inputs, and calculates nothing."""
