@@ -41,7 +41,7 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 
 bench: export PYTHONPATH = tests
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	@missed=; for name in fits planning node sync console station; do \
+	@missed=; for name in fits planning growth node sync console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
 

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import inspect
 import os
 
@@ -33,6 +34,9 @@ LONGEST_FIRST = (
 def pytest_collection_modifyitems(items):
     """So that the workers end together, on short tests."""
     items.sort(key=lambda item: [part not in item.nodeid.partition("::")[0] for part in LONGEST_FIRST])
+    # Otherwise every full collection walks through all the libraries and tests.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

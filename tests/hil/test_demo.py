@@ -30,24 +30,25 @@ def test_the_demo_finds_the_truth_from_a_wheel_and_the_very_same_from_the_source
     where = [sys.executable, "-c", "import aerostat_hil as package; print(package.__file__)"]
     assert str(tmp_path) in subprocess.check_output(where, env=from_wheel, cwd=tmp_path, text=True)
 
-    # At once, so that each is the other's load on the machine.
-    folders = [tmp_path / ("deep" * 30), tmp_path / "second"]
+    # At once, so that each is the others' load on the machine.
+    folders = [tmp_path / ("deep" * 30), tmp_path / "second", tmp_path / "third"]
+    choices = [("aerostatic", from_wheel), ("design", from_wheel), ("design", os.environ)]
     demos = [
         subprocess.Popen(
-            [*AEROSTAT, "demo", "--seed", "3", "--json", "--data", folder],
+            [*AEROSTAT, "demo", "--procedure", procedure, "--seed", "3", "--json", "--data", folder],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
             env=environment,
             cwd=tmp_path,
         )
-        for folder, environment in zip(folders, (from_wheel, os.environ), strict=True)
+        for folder, (procedure, environment) in zip(folders, choices, strict=True)
     ]
     outputs = [demo.communicate() for demo in demos]
-    assert [demo.returncode for demo in demos] == [0, 0], outputs
-    first, *others = (json.loads(out) for out, _ in outputs)
+    assert [demo.returncode for demo in demos] == [0, 0, 0], outputs
+    first, second, third = (json.loads(out) for out, _ in outputs)
     assert "100%" in outputs[0][1]
-    assert all(other[key] == first[key] for other in others for key in ("result", "rig_time_h"))
+    assert all(second[key] == third[key] for key in ("result", "rig_time_h"))
     assert first["rig_time_h"] < 96
     assert max(map(abs, errors_over_u(first["result"], first["truth"]).values())) < 3
     assert first["result"]["u_volume_difference_cm3"] < 2e-5 * first["truth"]["weights"][1]["volume_cm3"]
@@ -129,6 +130,7 @@ def test_a_shortened_demo_on_the_node_finds_the_truth(tmp_path, monkeypatch):
     assert "node" in roles["pressure_controller"]
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_the_demo_on_the_node_finds_the_truth(tmp_path):
     demo = aerostat("demo", "--rig", "node", "--seed", "2", "--data", tmp_path, "--json").json

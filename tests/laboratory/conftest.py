@@ -18,6 +18,9 @@ class Office:
     def __call__(self, *arguments):
         return aerostat(*arguments, "--data", self.data)
 
+    def accept(self, *arguments):
+        return self.json("result", "accept", *arguments, "--reason", "The overdue hygrometer was checked")
+
     def json(self, *arguments):
         return self(*arguments, "--json").json
 

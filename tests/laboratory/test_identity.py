@@ -10,7 +10,7 @@ HEADER = "id,set,serial_number,class,nominal_g,density_kg_m3\n"
 def calibrated(office, write):
     office.json("inventory", "import", write("serials.csv", "id,serial_number\n1kg,A-100\n"))
     office.json(*CHAIN)
-    office.json("result", "accept", "last")
+    office.accept("last")
     return office.item("1kg")
 
 
@@ -92,7 +92,7 @@ def test_a_weight_that_lost_mass_speaks_for_the_process_only_as_a_check_standard
     assert ("OUT OF CONTROL" not in (office.folder / "r.html").read_text()) == in_control
     if in_control:
         assert [each["id"] for each in result["oiml"]] == ["1kg"]
-        office.json("result", "accept", "last")
+        office.accept("last")
 
 
 @pytest.mark.parametrize("basis", ["true", "conventional"])
@@ -106,5 +106,5 @@ def test_a_chain_warns_of_a_changed_test_weight_and_stays_in_control(office, cal
     result = office.json(*CHAIN)
     (warning,) = [each for each in result["warnings"] if "has changed" in each]
     assert warning.startswith("1kg has changed by -0.8 mg") and result["in_control"]
-    office.json("result", "accept", "last")
+    office.accept("last")
     assert office.json("verify")["ok"]

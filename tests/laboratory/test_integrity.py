@@ -30,7 +30,7 @@ CHAIN = ("fit", "chain", "laboratory/job.toml")
 def accepted(office):
     """The result, once it is kept and accepted."""
     result = office.json(*CHAIN)
-    office.json("result", "accept", "last")
+    office.accept("last")
     return result
 
 

@@ -21,7 +21,7 @@ def test_only_accepting_changes_a_weights_value(office):
     assert office.json("result", "list")["results"] == []
     result = office.json(*CHAIN)
     assert office.item("200g")["calibration"] is None
-    office.json("result", "accept", result["number"], "--only", "200g", "--due", "2028-01-01")
+    office.accept(result["number"], "--only", "200g", "--due", "2028-01-01")
     calibration = office.item("200g")["calibration"]
     assert calibration["conventional_correction_mg"] == by_id(result)["200g"]["conventional_correction_mg"]
     assert (calibration["date"], calibration["due"]) == ("2026-11-03", "2028-01-01")
@@ -34,7 +34,7 @@ def test_only_accepting_changes_a_weights_value(office):
 
 def test_accepted_weights_keep_their_covariance_as_references(office, write):
     chain = office.json(*CHAIN)
-    office.json("result", "accept", "last")
+    office.accept("last")
     table = "id,role,nominal_g,density_kg_m3,expansion_ppm_per_K\nY,test,1000,7950,48\n"
     table += "".join(f"{name},reference,,,\n" for name in ("500g", "300g", "200g"))
     office.json("inventory", "import", write("roles.csv", table))
@@ -67,8 +67,8 @@ def test_a_result_out_of_control_is_kept_and_needs_a_reason(office):
 def test_an_older_result_cannot_replace_a_newer_value(office):
     june = office.json("fit", "chain", "laboratory/june.toml")["number"]
     office.json(*CHAIN)
-    office.json("result", "accept", "last")
-    assert office("result", "accept", june).is_refusal("1kg has a later calibration")
+    office.accept("last")
+    assert office("result", "accept", june, "--reason", "x").is_refusal("1kg has a later calibration")
 
 
 def test_pooled_parameters_are_versioned_and_feed_the_next_fit(office):
@@ -114,7 +114,7 @@ def test_verify_recomputes_a_chain(office, monkeypatch):
 
 def test_surveillance_uses_the_accepted_values_and_is_kept(office):
     office.json(*CHAIN)
-    office.json("result", "accept", "last")
+    office.accept("last")
     found = office.json("check", "surveillance", "surveillance/comparisons.csv", "--sd", "8ug")
     assert [each["id"] for each in found["changed"]] == ["200g"]
     assert "200g has lost" in office("result", "show", found["number"]).out
@@ -168,7 +168,7 @@ def test_a_series_of_cycles_equals_its_differences(office, write):
 def test_a_withdrawn_result_leaves_the_inventory_and_the_chart(office):
     for month in ("june", "july"):
         office.json("fit", "chain", f"laboratory/{month}.toml")
-        office.json("result", "accept", "last")
+        office.accept("last")
     assert office.json("result", "withdraw", "last", "--reason", "a typing slip")["ids"] == ["1kg"]
     assert office.item("1kg")["calibration"]["date"] == "2026-06-09"
     assert [each["state"] for each in office.json("inventory", "history", "1kg")["calibrations"]] == [
@@ -209,7 +209,7 @@ def test_a_table_that_overrides_the_inventory_is_pointed_out_and_its_volume_is_a
     warnings = " ".join(office.json("fit", "chain", "chain/job.toml")["warnings"])
     assert "1kg is taken from the table, and its volume differs" in warnings
     assert "The volume of 1kg has no uncertainty" in warnings
-    office.json("result", "accept", "last")
+    office.accept("last")
     assert office.item("1kg")["density_kg_m3"] == 7900
     office.json("result", "withdraw", "last", "--reason", "wrong density")
     assert office.item("1kg")["density_kg_m3"] == 7950
@@ -238,6 +238,6 @@ def test_a_chain_stored_with_averaged_sensitivities_stands_and_a_new_one_divides
     )
     assert before - after == approx(0.00033 * 1.03, rel=0.1)
     assert office("report", "--result", 23, "--output", "older.html").status == 0
-    assert "1kg" in office.json("result", "accept", 23)["accepted"]
+    assert "1kg" in office.accept(23)["accepted"]
     verified = office.json("verify")
     assert verified["ok"] and verified["results"] == 2

@@ -28,12 +28,12 @@ async def test_a_run_from_the_inventory_is_flagged_and_can_be_accepted(lab, writ
         ]
         run = await lab.until_idle()
         assert (await command("result", "show"))["flags"] == run["flags"] == started["flags"]
-        await command("result", "accept", "last")
+        await command("result", "accept", "last", "--reason", "Checked since")
         await command("result", "withdraw", "last", "--reason", "a trial")
         assert (await command("inventory", "show", "T"))["items"][0]["calibration"] is None
         await command("run", "start", "--reference", "R", "--test", "T", "--places", "1,2", *short)
         run = await lab.until_idle()
-        await command("result", "accept", "last")
+        await command("result", "accept", "last", "--reason", "Checked since")
         await command("inventory", "withdraw", "P", "2020-01-01", "--reason", "another sensor's")
         again = await command("inventory", "import", table)
         assert (again["items"], again["calibrations"]) == (0, 0) and "stays so" in again["warnings"][0]

@@ -227,7 +227,11 @@ async def test_a_laboratorys_own_class_has_its_own_tolerances_rule_and_cycles(la
         == 0
     )
     report = (lab.data / "r.html").read_text()
-    assert "limits.csv, with |correction| ≤ tolerance" in report and "Conformity with OIML" not in report
+    assert (
+        "limits.csv: a weight conforms if" in report
+        and "U is not added" in report
+        and "Conformity with OIML" not in report
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from aerostat import air_density
 from published.rows import compare, padded
 from support.command import aerostat
 from support.jobs import mass_code_job
-from support.paths import outside_json
+from support.paths import outside, outside_json
 
 TITLE = "1 kg to 1 mg by the NIST Mass Code"
 CITATION = (
@@ -19,7 +19,14 @@ NOTES = """\
 This is the program's output as a third party keeps it, not a NIST publication. Seven chained series are
 worked from their raw readings. Conventional and brass corrections (its Table II), expanded uncertainties,
 residuals and check standards are compared for the first four. The air densities, from a separate file,
-have four decimals and so show only gross errors."""
+have four decimals and so show only gross errors. Three further inputs of the Mass Code, and one of MARS,
+are [read as they are](moving.md), and compared with their printouts."""
+FILES = {
+    "kilograms.txt": "an input file with direct readings",
+    "pounds.txt": "an input file of 1 lb to 0.001 lb",
+    "heavy.txt": "an input file of 3000 lb",
+    "mars.txt": "a MARS file with air for each comparison",
+}
 
 # The printout's key, with its name, unit and decimals.
 SERIES = {
@@ -75,6 +82,17 @@ def every_series():
             yield from compare(name, unit, printed, found[key], printout["tolerance"][key])
 
 
+def their_own_files():
+    for check in outside_json("cases/masscode-input/case.json")["checks"]:
+        name = check["args"].split()[-1]
+        result = aerostat("fit", "chain", outside(f"cases/masscode-input/{name}"), "--json").json
+        found = {weight["id"]: weight["true_correction_mg"] for weight in result["weights"]}
+        for key, (printed, tolerance) in check["expect"].items():
+            yield from compare(
+                f"True corrections from {FILES[name]}", "mg", printed, found[key.split("/")[1]], tolerance
+            )
+
+
 def air():
     data = outside_json("data/nist/air_density_cipm2007.json")
     climates = zip(data["temperature_degC"], data["pressure_Pa"], data["humidity_percent"], strict=True)
@@ -86,4 +104,4 @@ def air():
     yield from compare("Air densities, CIPM-2007", "kg/m³", printed, ours, 5.1e-5)
 
 
-CHECKS = [first_four_series, every_series, air]
+CHECKS = [first_four_series, every_series, their_own_files, air]

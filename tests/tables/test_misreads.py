@@ -158,12 +158,17 @@ def test_a_unit_that_is_not_clear_is_refused(tmp_path, design):
 
 @pytest.mark.parametrize("label", ["Total", "TOTAL:", "Sum", "Summe", "Grand total"])
 def test_a_row_of_totals_is_no_weight(imported, label):
-    assert imported(f"id,nominal_g\nA,100\nB,200\n{label},300\n").is_refusal("line 4", "totals")
+    assert imported(f"id,nominal_g\nA,100\n{label},100\nB,200\n").is_refusal("line 3", "totals")
+    done = imported(f"id,nominal_g\nA,100\nB,200\n{label},300\n").json
+    assert done["items"] == 2 and f"not used: 4 ({label}, 300)" in done["warnings"][0]
 
 
 def test_a_row_of_means_is_no_reading(write):
     table = write("r.csv", READINGS + "Mean,0.8\n")
-    assert aerostat("fit", "cycles", table, "--any-order").is_refusal("line 8", "totals or means")
+    found = aerostat("fit", "cycles", table, "--any-order", "--json").json
+    assert [each["test"] for each in found["differences"]] == ["T"] and "8 (Mean, 0.8)" in found["warnings"][
+        -1
+    ]
 
 
 def test_a_result_that_was_kept_under_looser_rules_still_verifies(design, imported, tmp_path, monkeypatch):

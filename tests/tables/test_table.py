@@ -65,7 +65,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(write, text):
     ("old", "new", "phrases"),
     [
         ("e_mg,u", "e,u", ["line 1", "'difference' has no unit", "difference_mg"]),
-        ("u_difference_mg", "u_difference_lb", ["line 1", "unit that is not known"]),
+        ("u_difference_mg", "u_difference_ct", ["line 1", "unit that is not known"]),
         ("u_difference_mg", "u_diference_mg", ["'u_diference_mg' is not known", "u_difference_mg"]),
         ("u_difference_mg", "U_difference_mg", ["expanded uncertainty"]),
         ("u_difference_mg", "u(diff) (mg)", ["'u(diff) (mg)' is not known", "u_difference_mg"]),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any
+from typing import Any, get_args
 
 from aerostat import registry
 from aerostat.clock import now_s
@@ -18,6 +18,7 @@ from aerostat.documents.certificate.operations import certificate_of
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation import history
 from aerostat.evaluation.stored import result_text
+from aerostat.journal import lookups
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.station import Action
 from aerostat.journal.store import JournalReader
@@ -26,6 +27,7 @@ from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
+from aerostat.metrology.weights import Role
 from aerostat.model import Json
 from aerostat.procedures.options import Form
 from aerostat.procedures.procedure import procedure_named
@@ -253,9 +255,25 @@ def _look(name: str, arguments: type[Settings], question: Callable[[JournalReade
     )
 
 
+_LATEST_SETS = 40
+
+
 def _items(journal: JournalReader, _: object) -> Json:
-    inventory = Inventory(journal)
-    return {"items": list(map(inventory.describe, inventory.items))}
+    """The customers' sets of older orders are left to `aerostat inventory`, once there are many."""
+    inventory, sets = Inventory(journal), [name for name, *_ in journal.fields(lookups.BOOKED).values()]
+    if len(sets) <= _LATEST_SETS:
+        return {"items": list(map(inventory.describe, inventory.items))}
+    items = inventory.with_value(lookups.ITEM_KIND, "comparator", "sensor")
+    items += inventory.with_value(lookups.ITEM_ROLE, *(role for role in get_args(Role) if role != "test"))
+    names = [item.id for item in items + inventory.with_value(lookups.ITEM_SET, *sets[-_LATEST_SETS:])]
+    return {
+        "items": list(
+            map(
+                inventory.describe,
+                dict.fromkeys(names + [item.id for item in inventory.with_value(lookups.ITEM_SET, None)]),
+            )
+        )
+    }
 
 
 def _procedures(_journal: JournalReader, _: object) -> Json:

@@ -111,19 +111,22 @@ def _hash(record: Record[Content], title: str) -> tuple[str, str]:
     return f"{title}, record {record.seq}", record.hash
 
 
+_CHARTED = 40
+
+
 def _head(journal: JournalReader) -> list[tuple[str, str]]:
     """A document that has left the laboratory is a witness to the journal: see `aerostat verify --head`."""
     return [_hash(head, "Head of the journal")] if (head := journal.head()) else []
 
 
 def _charts(stored: StoredResult) -> dict[str, list[Point]]:
+    """Of the last results. A chart of one point would show nothing."""
     processes = Processes(stored.journal)
-    return {
-        run.process: [
-            point for point in processes.histories.get(run.process, ()) if point.date <= stored.date
-        ]
+    charts = {
+        run.process: [point for point in processes.latest(run.process, _CHARTED) if point.date <= stored.date]
         for run in stored.result.process_runs()
     }
+    return {process: points for process, points in charts.items() if len(points) > 1}
 
 
 def _climate(records: RunRecords, last_seq: int) -> Rows:
@@ -211,7 +214,7 @@ def of_result(journal: JournalReader, number: int | None) -> ReportData:
         found = replace(found, classes=inputs.classes, order=inputs.order.number if inputs.order else None)
     return replace(
         found,
-        accepted=stored.number in Decisions(journal).acceptances,
+        accepted=bool(Decisions(journal).acceptances(stored.number)),
         capabilities=profile.content.capabilities if profile else (),
     )
 

@@ -8,12 +8,14 @@ import sqlite3
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from aerostat.clock import Clock
 from aerostat.errors import InputError
 from aerostat.journal.database import StorageError, damaged, open_for_reading, open_for_writing
+from aerostat.journal.lookups import Lookup, add_indexes
 from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Content, Record, hash_of
 from aerostat.journal.schema import migrations
 
@@ -123,20 +125,54 @@ class JournalReader:
         # The + keeps SQLite on the index of kinds, off a scan of everything after that number.
         return list(self._select("kind = ? AND +seq > ? ORDER BY +seq", kind.kind, after_seq))
 
+    @cached_property
+    def _indexes(self) -> set[str]:
+        return {name for (name,) in self._rows("SELECT name FROM sqlite_master WHERE type = 'index'")}
+
+    def _through(self, lookup: Lookup) -> str:
+        index = f"INDEXED BY {lookup.index_name}" * (lookup.index_name in self._indexes)
+        return f"FROM records {index} WHERE kind = '{lookup.kind}'"
+
+    def having(self, lookup: Lookup, *values: object) -> list[Record[Any]]:
+        """The records in which that field has one of these values."""
+        test = "IS ?" if len(values) == 1 else f"IN ({', '.join('?' * len(values))})"
+        found = f"SELECT seq {self._through(lookup)} AND {lookup.expression} {test}"
+        return list(self._select(f"seq IN ({found}) ORDER BY seq", *values)) if values else []
+
+    def fields(self, lookup: Lookup) -> dict[int, list[Any]]:
+        """Of every record of its kind, in their order. Not held against the hashes, so only for finding."""
+        rows = self._rows(
+            f"SELECT seq, {lookup.expression} {self._through(lookup)} AND {lookup.expression} > ''"
+        )
+        return {seq: json.loads(text) for seq, text in sorted(rows)}
+
+    def runs_of(self, kind: type[C]) -> dict[int, int]:
+        """By record."""
+        return dict(self._rows("SELECT seq, run FROM records WHERE kind = ?", kind.kind))
+
+    def mentioning(self, kind: type[C], text: str, among_last: int = -1) -> Iterator[int]:
+        """The numbers of the records whose JSON has this string, newest first."""
+        last = "SELECT seq FROM records WHERE kind = ? ORDER BY +seq DESC LIMIT ?"
+        query = f"SELECT seq FROM records WHERE seq IN ({last}) AND instr(body, ?) ORDER BY seq DESC"
+        return (seq for (seq,) in self._rows(query, kind.kind, among_last, json.dumps(text)))
+
+    def summary(self, seq: int, summarise: Callable[[Record[C], JournalReader], Summary]) -> Summary:
+        """Records never change, so a reader that lasts reads each only once."""
+        known: dict[int, Summary] = self._summaries.setdefault(summarise, {})
+        if seq not in known:
+            known[seq] = summarise(self.between(seq, seq)[0], self)
+        return known[seq]
+
     def summaries(
         self,
         kinds: Sequence[type[C]],
         summarise: Callable[[Record[C], JournalReader], Summary],
         skipped: Container[int] = (),
     ) -> dict[int, Summary]:
-        """By record, in their order. Records never change, so a reader that lasts reads each only once."""
-        known = self._summaries.setdefault(summarise, {})
+        """By record, in their order."""
         query = f"SELECT seq FROM records WHERE kind IN ({', '.join('?' * len(kinds))}) ORDER BY +seq"
         wanted = [seq for (seq,) in self._rows(query, *(each.kind for each in kinds)) if seq not in skipped]
-        for seq in wanted:
-            if seq not in known:
-                known[seq] = summarise(self.between(seq, seq)[0], self)
-        return {seq: known[seq] for seq in wanted}
+        return {seq: self.summary(seq, summarise) for seq in wanted}
 
     def of_run(self, run: int | None, kind: type[C]) -> list[Record[C]]:
         return list(self._select("kind = ? AND run IS ? ORDER BY seq", kind.kind, run))
@@ -198,6 +234,9 @@ class Journal(JournalReader):
                 f"{self.path} has lost its records {left + 1} to {written}, and new ones would hide that. "
                 f"{_AFTER_A_LOSS}"
             )
+        # A full disk must not keep the station from starting.
+        with suppress(sqlite3.Error):
+            add_indexes(self._connection)
         return self._connection
 
     def now(self) -> datetime:

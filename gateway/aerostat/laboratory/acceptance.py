@@ -125,7 +125,6 @@ def accept(
     if number in decisions.withdrawn:
         raise InputError(f"Result {number} is withdrawn. Calculate it again, and accept the new result.")
     values, inventory = _Values(stored), Inventory(journal)
-    check_result(stored, due, reason)
     found = values.result.calibrated
     ids = list(dict.fromkeys(ids)) or [name for name in values.inputs.calibrates if name in found]
     if not ids:
@@ -136,7 +135,7 @@ def accept(
     for name in ids:
         if name not in found:
             raise InputError(f"Result {number} has no value for {name!r}. {suggestion(name, found)}")
-        if any(name in each.content.ids for each in decisions.acceptances.get(number, ())):
+        if any(name in each.content.ids for each in decisions.acceptances(number)):
             raise InputError(
                 f"Result {number} is already accepted for {name}. See: aerostat inventory history {name}"
             )
@@ -150,6 +149,7 @@ def accept(
                 id=name, date=day, due=next_date, certificate=certificate, **values.mass(name), **marks
             )
         )
+    check_result(stored, due, reason)
 
     acceptance = journal.add(
         Acceptance(

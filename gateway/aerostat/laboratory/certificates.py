@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
 from hashlib import sha256
+from itertools import pairwise
 from typing import cast
 
 from aerostat.errors import InputError
@@ -16,6 +17,7 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.certificates import Approval, Draft, Files, Issue, Profile, unpacked
 from aerostat.journal.kinds.results import withdrawn
 from aerostat.journal.kinds.station import StationEvent
+from aerostat.journal.lookups import DRAFTED
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory
@@ -29,11 +31,8 @@ class Outline:
     """The little of a draft that a list needs."""
 
     draft: int
-    seq: int
     order: int | None
     customer: str
-    certified: frozenset[tuple[int | None, str]]
-    """Each weight, with the result that gives its value."""
     results: list[int]
     calibrations: list[int]
     standards: list[str]
@@ -41,33 +40,21 @@ class Outline:
     kind: str | None
     user: str | None
 
-    def overlaps(self, other: Outline) -> bool:
-        if self.order and self.order == other.order:
-            return not {name for _, name in self.certified}.isdisjoint(name for _, name in other.certified)
-        return not self.certified.isdisjoint(other.certified)
+
+def outline_of(draft: Draft) -> Outline:
+    """Of one that is not on record."""
+    statement, old = draft.statement, draft.statement.correction
+    foundations = draft.results, draft.calibrations, draft.standards
+    return Outline(0, statement.order, "", *foundations, old.number if old else None, None, draft.user)
 
 
-def outline_of(draft: Draft, number: int = 0, seq: int = 0) -> Outline:
-    statement, correction = draft.statement, draft.statement.correction
-    return Outline(
-        draft=number,
-        seq=seq,
-        order=statement.order,
-        customer=statement.customer.name if statement.customer else "",
-        certified=frozenset(
-            (statement.results[each.measured.result].number, each.id) for each in statement.weights
-        ),
-        results=draft.results,
-        calibrations=draft.calibrations,
-        standards=draft.standards,
-        corrects=correction.number if correction else None,
-        kind=correction.kind if correction else None,
-        user=draft.user,
-    )
-
-
-def _outline(record: Record[Draft], _journal: JournalReader) -> Outline:
-    return outline_of(record.content, record.run or 0, record.seq)
+def _certified(draft: Draft) -> set[tuple[int | None, str]]:
+    """Each weight, with the order or else the result that gives its value."""
+    statement = draft.statement
+    return {
+        (statement.order or statement.results[each.measured.result].number, each.id)
+        for each in statement.weights
+    }
 
 
 def profile_of(journal: JournalReader) -> Record[Profile]:
@@ -81,7 +68,11 @@ def profile_of(journal: JournalReader) -> Record[Profile]:
 class Register:
     def __init__(self, journal: JournalReader) -> None:
         self.journal = journal
-        self.drafts = {each.draft: each for each in journal.summaries([Draft], _outline).values()}
+        numbers = journal.runs_of(Draft)
+        self.drafts = {
+            numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in journal.fields(DRAFTED).items()
+        }
+        self._moved, self._resized = cache(self._fate_of), cache(self._volumes_of)
         self.approvals = {each.run or 0: each for each in journal.of_kind(Approval)}
         self.issues = {each.run or 0: each.content for each in journal.of_kind(Issue)}
         self.corrected_by = {
@@ -104,6 +95,33 @@ class Register:
     def profile(self, draft: Draft) -> Profile:
         return cast(Profile, self.journal.between(draft.profile, draft.profile)[0].content)
 
+    @cached_property
+    def _by_order(self) -> dict[int | None, list[Outline]]:
+        found: dict[int | None, list[Outline]] = {}
+        for each in self.drafts.values():
+            found.setdefault(each.order, []).append(each)
+        return found
+
+    def overlapping(self, draft: Draft) -> list[int]:
+        """The drafts that have a value of this one."""
+        order, mine = draft.statement.order, _certified(draft)
+        likely = (
+            each for each in self._by_order.get(order, ()) if order or set(each.results) & set(draft.results)
+        )
+        return [each.draft for each in likely if mine & _certified(self.draft(each.draft))]
+
+    def of_subject(self, order: int | None, result: int | None = None) -> list[int]:
+        """The drafts of an order, or else those with a value from that result."""
+        return [
+            each.draft
+            for each in (self._by_order.get(order, ()) if order else self.drafts.values())
+            if order
+            or (
+                result in each.results
+                and any(basis.number == result for basis in self.draft(each.draft).statement.results)
+            )
+        ]
+
     def state(self, number: int) -> str:
         if issue := self.issues.get(number):
             later = self.corrected_by.get(issue.number)
@@ -114,11 +132,10 @@ class Register:
                 if self.drafts[later].kind == "amendment"
                 else "replaced"
             )
-        mine = self.drafts[number]
-        if any(
-            each.draft > number
-            and (each.overlaps(mine) or (mine.corrects and each.corrects == mine.corrects))
-            for each in self.drafts.values()
+        corrects = self.drafts[number].corrects
+        if max(self.overlapping(self.draft(number))) > number or (
+            corrects
+            and any(each.draft > number and each.corrects == corrects for each in self.drafts.values())
         ):
             return "superseded"
         return "approved" if number in self.approvals else "draft"
@@ -156,35 +173,41 @@ class Register:
     def _inventory(self) -> Inventory:
         return Inventory(self.journal)
 
-    def undermined(self, outline: Outline) -> list[str]:
+    def _fate_of(self, seq: int) -> str | None:
+        used = self._inventory.calibration(seq)
+        now = self._inventory.of_day(used.id, used.date)
+        if now and now.stated == used.stated:
+            return None
+        return f"The calibration of {used.id} of {used.date} is {'corrected' if now else 'withdrawn'}."
+
+    def _volumes_of(self, name: str) -> list[int]:
+        """The records that have imported another volume than the weight had."""
+        imported = (each for each in self._inventory.item_records(name) if not each.content.acceptance)
+        weights = [(each.seq, each.content.item.weight()) for each in imported]
+        volumes = [(seq, weight.approximate_volume_cm3) for seq, weight in weights if weight.has_volume]
+        return [seq for (_, before), (seq, after) in pairwise(volumes) if before != after]
+
+    def undermined(self, outline: Outline, draft: Draft | None = None) -> list[str]:
         """What it rests on that has since been withdrawn or corrected."""
-        found = [f"Result {each} is withdrawn." for each in outline.results if each in self._void]
-        for seq in outline.calibrations:
-            used = self._inventory.calibration(seq)
-            now = self._inventory.of_day(used.id, used.date)
-            if not now or now.stated != used.stated:
-                found.append(
-                    f"The calibration of {used.id} of {used.date} is {'corrected' if now else 'withdrawn'}."
-                )
-        then = Inventory(self.journal, None, max(outline.results)).as_imported
         # A returning set may come with another density, which says nothing of the last calibration.
-        for name in (*outline.standards, *(name for _, name in outline.certified if not outline.order)):
-            volumes = [each.get(name) for each in (then, self._inventory.as_imported)]
-            stated = [
-                each.weight().approximate_volume_cm3 for each in volumes if each and each.weight().has_volume
-            ]
-            if len(set(stated)) > 1:
-                found.append(f"The volume or the density of {name} is corrected.")
-        return found
+        own = [] if outline.order else (draft or self.draft(outline.draft)).statement.weights
+        names, last = [*outline.standards, *(each.id for each in own)], max(outline.results)
+        return [
+            *(f"Result {each} is withdrawn." for each in outline.results if each in self._void),
+            *filter(None, map(self._moved, outline.calibrations)),
+            *(
+                f"The volume or the density of {name} is corrected."
+                for name in names
+                if max(self._resized(name), default=0) > last
+            ),
+        ]
 
     def doubts(self, outline: Outline) -> list[str]:
         inventory = self._inventory
         unchanged = [
             name for name in outline.standards if inventory.current_record(name) in outline.calibrations
         ]
-        return self.undermined(outline) + [
-            each for each in inventory.flags(unchanged) if each.startswith("SUSPECT")
-        ]
+        return self.undermined(outline) + inventory.suspected(unchanged)
 
     def warnings(self) -> list[str]:
         """For each certificate that a customer still relies on, and that is in doubt."""

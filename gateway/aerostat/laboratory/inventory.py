@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, cast
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.stored import StoredResult
 from aerostat.evaluation.surveillance import SurveillanceResult
+from aerostat.journal import lookups
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.inventory import Acceptance, Calibration, CalibrationEntry, Item, ItemEntry
 from aerostat.journal.kinds.results import Calculation, withdrawn
@@ -31,32 +32,87 @@ def _surveillance(
     )
 
 
+class _Items(Mapping[str, Item]):
+    """Only what is asked for is read, since ten years bring a quarter of a million weights."""
+
+    def __init__(self, latest: Callable[[str], Item | None], names: Callable[[], Iterable[str]]) -> None:
+        self._latest, self._names = cache(latest), names
+
+    def __getitem__(self, name: str) -> Item:
+        if (item := self._latest(name)) is None:
+            raise KeyError(name)
+        return item
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._names() if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __bool__(self) -> bool:
+        return any(True for _ in self)
+
+
 class Inventory:
     """With a date, it is as it stood then: later calibrations do not count. Nor do later records."""
 
     def __init__(self, journal: JournalReader, on: date | None = None, before_seq: float = math.inf) -> None:
-        self.journal = journal
-        self.on = on or date.today()
+        self.journal, self.on, self._until, self._before_seq = (
+            journal,
+            on or date.today(),
+            on or date.max,
+            before_seq,
+        )
         self._void = withdrawn(journal)
         self._accepted: dict[int, Prior] = {}
-        self.items: dict[str, Item] = {}
-        self.as_imported: dict[str, Item] = {}
+        self._item_records: dict[str, list[Record[ItemEntry]]] = {}
+        self._entries: dict[str, dict[int, Calibration]] = {}
+        self._has_all = False
+        self._valid = cache(self._valid_of)
+        self.items = _Items(self._latest, self._names)
+        self.as_imported = _Items(partial(self._latest, only_imported=True), self._names)
         """Without what accepted results have changed since."""
-        for record in journal.of_kind(ItemEntry):
-            if record.seq not in self._void and record.seq < before_seq:
-                entry = record.content
-                self.items[entry.item.id] = entry.item
-                if entry.acceptance is None:
-                    self.as_imported[entry.item.id] = entry.item
-        self._entries = {
-            record.seq: record.content.calibration for record in journal.of_kind(CalibrationEntry)
+
+    def _names(self) -> Iterable[str]:
+        """Reads everything in one pass."""
+        if not self._has_all:
+            self._item_records, self._entries, self._has_all = {}, {}, True
+            for record in self.journal.of_kind(ItemEntry):
+                self._item_records.setdefault(record.content.item.id, []).append(record)
+            for entry in self.journal.of_kind(CalibrationEntry):
+                self._entries.setdefault(entry.content.calibration.id, {})[entry.seq] = (
+                    entry.content.calibration
+                )
+        return list(self._item_records)
+
+    def item_records(self, name: str) -> list[Record[ItemEntry]]:
+        """Those that count."""
+        if name not in self._item_records and not self._has_all:
+            self._item_records[name] = self.journal.having(lookups.ITEM_ID, name)
+        return [each for each in self._item_records.get(name, ()) if self._counts(each.seq)]
+
+    def _counts(self, seq: int) -> bool:
+        return seq not in self._void and seq < self._before_seq
+
+    def _latest(self, name: str, only_imported: bool = False) -> Item | None:
+        entries = (record.content for record in reversed(self.item_records(name)))
+        return next((each.item for each in entries if not (only_imported and each.acceptance)), None)
+
+    def with_value(self, lookup: lookups.Lookup, *values: str | None) -> list[Item]:
+        """The items whose set, role, kind or serial number is one of these."""
+        names = dict.fromkeys(record.content.item.id for record in self.journal.having(lookup, *values))
+        return [
+            item for name in names if (item := self.items.get(name)) and getattr(item, lookup.name) in values
+        ]
+
+    def _valid_of(self, name: str) -> list[int]:
+        # A second entry for one day corrects the first.
+        by_date = {
+            (each.date, not each.as_found): seq
+            for seq, each in self.entries(name).items()
+            if self._counts(seq) and each.date <= self._until
         }
-        by_date: dict[str, dict[tuple[date, bool], int]] = {}
-        for seq, calibration in self._entries.items():
-            # A second entry for one day corrects the first.
-            if seq not in self._void and seq < before_seq and (on is None or calibration.date <= on):
-                by_date.setdefault(calibration.id, {})[calibration.date, not calibration.as_found] = seq
-        self._valid = {name: [each[day] for day in sorted(each)] for name, each in by_date.items()}
+        return [by_date[day] for day in sorted(by_date)]
 
     def item(self, name: str) -> Item:
         if name not in self.items:
@@ -67,14 +123,19 @@ class Inventory:
         return self.items[name]
 
     def calibrations(self, name: str) -> list[Calibration]:
-        return [self._entries[seq] for seq in self._valid.get(name, ())]
+        return [self.entries(name)[seq] for seq in self._valid(name)]
 
     def entries(self, name: str) -> dict[int, Calibration]:
         """By their records, also those that no longer count."""
-        return {seq: each for seq, each in self._entries.items() if each.id == name}
+        if name not in self._entries and not self._has_all:
+            records = self.journal.having(lookups.CALIBRATED, name)
+            self._entries[name] = {each.seq: each.content.calibration for each in records}
+        return self._entries.get(name, {})
 
     def is_withdrawn(self, calibration: Calibration) -> bool:
-        return any(self._entries.get(seq) == calibration for seq in self._void)
+        return any(
+            each == calibration and seq in self._void for seq, each in self.entries(calibration.id).items()
+        )
 
     def of_day(self, name: str, day: object) -> Calibration | None:
         return next(
@@ -88,7 +149,7 @@ class Inventory:
             {
                 **each.model_dump(mode="json"),
                 "state": "valid"
-                if seq in self._valid.get(name, ())
+                if seq in self._valid(name)
                 else "withdrawn"
                 if seq in self._void
                 else "replaced",
@@ -103,10 +164,10 @@ class Inventory:
         return None if last and last.as_found else last
 
     def current_record(self, name: str) -> int | None:
-        return next(reversed(self._valid.get(name, ())), None)
+        return next(reversed(self._valid(name)), None)
 
     def calibration(self, seq: int) -> Calibration:
-        return self._entries[seq]
+        return cast(CalibrationEntry, self.journal.between(seq, seq)[0].content).calibration
 
     def drift(self, name: str) -> Drift | None:
         """From the calibrations since the weight was last adjusted."""
@@ -164,8 +225,8 @@ class Inventory:
         elsewhere = {each for name in station.comparators for each in station.instruments_of(name)}
         return [
             item
-            for item in self.items.values()
-            if item.kind != "weight" and (item.role or item.kind) in roles and item.id not in elsewhere
+            for item in self.with_value(lookups.ITEM_KIND, "comparator", "sensor")
+            if (item.role or item.kind) in roles and item.id not in elsewhere
         ]
 
     def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> list[str]:
@@ -186,18 +247,26 @@ class Inventory:
     def _suspicions(self) -> dict[str, int]:
         """For each weight, the surveillance that last tested it, if that found it changed."""
         found: dict[str, int] = {}
-        for seq, surveillance in self.journal.summaries([Calculation], _surveillance, self._void).items():
-            if surveillance and surveillance[0] <= self.on:
+        for record in self.journal.having(lookups.CALCULATED_BY, "surveillance"):
+            seq = record.seq
+            if (
+                seq not in self._void
+                and (surveillance := self.journal.summary(seq, _surveillance))
+                and surveillance[0] <= self.on
+            ):
                 result = surveillance[1]
                 for row in result.comparisons if result.passed else ():
                     for name in (*row.test, *row.reference):
                         found.pop(name, None)
                 found |= {each.id: seq for each in result.changed}
-        return {name: seq for name, seq in found.items() if seq > self._valid.get(name, [0])[-1]}
+        return {name: seq for name, seq in found.items() if seq > (self.current_record(name) or 0)}
 
     def flags(self, names: Collection[str], roles: Collection[str] = ()) -> list[str]:
         """What is overdue, and what surveillance has cast doubt on since its calibration."""
-        return self.overdue(names, roles) + [
+        return self.overdue(names, roles) + self.suspected(names)
+
+    def suspected(self, names: Iterable[str]) -> list[str]:
+        return [
             f"SUSPECT: {name} may have changed, by the surveillance of result {self._suspicions[name]}."
             for name in names
             if name in self._suspicions
@@ -205,7 +274,7 @@ class Inventory:
 
     def members(self, name: str) -> list[str]:
         """The item of that id, or else the items of that set."""
-        in_set = [item.id for item in self.items.values() if item.set == name]
+        in_set = [item.id for item in self.with_value(lookups.ITEM_SET, name)]
         return in_set if in_set and name not in self.items else [self.item(name).id]
 
     def describe(self, name: str) -> dict[str, Any]:

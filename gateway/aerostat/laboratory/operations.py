@@ -82,9 +82,11 @@ class Import(_Undermining):
     """For a weight that is new."""
 
     def change(self, journal: Journal, user: str | None) -> Json:
-        known = Inventory(journal).items if self.default_role else {}
+        known = Inventory(journal).items
         role = {"role": self.default_role} if self.default_role else {}
-        entries = [entry if str(entry.get("id")) in known else role | entry for entry in self.entries]
+        entries = [
+            entry if not role or str(entry.get("id")) in known else role | entry for entry in self.entries
+        ]
         return import_entries(journal, entries, user, correct=self.correct)
 
 

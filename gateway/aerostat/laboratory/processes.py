@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cached_property
+from heapq import merge
+from itertools import islice
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.chain import DatedVersion
@@ -15,10 +18,13 @@ from aerostat.journal.kinds.inventory import Acceptance, Parameters, ProcessVers
 from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import Journal, JournalReader
+from aerostat.laboratory.results import Decisions
 from aerostat.metrology.control import ProcessRun, has_shifted, pool_history
 from aerostat.model import Json
 
 _RECENT_RUNS = 10
+# A process that none of so many calculations has used starts anew.
+_SEARCHED = 300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +53,7 @@ class Processes:
     def __init__(self, journal: JournalReader, before_seq: float = math.inf) -> None:
         """With a record's number, the runs are those that counted when it was written."""
         self._journal, self._before_seq = journal, before_seq
+        self._recent: dict[str, list[Point]] = {}
         self.versions: dict[str, list[DatedVersion]] = {}
         for record in journal.of_kind(ProcessVersion):
             version = DatedVersion(utc=record.utc, **dict(record.content))
@@ -76,11 +83,28 @@ class Processes:
     def accepted(self, name: str) -> DatedVersion | None:
         return next(reversed(self.versions.get(name, ())), None)
 
+    def _newest_first(self, name: str) -> Iterator[Point]:
+        journal, decisions, seen = self._journal, Decisions(self._journal), set()
+        numbers = journal.mentioning(RunResult, name), journal.mentioning(Calculation, name, _SEARCHED)
+        for seq in (each for each in merge(*numbers, reverse=True) if each not in decisions.withdrawn):
+            day, runs = journal.summary(seq, _process_runs)
+            for run in reversed(runs):
+                if run.process == name and run.fingerprint not in seen:
+                    seen.add(run.fingerprint)
+                    yield Point(**vars(run), result=seq, date=day, accepted=bool(decisions.acceptances(seq)))
+
+    def latest(self, name: str, count: int, *, only_sound: bool = False) -> list[Point]:
+        """The end of its history, without reading all of it."""
+        found = (
+            each for each in self._newest_first(name) if not only_sound or each.in_control or each.accepted
+        )
+        return sorted(islice(found, count), key=lambda point: (point.date, point.result), reverse=True)[::-1]
+
     def recent(self, name: str) -> list[Point]:
         """The runs that are pooled for as long as a person has accepted no parameters."""
-        return [each for each in self.histories.get(name, ()) if each.in_control or each.accepted][
-            -_RECENT_RUNS:
-        ]
+        if name not in self._recent:
+            self._recent[name] = self.latest(name, _RECENT_RUNS, only_sound=True)
+        return self._recent[name]
 
     def named(self, part: str) -> str:
         """The process of that name, or the only one with that in its name."""

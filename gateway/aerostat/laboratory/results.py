@@ -7,6 +7,7 @@ from typing import Any
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import Acceptance
 from aerostat.journal.kinds.results import result_records, withdrawn
+from aerostat.journal.lookups import ACCEPTED
 from aerostat.journal.record import Record, RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
@@ -16,10 +17,10 @@ class Decisions:
     """By the number of each result."""
 
     def __init__(self, journal: JournalReader) -> None:
-        self.withdrawn = withdrawn(journal)
-        self.acceptances: dict[int, list[Record[Acceptance]]] = {}
-        for record in journal.of_kind(Acceptance):
-            self.acceptances.setdefault(record.content.result, []).append(record)
+        self._journal, self.withdrawn = journal, withdrawn(journal)
+
+    def acceptances(self, number: int) -> list[Record[Acceptance]]:
+        return self._journal.having(ACCEPTED, number)
 
 
 def _summary(stored: StoredResult, decisions: Decisions) -> Json:
@@ -45,7 +46,7 @@ def _summary(stored: StoredResult, decisions: Decisions) -> Json:
         "withdrawn": decisions.withdrawn.get(record.seq),
         "acceptances": [
             {"utc": each.utc, **each.content.model_dump(include={"ids", "reason", "user"})}
-            for each in decisions.acceptances.get(record.seq, ())
+            for each in decisions.acceptances(record.seq)
         ],
     }
 

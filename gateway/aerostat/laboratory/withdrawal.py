@@ -6,7 +6,8 @@ from collections.abc import Collection
 from datetime import date
 
 from aerostat.errors import InputError
-from aerostat.journal.kinds.inventory import Acceptance, CalibrationEntry, inventory_entries
+from aerostat.journal import lookups
+from aerostat.journal.kinds.inventory import CalibrationEntry
 from aerostat.journal.kinds.results import Withdrawal, withdrawn
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.model import Json
@@ -16,11 +17,11 @@ def depending_on(journal: JournalReader, ids: Collection[str], since: date) -> l
     """A warning for each accepted result that had one of these weights as a reference."""
     void = withdrawn(journal)
     return [
-        f"Result {each.content.result} depends on the earlier value of {', '.join(used)}. Calculate it again."
-        for each in journal.of_kind(Acceptance)
-        if each.seq not in void
-        and each.content.date >= since
-        and (used := [name for name in each.content.references if name in ids])
+        f"Result {result} depends on the earlier value of {', '.join(used)}. Calculate it again."
+        for seq, (result, day, references) in journal.fields(lookups.RELIED_ON).items()
+        if seq not in void
+        and day >= str(since)
+        and (used := [name for name in references or () if name in ids])
     ]
 
 
@@ -29,7 +30,7 @@ def _withdraw(journal: Journal, records: list[int], reason: str, user: str | Non
         raise InputError("--reason is empty. Say what was wrong.")
     if records[0] in withdrawn(journal):
         raise InputError("That is withdrawn already.")
-    gone = [each.content.calibration for each in journal.of_kind(CalibrationEntry) if each.seq in records]
+    gone = [each.content.calibration for seq in records for each in journal.span(CalibrationEntry, seq, seq)]
     journal.append(Withdrawal(records=records, reason=reason, user=user))
     ids = [each.id for each in gone]
     return {"ids": ids, "warnings": depending_on(journal, ids, gone[0].date) if gone else []}
@@ -37,8 +38,12 @@ def _withdraw(journal: Journal, records: list[int], reason: str, user: str | Non
 
 def withdraw_result(journal: Journal, number: int, reason: str, user: str | None) -> Json:
     """With whatever its acceptance put into the inventory."""
-    acceptances = [each.seq for each in journal.of_kind(Acceptance) if each.content.result == number]
-    entries = [each.seq for each in inventory_entries(journal) if each.content.cited in acceptances]
+    records = journal.having(lookups.ACCEPTED, number)
+    acceptances, ids = [each.seq for each in records], [name for each in records for name in each.content.ids]
+    found = (
+        each for lookup in (lookups.ITEM_ID, lookups.CALIBRATED) for each in journal.having(lookup, *ids)
+    )
+    entries = sorted(each.seq for each in found if each.content.cited in acceptances)
     return _withdraw(journal, [number, *acceptances, *entries], reason, user)
 
 

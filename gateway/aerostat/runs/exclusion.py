@@ -31,7 +31,7 @@ def exclude(journal: Journal, run: int | None, group: int, reason: str, user: st
         return f"Group {group} is excluded{', and will be weighed again' * is_open}."
     decisions = Decisions(journal)
     is_withdrawn = earlier.seq in decisions.withdrawn
-    if earlier.seq in decisions.acceptances and not is_withdrawn:
+    if decisions.acceptances(earlier.seq) and not is_withdrawn:
         raise InputError(
             f"Result {earlier.seq} is accepted. First use: aerostat result withdraw {earlier.seq}"
         )

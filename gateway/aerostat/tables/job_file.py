@@ -97,7 +97,7 @@ class JobSettings(Settings):
     t_limit: Positive = 3.0
     reference_correlation: float = Field(default=1.0, ge=0, le=1)
     oiml: dict[str, ClassLimits] = Field(default_factory=dict)
-    series: list[SeriesSettings] = Field(min_length=1)
+    series: list[SeriesSettings] = Field(min_length=1, max_length=200)
 
     @model_validator(mode="after")
     def _known_classes(self) -> Self:

@@ -12,7 +12,8 @@ from aerostat.errors import InputError
 from aerostat.tables.grid import MOST_COLUMNS, MOST_ROWS, Exact, Line, too_many_rows
 from aerostat.tables.workbook import Book, as_shown, cell_text, is_symbol_font
 
-_MOST_CELLS = 20_000_000
+# All sheets are held in memory at once.
+_LARGEST_PART_BYTES, _MOST_CELLS = 50_000_000, 20_000_000
 
 
 def _get(element: Element, name: str) -> str:
@@ -30,7 +31,7 @@ class OpenDocument(Book):
     def __init__(self, data: bytes, name: str) -> None:
         super().__init__(name)
         with self._damage_explained():
-            archive = self._unzipped(data)
+            archive = self._unzipped(data, _LARGEST_PART_BYTES)
             parts = [
                 archive.read(part) for part in ("styles.xml", "content.xml") if part in archive.namelist()
             ]

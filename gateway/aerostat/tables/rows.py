@@ -114,7 +114,7 @@ def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Colu
     def adds_up(index: int) -> bool:
         total = sum(_number(_cell(each, index)) or 0.0 for each in above)
         step = 10.0 ** -len(re.split("[.,]", _cell(line, index) + ".")[1])
-        return any(abs(totals[index] - each) <= step for each in (total, total / len(above)))
+        return any(abs(totals[index] - each) <= 0.51 * step for each in (total, total / len(above)))
 
     return bool(naming and has_gaps) or all(map(adds_up, totals))
 

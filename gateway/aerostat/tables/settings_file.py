@@ -153,6 +153,8 @@ def first_complaint(model: type[BaseModel], error: ValidationError) -> tuple[lis
         return keys, "is missing. Add it."
     if problem["type"] == "value_error":
         return keys, str(problem["ctx"]["error"])
+    if problem["type"] == "too_long":
+        return keys, f"has too many entries. The most is {problem['ctx']['max_length']}."
     wanted = "should be a table" if problem["type"] == "model_type" else problem["msg"].split(" ", 1)[1]
     given = problem["input"]
     return keys, f"is {given if hasattr(given, 'isoformat') else repr(given)}, but {wanted}."

@@ -79,11 +79,11 @@ class Book(ABC):
     def check(self, title: str) -> None:
         """Before its lines are used. Refuses what would be misread."""
 
-    def _unzipped(self, data: bytes) -> zipfile.ZipFile:
+    def _unzipped(self, data: bytes, largest_part: int = _LARGEST_OTHER_PART_BYTES) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(io.BytesIO(data))
         sizes = {part.filename: part.file_size for part in archive.infolist()}
         others = [size for part, size in sizes.items() if "worksheets/" not in part]
-        if sum(sizes.values()) > _LARGEST_UNPACKED_BYTES or max(others) > _LARGEST_OTHER_PART_BYTES:
+        if sum(sizes.values()) > _LARGEST_UNPACKED_BYTES or max(others) > largest_part:
             raise InputError(
                 f"{self._name}: unpacks to {sum(sizes.values()) // 10**6} MB. Copy the table into a separate "
                 "workbook."

@@ -91,7 +91,7 @@ class _Drafting:
 
     def _report(self, number: int) -> ReportData:
         report = of_result(self._journal, number)
-        if number in self._decisions.withdrawn or number not in self._decisions.acceptances:
+        if number in self._decisions.withdrawn or not self._decisions.acceptances(number):
             state = "withdrawn" if number in self._decisions.withdrawn else "not accepted"
             raise InputError(f"Result {number} is {state}. Only accepted results can be certified.")
         if unfit := [each for each in report.notices if each.startswith(_UNFIT)]:
@@ -122,7 +122,7 @@ class _Drafting:
 
     def _weights(self, index: int, only: Sequence[str]) -> list[Certified]:
         number, profile = self.numbers[index], self._profile
-        accepted = {name for each in self._decisions.acceptances[number] for name in each.content.ids}
+        accepted = {name for each in self._decisions.acceptances(number) for name in each.content.ids}
         masses, found = self._reports[index].masses, []
         ids = [
             name
@@ -221,7 +221,7 @@ class _Drafting:
             if not text.strip():
                 raise InputError(f"A certificate must name the customer, with an address. Give --{title}.")
         reasons = [
-            each.content.reason for number in self.numbers for each in self._decisions.acceptances[number]
+            each.content.reason for number in self.numbers for each in self._decisions.acceptances(number)
         ]
         deviations = list(dict.fromkeys(key for report in reports for key in _deviations(report)))
         justification = request.justification or " ".join(
@@ -252,7 +252,7 @@ class _Drafting:
 
 
 def _check_founded(register: Register, draft: Draft) -> None:
-    if found := register.undermined(outline_of(draft)):
+    if found := register.undermined(outline_of(draft), draft):
         raise InputError(
             f"{' '.join(found)} Withdraw the result, calculate and accept it again, and make a new draft."
         )
@@ -269,12 +269,9 @@ def check_current(register: Register, draft: Draft) -> None:
             f"Certificate {outline.corrects} is already corrected by {register.issues[later].number}. "
             "Correct that one."
         )
-    for number, issue in register.issues.items():
-        if (
-            register.drafts[number].overlaps(outline)
-            and register.state(number) == "issued"
-            and issue.number != outline.corrects
-        ):
+    for number in register.overlapping(draft):
+        issue = register.issues.get(number)
+        if issue and register.state(number) == "issued" and issue.number != outline.corrects:
             raise InputError(
                 f"Certificate {issue.number} already has these results. To correct it, give --amends or "
                 "--replaces."

@@ -73,11 +73,7 @@ def show_certificate(journal: JournalReader, name: str) -> Json:
 
 def certificate_of(journal: JournalReader, order: int | None, result: int | None) -> Json:
     """The last draft of an order or a result, if it has one."""
-    found = [
-        number
-        for number, each in Register(journal).drafts.items()
-        if (each.order == order if order else any(mine == result for mine, _ in each.certified))
-    ]
+    found = Register(journal).of_subject(order, result)
     return {"certificate": show_certificate(journal, str(found[-1])) if found else None}
 
 

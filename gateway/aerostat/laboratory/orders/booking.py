@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, time, timedelta
+from itertools import count
 from typing import Annotated, get_args
 
 from pydantic import StringConstraints
 
 from aerostat.errors import InputError, suggestion
+from aerostat.journal import lookups
 from aerostat.journal.kinds.comparators import own_classes
 from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Item, ItemEntry
 from aerostat.journal.kinds.orders import (
@@ -22,7 +24,6 @@ from aerostat.journal.kinds.orders import (
     OrderEvent,
 )
 from aerostat.journal.kinds.results import Calculation
-from aerostat.journal.record import Record
 from aerostat.journal.store import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.order import Order, last_number
@@ -78,34 +79,25 @@ def _received(text: str, now: datetime) -> datetime:
 
 
 def _set_name(
-    arrival: Arrival, earlier: Sequence[Record[Booking]], inventory: Inventory
+    arrival: Arrival, earlier: Iterable[Sequence[str]], inventory: Inventory
 ) -> tuple[str, list[str]]:
     """A set is the same if its customer and its serial number are."""
     if arrival.set:
         if "+" in arrival.set or len(arrival.set) > 100:
             raise InputError("Set: the name must be short, and have no +. Choose another.")
         return arrival.set, []
-    alike = [
-        each.content
-        for each in earlier
-        if _folded(each.content.serial_number) == _folded(arrival.serial_number)
-    ]
-    if same := [each for each in alike if _folded(each.customer) == _folded(arrival.customer)]:
-        return same[-1].set, []
-    taken, wanted = (
-        {item.set for item in inventory.items.values()},
-        re.sub(r"[\s+/,]+", "_", arrival.serial_number)[:60],
+    serial = _folded(arrival.serial_number)
+    alike = [(name, customer) for name, number, customer in earlier if _folded(number) == serial]
+    if same := [name for name, customer in alike if _folded(customer) == _folded(arrival.customer)]:
+        return same[-1], []
+    wanted = re.sub(r"[\s+/,]+", "_", arrival.serial_number)[:60]
+    names = (f"{wanted}-{number}" if number > 1 else wanted for number in count(1))
+    name = next(each for each in names if not inventory.with_value(lookups.ITEM_SET, each))
+    known = inventory.with_value(lookups.ITEM_SET, wanted) + inventory.with_value(
+        lookups.ITEM_SERIAL, arrival.serial_number
     )
-    name = next(
-        each
-        for count in range(1, len(taken) + 3)
-        if (each := f"{wanted}-{count}" if count > 1 else wanted) not in taken
-    )
-    others = [f"{each.set} (of {each.customer})" for each in alike[-1:]] or [
-        item.set
-        for item in inventory.items.values()
-        if item.set
-        and (item.set == wanted or _folded(item.serial_number or "") == _folded(arrival.serial_number))
+    others = [f"{each} (of {customer})" for each, customer in alike[-1:]] or [
+        item.set for item in known if item.set
     ]
     warning = (
         "The set {} has the same serial number, but this one is booked as a new set. If they are the same, "
@@ -170,17 +162,21 @@ def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
     received, inventory, bookings = (
         _received(arrival.received, journal.now()),
         Inventory(journal),
-        journal.of_kind(Booking),
+        journal.fields(lookups.BOOKED),
     )
-    set_name, warnings = _set_name(arrival, bookings, inventory)
+    set_name, warnings = _set_name(arrival, bookings.values(), inventory)
     before: dict[str, DensitySource] = {}
-    for earlier in (Order(journal, each.run) for each in bookings if each.content.set == set_name):
+    for earlier in (
+        Order(journal, journal.between(seq, seq)[0].run)
+        for seq, (each, *_) in bookings.items()
+        if each == set_name
+    ):
         if earlier.state() == "open":
             raise InputError(
                 f"The set {set_name} is still in order {earlier.number}. Finish or cancel that order first."
             )
         before |= {each: earlier.density_source(each) for each in earlier.weights}
-    members = [item for item in inventory.items.values() if item.set == set_name]
+    members = inventory.with_value(lookups.ITEM_SET, set_name)
     booked = {"set": set_name, "serial_number": arrival.serial_number, "accuracy_class": name}
     items, weights = zip(
         *(_weight(piece, booked, members, before, inventory) for piece in pieces), strict=True

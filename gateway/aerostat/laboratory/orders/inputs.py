@@ -136,8 +136,8 @@ class Gathered:
     @cached_property
     def _own_acceptances(self) -> set[int]:
         results = [number for event in self._order.events for number in event.content.results]
-        acceptances = Decisions(self._order.journal).acceptances if results else {}
-        return {each.seq for number in results for each in acceptances.get(number, ())}
+        acceptances = Decisions(self._order.journal).acceptances
+        return {each.seq for number in results for each in acceptances(number)}
 
     def _last_calibration(self, weight: Weight, inventory: Inventory) -> tuple[Weight, dict[str, str]]:
         own = self._own_acceptances

@@ -125,7 +125,7 @@ class Order:
         if not last or not last.content.results or last.seq != self.head:
             return "open"
         decisions, number = decisions or Decisions(self.journal), last.content.results[-1]
-        accepted = {name for each in decisions.acceptances.get(number, ()) for name in each.content.ids}
+        accepted = {name for each in decisions.acceptances(number) for name in each.content.ids}
         is_whole = accepted >= {weight.id for weight in self.active}
         return "accepted" if is_whole and number not in decisions.withdrawn else "open"
 

@@ -219,7 +219,7 @@ def _next(
 
 def _certificate(order: Order, state: State) -> Json:
     register = Register(order.journal)
-    drafts = [number for number, each in register.drafts.items() if each.order == order.number]
+    drafts = register.of_subject(order.number)
     if not drafts:
         return {"next": "Draft its certificate.", "next_step": "certify"} if state == "accepted" else {}
     issue, last = register.issues.get(drafts[-1]), drafts[-1]

@@ -12,6 +12,7 @@ from itertools import combinations
 from aerostat.errors import InputError
 from aerostat.journal.kinds.comparators import Comparators, RoomAir
 from aerostat.journal.kinds.orders import OrderedWeight, SeriesPlan
+from aerostat.journal.lookups import ITEM_ROLE
 from aerostat.laboratory.comparators import accepted_process, expected_cycles, facts_of
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
@@ -88,21 +89,17 @@ class Planner:
     def _standards(self) -> list[Weight]:
         """Those that have a mass and a volume. What is overdue or suspect comes last."""
         inventory = self.inventory
-        found = [
-            inventory.weight(name)
-            for name, item in inventory.items.items()
-            if item.role in ("reference", "check")
-            and name not in self._order.weights
-            and inventory.current(name)
-        ]
+        names = (name for name in self._names if name not in self._order.weights)
+        found = [inventory.weight(name) for name in names if inventory.current(name)]
         return sorted((each for each in found if each.basis and each.has_volume), key=self._is_flagged)
 
     @cached_property
     def _flagged(self) -> set[str]:
-        standards = (
-            name for name, item in self.inventory.items.items() if item.role in ("reference", "check")
-        )
-        return {name for name in standards if self.inventory.flags([name])}
+        return {name for name in self._names if self.inventory.flags([name])}
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [item.id for item in self.inventory.with_value(ITEM_ROLE, "reference", "check")]
 
     def _is_flagged(self, weight: Weight) -> bool:
         return weight.id in self._flagged

@@ -93,7 +93,7 @@ class Finished:
         work = []
         for stored in (StoredResult.find(journal, number) for number in numbers):
             assert isinstance(stored.inputs, DirectInputs)
-            done = {name for each in acceptances.get(stored.number, ()) for name in each.content.ids}
+            done = {name for each in acceptances(stored.number) for name in each.content.ids}
             if ids := [name for name in stored.inputs.calibrates if name not in done]:
                 check_result(stored, due, reason)
                 work.append((stored.number, ids))

@@ -20,6 +20,7 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import CONVENTIONAL_FACTOR, Weight
 
 Indices = NDArray[np.intp]
+_MOST_LOADS = 100
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,17 @@ class CyclesFit:
 
 class _Run:
     def __init__(
-        self, name: str, rows: Indices, loads: Sequence[str], times: Array | None, drift: int, any_order: bool
+        self,
+        name: str,
+        rows: Indices,
+        loads: Sequence[str],
+        names: list[str],
+        times: Array | None,
+        drift: int,
+        any_order: bool,
     ) -> None:
         self.name, self.rows, self._drift = name, rows, drift
-        names, mine = list(dict.fromkeys(loads)), [loads[row] for row in self.rows]
+        mine = [loads[row] for row in self.rows]
         self._title = f"Run {name}: " if name else ""
         if lacking := [load for load in names if load not in mine]:
             raise InputError(
@@ -199,6 +207,11 @@ def fit_cycles(
     )
     if len(names) < 2:
         raise InputError(f"Every reading is of {names[0]!r}. A difference needs a second load.")
+    if len(names) > _MOST_LOADS:
+        raise InputError(
+            f"There are {len(names)} different loads, and at most {_MOST_LOADS} can be fitted. Check that "
+            "column."
+        )
     if drift not in range(4):
         raise InputError(f"The drift order is {drift}. Give 0, 1, 2 or 3.")
     if len(labels) != len(loads):
@@ -211,9 +224,12 @@ def fit_cycles(
     if weights is not None:
         lift = buoyancy_of_readings(loads, weights, Weighings.of(readings, **air or {}), counterweight_cm3)
         readings = scale * readings + lift.values - lift.values[0]
+    rows_by_run: dict[str, list[int]] = {}
+    for row, label in enumerate(labels.tolist()):
+        rows_by_run.setdefault(label, []).append(row)
     series = [
-        _Run(name, np.flatnonzero(labels == name), loads, times, drift, any_order)
-        for name in dict.fromkeys(labels.tolist())
+        _Run(name, np.array(rows), loads, names, times, drift, any_order)
+        for name, rows in rows_by_run.items()
     ]
 
     dropped, spared = _rows_of(exclude, len(loads)), _rows_of(keep, len(loads))

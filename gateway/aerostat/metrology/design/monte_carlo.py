@@ -154,10 +154,10 @@ class _Trials:
 def run_monte_carlo(
     solution: Solution, trials: int, seed: int, progress: Callable[[float], None] | None
 ) -> MonteCarlo:
-    if not isinstance(trials, Integral) or trials < 100 or seed < 0:
+    if not isinstance(trials, Integral) or not 100 <= trials <= 10**8 or seed < 0:
         raise InputError(
-            "Monte Carlo needs a whole number of 100 trials or more, and a seed that is not negative. Try "
-            "1000000 trials."
+            "Monte Carlo needs a whole number of trials from 100 to 100 million, and a seed that is not "
+            "negative. Try 1000000 trials."
         )
     parameters = solution.problem.parameters
     labels, gains, parts = [], [], []

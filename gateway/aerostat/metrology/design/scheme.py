@@ -12,6 +12,8 @@ from aerostat.errors import InputError, suggestion
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weights import Weight
 
+_MOST_WEIGHTS, _MOST_COMPARISONS = 1000, 20_000
+
 
 def ids_in(load: str) -> tuple[str, ...]:
     return tuple(part.strip() for part in load.split("+"))
@@ -56,6 +58,12 @@ def ids_of(scheme: Sequence[Comparison]) -> list[str]:
 
 def design_matrix(scheme: Sequence[Comparison], weights: Sequence[Weight]) -> Array:
     """A row per comparison and a column per weight: +1 on the test side, -1 on the reference side."""
+    if len(weights) > _MOST_WEIGHTS or len(scheme) > _MOST_COMPARISONS:
+        raise InputError(
+            f"There are {len(weights)} weights and {len(scheme)} comparisons, but a design can have at most "
+            f"{_MOST_WEIGHTS} and {_MOST_COMPARISONS}. Divide it, or leave out the weights that it does not "
+            "use."
+        )
     columns = {weight.id: index for index, weight in enumerate(weights)}
     matrix = np.zeros((len(scheme), len(weights)))
     for row, comparison in enumerate(scheme):

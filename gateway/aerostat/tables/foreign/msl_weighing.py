@@ -50,11 +50,16 @@ def _rows(number: str, run: dict[str, Any], is_timed: bool) -> Iterator[list[obj
 
 def _table(data: bytes, name: str, entry: dict[str, Any]) -> Source:
     rows, drifts = list[list[object]](), set[int]()
+    runs = [key for key in entry if key.startswith("measurement_run_") and entry[key]["Weighing complete"]]
+    if is_all_excluded := all(
+        entry.get(key.replace("measurement", "analysis"), {}).get("Exclude") for key in runs
+    ):
+        note(f"{name}: EVERY run is marked as excluded. They are used all the same, since there is no other.")
     for number in (
         key.removeprefix("measurement_run_") for key in entry if key.startswith("measurement_run_")
     ):
         run, analysis = entry[f"measurement_run_{number}"], entry.get(f"analysis_run_{number}", {})
-        if not run["Weighing complete"] or analysis.get("Exclude"):
+        if not run["Weighing complete"] or (analysis.get("Exclude") and not is_all_excluded):
             why = "marked as excluded" if run["Weighing complete"] else "not complete"
             note(f"{name}: run {number} is {why}, and is not used.")
             continue
@@ -66,7 +71,7 @@ def _table(data: bytes, name: str, entry: dict[str, Any]) -> Source:
             raise InputError(f"{name}, run {number}: {error}") from None
         drifts.update([_DRIFTS[analysis["Selected drift"]]] if analysis else [])
     if not rows:
-        raise InputError(f"{name}: has no run that is complete and not excluded. Check the file.")
+        raise InputError(f"{name}: has no run that is complete. Check the file.")
     if len(drifts) > 1:
         note(
             f"{name}: its own analysis chose another drift for each run. Here one order holds for all: see "

@@ -1,0 +1,49 @@
+"""Indexes on the contents of records, so that the work of a day does not grow with the years.
+
+They are no part of the format: a writer adds those that are missing, and a reader can do without them.
+"""
+
+import sqlite3
+from typing import NamedTuple
+
+
+class Lookup(NamedTuple):
+    kind: str
+    name: str
+    paths: tuple[str, ...]
+
+    @property
+    def index_name(self) -> str:
+        return f"{self.kind}_by_{self.name}"
+
+    @property
+    def expression(self) -> str:
+        """Several paths give a JSON array. A damaged record must not stop the journal from opening."""
+        paths = ", ".join(f"'$.{path}'" for path in self.paths)
+        return f"CASE WHEN json_valid(body) THEN json_extract(body, {paths}) END"
+
+
+ITEM_ID, ITEM_SET, ITEM_ROLE, ITEM_KIND, ITEM_SERIAL = _ITEMS = [
+    Lookup("item", key, (f"item.{key}",)) for key in ("id", "set", "role", "kind", "serial_number")
+]
+CALIBRATED = Lookup("calibration", "id", ("calibration.id",))
+ACCEPTED = Lookup("acceptance", "result", ("result",))
+RELIED_ON = Lookup("acceptance", "references", ("result", "date", "references"))
+CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
+BOOKED = Lookup("order", "set", ("set", "serial_number", "customer"))
+DRAFTED = Lookup(
+    "certificate_draft",
+    "outline",
+    (
+        *("statement.order", "statement.customer.name", "results", "calibrations", "standards"),
+        *("statement.correction.number", "statement.correction.kind", "user"),
+    ),
+)
+
+
+def add_indexes(connection: sqlite3.Connection) -> None:
+    for each in (*_ITEMS, CALIBRATED, ACCEPTED, RELIED_ON, CALCULATED_BY, BOOKED, DRAFTED):
+        connection.execute(
+            f"CREATE INDEX IF NOT EXISTS {each.index_name} ON records ({each.expression}) WHERE kind = "
+            f"'{each.kind}'"
+        )
