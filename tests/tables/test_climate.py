@@ -40,7 +40,8 @@ AUTUMN = on("2026-10-25", "01:30", "02:00", "02:30", "02:00", "02:30", "03:00")
         (on("2026-07-01", "10:15", "13:00"), HOURS, "", "time", [1000.25, 1003]),
         (on("2026-07-01", "10:15"), HOURS[::-1], "", "time", [1002.75]),
         (["2026-07-01T10:15:00Z"], HOURS, "", '"Date Time, GMT+01:00"', [1001.25]),
-        (on("2026-07-01", "12:15"), HOURS, 'readings_zone = "Europe/Amsterdam"', "Time (UTC)", [1000.25]),
+        (on("2026-07-01", "12:15"), HOURS, 'readings_zone = "Europe/Amsterdam"', "time_utc", [1000.25]),
+        (["2026-07-01T10:15Z"], HOURS, "", "Time (UTC + 1)", [1001.25]),
         (on("2026-07-01", "06:15-05:00"), [f"{each}+01:00" for each in HOURS], "", "time", [1002.25]),
         (on("2026-10-25", "00:15Z", "01:15Z"), AUTUMN, 'zone = "Europe/Amsterdam"', "time", [1001.5, 1003.5]),
         (on("2026-07-01", "10:30"), on("01/07/26", "10:00", "11:00"), 'date_order = "DMY"', "time", [1000.5]),
@@ -81,6 +82,18 @@ def test_it_is_interpolated_at_the_right_moment(pressures_hPa, times, logged, lo
 def test_nothing_is_guessed(pressures_hPa, times, logged, logger, words):
     with pytest.raises(InputError, match=words):
         pressures_hPa(times, logged, logger)
+
+
+@pytest.mark.parametrize(
+    ("log", "words"),
+    [
+        ("time,T (°C),UTC offset\n2026-07-01 10:00,20,+2\n2026-07-01 10:10,20,+2", "may state a time zone"),
+        ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:03,NaN\n2026-07-01 10:10,0", "jumps from 20 to 0"),
+    ],
+)
+def test_a_log_that_would_mislead_is_refused(write, log, words):
+    with pytest.raises(InputError, match=words), air_from(write("log.csv", log)):
+        groups_table(write("g.csv", "time,difference_mg\n2026-07-01 10:05,0"))
 
 
 def test_every_fit_takes_it_with_the_loggers_uncertainty_and_keeps_it_on_record(write, tmp_path):

@@ -32,6 +32,7 @@ ROWS = "A,B,0.5,0.01\nA,C,0.25,0.01\nB,C,-0.24,0.01\n"
                 ",,0.51,\n",
                 "Total,,0.51,0.03\n,Mean,0.17,\n",
                 "\nMeasured in room 2, by the night shift\n",
+                "Mean,,0.17,\nSD,,0.3,\nn,,3,\n",
                 "Operator:,AB\nPage 1 of 1\n",
                 "Sum,,0.51,\n\n------\nEnd\n",
             )
@@ -50,6 +51,8 @@ def test_units_totals_and_footers(write, text):
         f"{HEADER}{ROWS},,0.3,0.01\n",
         f"{HEADER}{ROWS}\nB,C\n",
         f"{HEADER}{ROWS}B\n",
+        "note,test,reference,difference_mg\n,A,B,0.5\nagain after cleaning,A,B,\n",
+        "note,test,reference,difference_mg\n,A,B,0.5\nagain after cleaning,C,D,0.5(1)\n",
         f"{HEADER}{ROWS}Total,B,0.3,0.01\n",
         "test,reference,difference_mg\nA,B,0.5\nA,C,0.25\n,,0.3\n",
     ],
@@ -85,6 +88,7 @@ def test_whole_masses_and_customary_units(write, text):
     ("text", "words"),
     [
         ("id,role,nominal_g,true_mass_mg,u_mg\nA,reference,100,0.5,0.01", "near the nominal mass"),
+        ("id,role,nominal_g,true_correction_g,u_mg\nA,reference,100,100.0005,0.01", "as large as the weight"),
         ("id,role,nominal\nA,test,1 kg\nB,test,500", "needs its unit"),
     ],
 )

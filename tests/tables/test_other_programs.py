@@ -58,6 +58,7 @@ def test_a_name_that_repeats_is_another_weight_in_each_series():
         ("0 0.025 20", "0 0.025 23", "reference temperature is 23"),
         (" -0.262", "", "C1kg is in the check standard"),
         ("0.08 0.00 20.01 20.09\n", "", "should have the readings"),
+        ("STOP\n", f"STOP\n{OURS}", "more series after STOP"),
         ("STOP\n", "", "ends before STOP"),
         ("03 04 26", "14 04 26", "month first"),
         ("752.0 753.2", "7520 7532", "line 9: Series 1"),

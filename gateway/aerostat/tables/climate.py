@@ -30,26 +30,30 @@ Place = Callable[[int], str]
 
 TIME = Column("time", units.TIME_S, aliases=("timestamp", "date_time"), unit_optional=True)
 _LOGGED = {
-    "C": Column("temperature", units.TEMPERATURE_C, aliases=("temp", "air_temperature")),
+    "C": Column("temperature", units.TEMPERATURE_C, aliases=("temp", "air_temperature", "t", "celsius")),
     "Pa": Column(
         "pressure",
         units.PRESSURE_PA,
-        aliases=("air_pressure", "abs_pres", "abs_pres_barom", "barometric_pressure"),
+        aliases=("p", "air_pressure", "abs_pres", "abs_pres_barom", "barometric_pressure"),
     ),
     "percent": Column("humidity", units.HUMIDITY_PERCENT, aliases=("relative_humidity", "rh")),
 }
 _DEW_POINT = Column("dew_point", units.TEMPERATURE_C, aliases=("dew_pt",))
 COLUMNS = [TIME, *_LOGGED.values(), _DEW_POINT]
-_OFFSET = r"([+-])(\d\d?)(?::?([0-5]\d))?"
-_ZONE_IN_HEADING = re.compile(rf"(?i)[ ,(]*\b(?:GMT|UTC)(?: ?{_OFFSET})?\)?")
+_MISSING = re.compile(r"(?i)nan|-+|#n/a")
+_OFFSET = r"([+-]) ?(\d\d?)(?::?([0-5]\d))?"
+_ZONE_IN_HEADING = re.compile(rf"(?i)[ ,(_]+(?:GMT|UTC)(?: ?{_OFFSET})?\)?$")
 _ZONE_IN_CELL = re.compile(rf"(?i)(?<=:\d\d)((?:[.,]\d+)?) ?(?:Z|(?:GMT|UTC)(?:{_OFFSET})?|{_OFFSET})$")
-_SERIAL_NUMBERS = re.compile(r" ?\([^()]*S/N[^()]*\)")
+_ABOUT_A_ZONE = re.compile(r"(?i)time ?zone|\b(?:UTC|GMT)\b")
+# From one sample to the next, a room does not change by so much. A logger that fails may write zeros.
+_LARGEST_STEPS = {"temperature": 3.0, "humidity": 20.0}
+_SERIAL_NUMBERS = re.compile(r"(?i) ?\([^()]*S/N[^()]*\)")
 _SHORTEST_GAP_S, _LONGEST_STEP_S = 600, 3600
 
 
 def zone_of(text: str) -> tzinfo:
     try:
-        if found := re.fullmatch(rf"(?i)[ ,(]*(?:Z|GMT|UTC)? ?(?:{_OFFSET})?\)?", text):
+        if found := re.fullmatch(rf"(?i)[ ,(_]*(?:Z|GMT|UTC)? ?(?:{_OFFSET})?\)?", text):
             offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
             return timezone(-offset if found[1] == "-" else offset)
         return ZoneInfo(text)
@@ -167,12 +171,27 @@ class _Times:
         ]
 
 
-def log_table(path: Path) -> tuple[Table, str | None]:
+def _without_zone(source: Source) -> tuple[Source, tzinfo | None]:
+    """The heading of the times may state their zone."""
+    cells, zone = list(source.header.cells), None
+    for index, text in enumerate(map(units.plain, source.header.cells)):
+        if units.words(text)[:1] in (["time"], ["date"], ["timestamp"], ["datetime"]) and (
+            found := _ZONE_IN_HEADING.search(text)
+        ):
+            try:
+                cells[index], zone = text[: found.start()], zone_of(found[0])
+            except ValueError as error:
+                raise InputError(f"{source.name}: {error}") from None
+    return replace(source, header=Line(source.header.number, cells)), zone
+
+
+def log_table(path: Path) -> tuple[Table, tzinfo | None]:
     """And any time zone that its heading states. HOBOware adds serial numbers to the other headings."""
-    source: Source = find_table(path, COLUMNS)
-    zone = next(filter(None, map(_ZONE_IN_HEADING.search, source.header.cells)), None)
-    cells = [_SERIAL_NUMBERS.sub("", _ZONE_IN_HEADING.sub("", cell)) for cell in source.header.cells]
-    return Table(replace(source, header=Line(source.header.number, cells)), COLUMNS), zone and zone[0]
+    source, zone = _without_zone(find_table(path, COLUMNS))
+    source.header.cells[:] = [_SERIAL_NUMBERS.sub("", units.plain(cell)) for cell in source.header.cells]
+    for line in source.lines:
+        line.cells[:] = ["" if _MISSING.fullmatch(cell) else cell for cell in line.cells]
+    return Table(source, COLUMNS), zone
 
 
 class ClimateLog:
@@ -183,10 +202,13 @@ class ClimateLog:
         self._table = table
         self._fingerprint = table.fingerprint | (file.fingerprint if file else {})
         times = _Times(table, settings.date_order, 'Give date_order = "DMY" or "MDY" in a file for --logger.')
-        try:
-            zones = {*times.zones, *([zone_of(stated)] if stated else [])}
-        except ValueError as error:
-            raise InputError(f"{table.name}: {error}") from None
+        zones = {*times.zones} or {*filter(None, [stated])}
+        texts = (cell for line in (*table.source.above, table.source.header) for cell in line.cells)
+        if not (zones or settings.zone) and (hint := next(filter(_ABOUT_A_ZONE.search, texts), None)):
+            raise InputError(
+                f"{table.name}: {hint[:60]!r} may state a time zone, but not where Aerostat reads one. Give "
+                'it, such as zone = "UTC+01:00", in a file for --logger.'
+            )
         if settings.zone and zones:
             note(f"{table.name}: states its own time zone, so zone = {settings.zone!r} is not used.")
         self._zone = (
@@ -220,8 +242,9 @@ class ClimateLog:
         moment = datetime.fromtimestamp(seconds, self._zone or UTC).isoformat(" ", "seconds")
         return moment if self._is_zoned else moment.removesuffix("+00:00")
 
-    def _weighed_at(self, table: Table) -> list[float]:
-        times, stated = _Times(table, None, "Write it like 2026-03-04 14:05:30."), self._logger.readings_zone
+    def _weighed_at(self, table: Table, zone: tzinfo | None) -> list[float]:
+        times, named = _Times(table, None, "Write it like 2026-03-04 14:05:30."), self._logger.readings_zone
+        stated = zone or (zone_of(named) if named else None)
         if (times.zones or stated) and not self._is_zoned:
             raise InputError(
                 f"{self._table.name}: has no time zone, but the times of {table.name} have. Give the log's, "
@@ -239,7 +262,7 @@ class ClimateLog:
                 f"{f' ({self._zone})' if self._zone else ''}. If only one of them has summer time, give "
                 "readings_zone in a file for --logger."
             )
-        return times.in_utc(zone_of(stated) if stated else self._zone)
+        return times.in_utc(stated or self._zone)
 
     def _values(self, name: str, at_s: Sequence[float], place: Place) -> list[float]:
         # A logger also writes rows for its own events, with no values.
@@ -266,6 +289,14 @@ class ClimateLog:
                     f"{name} between {self._text(times_s[after - 1])} and {self._text(times_s[after])}. If "
                     "the air was steady, give max_gap_min in a file for --logger."
                 )
+            if moment != times_s[after] and abs(values[after] - values[after - 1]) > _LARGEST_STEPS.get(
+                name, np.inf
+            ):
+                raise InputError(
+                    f"{place(row)}: the {name} of {self._table.name} jumps from {values[after - 1]:g} to "
+                    f"{values[after]:g} at {self._text(times_s[after])}. If the logger failed, empty that "
+                    "cell."
+                )
         found = np.interp(at_s, times_s, values)
         at, corrections, _ = self._logger.calibrations().get(name, ([], [], None))
         if not corrections:
@@ -277,11 +308,11 @@ class ClimateLog:
             )
         return list(found + np.interp(found, at or [0.0], corrections or [0.0]))
 
-    def fill(self, table: Table) -> None:
+    def fill(self, table: Table, zone: tzinfo | None) -> None:
         """Gives the table the columns of the air."""
         if twice := [name for name in ("air_density", *self._logged) if name in table]:
             raise InputError(f"{table.name}: has the {twice[0]}, and so has --climate. Give the air once.")
-        at_s = self._weighed_at(table)
+        at_s = self._weighed_at(table, zone)
         for name, (column, unit) in self._logged.items():
             table.add_column(column, unit, self._values(name, at_s, table.place))
             if name in _SHARED and (u := self._logger.calibrations()[name][2]):
@@ -316,5 +347,7 @@ def weighings_table(path: Path | Source, columns: Sequence[Column]) -> Table:
     """With its air from the log, if there is one."""
     if (log := _CHOSEN.get()) is None or (isinstance(path, Source) and not path.sha256):
         return Table(path, columns)
-    log.fill(table := Table(path, columns if TIME in columns else [*columns, TIME]))
+    columns = columns if TIME in columns else [*columns, TIME]
+    source, zone = _without_zone(path if isinstance(path, Source) else find_table(path, columns))
+    log.fill(table := Table(source, columns), zone)
     return table

@@ -14,10 +14,18 @@ from aerostat.tables.dcc import dcc_entries, is_xml
 from aerostat.tables.direct import DirectTable
 from aerostat.tables.inventory import inventory_table
 from aerostat.tables.job_file import JobFile
-from aerostat.tables.reading import chosen_encoding, file_encoding
+from aerostat.tables.reading import chosen_encoding, file_encoding, note
 from aerostat.tables.sources import split_sheet
 from aerostat.tables.table import Table
 from aerostat.tables.text import encoding_of, read_bytes
+
+
+def _climate(path: Path) -> Table:
+    table, zone = log_table(path)
+    if zone:
+        note(f"The heading gives the time zone as {zone}.")
+    return table
+
 
 # Where a table fits several equally well, the first is named.
 _TABLES: dict[str, Callable[[Path], Table]] = {
@@ -28,7 +36,7 @@ _TABLES: dict[str, Callable[[Path], Table]] = {
     "direct": lambda path: DirectTable(path).table,
     "weights": lambda path: Table(path, weights.COLUMNS),
     "inventory": inventory_table,
-    "climate": lambda path: log_table(path)[0],
+    "climate": _climate,
     "points": measurements.points_table,
 }
 _UNFIT = ("no header names", "there is no column", "give a row for each")

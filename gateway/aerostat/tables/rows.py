@@ -9,6 +9,7 @@ from itertools import pairwise
 from aerostat.errors import InputError
 from aerostat.tables.columns import Column
 from aerostat.tables.grid import Line
+from aerostat.tables.times import is_date
 from aerostat.tables.units import NUMBER, plain, words
 
 Place = Callable[[int], str]
@@ -32,7 +33,8 @@ _LAST_ROWS = 3
 
 _NAMING = ("id", "test", "reference", "load")
 _LONGEST_FOOTER = 30
-_LAYOUT = re.compile(r"(?i)(?:[ymdhs]+[-:/. ])+[ymdhs]+|text|id|name|no\.?|#")
+_STATISTIC = re.compile(r"(?i)(?:s\.?d\.?|n|count|min|max|range|(?:std\.?|standard) error|variance):?")
+_LAYOUT = re.compile(r"(?i)(?:[ymdhs]+[-:/. ])+[ymdhs]+|text|id|name|units?:?|no\.?|#")
 _SIGNING_OFF = re.compile(
     r"(?i)(?:operator|technician|signed|signature|checked|approved|measured|printed|exported|notes?|remarks?"
     r"|comments?|page|source|end)\b|[-=*_]{3}"
@@ -84,17 +86,21 @@ def with_units(header: Line, below: Line, columns: Sequence[Column]) -> Line | N
     return Line(header.number, cells) if has_unit and "1" not in below.cells[:1] else None
 
 
-def _is_remark(line: Line, above: Line, columns: Mapping[int, Column]) -> bool:
+def _is_remark(line: Line, above: Sequence[Line], columns: Mapping[int, Column]) -> bool:
     filled = [index for index, cell in enumerate(line.cells) if cell]
     first = line.cells[filled[0]]
-    if any(
-        (column.dimension and _number(line.cells[index]) is not None)
-        or (index > filled[0] and column.name in ("role", "kind"))
-        for index in filled
-        if (column := columns.get(index))
-    ):
-        return False
-    is_apart, letters = line.number > above.number + 1, [word for word in words(first) if not word.isdigit()]
+    for index, column in ((index, columns[index]) for index in filled if index in columns):
+        cell = line.cells[index]
+        if column.dimension and re.match(r"\W*\d", cell) and (column.name == "time" or not is_date(cell)):
+            return False
+        if (index > filled[0] and column.name in ("role", "kind")) or (
+            column.name in _NAMING and any(cell in each.cells for each in above)
+        ):
+            return False
+    is_apart, letters = (
+        line.number > above[-1].number + 1,
+        [word for word in words(first) if not word.isdigit()],
+    )
     return bool(_SIGNING_OFF.match(first) or first.endswith(":")) or (
         "+" not in first and len(letters) >= (3 if len(filled) > 1 or not is_apart else 2)
     )
@@ -125,7 +131,7 @@ def footer_of(lines: Sequence[Line], columns: Mapping[int, Column]) -> list[Line
         return []
     end = len(lines)
     while end > max(1, len(lines) - _LONGEST_FOOTER) and (
-        _is_remark(lines[end - 1], lines[end - 2], columns)
+        _is_remark(lines[end - 1], lines[: end - 1], columns)
         or _is_total(lines[end - 1], lines[0], columns)
         or _is_bare_total(lines[end - 1], lines[: end - 1], columns)
     ):
@@ -135,10 +141,13 @@ def footer_of(lines: Sequence[Line], columns: Mapping[int, Column]) -> list[Line
 
 def _is_total(line: Line, first: Line, columns: Mapping[int, Column]) -> bool:
     """It has such a label, and nothing else that a row of data has in words."""
+    # Where one column names the rows, a short word may be the id of a weight.
+    may_be_short = sum(column.name in _NAMING for column in columns.values()) != 1
     labels = [
         index
         for index, cell in enumerate(line.cells[:3])
-        if _is_summary(cell) and _cell(first, index) != cell
+        if (_is_summary(cell) or (may_be_short and _STATISTIC.fullmatch(cell)))
+        and _cell(first, index) != cell
     ]
     others = [index for index, column in columns.items() if column.name in (*_NAMING, "role", "kind")]
     if not labels or any(_cell(line, index) not in ("", "-") for index in others if index not in labels):

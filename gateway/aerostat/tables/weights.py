@@ -78,8 +78,15 @@ def quantities_of(table: Table) -> dict[str, list[Any]]:
         for u in ("", "u_")
     }
     for basis, column in _WHOLE.items():
+        pairs = zip(fields[key := f"{basis}_correction_mg"], table.sparse_numbers("nominal"), strict=True)
+        for row, (value_mg, nominal_g) in enumerate(pairs):
+            if value_mg and nominal_g and abs(value_mg / (1000 * nominal_g) - 1) < 0.2:
+                raise InputError(
+                    f"{table.place(row, f'{basis}_correction')}: this correction is as large as the weight. "
+                    f"If it is the whole mass, name the column {column.name}, with its unit."
+                )
         if column.name in table:
-            _add_corrections(table, column.name, fields, f"{basis}_correction_mg")
+            _add_corrections(table, column.name, fields, key)
     return fields
 
 

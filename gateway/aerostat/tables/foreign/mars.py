@@ -124,7 +124,7 @@ def read_mars(text: str, name: str) -> ForeignJob | None:
     blocks = [_Block(Fields(f"{name}, line 1", ""), _HEAD)]
     for number, whole in enumerate(text.split("\n"), 1):
         tag, rest = [*whole.split(maxsplit=1), "", ""][:2]
-        line, known = Fields(f"{name}, line {number}", re.sub(r"(?:^|\s)#\s.*", "", rest)), blocks[-1].lines
+        line, known = Fields(f"{name}, line {number}", re.sub(r"^#\s.*|\s#.*", "", rest)), blocks[-1].lines
         if tag == "@SERIES":
             blocks.append(_Block(line, _SERIES))
         elif tag.strip("<>") in known and tag[0] + tag[-1] == "<>":

@@ -20,14 +20,14 @@ class _Lines:
     def __init__(self, text: str, name: str, first: int) -> None:
         self._name = name
         numbered = enumerate(text.split("\n"), 1)
-        self._lines: Iterator[Fields] = (
+        self.rest: Iterator[Fields] = (
             Fields(f"{name}, line {number}", line)
             for number, line in numbered
             if number >= first and line.strip()
         )
 
     def take(self, what: str) -> Fields:
-        if (found := next(self._lines, None)) is None:
+        if (found := next(self.rest, None)) is None:
             raise InputError(f"{self._name}: ends before {what}. Check that the file is whole.")
         return found
 
@@ -138,4 +138,8 @@ def read_mass_code(text: str, name: str) -> ForeignJob | None:
     chain: list[ForeignSeries] = []
     while (flags := lines.take("STOP")).words[0].upper() != "STOP" or not chain:
         chain.append(_series(flags, lines, len(chain) + 1))
+    if more := next(lines.rest, None):
+        if len(_START.findall(text)) > len(chain):
+            raise more.error("there are more series after STOP. Put each calibration into a file of its own.")
+        note(f"{more.place}: what follows STOP is not used.")
     return job_of("NIST Mass Code input", "".join(head[-2:-1]).strip(), type_b_mg, chain)
