@@ -89,6 +89,7 @@ def test_nothing_is_guessed(pressures_hPa, times, logged, logger, words):
     [
         ("time,T (°C),UTC offset\n2026-07-01 10:00,20,+2\n2026-07-01 10:10,20,+2", "may state a time zone"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:03,NaN\n2026-07-01 10:10,0", "jumps from 20 to 0"),
+        ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:10,20", "has no pressure"),
     ],
 )
 def test_a_log_that_would_mislead_is_refused(write, log, words):

@@ -191,7 +191,7 @@ def log_table(path: Path) -> tuple[Table, tzinfo | None]:
     source.header.cells[:] = [_SERIAL_NUMBERS.sub("", units.plain(cell)) for cell in source.header.cells]
     for line in source.lines:
         line.cells[:] = ["" if _MISSING.fullmatch(cell) else cell for cell in line.cells]
-    return Table(source, COLUMNS), zone
+    return Table(replace(source, lines=[line for line in source.lines if any(line.cells)]), COLUMNS), zone
 
 
 class ClimateLog:
@@ -321,6 +321,11 @@ class ClimateLog:
                         f"{table.name}: has {_SHARED[name][0].name}, and so has --logger. Give it once."
                     )
                 table.add_column(*_SHARED[name], [u] * len(table))
+        needed = ("temperature", "pressure", "dew_point" if "dew_point" in table else "humidity")
+        if lacking := [name for name in needed if name not in table]:
+            raise InputError(
+                f"{self._table.name}: has no {lacking[0]}, and nor has {table.name}. Check its headings."
+            )
         table.fingerprint |= self._fingerprint
 
 

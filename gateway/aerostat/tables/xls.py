@@ -22,6 +22,8 @@ class OldWorkbook(Book):
             self._book = xlrd.open_workbook(
                 file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
             )
+            if not self._book.nsheets:
+                raise ValueError
         self.titles = self._book.sheet_names()
         self.visible = [sheet.name for sheet in self._book.sheets() if not sheet.visibility]
 
