@@ -120,7 +120,7 @@ def orders(folder):
         commands = {
             "order new": ("order", "new", "1mg..1kg", *booking),
             "order show": ("order", "show"),
-            "order list": ("order", "list"),
+            "order list": ("order", "list", "--last", sets + 1),
             "inventory import": ("inventory", "import", table),
             "certificate draft": (
                 "certificate",

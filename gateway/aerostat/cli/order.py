@@ -64,9 +64,16 @@ def new(
 
 
 @app.command("list")
-def list_orders(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
-    """List every order."""
-    emit(_open(data).orders(), as_json, orders_text)
+def list_orders(
+    last: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="How many of the newest.")] = 200,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """List the orders."""
+    listing = _open(data).orders(last)
+    earlier = listing["orders"][0]["order"] - 1 if listing["orders"] else 0
+    warnings = [f"{earlier} earlier orders are not shown. For more, use --last."] * bool(earlier)
+    emit(listing | {"warnings": warnings}, as_json, orders_text)
 
 
 @app.command()

@@ -197,9 +197,9 @@ class Bookkeeper(Laboratory):
     def keep(self, procedure: str, title: str, day: date | None, inputs: FileInputs, result: Json) -> int:
         return self._keep(procedure, title, str(day or date.today()), inputs, result)
 
-    def orders(self) -> Json:
+    def orders(self, count: int) -> Json:
         with self._read() as journal:
-            return list_orders(journal)
+            return list_orders(journal, count)
 
     def order(self, number: int | None) -> Json:
         """The daemon answers faster, since it has read the history already."""

@@ -299,7 +299,7 @@ def overview_json(journal: JournalReader, number: int | None, now: datetime) -> 
     return overview(journal, number, now).model_dump(mode="json")
 
 
-def list_orders(journal: JournalReader, count: int | None = None) -> Json:
+def list_orders(journal: JournalReader, count: int) -> Json:
     decisions = Decisions(journal)
     return {
         "orders": [
@@ -311,6 +311,6 @@ def list_orders(journal: JournalReader, count: int | None = None) -> Json:
                 ),
                 "weights": len(record.content.weights),
             }
-            for record in (journal.latest(Booking, count) if count else journal.of_kind(Booking))
+            for record in journal.latest(Booking, count)
         ]
     }
