@@ -24,7 +24,7 @@ def test_a_file_saved_on_windows(write, encoding):
     [
         ("max_pressure_hPa", "max_presure_hPa", "Did you mean 'max_pressure_hPa'"),
         ("top_channel", "topchannel", "Did you mean 'top_channel'"),
-        ("u_each_K", "u_each_mK", "must be in K: convert it"),
+        ("u_each_K", "u_each_mk", "must be in K: convert it"),
         ("[barometer]", "[barometre]", "Did you mean 'barometer'"),
         ('"julabo"', '"julabbo"', "Did you mean 'julabo'"),
         ("rate_hPa_per_min = 6", "rate_hPa_per_min = -6", "greater than 0"),

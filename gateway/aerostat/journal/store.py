@@ -150,7 +150,7 @@ class JournalReader:
         """By record."""
         return dict(self._rows("SELECT seq, run FROM records WHERE kind = ?", kind.kind))
 
-    def mentioning(self, kind: type[C], text: str, among_last: int = -1) -> Iterator[int]:
+    def mentioning(self, kind: type[C], text: str, among_last: int) -> Iterator[int]:
         """The numbers of the records whose JSON has this string, newest first."""
         last = "SELECT seq FROM records WHERE kind = ? ORDER BY +seq DESC LIMIT ?"
         query = f"SELECT seq FROM records WHERE seq IN ({last}) AND instr(body, ?) ORDER BY seq DESC"

@@ -85,7 +85,11 @@ class Processes:
 
     def _newest_first(self, name: str) -> Iterator[Point]:
         journal, decisions, seen = self._journal, Decisions(self._journal), set()
-        numbers = journal.mentioning(RunResult, name), journal.mentioning(Calculation, name, _SEARCHED)
+        # A run's result does not spell out the names of its processes.
+        numbers = (
+            sorted(journal.runs_of(RunResult), reverse=True),
+            journal.mentioning(Calculation, name, _SEARCHED),
+        )
         for seq in (each for each in merge(*numbers, reverse=True) if each not in decisions.withdrawn):
             day, runs = journal.summary(seq, _process_runs)
             for run in reversed(runs):

@@ -156,8 +156,8 @@ def run_monte_carlo(
 ) -> MonteCarlo:
     if not isinstance(trials, Integral) or not 100 <= trials <= 10**8 or seed < 0:
         raise InputError(
-            "Monte Carlo needs a whole number of trials from 100 to 100 million, and a seed that is not "
-            "negative. Try 1000000 trials."
+            "Monte Carlo needs a whole number of 100 trials or more, up to 100 million, and a seed that is "
+            "not negative. Try 1000000 trials."
         )
     parameters = solution.problem.parameters
     labels, gains, parts = [], [], []
