@@ -41,8 +41,7 @@ async def test_pressure_arrives_at_a_bounded_rate_without_overshoot(lab):
     [
         (MicroPython, CORNERS[0]),
         (SinglePrecision, CORNERS[0]),
-        (SinglePrecision, NOMINAL),
-        *(pytest.param(SinglePrecision, scale, marks=pytest.mark.slow) for scale in CORNERS[1:]),
+        *((SinglePrecision, scale) for scale in (NOMINAL, *CORNERS[1:])),
     ],
 )
 async def test_temperature_holds_to_ten_millikelvins_after_a_saturating_step(lab, scale):
@@ -57,14 +56,13 @@ async def test_temperature_holds_to_ten_millikelvins_after_a_saturating_step(lab
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("interpreter", [SinglePrecision])
-@pytest.mark.parametrize("hours", [2, pytest.param(12, marks=pytest.mark.slow)])
-async def test_both_hold_for_hours_at_the_edge_of_the_limits_against_the_room_and_a_leak(lab, hours):
+async def test_both_hold_for_half_a_day_at_the_edge_of_the_limits_against_the_room_and_a_leak(lab):
     lab.plant.leak_time_s = 5 * 3600
     async with lab.gateway():
         await lab.valves.control(111_000, 20)
         await lab.thermostat.regulate(18)
         await asyncio.sleep(6 * 3600)
-        values = await lab.watch(hours * 3600, lambda: (own_pressure_Pa(lab)(), own_temperature_C(lab)()), 30)
+        values = await lab.watch(12 * 3600, lambda: (own_pressure_Pa(lab)(), own_temperature_C(lab)()), 30)
     assert (np.abs(np.array(values) - (111_000, 18)).max(axis=0) < (20, 0.010)).all()
     assert lab.plant.highest_Pa < 111_050
 
