@@ -68,10 +68,9 @@ def profile_of(journal: JournalReader) -> Record[Profile]:
 class Register:
     def __init__(self, journal: JournalReader) -> None:
         self.journal = journal
-        numbers = journal.runs_of(Draft)
-        self.drafts = {
-            numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in journal.fields(DRAFTED).items()
-        }
+        # In this order, since a draft may be made between the two queries.
+        outlines, numbers = journal.fields(DRAFTED), journal.runs_of(Draft)
+        self.drafts = {numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in outlines.items()}
         self._moved, self._resized = cache(self._fate_of), cache(self._volumes_of)
         self.approvals = {each.run or 0: each for each in journal.of_kind(Approval)}
         self.issues = {each.run or 0: each.content for each in journal.of_kind(Issue)}
