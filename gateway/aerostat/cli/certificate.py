@@ -1,16 +1,24 @@
 """`aerostat certificate`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, emit, group, parse_number, reads_files
+from aerostat.cli.common import (
+    DEFAULT_DATA,
+    AsJson,
+    Data,
+    Overwrite,
+    emit,
+    group,
+    open_books,
+    parse_number,
+    reads_files,
+    text_option,
+)
 from aerostat.errors import InputError
 from aerostat.text import certificates as texts
-
-if TYPE_CHECKING:
-    from aerostat.daemon.laboratory import Bookkeeper
 
 app = group("Draft, approve and issue certificates for customers.")
 
@@ -18,16 +26,6 @@ Name = Annotated[
     str, typer.Argument(metavar="DRAFT|NUMBER", help="A draft's number, a certificate's number, or `last`.")
 ]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the PDF and the DCC.")]
-
-
-def _text(help_text: str, metavar: str = "TEXT") -> Any:
-    return typer.Option(metavar=metavar, help=help_text)
-
-
-def _open(data: Path) -> "Bookkeeper":
-    from aerostat.daemon.laboratory import Bookkeeper
-
-    return Bookkeeper(data)
 
 
 def _check_folder(folder: Path) -> None:
@@ -48,7 +46,7 @@ def setup(
     as_json: AsJson = False,
 ) -> None:
     """Put the laboratory's name, signers, logo, CMC and language on record."""
-    emit(_open(data).set_up_certificates(file), as_json, texts.setup_text)
+    emit(open_books(data).set_up_certificates(file), as_json, texts.setup_text)
 
 
 @app.command()
@@ -61,31 +59,31 @@ def phrases() -> None:
 
 @app.command()
 def draft(
-    order: Annotated[str | None, _text("The accepted order to certify, or `last`.", "N")] = None,
-    result: Annotated[list[str] | None, _text("Or an accepted result. May be repeated.", "N")] = None,
-    only: Annotated[list[str] | None, _text("Certify only this weight. May be repeated.", "ID")] = None,
-    customer: Annotated[str, _text("The customer's name. Default: the order's.")] = "",
-    address: Annotated[str, _text("The customer's address. Default: the order's.")] = "",
-    description: Annotated[str, _text("Of the items. Default: the order's.")] = "",
-    condition: Annotated[str, _text("Of the items as they arrived. Default: the order's.")] = "",
+    order: Annotated[str | None, text_option("The accepted order to certify, or `last`.", "N")] = None,
+    result: Annotated[list[str] | None, text_option("Or an accepted result. May be repeated.", "N")] = None,
+    only: Annotated[list[str] | None, text_option("Certify only this weight. May be repeated.", "ID")] = None,
+    customer: Annotated[str, text_option("The customer's name. Default: the order's.")] = "",
+    address: Annotated[str, text_option("The customer's address. Default: the order's.")] = "",
+    description: Annotated[str, text_option("Of the items. Default: the order's.")] = "",
+    condition: Annotated[str, text_option("Of the items as they arrived. Default: the order's.")] = "",
     density: Annotated[
         Literal["assumed", "supplied", "measured"] | None,
         typer.Option(help="With --result: where the densities come from."),
     ] = None,
     remarks: Annotated[
-        str, _text("Remarks for the first page. In a correction, - removes the old ones.")
+        str, text_option("Remarks for the first page. In a correction, - removes the old ones.")
     ] = "",
     justification: Annotated[
-        str, _text("Why a deviation was accepted. Default: the reason of the acceptance.")
+        str, text_option("Why a deviation was accepted. Default: the reason of the acceptance.")
     ] = "",
-    amends: Annotated[str | None, _text("The certificate that this one amends.", "NUMBER")] = None,
-    replaces: Annotated[str | None, _text("The certificate that this one replaces.", "NUMBER")] = None,
-    reason: Annotated[str, _text("Why that certificate is corrected.")] = "",
+    amends: Annotated[str | None, text_option("The certificate that this one amends.", "NUMBER")] = None,
+    replaces: Annotated[str | None, text_option("The certificate that this one replaces.", "NUMBER")] = None,
+    reason: Annotated[str, text_option("Why that certificate is corrected.")] = "",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
     """Draft a certificate from accepted results, or a correction of an issued one."""
-    books = _open(data)
+    books = open_books(data)
     request = {
         "order": order and books.order(parse_number(order, "order"))["order"],
         "results": [parse_number(each, "result") or books.result()["number"] for each in result or ()],
@@ -107,14 +105,16 @@ def draft(
 @app.command()
 def approve(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Approve a draft, as the signer who is logged in."""
-    emit(_open(data).change_certificate("certificate.approve", name=name), as_json, texts.certificate_text)
+    emit(
+        open_books(data).change_certificate("certificate.approve", name=name), as_json, texts.certificate_text
+    )
 
 
 @app.command()
 def issue(name: Name, output: Folder = Path(), data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Give an approved draft its number, keep its files on record, and write them."""
     _check_folder(output)
-    shown = (books := _open(data)).change_certificate("certificate.issue", name=name)
+    shown = (books := open_books(data)).change_certificate("certificate.issue", name=name)
     try:
         written = books.print_certificate(shown["number"], output, overwrite=False)
     except InputError as error:
@@ -133,30 +133,30 @@ def print_files(
 ) -> None:
     """Write the PDF and the DCC of a draft; or of a certificate, exactly as they were issued."""
     _check_folder(output)
-    emit(_open(data).print_certificate(name, output, overwrite=overwrite), as_json, texts.written_text)
+    emit(open_books(data).print_certificate(name, output, overwrite=overwrite), as_json, texts.written_text)
 
 
 @app.command()
 def show(name: Name = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show a draft or a certificate, with its values."""
-    emit(_open(data).certificate(name), as_json, texts.certificate_text)
+    emit(open_books(data).certificate(name), as_json, texts.certificate_text)
 
 
 @app.command("list")
 def list_certificates(
-    standard: Annotated[str | None, _text("Only those that rest on this reference.", "ID")] = None,
-    result: Annotated[int | None, _text("Only those that rest on this result.", "N")] = None,
+    standard: Annotated[str | None, text_option("Only those that rest on this reference.", "ID")] = None,
+    result: Annotated[int | None, text_option("Only those that rest on this result.", "N")] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
     """List the drafts and the certificates, and say which are in doubt."""
-    emit(_open(data).certificates(standard, result), as_json, texts.certificates_text)
+    emit(open_books(data).certificates(standard, result), as_json, texts.certificates_text)
 
 
 @app.command()
 def check(
     file: Annotated[Path, typer.Argument(help="A signed DCC.")],
-    trust: Annotated[Path, _text("The X.509 certificate of the signer, or of its authority.", "PEM")],
+    trust: Annotated[Path, text_option("The X.509 certificate of the signer, or of its authority.", "PEM")],
     as_json: AsJson = False,
 ) -> None:
     """Check the signature of a DCC. The exit status is 1 unless it is valid."""

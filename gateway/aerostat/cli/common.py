@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer.core import TyperGroup
@@ -22,6 +22,9 @@ from aerostat.daemon import sockets
 from aerostat.errors import InputError
 from aerostat.tables.reading import file_encoding, notes_so_far
 from aerostat.text.layout import printable
+
+if TYPE_CHECKING:
+    from aerostat.daemon.laboratory import Bookkeeper
 
 DEFAULT_DATA = sockets.DEFAULT_DATA
 _SYSLOG = {logging.INFO: 6, logging.WARNING: 4}
@@ -74,6 +77,16 @@ _Climate = Annotated[Path | None, typer.Option(metavar="LOG", help="Take the air
 _Logger = Annotated[
     Path | None, typer.Option(metavar="TOML", help="With --climate: the logger's calibration and time zone.")
 ]
+
+
+def text_option(help_text: str, metavar: str = "TEXT", *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help_text)
+
+
+def open_books(data: Path) -> "Bookkeeper":
+    from aerostat.daemon.laboratory import Bookkeeper
+
+    return Bookkeeper(data)
 
 
 def reads_files(

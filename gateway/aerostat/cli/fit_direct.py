@@ -18,15 +18,12 @@ from aerostat.cli.common import (
     emit,
     parse_date,
     reads_weighings,
+    text_option,
 )
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import not_negative
 from aerostat.tables import units
 from aerostat.text.direct import direct_text
-
-
-def _option(metavar: str, help_text: str) -> object:
-    return typer.Option(metavar=metavar, help=help_text)
 
 
 @reads_weighings
@@ -36,24 +33,28 @@ def direct(
     ],
     weights: OptionalWeights = None,
     comparator: Annotated[
-        str | None, _option("NAME", "With --data, its settings and its history are used.")
+        str | None, text_option("With --data, its settings and its history are used.", "NAME")
     ] = None,
-    sd: Annotated[str | None, _option("MASS", "The pooled standard deviation of one ABBA cycle.")] = None,
+    sd: Annotated[str | None, text_option("The pooled standard deviation of one ABBA cycle.", "MASS")] = None,
     resolution: Annotated[
-        str | None, _option("MASS", "The readability. Default: the table's last digit.")
+        str | None, text_option("The readability. Default: the table's last digit.", "MASS")
     ] = None,
     u_sensitivity: Annotated[
-        str | None, _option("FRACTION", "The relative uncertainty of the comparator's sensitivity.")
+        str | None, text_option("The relative uncertainty of the comparator's sensitivity.", "FRACTION")
     ] = None,
-    u_eccentricity: Annotated[str | None, _option("MASS", "The uncertainty from eccentric loading.")] = None,
+    u_eccentricity: Annotated[
+        str | None, text_option("The uncertainty from eccentric loading.", "MASS")
+    ] = None,
     u_air_density: Annotated[
-        str | None, _option("DENSITY", "The uncertainty of the air density, in kg/m3.")
+        str | None, text_option("The uncertainty of the air density, in kg/m3.", "DENSITY")
     ] = None,
     cycle: Annotated[
         Literal["ABBA", "ABA"] | None,
         typer.Option(case_sensitive=False, help="For a table of differences: its cycles. Default: ABBA."),
     ] = None,
-    classes: Annotated[Path | None, _option("TOML", "Your own classes, or your changes to OIML's.")] = None,
+    classes: Annotated[
+        Path | None, text_option("Your own classes, or your changes to OIML's.", "TOML")
+    ] = None,
     formula: Formula = "cipm-2007",
     budget: Annotated[bool, typer.Option("--budget", help="Also print every line of each budget.")] = False,
     data: Inventory = None,

@@ -1,15 +1,22 @@
 """`aerostat inventory`, `result` and `control`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, parse_date, parse_number, reads_files
+from aerostat.cli.common import (
+    DEFAULT_DATA,
+    AsJson,
+    Data,
+    emit,
+    group,
+    open_books,
+    parse_date,
+    parse_number,
+    reads_files,
+)
 from aerostat.text import laboratory as texts
-
-if TYPE_CHECKING:
-    from aerostat.daemon.laboratory import Laboratory
 
 inventory = group("Manage the laboratory's weights and instruments, and their calibrations.")
 result = group("Show, accept and withdraw the results on record.")
@@ -19,12 +26,6 @@ Name = Annotated[str, typer.Argument(help="An item's id, or the name of a set.")
 Number = Annotated[str, typer.Argument(help="A result's number, or `last`.")]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="The reason, which goes into the journal.")]
 Process = Annotated[str, typer.Argument(help="A process's name, or a part of it that no other has.")]
-
-
-def _open(data: Path) -> "Laboratory":
-    from aerostat.daemon.laboratory import Laboratory
-
-    return Laboratory(data)
 
 
 def _show(kept: dict[str, Any], as_json: bool) -> None:
@@ -49,25 +50,25 @@ def import_table(
     as_json: AsJson = False,
 ) -> None:
     """Add items and calibrations. Rows that are already in the inventory are skipped."""
-    emit(_open(data).import_inventory(table, prefix=prefix, correct=correct), as_json, texts.import_text)
+    emit(open_books(data).import_inventory(table, prefix=prefix, correct=correct), as_json, texts.import_text)
 
 
 @inventory.command("list")
 def list_items(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every item, with its current value and due date."""
-    emit(_open(data).inventory(), as_json, texts.items_text)
+    emit(open_books(data).inventory(), as_json, texts.items_text)
 
 
 @inventory.command("show")
 def show_item(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show one item with its drift, or one set."""
-    emit(_open(data).inventory(name), as_json, texts.item_text)
+    emit(open_books(data).inventory(name), as_json, texts.item_text)
 
 
 @inventory.command()
 def history(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every calibration of an item, or of a set."""
-    emit(_open(data).history(name), as_json, texts.history_text)
+    emit(open_books(data).history(name), as_json, texts.history_text)
 
 
 @inventory.command("withdraw")
@@ -81,25 +82,25 @@ def withdraw_calibration(
     """Withdraw a wrong calibration. It stays in the history."""
     day = parse_date(date, "DATE")
     assert day is not None
-    emit(_open(data).withdraw_calibration(item, day, reason=reason), as_json, texts.withdrawal_text)
+    emit(open_books(data).withdraw_calibration(item, day, reason=reason), as_json, texts.withdrawal_text)
 
 
 @result.command("list")
 def list_results(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every result, of runs and of calculations."""
-    emit(_open(data).results(), as_json, texts.results_text)
+    emit(open_books(data).results(), as_json, texts.results_text)
 
 
 @result.command("show")
 def show_result(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show one result, as it was stored."""
-    _show(_open(data).result(parse_number(number, "result")), as_json)
+    _show(open_books(data).result(parse_number(number, "result")), as_json)
 
 
 @result.command()
 def recalculate(number: Number, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Evaluate an old result by the current method, as a new result."""
-    _show(_open(data).recalculate(parse_number(number, "result")), as_json)
+    _show(open_books(data).recalculate(parse_number(number, "result")), as_json)
 
 
 @result.command()
@@ -122,7 +123,7 @@ def accept(
     as_json: AsJson = False,
 ) -> None:
     """Make a result the weights' current value."""
-    accepted = _open(data).accept(
+    accepted = open_books(data).accept(
         parse_number(number, "result"), only=only or (), due=parse_date(due, "--due"), reason=reason
     )
     emit(accepted, as_json, texts.acceptance_text)
@@ -133,19 +134,23 @@ def withdraw_result(
     number: Number, reason: Reason, data: Data = DEFAULT_DATA, as_json: AsJson = False
 ) -> None:
     """Withdraw a wrong result, with the values that were accepted from it."""
-    emit(_open(data).withdraw(parse_number(number, "result"), reason=reason), as_json, texts.withdrawal_text)
+    emit(
+        open_books(data).withdraw(parse_number(number, "result"), reason=reason),
+        as_json,
+        texts.withdrawal_text,
+    )
 
 
 @control.command("list")
 def list_processes(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every process that has a history."""
-    emit(_open(data).processes(), as_json, texts.processes_text)
+    emit(open_books(data).processes(), as_json, texts.processes_text)
 
 
 @control.command()
 def chart(process: Process, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show the check standard and the repeatability against their limits."""
-    emit(_open(data).chart(process), as_json, texts.chart_text)
+    emit(open_books(data).chart(process), as_json, texts.chart_text)
 
 
 @control.command()
@@ -162,7 +167,7 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Pool the history into new accepted parameters, for the runs to come."""
-    updated = _open(data).update_process(
+    updated = open_books(data).update_process(
         process, reason=reason, since=parse_date(since, "--since"), include_failed=include_failed
     )
     emit(updated, as_json, lambda version: texts.versions_text([version]))

@@ -1,17 +1,24 @@
 """`aerostat order` and `aerostat classes`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, parse_number, reads_files
+from aerostat.cli.common import (
+    DEFAULT_DATA,
+    AsJson,
+    Data,
+    emit,
+    group,
+    open_books,
+    parse_number,
+    reads_files,
+    text_option,
+)
 from aerostat.cli.console import require_terminal
 from aerostat.errors import InputError, suggestion
 from aerostat.text.orders import classes_text, order_text, orders_text
-
-if TYPE_CHECKING:
-    from aerostat.daemon.laboratory import Bookkeeper
 
 app = group("Take a customer's set from its arrival to accepted values.")
 classes = group("Show the rules of each accuracy class, and load your own.")
@@ -20,37 +27,29 @@ Number = Annotated[str, typer.Argument(metavar="ORDER", help="An order's number,
 Method = Literal["direct", "subdivision"]
 
 
-def _text(help_text: str, metavar: str = "TEXT", *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text)
-
-
-def _open(data: Path) -> "Bookkeeper":
-    from aerostat.daemon.laboratory import Bookkeeper
-
-    return Bookkeeper(data)
-
-
 def _change(data: Path, as_json: bool, operation: str, **arguments: Any) -> None:
-    emit(_open(data).change_order(operation, **arguments), as_json, order_text)
+    emit(open_books(data).change_order(operation, **arguments), as_json, order_text)
 
 
 @app.command()
 def new(
     weights: Annotated[str, typer.Argument(help="A range such as 1mg..1kg, or a list such as 5kg,2x2kg.")],
-    customer: Annotated[str, _text("The customer's name.")],
-    serial: Annotated[str, _text("The set's serial number.")],
-    accuracy_class: Annotated[str, _text("E1 to M3, or one of your own classes.", "CLASS", "--class")],
-    material: Annotated[str, _text("Such as: stainless steel, aluminium 1mg..5mg")],
+    customer: Annotated[str, text_option("The customer's name.")],
+    serial: Annotated[str, text_option("The set's serial number.")],
+    accuracy_class: Annotated[str, text_option("E1 to M3, or one of your own classes.", "CLASS", "--class")],
+    material: Annotated[str, text_option("Such as: stainless steel, aluminium 1mg..5mg")],
     steps: Annotated[
         Literal["5-2-2-1", "5-2-1-1", "5-3-2-1"], typer.Option(help="The weights of each decade.")
     ] = "5-2-2-1",
-    density: Annotated[str, _text("The customer's, in kg/m3 with its U (k = 2), such as 7960+-30.")] = "",
-    condition: Annotated[str, _text("The state of the items as they arrived.")] = "",
-    received: Annotated[str, _text("When the set arrived. Default: now.", "DATE")] = "",
-    address: Annotated[str, _text("The customer's address.")] = "",
-    description: Annotated[str, _text("Such as the maker, the shape and the case.")] = "",
+    density: Annotated[
+        str, text_option("The customer's, in kg/m3 with its U (k = 2), such as 7960+-30.")
+    ] = "",
+    condition: Annotated[str, text_option("The state of the items as they arrived.")] = "",
+    received: Annotated[str, text_option("When the set arrived. Default: now.", "DATE")] = "",
+    address: Annotated[str, text_option("The customer's address.")] = "",
+    description: Annotated[str, text_option("Such as the maker, the shape and the case.")] = "",
     set_name: Annotated[
-        str, _text("The set's name in the inventory. Default: its serial number.", "NAME", "--set")
+        str, text_option("The set's name in the inventory. Default: its serial number.", "NAME", "--set")
     ] = "",
     method: Annotated[Method, typer.Option(help="One to one, or from the kilogram alone.")] = "direct",
     data: Data = DEFAULT_DATA,
@@ -70,7 +69,7 @@ def list_orders(
     as_json: AsJson = False,
 ) -> None:
     """List the orders."""
-    listing = _open(data).orders(last)
+    listing = open_books(data).orders(last)
     earlier = listing["orders"][0]["order"] - 1 if listing["orders"] else 0
     warnings = [f"{earlier} earlier orders are not shown. For more, use --last."] * bool(earlier)
     emit(listing | {"warnings": warnings}, as_json, orders_text)
@@ -79,7 +78,7 @@ def list_orders(
 @app.command()
 def show(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show what is done, what comes next, and what blocks it."""
-    emit(_open(data).order(parse_number(number, "order")), as_json, order_text)
+    emit(open_books(data).order(parse_number(number, "order")), as_json, order_text)
 
 
 @app.command()
@@ -96,7 +95,7 @@ def plan(
 @app.command()
 def weigh(
     number: Number = "last",
-    comparator: Annotated[str | None, _text("Do only the work of this comparator.", "NAME")] = None,
+    comparator: Annotated[str | None, text_option("Do only the work of this comparator.", "NAME")] = None,
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Weigh an order in the console, which says what goes on the pan next."""
@@ -133,7 +132,7 @@ def record(
     weights: Annotated[
         list[str] | None, typer.Argument(help="Their markings, such as 200g. Default: all.")
     ] = None,
-    reason: Annotated[str, _text("Why. It goes into the journal.")] = "",
+    reason: Annotated[str, text_option("Why. It goes into the journal.")] = "",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -146,10 +145,10 @@ def record(
 def accept(
     number: Number,
     due: Annotated[
-        str, _text("The date of the next calibration, if the customer has agreed to one.", "DATE")
+        str, text_option("The date of the next calibration, if the customer has agreed to one.", "DATE")
     ] = "",
     reason: Annotated[
-        str | None, _text("Why it is accepted, if a test has failed or a standard is overdue.")
+        str | None, text_option("Why it is accepted, if a test has failed or a standard is overdue.")
     ] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -167,7 +166,7 @@ def show_classes(
     """Show the tolerances, cycles, ambient limits and waiting times that are in force."""
     from aerostat.metrology.classes import class_name
 
-    known = _open(data).classes()
+    known = open_books(data).classes()
     if name and not (name := class_name(written := name, known)):
         raise InputError(f"There is no class {written!r}. {suggestion(written, known)}")
     shown = {each: known[each].model_dump(mode="json") for each in ([name] if name else known)}
@@ -182,5 +181,5 @@ def load(
     as_json: AsJson = False,
 ) -> None:
     """Load your own classes, and your changes to OIML's. The file replaces the one loaded before."""
-    _open(data).load_classes(file)
+    open_books(data).load_classes(file)
     show_classes(None, data, as_json)

@@ -265,15 +265,9 @@ def _items(journal: JournalReader, _: object) -> Json:
         return {"items": list(map(inventory.describe, inventory.items))}
     items = inventory.with_value(lookups.ITEM_KIND, "comparator", "sensor")
     items += inventory.with_value(lookups.ITEM_ROLE, *(role for role in get_args(Role) if role != "test"))
-    names = [item.id for item in items + inventory.with_value(lookups.ITEM_SET, *sets[-_LATEST_SETS:])]
-    return {
-        "items": list(
-            map(
-                inventory.describe,
-                dict.fromkeys(names + [item.id for item in inventory.with_value(lookups.ITEM_SET, None)]),
-            )
-        )
-    }
+    items += inventory.with_value(lookups.ITEM_SET, *sets[-_LATEST_SETS:])
+    items += inventory.with_value(lookups.ITEM_SET, None)
+    return {"items": list(map(inventory.describe, dict.fromkeys(item.id for item in items)))}
 
 
 def _procedures(_journal: JournalReader, _: object) -> Json:

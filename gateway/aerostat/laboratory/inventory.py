@@ -23,13 +23,9 @@ from aerostat.metrology.drift import Drift, estimate_drift
 from aerostat.metrology.weights import Weight
 
 
-def _surveillance(
-    record: Record[Calculation], journal: JournalReader
-) -> tuple[date, SurveillanceResult] | None:
+def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[date, SurveillanceResult]:
     stored = StoredResult(journal, record)
-    return (
-        (stored.date, cast(SurveillanceResult, stored.result)) if stored.type is SurveillanceResult else None
-    )
+    return stored.date, cast(SurveillanceResult, stored.result)
 
 
 class _Items(Mapping[str, Item]):
@@ -248,13 +244,10 @@ class Inventory:
         """For each weight, the surveillance that last tested it, if that found it changed."""
         found: dict[str, int] = {}
         for record in self.journal.having(lookups.CALCULATED_BY, "surveillance"):
-            seq = record.seq
-            if (
-                seq not in self._void
-                and (surveillance := self.journal.summary(seq, _surveillance))
-                and surveillance[0] <= self.on
-            ):
-                result = surveillance[1]
+            if (seq := record.seq) in self._void:
+                continue
+            day, result = self.journal.summary(seq, _surveillance)
+            if day <= self.on:
                 for row in result.comparisons if result.passed else ():
                     for name in (*row.test, *row.reference):
                         found.pop(name, None)
