@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# The system's own Python is the one that a Pi runs. It is also a third faster than one built by hand.
+PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null && echo /usr/bin/)python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
@@ -41,7 +42,7 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 
 bench: export PYTHONPATH = tests
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	@missed=; for name in fits planning growth node sync console station; do \
+	@missed=; for name in fits planning growth node sync web console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
 
@@ -49,7 +50,7 @@ bench: .venv/dev-installed servers $(MICROPYTHON)
 wheels: | $(BIN)/python
 	for version in 3.11 3.13; do $(INSTALL) --dry-run --ignore-installed --target .venv/none --only-binary :all: \
 	  --python-version $$version $(foreach glibc,17 24 26 27 28 31 34 35 36,--platform manylinux_2_$(glibc)_aarch64) \
-	  --platform manylinux2014_aarch64 -c constraints.txt '.[demo,postgres,commission]' || exit; done
+	  --platform manylinux2014_aarch64 -c constraints.txt '.[demo,notify,postgres,commission]' || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -71,18 +72,19 @@ $(MICROPYTHON): | .venv/dev-installed
 	.venv/peers/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --no-deps -r $<
 	@touch $@
 
-# The tests start their own Mosquitto and PostgreSQL on loopback, and use systemd's tools on the unit.
+# The tests start their own Mosquitto, PostgreSQL and Chromium on loopback, and use systemd's tools on the units.
 # Without them they skip, or in CI fail.
 servers:
 	-@PATH="$$PATH:/usr/sbin"; missing=; \
 	  command -v mosquitto >/dev/null || missing="$$missing mosquitto"; \
 	  command -v pdftotext >/dev/null || missing="$$missing poppler-utils"; \
+	  command -v chromedriver >/dev/null || missing="$$missing chromium-driver"; \
 	  command -v xmlsec1 >/dev/null || missing="$$missing xmlsec1"; \
 	  command -v openssl >/dev/null || missing="$$missing openssl"; \
 	  command -v systemd-analyze >/dev/null || missing="$$missing systemd"; \
 	  ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$$missing postgresql"; \
 	  [ -z "$$missing" ] || $$([ "$$(id -u)" = 0 ] || echo sudo) sh -c \
-	  "apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $$missing"
+	  "apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing"
 
 constraints:
 	$(PYTHON) -m venv --clear .venv

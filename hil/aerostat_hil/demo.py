@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from datetime import date, timedelta
@@ -52,6 +52,8 @@ _BROKER_PATIENCE_S = 10.0
 _SYNC_PATIENCE_S = 60.0
 # A group then takes two seconds, and the whole run a quarter of an hour.
 _WATCHED_SPEED = 300.0
+# The pages should have a fit to show.
+_FIRST_FIT_S = 16 * 3600.0
 # 2e-5 of the volume of a kilogram of steel (Chander 2006, chapter 5).
 _TARGET_CM3 = 0.00249
 # The node is slow to simulate, so its run is the shortest that the planner makes.
@@ -62,7 +64,9 @@ def _fresh_folder(folder: Path | None) -> Path:
     if folder is None:
         return Path(tempfile.mkdtemp(prefix="aerostat-demo-"))
     # Simulated records must never land among real ones.
-    if any((folder / name).exists() for name in (FILE_NAME, "journal.lock", "hub.db", "rig", "hub")):
+    if any(
+        (folder / name).exists() for name in (FILE_NAME, "journal.lock", "hub.db", "rig", "hub", "second")
+    ):
         raise InputError(
             f"{folder} already holds a station's data. Give --data a new folder, or leave it out."
         )
@@ -76,12 +80,12 @@ def _fresh_folder(folder: Path | None) -> Path:
 
 
 @contextmanager
-def _running_hub(folder: Path, sync: BrokerSettings, station: str) -> Iterator[None]:
+def _running_hub(folder: Path, sync: BrokerSettings, stations: Sequence[str]) -> Iterator[None]:
     ready, stop = threading.Event(), threading.Event()
 
     def serve() -> None:
-        with SqliteArchive(folder, writing=True) as archive:
-            Hub(archive, sync.open(folder, station), station).serve(stop, ready)
+        with SqliteArchive(folder, "collect") as archive:
+            Hub(archive, sync.open(folder, stations[0]), stations).serve(stop, ready)
 
     thread = threading.Thread(target=serve, name="hub", daemon=True)
     thread.start()
@@ -208,18 +212,74 @@ async def _measure(
     return {**outcome, "records": station.journal.last_seq}
 
 
-def _measure_watched(work: Work, rig: Rig, folder: Path, watch: Callable[[Path], None]) -> dict[str, Any]:
-    clock, over = LockstepClock(Pacer(rig, _WATCHED_SPEED)), threading.Event()
+@contextmanager
+def _at_work(work: Work, pacer: Pacer, rig: Rig, folder: Path) -> Iterator[Future[dict[str, Any]]]:
+    """A station on a thread of its own, until the block ends."""
+    clock, over = LockstepClock(pacer), threading.Event()
     with ThreadPoolExecutor(1, "station") as pool:
         outcome = pool.submit(clock.run, _measure(work, rig, folder, clock, lambda *_: None, over))
         try:
             while not outcome.done() and not (folder / CONTROL_SOCKET).exists():
                 time.sleep(0.05)
-            if not outcome.done():
-                watch(folder)
+            if outcome.done():
+                outcome.result()
+            yield outcome
         finally:
             over.set()
-        return outcome.result()
+
+
+async def _with_a_past(
+    work: Work, pacer: Pacer, station: Station, progress: Progress, until: threading.Event | None
+) -> dict[str, Any]:
+    """The second station does its work at once, so that the pages have something to show."""
+    assert until
+    task = asyncio.ensure_future(work(station, progress, None))
+    while not task.done() and not until.is_set():
+        await asyncio.sleep(10)
+    if task.done():
+        task.result()
+        await station.handle({"op": "inventory.import", "entries": list(_spare_weight())}, None)
+    task.cancel()
+    pacer.speed = 10
+    while not until.is_set():
+        await asyncio.sleep(1)
+    return {"result": None}
+
+
+def _spare_weight() -> Iterator[dict[str, Any]]:
+    """It has a history, and is soon due."""
+    for years, mg in enumerate((0.071, 0.052, 0.046, 0.021)):
+        day = date.today() - timedelta(days=710 + 730 * years)
+        yield {
+            "id": "spare-1kg",
+            "role": "reference",
+            "nominal_g": 1000,
+            "certificate": "SIMULATED",
+            "density_kg_m3": 8010,
+            "u_density_kg_m3": 4,
+            "date": str(day),
+            "due": str(day + timedelta(days=730)),
+            "conventional_correction_mg": mg,
+            "u_conventional_correction_mg": 0.015,
+        }
+
+
+def _set_up(
+    rig: Rig, name: str, procedure: str, seed: int, effects: Effects, sync: BrokerSettings, *, node: bool
+) -> Work:
+    text = (
+        station_file(NODE_ROLES * node).replace(f'"{STATED["name"]}"', f'"{name}"').partition("# To send")[0]
+    )
+    work: Work = partial(_run, procedure, rig)
+    if procedure in ORDERS:
+        room = Room(rig, seed, effects, only_kilogram=procedure == "subdivision")
+        work = partial(_order, ORDERS[procedure], rig, room, seed)
+        text = text.partition("[chamber]")[0] + ROOM_TABLES
+    (rig.folder / "station.toml").write_text(
+        f'{text}[sync]\nbroker = "{sync.broker}"\nprotocol = "{sync.protocol}"\n'
+    )
+    (rig.folder / "weights.csv").write_text(rig.weights_table)
+    return work
 
 
 def run_demo(
@@ -233,6 +293,7 @@ def run_demo(
     faults: Sequence[Fault],
     effects: Effects,
     watch: Callable[[Path], None] | None = None,
+    second_station: bool = False,
 ) -> dict[str, Any]:
     """To `watch` it, the rig is slowed. It stops when that returns, maybe with no result."""
     if procedure in ORDERS and (node or faults):
@@ -247,36 +308,39 @@ def run_demo(
     with ExitStack() as stack:
         url = broker_url or stack.enter_context(embedded_broker())
         sync = BrokerSettings(broker=url, protocol="auto" if broker_url else "3.1.1")
-        stack.enter_context(_running_hub(folder / "hub", sync, name))
+        stack.enter_context(_running_hub(folder / "hub", sync, [name, f"{name}-2"]))
         weights = "pair" if procedure == "aerostatic" else "kilograms"
         rig = stack.enter_context(
             Rig(folder / "rig", seed, node=node, weights=weights, faults=faults, effects=effects)
         )
-        text = (
-            station_file(NODE_ROLES * node)
-            .replace(f'"{STATED["name"]}"', f'"{name}"')
-            .partition("# To send")[0]
-        )
-        work: Work = partial(_run, procedure, rig)
-        if procedure in ORDERS:
-            room = Room(rig, seed, effects, only_kilogram=procedure == "subdivision")
-            work, text = (
-                partial(_order, ORDERS[procedure], rig, room, seed),
-                text.partition("[chamber]")[0] + ROOM_TABLES,
+        work = _set_up(rig, name, procedure, seed, effects, sync, node=node)
+        if second_station:
+            other = stack.enter_context(
+                Rig(folder / "second/rig", seed, weights="kilograms", effects=effects)
             )
-        (rig.folder / "station.toml").write_text(
-            f'{text}[sync]\nbroker = "{url}"\nprotocol = "{sync.protocol}"\n'
-        )
-        (rig.folder / "weights.csv").write_text(rig.weights_table)
+            past = _set_up(
+                other,
+                f"{name}-2",
+                "design" if procedure in ORDERS else "order",
+                seed,
+                effects,
+                sync,
+                node=False,
+            )
+            pacer = Pacer(other, 1e9)
+            stack.enter_context(_at_work(partial(_with_a_past, past, pacer), pacer, other, folder / "second"))
         try:
             if watch:
-                outcome = _measure_watched(work, rig, folder, watch)
+                head_start_s = _FIRST_FIT_S * (second_station and procedure == "aerostatic")
+                with _at_work(work, Pacer(rig, _WATCHED_SPEED, head_start_s), rig, folder) as ending:
+                    watch(folder)
+                outcome = ending.result()
             else:
                 clock = LockstepClock(rig)
                 outcome = clock.run(_measure(work, rig, folder, clock, progress, None))
         except KeyboardInterrupt:
             raise AerostatError(f"The demo was interrupted. What it measured is in {folder}.") from None
-    with SqliteArchive(folder / "hub", writing=False) as archive:
+    with SqliteArchive(folder / "hub", "read") as archive:
         held = archive.head(name).seq
     behind = (
         [f"The hub holds only {held} of {outcome['records']} records."] if held < outcome["records"] else []

@@ -28,8 +28,8 @@ _TICK_S = 0.02
 class Pacer:
     """Holds the rig back to so many of its seconds in one of ours. It never hurries to catch up."""
 
-    def __init__(self, rig: Rig, speed: float) -> None:
-        self._rig = rig
+    def __init__(self, rig: Rig, speed: float, head_start_s: float = 0.0) -> None:
+        self._rig, self._head_start_s = rig, head_start_s
         self.speed = speed
         self._free_at = time.monotonic()
 
@@ -38,7 +38,8 @@ class Pacer:
         return self._rig.epoch
 
     def advance(self, until_s: float) -> float:
-        before_s = self._rig.now_s
+        if (before_s := self._rig.now_s) < self._head_start_s:
+            return self._rig.advance(until_s)
         now_s = self._rig.advance(min(until_s, before_s + _TICK_S * self.speed))
         self._free_at = max(self._free_at, time.monotonic() - _TICK_S) + (now_s - before_s) / self.speed
         if (ahead_s := self._free_at - time.monotonic()) > 0.002:

@@ -12,6 +12,7 @@ from aerostat.hub.stations import open_archive
 from aerostat.journal.kinds.results import RunResult
 from aerostat.journal.kinds.station import ClimateSample
 from aerostat.sync.broker import BrokerSettings, broker_address
+from aerostat.sync.messages import Status
 from aerostat.sync.uplink import Uplink
 from support.command import AEROSTAT, eventually
 from support.servers import Service
@@ -47,7 +48,9 @@ def access_to(broker):
 
 @contextmanager
 def uplink_of(journal, broker, name="lab-1", **cursors):
-    uplink = Uplink(access_to(broker), name, journal.path.parent, {"hub": 0, "results": 0, **cursors})
+    uplink = Uplink(
+        access_to(broker), name, journal.path.parent, {"hub": 0, "results": 0, **cursors}, Status()
+    )
     try:
         yield uplink
     finally:
@@ -70,7 +73,7 @@ class Store:
         self.options = ["--database", url] if url else ["--data", folder]
 
     def open(self, writing=False):
-        return open_archive(self.folder, self.url, writing=writing)
+        return open_archive(self.folder, self.url, "collect" if writing else "read")
 
     def records(self, name="lab-1"):
         with self.open() as archive:

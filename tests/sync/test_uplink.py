@@ -211,7 +211,7 @@ async def test_a_run_never_waits_for_the_network_and_its_result_follows_when_it_
             # Else a connection that was given up long ago could arrive last, and displace the live one.
             link.cut()
             link.is_black_hole = False
-            eventually(lambda: station._uplink.cursors["results"])
+            eventually(lambda: station.outside._uplink.cursors["results"])
     with Stranger(broker.url) as late:
         result, status = (
             json.loads(eventually(lambda n=leaf: late.on(n))[0].payload) for leaf in ("results", "status")

@@ -17,6 +17,7 @@ from aerostat.cli.common import (
     reads_files,
     text_option,
 )
+from aerostat.cli.journal_source import Hub, HubStation
 from aerostat.errors import InputError
 from aerostat.text import certificates as texts
 
@@ -129,17 +130,29 @@ def print_files(
     output: Folder = Path(),
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
+    hub: Hub = None,
+    station: HubStation = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the PDF and the DCC of a draft; or of a certificate, exactly as they were issued."""
     _check_folder(output)
-    emit(open_books(data).print_certificate(name, output, overwrite=overwrite), as_json, texts.written_text)
+    emit(
+        open_books(data, hub, station).print_certificate(name, output, overwrite=overwrite),
+        as_json,
+        texts.written_text,
+    )
 
 
 @app.command()
-def show(name: Name = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+def show(
+    name: Name = "last",
+    data: Data = DEFAULT_DATA,
+    hub: Hub = None,
+    station: HubStation = None,
+    as_json: AsJson = False,
+) -> None:
     """Show a draft or a certificate, with its values."""
-    emit(open_books(data).certificate(name), as_json, texts.certificate_text)
+    emit(open_books(data, hub, station).certificate(name), as_json, texts.certificate_text)
 
 
 @app.command("list")
@@ -147,10 +160,12 @@ def list_certificates(
     standard: Annotated[str | None, text_option("Only those that rest on this reference.", "ID")] = None,
     result: Annotated[int | None, text_option("Only those that rest on this result.", "N")] = None,
     data: Data = DEFAULT_DATA,
+    hub: Hub = None,
+    station: HubStation = None,
     as_json: AsJson = False,
 ) -> None:
     """List the drafts and the certificates, and say which are in doubt."""
-    emit(open_books(data).certificates(standard, result), as_json, texts.certificates_text)
+    emit(open_books(data, hub, station).certificates(standard, result), as_json, texts.certificates_text)
 
 
 @app.command()

@@ -18,6 +18,7 @@ import typer
 from typer.core import TyperGroup
 
 from aerostat.cli.examples import EXAMPLES
+from aerostat.cli.journal_source import reading
 from aerostat.daemon import sockets
 from aerostat.errors import InputError
 from aerostat.tables.reading import file_encoding, notes_so_far
@@ -42,6 +43,7 @@ Data = Annotated[
     ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+Root = Annotated[Path, typer.Option(metavar="DIR", help="Install below this folder, as for an image.")]
 StationFile = Annotated[Path, typer.Argument(help="The station file.")]
 Formula = Annotated[
     Literal["cipm-2007", "cipm-1981", "jones-1978"],
@@ -83,10 +85,10 @@ def text_option(help_text: str, metavar: str = "TEXT", *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help_text)
 
 
-def open_books(data: Path) -> "Bookkeeper":
+def open_books(data: Path, hub: str | None = None, station: str | None = None) -> "Bookkeeper":
     from aerostat.daemon.laboratory import Bookkeeper
 
-    return Bookkeeper(data)
+    return Bookkeeper(data, lambda: reading(data, hub, station))
 
 
 def reads_files(

@@ -1,15 +1,32 @@
 """`aerostat hub`"""
 
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, emit, group, log_to_stderr, parse_number, stop_signal
-from aerostat.daemon.sockets import DATA_VARIABLE
+from aerostat.cli import health
+from aerostat.cli.common import (
+    AsJson,
+    Overwrite,
+    Root,
+    emit,
+    group,
+    log_to_stderr,
+    parse_number,
+    stop_signal,
+)
+from aerostat.daemon.sockets import DATA_VARIABLE, DEFAULT_HUB_DATA, HUB_DATA, name_of_user
 from aerostat.errors import InputError
 from aerostat.text import hub as texts
+
+if TYPE_CHECKING:
+    from aerostat.daemon.service import Service
 
 app = group("Collect the stations' journals from an MQTT broker, and look at them.")
 
@@ -26,10 +43,40 @@ Database = Annotated[
     str | None, typer.Option(envvar="AEROSTAT_DATABASE", metavar="URL", help="Use PostgreSQL instead.")
 ]
 Station = Annotated[str, typer.Argument(help="The station's name.")]
+Install = Annotated[
+    bool,
+    typer.Option("--install", help="Do not run this command now: make it a systemd service. Needs sudo."),
+]
 
 
 def _file(help_text: str) -> Any:
     return typer.Option(metavar="FILE", help=help_text)
+
+
+def _is_given(context: typer.Context, name: str) -> bool:
+    return getattr(context.get_parameter_source(name), "name", "") in ("COMMANDLINE", "ENVIRONMENT")
+
+
+def _install(context: typer.Context, service_of: Callable[[list[object], Path], "Service"]) -> None:
+    """The service gets the options of this command."""
+    from aerostat.daemon import service as systemd
+
+    given, options, files = context.params, list[object](), []
+    data = Path(given["data"]).absolute() if _is_given(context, "data") else HUB_DATA
+    for option in context.command.params:
+        if (name := str(option.name)) not in ("install", "root", "overwrite", "data") and _is_given(
+            context, name
+        ):
+            for value in given[name] if isinstance(given[name], list | tuple) else [given[name]]:
+                files += [Path(value).absolute()] * (option.metavar == "FILE")
+                options += [option.opts[0], files[-1] if option.metavar == "FILE" else value]
+    service = service_of([*options, "--data", data], data)
+    unit = systemd.install(service, Path(given["root"]), overwrite=given["overwrite"])
+    warnings = systemd.out_of_reach(service.user, files)
+    if data != HUB_DATA:
+        warnings.append(f"The folder {data} must exist, and belong to the user {service.user}.")
+    told = f"Wrote {unit}. It starts at the next boot, or now with:\n  sudo systemctl restart {service.name}"
+    emit({"warnings": warnings}, False, lambda _: told)
 
 
 @app.callback(invoke_without_command=True)
@@ -44,8 +91,12 @@ def serve(
     ca_file: Annotated[Path | None, _file("The authority that signed the broker's certificate.")] = None,
     certificate_file: Annotated[Path | None, _file("The hub's own certificate.")] = None,
     key_file: Annotated[Path | None, _file("The key of that certificate.")] = None,
-    data: Data = DEFAULT_DATA,
+    notify: Annotated[Path | None, _file("Send notifications to the addresses in this file.")] = None,
+    data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
+    install: Install = False,
+    root: Root = Path("/"),
+    overwrite: Overwrite = False,
 ) -> None:
     if command := context.invoked_subcommand:
         if any(
@@ -56,7 +107,11 @@ def serve(
         return
     from pydantic import ValidationError
 
-    from aerostat.hub.collector import USERNAME, Hub
+    from aerostat.health.notifier import looking
+    from aerostat.health.receivers import read_receivers
+    from aerostat.hub.archive import HUB
+    from aerostat.hub.collector import Hub, wait_for
+    from aerostat.hub.notifying import HubNotifier
     from aerostat.hub.stations import open_archive
     from aerostat.sync.broker import BrokerSettings
     from aerostat.tables.settings_file import first_complaint
@@ -69,30 +124,106 @@ def serve(
         )
     except ValidationError as error:
         raise InputError(f"--broker: {first_complaint(BrokerSettings, error)[1]}") from None
-    access = settings.open(Path(), USERNAME)
+    access = settings.open(Path(), HUB)
     if database:
         if protocol == "3.1.1":
             raise InputError("Hubs share PostgreSQL through MQTT 5. Leave out --protocol, or --database.")
         access = replace(access, protocol="5")
+    receivers = read_receivers(notify) if notify else []
+    if install:
+        from aerostat.daemon.service import hub_service
+
+        _install(context, hub_service)
+        return
     log_to_stderr()
-    stop = stop_signal()
-    with open_archive(data, database, writing=True) as archive:
-        Hub(archive, access).serve(stop)
+    stop, collecting = stop_signal(), partial(open_archive, data, database, "collect")
+    notifier = HubNotifier(receivers, partial(open_archive, data, database, "note"))
+    # A file that is damaged does not get better by waiting.
+    file = None if database else collecting()
+    with looking(notifier.look) if receivers else nullcontext():
+        if archive := file or wait_for(collecting, stop):
+            with archive:
+                Hub(archive, access).serve(stop)
 
 
 @app.command()
-def stations(data: Data = DEFAULT_DATA, database: Database = None, as_json: AsJson = False) -> None:
-    """Show each station's state and alarms, and the messages that could not be used."""
-    from aerostat.hub import stations as hub_stations
+def web(
+    context: typer.Context,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="The port. 0 takes a free one.")
+    ] = 8080,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any other address needs a login and TLS.")
+    ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A name by which browsers reach the pages. May be repeated."),
+    ] = None,
+    login_file: Annotated[Path | None, _file("A file with one NAME:PASSWORD on each line.")] = None,
+    certificate_file: Annotated[Path | None, _file("The pages' certificate, for TLS.")] = None,
+    key_file: Annotated[Path | None, _file("The key of that certificate.")] = None,
+    data: Data = DEFAULT_HUB_DATA,
+    database: Database = None,
+    install: Install = False,
+    root: Root = Path("/"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Serve the hub's pages to a browser. They only read."""
+    from aerostat.hub.stations import open_archive
+    from aerostat.web.access import access_of
+    from aerostat.web.server import serving
 
-    with hub_stations.open_archive(data, database) as archive:
-        emit(hub_stations.list_stations(archive), as_json, texts.stations_text)
+    access = access_of(host, port, allow_host or [], login_file, certificate_file, key_file)
+    if install:
+        from aerostat.daemon.service import pages_service
+
+        _install(context, lambda options, _: pages_service(options))
+        return
+    log_to_stderr()
+    stop = stop_signal()
+    # The hub's intake comes first, if they share a computer.
+    os.nice(10)
+    with serving(partial(open_archive, data, database), access, stop) as url:
+        print(f"The pages are at {url}", flush=True)
+        stop.wait()
+
+
+@app.command()
+def stations(
+    check: health.Check = False,
+    data: Data = DEFAULT_HUB_DATA,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show each station's state and problems, and the messages that could not be used."""
+    from aerostat.hub.fleet import Fleet
+    from aerostat.hub.stations import open_archive
+
+    def listing() -> dict[str, Any]:
+        with open_archive(data, database) as archive:
+            return Fleet(archive).to_json()
+
+    if check:
+        health.check(listing, as_json, without_answer="unknown")
+    emit(listing(), as_json, texts.stations_text)
+
+
+@app.command()
+def clear(
+    station: Station, data: Data = DEFAULT_HUB_DATA, database: Database = None, as_json: AsJson = False
+) -> None:
+    """Say that a station's conflict, unusable messages or silence have been dealt with."""
+    from aerostat.hub import fleet
+    from aerostat.hub.stations import open_archive
+
+    with open_archive(data, database, "note") as archive:
+        emit(fleet.clear(archive, station, name_of_user(os.getuid())), as_json, texts.cleared_text)
 
 
 @app.command()
 def results(
     station: Annotated[str | None, typer.Argument(help="List only this station's results.")] = None,
-    data: Data = DEFAULT_DATA,
+    data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
@@ -107,20 +238,18 @@ def results(
 def show(
     station: Station,
     result: Annotated[str, typer.Argument(help="A result's number, or `last`.")] = "last",
-    data: Data = DEFAULT_DATA,
+    data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Show one result, and check it against its raw records."""
-    from aerostat.evaluation.stored import StoredResult, result_text
+    from aerostat.evaluation.stored import result_text
     from aerostat.hub import stations as hub_stations
+    from aerostat.laboratory.verification import result_faults
 
     with hub_stations.open_archive(data, database) as archive:
         document, record = hub_stations.find_result(archive, station, parse_number(result, "result"))
-        faults = []
-        if record:
-            with hub_stations.excerpt(archive, station, record) as journal:
-                faults = StoredResult(journal, record).faults()
+        faults = result_faults(hub_stations.open_journal(archive, station), record) if record else []
     emit(
         {**document, "recomputed": record is not None, "faults": faults},
         as_json,
@@ -134,7 +263,7 @@ def show(
 def restore(
     station: Station,
     output: Annotated[Path, typer.Option(metavar="DIR", help="A new data folder for the station.")],
-    data: Data = DEFAULT_DATA,
+    data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:

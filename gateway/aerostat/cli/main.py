@@ -43,11 +43,13 @@ JOBS = {
         "report": "report.report",
         "export": "report.export",
     },
-    "Keep the records safe": {
+    "Keep the records safe, and watch the stations": {
         "verify": "station.verify",
         "backup": "station.backup",
         "restore": "station.restore",
         "hub": "hub.app",
+        "reconnect": "station.reconnect",
+        "notify": "health.notify",
     },
 }
 _COMMANDS = {name: place for commands in JOBS.values() for name, place in commands.items()}

@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -21,10 +22,13 @@ from aerostat.cli.common import (
     tell,
     warn,
 )
+from aerostat.cli.journal_source import Hub, HubStation, reading
 from aerostat.errors import InputError
+from aerostat.tables.writing import check_free, write_file, write_folder
 
 if TYPE_CHECKING:
     from aerostat.documents.report_data import ReportData
+    from aerostat.journal.store import JournalReader
     from aerostat.tables.details import Details
 
 _DETAILS_FILE, _DETAILS_VARIABLE = "laboratory.toml", "AEROSTAT_LABORATORY"
@@ -59,13 +63,13 @@ def _format_of(path: Path) -> str:
     return _FORMATS[path.suffix.lower()]
 
 
-def _details(given: Sequence[Path], data: Path | None) -> "Details":
+def _details(given: Sequence[Path], data: Path | None, journal: "JournalReader | None") -> "Details":
     from aerostat.documents.contents import laboratory_on_record
     from aerostat.tables.details import read_details
 
     usual = [Path(named).expanduser()] if (named := os.environ.get(_DETAILS_VARIABLE)) else []
     usual += [data / _DETAILS_FILE] if data and (data / _DETAILS_FILE).exists() else []
-    return read_details([*usual, *given], laboratory_on_record(data) if data else None)
+    return read_details([*usual, *given], laboratory_on_record(journal) if journal else None)
 
 
 def _write(
@@ -74,7 +78,6 @@ def _write(
     """Returns its warnings."""
     from aerostat.documents import export
     from aerostat.documents.report_dcc import report_dcc
-    from aerostat.tables.writing import write_file, write_folder
 
     warnings = list(gathered.notices)
     if kind == "csv":
@@ -106,12 +109,16 @@ class FitReports:
     data: Path | None = None
 
     def __post_init__(self) -> None:
-        from aerostat.tables.writing import check_free
+        from aerostat.journal.store import FILE_NAME, JournalReader
 
         self._kinds = {path: _format_of(path) for path in self.paths or ()}
         for path in self._kinds:
             check_free(path, self.overwrite)
-        self._details = _details(self.details_files or (), self.data) if self.paths else None
+        self._details = None
+        if self.paths:
+            data = self.data
+            with JournalReader(data) if data and (data / FILE_NAME).is_file() else nullcontext() as journal:
+                self._details = _details(self.details_files or (), data, journal)
 
     def write(
         self,
@@ -141,19 +148,15 @@ class FitReports:
             tell(f"Wrote {path}.")
 
 
-def _gather(data: Path, run: str | None, result: str | None, output: Path, overwrite: bool) -> "ReportData":
+def _gather(journal: "JournalReader", run: str | None, result: str | None) -> "ReportData":
     from aerostat.documents import contents
-    from aerostat.journal.store import JournalReader
-    from aerostat.tables.writing import check_free
 
     if run and result:
         raise InputError("Give a run or --result, not both.")
-    check_free(output, overwrite)
-    with JournalReader(data) as journal:
-        if result:
-            return contents.of_result(journal, parse_number(result, "result"))
-        number = parse_number(run or "last", "run")
-        return contents.of_run(journal, number) if number else contents.of_latest(journal)
+    if result:
+        return contents.of_result(journal, parse_number(result, "result"))
+    number = parse_number(run or "last", "run")
+    return contents.of_run(journal, number) if number else contents.of_latest(journal)
 
 
 @reads_files
@@ -173,6 +176,8 @@ def report(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
+    hub: Hub = None,
+    station: HubStation = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the laboratory's own record of a result, as a page to print or as a DCC."""
@@ -181,8 +186,13 @@ def report(
             f"{output}: name it .html or .xml, or give --format. For a customer's PDF, see: aerostat "
             "certificate"
         )
-    gathered = _gather(data, run, result, output, overwrite)
-    warnings = _write(gathered, chosen, output, _details(details or (), data), only or (), overwrite)
+    check_free(output, overwrite)
+    with reading(data, hub, station) as journal:
+        gathered, known = (
+            _gather(journal, run, result),
+            _details(details or (), None if hub else data, journal),
+        )
+    warnings = _write(gathered, chosen, output, known, only or (), overwrite)
     emit(
         {"output": str(output), "format": chosen, "warnings": warnings}, as_json, lambda _: f"Wrote {output}."
     )
@@ -214,6 +224,8 @@ def export(
     result: Result = None,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
+    hub: Hub = None,
+    station: HubStation = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a run's readings, climate, groups and result for other programs."""
@@ -222,7 +234,9 @@ def export(
     chosen = kind or {".xlsx": "xlsx", ".json": "json"}.get(output.suffix.lower(), "csv")
     if not kind and output.suffix.lower() == ".csv":
         raise InputError(f"{output}: an export is several tables. Name a folder for them, or an .xlsx file.")
-    gathered = _gather(data, run, result, output, overwrite)
+    check_free(output, overwrite)
+    with reading(data, hub, station) as journal:
+        gathered = _gather(journal, run, result)
     warnings, refit = (
         _write(gathered, chosen, output, Details(), (), overwrite),
         _refit(gathered, chosen, output),

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, StationFile, emit, group
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, Root, StationFile, emit, group
 
 service = group("Run the daemon as a systemd service.")
 
@@ -71,9 +71,7 @@ def doctor(
 @service.command()
 def install(
     station_file: StationFile,
-    root: Annotated[
-        Path, typer.Option(metavar="DIR", help="Install below this folder, as for an image.")
-    ] = Path("/"),
+    root: Root = Path("/"),
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -83,11 +81,11 @@ def install(
 
     ports = read_station_file(station_file).devices
     groups = systemd.port_groups(ports, root)
-    unit = systemd.install(station_file, groups, root, overwrite=overwrite)
+    unit = systemd.install(systemd.station_service(station_file, groups), root, overwrite=overwrite)
     told = (
         f"Wrote {unit}. It reaches the ports through these groups: {', '.join(groups)}.\n"
         "It starts at the next boot, or now with:\n  sudo systemctl restart aerostat\n"
         f"Let each technician in with:\n  sudo usermod -aG {systemd.USER} NAME"
     )
-    warnings = systemd.out_of_reach(station_file) + systemd.closed_to_groups(ports)
+    warnings = systemd.out_of_reach(systemd.USER, [station_file]) + systemd.closed_to_groups(ports)
     emit({"unit": str(unit), "groups": groups, "warnings": warnings}, as_json, lambda _: told)

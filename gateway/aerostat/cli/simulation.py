@@ -1,13 +1,15 @@
 """`aerostat demo` and `aerostat simulate`"""
 
 import shlex
+from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from aerostat.cli.common import AsJson, emit, stop_signal
+from aerostat.cli.common import AsJson, emit, stop_signal, tell
 from aerostat.cli.console import require_terminal
 from aerostat.text.demo import demo_text
 from aerostat.text.numbers import duration
@@ -34,6 +36,36 @@ RigEffects = Annotated[
 ]
 
 
+def _in_a_browser(port: int, console: Callable[[Path], None] | None) -> Callable[[Path], None]:
+    from aerostat.health.notifier import looking
+    from aerostat.health.receivers import Message, Receiver
+    from aerostat.hub.notifying import HubNotifier
+    from aerostat.hub.stations import open_archive
+    from aerostat.web.access import Access
+    from aerostat.web.server import serving
+
+    def show(message: Message) -> bool:
+        if not console:
+            tell(f"\nNOTIFICATION\n{message.body}")
+        return True
+
+    def watch(folder: Path) -> None:
+        opening, stop = partial(open_archive, folder / "hub", None), stop_signal()
+        notifier = HubNotifier([Receiver("the terminal", show)], partial(opening, "note"))
+        with serving(opening, Access(port=port), stop) as url, looking(notifier.look):
+            tell(
+                f"The simulated laboratory's pages are at {url}\nOne station is at work, and a second soon "
+                "has its result. Notifications are printed here. To cause one, use:\n  aerostat run pause "
+                f"--data {shlex.quote(str(folder))}\nCtrl-C ends the demo."
+            )
+            if console:
+                console(folder)
+            else:
+                stop.wait()
+
+    return watch
+
+
 def demo(
     procedure: Annotated[
         Literal["aerostatic", "design", "order", "subdivision"], typer.Option(help="What to measure.")
@@ -51,6 +83,12 @@ def demo(
     tui: Annotated[
         bool, typer.Option("--tui", help="Watch and control it in the console, at a slower speed.")
     ] = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Watch it in a browser, with a second station and notifications.")
+    ] = False,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="With --web: the port. Default: a free one.")
+    ] = 0,
     as_json: AsJson = False,
 ) -> None:
     """Measure a weight's mass and volume, run a design, or calibrate a set, in a simulated laboratory."""
@@ -60,13 +98,15 @@ def demo(
 
     script = read_faults(faults, node=rig == "node")
 
-    watch = None
+    watch: Callable[[Path], None] | None = None
     if tui:
         from aerostat_tui.app import open_console
 
         require_terminal()
         watch = open_console
-    with nullcontext(lambda *_: None) if tui else progress_bar() as update:
+    if web:
+        watch = _in_a_browser(port, watch)
+    with nullcontext(lambda *_: None) if watch else progress_bar() as update:
 
         def progress(done: float, step: str, rig_time_s: float) -> None:
             update(done, f"{duration(rig_time_s)}, {step}")
@@ -81,6 +121,7 @@ def demo(
             faults=script,
             effects=read_effects(effects),
             watch=watch,
+            second_station=web,
         )
     emit(document, as_json, demo_text)
 

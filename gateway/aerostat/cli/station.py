@@ -1,4 +1,4 @@
-"""`aerostat serve`, `status`, `verify`, `backup` and `restore`"""
+"""`aerostat serve`, `status`, `reconnect`, `verify`, `backup` and `restore`"""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from aerostat.cli import health
 from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, StationFile, emit, log_to_stderr
+from aerostat.cli.journal_source import check_hub, open_hub
 from aerostat.daemon.client import request
 from aerostat.errors import InputError
 from aerostat.text.station import status_text, verification_text
@@ -20,9 +22,16 @@ def serve(station_file: StationFile, data: Data = DEFAULT_DATA) -> None:
     daemon.serve(station_file, data)
 
 
-def status(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+def status(check: health.Check = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show the climate, the instruments, the run and the sync."""
+    if check:
+        health.check(lambda: request(data, "status"), as_json, without_answer="critical")
     emit(request(data, "status"), as_json, status_text)
+
+
+def reconnect(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+    """Make the daemon read [sync] and [notify] again. This ends a conflict, and does not disturb a run."""
+    emit(request(data, "reconnect"), as_json, lambda done: done["outcome"])
 
 
 def verify(
@@ -51,16 +60,12 @@ def verify(
     from aerostat.laboratory import verification
 
     witnesses: list[Witness] = [NotedHash.parse(text) for text in head or ()]
-    if station and not hub:
-        raise InputError("--station names a station of the hub. Add --hub, or leave it out.")
+    check_hub(hub, station)
     with JournalReader(data) as journal, ExitStack() as stack:
         if hub:
             from aerostat.hub import stations as hub_stations
 
-            archive = hub_stations.open_archive(
-                Path(hub).expanduser(), hub if "://" in hub else None, option="--hub"
-            )
-            stack.enter_context(archive)
+            archive = stack.enter_context(open_hub(hub))
             started = journal.last_of(StationEvent)
             if not (name := station or (started and started.content.name)):
                 raise InputError("The journal names no station. Give its name at the hub with --station.")

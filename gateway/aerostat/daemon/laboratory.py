@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -47,7 +47,7 @@ class Laboratory:
     def __init__(self, data: str | os.PathLike[str]) -> None:
         self._folder = Path(data).expanduser()
 
-    def _read(self) -> JournalReader:
+    def _read(self) -> AbstractContextManager[JournalReader]:
         return JournalReader(self._folder)
 
     def _write(self, operation: str, **arguments: Any) -> Json:
@@ -187,6 +187,16 @@ class Laboratory:
 
 class Bookkeeper(Laboratory):
     """What the commands need beyond the public API."""
+
+    def __init__(
+        self, data: Path, elsewhere: Callable[[], AbstractContextManager[JournalReader]] | None = None
+    ) -> None:
+        """`elsewhere` opens a copy of the journal, for a command that only reads."""
+        super().__init__(data)
+        self._elsewhere = elsewhere
+
+    def _read(self) -> AbstractContextManager[JournalReader]:
+        return self._elsewhere() if self._elsewhere else super()._read()
 
     def select_weights(
         self, ids: Iterable[str], table: Sequence[Weight], day: date | None, **options: Any

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any, get_args
+from typing import Any
 
 from aerostat import registry
 from aerostat.clock import now_s
 from aerostat.daemon import nodes
 from aerostat.daemon import requests as rq
 from aerostat.daemon.changes import CHANGES
-from aerostat.daemon.events import latest_events
 from aerostat.daemon.parts import Parts
 from aerostat.documents.certificate.operations import certificate_of
 from aerostat.errors import InputError, suggestion
@@ -23,11 +22,11 @@ from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.station import Action
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import results
+from aerostat.laboratory.events import latest_events
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
-from aerostat.metrology.weights import Role
 from aerostat.model import Json
 from aerostat.procedures.options import Form
 from aerostat.procedures.procedure import procedure_named
@@ -57,7 +56,7 @@ async def handle(station: Parts, request: Json, user: User) -> Json:
             )
         operation = validated(CHANGES[name], as_sent(arguments))
         await station.queries.ask(operation.check)
-        station.overdue.cache_clear()
+        station.calendar.cache_clear()
         return operation.perform(station.journal, user)
     if name not in _OPERATIONS:
         raise InputError(f"There is no operation {name!r}. {suggestion(name, _OPERATIONS)}")
@@ -210,6 +209,13 @@ async def _acknowledge(station: Parts, given: rq.AcknowledgeArguments, user: Use
     )
 
 
+@_operation("reconnect")
+async def _reconnect(station: Parts, _: rq.NoArguments, user: User) -> Json:
+    await station.reconnect()
+    told = "The station has read [sync] and [notify] again, and is connecting. See: aerostat status"
+    return _note(station, user, "Reconnected", told)
+
+
 @_operation("node.status")
 async def _node_status(station: Parts, _: rq.NoArguments, _user: User) -> Json:
     return await nodes.status(station.bench)
@@ -263,9 +269,7 @@ def _items(journal: JournalReader, _: object) -> Json:
     inventory, sets = Inventory(journal), [name for name, *_ in journal.fields(lookups.BOOKED).values()]
     if len(sets) <= _LATEST_SETS:
         return {"items": list(map(inventory.describe, inventory.items))}
-    items = inventory.with_value(lookups.ITEM_KIND, "comparator", "sensor")
-    items += inventory.with_value(lookups.ITEM_ROLE, *(role for role in get_args(Role) if role != "test"))
-    items += inventory.with_value(lookups.ITEM_SET, *sets[-_LATEST_SETS:])
+    items = inventory.own_items() + inventory.with_value(lookups.ITEM_SET, *sets[-_LATEST_SETS:])
     items += inventory.with_value(lookups.ITEM_SET, None)
     return {"items": list(map(inventory.describe, dict.fromkeys(item.id for item in items)))}
 

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from datetime import date
+import asyncio
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.monitor import Monitor
 from aerostat.chamber.readout import readout
 from aerostat.clock import Clock, now_s
+from aerostat.daemon.outside import Outside
 from aerostat.daemon.queries import Queries
 from aerostat.daemon.room import Room
-from aerostat.daemon.station_file import StationFile
+from aerostat.daemon.station_file import StationFile, read_station_file
+from aerostat.errors import AerostatError, InputError
+from aerostat.evaluation import history
+from aerostat.health.problems import health_json
 from aerostat.instruments.drivers import build_bench
+from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import Journal
@@ -23,8 +30,10 @@ from aerostat.procedures.prompts import Prompts
 from aerostat.runs import queue
 from aerostat.runs.manual_control import ManualControl
 from aerostat.runs.runner import Runner
-from aerostat.sync.uplink import Uplink
+from aerostat.sync.messages import Due, Status
 from aerostat.version import __version__
+
+_MOST_DUE_DATES, _MOST_IDS = 30, 100
 
 
 class Parts:
@@ -52,21 +61,70 @@ class Parts:
         self.queries = Queries(journal.path.parent, clock)
         self.room = Room(file, journal, self.alarms, self.queries)
         self.instruments = self.bench.by_role | self.room.instruments
-        self._uplink: Uplink | None = None
         # Clients poll the status, and only a laboratory operation or a new day changes this.
-        self.overdue = lru_cache(maxsize=1)(self._overdue)
+        self.calendar = lru_cache(maxsize=1)(self._calendar)
+        self._ended = lru_cache(maxsize=1)(self._lately_ended)
+        self._file, self._reconnecting = file, asyncio.Lock()
+        self.outside = Outside(file, journal, self.alarms)
 
-    def _overdue(self, _day: date) -> list[str]:
+    def _calendar(self, _day: date) -> tuple[list[str], list[Due]]:
+        """What is overdue on this station, and the next due dates of all the laboratory's own items."""
         try:
-            stated = Comparators.of(self.journal)
+            stated, inventory = Comparators.of(self.journal), Inventory(self.journal)
             named = [each for name in stated.comparators for each in stated.instruments_of(name)]
-            return Inventory(self.journal).overdue(named, self.bench.by_role)
+            dates = list(inventory.due_dates(item.id for item in inventory.own_items()).items())
+            due = [Due(date=day, ids=tuple(ids[:_MOST_IDS])) for day, ids in dates[:_MOST_DUE_DATES]]
+            return inventory.overdue(named, self.bench.by_role), due
         except RecordError as error:
             # The status of the rig must still be shown.
-            return [str(error)]
+            return [str(error)], []
+
+    def _lately_ended(self, _change: object, hour: datetime) -> list[Json]:
+        try:
+            return history.lately_ended(self.journal, hour - timedelta(days=1))
+        except RecordError:
+            return []
+
+    def overview(self, run: Json | None) -> Status:
+        hour = self._clock.utc().replace(minute=0, second=0, microsecond=0)
+        return Status.model_validate(
+            {
+                "simulated": self._settings.simulated,
+                "software": __version__,
+                "run": run,
+                "ended": self._ended((run["run"], run["state"]) if run else None, hour),
+                "due": self.calendar(date.today())[1],
+                "alarms": self.alarms.listed,
+                "climate": self._monitor.values,
+            }
+        )
+
+    def tell_outside(self) -> None:
+        try:
+            run = self.runner.status(with_estimate=False)
+        except AerostatError:
+            # A damaged record must not silence the alarms.
+            run = self.runner.brief
+        self.outside.tell(self.overview(run))
+
+    async def reconnect(self) -> None:
+        """With the station file as it is now, and with no effect on a run."""
+        async with self._reconnecting:
+            name, path = self._settings.name, self._file.path
+            file = await self.queries.ask(lambda _: read_station_file(path))
+            if file.settings.name != name:
+                raise InputError(f"{path}: the station's own name must stay {name!r}. Set name under [sync].")
+            new = await self.queries.ask(lambda _: Outside(file, self.journal, self.alarms))
+            await self.queries.ask(lambda _: self.outside.close(0.0))
+            with suppress(StorageError):
+                self.outside.save_cursors()
+            self.outside = new
+            new.check_conflict()
+            self.tell_outside()
+            new.start()
 
     def status(self) -> Json:
-        monitor = self._monitor
+        monitor, run = self._monitor, self.runner.status()
         return {
             "station": self._settings.name,
             "simulated": self._settings.simulated,
@@ -93,10 +151,11 @@ class Parts:
             "has_container": bool(self.bench.by_role),
             "comparators": self.room.comparators,
             "alarms": self.alarms.listed,
-            "overdue": self.overdue(date.today()),
-            "run": self.runner.status(),
+            "overdue": self.calendar(date.today())[0],
+            "run": run,
             "queue": queue.listed(self.journal),
             "records": self.journal.last_seq,
             "last_result": self.journal.last_about_results,
-            "sync": self._uplink and self._uplink.status(self.journal.last_seq),
+            "sync": self.outside.sync,
+            **health_json(self.outside.problems(self.overview(run))),
         }

@@ -1,23 +1,86 @@
-"""Installing the daemon as a systemd service with a user of its own."""
+"""Installing the daemon, the hub and its pages as systemd services, with users of their own."""
 
 from __future__ import annotations
 
+import grp
 import os
 import pwd
 import subprocess
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from aerostat.daemon.sockets import SERVICE_DATA
+from aerostat.daemon.sockets import HUB_DATA, SERVICE_DATA
 from aerostat.errors import AerostatError, InputError
 from aerostat.instruments.ports import how_to_get_in, port_group
 from aerostat.tables.writing import write_file
 
 USER = "aerostat"
-_UNIT, _USERS = "etc/systemd/system/aerostat.service", "etc/sysusers.d/aerostat.conf"
+HUB_USER = "aerostat-hub"
+
+_STATION = """Type=notify
+SupplementaryGroups={groups}
+# Technicians join the group, to use the control socket and read the journal.
+StateDirectory=aerostat
+StateDirectoryMode=2770
+# The daemon feeds the watchdog only while it samples its sensors.
+WatchdogSec=120
+# A mistake in the station file needs a person.
+RestartPreventExitStatus=2
+# Time to lift the weight and shut the valves.
+TimeoutStopSec=300
+TimeoutStartSec=600
+# PrivateDevices and ProtectClock would hide the serial ports."""
+_NO_RIG = "Type=exec\nPrivateDevices=yes\nProtectClock=yes\n"
+_HUB = """StateDirectory=aerostat-hub
+StateDirectoryMode=2770
+# A mistake in its options or its files needs a person.
+RestartPreventExitStatus=2"""
+_PAGES = """# It can write nowhere but in its own /tmp, and it leaves the processor to the hub.
+Environment=MPLCONFIGDIR=/tmp
+InaccessiblePaths=-/var/lib/aerostat
+Nice=10"""
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    description: str
+    user: str
+    home: Path
+    arguments: Sequence[object]
+    own_settings: str
+    groups: Sequence[str] = ()
+
+    @property
+    def unit_text(self) -> str:
+        command = " ".join(map(_quoted, [sys.executable, "-m", "aerostat", *self.arguments]))
+        template = files(__package__).joinpath("unit.service").read_text("utf-8")
+        return template.format(**vars(self), command=command, own=self.own_settings)
+
+
+def station_service(station_file: Path, groups: list[str]) -> Service:
+    arguments, own = (
+        ["serve", station_file.absolute(), "--data", SERVICE_DATA],
+        _STATION.format(groups=" ".join(groups)),
+    )
+    return Service("aerostat", "Aerostat mass-metrology station", USER, SERVICE_DATA, arguments, own, groups)
+
+
+def hub_service(options: Sequence[object], data: Path) -> Service:
+    elsewhere = f"\nReadWritePaths={_quoted(data).replace('$$', '$')}" * (data != HUB_DATA)
+    return Service(
+        "aerostat-hub", "Aerostat hub", HUB_USER, HUB_DATA, ["hub", *options], _NO_RIG + _HUB + elsewhere
+    )
+
+
+def pages_service(options: Sequence[object]) -> Service:
+    return Service(
+        "aerostat-web", "Aerostat hub's pages", HUB_USER, HUB_DATA, ["hub", "web", *options], _NO_RIG + _PAGES
+    )
 
 
 def _quoted(word: object) -> str:
@@ -68,20 +131,26 @@ def port_groups(ports: list[str], root: Path) -> list[str]:
     return sorted({"dialout", *(group for group in known if group in wanted)})
 
 
-def unit_text(station_file: Path, groups: list[str]) -> str:
-    words = [sys.executable, "-m", "aerostat", "serve", station_file.absolute(), "--data", SERVICE_DATA]
-    template = files(__package__).joinpath("aerostat.service").read_text("utf-8")
-    return template.format(command=" ".join(map(_quoted, words)), user=USER, groups=" ".join(groups))
+def out_of_reach(user: str, paths: Sequence[Path]) -> list[str]:
+    """The service's user has only the rights of everyone, and of its own group."""
 
+    def is_open(path: Path, bit: int) -> bool:
+        found = path.stat()
+        with suppress(KeyError):
+            bit |= bit << 3 if grp.getgrgid(found.st_gid).gr_name == user else 0
+        return bool(found.st_mode & bit)
 
-def out_of_reach(station_file: Path) -> list[str]:
-    """The service's user has only the rights of everyone."""
-    needed = [station_file.resolve(), Path(sys.executable), Path(sys.executable).resolve(), Path(__file__)]
-    closed = {folder for path in needed for folder in path.parents if not folder.stat().st_mode & 0o001}
-    closed |= {path for path in needed if not path.stat().st_mode & 0o004}
+    needed = [
+        *(path.resolve() for path in paths),
+        Path(sys.executable),
+        Path(sys.executable).resolve(),
+        Path(__file__),
+    ]
+    closed = {folder for path in needed for folder in path.parents if not is_open(folder, 0o001)}
+    closed |= {path for path in needed if not is_open(path, 0o004)}
     return [
-        f"The user {USER} may not be able to read {path}. Install under /opt/aerostat, and keep the station "
-        "file in /etc/aerostat, readable by all."
+        f"The user {user} may not be able to read {path}. Install under /opt/aerostat, and keep the settings "
+        f"in /etc/aerostat. For a secret file, use: sudo chgrp {user} FILE; sudo chmod 640 FILE"
         for path in sorted(closed)
     ] + [
         f"The service has a /tmp of its own, and will not find {path}."
@@ -99,14 +168,15 @@ def _run(*command: str) -> None:
         raise AerostatError(f"{' '.join(command)} failed: {error.stderr.strip()}") from None
 
 
-def install(station_file: Path, groups: list[str], root: Path, *, overwrite: bool) -> Path:
+def install(service: Service, root: Path, *, overwrite: bool) -> Path:
     """It is enabled, but not started. `root` may be the mounted card of another computer."""
-    unit, users, text = root / _UNIT, root / _USERS, unit_text(station_file, groups)
+    user, text = service.user, service.unit_text
+    unit, users = root / f"etc/systemd/system/{service.name}.service", root / f"etc/sysusers.d/{user}.conf"
     try:
         for path in (unit, users):
             path.parent.mkdir(parents=True, exist_ok=True)
-        memberships = "".join(f"m {USER} {group}\n" for group in groups)
-        users.write_text(f'u {USER} - "Aerostat station" {SERVICE_DATA}\n{memberships}')
+        memberships = "".join(f"m {user} {group}\n" for group in service.groups)
+        users.write_text(f'u {user} - "Aerostat" {service.home}\n{memberships}')
     except PermissionError:
         raise AerostatError(f"Only root may write to {root / 'etc'}. Use sudo.") from None
     write_file(unit, text.encode(), overwrite=overwrite)

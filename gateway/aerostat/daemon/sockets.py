@@ -8,9 +8,11 @@ from pathlib import Path
 
 CONTROL_SOCKET = "control.sock"
 SERVICE_DATA = Path("/var/lib/aerostat")
+HUB_DATA = Path("/var/lib/aerostat-hub")
 DATA_VARIABLE = "AEROSTAT_DATA"
 DEFAULT_DATA = SERVICE_DATA if SERVICE_DATA.is_dir() else Path("~/.local/share/aerostat")
 """The folder of the socket, unless that variable or --data names another."""
+DEFAULT_HUB_DATA = HUB_DATA if HUB_DATA.is_dir() else DEFAULT_DATA
 
 
 @contextmanager

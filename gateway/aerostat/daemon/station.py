@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import asdict
@@ -25,8 +26,6 @@ from aerostat.instruments.roles import Instrument, Sensor
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.station import InstrumentSeen, StationEvent
 from aerostat.journal.store import Journal, JournalReader
-from aerostat.sync.messages import Status
-from aerostat.sync.uplink import CURSORS, Uplink
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
@@ -49,11 +48,7 @@ def check_owner(journal: JournalReader, settings: StationSettings) -> None:
 class Station(Parts):
     def __init__(self, file: StationFile, journal: Journal, clock: Clock) -> None:
         super().__init__(file, journal, clock)
-        settings, self._folder = file.settings, file.folder
         self._date_watch = DateWatch(clock, journal, self.alarms)
-        # Under another name, nothing has been sent yet.
-        self._cursor_suffix = f" as {settings.sync.name}" if settings.sync and settings.sync.name else ""
-        self._saved_cursors = {name: journal.cursor(name + self._cursor_suffix) for name in CURSORS}
         self._identities: dict[str, object] = {}
         self._services: list[asyncio.Task[None]] = []
         self.sync_patience_s = 2.0
@@ -75,12 +70,8 @@ class Station(Parts):
         self._note_event("started")
         self._date_watch.look()
         self.journal.commit()
-        if sync := self._settings.sync:
-            name = sync.name or self._settings.name
-            self._uplink = Uplink(
-                sync.open(self._folder, name), name, self.journal.path.parent, self._saved_cursors
-            )
-            self._tell_uplink(self._uplink)
+        self.tell_outside()
+        self.outside.start()
         watchers = [
             self._watch(role, each)
             for role, each in self.bench.by_role.items()
@@ -114,14 +105,17 @@ class Station(Parts):
             await asyncio.sleep(_CHECK_INTERVAL_S)
 
     async def _maintain(self) -> None:
-        cursors_due_s = 0.0
+        cursors_due_s, tell_s, told = 0.0, 0.0, None
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
             if self._monitor.is_sampling():
                 notify("WATCHDOG=1")
             self._date_watch.look()
-            if self._uplink:
-                self._tell_uplink(self._uplink)
+            # Those outside live in real time, which a simulated clock may outrun by far.
+            self.outside.check_conflict()
+            if (news := (self.runner.brief, self.alarms.listed)) != told or time.monotonic() > tell_s:
+                told, tell_s = news, time.monotonic() + 1.0
+                self.tell_outside()
             for role, instrument in self.instruments.items():
                 if instrument.identity and instrument.identity != self._identities.get(role):
                     self._identities[role] = instrument.identity
@@ -130,35 +124,12 @@ class Station(Parts):
             try:
                 self.journal.commit()
                 if now_s() > cursors_due_s:
-                    self._save_cursors()
+                    self.outside.save_cursors()
                     cursors_due_s = now_s() + _CHECK_INTERVAL_S
                 self.alarms.set("journal", None)
             except StorageError as error:
                 self.alarms.set("journal", str(error))
         raise AerostatError(self._clock.failure)
-
-    def _tell_uplink(self, uplink: Uplink) -> None:
-        sync = uplink.status(self.journal.last_seq)
-        # An outage ends by itself, but this needs a person.
-        self.alarms.set("sync", sync["fault"] if sync["conflict"] else None)
-        uplink.overview = self._overview()
-
-    def _overview(self) -> Status:
-        return Status.model_validate(
-            {
-                "simulated": self._settings.simulated,
-                "software": __version__,
-                "run": self.runner.brief,
-                "alarms": self.alarms.listed,
-                "climate": self._monitor.values,
-            }
-        )
-
-    def _save_cursors(self) -> None:
-        for name, seq in (self._uplink.cursors if self._uplink else {}).items():
-            if seq != self._saved_cursors[name]:
-                self.journal.move_cursor(name + self._cursor_suffix, seq)
-                self._saved_cursors[name] = seq
 
     async def _stop(self) -> None:
         await self.runner.stop()
@@ -172,10 +143,9 @@ class Station(Parts):
         try:
             self.journal.commit()
         finally:
-            if self._uplink:
-                self._uplink.overview = self._overview()
-                self._uplink.close(self.sync_patience_s)
-        self._save_cursors()
+            self.tell_outside()
+            self.outside.close(self.sync_patience_s)
+        self.outside.save_cursors()
         for outcome in outcomes:
             if isinstance(outcome, Exception):
                 raise outcome

@@ -44,6 +44,10 @@ class SyncSettings(BrokerSettings):
     """What the hub calls this journal, if not by the station's name."""
 
 
+class NotifySettings(Settings):
+    addresses_file: Path
+
+
 class StationSettings(Settings):
     """Everything in the file but the roles."""
 
@@ -57,6 +61,7 @@ class StationSettings(Settings):
     calibration: SensorCalibration = SensorCalibration()
     runs: RunSettings = RunSettings()
     sync: SyncSettings | None = None
+    notify: NotifySettings | None = None
 
 
 @dataclass(frozen=True)
@@ -64,11 +69,15 @@ class StationFile:
     settings: StationSettings
     roles: Mapping[str, PortSettings]
     clock_socket: Path | None
-    folder: Path
-    """Where its relative paths start."""
+    path: Path
     comparators: Comparators
     room: Mapping[Place, Mapping[str, PortSettings]]
     """The roles of each comparator and each climate that is wired."""
+
+    @property
+    def folder(self) -> Path:
+        """Where its relative paths start."""
+        return self.path.parent
 
     @property
     def devices(self) -> list[str]:
@@ -104,7 +113,7 @@ def read_station_file(path: Path) -> StationFile:
                 at = [*place, *[role] * (role != "comparator"), "port"]
                 raise file.error(at, f"is the port of {owners[each.port]} too. Give each its own.")
     clock_socket = folder / settings.clock if settings.clock else None
-    return StationFile(settings, roles, clock_socket, folder, comparators, room)
+    return StationFile(settings, roles, clock_socket, path.absolute(), comparators, room)
 
 
 def _tables(file: SettingsFile, key: str) -> dict[str, dict[str, Any]]:

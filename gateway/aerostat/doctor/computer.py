@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import time
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +16,7 @@ from aerostat.daemon.station import check_owner
 from aerostat.daemon.station_file import StationFile
 from aerostat.doctor.finding import Finding
 from aerostat.errors import AerostatError
+from aerostat.health.receivers import read_receivers
 from aerostat.journal.store import FILE_NAME, JournalReader, check_not_lost
 from aerostat.runs.preflight import BYTES_PER_SAMPLE, SPARE_BYTES
 from aerostat.sync.connection import Connection
@@ -71,6 +73,16 @@ def database(data: Path, file: StationFile) -> Finding:
     except AerostatError as error:
         return Finding("journal", "fault", str(error))
     return Finding("journal", "ok", f"{count:,} records. To check each of them: aerostat verify")
+
+
+def notifications(file: StationFile) -> Iterator[Finding]:
+    """Nothing is sent."""
+    if notify := file.settings.notify:
+        try:
+            count = len(read_receivers(path := file.folder / notify.addresses_file.expanduser()))
+            yield Finding("notify", "ok", f"{count} address(es). To send a test, use: aerostat notify {path}")
+        except AerostatError as error:
+            yield Finding("notify", "fault", str(error))
 
 
 def broker(file: StationFile) -> Finding:

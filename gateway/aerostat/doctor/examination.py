@@ -72,4 +72,5 @@ def examine(file: StationFile, data: Path, progress: Callable[[str], None], *, s
         computer.disk(data, settings.chamber.sample_interval_s),
         computer.database(data, file),
         computer.broker(file),
+        *computer.notifications(file),
     ]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 from aerostat.documents.report_data import DescribedWeight, Equipment, ReportData, Rows
@@ -20,7 +19,7 @@ from aerostat.journal.kinds.results import Calculation, withdrawn
 from aerostat.journal.kinds.runs import OPEN_STATES, Reading, RunStart, StateChange
 from aerostat.journal.kinds.station import ClimateSample, InstrumentName, StationEvent
 from aerostat.journal.record import Content, Record
-from aerostat.journal.store import FILE_NAME, JournalReader
+from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Point, Processes
 from aerostat.laboratory.results import Decisions
@@ -219,12 +218,9 @@ def of_result(journal: JournalReader, number: int | None) -> ReportData:
     )
 
 
-def laboratory_on_record(folder: Path) -> LaboratoryDetails | None:
-    if not (folder / FILE_NAME).is_file():
+def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
+    if not (record := journal.last_of(Profile)):
         return None
-    with JournalReader(folder) as journal:
-        if not (record := journal.last_of(Profile)):
-            return None
     profile = record.content
     signers = [each.name for each in profile.signers]
     return LaboratoryDetails(

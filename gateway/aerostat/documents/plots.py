@@ -1,11 +1,11 @@
-"""The figures of a printed report, as SVG. They read in black and white."""
+"""The figures of a printed report and of the hub's pages, as SVG. They read in black and white."""
 
 from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
 from itertools import cycle
 from typing import Any
 
@@ -27,6 +27,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "date.converter": "concise",
     "lines.markersize": 3.5,
     "lines.linewidth": 0.9,
 }
@@ -37,7 +38,7 @@ Drawing = tuple[str, Figure]
 
 
 def _panels(count: int, height_in: float, *, share_x: bool = True) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(6.8, height_in), layout="constrained")
+    figure = Figure(figsize=(matplotlib.rcParams["figure.figsize"][0], height_in), layout="constrained")
     return figure, list(figure.subplots(count, 1, sharex=share_x, squeeze=False)[:, 0])
 
 
@@ -150,7 +151,7 @@ def _control(process: str, history: list[Point]) -> Drawing:
             if limit_mg is not None:
                 axes.hlines(1e3 * limit_mg, run - 0.5, run + 0.5, _GREY, style)
     scatter.set_ylim(bottom=0)
-    ticks = points[:: len(points) // 7 + 1]
+    ticks = points[:: len(points) // round(figure.get_figwidth()) + 1]
     scatter.set_xticks([run for run, _ in ticks], [str(point.date) for _, point in ticks])
     return (
         f"Control charts of {process}, with their limits. A cross is a run out of control.",
@@ -158,25 +159,42 @@ def _control(process: str, history: list[Point]) -> Drawing:
     )
 
 
-def _drawn(plot: Plot) -> Drawing:
+def _of_plot(plot: Plot) -> Drawing:
     if isinstance(plot, BuoyancyPlot):
         return _buoyancy(plot)
     return _residuals(plot) if isinstance(plot, ResidualPlot) else _line(plot)
 
 
 def _drawings(report: ReportData) -> Iterator[Drawing]:
-    yield from map(_drawn, report.result.plots() if report.result else ())
+    yield from map(_of_plot, report.result.plots() if report.result else ())
     if len(climate := report.tables.get("climate", [])) > 2:
         yield _climate(climate)
-    yield from (_control(process, points) for process, points in report.charts.items() if points)
+    yield from control_charts(report.charts)
 
 
-def figures(report: ReportData) -> list[tuple[str, bytes]]:
-    """Each with its caption."""
+def control_charts(charts: Mapping[str, list[Point]]) -> Iterator[Drawing]:
+    return (_control(process, points) for process, points in charts.items() if points)
+
+
+def calibrations(basis: str, values: Sequence[tuple[date, float, float]]) -> Drawing:
+    """Each a day, a correction and its standard uncertainty."""
+    figure, (axes,) = _panels(1, 2.4)
+    days, mg, u_mg = zip(*values, strict=True)
+    axes.errorbar(days, mg, [2 * each for each in u_mg], fmt="o", color=_INK, capsize=2)
+    axes.set_ylabel("Correction (mg)")
+    return f"The {basis} mass at each calibration, with twice its standard uncertainty.", figure
+
+
+def drawn(drawings: Iterator[Drawing], width_in: float) -> list[tuple[str, bytes]]:
+    """Each with its caption. They must be drawn only as they are asked for, to get the style."""
     found = []
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with matplotlib.rc_context({**_STYLE, "figure.figsize": (width_in, 1)}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        for caption, figure in _drawings(report):
+        for caption, figure in drawings:
             figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
             found.append((caption, svg.getvalue()))
     return found
+
+
+def figures(report: ReportData, width_in: float = 6.8) -> list[tuple[str, bytes]]:
+    return drawn(_drawings(report), width_in)

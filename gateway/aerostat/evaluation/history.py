@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from datetime import datetime
 
 from aerostat.errors import InputError
 from aerostat.evaluation.run_records import Plan, RunRecords
 from aerostat.journal.kinds.runs import OPEN_STATES, Exclusion, Group, Reading, RunStart, StateChange
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
+
+_LATE_CHANGES = 10
 
 
 @dataclass(frozen=True, order=True)
@@ -50,6 +53,15 @@ def summary(records: RunRecords) -> Json:
 def list_runs(journal: JournalReader, count: int = -1) -> Json:
     """All, or the last so many."""
     return {"runs": [summary(RunRecords(journal, start)) for start in journal.latest(RunStart, count)]}
+
+
+def lately_ended(journal: JournalReader, since: datetime) -> list[Json]:
+    """The last few runs that finished or failed since then."""
+    return [
+        summary(records_of(journal, change.run))
+        for change in journal.latest(StateChange, _LATE_CHANGES)
+        if change.content.state in ("finished", "failed") and change.date >= since
+    ]
 
 
 def left_out(records: RunRecords) -> list[LeftOut]:

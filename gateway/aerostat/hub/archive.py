@@ -6,24 +6,32 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
 from aerostat.journal.record import COLUMNS, NO_HASH, Record
-from aerostat.sync.messages import Batch, Receipt, Unusable
+from aerostat.sync.messages import Batch, Receipt, Unusable, utc_now
 
 Outcome = Literal["held", "gap", "conflict"]
+Access = Literal["read", "note", "collect"]
+"""To note is to write notices beside a hub that may be collecting."""
 
 _PAGE = 5000
 _SAMPLE_BYTES = 4096
-# Not IN, for which SQLite would build a table at every insert.
-OF_RESULTS = "(kind = 'result' OR kind = 'calculation' OR kind = 'withdrawal')"
+HUB = "@hub"
+"""The hub's own name, at the broker and in the table of notices. No station can have it."""
+NOT_CLIMATE = "kind <> 'climate'"
+# No part of the format: a hub adds it, and a reader is only slower without it. Most records are of the
+# climate, and to leave them out keeps the intake fast.
+INDEX_OF_KINDS = (
+    f"CREATE INDEX IF NOT EXISTS records_by_kind ON records (station, kind, run, seq) WHERE {NOT_CLIMATE}"
+)
 
 
 def tables(big_integer: str, binary: str) -> list[str]:
     """Those beside `records`, in either dialect. A released schema is never edited: add a migration."""
     return [
-        f"CREATE INDEX records_of_results ON records (station, seq) WHERE {OF_RESULTS}",
+        """CREATE INDEX records_of_results ON records (station, seq)
+            WHERE (kind = 'result' OR kind = 'calculation' OR kind = 'withdrawal')""",
         "CREATE TABLE stations (station TEXT PRIMARY KEY, heard_utc TEXT NOT NULL)",
         """CREATE TABLE notices (
             station TEXT NOT NULL, leaf TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (station, leaf)
@@ -41,15 +49,12 @@ def tables(big_integer: str, binary: str) -> list[str]:
     ]
 
 
-def _now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
 class Archive(ABC):
     """Every method raises StorageError if the database fails. Writing goes inside a `transaction`."""
 
     is_shared = False
     """Whether several hubs can write to it at once."""
+    schema: str
 
     @abstractmethod
     def query(self, statement: str, *arguments: object) -> list[Any]:
@@ -105,8 +110,13 @@ class Archive(ABC):
             "INSERT INTO stations VALUES (?, ?) ON CONFLICT (station) DO UPDATE SET heard_utc = "
             "excluded.heard_utc",
             station,
-            _now(),
+            utc_now(),
         )
+
+    def names(self) -> list[str]:
+        """Of the stations."""
+        rows = self.query("SELECT station FROM stations UNION SELECT station FROM notices")
+        return sorted(name for (name,) in rows if name != HUB)
 
     def notice(self, station: str, leaf: str) -> dict[str, Any]:
         rows = self.query("SELECT body FROM notices WHERE station = ? AND leaf = ?", station, leaf)
@@ -129,7 +139,7 @@ class Archive(ABC):
                 bytes = excluded.bytes, sample = excluded.sample""",
             station,
             why.kind,
-            _now(),
+            utc_now(),
             ascii(str(why)[:300])[1:-1],
             len(payload),
             payload[:_SAMPLE_BYTES],

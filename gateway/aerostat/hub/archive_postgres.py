@@ -11,7 +11,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from aerostat.errors import InputError
-from aerostat.hub.archive import Archive, tables
+from aerostat.hub.archive import INDEX_OF_KINDS, Access, Archive, tables
 from aerostat.journal.database import StorageError
 from aerostat.journal.record import COLUMNS, Record
 
@@ -50,8 +50,9 @@ class PostgresArchive(Archive):
     """Its tables are in the schema `aerostat`."""
 
     is_shared = True
+    schema = "aerostat"
 
-    def __init__(self, url: str, *, writing: bool, option: str = "--database") -> None:
+    def __init__(self, url: str, access: Access, option: str = "--database") -> None:
         try:
             parts = conninfo_to_dict(url)
         except psycopg.Error:
@@ -61,14 +62,15 @@ class PostgresArchive(Archive):
         self._url = url
         self._settings: dict[str, Any] = {"connect_timeout": 10, "tcp_user_timeout": 20_000, **parts}
         self._connection: psycopg.Connection[Any] | None = None
+        self._session = [*_SESSION, *["SET default_transaction_read_only = on"] * (access == "read")]
         try:
-            self._migrate(writing)
+            self._migrate(access == "collect")
         except BaseException:
             self.close()
             raise
 
     def _migrate(self, writing: bool) -> None:
-        with self.transaction([""]):
+        with self.transaction([""] * writing):
             if not self.query("SELECT to_regclass('aerostat.migrations')")[0][0]:
                 if not writing:
                     raise InputError(
@@ -85,6 +87,9 @@ class PostgresArchive(Archive):
                 for statement in _MIGRATIONS[number]:
                     self.query(statement)
                 self.query("INSERT INTO migrations VALUES (?)", number + 1)
+            # Even if it exists, to create it would wait for the other hubs, and hold them up.
+            if writing and not self.query("SELECT to_regclass('aerostat.records_by_kind')")[0][0]:
+                self.query(INDEX_OF_KINDS)
 
     def close(self) -> None:
         if self._connection:
@@ -97,8 +102,7 @@ class PostgresArchive(Archive):
         try:
             if self._connection is None:
                 self._connection = psycopg.connect(autocommit=True, client_encoding="utf8", **self._settings)
-                for setting in _SESSION:
-                    self._connection.execute(setting)
+                self._connection.execute("; ".join(self._session))
             yield self._connection
         except psycopg.Error as error:
             self.close()
@@ -109,7 +113,8 @@ class PostgresArchive(Archive):
 
     def query(self, statement: str, *arguments: object) -> list[Any]:
         with self._connected() as connection:
-            cursor = connection.execute(statement.replace("?", "%s"), arguments or None)
+            statement = statement.replace("?", "%s").replace("instr(", "strpos(")
+            cursor = connection.execute(statement, arguments or None)
             return cursor.fetchall() if cursor.description else []
 
     @contextmanager

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import fcntl
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,8 +13,14 @@ from typing import Any
 from sqlite_utils import Database, Migrations
 
 from aerostat.errors import InputError
-from aerostat.hub.archive import Archive, tables
-from aerostat.journal.database import StorageError, append_only, open_for_reading, open_for_writing
+from aerostat.hub.archive import INDEX_OF_KINDS, Access, Archive, tables
+from aerostat.journal.database import (
+    StorageError,
+    append_only,
+    become_writer,
+    open_for_reading,
+    open_writable,
+)
 from aerostat.journal.record import COLUMNS, Record
 
 FILE_NAME = "hub.db"
@@ -47,22 +55,43 @@ def _fleet(database: Database) -> None:
 
 
 class SqliteArchive(Archive):
-    def __init__(self, folder: Path, *, writing: bool, option: str | None = None) -> None:
+    schema = "main"
+
+    def __init__(self, folder: Path, access: Access, option: str | None = None) -> None:
         self._path = path = folder / FILE_NAME
+        if access != "collect" and not path.is_file():
+            raise InputError(
+                f"{folder} holds no hub's database. Give its folder with {option or '--data'}, or its URL "
+                f"with {option or '--database'}."
+            )
         with ExitStack() as cleanup:
-            if writing:
-                self._database = open_for_writing(path, migrations, cleanup)
-            elif path.is_file():
-                self._database = Database(open_for_reading(path, migrations, cleanup))
+            if access == "read":
+                self._connection = open_for_reading(path, migrations, cleanup)
             else:
-                raise InputError(
-                    f"{folder} holds no hub's database. Give its folder with {option or '--data'}, or its "
-                    f"URL with {option or '--database'}."
-                )
+                if access == "collect":
+                    become_writer(path, cleanup)
+                with self._turn():
+                    self._connection = open_writable(path, migrations, cleanup).conn
+                    self.query(INDEX_OF_KINDS)
             self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
         self._cleanup.close()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Two connections must never write at once, not even a checkpoint: see `become_writer`."""
+        try:
+            lock = os.open(self._path.with_suffix(".turn"), os.O_CREAT | os.O_RDONLY, 0o660)
+        except OSError as error:
+            raise StorageError(
+                f"{self._path} cannot be written ({error.strerror}). Check its folder."
+            ) from None
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(lock)
 
     @contextmanager
     def _failing_clearly(self) -> Iterator[None]:
@@ -73,15 +102,16 @@ class SqliteArchive(Archive):
 
     def query(self, statement: str, *arguments: object) -> list[Any]:
         with self._failing_clearly():
-            return self._database.conn.execute(statement, arguments).fetchall()
+            return self._connection.execute(statement, arguments).fetchall()
 
     @contextmanager
     def transaction(self, stations: Sequence[str]) -> Iterator[None]:
-        with self._failing_clearly(), self._database.atomic():
+        with self._turn(), self._failing_clearly(), self._connection:
+            self._connection.execute("BEGIN")
             yield
 
     def _insert(self, station: str, records: Sequence[Record[Any]]) -> None:
-        self._database.conn.executemany(
+        self._connection.executemany(
             f"INSERT INTO records (station, {COLUMNS}) VALUES ({'?,' * 7}?)",
             ((station, *each) for each in records),
         )

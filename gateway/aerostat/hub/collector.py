@@ -6,14 +6,15 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from aerostat.hub.archive import Archive
+from aerostat.hub.archive import HUB, Archive
+from aerostat.hub.fleet import note_listening
 from aerostat.journal.database import StorageError
 from aerostat.sync import messages
 from aerostat.sync.broker import Broker
@@ -22,15 +23,12 @@ from aerostat.sync.messages import Batch, Unusable
 
 log = logging.getLogger(__name__)
 
-USERNAME = "@hub"
-"""No station can have this name."""
-
 _POLL_S, _SHORT_POLL_S = 0.2, 0.02
 # A batch may overtake the one before it, which another hub is still storing.
 _OVERTAKING_S = 1.5
 _MOST_EARLY_RECORDS = 100_000
 _MOST_RECORDS_A_COMMIT = 10_000
-_QUIET_S = 600.0
+_QUIET_S, _HEARTBEAT_S = 600.0, 30.0
 _CONFLICT = Unusable("conflict", "Two stations have this name, or its journal was restored from a backup.")
 _NOTICES = ("status", "alarms", "results/+")
 
@@ -54,15 +52,28 @@ class _Work:
         return list(dict.fromkeys(named + [each[0] for each in self.unusable]))
 
 
+def wait_for(open_archive: Callable[[], Archive], stop: threading.Event) -> Archive | None:
+    """After a power cut, a database server may start later than the hub. None if it is told to stop."""
+    backoff, complaint = Backoff(1.0, 30.0), None
+    while True:
+        try:
+            return open_archive()
+        except StorageError as error:
+            if complaint != (complaint := str(error)):
+                log.error("%s The hub is waiting for it.", error)
+        if stop.wait(backoff.next_s()):
+            return None
+
+
 class Hub:
-    def __init__(self, archive: Archive, broker: Broker, station: str = "+") -> None:
+    def __init__(self, archive: Archive, broker: Broker, stations: Sequence[str] = ("+",)) -> None:
         self._archive = archive
-        records = messages.topic(station, "records")
         # A shared subscription gets no retained message, so every hub takes the notices.
-        topics = [f"$share/aerostat-hubs/{records}" if archive.is_shared else records]
-        self._connection = Connection(
-            broker, [*topics, *(messages.topic(station, leaf) for leaf in _NOTICES)]
-        )
+        share = "$share/aerostat-hubs/" * archive.is_shared
+        topics = [share + messages.topic(station, "records") for station in stations]
+        topics += [messages.topic(station, leaf) for station in stations for leaf in _NOTICES]
+        self._connection = Connection(broker, topics)
+        self._heartbeat_due_s = 0.0
         self._early: list[tuple[Batch, float]] = []
         self._is_storing = True
         self._quiet_until_s: dict[object, float] = {}
@@ -76,6 +87,7 @@ class Hub:
                 work = _Work()
                 for event in connection.poll(_SHORT_POLL_S if self._early else _POLL_S):
                     if isinstance(event, Ready):
+                        self._heartbeat_due_s = 0.0
                         if ready:
                             ready.set()
                     elif isinstance(event, Acknowledged):
@@ -92,6 +104,15 @@ class Hub:
                         self._commit(work)
                         work = _Work()
                 self._commit(work)
+                self._beat()
+
+    def _beat(self) -> None:
+        """So that its own silence is not taken for the stations'."""
+        connection = self._connection
+        if time.monotonic() >= self._heartbeat_due_s and (connection.connected or connection.fault):
+            self._heartbeat_due_s = time.monotonic() + _HEARTBEAT_S
+            with suppress(StorageError), self._archive.transaction([HUB]):
+                note_listening(self._archive, connection.fault)
 
     def _stand_aside(self, stop: threading.Event) -> None:
         """Until the database works again. On the broker, this hub would take its share from the others."""

@@ -44,9 +44,8 @@ def _unfit(folder: Path, error: OSError) -> InputError:
     return InputError(f"{folder}: cannot hold data ({error.strerror}). Give --data a writable folder.")
 
 
-def open_for_writing(path: Path, migrations: Migrations, cleanup: ExitStack) -> Database:
-    """Become the file's one writer, and bring it up to date. `cleanup` closes it and lets go."""
-    become_writer(path, cleanup)
+def open_writable(path: Path, migrations: Migrations, cleanup: ExitStack) -> Database:
+    """Bring it up to date. The caller keeps other writers out, and `cleanup` closes it."""
     try:
         # As the umask allows: SQLite would keep the group from writing, which a reader of a WAL must.
         with suppress(FileExistsError):

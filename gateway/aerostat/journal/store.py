@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 
 from aerostat.clock import Clock
 from aerostat.errors import InputError
-from aerostat.journal.database import StorageError, damaged, open_for_reading, open_for_writing
+from aerostat.journal.database import StorageError, become_writer, damaged, open_for_reading, open_writable
 from aerostat.journal.lookups import Lookup, add_indexes
 from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Content, Record, hash_of
 from aerostat.journal.schema import migrations
@@ -23,6 +23,7 @@ Written = TypeVar("Written", bound=Content)
 Summary = TypeVar("Summary")
 
 FILE_NAME = "journal.db"
+_ALL = 2**62
 _ABOUT_RESULTS = {
     "result",
     "calculation",
@@ -56,7 +57,10 @@ def check_not_lost(folder: Path) -> None:
 
 
 class JournalReader:
-    """Committed records. Any number of readers may be open beside the writer."""
+    """Committed records. Any number of readers may be open beside the writer.
+
+    The hub runs these queries on its own database, so they must also be PostgreSQL's SQL.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
@@ -92,6 +96,12 @@ class JournalReader:
         except sqlite3.Error as error:
             raise damaged(self.path, error) from None
 
+    def _is(self, *kinds: str) -> str:
+        return f"kind IN ({', '.join(map(repr, kinds))})"
+
+    def _of_run(self, kind: type[C], run: int | None) -> str:
+        return f"{self._is(kind.kind)} AND run {'IS NULL' if run is None else f'= {run:d}'}"
+
     def _select(self, condition: str, *arguments: object) -> Iterator[Record[Any]]:
         """Each is held against its hash, so that no altered record gets into a result or a document."""
         previous = "(SELECT hash FROM records AS previous WHERE previous.seq = records.seq - 1)"
@@ -102,7 +112,7 @@ class JournalReader:
     def after(self, seq: int, limit: int = -1) -> Iterator[Record[Any]]:
         """As they are stored, for those who check the whole chain themselves."""
         query = f"SELECT {COLUMNS} FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
-        return map(Record._make, self._rows(query, seq, limit))
+        return map(Record._make, self._rows(query, seq, limit % _ALL))
 
     def hash_at(self, seq: int) -> str | None:
         stored = (str(found) for (found,) in self._rows("SELECT hash FROM records WHERE seq = ?", seq))
@@ -118,12 +128,12 @@ class JournalReader:
     def span(self, kind: type[C], first_seq: int, last_seq: int) -> Iterator[Record[C]]:
         """Of a kind that belongs to no run."""
         return self._select(
-            "kind = ? AND run IS NULL AND seq BETWEEN ? AND ? ORDER BY seq", kind.kind, first_seq, last_seq
+            f"{self._of_run(kind, None)} AND seq BETWEEN ? AND ? ORDER BY seq", first_seq, last_seq
         )
 
     def of_kind(self, kind: type[C], *, after_seq: int = 0) -> list[Record[C]]:
         # The + keeps SQLite on the index of kinds, off a scan of everything after that number.
-        return list(self._select("kind = ? AND +seq > ? ORDER BY +seq", kind.kind, after_seq))
+        return list(self._select(f"{self._is(kind.kind)} AND +seq > ? ORDER BY +seq", after_seq))
 
     @cached_property
     def _indexes(self) -> set[str]:
@@ -148,13 +158,13 @@ class JournalReader:
 
     def runs_of(self, kind: type[C]) -> dict[int, int]:
         """By record."""
-        return dict(self._rows("SELECT seq, run FROM records WHERE kind = ?", kind.kind))
+        return dict(self._rows(f"SELECT seq, run FROM records WHERE {self._is(kind.kind)}"))
 
     def mentioning(self, kind: type[C], text: str, among_last: int) -> Iterator[int]:
         """The numbers of the records whose JSON has this string, newest first."""
-        last = "SELECT seq FROM records WHERE kind = ? ORDER BY +seq DESC LIMIT ?"
+        last = f"SELECT seq FROM records WHERE {self._is(kind.kind)} ORDER BY +seq DESC LIMIT ?"
         query = f"SELECT seq FROM records WHERE seq IN ({last}) AND instr(body, ?) ORDER BY seq DESC"
-        return (seq for (seq,) in self._rows(query, kind.kind, among_last, json.dumps(text)))
+        return (seq for (seq,) in self._rows(query, among_last, json.dumps(text)))
 
     def summary(self, seq: int, summarise: Callable[[Record[C], JournalReader], Summary]) -> Summary:
         """Records never change, so a reader that lasts reads each only once."""
@@ -170,34 +180,34 @@ class JournalReader:
         skipped: Container[int] = (),
     ) -> dict[int, Summary]:
         """By record, in their order."""
-        query = f"SELECT seq FROM records WHERE kind IN ({', '.join('?' * len(kinds))}) ORDER BY +seq"
-        wanted = [seq for (seq,) in self._rows(query, *(each.kind for each in kinds)) if seq not in skipped]
+        query = f"SELECT seq FROM records WHERE {self._is(*(each.kind for each in kinds))} ORDER BY +seq"
+        wanted = [seq for (seq,) in self._rows(query) if seq not in skipped]
         return {seq: self.summary(seq, summarise) for seq in wanted}
 
     def of_run(self, run: int | None, kind: type[C]) -> list[Record[C]]:
-        return list(self._select("kind = ? AND run IS ? ORDER BY seq", kind.kind, run))
+        return list(self._select(f"{self._of_run(kind, run)} ORDER BY seq"))
 
     def last_of(self, kind: type[C], run: int | None = None) -> Record[C] | None:
-        return next(self._select("kind = ? AND run IS ? ORDER BY seq DESC LIMIT 1", kind.kind, run), None)
+        return next(self._select(f"{self._of_run(kind, run)} ORDER BY seq DESC LIMIT 1"), None)
 
     def since(self, kind: type[C], seq: int) -> list[Record[C]]:
         """For a recent number, since every later record is passed over."""
-        return list(self._select("seq > ? AND +kind = ? ORDER BY seq", seq, kind.kind))
+        return list(self._select("seq > ? AND kind || '' = ? ORDER BY seq", seq, kind.kind))
 
     def newest_first(self, kind: type[C]) -> Iterator[Record[C]]:
         """Of a kind that belongs to no run. Only as many are read as are asked for."""
-        return self._select("kind = ? AND run IS NULL ORDER BY seq DESC", kind.kind)
+        return self._select(f"{self._of_run(kind, None)} ORDER BY seq DESC")
 
     def latest(self, kind: type[C], count: int) -> list[Record[C]]:
-        """In their order."""
-        newest = "SELECT seq FROM records WHERE kind = ? ORDER BY +seq DESC LIMIT ?"
-        return list(self._select(f"seq IN ({newest}) ORDER BY seq", kind.kind, count))
+        """In their order. A count of -1 gives all."""
+        newest = f"SELECT seq FROM records WHERE {self._is(kind.kind)} ORDER BY +seq DESC LIMIT ?"
+        return list(self._select(f"seq IN ({newest}) ORDER BY seq", count % _ALL))
 
     def last_seq_committed(self) -> int:
         return int(next(self._rows("SELECT coalesce(max(seq), 0) FROM records"))[0])
 
     def head(self) -> Record[Any] | None:
-        return next(self._select("1 ORDER BY seq DESC LIMIT 1"), None)
+        return next(self._select("TRUE ORDER BY seq DESC LIMIT 1"), None)
 
     def highest_seq_ever(self) -> int:
         """SQLite remembers it even if the last records are deleted."""
@@ -227,7 +237,8 @@ class Journal(JournalReader):
 
     def _connect(self, cleanup: ExitStack) -> sqlite3.Connection:
         check_not_lost(self.path.parent)
-        self._database = open_for_writing(self.path, migrations, cleanup)
+        become_writer(self.path, cleanup)
+        self._database = open_writable(self.path, migrations, cleanup)
         self._connection = self._database.conn
         if (written := self.highest_seq_ever()) > (left := self.last_seq_committed()):
             raise StorageError(

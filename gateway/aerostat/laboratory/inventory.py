@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from datetime import date
 from functools import cache, cached_property, partial
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.stored import StoredResult
@@ -20,7 +20,7 @@ from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Prior
 from aerostat.metrology.drift import Drift, estimate_drift
-from aerostat.metrology.weights import Weight
+from aerostat.metrology.weights import Role, Weight
 
 
 def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[date, SurveillanceResult]:
@@ -224,6 +224,21 @@ class Inventory:
             for item in self.with_value(lookups.ITEM_KIND, "comparator", "sensor")
             if (item.role or item.kind) in roles and item.id not in elsewhere
         ]
+
+    def own_items(self) -> list[Item]:
+        """The laboratory's instruments and standards, and not its customers' weights."""
+        standards = (role for role in get_args(Role) if role != "test")
+        return self.with_value(lookups.ITEM_KIND, "comparator", "sensor") + self.with_value(
+            lookups.ITEM_ROLE, *standards
+        )
+
+    def due_dates(self, names: Iterable[str]) -> dict[date, list[str]]:
+        """The earliest first."""
+        found: dict[date, list[str]] = {}
+        for name in names:
+            if (current := self.current(name)) and current.due:
+                found.setdefault(current.due, []).append(name)
+        return dict(sorted(found.items()))
 
     def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> list[str]:
         """A sentence for each of these items, and each instrument in these roles, that is past its date."""

@@ -15,7 +15,7 @@ from aerostat.journal.kinds.inventory import (
     ProcessVersion,
     inventory_entries,
 )
-from aerostat.journal.kinds.results import result_records, withdrawn
+from aerostat.journal.kinds.results import ResultRecord, result_records, withdrawn
 from aerostat.journal.record import MALFORMED, C, Record, RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.journal.witness import Witness, witnessed
@@ -54,6 +54,11 @@ def _accepted_values(journal: JournalReader, void: dict[int, str]) -> Iterator[s
     yield from _checked(journal.of_kind(ProcessVersion), lambda each: process_faults(journal, each))
 
 
+def result_faults(journal: JournalReader, record: Record[ResultRecord]) -> list[str]:
+    stored = StoredResult(journal, record)
+    return stored.faults() or list(_checked([record], lambda _: list(reading_faults(stored))))
+
+
 def verify(
     journal: JournalReader, progress: Callable[[int], None], witnesses: Sequence[Witness] = ()
 ) -> Json:
@@ -66,10 +71,7 @@ def verify(
             faults.append(f"The withdrawals cannot be read ({cause_of(error)}).")
         results, warnings = result_records(journal), []
         for result in results:
-            stored = StoredResult(journal, result)
-            found = stored.faults() or list(
-                _checked([result], lambda each: list(reading_faults(StoredResult(journal, each))))
-            )
+            found = result_faults(journal, result)
             if result.seq in void:
                 warnings += [f"{fault} It is withdrawn." for fault in found[:1]]
             else:

@@ -69,6 +69,7 @@ class Runner:
         self._begins_s = 0.0
         self._at_work_since: Record[Step] | None = None
         self._overview = lru_cache(maxsize=1)(lambda records, _news: _overview(records))
+        self._summary = lru_cache(maxsize=1)(lambda records, _news: summary(records))
         self.step: str | None = None
 
     @property
@@ -82,10 +83,11 @@ class Runner:
     @property
     def brief(self) -> Json | None:
         """What can be said of the run without a look into the journal."""
-        return {"run": self._run, "state": self._state, "reason": self._reason} if self._records else None
+        now = {"run": self._run, "state": self._state, "reason": self._reason}
+        return now | {"prompt": self._apparatus.prompts.status()} if self._records else None
 
-    def status(self) -> Json | None:
-        """The open run, or else the last one."""
+    def status(self, *, with_estimate: bool = True) -> Json | None:
+        """The open run, or else the last one. An estimate costs a fit for each new group."""
         if (records := self._records) is None:
             return None
         # Clients poll this, and only a new record of one of these kinds changes it.
@@ -93,7 +95,7 @@ class Runner:
             self._journal.last_of(kind, records.run) for kind in (Group, Exclusion, RunResult, StateChange)
         )
         run = {
-            **self._overview(records, news),
+            **(self._overview if with_estimate else self._summary)(records, news),
             # The state in memory stays right even while the disk is full.
             "state": self._state,
             "reason": self._reason,

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import ipaddress
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NoReturn, Self
+from typing import Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import field_validator, model_validator
 
 from aerostat.errors import InputError
 from aerostat.settings import Settings
-from aerostat.tables.text import read_text
+from aerostat.sync.secrets import is_this_computer, load_certificate, read_secret
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _FILES = ("password_file", "ca_file", "certificate_file", "key_file")
@@ -37,13 +36,6 @@ def broker_address(url: str) -> tuple[str, int]:
     raise InputError(
         f"{url!r} is not a broker's URL. Write it like mqtts://broker.lab, or mqtt://broker.lab without TLS."
     )
-
-
-def _is_this_computer(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 @dataclass(frozen=True)
@@ -80,11 +72,7 @@ class BrokerSettings(Settings):
     def _is_safe(self) -> Self:
         if not self._uses_tls and (self.ca_file or self.certificate_file):
             raise ValueError("certificates work only with TLS. Begin the broker's URL with mqtts://.")
-        if (
-            not self._uses_tls
-            and self.password_file
-            and not _is_this_computer(broker_address(self.broker)[0])
-        ):
+        if not self._uses_tls and self.password_file and not is_this_computer(broker_address(self.broker)[0]):
             raise ValueError(
                 "the password would cross the network unprotected. Begin the broker's URL with mqtts://."
             )
@@ -97,23 +85,14 @@ class BrokerSettings(Settings):
         return urlsplit(self.broker).scheme == "mqtts"
 
     def _context(self, files: dict[str, Path]) -> ssl.SSLContext:
-        def refuse_passphrase() -> NoReturn:
-            raise InputError(
-                "The key has a passphrase, but Aerostat cannot ask for one. Remove it, and protect the file."
-            )
-
-        if absent := [path for path in files.values() if not path.is_file()]:
-            raise InputError(f"{absent[0]}: cannot be used, because there is no such file. Check its name.")
-        reading = files.get("ca_file")
         try:
-            context = ssl.create_default_context(cafile=reading)
-            if reading := files.get("certificate_file"):
-                context.load_cert_chain(reading, files.get("key_file"), password=refuse_passphrase)
+            context = ssl.create_default_context(cafile=files.get("ca_file"))
         except OSError as error:
             raise InputError(
-                f"{reading}: cannot be used ({error.strerror}). Give a readable certificate in PEM, and for "
-                "a client certificate also its key."
+                f"{files['ca_file']}: cannot be used ({error.strerror}). Give a readable certificate in PEM."
             ) from None
+        if certificate := files.get("certificate_file"):
+            load_certificate(context, certificate, files.get("key_file"))
         return context
 
     def open(self, folder: Path, username: str) -> Broker:
@@ -121,10 +100,9 @@ class BrokerSettings(Settings):
         files = {name: folder / path.expanduser() for name in _FILES if (path := getattr(self, name))}
         password = None
         if path := files.get("password_file"):
-            if not (password := read_text(path).strip("\r\n")) or "\n" in password:
+            password = read_secret(path).strip("\r\n")
+            if not password or "\n" in password:
                 raise InputError(f"{path}: must contain the password on one line, and nothing else.")
-            if path.stat().st_mode & 0o004:
-                raise InputError(f"{path}: can be read by every user. Protect it with: chmod o-r {path}")
         tls = self._context(files) if self._uses_tls else None
         return Broker(
             self.broker, self.protocol, self.username or (username if password else None), password, tls

@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -32,6 +33,10 @@ def is_station_name(name: str) -> bool:
 
 def topic(station: str, leaf: str) -> str:
     return f"aerostat/{station}/{leaf}"
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 class Unusable(ValueError):
@@ -92,10 +97,34 @@ class Notice(Model):
         return json.dumps({"version": 1, "station": station, **self.to_json()}, indent=1).encode()
 
 
-class _RunState(Notice):
-    run: int
+class _Prompt(Notice):
+    number: int
+    text: str
+
+
+class RunState(Notice):
+    """A station of the first release sends only the first three."""
+
+    run: Number
     state: str
     reason: str | None = None
+    procedure: str | None = None
+    reference: str | None = None
+    test: str | None = None
+    in_control: bool | None = None
+    groups_done: Number | None = None
+    groups_planned: Number | None = None
+    step: str | None = None
+    time_left_s: float | None = Field(default=None, ge=0, le=1e12)
+    prompt: _Prompt | None = None
+    """What it asks of a person."""
+
+
+class Due(Notice):
+    """The standards and instruments whose calibration is due on one day."""
+
+    date: date
+    ids: tuple[str, ...]
 
 
 class _ActiveAlarm(Notice):
@@ -111,7 +140,11 @@ class Status(Notice):
     utc: str | None = None
     simulated: bool = False
     software: str | None = None
-    run: _RunState | None = None
+    run: RunState | None = None
+    ended: tuple[RunState, ...] = ()
+    """The runs that finished or failed within the last day. A queue may have started another since."""
+    due: tuple[Due, ...] = ()
+    """The next few days, however far away."""
     alarms: tuple[_ActiveAlarm, ...] = ()
     climate: dict[str, float] | None = None
     records: int | None = None

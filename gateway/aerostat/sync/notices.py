@@ -73,7 +73,8 @@ class Notices:
 
     def send_status(self, status: Status) -> None:
         """Now and then, and whenever its state, its run or its alarms change."""
-        gist = status.state, status.run, status.alarms
+        run = status.run and status.run.model_copy(update={"step": None, "time_left_s": None})
+        gist = status.state, run, status.alarms, status.due
         if gist != self._status or time.monotonic() > self._status_due_s:
             self._status, self._status_due_s = gist, time.monotonic() + _STATUS_INTERVAL_S
             self._flying_status = self._publish("status", status)

@@ -37,7 +37,7 @@ class Outbox:
         self.delivered = delivered
         self.receipt_s: float | None = None
         self.conflict: str | None = None
-        """It lasts until the daemon restarts: a hub that is restored meanwhile must not settle it."""
+        """It lasts until a person reconnects: a hub that is restored meanwhile must not settle it."""
         self.hindrance: str | None = None
 
     def start_over(self) -> None:
@@ -77,7 +77,7 @@ class Outbox:
                     f"The hub's record {receipt.seq} differs from the one in this journal. Either two "
                     f"stations are named {self._station!r}, or this journal was restored from a backup. "
                     "Nothing is overwritten, and nothing more is sent. To send this journal as a different "
-                    "station, set name under [sync]."
+                    "station, set name under [sync], and use: aerostat reconnect"
                 )
                 log.error("%s", self.conflict)
             return

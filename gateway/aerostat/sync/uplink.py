@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +33,16 @@ class Uplink:
     some records are sent twice, which does no harm.
     """
 
-    def __init__(self, broker: Broker, station: str, folder: Path, cursors: Mapping[str, int]) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        station: str,
+        folder: Path,
+        cursors: Mapping[str, int],
+        overview: messages.Status,
+    ) -> None:
         self.cursors = dict(cursors)
-        self.overview = messages.Status()
+        self.overview = overview
         """What the published status says of the station."""
         self._broker = broker
         self._station = station
@@ -139,6 +145,5 @@ class Uplink:
             if self._has_yielded:
                 return
             state, self._has_yielded = "conflict", True
-        utc = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         counts = {"records": last_seq, "delivered": sync["delivered"], "backlog": sync["backlog"]}
-        notices.send_status(overview.model_copy(update={"state": state, "utc": utc, **counts}))
+        notices.send_status(overview.model_copy(update={"state": state, "utc": messages.utc_now(), **counts}))

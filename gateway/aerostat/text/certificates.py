@@ -6,6 +6,8 @@ from aerostat.text.fits import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.runs import SIMULATED
 
+VALUE_HEADINGS = ["Weight", "Verdict", "Correction (mg)", "U", "k"]
+
 
 def file_stem(number: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", number).strip("._") or "certificate"
@@ -45,8 +47,8 @@ def certificates_text(listing: Document) -> str:
     )
 
 
-def _values(statement: Document) -> str:
-    rows = [
+def value_rows(statement: Document) -> list[list[str]]:
+    return [
         [
             weight["marking"] + " as found" * (stage == "as_found"),
             measured["verdict"] if measured["verdict"] == "conforms" else (measured["verdict"] or "").upper(),
@@ -56,13 +58,11 @@ def _values(statement: Document) -> str:
         for stage in ("as_found", "measured")
         if (measured := weight[stage]) and (found := measured["conventional"] or measured["true"])
     ]
-    return table(["Weight", "Verdict", "Correction (mg)", "U", "k"], rows, text_columns=2)
 
 
-def certificate_text(shown: Document, *, in_console: bool = False) -> str:
-    statement, draft = shown["statement"], shown["draft"]
-    old = statement["correction"]
-    described = [
+def certificate_facts(shown: Document) -> list[tuple[str, str]]:
+    old = (statement := shown["statement"])["correction"]
+    return [
         ("Customer", shown["customer"]),
         ("Address", " ".join(statement["customer"]["further"].split())),
         ("Order", str(shown["order"] or "")),
@@ -73,6 +73,10 @@ def certificate_text(shown: Document, *, in_console: bool = False) -> str:
         ("Corrected by", shown["corrected_by"]),
         ("Remarks", statement["remarks"]),
     ]
+
+
+def certificate_text(shown: Document, *, in_console: bool = False) -> str:
+    statement, draft = shown["statement"], shown["draft"]
     notes = [f"IN DOUBT: {each}" for each in shown["doubts"]]
     notes += [
         f"{weight['marking']}: {fault}" for weight in statement["weights"] for fault in weight["faults"]
@@ -90,8 +94,8 @@ def certificate_text(shown: Document, *, in_console: bool = False) -> str:
     parts = [
         f"{SIMULATED}\n" * statement["simulated"]
         + f"{name} is {'not approved yet' if shown['state'] == 'draft' else shown['state']}.",
-        facts((title, text) for title, text in described if text),
-        _values(statement),
+        facts((title, text) for title, text in certificate_facts(shown) if text),
+        table(VALUE_HEADINGS, value_rows(statement), text_columns=2),
         "\n".join(map(wrapped, notes)),
     ]
     if in_console:

@@ -7,24 +7,24 @@ from aerostat.errors import InputError
 from aerostat.text.fits import Document
 from aerostat.text.layout import paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN
-from aerostat.text.runs import SIMULATED, minute
+from aerostat.text.runs import SIMULATED, minute, run_doing
+from aerostat.text.station import problem_lines
 
 
 def stations_text(listing: Document) -> str:
-    rows, remarks = [], []
+    rows = []
     for each in listing["stations"]:
         name, run = each["station"], each["run"]
         rows.append(
             [
                 name + " (simulated)" * each["simulated"],
-                each["state"],
-                f"{run['run']}, {run['state']}" if run else UNKNOWN,
+                "SILENT" if each["stale"] and each["state"] == "online" else each["state"],
+                f"{run['run']}, {run_doing(run)}" if run else UNKNOWN,
                 minute(each["heard_utc"] or UNKNOWN),
                 str(each["records"]),
                 UNKNOWN if each["behind"] is None else str(each["behind"]),
             ]
         )
-        remarks += [f"ALARM, {name}, {alarm['source']}: {alarm['message']}" for alarm in each["alarms"]]
     aside = [
         f"Set aside from {each['station'] or 'no station'}: {each['count']} × {each['kind']}, last on "
         f"{minute(each['utc'])} UTC. {each['detail']}"
@@ -33,8 +33,17 @@ def stations_text(listing: Document) -> str:
     headings = ["Station", "State", "Run", "Heard (UTC)", "Records", "Behind"]
     return paragraphs(
         table(headings, rows, text_columns=4) if rows else "No station has been heard from yet.",
-        "\n".join(map(wrapped, remarks)),
+        "\n".join(map(wrapped, problem_lines(listing))),
         "\n".join(map(wrapped, aside)),
+    )
+
+
+def cleared_text(done: Document) -> str:
+    lines = [f"Cleared: {title}." for title in done["cleared"]] or [
+        f"{done['station']} had nothing to clear."
+    ]
+    return "\n".join(
+        [*lines, *(f"This remains until its cause is gone: {title}." for title in done["remaining"])]
     )
 
 

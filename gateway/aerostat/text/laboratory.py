@@ -8,6 +8,8 @@ from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN, rounded, two_digits
 from aerostat.text.runs import SIMULATED
 
+HISTORY_HEADINGS = ["Item", "Date", "Due", "Certificate", "mg", "u", "Mass"]
+VERSION_HEADINGS = ["Version", "By", "Reason", "Runs", "Within (mg)", "Between", "Check"]
 # Characters from a chart's centre line to its limit.
 _REACH = 8
 
@@ -49,9 +51,10 @@ def items_text(listing: Document) -> str:
 
 
 def item_text(listing: Document) -> str:
-    if len(listing["items"]) > 1:
-        return items_text(listing)
-    (item,) = listing["items"]
+    return items_text(listing) if len(listing["items"]) > 1 else facts(item_facts(listing["items"][0]))
+
+
+def item_facts(item: Document) -> list[tuple[str, str]]:
     calibration, drift = item["calibration"] or {}, item["drift"]
     value, u, basis = _mass(calibration)
     pairs = [
@@ -77,11 +80,11 @@ def item_text(listing: Document) -> str:
         )
     elif value:
         pairs.append(("Drift", "not known: it needs two calibrations, 90 days or more apart"))
-    return facts((title, text) for title, text in pairs if text)
+    return [(title, text) for title, text in pairs if text]
 
 
-def history_text(history: Document) -> str:
-    rows = [
+def history_rows(history: Document) -> list[list[str]]:
+    return [
         [
             each["id"],
             each["date"],
@@ -94,11 +97,11 @@ def history_text(history: Document) -> str:
         ]
         for each in history["calibrations"]
     ]
-    return (
-        table(["Item", "Date", "Due", "Certificate", "mg", "u", "Mass"], rows, text_columns=4)
-        if rows
-        else "It has no calibration on record."
-    )
+
+
+def history_text(history: Document) -> str:
+    rows = history_rows(history)
+    return table(HISTORY_HEADINGS, rows, text_columns=4) if rows else "It has no calibration on record."
 
 
 def result_state(result: Document) -> str:
@@ -204,7 +207,7 @@ def chart_text(chart: Document) -> str:
     )
 
 
-def versions_text(versions: Sequence[Document]) -> str:
+def version_rows(versions: Sequence[Document]) -> list[list[str]]:
     rows = []
     for each in versions:
         parameters = each["parameters"]
@@ -217,9 +220,12 @@ def versions_text(versions: Sequence[Document]) -> str:
         rows.append(
             [str(each["version"]), each["user"] or "", each["reason"], str(len(each["results"])), *numbers]
         )
-    headings = ["Version", "By", "Reason", "Runs", "Within (mg)", "Between", "Check"]
+    return rows
+
+
+def versions_text(versions: Sequence[Document]) -> str:
     return (
-        table(headings, rows, text_columns=3)
-        if rows
+        table(VERSION_HEADINGS, version_rows(versions), text_columns=3)
+        if versions
         else "No parameters are accepted yet. A chain uses its job's, and a run pools earlier runs."
     )

@@ -10,6 +10,8 @@ from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import matching, rounded, rounded_up, two_digits
 from aerostat.text.runs import SIMULATED
 
+RESULT_HEADINGS = ["Weight", "Stage", "Verdict", "Correction", "U", "MPE", "Change", "En"]
+
 
 def local_day(moment: str) -> str:
     return str(datetime.fromisoformat(moment).astimezone().date())
@@ -56,9 +58,13 @@ def _is_too_large(weight: Document) -> bool:
     return bool((weight["predicted_U_mg"] or 0) > (weight["max_U_mg"] or 0))
 
 
-def _plan(order: Document) -> str:
-    weights = [each for each in order["weights"] if not each["result"]]
-    rows = [
+def plan_headings(order: Document) -> list[str]:
+    against = "From" if order["method"] == "subdivision" else "Against"
+    return ["Weight", "State", "On", against, "Cycles", "U is from", "U", "Limit"]
+
+
+def plan_rows(order: Document) -> list[list[str]]:
+    return [
         [
             each["marking"],
             each["state"],
@@ -69,11 +75,15 @@ def _plan(order: Document) -> str:
             two_digits(each["predicted_U_mg"]) + "!" * _is_too_large(each) if each["predicted_U_mg"] else "",
             two_digits(each["max_U_mg"]) if each["max_U_mg"] else "",
         ]
-        for each in weights
+        for each in order["weights"]
+        if not each["result"]
     ]
+
+
+def _plan(order: Document) -> str:
+    weights, rows = [each for each in order["weights"] if not each["result"]], plan_rows(order)
     if not rows or order["state"] != "open":
         return wrapped(f"Without a value: {', '.join(row[0] for row in rows)}.") if rows else ""
-    against = "From" if order["method"] == "subdivision" else "Against"
     too_large: dict[str, list[str]] = {}
     for each in filter(_is_too_large, weights):
         too_large.setdefault(each["limited_by"], []).append(each["marking"])
@@ -83,9 +93,7 @@ def _plan(order: Document) -> str:
     return "\n".join(
         [
             "To weigh, with the predicted U and its limit in mg:",
-            table(
-                ["Weight", "State", "On", against, "Cycles", "U is from", "U", "Limit"], rows, text_columns=6
-            ),
+            table(plan_headings(order), rows, text_columns=6),
             *(
                 wrapped(f"! U will be too large for {', '.join(names)}. {_REMEDIES[cause]}")
                 for cause, names in too_large.items()
@@ -120,7 +128,8 @@ def _result_row(name: str, stage: str, verdict: Document, change: Document | Non
     ]
 
 
-def _results(order: Document) -> str:
+def result_rows(order: Document) -> tuple[list[list[str]], list[str]]:
+    """With a sentence for each criterion that was not passed."""
     rows, remarks = [], []
     for each in order["weights"]:
         stages = [("as found", each["as_found"]), ("as left" * bool(each["treatments"]), each["result"])]
@@ -129,14 +138,16 @@ def _results(order: Document) -> str:
                 change = each["change"] if not index or not each["treatments"] else None
                 rows.append(_result_row(each["marking"], stage, verdict, change))
                 remarks += [
-                    wrapped(
-                        f"- {each['marking']} {stage}".strip()
-                        + f": the {criterion['name']} {criterion['detail']}."
-                    )
+                    f"{each['marking']} {stage}".strip() + f": the {criterion['name']} {criterion['detail']}."
                     for criterion in verdict["criteria"]
                     if not criterion["passed"]
                 ]
-    headings = ["Weight", "Stage", "Verdict", "Correction", "U", "MPE", "Change", "En"]
+    return rows, remarks
+
+
+def _results(order: Document) -> str:
+    (rows, faults), headings = result_rows(order), RESULT_HEADINGS
+    remarks = [wrapped(f"- {each}") for each in faults]
     used = [column for column in range(len(headings)) if any(row[column] for row in rows)]
     body = table(
         [headings[each] for each in used],
@@ -171,8 +182,8 @@ def _how(order: Document, in_console: bool) -> list[str]:
     }[step]
 
 
-def order_text(order: Document, *, in_console: bool = False) -> str:
-    described = [
+def order_facts(order: Document) -> list[tuple[str, str]]:
+    return [
         ("Customer", order["customer"]),
         ("Address", order["address"]),
         (
@@ -186,6 +197,12 @@ def order_text(order: Document, *, in_console: bool = False) -> str:
         ("Condition", order["condition"]),
         ("Method", "one to one" if order["method"] == "direct" else "subdivision from the kilogram"),
         ("Readings left", str(order["readings_left"] or "")),
+    ]
+
+
+def order_text(order: Document, *, in_console: bool = False) -> str:
+    described = [
+        *order_facts(order),
         ("Certificate", order["certificate"]),
         ("Results", ", ".join(map(str, order["results"]))),
     ]

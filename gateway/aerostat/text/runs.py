@@ -71,6 +71,10 @@ def run_state(run: Document) -> str:
     return "OUT OF CONTROL" if run["in_control"] is False else str(run["state"])
 
 
+def run_doing(run: Document) -> str:
+    return "waiting for a person" if run["prompt"] and run["state"] != "paused" else run_state(run)
+
+
 def runs_text(listing: Document) -> str:
     rows = [
         [str(run["run"]), minute(run["started_utc"]), subject_text(run),

@@ -76,6 +76,24 @@ def status_text(status: Document) -> str:
     )
 
 
+def problem_lines(document: Document) -> list[str]:
+    line = "{0}, {station}: {title}. {detail} {remedy}"
+    return [" ".join(line.format(each["severity"].upper(), **each).split()) for each in document["problems"]]
+
+
+def check_text(document: Document) -> str:
+    """A monitor shows the first line."""
+    titles = [
+        f"{each['station']}: {each['title']}."
+        for each in document["problems"]
+        if each["severity"] != "notice"
+    ]
+    summary = document.get("error") or " ".join(titles[:3] + ["..."] * (len(titles) > 3)) or "All is well."
+    # A monitor takes what follows a bar for measurements.
+    first = " ".join(f"{document['health'].upper()}: {summary}".split())
+    return "\n".join([first, *problem_lines(document)]).replace("|", "/")
+
+
 def verification_text(report: Document) -> str:
     if report["faults"]:
         return "\n".join(

@@ -10,6 +10,7 @@ from typing import Literal
 from aerostat.evaluation.direct import Change, DirectResult
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.orders import Booking, DensitySource, Method
+from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.orders.inputs import Gathered
@@ -299,18 +300,20 @@ def overview_json(journal: JournalReader, number: int | None, now: datetime) -> 
     return overview(journal, number, now).model_dump(mode="json")
 
 
-def list_orders(journal: JournalReader, count: int) -> Json:
+def order_summaries(journal: JournalReader, bookings: Sequence[Record[Booking]]) -> list[Json]:
     decisions = Decisions(journal)
-    return {
-        "orders": [
-            {
-                "order": record.run,
-                "state": Order(journal, record.run).state(decisions),
-                **record.content.model_dump(
-                    mode="json", include={"customer", "set", "serial_number", "accuracy_class", "received"}
-                ),
-                "weights": len(record.content.weights),
-            }
-            for record in journal.latest(Booking, count)
-        ]
-    }
+    return [
+        {
+            "order": record.run,
+            "state": Order(journal, record.run).state(decisions),
+            **record.content.model_dump(
+                mode="json", include={"customer", "set", "serial_number", "accuracy_class", "received"}
+            ),
+            "weights": len(record.content.weights),
+        }
+        for record in bookings
+    ]
+
+
+def list_orders(journal: JournalReader, count: int) -> Json:
+    return {"orders": order_summaries(journal, journal.latest(Booking, count))}

@@ -83,7 +83,7 @@ class Diagnosis:
         if stands_out or cures:
             # The variance of the remaining rows, in units of what they were given.
             scale = max(rest / dof, float(stated)) if dof else 1.0
-            close = explained >= best - _TOO_CLOSE * scale
+            close = (explained >= best - _TOO_CLOSE * scale) & np.isfinite(excess)
             self._accuse(np.flatnonzero(close), excess, u * math.sqrt(scale))
             if not stands_out:
                 self.findings.append(

@@ -1,0 +1,46 @@
+"""Reading a station's own journal, or the hub's copy of it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aerostat.errors import InputError
+
+if TYPE_CHECKING:
+    from aerostat.hub.archive import Archive
+    from aerostat.journal.store import JournalReader
+
+Hub = Annotated[
+    str | None,
+    typer.Option(metavar="DIR|URL", help="Read the hub's copy of the journal: its folder, or its database."),
+]
+HubStation = Annotated[str | None, typer.Option(metavar="NAME", help="With --hub: the station's name there.")]
+
+
+def check_hub(hub: str | None, station: str | None) -> None:
+    if station and not hub:
+        raise InputError("--station names a station of the hub. Add --hub, or leave it out.")
+
+
+def open_hub(hub: str) -> "Archive":
+    from aerostat.hub.stations import open_archive
+
+    return open_archive(Path(hub).expanduser(), hub if "://" in hub else None, option="--hub")
+
+
+@contextmanager
+def reading(data: Path, hub: str | None, station: str | None) -> Iterator["JournalReader"]:
+    check_hub(hub, station)
+    if hub:
+        from aerostat.hub.stations import open_journal
+
+        with open_hub(hub) as archive:
+            yield open_journal(archive, station)
+    else:
+        from aerostat.journal.store import JournalReader
+
+        with JournalReader(data) as journal:
+            yield journal

@@ -1,0 +1,92 @@
+"""What a station tells the world: its status for the hub, and its own notifications."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import date
+
+from aerostat.chamber.alarms import Alarms
+from aerostat.daemon.station_file import StationFile
+from aerostat.health.notifier import LedgerFile, Notifier, looking
+from aerostat.health.problems import PATIENCE_S, Problem, problems_of, undelivered, worst_first
+from aerostat.health.receivers import read_receivers
+from aerostat.journal.store import Journal
+from aerostat.model import Json
+from aerostat.sync.messages import Status
+from aerostat.sync.uplink import CURSORS, Uplink
+
+_LEDGER_FILE = "notified.json"
+
+
+class Outside:
+    """Its threads run in real time, and know of the station only what `tell` gave them last."""
+
+    def __init__(self, file: StationFile, journal: Journal, alarms: Alarms) -> None:
+        """Raises InputError, with nothing started, if a file of its settings cannot be used."""
+        settings, self._journal, self._alarms, self._status = file.settings, journal, alarms, Status()
+        sync, notify, folder = settings.sync, settings.notify, journal.path.parent
+        self._name = (sync and sync.name) or settings.name
+        # Under another name, nothing has been sent yet.
+        self._suffix = f" as {sync.name}" if sync and sync.name else ""
+        self._broker = sync and sync.open(file.folder, self._name)
+        self._receivers = notify and read_receivers(file.folder / notify.addresses_file.expanduser())
+        self._folder, self._cleanup = folder, ExitStack()
+        self._uplink: Uplink | None = None
+        self._notifier: Notifier | None = None
+        self._saved: dict[str, int] = {}
+
+    def start(self) -> None:
+        if self._broker:
+            self._saved = {name: self._journal.cursor(name + self._suffix) for name in CURSORS}
+            self._uplink = Uplink(self._broker, self._name, self._folder, self._saved, self._status)
+        if self._receivers:
+            self._notifier = notifier = Notifier(self._receivers, LedgerFile(self._folder / _LEDGER_FILE))
+            self._cleanup.enter_context(
+                looking(lambda now_s: notifier.look(self.problems(self._status), now_s))
+            )
+
+    @property
+    def sync(self) -> Json | None:
+        return self._uplink.status(self._journal.last_seq) if self._uplink else None
+
+    def tell(self, status: Status) -> None:
+        self._status = status
+        if self._uplink:
+            self._uplink.overview = status
+
+    def check_conflict(self) -> None:
+        """An outage ends by itself, but this needs a person."""
+        self._alarms.set("sync", sync["fault"] if (sync := self.sync) and sync["conflict"] else None)
+
+    def problems(self, status: Status) -> list[Problem]:
+        """With those that the hub cannot know of."""
+        found = problems_of(self._name, status, date.today())
+        if (sync := self.sync) and sync["fault"] and not sync["conflict"]:
+            found.append(
+                Problem(
+                    station=self._name,
+                    key="sync",
+                    severity="warning",
+                    title="Records do not reach the hub",
+                    detail=sync["fault"],
+                    remedy="Check the network, the broker and the hub. No record is lost meanwhile.",
+                    when_over="Records reach the hub again",
+                    patience_s=6 * PATIENCE_S,
+                )
+            )
+        if self._notifier and self._notifier.failing:
+            found.append(undelivered(self._name, sorted(self._notifier.failing)))
+        return worst_first(replace(each, simulated=status.simulated) for each in found)
+
+    def save_cursors(self) -> None:
+        for name, seq in (self._uplink.cursors if self._uplink else {}).items():
+            if seq != self._saved[name]:
+                self._journal.move_cursor(name + self._suffix, seq)
+                self._saved[name] = seq
+
+    def close(self, patience_s: float) -> None:
+        """After up to so long spent on what the hub has not got."""
+        if self._uplink:
+            self._uplink.close(patience_s)
+        self._cleanup.close()

@@ -1,0 +1,198 @@
+"""Telling each receiver of each problem once, and once more when it is over."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from aerostat.errors import AerostatError
+from aerostat.health.problems import Problem, Severity
+from aerostat.health.receivers import Kind, Message, Receiver
+from aerostat.sync.connection import Backoff
+from aerostat.tables.writing import write_file
+from aerostat.text.layout import printable
+
+log = logging.getLogger(__name__)
+
+_LOOK_S = 1.0
+# A problem that comes and goes is one problem, and a restart does not end any.
+_SETTLING_S = 60.0
+_GAP_S = 30.0
+_LEASE_S = 120.0
+_KEPT_S = 7 * 86_400.0
+_MOST_KEPT_OVER, _MOST_LISTED, _LONGEST_DETAIL = 500, 10, 1000
+_OVER = 99
+_KINDS: dict[Severity, Kind] = {"notice": "info", "warning": "warning", "critical": "failure"}
+
+
+class Entry(BaseModel):
+    problem: Problem
+    over_since_s: float | None = None
+    told: dict[str, int] = {}
+    """By receiver, the highest stage that it has been told."""
+
+    @property
+    def stage(self) -> int:
+        """It rises when the problem gets worse, and when it is over."""
+        return _OVER if self.over_since_s and self.problem.when_over else self.problem.rank
+
+
+class Ledger(BaseModel):
+    """It must outlast the process."""
+
+    entries: dict[str, Entry] = {}
+    leased_until_s: float = 0.0
+    """While one hub is sending, the others leave it alone."""
+
+
+Editing = Callable[[], AbstractContextManager[Ledger]]
+"""Lends the ledger to one user at a time, and keeps what that has changed."""
+
+
+class LedgerFile:
+    """It is also kept in memory, since a full disk is one of the things to tell of."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path, self._ledger = path, Ledger()
+        if path:
+            with suppress(OSError, ValidationError):
+                self._ledger = Ledger(entries=Ledger.model_validate_json(path.read_bytes()).entries)
+        self._saved = self._ledger.model_dump_json()
+
+    @contextmanager
+    def __call__(self) -> Iterator[Ledger]:
+        yield self._ledger
+        if self._path and (text := self._ledger.model_dump_json()) != self._saved:
+            with suppress(AerostatError):
+                write_file(self._path, text.encode(), overwrite=True)
+                self._saved = text
+
+
+def _headline(entry: Entry, receiver: str) -> str:
+    problem = entry.problem
+    title = problem.when_over if entry.stage == _OVER else problem.title
+    if entry.stage == _OVER and receiver not in entry.told:
+        title = f"{problem.title}. That is over now"
+    return f"{problem.station}{' (SIMULATED)' * problem.simulated}: {title}"
+
+
+def _paragraph(entry: Entry, receiver: str) -> str:
+    problem, is_over = entry.problem, entry.stage == _OVER
+    detail = "" if is_over and receiver in entry.told else problem.detail[:_LONGEST_DETAIL]
+    remedy = "There is nothing to do." if is_over else f"What to do: {problem.remedy}"
+    return "\n".join(filter(None, [f"{_headline(entry, receiver)}.", detail, remedy]))
+
+
+def _message(entries: Sequence[Entry], receiver: str) -> Message:
+    """One for all the news, so that a hundred problems at once are no flood."""
+    first, *rest = entries = sorted(entries, key=lambda each: (each.stage == _OVER, -each.stage))
+    paragraphs = [_paragraph(each, receiver) for each in entries[:_MOST_LISTED]]
+    if (more := len(entries) - _MOST_LISTED) > 0:
+        paragraphs.append(f"There are {more} more changes. The hub's first page shows all that is wrong.")
+    title = " ".join(_headline(first, receiver).split())[:150] + f", and {len(rest)} more" * bool(rest)
+    kind = "success" if first.stage == _OVER else _KINDS[first.problem.severity]
+    return Message(printable(title), printable("\n\n".join(paragraphs)), kind)
+
+
+class Notifier:
+    def __init__(self, receivers: Sequence[Receiver], editing: Editing) -> None:
+        self._receivers, self._editing = receivers, editing
+        self._seen_s: dict[str, float] = {}
+        self._missed_s: dict[str, float] = {}
+        self._backoffs = {each.name: Backoff(5.0, 600.0) for each in receivers}
+        self._due_s = dict.fromkeys(self._backoffs, 0.0)
+        self.failing: set[str] = set()
+        """The receivers that did not take their last message."""
+
+    def _update(self, ledger: Ledger, problems: Sequence[Problem], now_s: float) -> None:
+        present, entries = {f"{each.station} {each.key}": each for each in problems}, ledger.entries
+        self._seen_s = {key: self._seen_s.get(key, now_s) for key in present}
+        self._missed_s = {key: self._missed_s.get(key, now_s) for key in entries.keys() - present.keys()}
+        for key, problem in present.items():
+            entry = entries.get(key)
+            if entry and not (entry.over_since_s and problem.when_over):
+                # Its words may change at every look, and an SD card wears out.
+                if problem.rank > entry.problem.rank or not entry.told:
+                    entry.problem = problem
+            elif now_s - self._seen_s[key] >= problem.patience_s:
+                told = {name: stage for name, stage in entry.told.items() if stage != _OVER} if entry else {}
+                entries[key] = Entry(problem=problem, told=told)
+        for key, since_s in self._missed_s.items():
+            if now_s - since_s >= _SETTLING_S:
+                entries[key].over_since_s = entries[key].over_since_s or time.time()
+        over = sorted((each.over_since_s, key) for key, each in entries.items() if each.over_since_s)
+        for place, (since_s, key) in enumerate(reversed(over)):
+            is_told = all(entries[key].told.get(each.name) == _OVER for each in self._receivers)
+            if key not in present and (
+                is_told or place >= _MOST_KEPT_OVER or time.time() - since_s > _KEPT_S
+            ):
+                del entries[key]
+
+    def _send(self, receiver: Receiver, entries: list[Entry], now_s: float) -> bool:
+        name, message = receiver.name, _message(entries, receiver.name)
+        if is_sent := receiver.send(message):
+            log.info("Notified %s: %s", name, message.title)
+            self.failing = self.failing - {name}
+            self._backoffs[name].reset()
+        elif name not in self.failing:
+            log.warning("The address on %s did not take a notification. It will be tried again.", name)
+            self.failing = self.failing | {name}
+        self._due_s[name] = now_s + (_GAP_S if is_sent else self._backoffs[name].next_s())
+        return is_sent
+
+    def look(self, problems: Sequence[Problem], now_s: float) -> None:
+        """At all that is wrong now. `now_s` is monotonic. Raises what the ledger's keeper raises."""
+        for receiver in self._receivers:
+            with self._editing() as ledger:
+                # A lease that ends too far ahead is from before the date jumped.
+                if 0 < ledger.leased_until_s - time.time() <= _LEASE_S:
+                    return
+                self._update(ledger, problems, now_s)
+                news = {
+                    key: each.model_copy()
+                    for key, each in ledger.entries.items()
+                    if each.stage > each.told.get(receiver.name, -1)
+                }
+                if not news or now_s < self._due_s[receiver.name]:
+                    continue
+                ledger.leased_until_s = time.time() + _LEASE_S
+            is_sent = self._send(receiver, list(news.values()), now_s)
+            with self._editing() as ledger:
+                ledger.leased_until_s = 0.0
+                for key in news.keys() & ledger.entries.keys() if is_sent else ():
+                    ledger.entries[key].told[receiver.name] = news[key].stage
+
+
+@contextmanager
+def looking(look: Callable[[float], None]) -> Iterator[None]:
+    """Again and again, in real time and on a thread of its own: a slow receiver holds up nothing else."""
+    stop = threading.Event()
+
+    def run() -> None:
+        has_failed = False
+        while True:
+            # A run that has just ended is worth one more look.
+            is_last = stop.wait(_LOOK_S)
+            try:
+                look(time.monotonic())
+                has_failed = False
+            except Exception:
+                if not has_failed:
+                    log.exception("The notifications failed, and will be tried again.")
+                has_failed = True
+            if is_last:
+                return
+
+    thread = threading.Thread(target=run, name="notifier", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(10)

@@ -1,0 +1,163 @@
+"""What a station's status means for a person: the one list behind pages, monitors and notifications."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, get_args
+
+from aerostat.model import Json
+from aerostat.sync.messages import Due, RunState, Status
+
+Severity = Literal["notice", "warning", "critical"]
+Verdict = Literal["ok", "warning", "critical"]
+
+PATIENCE_S = 300.0
+"""A fault often ends by itself, and a person at the bench answers soon."""
+DUE_SOON_DAYS = 30
+_UNSAFE = ("safety", "chamber", "rate", "set-point")
+_LISTED_IDS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    station: str
+    key: str
+    """The same for as long as it lasts."""
+    severity: Severity
+    title: str
+    detail: str = ""
+    remedy: str
+    when_over: str | None
+    """None if it is an event, which does not end."""
+    patience_s: float = 0.0
+    """How long it must last before anyone is notified."""
+    simulated: bool = False
+
+    @property
+    def rank(self) -> int:
+        return get_args(Severity).index(self.severity)
+
+
+def verdict_of(problems: Iterable[Problem]) -> Verdict:
+    severities = {each.severity for each in problems}
+    return "critical" if "critical" in severities else "warning" if "warning" in severities else "ok"
+
+
+def worst_first(problems: Iterable[Problem]) -> list[Problem]:
+    return sorted(problems, key=lambda each: -each.rank)
+
+
+def health_json(problems: Sequence[Problem]) -> Json:
+    keys = ("station", "key", "severity", "title", "detail", "remedy")
+    listed = [{key: getattr(each, key) for key in keys} for each in problems]
+    return {"health": verdict_of(problems), "problems": listed}
+
+
+def undelivered(station: str, receivers: Sequence[str]) -> Problem:
+    return Problem(
+        station=station,
+        key="undelivered",
+        severity="warning",
+        title="Notifications are not delivered",
+        detail=f"They wait for the address on {', '.join(receivers)}.",
+        remedy="Check the network and the address. Test it with: aerostat notify FILE",
+        when_over="Notifications are delivered again",
+        patience_s=6 * PATIENCE_S,
+    )
+
+
+def conflict(station: str) -> Problem:
+    return Problem(
+        station=station,
+        key="conflict",
+        severity="critical",
+        title="The hub has other records under this name",
+        detail="Two stations have this name, or a journal was restored from a backup. The journal that "
+        "differs from the hub's copy is no longer sent.",
+        remedy="On that station, set a new name under [sync], and use: aerostat reconnect. Then, at the hub, "
+        f"use: aerostat hub clear {station}",
+        when_over="The conflict is cleared",
+    )
+
+
+def _alarms(station: str, status: Status) -> Iterator[Problem]:
+    for alarm in status.alarms:
+        source, is_unsafe = alarm.source, alarm.source in _UNSAFE
+        if source == "sync":
+            yield conflict(station)
+        # The pause says the same.
+        elif source != "run" or not status.run or status.run.state != "paused":
+            yield Problem(
+                station=station,
+                key=f"alarm {source}",
+                severity="warning" if source in ("run", "clock") else "critical",
+                title="The rig is not safe" if is_unsafe else f"Alarm: {source.replace('_', ' ')}",
+                detail=alarm.message,
+                remedy="Go to the rig now. Read the pressure before you open the container."
+                if is_unsafe
+                else "Fix the cause. The alarm then ends by itself.",
+                when_over=f"The alarm has ended: {source.replace('_', ' ')}",
+                patience_s=0.0 if is_unsafe or source == "journal" else PATIENCE_S,
+            )
+
+
+def _open_run(station: str, status: Status, run: RunState) -> Iterator[Problem]:
+    if run.state == "paused":
+        yield Problem(
+            station=station,
+            key=f"run {run.run} paused",
+            severity="critical" if any(alarm.source == "run" for alarm in status.alarms) else "warning",
+            title=f"Run {run.run} is paused",
+            detail=run.reason or "",
+            remedy="Check the rig. Then resume or abort the run at the station.",
+            when_over=f"Run {run.run} is no longer paused",
+        )
+    elif run.prompt:
+        yield Problem(
+            station=station,
+            key=f"prompt {run.prompt.number}",
+            severity="warning",
+            title=f"Run {run.run} is waiting for a person",
+            detail=run.prompt.text,
+            remedy="Do that. Then answer in the console, or use: aerostat run answer",
+            when_over=f"Run {run.run} is no longer waiting",
+            patience_s=PATIENCE_S,
+        )
+
+
+def _ended(station: str, run: RunState) -> Problem:
+    is_good = run.state == "finished" and run.in_control is not False
+    outcome = "has failed" if run.state == "failed" else "has finished" + " OUT OF CONTROL" * (not is_good)
+    return Problem(
+        station=station,
+        key=f"run {run.run} ended",
+        severity="notice" if is_good else "warning",
+        title=f"Run {run.run} {outcome}",
+        detail=run.reason or "",
+        remedy=f"{'Read its result' if is_good else 'Find the cause'} with: aerostat run show {run.run}",
+        when_over=None,
+    )
+
+
+def _due(station: str, due: Due, today: date) -> Problem:
+    more = len(due.ids) - _LISTED_IDS
+    return Problem(
+        station=station,
+        key=f"due {due.date}",
+        severity="warning" if due.date < today else "notice",
+        title=f"Calibration {'was' if due.date < today else 'is'} due on {due.date}",
+        detail=f"It is for {', '.join(due.ids[:_LISTED_IDS])}{f' and {more} more' * (more > 0)}.",
+        remedy="Have them calibrated. Then enter the new certificate with: aerostat inventory import",
+        when_over=f"Nothing is due on {due.date} any more",
+    )
+
+
+def problems_of(station: str, status: Status, today: date) -> list[Problem]:
+    return [
+        *_alarms(station, status),
+        *(_open_run(station, status, status.run) if status.run else ()),
+        *(_ended(station, run) for run in status.ended),
+        *(_due(station, due, today) for due in status.due if (due.date - today).days <= DUE_SOON_DAYS),
+    ]

@@ -1,0 +1,304 @@
+"""Whether all is well: each station as the hub last heard of it, and the hub itself."""
+
+from __future__ import annotations
+
+import json
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
+from functools import cached_property, lru_cache
+from typing import NamedTuple, TypeVar
+
+from pydantic import ValidationError
+
+from aerostat.health.problems import (
+    PATIENCE_S,
+    Problem,
+    Verdict,
+    conflict,
+    health_json,
+    problems_of,
+    undelivered,
+    verdict_of,
+    worst_first,
+)
+from aerostat.hub.archive import HUB, Archive
+from aerostat.hub.journal import require_station
+from aerostat.model import Json
+from aerostat.sync.messages import Notice, Status, utc_now
+from aerostat.text.runs import minute
+
+STALE_S = 90.0
+"""A station and a hub each speak every 30 s."""
+_NEWS_S = 86_400.0
+_HUB_NAME = "The hub"
+# It jumps from name to name, since the notices also hold every result that was ever announced.
+_EVERY_NAME = """WITH RECURSIVE noticed (station) AS (
+        SELECT min(station) FROM notices UNION ALL
+        SELECT (SELECT min(station) FROM notices WHERE station > noticed.station)
+        FROM noticed WHERE station > '')
+    SELECT station FROM stations UNION SELECT station FROM noticed UNION SELECT station FROM set_aside"""
+_HEARD = """SELECT station,
+        (SELECT body FROM notices WHERE notices.station = named.station AND leaf = 'status'),
+        (SELECT body FROM notices WHERE notices.station = named.station AND leaf = 'cleared'),
+        (SELECT heard_utc FROM stations WHERE stations.station = named.station),
+        (SELECT max(seq) FROM records WHERE records.station = named.station)
+    FROM ({named}) AS named WHERE station <> ''"""
+
+N = TypeVar("N", bound=Notice)
+
+
+class HubStatus(Notice):
+    """What the hubs note of themselves."""
+
+    listening_since_utc: str | None = None
+    listening_utc: str | None = None
+    fault: str | None = None
+    """Why the last that tried could not listen."""
+
+
+class Undelivered(Notice):
+    receivers: tuple[str, ...] = ()
+
+
+class Cleared(Notice):
+    """A person has dealt with all that had happened until then."""
+
+    heard_utc: str | None = None
+    status_utc: str | None = None
+    counts: dict[str, int] = {}
+    user: str | None = None
+    utc: str | None = None
+
+
+class SetAside(NamedTuple):
+    station: str
+    kind: str
+    number: int
+    utc: str
+    detail: str
+    bytes: int
+
+
+def _read(model: type[N], body: str | None) -> N:
+    """A station could have sent anything."""
+    with suppress(ValidationError):
+        return model.model_validate(json.loads(body or "{}"))
+    return model()
+
+
+# A page is asked for more often than a status changes.
+@lru_cache(maxsize=4096)
+def _status(station: str, body: str | None, today: date) -> tuple[Status, list[Problem]]:
+    status = _read(Status, body)
+    found = [conflict(station)] if status.state == "conflict" else problems_of(station, status, today)
+    return status, [replace(each, simulated=status.simulated) for each in found]
+
+
+def age_s(utc: str | None, now: datetime) -> float:
+    return max((now - datetime.fromisoformat(utc)).total_seconds(), 0.0) if utc else math.inf
+
+
+@dataclass
+class Heard:
+    """One station."""
+
+    name: str
+    status: Status
+    heard_utc: str | None
+    silent_s: float
+    records: int
+    problems: list[Problem]
+    is_retired: bool
+    """A person has cleared it, and it has not been heard since."""
+
+    @property
+    def is_stale(self) -> bool:
+        return self.status.state != "online" or self.silent_s > STALE_S
+
+    @property
+    def behind(self) -> int | None:
+        return None if self.status.records is None else max(self.status.records - self.records, 0)
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.problems)
+
+
+def _silence(station: str, status: Status, heard_utc: str | None, patience_s: float) -> Problem:
+    was_stopped = status.state == "stopped"
+    return Problem(
+        station=station,
+        key="silent",
+        severity="warning" if was_stopped else "critical",
+        title="The station is stopped" if was_stopped else "The station is silent",
+        detail=f"The hub last heard it at {minute(heard_utc)} UTC."
+        if heard_utc
+        else "The hub never heard it.",
+        remedy=("Start its daemon." if was_stopped else "Check its power, its network and its daemon.")
+        + f" If it is out of use, say so with: aerostat hub clear {station}",
+        when_over="The station is no longer silent",
+        patience_s=patience_s,
+        simulated=status.simulated,
+    )
+
+
+def _unusable(aside: SetAside) -> Problem:
+    if aside.kind == "conflict":
+        return conflict(aside.station)
+    return Problem(
+        station=aside.station,
+        key=f"set aside {aside.kind}",
+        severity="warning",
+        title=f"The hub has set messages aside ({aside.kind})",
+        detail=f"The last came at {minute(aside.utc)} UTC. {aside.detail}",
+        remedy=f"Find what sent them. Then use: aerostat hub clear {aside.station}",
+        when_over=f"The messages that were set aside are cleared ({aside.kind})",
+    )
+
+
+def hub_problem(key: str, title: str, detail: str, remedy: str, when_over: str) -> Problem:
+    return Problem(
+        station=_HUB_NAME,
+        key=key,
+        severity="critical",
+        title=title,
+        detail=detail,
+        remedy=remedy,
+        when_over=when_over,
+        patience_s=PATIENCE_S,
+    )
+
+
+class Fleet:
+    """It reads no record, so it is as quick for ten million as for ten."""
+
+    def __init__(self, archive: Archive, only: str | None = None, now: datetime | None = None) -> None:
+        """Of every station, or of `only` one."""
+        self.only, self.now = only, now or datetime.now(UTC)
+        named = "SELECT CAST(? AS TEXT) AS station UNION SELECT ?" if only else _EVERY_NAME
+        rows = archive.query(_HEARD.format(named=named), *[only, HUB] * bool(only))
+        self.hub = _read(HubStatus, next((row[1] for row in rows if row[0] == HUB), None))
+        self._undelivered = Undelivered.model_validate(archive.notice(HUB, "undelivered"))
+        query = "SELECT station, kind, count, utc, detail, bytes FROM set_aside ORDER BY station, kind"
+        self.set_aside = list(map(SetAside._make, archive.query(query)))
+        self._aside: dict[str, list[SetAside]] = {}
+        for each in self.set_aside:
+            self._aside.setdefault(each.station, []).append(each)
+        self._today = self.now.astimezone().date()
+        known = (
+            row
+            for row in sorted(rows)
+            if not only or any(row[1:]) or only in self._aside or only in archive.names()
+        )
+        self.stations = [self._heard(*row) for row in known if row[0] != HUB]
+
+    @property
+    def late(self) -> int:
+        """How many stations are in use and not being heard."""
+        return sum(each.is_stale and not each.is_retired for each in self.stations)
+
+    @cached_property
+    def _is_deaf(self) -> bool:
+        return age_s(self.hub.listening_utc, self.now) > STALE_S
+
+    def _heard(
+        self, name: str, body: str | None, note: str | None, heard_utc: str | None, last: int
+    ) -> Heard:
+        (status, found), silent_s = _status(name, body, self._today), age_s(heard_utc, self.now)
+        cleared, is_gone = _read(Cleared, note) if note else None, silent_s > PATIENCE_S
+        is_retired = cleared is not None and (cleared.heard_utc, cleared.status_utc) == (
+            heard_utc,
+            status.utc,
+        )
+        is_retired = is_retired and (is_gone or status.state != "online")
+        found = [] if is_retired else [each for each in found if each.when_over or silent_s < _NEWS_S]
+        if is_gone and not is_retired and status.state != "conflict" and (body or heard_utc):
+            # After its own outage, the hub must give the stations time to come back.
+            can_tell = not self._is_deaf and age_s(self.hub.listening_since_utc, self.now) > PATIENCE_S
+            found.append(_silence(name, status, heard_utc, 0.0 if can_tell else 86_400.0))
+        for aside in self._aside.get(name, ()):
+            is_new = aside.number > (cleared.counts.get(aside.kind, 0) if cleared else 0)
+            if is_new and all(each.key != aside.kind for each in found):
+                found.append(replace(_unusable(aside), simulated=status.simulated))
+        return Heard(name, status, heard_utc, silent_s, last or 0, worst_first(found), is_retired)
+
+    @cached_property
+    def hub_problems(self) -> list[Problem]:
+        """A hub of the first release notes nothing of itself."""
+        found = []
+        if self._is_deaf and (self.hub.listening_utc or self.hub.fault):
+            last = f"It last listened at {minute(utc)} UTC." if (utc := self.hub.listening_utc) else ""
+            found.append(
+                hub_problem(
+                    "deaf",
+                    "Nothing is being collected",
+                    f"{last} {self.hub.fault or ''}".strip(),
+                    "Check that the hub and its broker are running. The stations keep their records "
+                    "meanwhile.",
+                    "Records are being collected again",
+                )
+            )
+        if names := self._undelivered.receivers:
+            found.append(undelivered(_HUB_NAME, names))
+        return found
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        return worst_first(
+            [*self.hub_problems, *(each for heard in self.stations for each in heard.problems)]
+        )
+
+    def to_json(self) -> Json:
+        stations = [
+            {
+                "station": each.name,
+                **each.status.model_dump(
+                    mode="json",
+                    include={"state": True, "simulated": True, "run": True, "alarms": True},
+                ),
+                "records": each.records,
+                "behind": each.behind,
+                "heard_utc": each.heard_utc,
+                "stale": each.is_stale,
+            }
+            for each in self.stations
+        ]
+        keys = ("station", "kind", "count", "utc", "detail", "bytes")
+        return {
+            "stations": stations,
+            "set_aside": [dict(zip(keys, each, strict=True)) for each in self.set_aside],
+            **health_json(self.problems),
+        }
+
+
+def note_listening(archive: Archive, fault: str | None) -> None:
+    """Within a transaction. Of several hubs, it is enough that one listens."""
+    before, utc = HubStatus.model_validate(archive.notice(HUB, "status")), utc_now()
+    is_unbroken = age_s(before.listening_utc, datetime.now(UTC)) <= STALE_S
+    now = HubStatus(listening_since_utc=before.listening_since_utc if is_unbroken else utc, listening_utc=utc)
+    archive.note(HUB, "status", (before.model_copy(update={"fault": fault}) if fault else now).to_json())
+
+
+def clear(archive: Archive, station: str, user: str) -> Json:
+    """Returns the titles of the problems that this has ended, and of those that remain."""
+
+    def heard() -> Heard | None:
+        return next(iter(Fleet(archive, station).stations), None)
+
+    with archive.transaction([station]):
+        if not (before := heard()):
+            require_station(archive, station)
+        assert before
+        counts = dict(archive.query("SELECT kind, count FROM set_aside WHERE station = ?", station))
+        note = Cleared(
+            heard_utc=before.heard_utc, status_utc=before.status.utc, counts=counts, user=user, utc=utc_now()
+        )
+        archive.note(station, "cleared", note.to_json())
+        left = [each.title for each in after.problems] if (after := heard()) else []
+    return {
+        "station": station,
+        "cleared": [each.title for each in before.problems if each.title not in left],
+        "remaining": left,
+    }

@@ -1,0 +1,255 @@
+"""The pages that list something of every station."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import date, timedelta
+from itertools import islice
+
+from aerostat.errors import AerostatError
+from aerostat.health.problems import DUE_SOON_DAYS
+from aerostat.journal.database import StorageError
+from aerostat.journal.kinds.orders import Booking
+from aerostat.journal.kinds.station import StationEvent
+from aerostat.journal.lookups import BOOKED, Lookup
+from aerostat.journal.record import MALFORMED
+from aerostat.journal.store import JournalReader
+from aerostat.laboratory.certificates import Register
+from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.orders.overview import order_summaries
+from aerostat.laboratory.processes import Processes
+from aerostat.model import Json
+from aerostat.text.orders import local_day
+from aerostat.web.page import Link, Page, listing, to
+from aerostat.web.station_pages import certificate_files, certificate_link
+
+Journals = Mapping[str, JournalReader]
+Row = list[str]
+
+_DUE = Lookup("calibration", "due", ("calibration.id", "calibration.due"))
+_CERTIFIED = Lookup("calibration", "certificate", ("calibration.id", "calibration.certificate"))
+_NAMED = Lookup("item", "names", ("item.id", "item.serial_number", "item.set"))
+_ORDER_HEADINGS = ["Order", "Received", "Customer", "Serial number", "Class", "State", "Station"]
+_CERTIFICATE_HEADINGS = ["Certificate", "Issued", "Customer", "State", "Station", "", ""]
+_RECALL_BEFORE, _RECALL_AFTER = timedelta(days=90), timedelta(days=365)
+
+
+def _gathered(
+    page: Page, journals: Journals, rows_of: Callable[[JournalReader, str], Iterable[Row]]
+) -> list[Row]:
+    """One damaged journal must not hide the others."""
+    rows: list[Row] = []
+    for name, journal in journals.items():
+        try:
+            started, plain = journal.last_of(StationEvent), to(name, name)
+            marked = to(name, f"{name} (simulated)") if started and started.content.simulated else plain
+            rows += [
+                [marked if getattr(cell, "href", "") == plain.href else cell for cell in row]
+                for row in rows_of(journal, name)
+            ]
+        except StorageError:
+            raise
+        except (AerostatError, *MALFORMED) as error:
+            page.notices = list(dict.fromkeys([*page.notices, f"The station {name} is left out. {error}"]))
+    return rows
+
+
+def _newest(page: Page, rows: list[Row], count: int, path: str, **query: str) -> list[Row]:
+    """By the date in their second cells. What has none yet comes first."""
+    if len(rows) >= count:
+        page.more = Link("Show more", path, **query, count=5 * count)
+    return sorted(rows, key=lambda row: row[1] or "9", reverse=True)[:count]
+
+
+def _order_row(name: str, each: Json) -> Row:
+    return [
+        to(name, f"Order {each['order']}", "orders", each["order"]),
+        local_day(each["received"]),
+        *(each[key] for key in ("customer", "serial_number", "accuracy_class", "state")),
+        to(name, name),
+    ]
+
+
+def _certificate_row(name: str, register: Register, draft: int) -> Row:
+    each = register.summary(draft)
+    return [
+        certificate_link(name, register, draft),
+        each["issued"] or "",
+        each["customer"],
+        each["state"] + ", IN DOUBT" * bool(each["doubts"]),
+        to(name, name),
+        *certificate_files(name, draft),
+    ]
+
+
+def orders(journals: Journals, count: int) -> Page:
+    def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
+        return (
+            _order_row(name, each) for each in order_summaries(journal, journal.latest(Booking, count)[::-1])
+        )
+
+    rows = _newest(page := Page("Orders"), _gathered(page, journals, rows_of), count, "orders")
+    page.first = listing("", _ORDER_HEADINGS, rows, "There is no order yet.")
+    return page
+
+
+def certificates(journals: Journals, count: int) -> Page:
+    def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
+        register = Register(journal)
+        found = (_certificate_row(name, register, each) for each in reversed(register.drafts))
+        return islice((row for row in found if row[3] != "superseded"), count)
+
+    rows = _newest(page := Page("Certificates"), _gathered(page, journals, rows_of), count, "certificates")
+    page.first = listing("", _CERTIFICATE_HEADINGS, rows, "There is no certificate yet.")
+    return page
+
+
+def control(journals: Journals, count: int) -> Page:
+    def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
+        for process, points in Processes(journal).histories.items():
+            yield [
+                to(name, process, "control", process=process),
+                str(points[-1].date),
+                "in control" if points[-1].in_control else "OUT OF CONTROL",
+                f"{sum(not each.in_control for each in points)} of {len(points)}",
+                to(name, name),
+            ]
+
+    rows = _newest(page := Page("Control charts"), _gathered(page, journals, rows_of), count, "control")
+    headings = ["Process", "Last run", "Its test", "Runs that failed", "Station"]
+    page.first = listing("", headings, rows, "No process has a history yet.")
+    return page
+
+
+def _when(day: date, today: date) -> str:
+    days = (day - today).days
+    count = f"{abs(days)} day{'s' * (abs(days) != 1)}"
+    return (
+        f"OVERDUE by {count}"
+        if days < 0
+        else f"{'SOON, ' * (days <= DUE_SOON_DAYS)}in {count}"
+        if days
+        else "TODAY"
+    )
+
+
+def due(journals: Journals, count: int) -> Page:
+    today = date.today()
+
+    def own(journal: JournalReader, name: str) -> Iterator[Row]:
+        inventory = Inventory(journal)
+        for item in inventory.own_items():
+            day = current.due if (current := inventory.current(item.id)) else None
+            if day or (not current and (item.kind != "weight" or item.role == "reference")):
+                state = _when(day, today) if day else "NO CALIBRATION"
+                yield [
+                    to(name, item.id, "items", id=item.id),
+                    str(day or ""),
+                    state,
+                    item.role or item.kind,
+                    to(name, name),
+                ]
+
+    def of_customers(journal: JournalReader, name: str) -> Iterator[Row]:
+        inventory, first, last = Inventory(journal), today - _RECALL_AFTER, today + _RECALL_BEFORE
+        likely = {
+            item: 0 for item, day in journal.fields(_DUE).values() if str(first) <= str(day) <= str(last)
+        }
+        customers = {of_set: customer for of_set, _, customer in journal.fields(BOOKED).values()}
+        for day, ids in inventory.due_dates(likely).items():
+            items = [
+                item
+                for each in ids
+                if (item := inventory.item(each)).kind == "weight" and item.role in (None, "test")
+            ]
+            for title, item in {
+                item.set or item.id: item for item in items[::-1] if first <= day <= last
+            }.items():
+                yield [
+                    to(name, title, "items", id=item.id),
+                    str(day),
+                    _when(day, today),
+                    customers.get(item.set, ""),
+                    to(name, name),
+                ]
+
+    page = Page("What is due")
+    ours, theirs = (
+        sorted(_gathered(page, journals, each), key=lambda row: row[1]) for each in (own, of_customers)
+    )
+    shown = count + sum(row[1] <= str(today + timedelta(days=DUE_SOON_DAYS)) for row in ours)
+    if len(ours) > shown:
+        ours, page.more = ours[:shown], Link("Show more", "due", count=5 * count)
+    page.first = [
+        *listing(
+            "Standards and instruments",
+            ["Item", "Due", "When", "Role", "Station"],
+            ours,
+            "None has a due date.",
+        ),
+        *listing("Customers' weights", ["Set", "Due", "When", "Customer", "Station"], theirs),
+    ]
+    return page
+
+
+def search(journals: Journals, count: int, words: str) -> Page:
+    def folded(text: object) -> str:
+        return "".join(str(text or "").casefold().split())
+
+    def is_found(*texts: object) -> bool:
+        return any(wanted in folded(each) for each in texts)
+
+    def of_orders(journal: JournalReader, name: str) -> Iterator[Row]:
+        found = [seq for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)][::-1][:count]
+        records = [record for seq in found for record in journal.between(seq, seq)]
+        return (_order_row(name, each) for each in order_summaries(journal, records))
+
+    def of_certificates(journal: JournalReader, name: str) -> Iterator[Row]:
+        register, numbers = Register(journal), journal.runs_of(Booking)
+        booked = {numbers[seq] for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)}
+        found = [
+            draft
+            for draft, outline in reversed(register.drafts.items())
+            if outline.order in booked
+            or is_found(outline.customer, (issue := register.issues.get(draft)) and issue.number)
+        ]
+        return (_certificate_row(name, register, each) for each in found[:count])
+
+    def of_items(journal: JournalReader, name: str) -> Iterator[Row]:
+        inventory = Inventory(journal)
+        found = {
+            fields[0]: 0
+            for lookup in (_NAMED, _CERTIFIED)
+            for fields in journal.fields(lookup).values()
+            if is_found(*fields)
+        }
+        for item in filter(None, map(inventory.items.get, list(found)[-count:])):
+            current = inventory.current(item.id)
+            day, certificate = (str(current.date), current.certificate or "") if current else ("", "")
+            yield [
+                to(name, item.id, "items", id=item.id),
+                day,
+                item.serial_number or "",
+                certificate,
+                to(name, name),
+            ]
+
+    if not (wanted := folded(words)):
+        return Page(
+            "Search", first=listing("", [], [], "Type a serial number, a customer or a certificate's number.")
+        )
+    page = Page(f"Search for “{words}”")
+    for title, headings, rows_of in (
+        ("Certificates", _CERTIFICATE_HEADINGS, of_certificates),
+        ("Orders", _ORDER_HEADINGS, of_orders),
+        (
+            "Weights and instruments",
+            ["Item", "Calibrated", "Serial number", "Certificate", "Station"],
+            of_items,
+        ),
+    ):
+        page.first += listing(
+            title, headings, _newest(page, _gathered(page, journals, rows_of), count, "search", q=words)
+        )
+    page.first = page.first or listing("", [], [], "Nothing was found. Try a part of the name or the number.")
+    return page

@@ -1,0 +1,246 @@
+"""The routes. Each request has a connection of its own to the database, which can only read."""
+
+from __future__ import annotations
+
+import json
+import logging
+import threading
+import time
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable
+from datetime import UTC, date, datetime
+from functools import partial
+from importlib.resources import files
+from typing import NamedTuple
+
+from markupsafe import Markup
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.applications import Starlette
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
+
+from aerostat.errors import AerostatError, InputError
+from aerostat.health.problems import health_json
+from aerostat.hub.archive import Archive
+from aerostat.hub.fleet import Fleet
+from aerostat.hub.journal import HubJournal, Remembered, require_station
+from aerostat.journal.database import StorageError
+from aerostat.journal.record import MALFORMED
+from aerostat.journal.store import JournalReader
+from aerostat.web import laboratory_pages, station_pages
+from aerostat.web.laboratory_pages import Journals
+from aerostat.web.metrics import metrics
+from aerostat.web.page import Page
+from aerostat.web.rendering import render
+
+log = logging.getLogger(__name__)
+
+_PAGES_KEPT, _USUAL_COUNT, _MOST_COUNT = 64, 30, 3750
+# However many people watch a page that keeps changing, it takes only this share of a processor.
+_DUTY = 0.1
+_TYPES = {
+    "css": "text/css",
+    "js": "text/javascript",
+    "svg": "image/svg+xml",
+    "pdf": "application/pdf",
+    "xml": "application/xml",
+    "json": "application/json",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "html": "text/html",
+}
+_NO_PAGE = "There is no such page."
+
+Make = Callable[[Journals], Page]
+
+
+class _Made(NamedTuple):
+    title: str
+    body: Markup
+    source: object
+    """What it was made from."""
+    good_until_s: float
+
+
+def _count(request: Request) -> int:
+    text = request.query_params.get("count", "")
+    return min(int(text), _MOST_COUNT) or 1 if text.isdecimal() and len(text) < 9 else _USUAL_COUNT
+
+
+def _html(request: Request, status: int, template: str, **context: object) -> Response:
+    text = render(template, request.url.path, query=request.query_params.get("q", ""), **context)
+    return Response(text.encode(errors="backslashreplace"), status, media_type="text/html")
+
+
+def _failure(request: Request, error: Exception, fleet: Fleet | None = None) -> Response:
+    status, title, text = 500, "This page cannot be made", str(error)
+    if isinstance(error, InputError):
+        status, title = 404, "Not found"
+    elif isinstance(error, StorageError):
+        status, title = 503, "The hub's database cannot be read"
+    elif not isinstance(error, AerostatError):
+        log.error("%s failed.", request.url.path, exc_info=error)
+        text = (
+            f"A record is not as it should be ({error!r}). Check the station's journal with: aerostat verify"
+        )
+    body = render("body.html", request.url.path, page=Page(title, notices=[text]))
+    return _html(request, status, "page.html", title=title, body=body, fleet=fleet, now=datetime.now(UTC))
+
+
+class Site:
+    def __init__(self, open_archive: Callable[[], Archive]) -> None:
+        self._open = open_archive
+        # Neither the plots nor what is remembered can be shared by threads. The first page needs neither.
+        self._working = threading.Lock()
+        self._remembered: dict[str, Remembered] = defaultdict(Remembered)
+        self._made: OrderedDict[str, _Made] = OrderedDict()
+        routes: dict[str, Callable[[Request], Response]] = {
+            "/": self._first,
+            "/health": self._health,
+            "/health/laboratory": self._health,
+            "/metrics": self._metrics,
+            "/static/{name}": self._static,
+            "/{list}": self._list,
+            "/stations/{station}": self._of_station,
+            "/stations/{station}/{kind}": self._of_station,
+            "/stations/{station}/{kind}/{number}": self._of_station,
+            "/{other:path}": lambda request: _failure(request, InputError(_NO_PAGE)),
+        }
+        self.app = Starlette(
+            routes=[Route(path, answer) for path, answer in routes.items()],
+            middleware=[Middleware(GZipMiddleware, compresslevel=1)],
+            exception_handlers={AerostatError: _failure},
+        )
+
+    def _connect(self) -> Archive:
+        try:
+            return self._open()
+        except InputError as error:
+            raise StorageError(str(error)) from None
+
+    def _fleet(self) -> Fleet:
+        with self._connect() as archive:
+            return Fleet(archive)
+
+    def _first(self, request: Request) -> Response:
+        return _html(request, 200, "first.html", fleet=(fleet := self._fleet()), now=fleet.now)
+
+    def _health(self, request: Request) -> Response:
+        try:
+            health = health_json(self._fleet().problems)
+        except StorageError as error:
+            return JSONResponse({"health": "unknown", "problems": [], "error": str(error)}, 503)
+        is_bad = health["health"] == "critical" and request.url.path.endswith("laboratory")
+        return Response(json.dumps(health), 503 if is_bad else 200, media_type=_TYPES["json"])
+
+    def _metrics(self, _: Request) -> Response:
+        try:
+            return Response(metrics(self._fleet()), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        except StorageError as error:
+            return PlainTextResponse(str(error), 503)
+
+    def _static(self, request: Request) -> Response:
+        for file in files(__package__).joinpath("static").iterdir():
+            if file.name == request.path_params["name"]:
+                return Response(file.read_bytes(), media_type=_TYPES[file.name.rpartition(".")[2]])
+        raise InputError(_NO_PAGE)
+
+    def _journal(self, archive: Archive, station: str) -> JournalReader:
+        return HubJournal(archive, station, self._remembered[station])
+
+    def _made_of(self, request: Request, archive: Archive, fleet: Fleet, make: Make) -> _Made:
+        key, source = (
+            str(request.url).split("/", 3)[3],
+            (date.today(), [(each.name, each.records) for each in fleet.stations]),
+        )
+
+        def kept() -> _Made | None:
+            made, now_s = self._made.get(key), time.monotonic()
+            # Without a new record, only the passing of time can change it.
+            return made if made and now_s < made.good_until_s + 60 * (made.source == source) else None
+
+        if made := kept():
+            return made
+        with self._working:
+            if not (made := kept()):
+                start_s = time.thread_time()
+                page = make(
+                    {each.name: self._journal(archive, each.name) for each in fleet.stations if each.records}
+                )
+                body, took_s = render("body.html", request.url.path, page=page), time.thread_time() - start_s
+                self._made[key] = made = _Made(
+                    page.title, body, source, time.monotonic() + min(took_s / _DUTY, 60.0)
+                )
+                self._made.move_to_end(key)
+                if len(self._made) > _PAGES_KEPT:
+                    self._made.popitem(last=False)
+            return made
+
+    def _page(self, request: Request, station: str | None, make: Make) -> Response:
+        with self._connect() as archive:
+            fleet = Fleet(archive, station)
+            if station and not fleet.stations:
+                require_station(archive, station)
+            try:
+                made = self._made_of(request, archive, fleet, make)
+            except (AerostatError, *MALFORMED) as error:
+                return _failure(request, error, fleet if station else None)
+        return _html(request, 200, "page.html", title=made.title, body=made.body, fleet=fleet, now=fleet.now)
+
+    def _list(self, request: Request) -> Response:
+        search = partial(laboratory_pages.search, words=request.query_params.get("q", "").strip()[:200])
+        pages: dict[str, Callable[[Journals, int], Page]] = {
+            "orders": laboratory_pages.orders,
+            "certificates": laboratory_pages.certificates,
+            "control": laboratory_pages.control,
+            "due": laboratory_pages.due,
+            "search": search,
+        }
+        if not (make := pages.get(request.path_params["list"])):
+            raise InputError(_NO_PAGE)
+        return self._page(request, None, lambda journals: make(journals, _count(request)))
+
+    def _file(self, station: str, make: Callable[[JournalReader], tuple[str, bytes]]) -> Response:
+        with self._connect() as archive, self._working:
+            require_station(archive, station)
+            name, data = make(self._journal(archive, station))
+        # Only a PDF is shown. The others would be pages of this site, with their customers' text in them.
+        how = "inline" if (ending := name.rpartition(".")[2]) == "pdf" else "attachment"
+        return Response(data, 200, {"Content-Disposition": f'{how}; filename="{name}"'}, _TYPES[ending])
+
+    def _of_station(self, request: Request) -> Response:
+        given, query = request.path_params, request.query_params
+        name, kind = given["station"], given.get("kind")
+        digits, _, ending = given.get("number", "").partition(".")
+        number = int(digits) if digits.isdecimal() and len(digits) < 18 else 0
+
+        def page(make: Callable[..., Page], *arguments: object) -> Response:
+            def of(journals: Journals) -> Page:
+                if name not in journals:
+                    raise InputError(f"The hub holds no record of {name} yet.")
+                return make(journals[name], name, *arguments)
+
+            return self._page(request, name, of)
+
+        match kind, bool(number) if "number" in given else None, ending:
+            case None, _, _:
+                return page(station_pages.station, _count(request))
+            case "items", None, _:
+                return page(station_pages.item, query.get("id", ""))
+            case "control", None, _:
+                return page(station_pages.process, query.get("process", ""))
+            case "orders", True, "":
+                return page(station_pages.order, number)
+            case "certificates", True, "":
+                return page(station_pages.certificate, number)
+            case "certificates", True, "pdf" | "xml":
+                return self._file(name, partial(station_pages.certificate_file, draft=number, ending=ending))
+            case "runs" | "results", True, "":
+                return page(station_pages.report, kind, number)
+            case "runs" | "results", True, _ if ending in station_pages.REPORT_FILES:
+                return self._file(
+                    name, partial(station_pages.report_file, kind=kind, number=number, ending=ending)
+                )
+        raise InputError(_NO_PAGE)
