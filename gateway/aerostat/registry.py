@@ -25,9 +25,9 @@ CALCULATIONS = {
 }
 # What can only be reported. Each is a `Result`.
 FITS = {
-    "line": "aerostat.evaluation.other_fits:LineResult",
-    "cycles": "aerostat.evaluation.other_fits:CyclesResult",
-    "classical": "aerostat.evaluation.other_fits:ClassicalResult",
+    "line": "aerostat.evaluation.line:LineResult",
+    "cycles": "aerostat.evaluation.cycles:CyclesResult",
+    "classical": "aerostat.evaluation.classical:ClassicalResult",
 }
 
 

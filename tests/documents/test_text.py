@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+from aerostat.errors import InputError
+from aerostat.evaluation.stored import result_text
 from aerostat.tables.writing import as_csv
 from aerostat.text.layout import table
 from aerostat.text.numbers import rounded, two_digits
@@ -49,6 +51,20 @@ def perfect_design(write):
 def test_the_text_judges_only_the_test_weights_and_the_json_is_as_it_was(perfect_design):
     assert re.findall(r"(\w+) +E\d +conforms", aerostat(*perfect_design).out) == ["A"]
     assert [each["id"] for each in aerostat(*perfect_design, "--json").json["oiml"]] == ["R", "A", "C"]
+
+
+def test_a_result_needs_only_the_keys_that_its_text_shows(perfect_design):
+    whole = aerostat(*perfect_design, "--json").json
+
+    def text(*without, **more):
+        kept = {key: value for key, value in whole.items() if key not in without}
+        return result_text({"procedure": "design", "result": kept | more})
+
+    assert text("posterior", "budget", of_a_later_release=1) + "\n" == aerostat(*perfect_design).out
+    with pytest.raises(InputError, match="not complete"):
+        text("weights")
+    with pytest.raises(InputError, match="not complete"):
+        text(in_control="perhaps")
 
 
 def test_a_perfect_fit_prints_zeros_and_not_the_arithmetics_rounding(perfect_design):

@@ -23,9 +23,8 @@ class SurveyResult(Result):
     temperature_C: float
     u_temperature_C: float
 
-    @staticmethod
-    def text(document):
-        return f"The air is at {document['temperature_C']:.2f} °C."
+    def text(self):
+        return f"The air is at {self.temperature_C:.2f} °C."
 
     def figures(self):
         return with_u("the air", self, "temperature_C")
@@ -88,7 +87,7 @@ async def test_it_starts_resumes_reports_and_verifies(lab, tmp_path):
     sampled_C = fmean((each.content.top_C + each.content.bottom_C) / 2 for each in lab.records("climate"))
     assert run["result"]["temperature_C"] == pytest.approx(sampled_C, abs=0.02)
 
-    words = SurveyResult.text(run["result"])
+    words = SurveyResult.model_validate(run["result"]).text()
     for kind in ("run", "result"):
         assert words in aerostat(kind, "show", "--data", lab.data).out
     assert aerostat("report", "--output", page := tmp_path / "survey.html", "--data", lab.data).status == 0

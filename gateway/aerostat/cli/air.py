@@ -1,13 +1,32 @@
 """`aerostat air`"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aerostat.cli.common import AsJson, Formula, emit
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.text.fits import air_text
+from aerostat.text.layout import paragraphs, table
+from aerostat.text.numbers import measured, two_digits
+
+if TYPE_CHECKING:
+    from aerostat.metrology.air import AirDensity
+
+
+def _text(found: "AirDensity") -> str:
+    value, u = measured(found.air_density_kg_m3, found.u_air_density_kg_m3)
+    rows = [
+        [line.source, f"{line.value:.8g} {line.unit}".strip(), two_digits(line.u_value),
+         f"{line.sensitivity:+.3e}", two_digits(line.u_kg_m3)]
+        for line in found.budget
+    ]  # fmt: skip
+    exact = [line.source for line in found.budget if not line.u_value]
+    return paragraphs(
+        f"Air density  {value} kg/m³, u = {u} kg/m³  ({found.formula})",
+        table(["Source", "Value", "u", "Sensitivity", "Adds (kg/m³)"], rows),
+        f"Taken as exact: {', '.join(exact)}. Options such as --u-pressure add their share." if exact else "",
+    )
 
 
 def _quantity(help_text: str) -> typer.models.OptionInfo:
@@ -53,4 +72,4 @@ def air(
         u_co2_ppm=units.FRACTION_PPM.parse(u_co2, "--u-co2"),
         formula=formula,
     )
-    emit(result.to_dict(), as_json, air_text)
+    emit(result.to_dict(), as_json, lambda _: _text(result))

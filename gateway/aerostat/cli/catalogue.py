@@ -1,13 +1,41 @@
 """`aerostat catalogue`"""
 
 import re
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from aerostat.cli.common import AsJson, emit
 from aerostat.errors import InputError
-from aerostat.text.checks import catalogue_text, named_design_text
+from aerostat.text.layout import paragraphs, table
+from aerostat.text.numbers import freedom
+
+if TYPE_CHECKING:
+    from aerostat.metrology.catalogue import NamedDesign
+
+
+def _list_text(designs: "list[NamedDesign]") -> str:
+    rows = [
+        [each.name, ",".join(map(str, each.nominal)), each.source, str(len(each.signs))] for each in designs
+    ]
+    return table(["Design", "Weights", "Source", "Rows"], rows, text_columns=3)
+
+
+def _design_text(design: "NamedDesign") -> str:
+    places = range(1, len(design.nominal) + 1)
+    factors = [design.factors([float(each == place) for each in places]) for place in places]
+    rows = [
+        ["Nominal", *map(str, design.nominal)],
+        *([f"Comparison {n}", *("- +"[sign + 1] for sign in row)] for n, row in enumerate(design.signs, 1)),
+        ["Restraint", *("+" * (place in design.restraint) for place in places)],
+        ["K1", *(f"{k1:.4f}" for k1, _ in factors)],
+        ["K2", *(f"{k2:.4f}" for _, k2 in factors)],
+    ]
+    return paragraphs(
+        f"{design.name} ({design.source}), {freedom(design.dof)}",
+        table(["Place", *map(str, places)], rows),
+        "A weight's variance is (K1 × within-run sd)² + (K2 × between-run sd)².",
+    )
 
 
 def catalogue(
@@ -26,7 +54,8 @@ def catalogue(
             "1+2"
         )
     if name is None:
-        emit({"designs": [named_design(each).to_dict() for each in NAMES]}, as_json, catalogue_text)
+        designs = [named_design(each) for each in NAMES]
+        emit({"designs": [each.to_dict() for each in designs]}, as_json, lambda _: _list_text(designs))
     else:
-        places = list(map(int, re.split("[+,]", restraint))) if restraint else None
-        emit(named_design(name, places).to_dict(), as_json, named_design_text)
+        design = named_design(name, list(map(int, re.split("[+,]", restraint))) if restraint else None)
+        emit(design.to_dict(), as_json, lambda _: _design_text(design))

@@ -1,7 +1,7 @@
 """`aerostat check`: surveillance, the barometer, and OIML classes."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -20,8 +20,11 @@ from aerostat.cli.common import (
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.text.checks import barometer_text, surveillance_text
-from aerostat.text.fits import verdicts_text
+from aerostat.text.layout import paragraphs, record_note, table
+from aerostat.text.numbers import measured, signed
+
+if TYPE_CHECKING:
+    from aerostat.metrology.barometer import BarometerCheck
 
 app = group("Check a set of weights, a barometer, or a weight's class.")
 
@@ -51,7 +54,7 @@ def surveillance(
 ) -> None:
     """Find out whether a weight of a calibrated set has changed, and which one."""
     from aerostat.cli.weight_source import WeightSource
-    from aerostat.evaluation.surveillance import SurveillanceSettings
+    from aerostat.evaluation.surveillance import SurveillanceResult, SurveillanceSettings
     from aerostat.tables.measurements import ERROR_COLUMNS, comparisons_table, scheme_of
 
     table, sd_mg = comparisons_table(comparisons), not_negative(units.MASS_MG, sd, "--sd")
@@ -63,10 +66,22 @@ def surveillance(
     known = WeightSource(weights, data, table, scheme_of(table), day=parse_date(day, "--date"))
     with known.blamed(), table.blamed():
         found = settings.check(table, known.weights)
-    emit(
-        known.finish("surveillance", found.to_json(), keep=not dry_run, settings=settings),
-        as_json,
-        surveillance_text,
+    document = known.finish("surveillance", found.to_json(), keep=not dry_run, settings=settings)
+    emit(document, as_json, lambda shown: SurveillanceResult.for_text(shown).text())
+
+
+def _barometer_text(check: "BarometerCheck", flags: list[str]) -> str:
+    rows = [
+        [f"{row.barometer_Pa / 100:.2f}", f"{row.pressure_Pa / 100:.2f}",
+         *measured(row.correction_Pa, row.u_correction_Pa, "+"), signed(row.en)]
+        for row in check.comparisons
+    ]  # fmt: skip
+    return paragraphs(
+        table(["Barometer (hPa)", "By the weights", "Correction (Pa)", "u", "En"], rows, text_columns=0),
+        "The barometer agrees with the weights."
+        if check.passed
+        else "The barometer DISAGREES with the weights. Have it calibrated, if they are sound.",
+        record_note(flags),
     )
 
 
@@ -91,7 +106,7 @@ def barometer(
     known = WeightSource(weights, data, table, scheme)
     with known.blamed(), table.blamed():
         found = check_barometer(scheme, weighings, known.weights)
-    emit(known.flagged(found.to_dict()), as_json, barometer_text)
+    emit(known.flagged(found.to_dict()), as_json, lambda shown: _barometer_text(found, shown["flags"]))
 
 
 @app.command()
@@ -103,6 +118,7 @@ def oiml(
     """Check whether each weight belongs to its class of OIML R 111."""
     from dataclasses import asdict
 
+    from aerostat.evaluation.words import verdicts_text
     from aerostat.metrology.conformity import check_oiml
     from aerostat.tables.weights import WeightsTable
 
@@ -110,5 +126,5 @@ def oiml(
     if not any(weight.accuracy_class for weight in known.weights):
         raise InputError(f"{weights}: no weight has a class. Add a column class, with E1, E2, F1 and so on.")
     with known.blamed():
-        verdicts = [asdict(check_oiml(weight)) for weight in known.weights if weight.accuracy_class]
-    emit({"oiml": verdicts}, as_json, lambda document: verdicts_text(document["oiml"]))
+        verdicts = [check_oiml(weight) for weight in known.weights if weight.accuracy_class]
+    emit({"oiml": list(map(asdict, verdicts))}, as_json, lambda _: verdicts_text(verdicts))

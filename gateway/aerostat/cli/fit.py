@@ -1,7 +1,6 @@
 """`aerostat fit`: the calculations that need only files."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -37,7 +36,6 @@ from aerostat.cli.weighing_options import (
 )
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.text import fits
 
 app = group("Fit readings, direct comparisons, lines, aerostatic runs, weighing designs and chains of them.")
 
@@ -73,6 +71,7 @@ def line(
     as_json: AsJson = False,
 ) -> None:
     """Fit a line or a polynomial to points with errors in x and y."""
+    from aerostat.evaluation.line import line_text
     from aerostat.metrology.line import fit_line
     from aerostat.metrology.uncertain import loadings_of
     from aerostat.tables.matrix import read_matrix
@@ -111,7 +110,7 @@ def line(
             method=method,
         )
     reports.write("line", result.to_dict(), files)
-    emit(result.to_dict(), as_json, fits.line_text)
+    emit(result.to_dict(), as_json, lambda _: line_text(result))
 
 
 @app.command()
@@ -147,6 +146,7 @@ def aerostatic(
     as_json: AsJson = False,
 ) -> None:
     """Find a weight's mass and volume, from weighings in air of varying density."""
+    from aerostat.evaluation.aerostatic import aerostatic_text
     from aerostat.metrology.aerostatic.fit import fit_aerostatic
     from aerostat.metrology.weighings import conditions_of
     from aerostat.tables.measurements import groups_of, groups_table
@@ -188,7 +188,7 @@ def aerostatic(
         weighed_on,
         known.descriptions,
     )
-    emit(document, as_json, partial(fits.aerostatic_text, residuals=residuals))
+    emit(document, as_json, lambda _: aerostatic_text(result, result.groups, residuals=residuals))
 
 
 app.command()(direct)

@@ -1,7 +1,6 @@
 """`aerostat fit design`"""
 
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -30,7 +29,6 @@ from aerostat.cli.weighing_options import (
     weighing_options,
 )
 from aerostat.errors import InputError
-from aerostat.text.design import design_text
 
 # Trials times weights. Less is over before a progress bar could be read.
 _LONG_WORK = 10_000_000
@@ -104,7 +102,7 @@ def design(
     """Find the masses of a set of weights, from comparisons among them."""
     from aerostat.cli.progress import progress_bar
     from aerostat.cli.weight_source import WeightSource
-    from aerostat.evaluation.design import DesignSettings
+    from aerostat.evaluation.design import DesignResult, DesignSettings
     from aerostat.metrology.design.scheme import coefficients_in
     from aerostat.metrology.weighings import conditions_of
     from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
@@ -172,4 +170,4 @@ def design(
         known.day,
         known.descriptions,
     )
-    emit(document, as_json, partial(design_text, budget=budget, brass=brass))
+    emit(document, as_json, lambda shown: DesignResult.for_text(shown).text(budget=budget, brass=brass))

@@ -1,7 +1,6 @@
 """`aerostat fit direct`"""
 
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -23,7 +22,6 @@ from aerostat.cli.common import (
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import not_negative
 from aerostat.tables import units
-from aerostat.text.direct import direct_text
 
 
 @reads_weighings
@@ -113,4 +111,4 @@ def direct(
         inputs.descriptions,
         inputs.classes,
     )
-    emit(document, as_json, partial(direct_text, budget=budget))
+    emit(document, as_json, lambda shown: inputs.result_type.for_text(shown).text(budget=budget))

@@ -25,7 +25,6 @@ from aerostat.cli.report import DetailsFiles, FitReports, Reports
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.text.readings import chain_text, classical_text, cycles_text
 
 
 def _numbers(text: str | None, option: str) -> set[int]:
@@ -84,6 +83,7 @@ def cycles(
     as_json: AsJson = False,
 ) -> None:
     """Find the differences between loads, from readings that drift. --weights corrects for buoyancy."""
+    from aerostat.evaluation.cycles import cycles_text
     from aerostat.metrology.cycles.fit import fit_cycles
     from aerostat.tables.measurements import air_of, cycles_of, readings_table
     from aerostat.tables.weights import WeightsTable
@@ -108,7 +108,7 @@ def cycles(
         )
     document = {**fit.to_dict(), "warnings": [*table.notices, *fit.warnings]}
     reports.write("cycles", document, table.fingerprint | (known.fingerprint if known else {}))
-    emit(document, as_json, cycles_text)
+    emit(document, as_json, lambda _: cycles_text(fit))
 
 
 @reads_weighings
@@ -146,6 +146,8 @@ def classical(
     """Evaluate substitution and transposition weighings with a sensitivity weight."""
     from dataclasses import asdict
 
+    from aerostat.evaluation.classical import differences_text
+    from aerostat.evaluation.design import DesignResult, set_text
     from aerostat.metrology.classical import fit_classical
     from aerostat.metrology.design.fit import fit_design
     from aerostat.metrology.design.scheme import design_matrix, ids_of
@@ -195,7 +197,9 @@ def classical(
     reports.write(
         "classical", document, files, known.weights, conditions_of(around), weighed_on, known.descriptions
     )
-    emit(document, as_json, classical_text)
+    advice = "Give --sd, the standard deviation of one weighing, to have the masses too."
+    masses = set_text(DesignResult.for_text(document["masses"])) if document["masses"] else advice
+    emit(document, as_json, lambda _: f"{differences_text(fit, scheme)}\n\n{masses}")
 
 
 @reads_weighings
@@ -214,6 +218,7 @@ def chain(
 ) -> None:
     """Calibrate a set of weights from raw readings, series by series, with F and t tests."""
     from aerostat.daemon.laboratory import Laboratory
+    from aerostat.evaluation.chain import ChainResult
     from aerostat.journal.store import JournalReader
     from aerostat.laboratory.jobs import calculate_job
     from aerostat.tables.job_file import JobFile
@@ -233,4 +238,4 @@ def chain(
         reports.write(
             "chain", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions
         )
-    emit(document, as_json, chain_text)
+    emit(document, as_json, lambda shown: ChainResult.for_text(shown).text())

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 from aerostat.documents.report_data import Identified, ReportData
 from aerostat.documents.statement import CONDITIONS, calibrated, conditions_of, remarks, rules_for
 from aerostat.documents.wording import Wording
 from aerostat.evaluation.result import MassResult
+from aerostat.evaluation.words import budget_rows
 from aerostat.journal.kinds.certificates import Certified, Quantity
 from aerostat.metrology.weights import Weight
 from aerostat.nominal import nominal_text
-from aerostat.text.fits import budget_rows
 from aerostat.text.numbers import rounded, two_digits
 from aerostat.text.runs import minute
 
@@ -109,10 +109,10 @@ def _results(report: ReportData, items: list[Certified]) -> Section:
     section = Section(
         "results", "Results", tables, [f"{_SAY('uncertainty_text')} {_SAY('conventional_note')}"] * bool(rows)
     )
-    if not report.document:
+    if not report.result:
         section.remarks = ["There are too few groups for a result."]
     elif not isinstance(report.result, MassResult):
-        section.preformatted = report.result_type.text(report.document)
+        section.preformatted = report.result.text()
     return section
 
 
@@ -166,8 +166,7 @@ def _budgets(result: MassResult, ids: list[str]) -> Iterator[Table]:
         yield Table(["Weight", "The largest standard uncertainties of its mass (mg)"], rows, 2)
     else:
         for name, budget in budgets.items():
-            listed = {key: list(map(asdict, lines)) for key, lines in budget.items()}
-            yield Table(*budget_rows(listed, f"Standard uncertainty of {name}"))
+            yield Table(*budget_rows(budget, f"Standard uncertainty of {name}"))
     loads = [
         [name, series, two_digits(a), two_digits(b)]
         for name, series, a, b in result.types_a_and_b()

@@ -1,4 +1,4 @@
-"""A chain of series from a job file: its inputs and its result."""
+"""A chain of series from a job file: its inputs, its result and its words."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aerostat.errors import InputError
+from aerostat.evaluation.design import set_text
 from aerostat.evaluation.inputs import FileInputs, Ranges
 from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test
 from aerostat.evaluation.sheets import reduce_sheet
@@ -25,7 +26,8 @@ from aerostat.metrology.weighings import Weighings, conditions_of
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.model import Json
 from aerostat.tables.job_file import JobSettings, SeriesSettings, Sheet
-from aerostat.text.readings import chain_text
+from aerostat.text.layout import bullets, facts, paragraphs, record_note, table, wrapped
+from aerostat.text.numbers import UNKNOWN, freedom, rounded, signed, two_digits
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,38 @@ class _Series(SeriesResult):
     process_name: str
     parameters_version: int | None
     fingerprint: str
+
+    def text(self) -> str:
+        loads = [
+            [load.id, rounded(load.true_correction_mg, load.u_type_a_mg or load.u_type_b_mg, "+"),
+             two_digits(load.u_type_a_mg), two_digits(load.u_type_b_mg)]
+            for load in self.loads
+        ]  # fmt: skip
+        source = f"version {self.parameters_version}" if self.parameters_version else "as the job states them"
+        scatter = f"{two_digits(self.observed_sd_mg)} mg, {freedom(self.dof)}"
+        tests = [
+            ("Restraint", self.restraint),
+            ("Air density", f"{self.air_density_kg_m3:.4f} kg/m³"),
+            ("Process", f"{self.process_name}, parameters {source}"),
+            ("Scatter", f"{scatter}; accepted {two_digits(self.process.within_sd_mg)} mg"),
+            (
+                "F test",
+                "not made" if self.f_ratio is None else f"{self.f_ratio:.2f}, limit {self.f_limit:.2f}",
+            ),
+        ]
+        t_test = "not made"
+        if check := self.check:
+            found, accepted = (rounded(mg, check.sd_mg, "+") for mg in (check.found_mg, check.accepted_mg))
+            tests.append(("Check standard", f"{check.id} is {found} mg; accepted {accepted} mg"))
+            if check.t is not None:
+                t_test = f"{signed(check.t)}, limit ±{check.t_limit:g}"
+        scale = self.process.within_sd_mg or self.observed_sd_mg
+        residuals = " ".join(rounded(each, scale, "+") for each in self.residuals_mg) if self.dof else UNKNOWN
+        return paragraphs(
+            f"Series {self.name}{': OUT OF CONTROL' * bool(self.failures)}",
+            table(["Load", "True (mg)", "u, type A", "u, type B"], loads),
+            f"{facts([*tests, ('t test', t_test)])}\n{wrapped(f'Residuals (mg)  {residuals}')}",
+        )
 
 
 class ChainResult(MassResult):
@@ -50,9 +84,21 @@ class ChainResult(MassResult):
     date: str
     series: list[_Series]
 
-    @staticmethod
-    def text(document: Json) -> str:
-        return chain_text(document)
+    def text(self) -> str:
+        tests = [test for each in self.series for test in (each.f_ratio, each.check and each.check.t)]
+        if failed := bullets(f"Series {each.name}: {why}" for each in self.series for why in each.failures):
+            outcome = f"OUT OF CONTROL. These values are not to be used as they stand.\n{failed}"
+        elif made := len(tests) - tests.count(None):
+            outcome = f"In control: {made} of {len(tests)} tests were made, and none failed."
+        else:
+            outcome = "Not tested: there is neither an F test nor a t test."
+        return paragraphs(
+            ", ".join(filter(None, [self.title, self.date])),
+            *(each.text() for each in self.series),
+            set_text(self),
+            outcome,
+            record_note(self.flags, self.number),
+        )
 
     def process_runs(self) -> Iterator[ProcessRun]:
         for series in self.series:

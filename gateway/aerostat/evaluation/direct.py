@@ -1,4 +1,4 @@
-"""Weighings in cycles, one to one or as a subdivision: their inputs and their result."""
+"""Weighings in cycles, one to one or as a subdivision: their inputs, their result and its words."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import ClassVar, Literal
 
 from aerostat.evaluation.inputs import FileInputs, Ranges
 from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, failures, process_tests
+from aerostat.evaluation.words import budget_rows, verdicts_text
 from aerostat.metrology.air import Formula
 from aerostat.metrology.classes import ClassRules, rules_of, verdict_of
 from aerostat.metrology.conformity import expanded_mg
@@ -22,7 +23,8 @@ from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.model import Json
 from aerostat.settings import Settings
-from aerostat.text.direct import direct_text
+from aerostat.text.layout import bullets, paragraphs, record_note, table, wrapped
+from aerostat.text.numbers import UNKNOWN, measured, rounded, signed, two_digits
 
 _CYCLES_WITHOUT_POOLING = 5
 
@@ -58,9 +60,25 @@ class DirectResult(MassResult):
     deviations: list[str]
     """From what the weights' classes ask of a calibration."""
 
-    @staticmethod
-    def text(document: Json) -> str:
-        return direct_text(document)
+    def text(self, *, budget: bool = False) -> str:
+        return paragraphs(
+            wrapped(
+                "Conventional mass less nominal, in mg. The standard uncertainty u has four parts: the "
+                "weighing (w), the reference (r), buoyancy (b) and the balance (ba)."
+            ).replace("\n  ", "\n"),
+            _masses(self),
+            verdicts_text(self.oiml),
+            _changes(self.changes),
+            _comparisons(self.series),
+            _control(self.processes),
+            *(
+                table(*budget_rows(self.budget_of(name), f"Budget of {name}"))
+                for name in self.budget
+                if budget
+            ),
+            bullets(self.assumptions),
+            record_note(self.flags, self.number),
+        )
 
     @property
     def doubt(self) -> str | None:
@@ -87,6 +105,60 @@ class DirectResult(MassResult):
         }
         if designs:
             yield ResidualPlot("Comparison", designs)
+
+
+def _masses(result: DirectResult) -> str:
+    parts = {
+        each.id: (each.u_weighing_mg, each.u_reference_mg, each.u_buoyancy_mg, each.u_balance_mg)
+        for each in result.terms
+    }
+    rows = [
+        [
+            weight.id + " (check)" * (weight.role == "check"),
+            *measured(weight.conventional_correction_mg, weight.u_conventional_correction_mg, "+"),
+            f"{weight.coverage_factor:.2f}",
+            *map(two_digits, parts[weight.id]),
+        ]
+        for weight in result.weights
+    ]
+    return table(["Weight", "Result", "u", "k", "u_w", "u_r", "u_b", "u_ba"], rows)
+
+
+def _comparisons(all_series: list[CycleSeriesResult]) -> str:
+    rows = [
+        [
+            "+".join(row.test),
+            "+".join(row.reference),
+            series.comparator or "",
+            f"{len(row.cycles_mg)} {row.pattern}",
+            rounded(sum(row.cycles_mg) / len(row.cycles_mg), max(series.cycle_sd_mg, 1e-5), "+"),
+            two_digits(row.sd_mg, series.cycle_sd_mg / 100),
+        ]
+        for series in all_series
+        if len(series.comparisons) == 1
+        for row in series.comparisons
+    ]
+    headings = ["Test", "Reference", "Comparator" * any(row[2] for row in rows), "Cycles", "Difference", "s"]
+    return table(headings, rows, text_columns=4) if rows else ""
+
+
+def _changes(changes: list[Change]) -> str:
+    rows = []
+    for each in changes:
+        masses = (rounded(mg, each.U_mg, "+") for mg in (each.earlier_mg, each.change_mg))
+        rows.append([each.id, each.since or UNKNOWN, *masses, signed(each.en)])
+    return table(["Weight", "Last calibrated", "Then", "Change", "En"], rows, text_columns=2) if rows else ""
+
+
+def _control(runs: list[ProcessRun]) -> str:
+    rows = []
+    for run in runs:
+        if (width := run.half_width_mg) or run.sd_limit_mg:
+            off_mg = None if run.check_mg is None or run.centre_mg is None else run.check_mg - run.centre_mg
+            scatter = two_digits(run.observed_sd_mg), two_digits(run.sd_limit_mg)
+            check = measured(off_mg if width else None, width, "+")
+            rows.append([run.process, "ok" if run.in_control else "FAILED", *scatter, *check])
+    return table(["Process", "Test", "s", "Limit", "Check", "Limit"], rows, text_columns=2) if rows else ""
 
 
 class SubdivisionResult(DirectResult):

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import ClassVar, NamedTuple
+from functools import cache
+from typing import Any, ClassVar, NamedTuple, Self, cast
+
+from pydantic import TypeAdapter
 
 from aerostat.metrology.conformity import Verdict
 from aerostat.metrology.control import ProcessRun
@@ -77,6 +80,11 @@ def with_u(owner: str, item: object, *keys: str) -> Iterator[Figure]:
             yield from (Figure(f"{key} of {owner}", value, u), Figure(f"u_{key} of {owner}", u, u))
 
 
+@cache
+def _reader(kind: type[Result], key: str) -> TypeAdapter[Any]:
+    return TypeAdapter(kind.model_fields[key].rebuild_annotation())
+
+
 class Result(Model):
     heading: ClassVar[str]
     method_in_words: ClassVar[str]
@@ -94,9 +102,15 @@ class Result(Model):
     number: int | None = None
     """Of its record, where a command prints it."""
 
-    @staticmethod
-    def text(document: Json, /) -> str:
-        """For a terminal, from its JSON."""
+    @classmethod
+    def for_text(cls, document: Mapping[str, Any]) -> Self:
+        """Key by key, since a later release may add keys, and a notice drops some to fit into a message."""
+        known = cls.model_fields.keys() & document.keys()
+        fields = {key: _reader(cls, key).validate_python(document[key]) for key in known}
+        return cast(Self, cls.model_construct(**fields))
+
+    def text(self) -> str:
+        """For a terminal."""
         raise NotImplementedError
 
     def to_json(self) -> Json:

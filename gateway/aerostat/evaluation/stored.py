@@ -7,6 +7,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any, cast
 
+from pydantic import ValidationError
+
 from aerostat import registry
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.comparing import differences
@@ -30,7 +32,10 @@ def result_type(procedure: str) -> type[Result]:
 
 def result_text(shown: Mapping[str, Any]) -> str:
     """Of a document that has a `procedure`, and its `result` or None."""
-    return result_type(shown["procedure"]).text(shown["result"]) if shown["result"] else ""
+    try:
+        return result_type(shown["procedure"]).for_text(shown["result"]).text() if shown["result"] else ""
+    except (AttributeError, ValidationError) as error:
+        raise InputError("The result is not complete, so it has no text. Use --json.") from error
 
 
 def cause_of(error: Exception) -> str:

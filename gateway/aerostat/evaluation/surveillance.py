@@ -9,20 +9,34 @@ from aerostat.evaluation.result import Figure, Result
 from aerostat.metrology.air import Formula
 from aerostat.metrology.surveillance import Surveillance, check_surveillance
 from aerostat.metrology.weights import Weight
-from aerostat.model import Json
 from aerostat.settings import Settings
 from aerostat.tables.measurements import scheme_of, weighings_of
 from aerostat.tables.table import Table
-from aerostat.text.checks import surveillance_text
+from aerostat.text.layout import paragraphs, record_note, table, wrapped
+from aerostat.text.numbers import rounded
 
 
 class SurveillanceResult(Result, Surveillance):
     heading = "Surveillance of a set of weights"
     method_in_words = "Differences among the weights were tested against those that their certificates give."
 
-    @staticmethod
-    def text(document: Json) -> str:
-        return surveillance_text(document)
+    def text(self) -> str:
+        rows = [
+            [
+                "+".join(row.test),
+                "+".join(row.reference),
+                *(rounded(mg, row.limit_mg / 10, "+") for mg in (row.difference_mg, row.expected_mg)),
+                f"±{rounded(row.limit_mg, row.limit_mg / 10)}",
+                "" if row.within else "OUT",
+            ]
+            for row in self.comparisons
+        ]
+        return paragraphs(
+            f"Surveillance of Type {'I' * self.type}, in mg",
+            table(["Test", "Reference", "Found", "Expected", "Limit", ""], rows, text_columns=2),
+            wrapped(self.finding),
+            record_note(self.flags, self.number),
+        )
 
     def figures(self) -> Iterator[Figure]:
         for number, line in enumerate(self.comparisons, 1):

@@ -10,6 +10,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from aerostat.errors import InputError
+from aerostat.evaluation.aerostatic import aerostatic_text, scatter_of
 from aerostat.evaluation.groups import excess_temperatures_K
 from aerostat.evaluation.result import (
     BuoyancyPlot,
@@ -48,7 +49,7 @@ from aerostat.procedures.pooling import OfComparator, PooledSd, comparator_of, p
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
-from aerostat.text.fits import aerostatic_text, scatter_facts, value_and_u
+from aerostat.text.numbers import measured
 
 IN_DOUBT = "IN DOUBT: a test of the fitted line has failed."
 # A run finds its own scatter, so it is planned for this share of its target.
@@ -79,9 +80,11 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
     reading_dof: float = 0.0
     reading_limit_mg: float | None = None
 
-    @staticmethod
-    def text(document: Json) -> str:
-        return aerostatic_text(document)
+    def text(self) -> str:
+        return aerostatic_text(self, self.groups)
+
+    def beside_truth(self, truth: Json) -> str:
+        return aerostatic_text(self, self.groups, truth)
 
     def _difference(self, name: str) -> Difference:
         return next(each for each in self.differences if each.test == name)
@@ -125,13 +128,13 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
             }
             for title, term in terms.items():
                 if term:
-                    size, u = value_and_u(vars(term), "size_mg", "+")
+                    size, u = measured(term.size_mg, term.u_size_mg, "+")
                     figures = f"{size} mg, u = {u}; p = {term.p_value:.2g}, limit {SIGNIFICANCE}"
                     yield Test(f"{title} {each.test}", figures, term.p_value >= SIGNIFICANCE)
             if stated := each.hydrostatic:
                 yield Test(f"Stated volume of {each.test}", f"En = {stated.en:+.2f}", abs(stated.en) <= 1)
         if self.dof:
-            yield from (Test(*fact, None) for fact in scatter_facts(vars(self), "groups"))
+            yield from (Test(*fact, None) for fact in scatter_of(self))
 
     def early_doubts(self) -> list[str]:
         doubts = []

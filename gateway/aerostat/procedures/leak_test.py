@@ -32,9 +32,8 @@ from aerostat.procedures.options import (
 )
 from aerostat.procedures.procedure import Procedure, Steps, Visit
 from aerostat.tables import units
-from aerostat.text.fits import value_and_u
 from aerostat.text.layout import facts
-from aerostat.text.numbers import duration
+from aerostat.text.numbers import duration, measured
 
 # Neighbouring samples have similar errors, so the line goes through the means of a few blocks of them.
 _BLOCKS = 8
@@ -53,26 +52,15 @@ class LeakResult(Result):
     time_constant_h: float | None
     limit_Pa_per_h: float
 
-    @staticmethod
-    def text(result: Json) -> str:
-        hours = result["time_constant_h"]
-        return facts(
-            [
-                (
-                    "Watched",
-                    f"{duration(3600 * result['duration_h'])} at {result['pressure_Pa'] / 100:.1f} hPa",
-                ),
-                (
-                    "Change of pressure",
-                    "{} Pa/h, u = {} Pa/h".format(*value_and_u(result, "rate_Pa_per_h", "+")),
-                ),
-                ("Time constant", f"{hours:.3g} h" if hours else "too long to measure"),
-                (
-                    f"Limit of {result['limit_Pa_per_h']:g} Pa/h",
-                    "passed" if result["in_control"] else "FAILED",
-                ),
-            ]
-        )
+    def text(self) -> str:
+        hours, (rate, u) = self.time_constant_h, measured(self.rate_Pa_per_h, self.u_rate_Pa_per_h, "+")
+        rows = [
+            ("Watched", f"{duration(3600 * self.duration_h)} at {self.pressure_Pa / 100:.1f} hPa"),
+            ("Change of pressure", f"{rate} Pa/h, u = {u} Pa/h"),
+            ("Time constant", f"{hours:.3g} h" if hours else "too long to measure"),
+            (f"Limit of {self.limit_Pa_per_h:g} Pa/h", "passed" if self.in_control else "FAILED"),
+        ]
+        return facts(rows)
 
     def figures(self) -> Iterator[Figure]:
         return with_u("the result", self, "rate_Pa_per_h")

@@ -17,27 +17,23 @@ from aerostat.procedures.options import Given
 from aerostat.procedures.pooling import OfComparator, comparator_of
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.tables.weights import WeightsTable
-from aerostat.text.fits import value_and_u
 from aerostat.text.layout import facts, paragraphs
-from aerostat.text.numbers import two_digits
+from aerostat.text.numbers import measured, two_digits
 
 
 class RepeatabilityResult(OfComparator, RepeatabilityFit):
     heading = "Repeatability of the comparator"
     method_in_words = "One pair of weights was compared in repeated groups of cycles."
 
-    @staticmethod
-    def text(result: Json) -> str:
-        low, high = map(two_digits, result["reading_sd_interval_mg"])
-        scatter, between = two_digits(result["reading_sd_mg"]), two_digits(result["between_sd_mg"])
+    def text(self) -> str:
+        low, high = map(two_digits, self.reading_sd_interval_mg)
+        scatter, between = two_digits(self.reading_sd_mg), two_digits(self.between_sd_mg)
+        difference, u = measured(self.difference_mg, self.u_difference_mg, "+")
         rows = [
             ("Scatter of a reading", f"{scatter} mg (95 %: {low} to {high} mg)"),
-            (
-                "Scatter of a group",
-                f"{two_digits(result['group_sd_mg'])} mg, of {len(result['differences_mg'])}",
-            ),
+            ("Scatter of a group", f"{two_digits(self.group_sd_mg)} mg, of {len(self.differences_mg)}"),
             ("Of that, between groups", f"{between} mg"),
-            ("Apparent difference", "{} mg, u = {} mg".format(*value_and_u(result, "difference_mg", "+"))),
+            ("Apparent difference", f"{difference} mg, u = {u} mg"),
         ]
         return paragraphs(
             facts(rows),

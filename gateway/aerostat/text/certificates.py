@@ -2,7 +2,7 @@
 
 import re
 
-from aerostat.text.fits import Document
+from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.runs import SIMULATED
 

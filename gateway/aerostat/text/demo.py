@@ -2,28 +2,11 @@
 
 import shlex
 
-from aerostat.text.fits import Document, aerostatic_text, value_and_u
-from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import duration, fixed, matching, rounded, rounded_up
+from aerostat import registry
+from aerostat.text.document import Document
+from aerostat.text.layout import facts, paragraphs, table
+from aerostat.text.numbers import duration, fixed, matching, rounded_up
 from aerostat.text.runs import SIMULATED
-
-
-def _design_beside_truth(result: Document, truth: Document) -> str:
-    key, actual = "conventional_correction_mg", {each["id"]: each for each in truth["weights"]}
-    rows = [
-        [weight["id"], weight["role"], *value_and_u(weight, key, "+"), rounded(true, weight[f"u_{key}"], "+"),
-         fixed((weight[key] - true) / weight[f"u_{key}"], 1, "+")]
-        for weight in result["weights"]
-        for true in [actual[weight["id"]][key]]
-    ]  # fmt: skip
-    return paragraphs(
-        "Conventional mass less nominal, in mg (u is the standard uncertainty)",
-        table(["Weight", "Role", "Result", "u", "Truth", "Error/u"], rows, text_columns=2),
-        "\n".join(
-            wrapped(f"{check['id']} against its certificate: En = {check['en']:+.2f}")
-            for check in result["checks"]
-        ),
-    )
 
 
 def _order_beside_truth(order: Document, truth: Document) -> str:
@@ -44,12 +27,14 @@ def _order_beside_truth(order: Document, truth: Document) -> str:
 
 
 def demo_text(demo: Document) -> str:
-    beside_truth = aerostatic_text if demo["procedure"] == "aerostatic" else _design_beside_truth
     effort = f"{duration(3600 * demo['rig_time_h'])}, {demo['readings']} readings, seed {demo['seed']}"
     if "order" in demo:
         figures = _order_beside_truth(demo["order"], demo["truth"])
+    elif demo["result"]:
+        kind = registry.load(registry.PROCEDURES, demo["procedure"]).result_type
+        figures = kind.model_validate(demo["result"]).beside_truth(demo["truth"])
     else:
-        figures = beside_truth(demo["result"], demo["truth"]) if demo["result"] else "The run has no result."
+        figures = "The run has no result."
     return paragraphs(
         f"{SIMULATED}\n{figures}",
         facts(

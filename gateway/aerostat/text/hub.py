@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable
 
 from aerostat.errors import InputError
-from aerostat.text.fits import Document
+from aerostat.text.document import Document
 from aerostat.text.layout import paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN
 from aerostat.text.runs import SIMULATED, minute

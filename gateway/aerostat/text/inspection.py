@@ -1,6 +1,6 @@
 """How a file was understood, from its JSON document."""
 
-from aerostat.text.fits import Document
+from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from aerostat.nominal import nominal_text
-from aerostat.text.fits import Document, value_and_u
+from aerostat.text.document import Document, value_and_u
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN, rounded, two_digits
 from aerostat.text.runs import SIMULATED

@@ -36,3 +36,12 @@ def paragraphs(*blocks: str) -> str:
 
 def wrapped(text: str) -> str:
     return textwrap.fill(text, 79, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+
+
+def bullets(items: Iterable[str]) -> str:
+    return "\n".join(wrapped(f"- {each}") for each in items)
+
+
+def record_note(flags: Iterable[str], number: int | None = None) -> str:
+    """What is overdue, and where a result is kept."""
+    return "\n".join(map(wrapped, [*flags, *[f"Kept on record as result {number}."] * bool(number)]))

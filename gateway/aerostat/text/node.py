@@ -1,6 +1,6 @@
 """A node's state as text, from its JSON document."""
 
-from aerostat.text.fits import Document
+from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import two_digits
 

@@ -53,6 +53,18 @@ def rounded(value: float | None, u: float | None, sign: str = "", noise: float =
     return fixed(value, decimals_for(u), sign)
 
 
+def measured(value: float | None, u: float | None, sign: str = "") -> tuple[str, str]:
+    return rounded(value, u, sign), two_digits(u)
+
+
+def signed(value: float | None, decimals: int = 2) -> str:
+    return UNKNOWN if value is None else fixed(value, decimals, "+")
+
+
+def freedom(dof: int) -> str:
+    return f"{dof} degree{'s' * (dof != 1)} of freedom"
+
+
 def duration(seconds: float) -> str:
     minutes = round(seconds / 60)
     return f"{minutes // 60} h {minutes % 60:02} min" if minutes >= 60 else f"{minutes} min"

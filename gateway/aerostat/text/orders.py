@@ -4,10 +4,9 @@ import shlex
 from datetime import datetime
 
 from aerostat.nominal import nominal_text
-from aerostat.text.design import signed
-from aerostat.text.fits import Document
+from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import matching, rounded, rounded_up, two_digits
+from aerostat.text.numbers import matching, rounded, rounded_up, signed, two_digits
 from aerostat.text.runs import SIMULATED
 
 

@@ -1,6 +1,6 @@
 """Plans as text, from their JSON documents."""
 
-from aerostat.text.fits import Document
+from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import duration, two_digits
 

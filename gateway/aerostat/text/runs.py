@@ -1,6 +1,6 @@
 """Runs and their results as text, from their JSON documents."""
 
-from aerostat.text.fits import Document, value_and_u
+from aerostat.text.document import Document, value_and_u
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import duration, two_digits
 
