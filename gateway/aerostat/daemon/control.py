@@ -31,19 +31,23 @@ def _user_of(connection: socket.socket) -> str | None:
     return name_of_user(uid)
 
 
-async def _next_line(reader: asyncio.StreamReader) -> bytes | None:
-    """None if it is too long. It is read to its end all the same, or the client would not see the answer."""
+async def _lines(reader: asyncio.StreamReader) -> AsyncIterator[bytes | None]:
+    """None as soon as one is too long. Its rest is still read, or the client would not see the answer."""
     is_too_long = False
-    while True:
+    while not reader.at_eof():
         try:
             line = await reader.readuntil()
         except asyncio.LimitOverrunError as error:
-            is_too_long = True
             await reader.readexactly(error.consumed)
+            if not is_too_long:
+                yield None
+            is_too_long = True
             continue
         except asyncio.IncompleteReadError as error:
             line = error.partial
-        return None if is_too_long else line
+        if line and not is_too_long:
+            yield line
+        is_too_long = False
 
 
 async def _reply(handle: Handler, line: bytes | None, user: str | None) -> dict[str, Any]:
@@ -79,7 +83,7 @@ async def control_socket(folder: Path, handle: Handler) -> AsyncIterator[None]:
         # A client that stops reading holds up only itself.
         try:
             with suppress(ConnectionError):
-                while (line := await _next_line(reader)) != b"":
+                async for line in _lines(reader):
                     writer.write(json.dumps(await _reply(handle, line, user)).encode() + b"\n")
                     await writer.drain()
         finally:

@@ -15,11 +15,13 @@ from pydantic_core import to_json
 from aerostat.journal.kinds.results import ResultRecord
 from aerostat.journal.record import Record, hash_of
 from aerostat.model import Json, Model
+from aerostat.tables.settings_file import parsed as parsed_within_limits
 
 LARGEST_PAYLOAD_BYTES = 8_000_000
 LARGEST_BATCH_BYTES = 32_000_000
 """After decompression."""
 LARGEST_NOTICE_BYTES = 1_000_000
+_LARGEST_STRUCTURE_BYTES = 2_000_000
 
 Number = Annotated[int, Field(ge=0, lt=2**63)]
 Positive = Annotated[int, Field(ge=1, lt=2**63)]
@@ -187,6 +189,14 @@ def _complaint(error: ValidationError) -> Unusable:
     )
 
 
+def _has_too_many_items(text: bytes) -> bool:
+    """Parsed, each byte of JSON outside its strings can take over a hundred."""
+    if len(text) <= _LARGEST_STRUCTURE_BYTES:
+        return False
+    parts = text.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"', _LARGEST_STRUCTURE_BYTES)
+    return sum(map(len, parts[::2])) > _LARGEST_STRUCTURE_BYTES
+
+
 def unpack(station: str, payload: bytes) -> Batch:
     """Raises Unusable for anything but a whole, unbroken batch of a known version and a sane size."""
     if len(payload) > LARGEST_PAYLOAD_BYTES:
@@ -196,8 +206,7 @@ def unpack(station: str, payload: bytes) -> Batch:
         text = inflater.decompress(payload, LARGEST_BATCH_BYTES + 1)
     except zlib.error as error:
         raise Unusable("malformed", f"It is not zlib data ({error}).") from None
-    # Parsed, a text of tiny items would take many times its size.
-    if len(text) > LARGEST_BATCH_BYTES or text.count(b"[") + text.count(b",") > LARGEST_BATCH_BYTES // 10:
+    if len(text) > LARGEST_BATCH_BYTES or _has_too_many_items(text):
         raise Unusable("oversized", f"It unpacks to over {LARGEST_BATCH_BYTES} bytes, or to too many items.")
     if not inflater.eof:
         raise Unusable("malformed", "It is incomplete.")
@@ -226,9 +235,9 @@ def read_notice(payload: bytes) -> dict[str, Any]:
     if len(payload) > LARGEST_NOTICE_BYTES:
         raise Unusable("oversized", f"It has over {LARGEST_NOTICE_BYTES} bytes.")
     try:
-        notice = json.loads(payload)
+        notice = parsed_within_limits(payload.decode(), "", json.loads)
         json.dumps(notice, allow_nan=False)
-    except (ValueError, RecursionError):
+    except ValueError:
         notice = None
     if not isinstance(notice, dict) or "version" not in notice:
         raise Unusable("malformed", "It is not a JSON object with a version.")
