@@ -33,7 +33,7 @@ def read_effects(name: str) -> Effects:
     """One of the named rigs, or a file with a table [effects]."""
     if name in NAMED:
         return NAMED[name]
-    if not name.endswith(".toml"):
+    if not name.lower().endswith(".toml"):
         raise InputError(f"--effects: {name!r} is no TOML file and no named rig. {suggestion(name, NAMED)}")
     file = SettingsFile(Path(name))
     effects = file.validate(_EffectsFile, file.content).effects

@@ -81,6 +81,7 @@ def test_warns_beyond_the_range_but_not_on_its_edge():
         ({"temperature_C": float("nan")}, "not plausible"),
         ({"humidity_percent": 101}, "not plausible"),
         ({"dew_point_C": 9}, "not both"),
+        ({"humidity_percent": None}, "humidity is missing"),
         ({"humidity_percent": None, "dew_point_C": 25}, "above the temperature"),
         ({"u_pressure_Pa": -1}, "zero or more"),
         ({"u_dew_point_K": 0.1}, "no value"),

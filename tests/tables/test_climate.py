@@ -1,5 +1,8 @@
 """The air from a logger's file."""
 
+from datetime import datetime
+
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -42,10 +45,14 @@ AUTUMN = on("2026-10-25", "01:30", "02:00", "02:30", "02:00", "02:30", "03:00")
         (["2026-07-01T10:15:00Z"], HOURS, "", '"Date Time, GMT+01:00"', [1001.25]),
         (on("2026-07-01", "12:15"), HOURS, 'readings_zone = "Europe/Amsterdam"', "time_utc", [1000.25]),
         (["2026-07-01T10:15Z"], HOURS, "", "Time (UTC + 1)", [1001.25]),
+        (on("2026-07-01", "12:15 CEST"), HOURS, "", "Time [CET]", [1001.25]),
+        (on("2026-07-01", "6:15 a.m. EDT"), [f"{each} CEST" for each in HOURS], "", "time", [1002.25]),
+        (on("2026-07-01", "12:15 p. m. +02:00"), HOURS, "", "Time (UTC+1h)", [1001.25]),
         (on("2026-07-01", "06:15-05:00"), [f"{each}+01:00" for each in HOURS], "", "time", [1002.25]),
         (on("2026-10-25", "00:15Z", "01:15Z"), AUTUMN, 'zone = "Europe/Amsterdam"', "time", [1001.5, 1003.5]),
         (on("2026-07-01", "10:30"), on("01/07/26", "10:00", "11:00"), 'date_order = "DMY"', "time", [1000.5]),
         (on("2026-07-01", "10:30"), ["2026-07-01,10:00", "2026-07-01,11:00"], "", "date,time", [1000.5]),
+        (HOURS[:1], HOURS, 'pressure_correction_hPa = "0.5"', "time", [1000.5]),
         (on("2026-07-01", "11:00"), HOURS[::3], "max_gap_min = 200", "time", [1000 + 1 / 3]),
         (
             HOURS[1:2],
@@ -77,6 +84,9 @@ def test_it_is_interpolated_at_the_right_moment(pressures_hPa, times, logged, lo
         (HOURS, on("2026-03-29", "01:30", "02:30"), 'zone = "Europe/Amsterdam"', "skips this time"),
         (["11:00"], HOURS, "", "needs the date and the time"),
         (HOURS, HOURS, 'zone = "../CEST"', "is not a time zone"),
+        (HOURS, HOURS, 'zone = "CET"', "is not a time zone"),
+        (on("2026-07-01", "11:00 CST"), HOURS, "", "line 2: 'CST' is the name of several time zones"),
+        (HOURS, [f"{each}Z" for each in HOURS], "", "the log is in UTC. Give readings_zone"),
     ],
 )
 def test_nothing_is_guessed(pressures_hPa, times, logged, logger, words):
@@ -90,11 +100,23 @@ def test_nothing_is_guessed(pressures_hPa, times, logged, logger, words):
         ("time,T (°C),UTC offset\n2026-07-01 10:00,20,+2\n2026-07-01 10:10,20,+2", "may state a time zone"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:03,NaN\n2026-07-01 10:10,0", "jumps from 20 to 0"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:10,20", "has no pressure"),
+        ("Time (IST),T (°C)\n2026-07-01 10:00,20", "'IST' is the name of several"),
+        ("time,T\nUTC,°C\n2026-07-01 10:00,20", "the log is in UTC"),
     ],
 )
 def test_a_log_that_would_mislead_is_refused(write, log, words):
     with pytest.raises(InputError, match=words), air_from(write("log.csv", log)):
         groups_table(write("g.csv", "time,difference_mg\n2026-07-01 10:05,0"))
+
+
+def test_a_workbooks_log_may_pass_midnight(write, tmp_path):
+    (book := openpyxl.Workbook()).active.append(["time", "pressure_hPa", "temperature_C", "RH (%)"])
+    for count, moment in enumerate([datetime(2026, 7, 1, 23, 50), datetime(2026, 7, 2)]):
+        book.active.append([moment, 1000 + count, 20, 50])
+    book.save(log := tmp_path / "log.xlsx")
+    with air_from(log):
+        table = groups_table(write("g.csv", "time,difference_mg\n2026-07-01 23:55,0"))
+    assert table.numbers("pressure") == approx([100_050])
 
 
 def test_every_fit_takes_it_with_the_loggers_uncertainty_and_keeps_it_on_record(write, tmp_path):

@@ -3,13 +3,16 @@
 import json
 import re
 import shutil
+import zipfile
 
 import pytest
 from pytest import approx
 
 from aerostat import InputError, read_weights
+from aerostat.tables.matrix import read_matrix
 from aerostat.tables.measurements import air_of, comparisons_table, cycles_of, groups_table, readings_table
 from aerostat.tables.weights import WeightsTable
+from aerostat_hil.fault_script import read_effects
 from support.command import aerostat
 from support.paths import EXAMPLES, ROOT
 
@@ -26,6 +29,7 @@ ROWS = "A,B,0.5,0.01\nA,C,0.25,0.01\nB,C,-0.24,0.01\n"
             for units in (",,mg,mg", "-,-,(mg),[mg]")
         ),
         f"{HEADER},,mg,mg\n{ROWS}",
+        f"{HEADER},,-,-\n{ROWS}",
         *(
             HEADER + ROWS + footer
             for footer in (
@@ -33,6 +37,7 @@ ROWS = "A,B,0.5,0.01\nA,C,0.25,0.01\nB,C,-0.24,0.01\n"
                 "Total,,0.51,0.03\n,Mean,0.17,\n",
                 "\nMeasured in room 2, by the night shift\n",
                 "Mean,,0.17,\nSD,,0.3,\nn,,3,\n",
+                "Date,2026-03-04\nBalance,XPR2004\n",
                 "Operator:,AB\nPage 1 of 1\n",
                 "Sum,,0.51,\n\n------\nEnd\n",
             )
@@ -55,6 +60,8 @@ def test_units_totals_and_footers(write, text):
         "note,test,reference,difference_mg\n,A,B,0.5\nagain after cleaning,C,D,0.5(1)\n",
         f"{HEADER}{ROWS}Total,B,0.3,0.01\n",
         "test,reference,difference_mg\nA,B,0.5\nA,C,0.25\n,,0.3\n",
+        "test,reference,difference_mg\nA,B,0.5\nA,B,0.3\n,,0.4\n",
+        f"{HEADER}{ROWS},,0.3,\n",
     ],
 )
 def test_a_row_that_may_be_data_is_never_left_out(write, text):
@@ -135,6 +142,10 @@ def test_a_job_may_use_any_unit(tmp_path):
         ("date", ["46085.9993055556", "46086", "46086.0013888889"]),
         ("date,time", ["46085,23:59:00", "46086,0:00:00", "46086,0:02:00"]),
         ("time", ["03/31/26 11:59:00 PM", "04/01/26 12:00:00 AM", "04/01/26 12:02:00 AM"]),
+        ("time", ["11:59 a.m.", "12:00 p.m.", "12:02 P. M."]),
+        ("time", ["2026-10-25 02:59 CEST", "2026-10-25 02:00 CET", "2026-10-25 02:02 CET"]),
+        ("Time (UTC)", ["10:00", "10:01", "10:03"]),
+        ("time,Time UTC", ["11:00,-", "11:01,-", "11:03,-"]),
     ],
 )
 def test_a_spreadsheets_numbers_for_dates(write, header, times):
@@ -147,6 +158,8 @@ def test_seconds_of_the_day_are_no_dates_and_a_day_is_never_guessed(write):
     for times, words in (
         (("46085", "46145"), "cannot be read"),
         (("03/04/26 10:00", "03/04/26 10:01"), "does not show"),
+        (("13:00 a.m.", "13:01 a.m."), "cannot be read"),
+        (("2026-03-04 10:00+01:00", "2026-03-04 10:01"), "has no time zone, though"),
     ):
         with pytest.raises(InputError, match=words):
             groups_table(
@@ -154,6 +167,44 @@ def test_seconds_of_the_day_are_no_dates_and_a_day_is_never_guessed(write):
             ).times_s("time")
     table = WeightsTable(write("w.csv", "id,role,nominal_g,date\nA,test,1,46085"))
     assert table.descriptions["A"]["date"] == "2026-03-04"
+
+
+def test_a_date_is_the_day_in_its_own_zone(write):
+    table = WeightsTable(write("w.csv", "id,role,nominal_g,date\nA,test,1,2026-03-04T00:00:00+01:00"))
+    assert table.descriptions["A"]["date"] == "2026-03-04"
+
+
+@pytest.mark.parametrize(
+    ("stored", "read"),
+    [("PT1107034H00M59.999999776S", "2026-04-14 10:01:00"), ("PT10H00M59.9999997S", "10:01:00.000")],
+)
+def test_an_ods_time_keeps_the_date_that_it_does_not_show(tmp_path, stored, read):
+    head = "".join(f"<table-cell><p>{each}</p></table-cell>" for each in ("time", "difference_mg"))
+    row = f'<table-cell t:value-type="time" t:time-value="{stored}"/><table-cell><p>1</p></table-cell>'
+    rows = f"<table-row>{head}</table-row><table-row>{row}</table-row>"
+    with zipfile.ZipFile(path := tmp_path / "g.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr(
+            "content.xml", f'<a xmlns:t="t"><spreadsheet><table t:name="A">{rows}</table></spreadsheet></a>'
+        )
+    assert groups_table(path).texts("time") == [read]
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#DIV/0!"])
+def test_a_failed_number_in_a_matrix_is_no_title(write, cell):
+    with pytest.raises(InputError, match=r"line 1, column 1: .* is not a number"):
+        read_matrix(write("m.csv", f"{cell},0\n0,1\n"))
+
+
+def test_the_ending_of_a_name_may_be_in_capitals(write):
+    assert read_effects(str(write("E.TOML", "[effects]\nsorption = 2"))).sorption == 2
+
+
+def test_what_a_file_of_classes_leaves_out_is_named(write, tmp_path):
+    write("t.csv", "class,nominal_g,tolerance_mg\nA,1,1\nA*,2,1\n")
+    own = '[A]\ntolerances = "t.csv"\nguard_band = 0\nmin_tolerance_ratio = 0'
+    for text, words in ((own, "rows of 'A*' are not used"), ("", "has no class")):
+        assert words in aerostat("classes", "load", write("c.toml", text), "--data", tmp_path / "data").err
 
 
 @pytest.mark.parametrize("ending", ["xls", "ods"])

@@ -62,10 +62,19 @@ def test_a_name_that_repeats_is_another_weight_in_each_series():
         ("STOP\n", "", "ends before STOP"),
         ("03 04 26", "14 04 26", "month first"),
         ("752.0 753.2", "7520 7532", "line 9: Series 1"),
+        ("752.0 753.2", "1002.6 1004.2", "looks like hPa"),
     ],
 )
 def test_what_the_samples_do_not_explain_is_refused_by_name(write, old, new, words):
     assert aerostat("fit", "chain", write("in.txt", OURS.replace(old, new, 1))).is_refusal(words)
+
+
+def test_numbers_as_fortran_writes_them(write):
+    fortran = OURS.replace("0.000048", "4.8D-5").replace("-200000", "-200000.")
+    found = [
+        aerostat("fit", "chain", write("in.txt", text), "--json").json["weights"] for text in (OURS, fortran)
+    ]
+    assert found[0] == found[1]
 
 
 def test_both_programs_give_one_result_for_one_double_substitution(write):

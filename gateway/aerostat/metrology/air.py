@@ -99,7 +99,9 @@ class Climate:
             raise InputError(
                 f"There is no formula {self.formula!r}. {suggestion(self.formula, FORMULA_RELATIVE_U)}"
             )
-        if (self.humidity_percent is None) == (self.dew_point_C is None):
+        if self.humidity_percent is None and self.dew_point_C is None:
+            raise InputError("The humidity is missing. Give it, or the dew point.")
+        if self.humidity_percent is not None and self.dew_point_C is not None:
             raise InputError("Give the humidity or the dew point: one of them, not both.")
         if self.formula == "jones-1978" and self.co2_ppm is not None:
             raise InputError("jones-1978 fixes CO2 at 420 ppm. Leave the CO2 out, or use a CIPM formula.")

@@ -9,6 +9,7 @@ from aerostat.metrology.classes import ClassRules, class_name, default_rules
 from aerostat.metrology.oiml import CLASSES
 from aerostat.tables import units
 from aerostat.tables.columns import Column
+from aerostat.tables.reading import note
 from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.table import Table
 
@@ -23,10 +24,12 @@ def _tolerances(path: Path, name: str) -> list[tuple[float, float]]:
     table = Table(path, _COLUMNS)
     classes = table.texts("class") if "class" in table else [name] * len(table)
     found: dict[float, float] = {}
+    others: dict[str, None] = {}
     for row, (nominal_g, mg) in enumerate(
         zip(table.numbers("nominal"), table.numbers("tolerance"), strict=True)
     ):
         if "".join(classes[row].casefold().split()) != "".join(name.casefold().split()):
+            others[repr(classes[row])] = None
             continue
         if not 0 < mg < 500 * nominal_g:
             raise InputError(
@@ -39,6 +42,8 @@ def _tolerances(path: Path, name: str) -> list[tuple[float, float]]:
             )
     if not found:
         raise InputError(f"{table.name}: has no row of the class {name!r}. {suggestion(name, classes)}")
+    if others:
+        note(f"{table.name}: the rows of {', '.join(list(others)[:30])} are not used for the class {name!r}.")
     return list(found.items())
 
 
@@ -76,4 +81,6 @@ def read_classes(path: Path) -> dict[str, ClassRules]:
         for key in ("temperature_C", "humidity_percent"):
             if (ends := getattr(rules, key)) and ends[0] >= ends[1]:
                 raise file.error([written, key], "must be the minimum and then the maximum. Exchange them.")
+    if not found:
+        note(f"{path}: has no class, so only the rules of OIML R 111 are in force.")
     return found

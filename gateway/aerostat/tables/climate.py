@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -19,12 +18,12 @@ from aerostat.errors import InputError
 from aerostat.settings import Settings
 from aerostat.tables import units
 from aerostat.tables.columns import Column
-from aerostat.tables.grid import Line
 from aerostat.tables.reading import note
 from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.sources import Source, find_table
 from aerostat.tables.table import Table
-from aerostat.tables.times import is_date, seconds_of, with_whole_dates
+from aerostat.tables.times import are_serials, is_date, seconds_of, split_zones, with_whole_dates
+from aerostat.tables.zones import zone_of
 
 Place = Callable[[int], str]
 
@@ -41,26 +40,11 @@ _LOGGED = {
 _DEW_POINT = Column("dew_point", units.TEMPERATURE_C, aliases=("dew_pt",))
 COLUMNS = [TIME, *_LOGGED.values(), _DEW_POINT]
 _MISSING = re.compile(r"(?i)nan|-+|#n/a")
-_OFFSET = r"([+-]) ?(\d\d?)(?::?([0-5]\d))?"
-_ZONE_IN_HEADING = re.compile(rf"(?i)[ ,(_]+(?:GMT|UTC)(?: ?{_OFFSET})?\)?$")
-_ZONE_IN_CELL = re.compile(rf"(?i)(?<=:\d\d)((?:[.,]\d+)?) ?(?:Z|(?:GMT|UTC)(?:{_OFFSET})?|{_OFFSET})$")
 _ABOUT_A_ZONE = re.compile(r"(?i)time ?zone|\b(?:UTC|GMT)\b")
 # From one sample to the next, a room does not change by so much. A logger that fails may write zeros.
 _LARGEST_STEPS = {"temperature": 3.0, "humidity": 20.0}
 _SERIAL_NUMBERS = re.compile(r"(?i) ?\([^()]*S/N[^()]*\)")
 _SHORTEST_GAP_S, _LONGEST_STEP_S = 600, 3600
-
-
-def zone_of(text: str) -> tzinfo:
-    try:
-        if found := re.fullmatch(rf"(?i)[ ,(_]*(?:Z|GMT|UTC)? ?(?:{_OFFSET})?\)?", text):
-            offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
-            return timezone(-offset if found[1] == "-" else offset)
-        return ZoneInfo(text)
-    except (ValueError, LookupError, OSError):
-        raise ValueError(
-            f'{text!r} is not a time zone. Write it like "Europe/Amsterdam" or "UTC+01:00".'
-        ) from None
 
 
 def _checked(text: str) -> str:
@@ -147,21 +131,15 @@ class _Times:
         self.place = table.place
         texts = table.moments("time") if "time" in table else [""]
         texts = with_whole_dates(texts, self.place, order, remedy)
-        if not all(is_date(text) and ":" in text for text in texts):
+        # A spreadsheet's midnight is a bare date.
+        is_typed = "time" in table and table.source.delimiter and not are_serials(table.texts("time"))
+        if not all(map(is_date, texts)) or not (all if is_typed else any)(":" in text for text in texts):
             raise InputError(
                 f"{table.name}: --climate needs the date and the time of each row. Give them like "
                 "2026-03-04 14:05:30, in a column named time."
             )
-        endings = [_ZONE_IN_CELL.search(text) for text in texts]
-        if any(endings) and not all(endings):
-            raise InputError(
-                f"{self.place(endings.index(None))}: has no time zone, though other rows have. Add it."
-            )
-        try:
-            self.zones = [zone_of(each[0].removeprefix(each[1])) for each in endings if each]
-        except ValueError as error:
-            raise InputError(f"{table.name}: {error}") from None
-        self.clock_s = seconds_of([_ZONE_IN_CELL.sub(r"\1", text) for text in texts], self.place)
+        texts, self.zones = split_zones(texts, self.place)
+        self.clock_s = seconds_of(texts, self.place)
 
     def in_utc(self, zone: tzinfo | None) -> list[float]:
         if not self.zones:
@@ -171,38 +149,23 @@ class _Times:
         ]
 
 
-def _without_zone(source: Source) -> tuple[Source, tzinfo | None]:
-    """The heading of the times may state their zone."""
-    cells, zone = list(source.header.cells), None
-    for index, text in enumerate(map(units.plain, source.header.cells)):
-        if units.words(text)[:1] in (["time"], ["date"], ["timestamp"], ["datetime"]) and (
-            found := _ZONE_IN_HEADING.search(text)
-        ):
-            try:
-                cells[index], zone = text[: found.start()], zone_of(found[0])
-            except ValueError as error:
-                raise InputError(f"{source.name}: {error}") from None
-    return replace(source, header=Line(source.header.number, cells)), zone
-
-
-def log_table(path: Path) -> tuple[Table, tzinfo | None]:
-    """And any time zone that its heading states. HOBOware adds serial numbers to the other headings."""
-    source, zone = _without_zone(find_table(path, COLUMNS))
+def log_table(path: Path) -> Table:
+    """HOBOware adds serial numbers to the headings."""
+    source = find_table(path, COLUMNS)
     source.header.cells[:] = [_SERIAL_NUMBERS.sub("", units.plain(cell)) for cell in source.header.cells]
     for line in source.lines:
         line.cells[:] = ["" if _MISSING.fullmatch(cell) else cell for cell in line.cells]
-    return Table(replace(source, lines=[line for line in source.lines if any(line.cells)]), COLUMNS), zone
+    return Table(replace(source, lines=[line for line in source.lines if any(line.cells)]), COLUMNS)
 
 
 class ClimateLog:
     def __init__(self, path: Path, logger: Path | None) -> None:
         file = SettingsFile(logger) if logger else None
         self._logger = settings = file.validate(Logger, file.content) if file else Logger()
-        table, stated = log_table(path)
-        self._table = table
+        self._table = table = log_table(path)
         self._fingerprint = table.fingerprint | (file.fingerprint if file else {})
         times = _Times(table, settings.date_order, 'Give date_order = "DMY" or "MDY" in a file for --logger.')
-        zones = {*times.zones} or {*filter(None, [stated])}
+        zones = {*times.zones} or {*filter(None, [table.zone])}
         texts = (cell for line in (*table.source.above, table.source.header) for cell in line.cells)
         if not (zones or settings.zone) and (hint := next(filter(_ABOUT_A_ZONE.search, texts), None)):
             raise InputError(
@@ -242,9 +205,9 @@ class ClimateLog:
         moment = datetime.fromtimestamp(seconds, self._zone or UTC).isoformat(" ", "seconds")
         return moment if self._is_zoned else moment.removesuffix("+00:00")
 
-    def _weighed_at(self, table: Table, zone: tzinfo | None) -> list[float]:
+    def _weighed_at(self, table: Table) -> list[float]:
         times, named = _Times(table, None, "Write it like 2026-03-04 14:05:30."), self._logger.readings_zone
-        stated = zone or (zone_of(named) if named else None)
+        stated = table.zone or (zone_of(named) if named else None)
         if (times.zones or stated) and not self._is_zoned:
             raise InputError(
                 f"{self._table.name}: has no time zone, but the times of {table.name} have. Give the log's, "
@@ -256,6 +219,12 @@ class ClimateLog:
                 raise InputError(
                     f"{table.name}: has no time zone, and the log has several. Give readings_zone for "
                     "--logger."
+                )
+            # Many loggers keep UTC wherever they are, and few people do.
+            if self._zone == UTC:
+                raise InputError(
+                    f"{table.name}: has no time zone, and the log is in UTC. Give readings_zone, such as "
+                    '"Europe/Amsterdam" or "UTC", in a file for --logger.'
                 )
             note(
                 f"{table.name}: has no time zone, so its clock was taken to be the logger's"
@@ -308,11 +277,11 @@ class ClimateLog:
             )
         return list(found + np.interp(found, at or [0.0], corrections or [0.0]))
 
-    def fill(self, table: Table, zone: tzinfo | None) -> None:
+    def fill(self, table: Table) -> None:
         """Gives the table the columns of the air."""
         if twice := [name for name in ("air_density", *self._logged) if name in table]:
             raise InputError(f"{table.name}: has the {twice[0]}, and so has --climate. Give the air once.")
-        at_s = self._weighed_at(table, zone)
+        at_s = self._weighed_at(table)
         for name, (column, unit) in self._logged.items():
             table.add_column(column, unit, self._values(name, at_s, table.place))
             if name in _SHARED and (u := self._logger.calibrations()[name][2]):
@@ -353,6 +322,5 @@ def weighings_table(path: Path | Source, columns: Sequence[Column]) -> Table:
     if (log := _CHOSEN.get()) is None or (isinstance(path, Source) and not path.sha256):
         return Table(path, columns)
     columns = columns if TIME in columns else [*columns, TIME]
-    source, zone = _without_zone(path if isinstance(path, Source) else find_table(path, columns))
-    log.fill(table := Table(source, columns), zone)
+    log.fill(table := Table(path, columns))
     return table

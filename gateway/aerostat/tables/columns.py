@@ -6,6 +6,7 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import cached_property
 from itertools import accumulate
 
@@ -13,6 +14,7 @@ from aerostat.errors import InputError, is_misspelling
 from aerostat.tables.expanded import spelling_of
 from aerostat.tables.grid import MOST_COLUMNS
 from aerostat.tables.units import PURE_NUMBER, RELATIVE, Dimension, plain, words
+from aerostat.tables.zones import IN_HEADING, stated_zone
 
 _STAND_INS = {"air_density": "pressure", "density": "volume"}
 _IS_UNCERTAINTY = re.compile(r"u(?:nc|ncert|[0-9]+)?")
@@ -101,6 +103,19 @@ def _understand(index: int, text: str, columns: Sequence[Column]) -> Heading | N
         if column.dimension and not _needs_known_unit(column.dimension) and re.search(r"[(\[/]", text):
             return Heading(column, index, text, "")
     return None
+
+
+def without_zone(cells: Sequence[str], time: Column, place: str) -> tuple[list[str], tzinfo | None]:
+    """The heading of the times may state their zone. A second column of times is left as it is."""
+    texts, zone = list(cells), None
+    for index, text in enumerate(map(plain, cells[:MOST_COLUMNS])):
+        if words(text)[:1] in (["time"], ["date"], ["timestamp"], ["datetime"]) and (
+            found := IN_HEADING.search(text)
+        ):
+            stem = text[: found.start()]
+            if not (_understand(0, stem, [time]) and any(_understand(0, each, [time]) for each in cells)):
+                texts[index], zone = stem, stated_zone(found["zone"], place)
+    return texts, zone
 
 
 def _uncertainty(index: int, text: str, columns: Sequence[Column], left: Heading | None) -> Heading | None:

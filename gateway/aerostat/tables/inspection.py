@@ -21,9 +21,8 @@ from aerostat.tables.text import encoding_of, read_bytes
 
 
 def _climate(path: Path) -> Table:
-    table, zone = log_table(path)
-    if zone:
-        note(f"The heading gives the time zone as {zone}.")
+    if (table := log_table(path)).zone:
+        note(f"The heading gives the time zone as {table.zone}.")
     return table
 
 

@@ -10,8 +10,8 @@ from aerostat.tables.grid import Line, NumberStyle, split_lines
 from aerostat.tables.sources import open_book, split_sheet
 from aerostat.tables.text import decoded, name_of, read_bytes
 
-# Leading lines that start with a word, and not with a number.
-_TITLE = r'(?:[\s,;"]*(?:#|[^\W\d]{2}).*\n)+'
+# Leading lines that start with a word, and not with a number or what stands for a missing one.
+_TITLE = r'(?:[\s,;"]*(?!(?i:nan|inf)\b|#[A-Z/0]+[!?,;])(?:#|[^\W\d]{2}).*\n)+'
 
 
 def _lines(data: bytes, name: str, sheet: str | None) -> list[Line]:

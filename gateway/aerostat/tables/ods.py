@@ -44,6 +44,9 @@ class OpenDocument(Book):
             self._sheets = {
                 _get(each, "name"): each for each in roots[-1].iterfind(".//{*}spreadsheet/{*}table")
             }
+            origin = roots[-1].find(".//{*}null-date")
+            day = "" if origin is None else _get(origin, "date-value")
+            self._day_zero = datetime.datetime.fromisoformat(day or "1899-12-30")
             self.titles = [title for title in self._sheets if title]
             if not self.titles:
                 raise ValueError
@@ -88,7 +91,10 @@ class OpenDocument(Book):
         if kind == "date":
             return cell_text(datetime.datetime.fromisoformat(_get(cell, "date-value")), "")
         if kind == "time" and (found := re.fullmatch(r"PT(\d+)H(\d+)M([\d.]+)S", _get(cell, "time-value"))):
-            return f"{found[1]}:{int(found[2]):02}:{float(found[3]):06.3f}"
+            seconds = 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])
+            span = datetime.timedelta(milliseconds=round(1000 * seconds))
+            # A date that is shown as hh:mm is stored as the hours since day zero.
+            return cell_text(self._day_zero + span if span.days >= 10_000 else span, "")
         if _get(cell, "formula") and not kind and not runs:
             raise InputError(
                 f"{place}: its formula has no value yet. Open the file in a spreadsheet, and save it."

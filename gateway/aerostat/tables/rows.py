@@ -37,7 +37,7 @@ _STATISTIC = re.compile(r"(?i)(?:s\.?d\.?|n|count|min|max|range|(?:std\.?|standa
 _LAYOUT = re.compile(r"(?i)(?:[ymdhs]+[-:/. ])+[ymdhs]+|text|id|name|units?:?|no\.?|#")
 _SIGNING_OFF = re.compile(
     r"(?i)(?:operator|technician|signed|signature|checked|approved|measured|printed|exported|notes?|remarks?"
-    r"|comments?|page|source|end)\b|[-=*_]{3}"
+    r"|comments?|page|source|end|date|balance|comparator)\b|[-=*_]{3}"
 )
 
 _WHOLE = re.compile(r"[+\-−]?[0-9]+")
@@ -70,7 +70,8 @@ def _number(cell: str) -> float | None:
 def with_units(header: Line, below: Line, columns: Sequence[Column]) -> Line | None:
     """The header with the units of the row below it, if that is a row of units."""
     dimensions = [column.dimension for column in columns if column.dimension]
-    cells, has_unit = list(header.cells), False
+    # Dashes say that no column has a unit.
+    cells, has_unit = list(header.cells), not words(" ".join(below.cells))
     for index, cell in enumerate(below.cells[: len(cells)]):
         unit = cell.strip("()[]").removeprefix("in ")
         if not words(unit) or unit == "1" or _LAYOUT.fullmatch(unit):
@@ -107,7 +108,7 @@ def _is_remark(line: Line, above: Sequence[Line], columns: Mapping[int, Column])
 
 
 def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Column]) -> bool:
-    """It names nothing, and either lacks what every other row has, or is their sum or mean."""
+    """It names nothing, and is the sum of the rows above; or their mean, if it lacks what they all have."""
     naming = [index for index, column in columns.items() if column.name in _NAMING]
     numeric = [index for index, column in columns.items() if column.dimension]
     totals = {index: value for index in numeric if (value := _number(_cell(line, index))) is not None}
@@ -120,9 +121,10 @@ def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Colu
     def adds_up(index: int) -> bool:
         total = sum(_number(_cell(each, index)) or 0.0 for each in above)
         step = 10.0 ** -len(re.split("[.,]", _cell(line, index) + ".")[1])
-        return any(abs(totals[index] - each) <= 0.51 * step for each in (total, total / len(above)))
+        # One more repeat, with its names left out, may well equal the mean.
+        return any(abs(totals[index] - total / n) <= 0.51 * step for n in (1, len(above) if has_gaps else 1))
 
-    return bool(naming and has_gaps) or all(map(adds_up, totals))
+    return (any if naming and has_gaps else all)(map(adds_up, totals))
 
 
 def footer_of(lines: Sequence[Line], columns: Mapping[int, Column]) -> list[Line]:

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from aerostat.errors import InputError
-from aerostat.tables.columns import Column, Heading, read_header
+from aerostat.tables.columns import Column, Heading, read_header, without_zone
 from aerostat.tables.grid import Exact, Line, NumberStyle, Symbolic
 from aerostat.tables.reading import note
 from aerostat.tables.rows import check_decimal_commas, check_summaries, footer_of, with_units
@@ -55,9 +55,12 @@ class Table:
         if not source.is_stored and self._lines and (merged := with_units(header, self._lines[0], columns)):
             header, units = merged, self._lines[0].cells
             self._lines = [line for line in self._lines if line.cells != units]
-        self._header, self.header_number = header.cells, header.number
+        time = next((column for column in columns if column.name == "time"), None)
+        place = f"{self.name}, {self._noun} {header.number}"
+        self._header, self.zone = without_zone(header.cells, time, place) if time else (header.cells, None)
+        header, self.header_number = Line(header.number, self._header), header.number
         columns = list(map(self._with_units_in_cells, columns))
-        self._headings = read_header(header.cells, columns, f"{self.name}, {self._noun} {header.number}")
+        self._headings = read_header(header.cells, columns, place)
         if not self._lines:
             raise InputError(f"{self.name}: there are no rows below the header. Add the data.")
         known = {heading.index: heading.column for heading in self._headings.values()}
@@ -82,7 +85,7 @@ class Table:
             check_summaries(self._lines, known, self.place)
         self._others = {index: text for index, text in enumerate(header.cells) if text and index not in known}
         """The headings that are not known, by their index."""
-        if time := next((column for column in columns if column.name == "time"), None):
+        if time:
             self._find_dates(time)
         numeric = [heading.index for heading in self._headings.values() if heading.column.dimension]
         self._style = NumberStyle(line.cells[index] for line in self._lines for index in numeric)
@@ -247,7 +250,7 @@ class Table:
     def texts(self, name: str) -> list[str]:
         cells = self._texts(name)
         if "" in cells:
-            raise InputError(f"{self.place(cells.index(''), name)}: is empty. Fill it in.")
+            raise InputError(f"{self.place(cells.index(''), name)}: is empty. Fill it in, or remove the row.")
         return cells
 
     def sparse_texts(self, name: str) -> list[str | None]:

@@ -6,17 +6,19 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
 from statistics import median
 
 from aerostat.errors import InputError
+from aerostat.tables import zones
 from aerostat.tables.reading import note
 from aerostat.tables.units import plain
 
 _EXAMPLE = "2026-03-04 14:05:30, or give numbers under a heading with a unit, such as time_s"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?"
+_HALF = r"(?P<half>[ap])\.? ?m\.?"
+_CLOCK = rf"(?P<hour>\d{{1,3}}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?\s*(?:{_HALF})?"
 _SLASHED = r"(?P<first>\d\d?)[/-](?P<middle>\d\d?)[/-](?P<year>\d{4})"
 _SHORT = re.compile(r"(\d\d?)([/.-])(\d\d?)\2(\d\d|\d{4})(?![\d.])")
 _SERIAL = re.compile(r"([1-7]\d{4}(?:[.,]\d+)?)(?= |$)")
@@ -172,8 +174,23 @@ def check_elapsed(cells: Sequence[str], numbers: Sequence[float], place: Callabl
         raise InputError(f"{place(row)}: {cells[row]!r} looks like a time without its colons. {remedy}")
 
 
+def split_zones(cells: Sequence[str], place: Callable[[int], str]) -> tuple[list[str], list[tzinfo]]:
+    """The times as their clock shows them, and the zone of each if they have zones."""
+    # Without a date, 10:00-10:05 is a span of time.
+    endings = [
+        found if (found := zones.IN_CELL.search(plain(cell))) and is_date(cell) else None for cell in cells
+    ]
+    if any(endings) and not all(endings):
+        raise InputError(f"{place(endings.index(None))}: has no time zone, though other rows have. Add it.")
+    names = [each["zone"] for each in endings if each]
+    known = {name: zones.stated_zone(name, place(names.index(name))) for name in dict.fromkeys(names)}
+    texts = [each.string[: each.end(1)] for each in endings if each]
+    return texts or list(cells), [known[name] for name in names]
+
+
 def dates_of(cells: Sequence[str], place: Callable[[int], str]) -> list[date]:
-    cells = without_serials(cells, place)
+    # The day is the one that is written, whichever it then was in UTC.
+    cells = [zones.IN_CELL.sub(r"\1", cell) for cell in without_serials(cells, place)]
     days = [datetime.fromtimestamp(seconds, UTC).date() for seconds in seconds_of(cells, place, "2026-03-04")]
     for row, day in enumerate(days):
         if re.fullmatch(_CLOCK, cells[row]) or day.year < 1875:
@@ -185,14 +202,16 @@ def dates_of(cells: Sequence[str], place: Callable[[int], str]) -> list[date]:
 
 def seconds_of(cells: Sequence[str], place: Callable[[int], str], example: str = _EXAMPLE) -> list[float]:
     """A column of moments, in seconds from a common origin. Times without a zone count as UTC."""
-    texts = [plain(cell).casefold() for cell in cells]
+    texts, stated = split_zones(cells, place)
+    texts = [plain(text).casefold() for text in texts]
     # In 03/04/2026 only another date of the column, such as 13/04/2026, can say which is the day.
     slashed = [match for text in texts if (match := re.match(_SLASHED, text))]
     days = {part for match in slashed for part in ("first", "middle") if int(match[part]) > 12}
     seconds = []
     for row, text in enumerate(texts):
         try:
-            seconds.append(_seconds(text, days))
+            offset = stated[row].utcoffset(None) if stated else None
+            seconds.append(_seconds(text, days) - (offset.total_seconds() if offset else 0))
         except (ValueError, OverflowError):
             doubt = (
                 "does not show which is the day and which the month"
@@ -231,5 +250,7 @@ def _seconds(text: str, days: set[str]) -> float:
 def _time_of_day(clock: re.Match[str]) -> float:
     hour = int(clock["hour"])
     if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"] == "pm")
+        if hour > (12 if clock["half"] == "a" else 23):
+            raise ValueError(hour)
+        hour = hour % 12 + 12 * (clock["half"] == "p")
     return 3600 * hour + 60 * int(clock["minute"]) + float((clock["second"] or "0").replace(",", "."))

@@ -154,9 +154,10 @@ def in_own_unit(key: str, value: Any, settings: Iterable[str]) -> tuple[str, obj
         if stem == setting or not stem.endswith("_") or "_per_" in setting or not key.startswith(stem):
             continue
         numbers = value if isinstance(value, list) else [value]
+        numbers = [float(each) if re.fullmatch(NUMBER, str(each)) else None for each in numbers]
         # The case counts here, since mK is not MK.
         if (unit := key.removeprefix(stem)) in dimension.factors and all(
-            type(each) in (int, float) and abs(each) < 1e30 for each in numbers
+            each is not None and abs(each) < 1e30 for each in numbers
         ):
             scale = float(dimension.factors[own])
             found = [dimension.convert(Decimal(repr(each)), unit) / scale for each in numbers]

@@ -27,7 +27,8 @@ class Fields:
         return InputError(f"{self.place}: {complaint}")
 
     def numbers(self, what: str, *counts: int, start: int = 0, stop: int | None = None) -> list[float]:
-        words = self.words[start:stop]
+        # Fortran writes 4.8D-5.
+        words = [word.upper().replace("D", "E") for word in self.words[start:stop]]
         if len(words) not in counts or not all(re.fullmatch(units.NUMBER, word) for word in words):
             raise self.error(
                 f"should have {what}, as {' or '.join(map(str, counts))} number(s), but has "
@@ -51,6 +52,11 @@ class Fields:
             raise self.error(
                 "its date does not exist. Write the month first, then the day and the year."
             ) from None
+
+    def hPa(self, mmHg: float) -> float:
+        if 850 < mmHg < 1100:
+            raise self.error(f"a pressure of {mmHg:g} looks like hPa, but this format has mmHg. Convert it.")
+        return units.PRESSURE_PA.convert(Decimal(repr(round(mmHg, 9))), "mmHg") / 100
 
     def weight(self, **facts: float | str | None) -> Weight:
         try:
@@ -97,10 +103,6 @@ class ForeignJob:
     airs: list[dict[str, list[float]]]
     starts: list[str]
     """The place of each series."""
-
-
-def hPa(mmHg: float) -> float:
-    return units.PRESSURE_PA.convert(Decimal(repr(round(mmHg, 9))), "mmHg") / 100
 
 
 def process_of(balance: str, design: str, check: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from aerostat.errors import suggestion
 from aerostat.model import Json
-from aerostat.tables.foreign.designs import Fields, ForeignJob, ForeignSeries, hPa, job_of, process_of
+from aerostat.tables.foreign.designs import Fields, ForeignJob, ForeignSeries, job_of, process_of
 from aerostat.tables.reading import note
 
 _HEAD = ("Report-Number", "Restraint-ID", "Unc-Restraint")
@@ -57,7 +57,9 @@ def _air(block: _Block) -> dict[str, list[float]]:
     )
     return {
         "temperature_C": celsius,
-        "pressure_Pa": [100 * hPa(each) for each in mmHg],
+        "pressure_Pa": [
+            100 * line.hPa(each) for line, each in zip(block.lines["Environmentals"], mmHg, strict=True)
+        ],
         "humidity_percent": percent,
     }
 
@@ -123,7 +125,7 @@ def read_mars(text: str, name: str) -> ForeignJob | None:
         return None
     blocks = [_Block(Fields(f"{name}, line 1", ""), _HEAD)]
     for number, whole in enumerate(text.split("\n"), 1):
-        tag, rest = [*whole.split(maxsplit=1), "", ""][:2]
+        tag, rest = [*whole.replace(">", "> ", 1).split(maxsplit=1), "", ""][:2]
         line, known = Fields(f"{name}, line {number}", re.sub(r"^#\s.*|\s#.*", "", rest)), blocks[-1].lines
         if tag == "@SERIES":
             blocks.append(_Block(line, _SERIES))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from aerostat.errors import InputError
 from aerostat.model import Json
-from aerostat.tables.foreign.designs import Fields, ForeignJob, ForeignSeries, hPa, job_of, process_of
+from aerostat.tables.foreign.designs import Fields, ForeignJob, ForeignSeries, job_of, process_of
 from aerostat.tables.reading import note
 
 # The head has any number of lines, so the first series is found by its flags and its date.
@@ -55,7 +55,7 @@ def _air(line: Fields) -> Json:
         [round(numbers[value + end] + numbers[correction + end], 9) for end in (0, 1)]
         for value, correction in ((0, 8), (2, 6), (4, 10))
     )
-    return {"temperature_C": celsius, "pressure_hPa": list(map(hPa, mmHg)), "humidity_percent": percent}
+    return {"temperature_C": celsius, "pressure_hPa": list(map(line.hPa, mmHg)), "humidity_percent": percent}
 
 
 def _series(flags: Fields, lines: _Lines, number: int) -> ForeignSeries:
@@ -86,7 +86,7 @@ def _series(flags: Fields, lines: _Lines, number: int) -> ForeignSeries:
     readings = [
         line.numbers("the readings", *((1, 2) if is_direct else (4,))) for line in taken(rows, "the readings")
     ]
-    if (end := lines.take(_END_OF_SERIES)).words != [_END_OF_SERIES]:
+    if (end := lines.take(_END_OF_SERIES)).words not in ([_END_OF_SERIES], [f"{_END_OF_SERIES}."]):
         raise end.error(f"should be {_END_OF_SERIES}, after the {rows:g} comparisons. Check their number.")
     if is_direct and any(len(each) > 1 for each in readings):
         note(
