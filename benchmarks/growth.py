@@ -1,10 +1,12 @@
 """Ten times the work may take eleven times the time, and eleven times the memory."""
 
+import getpass
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from aerostat import Laboratory
 from aerostat.clock import Clock
 from aerostat.journal.store import Journal
+from support.certificates import SETUP
 from support.command import AEROSTAT
 
 SETS = int(os.environ.get("SETS", "10000"))
@@ -20,18 +23,23 @@ KINDS = (
     *("item", "order", "calculation", "order_event", "acceptance", "calibration"),
     *("certificate_draft", "certificate_approval", "certificate"),
 )
-SEQS = ("result", "results", "acceptance", "number")
+WEIGHED = ("item", "order", "room_air", "order_series", "order_reading", "order_event")
+SEQS = ("result", "results", "acceptance", "number", "series", "air")
+# A process inherits the peak of its parent's memory, so a small one stands between.
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
+"""
 
 
 def cost(*arguments):
     """Seconds of the processor, and the peak in MB."""
-    process = subprocess.Popen(
-        [*AEROSTAT, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    )
-    told = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, told
-    return np.array([usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000])
+    command = [sys.executable, "-c", METER, *AEROSTAT, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return np.array(done.stdout.split(), dtype=float)
 
 
 def compared(title, small, large):
@@ -72,12 +80,12 @@ def inventory(folder):
     return compared("inventory list, 20,000 weights", of(2000), of(20_000))
 
 
-def copy_order(data, first, last):
+def copy_order(data, first, last, kinds=KINDS, before="station"):
     """The demo's order again and again, each for a set of its own."""
     with Journal(data, Clock()) as journal:
         start = next(each.seq for each in journal.after(0) if '"4711' in each.body)
-        model = [each for each in journal.between(start, start + 2000) if each.kind in KINDS]
-        model = model[: [each.kind for each in model].index("certificate") + 1]
+        story = takewhile(lambda each: each.kind != before, journal.between(start, start + 2000))
+        model = [each for each in story if each.kind in kinds]
         for number in range(first, last + 1):
             seqs, records, previous = (
                 {each.seq: journal.last_seq + n for n, each in enumerate(model, 1)},
@@ -113,32 +121,35 @@ def copy_order(data, first, last):
 
 def orders(folder):
     cost("demo", "--procedure", "order", "--data", data := folder / "orders")
+    alone = SETUP.replace('"head"', f'"{getpass.getuser()}"').replace(
+        'cmc = "cmc.csv"', "second_person = false"
+    )
+    (setup := folder / "laboratory.toml").write_text(alone)
+    cost("certificate", "setup", setup, "--data", data)
     (table := folder / "barometer.csv").write_text("id,kind\nP,sensor\n")
 
     def day(sets):
+        """It adds two orders and two drafts."""
+        copy_order(data, sets + 1, sets + 1, WEIGHED, before="calculation")
         booking = ("--customer", "A", "--serial", f"new{sets}", "--class", "E2", "--material", "stainless")
+        amendment = ("--amends", 1, "--remarks", sets, "--reason", "A trial")
         commands = {
             "order new": ("order", "new", "1mg..1kg", *booking),
             "order show": ("order", "show"),
-            "order list": ("order", "list", "--last", sets + 1),
+            "order accept": ("order", "accept", sets + 1),
+            "order list": ("order", "list", "--last", sets + 2),
             "inventory import": ("inventory", "import", table),
-            "certificate draft": (
-                "certificate",
-                "draft",
-                "--amends",
-                1,
-                "--remarks",
-                sets,
-                "--reason",
-                "A trial",
-            ),
+            "certificate draft --amends": ("certificate", "draft", *amendment),
+            "certificate draft --order": ("certificate", "draft", "--order", sets + 1),
+            "certificate approve": ("certificate", "approve", "last"),
+            "certificate issue": ("certificate", "issue", "last", "--output", folder),
             "certificate list": ("certificate", "list"),
         }
         return {title: cost(*words, "--data", data) for title, words in commands.items()}
 
     copy_order(data, 2, SETS // 10)
     small = day(SETS // 10)
-    copy_order(data, SETS // 10 + 2, SETS)
+    copy_order(data, SETS // 10 + 3, SETS)
     large = day(SETS)
     return all([compared(f"{title}, {SETS:,} sets", small[title], large[title]) for title in large])  # noqa: C419
 
