@@ -42,7 +42,7 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 
 bench: export PYTHONPATH = tests
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	@missed=; for name in fits planning growth node sync web console station; do \
+	@missed=; for name in fits planning growth node sync web fleet console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
 

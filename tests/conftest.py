@@ -21,6 +21,7 @@ settings.load_profile("seeded")
 
 LONGEST_FIRST = (
     "test_demo",
+    "test_schedule",
     "test_manual",
     "/sync/",
     "/firmware/",

@@ -18,7 +18,7 @@ import pytest
 from aerostat.instruments import ports
 from support.command import AEROSTAT, aerostat
 from support.paths import STARTING_STATION
-from support.servers import program
+from support.servers import program, secret_file
 
 
 @pytest.fixture
@@ -51,12 +51,51 @@ def test_the_unit_is_installed_enabled_valid_and_hardened(tmp_path):
         [analyze, "verify", unit], env=environment, capture_output=True, text=True, check=True
     )
     assert 'a \\"b\\" %n ' in dump.stdout
+    assert_valid_and_hardened(unit)
+
+
+def assert_valid_and_hardened(unit):
+    analyze = program("systemd-analyze")
     verified = subprocess.run([analyze, "verify", unit], capture_output=True, text=True, check=True)
     assert "aerostat" not in verified.stderr
     judged = subprocess.check_output(
         [analyze, "security", "--offline=true", "--threshold=30", "--json=short", unit]
     )
     assert json.loads(judged)
+
+
+def test_the_hub_and_its_pages_get_units_with_the_options_that_they_were_given(tmp_path, monkeypatch):
+    (root := tmp_path / "card").joinpath("etc").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path)
+    secret_file(tmp_path / "notify.txt", "json://lab:s3cret@127.0.0.1:9")
+    install, units = ("--install", "--root", root), root / "etc/systemd/system"
+    assert aerostat("hub", *install).is_refusal("needs its broker")
+    assert aerostat("hub", "web", "--host", "0.0.0.0", *install).is_refusal("a login and TLS")
+    if os.geteuid():
+        pytest.skip("only root may make a user")
+    hub = aerostat("hub", "--broker", "mqtt://127.0.0.1:9", "--notify", "notify.txt", *install)
+    assert (
+        "systemctl restart aerostat-hub" in hub.out
+        and f"not be able to read {tmp_path}/notify.txt" in hub.err
+    )
+    assert (
+        aerostat(
+            "hub", "web", "--port", 81, "--allow-host", "a.lab", "--allow-host", "b.lab", *install
+        ).status
+        == 0
+    )
+    for name, words in (
+        ("hub", f"hub --broker mqtt://127.0.0.1:9 --notify {tmp_path}/notify.txt"),
+        ("web", "hub web --port 81 --allow-host a.lab --allow-host b.lab"),
+    ):
+        text = (unit := units / f"aerostat-{name}.service").read_text().replace('"', "")
+        assert (
+            f"aerostat {words} --data /var/lib/aerostat-hub\nUser=aerostat-hub\n" in text
+            and "s3cret" not in text
+        )
+        assert ("StateDirectory" in text) == (name == "hub")
+        assert (units / "multi-user.target.wants" / unit.name).is_symlink()
+        assert_valid_and_hardened(unit)
 
 
 @pytest.fixture

@@ -11,11 +11,9 @@ from aerostat.journal.kinds.station import InstrumentSeen
 from aerostat.journal.store import JournalReader
 from aerostat.text.demo import demo_text
 from aerostat_hil.broker import free_port
-from aerostat_hil.demo import demo_plan
-from aerostat_hil.rig.truth import station_file
 from support.certificates import Pdf
 from support.command import AEROSTAT, aerostat
-from support.lab import HASTY, errors_over_u
+from support.lab import errors_over_u
 from support.paths import EXAMPLES, ROOT
 
 
@@ -35,7 +33,16 @@ def test_the_demo_finds_the_truth_from_a_wheel_and_the_very_same_from_the_source
     choices = [("aerostatic", from_wheel), ("design", from_wheel), ("design", os.environ)]
     demos = [
         subprocess.Popen(
-            [*AEROSTAT, "demo", "--procedure", procedure, "--seed", "3", "--json", "--data", folder],
+            [
+                *AEROSTAT,
+                "demo",
+                "--procedure",
+                procedure,
+                *["--seed", "3"] * (procedure == "aerostatic"),
+                "--json",
+                "--data",
+                folder,
+            ],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -112,31 +119,15 @@ def test_a_wrong_script_of_faults_is_refused(write, entry, phrase):
     assert aerostat("demo", "--faults", write("faults.toml", f"[[fault]]\n{entry}\n")).is_refusal(phrase)
 
 
-def test_a_shortened_demo_on_the_node_finds_the_truth(tmp_path, monkeypatch):
-    def shortened(*arguments):
-        visits = [{"pressure_Pa": each, "groups": 2} for each in (99_000, 102_000)]
-        plan = demo_plan(*arguments)
-        return plan.model_validate({**plan.model_dump(), "visits": visits, "cycles": 5, "until_cm3": None})
-
-    def hasty(roles):
-        return station_file(roles).partition("# To send")[0] + HASTY
-
-    monkeypatch.setattr("aerostat_hil.demo.demo_plan", shortened)
-    monkeypatch.setattr("aerostat_hil.demo.station_file", hasty)
-    demo = aerostat("demo", "--rig", "node", "--data", tmp_path, "--json").json
-    assert max(map(abs, errors_over_u(demo["result"], demo["truth"]).values())) < 3
-    with JournalReader(tmp_path) as journal:
-        roles = {each.content.role: each.content.model for each in journal.of_kind(InstrumentSeen)}
-    assert "node" in roles["pressure_controller"]
-
-
-@pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_the_demo_on_the_node_finds_the_truth(tmp_path):
     demo = aerostat("demo", "--rig", "node", "--seed", "2", "--data", tmp_path, "--json").json
     assert max(map(abs, errors_over_u(demo["result"], demo["truth"]).values())) < 3
     assert demo["result"]["u_volume_difference_cm3"] < 0.006
     assert demo["hub_records"] == demo["records"]
+    with JournalReader(tmp_path) as journal:
+        roles = {each.content.role: each.content.model for each in journal.of_kind(InstrumentSeen)}
+    assert "node" in roles["pressure_controller"]
     assert aerostat("verify", "--data", tmp_path).status == 0
 
 

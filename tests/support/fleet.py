@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from paho.mqtt.client import Client
@@ -11,6 +12,7 @@ from aerostat.hub.collector import Hub
 from aerostat.hub.stations import open_archive
 from aerostat.journal.kinds.results import RunResult
 from aerostat.journal.kinds.station import ClimateSample
+from aerostat.sync import messages
 from aerostat.sync.broker import BrokerSettings, broker_address
 from aerostat.sync.messages import Status
 from aerostat.sync.uplink import Uplink
@@ -39,6 +41,25 @@ def fill(journal, count):
 def add_result(journal, run=1, **result):
     facts = {"procedure": "leak-test", "simulated": True, "flags": [], "in_control": True, "version": "0"}
     return journal.append(RunResult(**facts, groups=[], result={"note": "200•", **result}), run)
+
+
+def packed(journal, first, last):
+    return messages.pack(journal.hash_at(first - 1), journal.between(first, last))
+
+
+def load(store, journal, name="lab-1", last=None):
+    with store.open(writing=True) as archive, archive.transaction([name]):
+        archive.store(messages.unpack(name, packed(journal, 1, last or journal.last_seq_committed())))
+        archive.note_heard(name)
+
+
+def hear(store, name="lab-1", ago_s=0, **status):
+    """As if the hub had got this status so long ago."""
+    utc = (datetime.now(UTC) - timedelta(seconds=ago_s)).strftime("%Y-%m-%dT%H:%M:%SZ")
+    with store.open(writing=True) as archive, archive.transaction([name]):
+        archive.note(name, "status", {"version": 1, "state": "online", "utc": utc, **status})
+        archive.note_heard(name)
+        archive.query("UPDATE stations SET heard_utc = ? WHERE station = ?", utc, name)
 
 
 def access_to(broker):

@@ -1,6 +1,7 @@
 """Real Mosquitto and real PostgreSQL on loopback, and a link to them that can be cut."""
 
 import glob
+import json
 import os
 import shutil
 import signal
@@ -10,6 +11,7 @@ import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
 from pathlib import Path
 
@@ -232,3 +234,46 @@ class Link:
                     time.sleep(0.05)
                 target.sendall(data)
         self._end(source, target)
+
+
+class Inbox:
+    """A receiver of Apprise's JSON. It can be down, and its address holds secrets."""
+
+    SECRETS = ("s3cret-password", "s3cret-token")
+
+    def __init__(self):
+        self.messages, self.attempts, self.is_up, inbox = [], 0, True, self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                inbox.messages += [json.loads(body)] * (is_up := inbox.is_up)
+                inbox.attempts += 1
+                self.send_response(200 if is_up else 500)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.address = "json://lab:{}@127.0.0.1:{port}/{}".format(
+            *self.SECRETS, port=self._server.server_port
+        )
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+    @property
+    def titles(self):
+        return [each["title"] for each in self.messages]
+
+
+def secret_file(path, *lines):
+    path.write_text("".join(f"{line}\n" for line in lines))
+    path.chmod(0o600)
+    return path

@@ -3,7 +3,7 @@ import pytest
 from aerostat.clock import Clock
 from aerostat.journal.store import Journal
 from support.fleet import Store, fill
-from support.servers import Mosquitto, running_postgres
+from support.servers import Inbox, Mosquitto, running_postgres
 
 
 @pytest.fixture
@@ -33,3 +33,9 @@ def store(request, tmp_path):
 def journal(tmp_path):
     with Journal(tmp_path / "station", Clock()) as journal:
         yield fill(journal, 1200)
+
+
+@pytest.fixture
+def inbox():
+    with Inbox() as inbox:
+        yield inbox

@@ -20,19 +20,8 @@ from aerostat.journal.store import Journal, JournalReader
 from aerostat.sync import messages
 from aerostat.sync.messages import ResultNotice, result_leaf
 from support.command import aerostat, eventually
-from support.fleet import Store, Stranger, add_result, delivered, fault_of, fill, uplink_of
+from support.fleet import Store, Stranger, add_result, delivered, fault_of, fill, load, packed, uplink_of
 from support.paths import EXAMPLES
-
-
-def packed(journal, first, last):
-    previous = journal.between(first - 1, first - 1)[0].hash if first > 1 else NO_HASH
-    return messages.pack(previous, journal.between(first, last))
-
-
-def load(store, journal, name="lab-1", last=None):
-    with store.open(writing=True) as archive, archive.transaction([name]):
-        archive.store(messages.unpack(name, packed(journal, 1, last or journal.last_seq_committed())))
-        archive.note_heard(name)
 
 
 def test_batches_in_any_order_and_any_number_of_times_leave_one_unbroken_chain(store, journal):

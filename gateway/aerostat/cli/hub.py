@@ -68,8 +68,9 @@ def _install(context: typer.Context, service_of: Callable[[list[object], Path], 
             context, name
         ):
             for value in given[name] if isinstance(given[name], list | tuple) else [given[name]]:
-                files += [Path(value).absolute()] * (option.metavar == "FILE")
-                options += [option.opts[0], files[-1] if option.metavar == "FILE" else value]
+                if option.metavar == "FILE":
+                    files.append(value := Path(value).absolute())
+                options += [option.opts[0], value]
     service = service_of([*options, "--data", data], data)
     unit = systemd.install(service, Path(given["root"]), overwrite=given["overwrite"])
     warnings = systemd.out_of_reach(service.user, files)

@@ -15,7 +15,7 @@ from aerostat.errors import AerostatError
 from aerostat.health.problems import Problem, Severity
 from aerostat.health.receivers import Kind, Message, Receiver
 from aerostat.sync.connection import Backoff
-from aerostat.tables.writing import write_file
+from aerostat.tables.writing import flushed, scratch_beside
 from aerostat.text.layout import printable
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ class LedgerFile:
     """It is also kept in memory, since a full disk is one of the things to tell of."""
 
     def __init__(self, path: Path | None) -> None:
-        self._path, self._ledger = path, Ledger()
+        self._path, self._ledger, self._has_failed = path, Ledger(), False
         if path:
             with suppress(OSError, ValidationError):
                 self._ledger = Ledger(entries=Ledger.model_validate_json(path.read_bytes()).entries)
@@ -69,9 +69,14 @@ class LedgerFile:
     def __call__(self) -> Iterator[Ledger]:
         yield self._ledger
         if self._path and (text := self._ledger.model_dump_json()) != self._saved:
-            with suppress(AerostatError):
-                write_file(self._path, text.encode(), overwrite=True)
-                self._saved = text
+            try:
+                with scratch_beside(self._path) as scratch:
+                    flushed(scratch / "new", text.encode()).replace(self._path)
+                self._saved, self._has_failed = text, False
+            except AerostatError as error:
+                if not self._has_failed:
+                    log.warning("%s After a restart, notifications may be repeated.", error)
+                self._has_failed = True
 
 
 def _headline(entry: Entry, receiver: str) -> str:

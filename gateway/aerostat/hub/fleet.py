@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -46,8 +45,6 @@ _HEARD = """SELECT station,
         (SELECT max(seq) FROM records WHERE records.station = named.station)
     FROM ({named}) AS named WHERE station <> ''"""
 
-N = TypeVar("N", bound=Notice)
-
 
 class HubStatus(Notice):
     """What the hubs note of themselves."""
@@ -81,17 +78,25 @@ class SetAside(NamedTuple):
     bytes: int
 
 
-def _read(model: type[N], body: str | None) -> N:
-    """A station could have sent anything."""
-    with suppress(ValidationError):
-        return model.model_validate(json.loads(body or "{}"))
-    return model()
+def _unreadable(station: str) -> Problem:
+    return Problem(
+        station=station,
+        key="unreadable",
+        severity="warning",
+        title="The station's status cannot be read",
+        remedy="Look at the station itself. If it has a later release, upgrade the hub.",
+        when_over="The station's status can be read again",
+    )
 
 
 # A page is asked for more often than a status changes.
 @lru_cache(maxsize=4096)
 def _status(station: str, body: str | None, today: date) -> tuple[Status, list[Problem]]:
-    status = _read(Status, body)
+    try:
+        status = Status.model_validate(json.loads(body or "{}"))
+    except ValidationError:
+        # It may have told of an alarm.
+        return Status(), [_unreadable(station)]
     found = [conflict(station)] if status.state == "conflict" else problems_of(station, status, today)
     return status, [replace(each, simulated=status.simulated) for each in found]
 
@@ -179,7 +184,9 @@ class Fleet:
         self.only, self.now = only, now or datetime.now(UTC)
         named = "SELECT CAST(? AS TEXT) AS station UNION SELECT ?" if only else _EVERY_NAME
         rows = archive.query(_HEARD.format(named=named), *[only, HUB] * bool(only))
-        self.hub = _read(HubStatus, next((row[1] for row in rows if row[0] == HUB), None))
+        self.hub = HubStatus.model_validate_json(
+            next((row[1] for row in rows if row[0] == HUB), None) or "{}"
+        )
         self._undelivered = Undelivered.model_validate(archive.notice(HUB, "undelivered"))
         query = "SELECT station, kind, count, utc, detail, bytes FROM set_aside ORDER BY station, kind"
         self.set_aside = list(map(SetAside._make, archive.query(query)))
@@ -207,7 +214,7 @@ class Fleet:
         self, name: str, body: str | None, note: str | None, heard_utc: str | None, last: int
     ) -> Heard:
         (status, found), silent_s = _status(name, body, self._today), age_s(heard_utc, self.now)
-        cleared, is_gone = _read(Cleared, note) if note else None, silent_s > PATIENCE_S
+        cleared, is_gone = Cleared.model_validate_json(note) if note else None, silent_s > PATIENCE_S
         is_retired = cleared is not None and (cleared.heard_utc, cleared.status_utc) == (
             heard_utc,
             status.utc,

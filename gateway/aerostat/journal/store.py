@@ -163,7 +163,7 @@ class JournalReader:
     def mentioning(self, kind: type[C], text: str, among_last: int) -> Iterator[int]:
         """The numbers of the records whose JSON has this string, newest first."""
         last = f"SELECT seq FROM records WHERE {self._is(kind.kind)} ORDER BY +seq DESC LIMIT ?"
-        query = f"SELECT seq FROM records WHERE seq IN ({last}) AND instr(body, ?) ORDER BY seq DESC"
+        query = f"SELECT seq FROM records WHERE seq IN ({last}) AND instr(body, ?) > 0 ORDER BY seq DESC"
         return (seq for (seq,) in self._rows(query, among_last, json.dumps(text)))
 
     def summary(self, seq: int, summarise: Callable[[Record[C], JournalReader], Summary]) -> Summary:

@@ -41,7 +41,7 @@ def scratch_beside(path: Path) -> Iterator[Path]:
         ) from None
 
 
-def _flushed(path: Path, data: bytes) -> Path:
+def flushed(path: Path, data: bytes) -> Path:
     with path.open("wb") as file:
         file.write(data)
         file.flush()
@@ -52,7 +52,7 @@ def _flushed(path: Path, data: bytes) -> Path:
 def write_file(path: Path, data: bytes, *, overwrite: bool = False) -> None:
     check_free(path, overwrite)
     with scratch_beside(path) as scratch:
-        whole = _flushed(scratch / "new", data)
+        whole = flushed(scratch / "new", data)
         check_free(path, overwrite)
         whole.replace(path)
 
@@ -65,7 +65,7 @@ def write_folder(path: Path, files: Mapping[str, bytes], *, overwrite: bool = Fa
     # Inside a folder that is there, so that each file is renamed and none is copied through a link.
     with scratch_beside(path / "new" if path.is_dir() else path) as scratch:
         (folder := scratch / "new").mkdir()
-        written = [_flushed(folder / name, data) for name, data in files.items()]
+        written = [flushed(folder / name, data) for name, data in files.items()]
         if not path.exists():
             folder.rename(path)
         for file in filter(Path.exists, written):

@@ -29,7 +29,8 @@ def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, rea
     assert again.reachable and again.duration_h == approx(plan.duration_h)
 
 
-@pytest.mark.slow
+@pytest.mark.long
+@pytest.mark.timeout(900)
 async def test_the_rig_bears_out_the_prediction(lab):
     lab.station_file.write_text(lab.station_file.read_text().partition("[chamber.settling]")[0])
     surfaces = {"u_sorption_mg_per_percent": u_sorption_mg_per_percent(lab.table.weights)}
