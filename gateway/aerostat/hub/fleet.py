@@ -89,16 +89,24 @@ def _unreadable(station: str) -> Problem:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Said:
+    """One status. It is the same object for as long as it is a station's last, and so a cheap key."""
+
+    status: Status
+    problems: list[Problem]
+
+
 # A page is asked for more often than a status changes.
 @lru_cache(maxsize=4096)
-def _status(station: str, body: str | None, today: date) -> tuple[Status, list[Problem]]:
+def _said(station: str, body: str | None, today: date) -> Said:
     try:
         status = Status.model_validate(json.loads(body or "{}"))
     except ValidationError:
         # It may have told of an alarm.
-        return Status(), [_unreadable(station)]
+        return Said(Status(), [_unreadable(station)])
     found = [conflict(station)] if status.state == "conflict" else problems_of(station, status, today)
-    return status, [replace(each, simulated=status.simulated) for each in found]
+    return Said(status, [replace(each, simulated=status.simulated) for each in found])
 
 
 def age_s(utc: str | None, now: datetime) -> float:
@@ -110,13 +118,17 @@ class Heard:
     """One station."""
 
     name: str
-    status: Status
+    said: Said
     heard_utc: str | None
     silent_s: float
     records: int
     problems: list[Problem]
     is_retired: bool
     """A person has cleared it, and it has not been heard since."""
+
+    @property
+    def status(self) -> Status:
+        return self.said.status
 
     @property
     def is_stale(self) -> bool:
@@ -213,7 +225,8 @@ class Fleet:
     def _heard(
         self, name: str, body: str | None, note: str | None, heard_utc: str | None, last: int
     ) -> Heard:
-        (status, found), silent_s = _status(name, body, self._today), age_s(heard_utc, self.now)
+        said, silent_s = _said(name, body, self._today), age_s(heard_utc, self.now)
+        status, found = said.status, said.problems
         cleared, is_gone = Cleared.model_validate_json(note) if note else None, silent_s > PATIENCE_S
         is_retired = cleared is not None and (cleared.heard_utc, cleared.status_utc) == (
             heard_utc,
@@ -229,7 +242,7 @@ class Fleet:
             is_new = aside.number > (cleared.counts.get(aside.kind, 0) if cleared else 0)
             if is_new and all(each.key != aside.kind for each in found):
                 found.append(replace(_unusable(aside), simulated=status.simulated))
-        return Heard(name, status, heard_utc, silent_s, last or 0, worst_first(found), is_retired)
+        return Heard(name, said, heard_utc, silent_s, last or 0, worst_first(found), is_retired)
 
     @cached_property
     def hub_problems(self) -> list[Problem]:

@@ -10,13 +10,15 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from aerostat.sync.messages import RunState
+from aerostat.documents.sections import Table
+from aerostat.hub.fleet import Heard, Said
 from aerostat.text.layout import printable
 from aerostat.text.numbers import duration
 from aerostat.text.runs import run_doing, subject_text
 from aerostat.text.station import climate_facts
 from aerostat.web.page import Link
 
+_PHONE_CHARACTERS = 34
 # In a list, the product writes in capitals what must not be missed.
 _MARKED = re.compile(
     "OUT OF CONTROL|OVERDUE|IN DOUBT|WITHDRAWN|FAILED|DOES NOT|NO "
@@ -36,15 +38,50 @@ def ago(age_s: float) -> str:
     return "never"
 
 
+def _is_wide(table: Table) -> bool:
+    """For a phone, even if each cell is wrapped."""
+    columns = zip(*filter(None, [table.headings, *table.rows]), strict=True)
+    longest = [max(map(len, " ".join(cells).split()), default=0) for cells in columns]
+    return sum(longest) + len(longest) > _PHONE_CHARACTERS or any(len(cell) > 40 for cell in table.rows[0])
+
+
+def _station_row(heard: Heard, root: str) -> Markup:
+    """In two parts, since only the time that it was heard changes between two of its messages."""
+    state = (
+        "out of use"
+        if heard.is_retired
+        else "stale"
+        if heard.status.state == "online"
+        else heard.status.state
+    )
+    before, after = _row_parts(
+        heard.name, heard.said, heard.verdict, state * heard.is_stale, heard.is_stale, root
+    )
+    return Markup(f"{before}{ago(heard.silent_s)}{after}")
+
+
 @lru_cache(maxsize=4096)
-def _run_words(run: RunState) -> tuple[str, str]:
-    """What it is doing, and what it is of."""
-    facts, parts = run.model_dump(), []
-    if run.procedure:
-        parts.append(subject_text(facts))
-    if run.test and run.groups_planned:
-        parts.append(f"{run.groups_done} of {run.groups_planned} groups")
-    return run_doing(facts), ", ".join(parts)
+def _row_parts(name: str, said: Said, verdict: str, state: str, is_stale: bool, root: str) -> tuple[str, str]:
+    status, run = said.status, said.status.run
+    subject = [subject_text(run.model_dump())] if run and run.procedure else []
+    subject += [f"{run.groups_done} of {run.groups_planned} groups"] if run and run.test else []
+    doing = run and run_doing(run.model_dump())
+    before, _, after = (
+        _ENVIRONMENT.get_template("station.html")
+        .render(
+            name=name,
+            status=status,
+            run=run,
+            doing=doing,
+            subject=", ".join(subject),
+            verdict=verdict,
+            state=state,
+            is_stale=is_stale,
+            root=root,
+        )
+        .partition("<!-- heard -->")
+    )
+    return before, after
 
 
 _ENVIRONMENT = Environment(
@@ -59,13 +96,16 @@ _ENVIRONMENT = Environment(
     ),
 )
 _ENVIRONMENT.filters |= {
-    "ago": ago,
     "duration": duration,
-    "run_words": _run_words,
+    "station_row": _station_row,
     "climate": climate_facts,
     "svg": lambda image: Markup(f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"),
 }
-_ENVIRONMENT.tests |= {"link": lambda cell: isinstance(cell, Link), "marked": _MARKED.search}
+_ENVIRONMENT.tests |= {
+    "link": lambda cell: isinstance(cell, Link),
+    "marked": _MARKED.search,
+    "wide": _is_wide,
+}
 
 
 def render(template: str, path: str, **context: Any) -> Markup:
