@@ -18,7 +18,7 @@ from aerostat.text.runs import run_doing, subject_text
 from aerostat.text.station import climate_facts
 from aerostat.web.page import Link
 
-_PHONE_CHARACTERS = 34
+_PHONE_CHARACTERS = 32
 # In a list, the product writes in capitals what must not be missed.
 _MARKED = re.compile(
     "OUT OF CONTROL|OVERDUE|IN DOUBT|WITHDRAWN|FAILED|DOES NOT|NO "
