@@ -70,6 +70,7 @@ class Monitor:
         alarms: Alarms,
     ) -> None:
         self._sensors = {role: sensor for role, sensor in bench.by_role.items() if isinstance(sensor, Sensor)}
+        self._co2_probe = bench.co2_probe
         self._settings = settings
         self._calibration = calibration
         self._journal = journal
@@ -118,6 +119,8 @@ class Monitor:
         return raw, values
 
     async def _sample(self) -> None:
+        if self._co2_probe:
+            self._co2_probe.pressure_Pa = self.values.get("pressure_Pa")
         answers = await asyncio.gather(*(self._read(role, sensor) for role, sensor in self._sensors.items()))
         raw = {channel: digits for channels, _ in answers for channel, digits in channels.items()}
         measured = {name: value for _, values in answers for name, value in values.items()}

@@ -14,10 +14,10 @@ from aerostat.chamber.limits import ChamberSettings
 from aerostat.errors import suggestion
 from aerostat.instruments.drivers import DRIVERS, SHARED_PORTS
 from aerostat.instruments.ports import LINE_KEYS, PortSettings
-from aerostat.instruments.roles import Hygrometer
+from aerostat.instruments.roles import Hygrometer, Thermometer
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.metrology.comparators import ClimateSettings, ComparatorSettings
-from aerostat.metrology.sensors import SensorCalibration
+from aerostat.metrology.sensors import SensorCalibration, thermometer_keys
 from aerostat.procedures.apparatus import RunSettings
 from aerostat.settings import Settings
 from aerostat.sync.broker import BrokerSettings
@@ -203,6 +203,14 @@ def _check_air_sensors(
         raise file.error(
             [*at, "calibration", "co2_probe"], "is of no instrument. Add [co2_probe], or remove it."
         )
+    if (table := roles.get("thermometer")) and calibration.thermometer:
+        driver = DRIVERS["thermometer"][table.driver]
+        assert issubclass(driver, Thermometer)
+        if (channels := driver.channels(table)) != calibration.thermometer.channels:
+            raise file.error(
+                [*at, "calibration", "thermometer"],
+                f"is not of this kind of thermometer. {thermometer_keys(channels)}",
+            )
     if (table := roles.get("hygrometer")) and (stated := calibration.hygrometer):
         driver = DRIVERS["hygrometer"][table.driver]
         assert issubclass(driver, Hygrometer)

@@ -11,6 +11,7 @@ from aerostat.errors import NeedsPerson
 from aerostat.instruments.link import InstrumentError, Link
 from aerostat.instruments.ports import PortSettings
 from aerostat.metrology.indication import MG_EXPONENTS, Indication
+from aerostat.metrology.sensors import THERMISTORS, Channels
 
 STABILITY_TIMEOUT_S = 90.0
 UNSTABLE = "found no stable reading. Look for draughts, vibration or a weight that touches something."
@@ -141,7 +142,11 @@ class Sensor(Instrument):
 
 
 class Thermometer(Sensor):
-    """Reads `top_ohm` and `bottom_ohm`."""
+    """Reads `top_ohm` and `bottom_ohm`; or `top_C` and `bottom_C`; or `air_C` alone."""
+
+    @classmethod
+    def channels(cls, settings: PortSettings) -> Channels:
+        return THERMISTORS
 
 
 class Barometer(Sensor):
@@ -149,7 +154,7 @@ class Barometer(Sensor):
 
 
 class Hygrometer(Sensor):
-    """Reads `humidity_percent` or `dew_point_C`."""
+    """Reads `humidity_percent` or `dew_point_C`, and `hygrometer_C` if it has a temperature of its own."""
 
     @classmethod
     def reads_dew_point(cls, settings: PortSettings) -> bool:
@@ -158,6 +163,9 @@ class Hygrometer(Sensor):
 
 class Co2Probe(Sensor):
     """Reads `co2_ppm`."""
+
+    pressure_Pa: float | None = None
+    """Of the air, by the barometer's last reading. An infrared probe needs it to correct its own."""
 
 
 class PressureController(Instrument):

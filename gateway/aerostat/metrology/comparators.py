@@ -60,7 +60,7 @@ class ClimateSettings(Settings):
         thermometer, barometer, hygrometer = stated.thermometer, stated.barometer, stated.hygrometer
         assert thermometer and barometer and hygrometer
         return (
-            math.hypot(thermometer.u_shared_K, thermometer.u_each_K),
+            thermometer.u_K(1),
             math.hypot(
                 barometer.u_offset_Pa, barometer.u_gain * (pressure_Pa - 1e5), stated.u_nonlinearity_Pa
             ),

@@ -16,6 +16,27 @@ from aerostat.settings import Settings
 NotNegative = Annotated[float, Field(ge=0)]
 Relative = Annotated[float, Field(ge=0, le=0.2)]
 
+Channels = tuple[str, ...]
+THERMISTORS, TWO_PROBES, ONE_PROBE = ("top_ohm", "bottom_ohm"), ("top_C", "bottom_C"), ("air_C",)
+_THERMOMETER_KEYS: dict[Channels, tuple[str, ...]] = {
+    THERMISTORS: ("top", "bottom", "u_each_K"),
+    TWO_PROBES: ("u_each_K", "top_correction_K", "bottom_correction_K"),
+    ONE_PROBE: ("correction_K", "u_gradient_K"),
+}
+_U_GRADIENT_K = 0.05
+
+
+def thermometer_keys(channels: Channels) -> str:
+    kind, keys = {
+        THERMISTORS: ("two thermistors in ohms", "top, bottom, u_shared_K and u_each_K"),
+        TWO_PROBES: (
+            "two probes in °C",
+            "u_shared_K and u_each_K, with any top_correction_K and bottom_correction_K",
+        ),
+        ONE_PROBE: ("one probe in °C", "u_shared_K, with any correction_K and u_gradient_K"),
+    }[channels]
+    return f"For {kind}, give {keys}."
+
 
 class Thermistor(Settings):
     """1/T = a + b ln R + c (ln R)³, in K and ohms (Steinhart and Hart, Deep-Sea Research 15, 1968)."""
@@ -30,11 +51,52 @@ class Thermistor(Settings):
 
 
 class ThermometerCalibration(Settings):
-    top: Thermistor
-    bottom: Thermistor
+    """Of two thermistors that are read in ohms; or of two probes, or of one, that are read in °C."""
+
+    top: Thermistor | None = None
+    bottom: Thermistor | None = None
+    top_correction_K: float = 0.0
+    bottom_correction_K: float = 0.0
+    correction_K: float = 0.0
+    """Of the only probe."""
     u_shared_K: NotNegative
-    """Common to both thermistors: their standard, and the multimeter."""
-    u_each_K: NotNegative
+    """Common to both probes: their standard, and the meter."""
+    u_each_K: NotNegative | None = None
+    u_gradient_K: NotNegative | None = None
+    """Of the difference between the air at the only probe and at the weights."""
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        stated = {key for key, value in self if value is not None and (value or key.startswith("u_"))}
+        if not stated <= {"u_shared_K", *_THERMOMETER_KEYS[self.channels]} or bool(self.top) != bool(
+            self.bottom
+        ):
+            raise ValueError(
+                f"is of no one kind of thermometer. {' '.join(map(thermometer_keys, _THERMOMETER_KEYS))}"
+            )
+        if self.top and self.u_each_K is None:
+            raise ValueError("has no u_each_K. Add it.")
+        return self
+
+    @property
+    def channels(self) -> Channels:
+        return THERMISTORS if self.top or self.bottom else ONE_PROBE if self.u_each_K is None else TWO_PROBES
+
+    def u_K(self, probes_averaged: int) -> float:
+        if self.u_each_K is not None:
+            return math.hypot(self.u_shared_K, self.u_each_K / math.sqrt(probes_averaged))
+        return math.hypot(self.u_shared_K, _U_GRADIENT_K if self.u_gradient_K is None else self.u_gradient_K)
+
+    def convert(self, raw: Mapping[str, str]) -> dict[str, float]:
+        if self.channels[0] not in raw:
+            return {}
+        top, bottom = (float(raw[self.channels[end]]) for end in (0, -1))
+        if self.top and self.bottom:
+            return {"top_C": self.top.temperature_C(top), "bottom_C": self.bottom.temperature_C(bottom)}
+        return {
+            "top_C": top + self.top_correction_K + self.correction_K,
+            "bottom_C": bottom + self.bottom_correction_K + self.correction_K,
+        }
 
 
 class BarometerCalibration(Settings):
@@ -159,6 +221,11 @@ class SensorCalibration(Settings):
                 f"Estimated: the barometer's non-linearity, as that of class {self.barometer.accuracy_class} "
                 f"(u = {self.u_nonlinearity_Pa:g} Pa)."
             )
+        if (probe := self.thermometer) and probe.u_each_K is None and probe.u_gradient_K is None:
+            found.append(
+                "Estimated: how the air at the weights differs from that at the one probe (u = "
+                f"{_U_GRADIENT_K:g} K)."
+            )
         if with_places and self.comparator and self.comparator.u_place_mg is None:
             found.append(
                 f"Estimated: the error of each place of the changer (u = {1e3 * self.u_place_mg:g} µg)."
@@ -167,10 +234,7 @@ class SensorCalibration(Settings):
 
     def convert(self, raw: Mapping[str, str]) -> dict[str, float]:
         """The values of whichever channels are there."""
-        values = {}
-        if self.thermometer and "top_ohm" in raw:
-            values["top_C"] = self.thermometer.top.temperature_C(float(raw["top_ohm"]))
-            values["bottom_C"] = self.thermometer.bottom.temperature_C(float(raw["bottom_ohm"]))
+        values = self.thermometer.convert(raw) if self.thermometer else {}
         if self.barometer and "pressure_hPa" in raw:
             values["pressure_Pa"] = 100 * float(raw["pressure_hPa"]) + self.barometer.correction_Pa
         if self.hygrometer and "humidity_percent" in raw:
@@ -194,9 +258,7 @@ class SensorCalibration(Settings):
         assert self.comparator and self.thermometer and self.barometer and self.hygrometer
         errors = {
             "u_sensitivity": self.comparator.u_sensitivity,
-            "u_thermometer_K": math.hypot(
-                self.thermometer.u_shared_K, self.thermometer.u_each_K / math.sqrt(2)
-            ),
+            "u_thermometer_K": self.thermometer.u_K(2),
             "u_barometer_offset_Pa": self.barometer.u_offset_Pa,
             "u_barometer_gain": self.barometer.u_gain,
             "u_hygrometer_offset_percent": self.hygrometer.u_offset_percent,
