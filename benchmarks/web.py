@@ -28,6 +28,7 @@ from support.servers import Mosquitto, Service, running_postgres
 STATIONS, EACH, SMALL = 100, int(os.environ.get("RECORDS", 10_000_000)) // 100, 10_000
 READERS, BACKLOG = 20, min(EACH, 100_000)
 NAMES = [f"lab-{number}" for number in range(STATIONS)]
+RELOAD = {"Cache-Control": "no-cache"}
 FRESH = multiprocessing.get_context("spawn")
 
 
@@ -75,9 +76,9 @@ def pages(store, log):
         yield int(eventually(lambda: re.search(r"127\.0\.0\.1:(\d+)/\n", log.read_text()))[1])
 
 
-def get(port, path):
+def get(port, path, **headers):
     with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=300)) as connection:
-        connection.request("GET", path, headers={"Accept-Encoding": "gzip"})
+        connection.request("GET", path, headers={"Accept-Encoding": "gzip", **headers})
         answer = connection.getresponse()
         assert answer.read() and answer.status == 200, path
 
@@ -135,13 +136,13 @@ def measure(folder, title, small, large, journal, status):
         for store, names in ((large, NAMES), (small, NAMES[:1])):
             for name in names:
                 hear(store, name, **status)
-        # A query that is new each time keeps the server from answering with a page that it has kept.
+        # A reload with a query that is new each time gets nothing that the server has kept.
         for what, path, rounds, target in (
             ("first page", "/", 200, 2),
             ("page of a run", "/stations/lab-0/runs/1", 15, 1.25),
         ):
             small_s, large_s = median_seconds(
-                rounds, *(lambda p=port, at=path: get(p, f"{at}?{next(fresh)}") for port in ports)
+                rounds, *(lambda p=port, at=path: get(p, f"{at}?{next(fresh)}", **RELOAD) for port in ports)
             )
             among = f"{title}, {what}, {STATIONS} stations and {STATIONS * EACH:,} records"
             met.append(report(among, large_s, f"one station and {SMALL:,}", small_s, target))

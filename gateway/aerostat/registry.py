@@ -13,6 +13,7 @@ PROCEDURES = {
     "aerostatic": "aerostat.procedures.aerostatic:Aerostatic",
     "design": "aerostat.procedures.design:Design",
     "repeatability": "aerostat.procedures.repeatability:Repeatability",
+    "qualification": "aerostat.procedures.qualification:Qualification",
     "leak-test": "aerostat.procedures.leak_test:LeakTest",
 }
 # What can be calculated from files and kept on record. Each is a `FileInputs`.

@@ -104,7 +104,9 @@ def test_no_other_line_end_is_tried_where_an_empty_line_repeats_a_command(lab):
     settings = fit(lab.rig, "mettler-at").settings
     lab.rig.comparator.command_end, lab.rig.comparator.damage = re.compile("never"), lambda _: ""
     found = lab.clock.run(
-        instruments.examine("comparator", {"comparator": settings}, None, print, search=True)
+        instruments.examine(
+            "comparator", {"comparator": settings}, None, print, instruments.Seen(), search=True
+        )
     )
     assert "No usual line setting helps" in found[0].text
     assert set(lab.rig.comparator._unfinished.split("\r\n")) == {"X", ""}
@@ -199,3 +201,14 @@ def test_the_broker_is_tried_with_the_stations_own_login(tmp_path, write):
             file = write("s.toml", f'name = "lab-1"\n[chamber]\nambient_pressure_hPa = 1013\n{sync}')
             outcome = aerostat("doctor", file, "--data", tmp_path / "data")
             assert phrase in " ".join(outcome.out.split()) and "s3cret" not in outcome.out + outcome.err
+
+
+def test_sensors_that_measure_the_same_thing_are_compared(lab):
+    assert re.search(
+        r"ok agreement The barometer reads \d+ Pa \w+ than the pressure controller", doctor(lab)[1]
+    )
+    lab.rig.barometer.fault_offset = 4.0
+    status, text = doctor(lab)
+    assert status == 0 and re.search(
+        r"WARNING agreement The barometer reads [34]\d\d Pa more than the pressure", text
+    )

@@ -39,7 +39,11 @@ def get(url, method="GET", context=None, **headers):
         (http.client.HTTPSConnection, {"context": context}) if context else (http.client.HTTPConnection, {})
     )
     with closing(kind(parts.hostname, parts.port, timeout=120, **options)) as connection:
-        connection.request(method, parts.path + f"?{parts.query}" * bool(parts.query), headers=headers)
+        connection.request(
+            method,
+            parts.path + f"?{parts.query}" * bool(parts.query),
+            headers={"Cache-Control": "no-cache", **headers},
+        )
         answer = connection.getresponse()
         answer.body = answer.read()
         answer.text = answer.body.decode(errors="replace")

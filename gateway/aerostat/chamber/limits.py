@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -26,6 +27,16 @@ class SettlingSettings(Settings):
     steady_humidity_percent: float = Field(default=1.0, gt=0)
 
 
+class CreepSettings(Settings):
+    """How far the difference between two sensors may move from what it was at first."""
+
+    pressure_Pa: float = Field(default=30.0, gt=0)
+    gradient_K: float = Field(default=0.03, gt=0)
+    temperature_K: float = Field(default=0.2, gt=0)
+    since: date | None = None
+    """A new date begins every comparison anew."""
+
+
 class ChamberSettings(Settings):
     ambient_pressure_hPa: float
     """The usual pressure at the site. A run ends here, so that the container can be opened."""
@@ -42,6 +53,7 @@ class ChamberSettings(Settings):
     """Of the air that fills the container, at ambient pressure. It is only used for planning."""
     sample_interval_s: float = Field(default=10.0, ge=1, le=60)
     settling: SettlingSettings = SettlingSettings()
+    creep: CreepSettings = CreepSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -39,6 +39,11 @@ def doctor(
     search: Annotated[
         bool, typer.Option("--search", help="If an instrument is not understood, try other line settings.")
     ] = False,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write every byte on the ports to this file, for a bug report."),
+    ] = None,
+    overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -49,9 +54,12 @@ def doctor(
     from aerostat.cli.progress import progress_bar
     from aerostat.daemon.station_file import read_station_file
     from aerostat.doctor.examination import examine
+    from aerostat.tables.writing import check_free
     from aerostat.text.station import findings_text
 
     file = read_station_file(station_file)
+    if record:
+        check_free(record, overwrite)
     # The findings say it all.
     logging.getLogger("aerostat.sync").addHandler(logging.NullHandler())
     with progress_bar() as update:
@@ -61,7 +69,7 @@ def doctor(
             update(min(len(steps) / (len(file.roles) + 1), 1), f"checking {step}")
             steps.add(step.partition(" at ")[0])
 
-        findings = examine(file, data, progress, search=search)
+        findings = examine(file, data, progress, search=search, record=record)
     is_well = all(each.state != "fault" for each in findings)
     emit({"ok": is_well, "findings": list(map(asdict, findings))}, as_json, findings_text)
     if not is_well:

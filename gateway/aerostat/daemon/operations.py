@@ -56,7 +56,6 @@ async def handle(station: Parts, request: Json, user: User) -> Json:
             )
         operation = validated(CHANGES[name], as_sent(arguments))
         await station.queries.ask(operation.check)
-        station.calendar.cache_clear()
         return operation.perform(station.journal, user)
     if name not in _OPERATIONS:
         raise InputError(f"There is no operation {name!r}. {suggestion(name, _OPERATIONS)}")

@@ -44,6 +44,8 @@ class Parts:
         self.bench = build_bench(file.roles)
         self.alarms = Alarms(journal)
         self._monitor = Monitor(self.bench, settings.chamber, settings.calibration, journal, self.alarms)
+        self.queries = Queries(journal.path.parent, clock)
+        self.room = Room(file, journal, self.alarms, self.queries)
         self.apparatus = Apparatus(
             bench=self.bench,
             chamber=settings.chamber,
@@ -55,24 +57,23 @@ class Parts:
             journal=journal,
             alarms=self.alarms,
             prompts=Prompts(journal),
+            room_comparators=self.room.wired_comparators,
         )
         self.runner = Runner(self.apparatus)
         self.manual = ManualControl(self.apparatus, self.runner)
-        self.queries = Queries(journal.path.parent, clock)
-        self.room = Room(file, journal, self.alarms, self.queries)
         self.instruments = self.bench.by_role | self.room.instruments
-        # Clients poll the status, and only a laboratory operation or a new day changes this.
-        self.calendar = lru_cache(maxsize=1)(self._calendar)
+        # Clients poll the status, and only news of a result or an item, or a new day, changes this.
+        self._dates = lru_cache(maxsize=1)(self._calendar)
         self._ended = lru_cache(maxsize=1)(self._lately_ended)
         self._file, self._reconnecting = file, asyncio.Lock()
         self.outside = Outside(file, journal, self.alarms)
 
-    def _calendar(self, _day: date) -> tuple[list[str], list[Due]]:
+    def _calendar(self, _day: date, _last_news: int) -> tuple[list[str], list[Due]]:
         """What is overdue on this station, and the next due dates of all the laboratory's own items."""
         try:
             stated, inventory = Comparators.of(self.journal), Inventory(self.journal)
             named = [each for name in stated.comparators for each in stated.instruments_of(name)]
-            dates = list(inventory.due_dates(item.id for item in inventory.own_items()).items())
+            dates = list(inventory.own_due_dates().items())
             due = [Due(date=day, ids=tuple(ids[:_MOST_IDS])) for day, ids in dates[:_MOST_DUE_DATES]]
             return inventory.overdue(named, self.bench.by_role), due
         except RecordError as error:
@@ -93,7 +94,7 @@ class Parts:
                 "software": __version__,
                 "run": run,
                 "ended": self._ended((run["run"], run["state"]) if run else None, hour),
-                "due": self.calendar(date.today())[1],
+                "due": self._dates(date.today(), self.journal.last_about_results)[1],
                 "alarms": self.alarms.listed,
                 "climate": self._monitor.values,
             }
@@ -151,7 +152,7 @@ class Parts:
             "has_container": bool(self.bench.by_role),
             "comparators": self.room.comparators,
             "alarms": self.alarms.listed,
-            "overdue": self.calendar(date.today())[0],
+            "overdue": self._dates(date.today(), self.journal.last_about_results)[0],
             "run": run,
             "queue": queue.listed(self.journal),
             "records": self.journal.last_seq,

@@ -40,6 +40,9 @@ class Room:
         self._stated, self._journal, self._alarms, self._queries = file.comparators, journal, alarms, queries
         self.comparators = list(file.comparators.comparators)
         self._benches = {place: build_bench(roles) for place, roles in file.room.items()}
+        self.wired_comparators = {
+            name: each for (_, name), bench in self._benches.items() if (each := bench.comparator)
+        }
         self.instruments: dict[str, Instrument] = {
             f"{role} {name}": each
             for (_, name), bench in self._benches.items()

@@ -11,6 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
+from aerostat.chamber.creep import CreepWatch
 from aerostat.chamber.guard import guards
 from aerostat.clock import Clock, now_s
 from aerostat.daemon import operations
@@ -79,7 +80,11 @@ class Station(Parts):
         ]
         watchers += [each.attend() for each in self.bench.by_role.values()]
         watchers += guards(self.bench, self._monitor, self._settings.chamber, self.alarms)
-        for service in (self._monitor.run(), self._maintain(), *watchers, *self.room.start()):
+        settings = self._settings
+        creep = CreepWatch(
+            self.bench, self._monitor, settings.chamber, settings.calibration, self.journal, self.alarms
+        )
+        for service in (self._monitor.run(), creep.run(), self._maintain(), *watchers, *self.room.start()):
             task = asyncio.create_task(service)
             task.add_done_callback(self._service_ended)
             self._services.append(task)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from itertools import product
 
 from aerostat.doctor.finding import Finding
@@ -12,13 +13,24 @@ from aerostat.errors import InputError
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError, Silence
 from aerostat.instruments.ports import LINE_KEYS, REQUEST_ENDS, PortSettings
-from aerostat.instruments.roles import Doubt, Instrument, Sensor
+from aerostat.instruments.roles import Doubt, Instrument, PressureController, Sensor
+from aerostat.instruments.transcript import Conversation, Recorder
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.text.station import climate_facts
 
 _GRADIENT_K, _LEAST_CO2_PPM = 1.0, 300.0
 _BAUDS = (9600, 4800, 19200, 2400, 1200, 38400, 57600, 115200)
 _FRAMINGS = ("8N1", "7E1", "7O1", "8O1", "8E1")
+
+
+@dataclass
+class Seen:
+    """What the instruments of one place have shown."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    conversations: list[Conversation] = field(default_factory=list)
+    outcome: str = ""
+    """Of the last, without its calibration."""
 
 
 def passive(role: str, roles: Mapping[str, PortSettings]) -> Instrument:
@@ -30,10 +42,12 @@ def passive(role: str, roles: Mapping[str, PortSettings]) -> Instrument:
     return instrument
 
 
-async def _shown(instrument: Instrument, calibration: SensorCalibration) -> str:
+async def look_at(instrument: Instrument, calibration: SensorCalibration, seen: Seen) -> str:
     try:
         if isinstance(instrument, Sensor):
-            values = calibration.plausible_values(await instrument.read())
+            raw = await instrument.read()
+            seen.outcome = " ".join(f"{name}={digits}" for name, digits in raw.items())
+            seen.values |= (values := calibration.plausible_values(raw))
             if abs(values.get("top_C", 0) - values.get("bottom_C", 0)) > _GRADIENT_K:
                 raise Doubt(
                     "Its thermistors read {top_C:.1f} and {bottom_C:.1f} °C. Check both.".format(**values)
@@ -43,7 +57,13 @@ async def _shown(instrument: Instrument, calibration: SensorCalibration) -> str:
                     f"{values['co2_ppm']:.0f} ppm is far less than fresh air has. Check it and its unit."
                 )
             return "; ".join(f"{title.lower()} {value}" for title, value in climate_facts(values))
-        return " ".join((await instrument.glance()).split())
+        seen.outcome = " ".join((await instrument.glance()).split())
+        if isinstance(instrument, PressureController):
+            seen.values["controller_Pa"] = await instrument.pressure_Pa()
+        return seen.outcome
+    except InstrumentError as error:
+        seen.outcome = seen.outcome or f"Error: {error}".replace(instrument.settings.port, "PORT")
+        raise
     finally:
         instrument.link.close()
 
@@ -72,7 +92,7 @@ async def _search(
         progress(f"the {role.replace('_', ' ')} at {told}")
         trial = passive(role, {role: settings.model_copy(update=changes)})
         try:
-            await _shown(trial, calibration)
+            await look_at(trial, calibration, Seen())
         except (InstrumentError, InputError) as error:
             if isinstance(error, Silence) or not trial.identity:
                 continue
@@ -88,6 +108,7 @@ async def examine(
     roles: Mapping[str, PortSettings],
     calibration: SensorCalibration,
     progress: Callable[[str], None],
+    seen: Seen,
     *,
     search: bool,
 ) -> list[Finding]:
@@ -97,8 +118,9 @@ async def examine(
     if of_port and of_port.state == "fault":
         return found
     progress(f"the {subject}")
+    recorder, seen.outcome = Recorder(link), ""
     try:
-        shown = await _shown(instrument, calibration)
+        shown = await look_at(instrument, calibration, seen)
         return [Finding(subject, "ok", f"{instrument.identity}: {shown}"), *found]
     except Doubt as doubt:
         return [Finding(subject, "warning", f"{instrument.identity}: {doubt}"), *found]
@@ -113,4 +135,9 @@ async def examine(
                 else "To try others, add --search."
             )
             told = " ".join(filter(None, [told, None if settings.is_socket else garbling(heard), advice]))
+    finally:
+        table = settings.model_dump(mode="json", exclude={"port"})
+        seen.conversations.append(
+            Conversation(role=role, settings=table, events=recorder.events, outcome=seen.outcome)
+        )
     return [Finding(subject, "fault", told), *found]

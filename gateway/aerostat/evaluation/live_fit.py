@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from aerostat.evaluation.inputs import OfWeights
 from aerostat.evaluation.result import Result
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.model import Json
@@ -44,7 +43,7 @@ class LiveFit:
 
     def document(self) -> Json:
         records, plan = self.records, self.records.plan
-        weighs = isinstance(plan, OfWeights)
+        weighs = plan.plots_groups
         groups = records.groups() if weighs else []
         numbers, hours = [group.seq for group in groups], (records.times_s(groups) / 3600).tolist()
         fit = self._fit(numbers) if groups else None

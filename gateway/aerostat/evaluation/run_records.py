@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -38,6 +38,9 @@ class GroupTable:
 
 class Plan(Inputs):
     """The part of a procedure that needs only the journal. It is stored, so its keys must last."""
+
+    plots_groups: ClassVar[bool] = False
+    """Whether the console can plot each group, by `group_table` and the result's `of_group`."""
 
     procedure: str
     delay_s: float = Field(default=0.0, ge=0, le=365 * 86_400)
@@ -141,7 +144,9 @@ class RunRecords:
             if record.content.air_density_kg_m3 is not None
         ]
         values = [self.calibration.convert(sample.content.raw) for sample in samples]
-        series = {name: np.array([value[name] for value in values]) for name in values[0]}
+        # The hygrometer's own temperature only checks the thermometer.
+        names = [name for name in values[0] if name != "hygrometer_C"]
+        series = {name: np.array([value[name] for value in values]) for name in names}
         temperature_C = (series.pop("top_C") + series.pop("bottom_C")) / 2
         return np.array([sample.monotonic_s for sample in samples]), {
             "temperature_C": temperature_C,

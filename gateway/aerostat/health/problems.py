@@ -92,7 +92,9 @@ def _alarms(station: str, status: Status) -> Iterator[Problem]:
             yield Problem(
                 station=station,
                 key=f"alarm {source}",
-                severity="warning" if source in ("run", "clock") else "critical",
+                severity="warning"
+                if source in ("run", "clock") or source.startswith("creep")
+                else "critical",
                 title="The rig is not safe" if is_unsafe else f"Alarm: {source.replace('_', ' ')}",
                 detail=alarm.message,
                 remedy="Go to the rig now. Read the pressure before you open the container."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import cached_property, lru_cache
@@ -23,7 +24,7 @@ from aerostat.health.problems import (
     worst_first,
 )
 from aerostat.hub.archive import HUB, Archive
-from aerostat.hub.journal import require_station
+from aerostat.hub.journal import no_such_station
 from aerostat.model import Json
 from aerostat.sync.messages import Notice, Status, utc_now
 from aerostat.text.runs import minute
@@ -38,12 +39,12 @@ _EVERY_NAME = """WITH RECURSIVE noticed (station) AS (
         SELECT (SELECT min(station) FROM notices WHERE station > noticed.station)
         FROM noticed WHERE station > '')
     SELECT station FROM stations UNION SELECT station FROM noticed UNION SELECT station FROM set_aside"""
-_HEARD = """SELECT station,
+_HEARD = f"""SELECT station,
         (SELECT body FROM notices WHERE notices.station = named.station AND leaf = 'status'),
         (SELECT body FROM notices WHERE notices.station = named.station AND leaf = 'cleared'),
         (SELECT heard_utc FROM stations WHERE stations.station = named.station),
         (SELECT max(seq) FROM records WHERE records.station = named.station)
-    FROM ({named}) AS named WHERE station <> ''"""
+    FROM ({_EVERY_NAME}) AS named WHERE station <> ''"""
 
 
 class HubStatus(Notice):
@@ -191,11 +192,10 @@ def hub_problem(key: str, title: str, detail: str, remedy: str, when_over: str) 
 class Fleet:
     """It reads no record, so it is as quick for ten million as for ten."""
 
-    def __init__(self, archive: Archive, only: str | None = None, now: datetime | None = None) -> None:
-        """Of every station, or of `only` one."""
-        self.only, self.now = only, now or datetime.now(UTC)
-        named = "SELECT CAST(? AS TEXT) AS station UNION SELECT ?" if only else _EVERY_NAME
-        rows = archive.query(_HEARD.format(named=named), *[only, HUB] * bool(only))
+    only: str | None = None
+
+    def __init__(self, archive: Archive) -> None:
+        self.now, rows = datetime.now(UTC), archive.query(_HEARD)
         self.hub = HubStatus.model_validate_json(
             next((row[1] for row in rows if row[0] == HUB), None) or "{}"
         )
@@ -206,12 +206,16 @@ class Fleet:
         for each in self.set_aside:
             self._aside.setdefault(each.station, []).append(each)
         self._today = self.now.astimezone().date()
-        known = (
-            row
-            for row in sorted(rows)
-            if not only or any(row[1:]) or only in self._aside or only in archive.names()
-        )
-        self.stations = [self._heard(*row) for row in known if row[0] != HUB]
+        self.stations = [self._heard(*row) for row in sorted(rows) if row[0] != HUB]
+
+    def of(self, station: str) -> Fleet:
+        """With only that one."""
+        part = copy(self)
+        part.only, part.stations = station, [each for each in self.stations if each.name == station]
+        if not part.stations:
+            raise no_such_station(station, [each.name for each in self.stations])
+        vars(part).pop("problems", None)
+        return part
 
     @property
     def late(self) -> int:
@@ -304,19 +308,14 @@ def note_listening(archive: Archive, fault: str | None) -> None:
 def clear(archive: Archive, station: str, user: str) -> Json:
     """Returns the titles of the problems that this has ended, and of those that remain."""
 
-    def heard() -> Heard | None:
-        return next(iter(Fleet(archive, station).stations), None)
-
     with archive.transaction([station]):
-        if not (before := heard()):
-            require_station(archive, station)
-        assert before
+        (before,) = Fleet(archive).of(station).stations
         counts = dict(archive.query("SELECT kind, count FROM set_aside WHERE station = ?", station))
         note = Cleared(
             heard_utc=before.heard_utc, status_utc=before.status.utc, counts=counts, user=user, utc=utc_now()
         )
         archive.note(station, "cleared", note.to_json())
-        left = [each.title for each in after.problems] if (after := heard()) else []
+        left = [each.title for each in Fleet(archive).of(station).stations[0].problems]
     return {
         "station": station,
         "cleared": [each.title for each in before.problems if each.title not in left],

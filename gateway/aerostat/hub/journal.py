@@ -52,10 +52,14 @@ class Remembered:
     summaries: dict[object, dict[int, Any]] = field(default_factory=dict)
 
 
+def no_such_station(station: str, names: list[str]) -> InputError:
+    hint = suggestion(station, names) if names else "None has been heard from yet."
+    return InputError(f"The hub has no station {station!r}. {hint}")
+
+
 def require_station(archive: Archive, station: str) -> None:
     if station not in (names := archive.names()):
-        hint = suggestion(station, names) if names else "None has been heard from yet."
-        raise InputError(f"The hub has no station {station!r}. {hint}")
+        raise no_such_station(station, names)
 
 
 class HubJournal(JournalReader):

@@ -163,7 +163,7 @@ def restore(
         f"The records behind result {', '.join(lacking)} never reached the hub, so this journal lacks them. "
         "What was announced is still shown by: aerostat hub show"
     ] * bool(lacking)
-    if behind := Fleet(archive, station).stations[0].behind:
+    if behind := Fleet(archive).of(station).stations[0].behind:
         warnings.append(f"The station had written at least {behind} more records, which never came.")
     return {
         "station": station,

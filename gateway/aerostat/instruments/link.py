@@ -42,6 +42,7 @@ class Link:
         """For what the roles of one device share."""
         self.is_passive = False
         """Whether its instruments must be left doing whatever they are doing."""
+        self.opener: Callable[[PortSettings], Awaitable[Port]] = open_port
         self._port: Port | None = None
         self._lock = asyncio.Lock()
         self._arrival = asyncio.Event()
@@ -87,7 +88,7 @@ class Link:
 
     async def _open(self) -> None:
         try:
-            port = await open_port(self._settings)
+            port = await self.opener(self._settings)
         except (*PORT_ERRORS, ValueError) as error:
             raise self.error(f"cannot be opened: {why_unopened(error, self._settings)}") from None
         self._port, self._lost, self._received = port, None, ""

@@ -30,6 +30,7 @@ CALIBRATED = Lookup("calibration", "id", ("calibration.id",))
 ACCEPTED = Lookup("acceptance", "result", ("result",))
 RELIED_ON = Lookup("acceptance", "references", ("result", "date", "references"))
 CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
+MEASURED_BY = Lookup("result", "procedure", ("procedure",))
 BOOKED = Lookup("order", "set", ("set", "serial_number", "customer"))
 DRAFTED = Lookup(
     "certificate_draft",
@@ -42,7 +43,7 @@ DRAFTED = Lookup(
 
 
 def add_indexes(connection: sqlite3.Connection) -> None:
-    for each in (*_ITEMS, CALIBRATED, ACCEPTED, RELIED_ON, CALCULATED_BY, BOOKED, DRAFTED):
+    for each in (*_ITEMS, CALIBRATED, ACCEPTED, RELIED_ON, CALCULATED_BY, MEASURED_BY, BOOKED, DRAFTED):
         connection.execute(
             f"CREATE INDEX IF NOT EXISTS {each.index_name} ON records ({each.expression}) WHERE kind = "
             f"'{each.kind}'"

@@ -36,6 +36,7 @@ _ABOUT_RESULTS = {
     "order_event",
     "order_series",
     "classes",
+    "comparators",
     "certificate_draft",
     "certificate_approval",
     "certificate",

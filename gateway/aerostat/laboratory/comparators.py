@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from aerostat.errors import InputError
+from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Processes
 from aerostat.metrology.comparators import ComparatorSettings
 from aerostat.metrology.control import Expected, Process, pooled_sd
@@ -40,10 +41,16 @@ def expected_cycles(
     return expected_scatter(processes, cycles_process(comparator, load_g), stated)
 
 
-def facts_of(name: str, stated: ComparatorSettings, load_g: float) -> tuple[Json, list[str]]:
-    """The fields of a `CycleSeries` that the station file gives, and which of them are only estimates."""
+def facts_of(
+    name: str, stated: ComparatorSettings, load_g: float, inventory: Inventory
+) -> tuple[Json, list[str]]:
+    """The fields of a `CycleSeries` that the station file and a qualification give, and notes on them."""
     if reason := stated.refusal(load_g):
         raise InputError(f"The comparator {name} {reason} Use another comparator.")
+    notes = []
+    if found := inventory.qualifications.get(name):
+        stated = found.applied_to(stated)
+        notes = [f"The sensitivity and the eccentricity of {name} were measured, in result {found.number}."]
     u_eccentricity_mg = (
         stated.readability_mg if stated.u_eccentricity_mg is None else stated.u_eccentricity_mg
     )
@@ -55,4 +62,4 @@ def facts_of(name: str, stated: ComparatorSettings, load_g: float) -> tuple[Json
         "u_eccentricity_mg": u_eccentricity_mg,
     }
     estimate = f"Estimated: the error from eccentric loading of {name} (u = {1e3 * u_eccentricity_mg:g} µg)."
-    return fields, [estimate] * (stated.u_eccentricity_mg is None)
+    return fields, notes or [estimate] * (stated.u_eccentricity_mg is None)

@@ -89,6 +89,7 @@ class _Gathering:
         self._table, self._options = table, options
         self.station = Comparators.of(journal) if journal else Comparators()
         self._processes = Processes(journal) if journal else None
+        self._inventory = Inventory(journal, options.day) if journal else None
         self.estimates: list[str] = []
 
     def _air(self, air: dict[str, float], reference: Weight) -> dict[str, float]:
@@ -111,8 +112,8 @@ class _Gathering:
         (test,), load_g = compared.test, nominal_g(compared.test, weights)
         design_matrix([Comparison(compared.test, compared.reference)], list(weights.values()))
         fields: dict[str, Any] = {"comparator": name, "readability_mg": weighed.last_digit_mg}
-        if name and (known := self.station.comparators.get(name)):
-            fields, estimates = facts_of(name, known, load_g)
+        if name and self._inventory and (known := self.station.comparators.get(name)):
+            fields, estimates = facts_of(name, known, load_g, self._inventory)
             self.estimates += estimates * ("u_eccentricity_mg" not in stated)
         else:
             guessed = (

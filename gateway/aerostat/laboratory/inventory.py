@@ -10,12 +10,13 @@ from functools import cache, cached_property, partial
 from typing import Any, cast, get_args
 
 from aerostat.errors import InputError, suggestion
+from aerostat.evaluation.qualification import QualificationResult
 from aerostat.evaluation.stored import StoredResult
 from aerostat.evaluation.surveillance import SurveillanceResult
 from aerostat.journal import lookups
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.inventory import Acceptance, Calibration, CalibrationEntry, Item, ItemEntry
-from aerostat.journal.kinds.results import Calculation, withdrawn
+from aerostat.journal.kinds.results import Calculation, RunResult, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Prior
@@ -26,6 +27,11 @@ from aerostat.metrology.weights import Role, Weight
 def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[date, SurveillanceResult]:
     stored = StoredResult(journal, record)
     return stored.date, cast(SurveillanceResult, stored.result)
+
+
+def _qualification(record: Record[RunResult], journal: JournalReader) -> tuple[date, QualificationResult]:
+    stored = StoredResult(journal, record)
+    return stored.date, cast(QualificationResult, stored.result).model_copy(update={"number": record.seq})
 
 
 class _Items(Mapping[str, Item]):
@@ -240,11 +246,33 @@ class Inventory:
                 found.setdefault(current.due, []).append(name)
         return dict(sorted(found.items()))
 
+    @cached_property
+    def qualifications(self) -> dict[str | None, QualificationResult]:
+        """The last of each comparator. None is the container's."""
+        found: dict[str | None, QualificationResult] = {}
+        for record in self.journal.having(lookups.MEASURED_BY, "qualification"):
+            if self._counts(record.seq):
+                day, result = self.journal.summary(record.seq, _qualification)
+                found |= {result.comparator: result} if day <= self._until else {}
+        return found
+
+    def own_due_dates(self) -> dict[date, list[str]]:
+        """Of the laboratory's own items and of its qualifications, the earliest first."""
+        found = self.due_dates(item.id for item in self.own_items())
+        for each in self.qualifications.values():
+            found.setdefault(each.due, []).append(f"the qualification of {each.subject}")
+        return dict(sorted(found.items()))
+
     def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> list[str]:
         """A sentence for each of these items, and each instrument in these roles, that is past its date."""
         fitted = [item.id for item in self.instruments(roles)] if roles else []
-        flags = []
-        for name in dict.fromkeys([*names, *fitted]):
+        names = list(dict.fromkeys([*names, *fitted]))
+        flags = [
+            f"OVERDUE: the qualification of {each.subject} was due on {each.due}."
+            for name, each in self.qualifications.items()
+            if each.due < self.on and (name in names if name else "comparator" in roles)
+        ]
+        for name in names:
             item, current = self.items.get(name), self.current(name)
             if item and current and current.due and current.due < self.on:
                 flags.append(

@@ -72,6 +72,23 @@ class ProcessRun(Observation):
     centre_mg: float | None
     half_width_mg: float | None
 
+    @classmethod
+    def of_scatter(
+        cls, process: str, fingerprint: str, sd_mg: float, dof: int, limit_mg: float | None = None
+    ) -> ProcessRun:
+        """Of a process that has no check standard."""
+        return cls(
+            process=process,
+            fingerprint=fingerprint,
+            observed_sd_mg=sd_mg,
+            dof=dof,
+            sd_limit_mg=limit_mg,
+            in_control=limit_mg is None or sd_mg <= limit_mg,
+            parameters_version=None,
+            centre_mg=None,
+            half_width_mg=None,
+        )
+
 
 class Expected(Settings):
     """A process, as it was known before these weighings."""

@@ -162,6 +162,10 @@ class ComparatorCalibration(Settings):
         return None
 
     @property
+    def place_mg(self) -> float:
+        return 2 * self.readability_mg if self.u_place_mg is None else self.u_place_mg
+
+    @property
     def scale(self) -> float:
         """Apparent mass per indicated mass: the adjustment weight was itself buoyed up."""
         return 1 - self.adjustment_air_density_kg_m3 / self.adjustment_weight_density_kg_m3
@@ -210,8 +214,7 @@ class SensorCalibration(Settings):
     @property
     def u_place_mg(self) -> float:
         assert self.comparator
-        stated = self.comparator.u_place_mg
-        return 2 * self.comparator.readability_mg if stated is None else stated
+        return self.comparator.place_mg
 
     def estimates(self, *, with_places: bool) -> list[str]:
         """What a result holds only as an estimate, since the station file does not state it."""
@@ -241,6 +244,8 @@ class SensorCalibration(Settings):
             values["humidity_percent"] = float(raw["humidity_percent"]) + self.hygrometer.correction_percent
         if self.hygrometer and "dew_point_C" in raw:
             values["dew_point_C"] = float(raw["dew_point_C"]) + self.hygrometer.correction_K
+        if "hygrometer_C" in raw:
+            values["hygrometer_C"] = float(raw["hygrometer_C"])
         if self.co2_probe and "co2_ppm" in raw:
             values["co2_ppm"] = float(raw["co2_ppm"]) + self.co2_probe.correction_ppm
         return values
@@ -249,7 +254,7 @@ class SensorCalibration(Settings):
         """Raises InputError for what no laboratory's air could be."""
         values = self.convert(raw)
         for name, value in values.items():
-            check_plausible("temperature_C" if name in ("top_C", "bottom_C") else name, value)
+            check_plausible("temperature_C" if name in ("top_C", "bottom_C", "hygrometer_C") else name, value)
         return values
 
     @property

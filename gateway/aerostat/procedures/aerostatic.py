@@ -43,7 +43,7 @@ from aerostat.metrology.uncertain import BudgetLine, Uncertain
 from aerostat.metrology.weighings import REPEATABILITY, RESOLUTION, Weighings
 from aerostat.metrology.weights import CONVENTIONAL_DENSITY_KG_M3, Weight
 from aerostat.model import Json
-from aerostat.procedures.apparatus import Apparatus, identities
+from aerostat.procedures.apparatus import Apparatus, identities, qualified_calibration
 from aerostat.procedures.options import Form, Given, Option, pressures_Pa
 from aerostat.procedures.pooling import OfComparator, PooledSd, comparator_of, pooled
 from aerostat.procedures.weighing import procedure as weighing
@@ -180,7 +180,7 @@ def schedule_for(
     weights: Sequence[Weight], target_cm3: float, journal: JournalReader, apparatus: Apparatus
 ) -> tuple[Json, list[str]]:
     """A plan's visits, cycles and target, and what a person should know. The reference comes first."""
-    chamber, calibration, reference = apparatus.chamber, apparatus.calibration, weights[0]
+    chamber, calibration, reference = apparatus.chamber, qualified_calibration(apparatus, journal), weights[0]
     if calibration.comparator is None:
         raise InputError("This run needs [comparator]. Add that to the station file.")
     readability_mg, steel_cm3 = (

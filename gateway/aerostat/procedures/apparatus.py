@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,11 +14,12 @@ from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import Monitor
 from aerostat.clock import Clock, now_s
 from aerostat.errors import NeedsPerson
-from aerostat.instruments.roles import Bench
+from aerostat.instruments.roles import Bench, Comparator
 from aerostat.journal.kinds.runs import RunStart
 from aerostat.journal.kinds.station import InstrumentName
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal
+from aerostat.journal.store import Journal, JournalReader
+from aerostat.laboratory.inventory import Inventory
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.procedures.prompts import Prompts
 from aerostat.settings import Settings
@@ -62,6 +64,8 @@ class Apparatus:
     journal: Journal
     alarms: Alarms
     prompts: Prompts
+    room_comparators: Mapping[str, Comparator] = field(default_factory=dict)
+    """Those for orders that are wired."""
     pan: PanState = field(default_factory=PanState)
 
     async def lift(self) -> None:
@@ -78,6 +82,16 @@ def identities(bench: Bench) -> dict[str, InstrumentName]:
     return {
         role: InstrumentName(**vars(each.identity)) for role, each in bench.by_role.items() if each.identity
     }
+
+
+def qualified_calibration(apparatus: Apparatus, journal: JournalReader) -> SensorCalibration:
+    """The station file's, with what the last qualification of this very comparator has found."""
+    stated, found = apparatus.calibration, Inventory(journal).qualifications.get(None)
+    if not (
+        stated.comparator and found and found.instrument == identities(apparatus.bench).get("comparator")
+    ):
+        return stated
+    return stated.model_copy(update={"comparator": found.applied_to(stated.comparator)})
 
 
 def check_identities(bench: Bench, start: Record[RunStart]) -> None:

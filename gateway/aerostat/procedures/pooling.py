@@ -42,16 +42,8 @@ class OfComparator(Result):
         self, level: str, sd_mg: float, dof: float, limit_mg: float | None = None
     ) -> Iterator[ProcessRun]:
         if self.comparator and dof >= 1:
-            yield ProcessRun(
-                process=f"{self.comparator}, {level}",
-                fingerprint=f"run {self.run}",
-                observed_sd_mg=sd_mg,
-                dof=round(dof),
-                sd_limit_mg=limit_mg,
-                in_control=limit_mg is None or sd_mg <= limit_mg,
-                parameters_version=None,
-                centre_mg=None,
-                half_width_mg=None,
+            yield ProcessRun.of_scatter(
+                f"{self.comparator}, {level}", f"run {self.run}", sd_mg, round(dof), limit_mg
             )
 
 

@@ -66,7 +66,8 @@ class Recovery:
                 if failure := await self._safe_state.attempt():
                     raise failure
                 await check_rig(procedure_of(self._records), self._apparatus)
-                await self._apparatus.monitor.next()
+                if procedure_of(self._records).roles:
+                    await self._apparatus.monitor.next()
                 return check_identities(self._apparatus.bench, self._records.start)
             except (InstrumentError, ClimateError) as error:
                 if isinstance(error, NeedsPerson) or now_s() >= deadline_s:

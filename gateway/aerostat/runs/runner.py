@@ -29,7 +29,7 @@ from aerostat.journal.kinds.runs import (
 from aerostat.journal.kinds.station import ClimateSample
 from aerostat.journal.record import Record
 from aerostat.model import Json
-from aerostat.procedures.apparatus import Apparatus, check_identities, identities
+from aerostat.procedures.apparatus import Apparatus, check_identities, identities, qualified_calibration
 from aerostat.procedures.procedure import Procedure, procedure_of
 from aerostat.runs import preflight, progress, queue
 from aerostat.runs.recovery import Recovery
@@ -213,7 +213,7 @@ class Runner:
         apparatus = self._apparatus
         start = RunStart(
             plan=plan.to_json(),
-            calibration=apparatus.calibration,
+            calibration=qualified_calibration(apparatus, self._journal),
             instruments=identities(apparatus.bench),
             simulated=apparatus.simulated,
             flags=preflight.flags(plan, apparatus),

@@ -138,6 +138,9 @@ def due(journals: Journals, count: int) -> Page:
 
     def own(journal: JournalReader, name: str) -> Iterator[Row]:
         inventory = Inventory(journal)
+        for each in inventory.qualifications.values():
+            link = to(name, each.comparator or "The container's comparator", "runs", each.run)
+            yield [link, str(each.due), _when(each.due, today), "qualification", to(name, name)]
         for item in inventory.own_items():
             day = current.due if (current := inventory.current(item.id)) else None
             if day or (not current and (item.kind != "weight" or item.role == "reference")):

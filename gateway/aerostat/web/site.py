@@ -1,4 +1,4 @@
-"""The routes. Each request has a connection of its own to the database, which can only read."""
+"""The routes. A request that needs the database opens a connection of its own, which can only read."""
 
 from __future__ import annotations
 
@@ -69,6 +69,10 @@ def _count(request: Request) -> int:
     return min(int(text), _MOST_COUNT) or 1 if text.isdecimal() and len(text) < 9 else _USUAL_COUNT
 
 
+def _is_reload(request: Request) -> bool:
+    return request.headers.get("cache-control") in ("no-cache", "max-age=0")
+
+
 def _html(request: Request, status: int, template: str, **context: object) -> Response:
     text = render(template, request.url.path, query=request.query_params.get("q", ""), **context)
     return Response(text.encode(errors="backslashreplace"), status, media_type="text/html")
@@ -93,7 +97,8 @@ class Site:
     def __init__(self, open_archive: Callable[[], Archive]) -> None:
         self._open = open_archive
         # Neither the plots nor what is remembered can be shared by threads. The first page needs neither.
-        self._working = threading.Lock()
+        self._working, self._looking = threading.Lock(), threading.Lock()
+        self._last_look: tuple[Fleet | None, float] = None, 0.0
         self._remembered: dict[str, Remembered] = defaultdict(Remembered)
         self._made: OrderedDict[str, _Made] = OrderedDict()
         routes: dict[str, Callable[[Request], Response]] = {
@@ -120,24 +125,29 @@ class Site:
         except InputError as error:
             raise StorageError(str(error)) from None
 
-    def _fleet(self) -> Fleet:
-        with self._connect() as archive:
-            return Fleet(archive)
+    def _fleet(self, request: Request) -> Fleet:
+        """Readers who come within a second share one look, unless one of them has asked to reload."""
+        with self._looking:
+            fleet, looked_s = self._last_look
+            if not fleet or time.monotonic() > looked_s + 1 or _is_reload(request):
+                with self._connect() as archive:
+                    self._last_look = (fleet := Fleet(archive)), time.monotonic()
+            return fleet
 
     def _first(self, request: Request) -> Response:
-        return _html(request, 200, "first.html", fleet=(fleet := self._fleet()), now=fleet.now)
+        return _html(request, 200, "first.html", fleet=(fleet := self._fleet(request)), now=fleet.now)
 
     def _health(self, request: Request) -> Response:
         try:
-            health = health_json(self._fleet().problems)
+            health = health_json(self._fleet(request).problems)
         except StorageError as error:
             return JSONResponse({"health": "unknown", "problems": [], "error": str(error)}, 503)
         is_bad = health["health"] == "critical" and request.url.path.endswith("laboratory")
         return Response(json.dumps(health), 503 if is_bad else 200, media_type=_TYPES["json"])
 
-    def _metrics(self, _: Request) -> Response:
+    def _metrics(self, request: Request) -> Response:
         try:
-            return Response(metrics(self._fleet()), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+            return Response(metrics(self._fleet(request)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
         except StorageError as error:
             return PlainTextResponse(str(error), 503)
 
@@ -150,7 +160,7 @@ class Site:
     def _journal(self, archive: Archive, station: str) -> JournalReader:
         return HubJournal(archive, station, self._remembered[station])
 
-    def _made_of(self, request: Request, archive: Archive, fleet: Fleet, make: Make) -> _Made:
+    def _made_of(self, request: Request, fleet: Fleet, make: Make) -> _Made:
         key, source = (
             str(request.url).split("/", 3)[3],
             (date.today(), [(each.name, each.records) for each in fleet.stations]),
@@ -165,11 +175,10 @@ class Site:
             return made
         with self._working:
             if not (made := kept()):
-                start_s = time.thread_time()
-                page = make(
-                    {each.name: self._journal(archive, each.name) for each in fleet.stations if each.records}
-                )
-                body, took_s = render("body.html", request.url.path, page=page), time.thread_time() - start_s
+                start_s, names = time.monotonic(), [each.name for each in fleet.stations if each.records]
+                with self._connect() as archive:
+                    page = make({name: self._journal(archive, name) for name in names})
+                body, took_s = render("body.html", request.url.path, page=page), time.monotonic() - start_s
                 self._made[key] = made = _Made(
                     page.title, body, source, time.monotonic() + min(took_s / _DUTY, 60.0)
                 )
@@ -179,14 +188,11 @@ class Site:
             return made
 
     def _page(self, request: Request, station: str | None, make: Make) -> Response:
-        with self._connect() as archive:
-            fleet = Fleet(archive, station)
-            if station and not fleet.stations:
-                require_station(archive, station)
-            try:
-                made = self._made_of(request, archive, fleet, make)
-            except (AerostatError, *MALFORMED) as error:
-                return _failure(request, error, fleet if station else None)
+        fleet = self._fleet(request).of(station) if station else self._fleet(request)
+        try:
+            made = self._made_of(request, fleet, make)
+        except (AerostatError, *MALFORMED) as error:
+            return _failure(request, error, fleet if station else None)
         return _html(request, 200, "page.html", title=made.title, body=made.body, fleet=fleet, now=fleet.now)
 
     def _list(self, request: Request) -> Response:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.effects import NAMED, Disturbances, Effects
 from aerostat_hil.rig.plant import KELVIN, Plant
-from aerostat_hil.rig.truth import STATED, Artefact, random_stream
+from aerostat_hil.rig.truth import STATED, Artefact, apart, random_stream
 
 SERIAL_NUMBER = "SIM0001006"
 
@@ -39,12 +39,12 @@ class Comparator(Device):
         super().__init__()
         self._effects, self.disturbances = effects, Disturbances(effects, plant, weights, seed)
         self._plant = plant
-        self._weights = {weight.id: weight for weight in weights}
+        self.weights = {weight.id: weight for weight in weights}
         self._rng = rng = random_stream(seed, "comparator")
         stated = STATED["calibration"]["comparator"]
         self._readability_mg = stated["readability_mg"]
         # It was adjusted with a steel weight in ordinary air, so it indicates conventional mass.
-        self._gain = rng.gauss(1, stated["u_sensitivity"]) / (1 - 1.2 / 8000)
+        self.gain = rng.gauss(1, stated["u_sensitivity"]) / (1 - 1.2 / 8000)
         self._counterweight = Artefact("counterweight", "built in", 0, 1e6, 0.0, 125.6, 4.8e-5)
         self._zero_mg = rng.uniform(-0.5, 0.5)
         self._drift_mg_per_s = rng.gauss(0, 0.01) / 3600
@@ -147,17 +147,18 @@ class Comparator(Device):
         plant, rng, air_kg_m3 = self._plant, self._rng, self._plant.density_kg_m3
         if not (load := self._on_pan):
             return "S -"
-        weights = [self._weights[name] for name in load]
+        weights, small = apart([self.weights[name] for name in load])
         kilograms = sum(weight.nominal_mg for weight in weights) / 1e6
-        convection_mg_per_K = _CONVECTION_MG_PER_K[list(self._weights).index(load[0]) % 4]
+        convection_mg_per_K = _CONVECTION_MG_PER_K[list(self.weights).index(load[0]) % 4]
         force_mg = sum(
             weight.apparent_correction_mg(air_kg_m3, plant.weights_K - KELVIN) for weight in weights
         ) - kilograms * (
             self._counterweight.apparent_correction_mg(air_kg_m3, plant.insides_K - KELVIN)
             + convection_mg_per_K * (plant.weights_K - plant.air_K)
         )
+        force_mg += sum(each.nominal_mg + each.apparent_correction_mg(air_kg_m3, 20.0) for each in small)
         indication_mg = (
-            self._gain * force_mg
+            self.gain * force_mg
             + self._zero_mg
             + self._drift_mg_per_s * self.now_s
             + _WARM_UP_MG * -math.expm1((self._working_since_s - self.now_s) / _WARM_UP_S)

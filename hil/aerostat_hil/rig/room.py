@@ -17,7 +17,7 @@ from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.effects import Disturbances, Effects
 from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.plant import KELVIN
-from aerostat_hil.rig.truth import Artefact, random_stream
+from aerostat_hil.rig.truth import Artefact, apart, random_stream
 from aerostat_hil.rig.vaisala import Barometer, Hygrometer
 
 if TYPE_CHECKING:
@@ -142,15 +142,20 @@ class HandLoaded(Device):
         self._disturbances = Disturbances(
             self._effects, cast("Plant", room.air), list(room.weights.values()), rng.getrandbits(32)
         )
-        self._gain = rng.gauss(1, self._stated["u_sensitivity"]) / (1 - rng.gauss(1.18, 0.01) / 8000)
+        self.gain = rng.gauss(1, self._stated["u_sensitivity"]) / (1 - rng.gauss(1.18, 0.01) / 8000)
         self._drift_mg_per_s = rng.gauss(0, 5 * self.sd_mg) / 3600
         self._seating_mg: dict[tuple[str, ...], float] = {}
         self._load: tuple[str, ...] = ()
         self._loaded_s, self._working_since_s = -math.inf, 0.0
-        self._tare_mg: dict[float, float] = {}
+        flaws = random_stream(seed, f"flaws of {name}")
+        self.bow_per_mg = flaws.gauss(0, 1e-8 / self._stated["max_load_g"] * 1000)
+        """Of the second order, on small weights that are added to a load."""
+        self.tilt_mg = [flaws.gauss(0, 2 * self.sd_mg) for _ in "xy"]
+        """What a load reads more, half way to the right edge and to the back."""
+        self._offset = (0.0, 0.0)
 
-    def put(self, load: Sequence[str]) -> None:
-        now_s, self._load = self._room.air.time_s, tuple(load)
+    def put(self, load: Sequence[str], offset: tuple[float, float] = (0.0, 0.0)) -> None:
+        now_s, self._load, self._offset = self._room.air.time_s, tuple(load), offset
         if now_s - self._loaded_s > _REST_S:
             self._working_since_s, self._seating_mg = now_s, {}
         if self._load not in self._seating_mg:
@@ -163,7 +168,7 @@ class HandLoaded(Device):
     def display(self) -> str | None:
         """The whole mass, in its unit. None if it is overloaded."""
         room, stated, now_s = self._room.air, self._stated, self._room.air.time_s
-        weights = [self._room.weights[name] for name in self._load]
+        weights, small = apart([self._room.weights[name] for name in self._load])
         if (nominal_mg := sum(weight.nominal_mg for weight in weights)) > 1010 * stated["max_load_g"]:
             return None
         celsius, density = room.weights_K - KELVIN, room.density_kg_m3
@@ -172,9 +177,11 @@ class HandLoaded(Device):
             sum(weight.apparent_correction_mg(density, celsius) for weight in weights)
             + density * nominal_mg / 7950
         )
+        added_mg = sum(each.nominal_mg + each.apparent_correction_mg(density, celsius) for each in small)
         mg = (
             nominal_mg
-            + self._gain * rest_mg
+            + self.gain * (rest_mg + added_mg * (1 + self.bow_per_mg * added_mg))
+            + sum(tilt * offset for tilt, offset in zip(self.tilt_mg, self._offset, strict=True))
             + self._drift_mg_per_s * (now_s - self._working_since_s)
             + 15 * self.sd_mg * -math.expm1((self._working_since_s - now_s) / _WARM_UP_S)
             + 100 * self.sd_mg * math.exp((self._loaded_s - now_s) / _SWING_S)

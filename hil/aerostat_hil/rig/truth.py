@@ -67,6 +67,14 @@ class Artefact:
         }
 
 
+def apart(load: list[Artefact]) -> tuple[list[Artefact], list[Artefact]]:
+    """What a comparator's built-in weights balance, and the small weights that it weighs electrically."""
+    least_mg = 0.02 * max((each.nominal_mg for each in load), default=0.0)
+    return [each for each in load if each.nominal_mg > least_mg], [
+        each for each in load if each.nominal_mg <= least_mg
+    ]
+
+
 def draw_weights(seed: int, table: str) -> list[Artefact]:
     """What the table states is off as its uncertainties allow. The rest is that of any steel weight."""
     rng = random_stream(seed, "weights")

@@ -120,13 +120,13 @@ class NodeRole(Instrument):
 
 
 class NodeSensor(NodeRole, Sensor):
-    channels: ClassVar[tuple[str, ...]]
+    reads: ClassVar[tuple[str, ...]]
 
     async def read(self) -> dict[str, str]:
-        reply = await self._wait_for(lambda reply: all(map(reply.channels.get, self.channels)))
+        reply = await self._wait_for(lambda reply: all(map(reply.channels.get, self.reads)))
         assert self.node.hello is not None
         digits = {}
-        for channel in self.channels:
+        for channel in self.reads:
             if not isinstance(block := reply.channels[channel], tuple):
                 raise self.link.error(f"reports: {block} Check its leads.")
             name, zero, step = _scales(self.node.hello)[channel]
@@ -136,15 +136,15 @@ class NodeSensor(NodeRole, Sensor):
 
 
 class NodeThermometer(NodeSensor, Thermometer):
-    part, channels = "thermistors", ("top", "bottom")
+    part, reads = "thermistors", ("top", "bottom")
 
 
 class NodeBarometer(NodeSensor, Barometer):
-    part, channels = "barometer", ("pressure",)
+    part, reads = "barometer", ("pressure",)
 
 
 class NodeHygrometer(NodeSensor, Hygrometer):
-    part, channels = "hygrometer", ("humidity",)
+    part, reads = "hygrometer", ("humidity",)
 
 
 class NodeValves(NodeRole, PressureController):

@@ -41,8 +41,20 @@ class ClimateSample(Content):
     humidity_percent: float | None = None
     dew_point_C: float | None = None
     co2_ppm: float | None = None
+    hygrometer_C: float | None = None
     air_density_kg_m3: float | None = None
     """Only if every sensor was plausible."""
+
+
+class SensorDifference(Content):
+    """The median difference between two sensors, over some hours of still air."""
+
+    kind = "sensor_difference"
+    pair: str
+    set_up: str
+    """A digest of the two instruments and their calibrations."""
+    level: float
+    difference: float
 
 
 class Alarm(Content):

@@ -178,7 +178,7 @@ class Planner:
         loads_g = [float(f"{sum(items[each].nominal_g or 0.0 for each in test):.12g}") for test, _ in rows]
         comparator = on or self._comparator(loads_g)
         stated = self.station.comparators[comparator]
-        facts, estimates = facts_of(comparator, stated, max(loads_g))
+        facts, estimates = facts_of(comparator, stated, max(loads_g), self.inventory)
         if (
             self.station.climates[stated.climate].is_estimated
             and stated.climate not in self.station.wired_climates

@@ -27,6 +27,8 @@ class Pan:
         """Of a wrong reading."""
         self.news = ""
         """What the next prompt begins with."""
+        self.position = ""
+        """Where on the pan a person is to put the next load."""
 
     async def _ask(
         self, text: str, parse: Parser | None = None, *, frees_changer: bool = False
@@ -62,7 +64,7 @@ class Pan:
         if self._changer and place:
             await self._changer.load(place)
         elif self._comparator:
-            await self._ask(f"Put {'+'.join(load)} alone on the pan.")
+            await self._ask(f"Put {'+'.join(load)} alone on the pan{self.position}.")
         else:
             return False
         self._state.is_arriving = False
@@ -79,15 +81,17 @@ class Pan:
 
     async def _typed_in(self, load: Sequence[str]) -> Indication:
         request = (
-            "Type the reading of {}" if self._changer else "Put {} alone on the pan, and type its reading"
+            "Type the reading of {}" if self._changer else "Put {} alone on the pan{}, and type its reading"
         )
         name, queried = "+".join(load), set[Decimal]()
-        text = f"{request.format(name)}."
+        text = f"{request.format(name, self.position)}."
         while True:
             indication = await self._ask(text, self._typed)
             assert indication is not None
-            if indication.mg in queried or not (doubt := self.typing_check.doubt(name, indication)):
-                self.typing_check.accept(name, indication)
+            if indication.mg in queried or not (
+                doubt := self.typing_check.doubt(name + self.position, indication)
+            ):
+                self.typing_check.accept(name + self.position, indication)
                 return indication
             # The query is a prompt like any other, so the journal keeps it with both answers.
             queried.add(indication.mg)

@@ -52,6 +52,8 @@ class Task:
 
 
 class WeighingPlan(OfWeights, Procedure):
+    plots_groups = True
+
     comparisons: tuple[Pair, ...] = Field(min_length=1, max_length=1000)
     visits: tuple[Visit, ...] = Field(default=(Visit(),), min_length=1, max_length=1000)
     places: Places = Field(default_factory=dict)

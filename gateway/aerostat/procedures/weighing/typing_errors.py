@@ -33,6 +33,8 @@ class TypingCheck:
     """
 
     def __init__(self, readability_mg: float) -> None:
+        self.added_mg = 0.0
+        """The small weights by which two loads are meant to differ."""
         self._readability_mg = readability_mg
         self._finest = _last_digit(Decimal(str(readability_mg)))
         self._misses_mg: deque[float] = deque(maxlen=20)
@@ -73,7 +75,9 @@ class TypingCheck:
         if (expected_mg := self._expected_mg(load)) is not None:
             if abs(mg - expected_mg) > self._limit_mg:
                 return f"is {abs(mg - expected_mg):f} mg away from what the earlier readings suggest"
-        elif abs(mg - self._last.mg) > max(1e3 * self._nominal_g * _UNKNOWN_SHARE, _UNKNOWN_MG):
+        elif (
+            abs(mg - self._last.mg) > max(1e3 * self._nominal_g * _UNKNOWN_SHARE, _UNKNOWN_MG) + self.added_mg
+        ):
             return f"is {abs(mg - self._last.mg):f} mg away from the reading of {self._last.load}"
         return None
 
