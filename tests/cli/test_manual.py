@@ -20,7 +20,9 @@ MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def commands_of(page):
     """Those that are shown without their output."""
-    lines = re.findall(r"^(?:sudo )?aerostat (.*)", (ROOT / page).read_text(), re.MULTILINE)
+    lines = re.findall(
+        r"^(?:sudo )?aerostat (.*)", (ROOT / page).read_text().replace("\\\n", ""), re.MULTILINE
+    )
     return [shlex.split(line, comments=True) for line in lines]
 
 

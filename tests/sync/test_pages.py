@@ -137,10 +137,10 @@ async def test_a_person_finds_everything_of_a_laboratory_at_a_desk_and_on_a_phon
             for width in (PHONE, DESK):
                 me.resize(width)
                 wide = "[document.documentElement, ...document.querySelectorAll('.wide')]"
-                assert me.ask(f"{wide}.every((each) => each.scrollWidth <= each.clientWidth + 1)"), (
-                    path,
-                    width,
+                cut = me.ask(
+                    f"{wide}.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.innerText)"
                 )
+                assert not cut, (path, width)
         assert me.complaints == []
 
 
