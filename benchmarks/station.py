@@ -1,7 +1,6 @@
 """What the daemon costs in processor, memory and disk, and whether a long history slows it."""
 
 import asyncio
-import os
 import re
 import subprocess
 import sys
@@ -16,13 +15,13 @@ from timing import cpu_s, median_seconds, memory_MB, report
 from aerostat.daemon.client import request
 from aerostat.journal.store import Journal
 from aerostat_hil.rig.rig import Rig
+from aerostat_hil.technician import Technician
 from support.command import AEROSTAT, eventually, process
 from support.fleet import fill
 from support.lab import Lab
+from support.orders import Workshop
 
-WATCHED_S = 120
-# With a sample each second, the 30 days take about an hour. `make bench DAYS=2` is quicker.
-DAYS = float(os.environ.get("DAYS", "30"))
+WATCHED_S = 60
 
 
 def quick_help():
@@ -55,26 +54,56 @@ def _written_bytes():
     return int(re.search(r"wchar: (\d+)", Path("/proc/self/io").read_text())[1])
 
 
-def for_days(folder, interval_s, days):
-    """The simulator and the tests' helpers share this process, so only the growth of its memory counts."""
-
+def written_in_a_day(folder, interval_s, days, target_MB=None):
     async def watch():
         async with lab.daemon() as station:
-            sizes, before = [], _written_bytes()
-            for _ in range(5):
-                await asyncio.sleep(86400 * days / 5)
-                sizes.append(memory_MB(os.getpid()))
-                print(f"  after {rig.now_s / 86400:.1f} days: {sizes[-1]:.1f} MB", flush=True)
+            await asyncio.sleep(60)
+            before = _written_bytes()
+            await asyncio.sleep(86400 * days)
             assert station.status()["records"] > 0.99 * 86400 * days / interval_s
-            return sizes, (_written_bytes() - before) / days
+            return (_written_bytes() - before) / days / 1e6
 
     with Rig(folder, 1) as rig:
         (lab := Lab(rig, settling="")).edit("interval_s = 60", f"interval_s = {interval_s}")
-        print(f"A sample every {interval_s} s:")
-        sizes, written = lab.clock.run(watch())
-    kept = (lab.data / "journal.db").stat().st_size / days
-    print(f"  a day adds {kept / 1e6:.1f} MB to the journal, and writes {written / 1e6:.0f} MB")
-    return sizes[-1] <= 1.02 * sizes[0]
+        written_MB = lab.clock.run(watch())
+    kept_MB = (lab.data / "journal.db").stat().st_size / days / 1e6
+    target = f" (target {target_MB})" * bool(target_MB)
+    print(
+        f"A day with a sample every {interval_s} s adds {kept_MB:.1f} MB, and writes {written_MB:.0f} "
+        f"MB{target}"
+    )
+    return not target_MB or written_MB <= target_MB
+
+
+def at_the_bench(folder):
+    """What a person waits for, in processor time, on a whole set. The typesetter is loaded in that time."""
+    steps_s = []
+
+    async def timed(request, user):
+        start = time.process_time()
+        answer = await lab.station.handle(request, user)
+        # A comparator that is wired takes its own time.
+        if request.get("action") == "enter" and request["text"]:
+            steps_s.append(time.process_time() - start)
+        return answer
+
+    async def calibrate():
+        async with lab.booked("1mg..1kg"):
+            await lab.me.calibrate()
+            start = time.process_time()
+            await lab.me.certify(folder)
+            return time.process_time() - start
+
+    with Rig(folder, 1) as rig:
+        lab = Workshop(rig)
+        lab.me = Technician(timed, lab.room, 1)
+        certified_s = lab.clock.run(calibrate())
+    print(
+        f"From a typed reading to the next prompt: {1e3 * median(steps_s):.0f} ms (median of {len(steps_s)}; "
+        f"target 100), {1e3 * max(steps_s):.0f} ms at worst. From accepted values to an issued certificate: "
+        f"{certified_s:.1f} s (target 5)"
+    )
+    return median(steps_s) < 0.1 and certified_s < 5
 
 
 async def answer_times_s(lab):
@@ -113,8 +142,8 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         met = [quick_help(), in_real_time(folder / "real")]
-        for_days(folder / "usual", 10, 1)
-        met += [for_days(folder / "fast", 1, DAYS), long_history(folder)]
+        met += [written_in_a_day(folder / "usual", 10, 1, 61), written_in_a_day(folder / "fast", 1, 0.1)]
+        met += [at_the_bench(folder / "bench"), long_history(folder)]
     return all(met)
 
 

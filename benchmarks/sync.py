@@ -65,10 +65,10 @@ def backlog(folder, broker, title, store):
         rate, (early, late) = pool.apply(drain, (folder / "station", broker.url, hub.process.pid))
     print(
         f"A million records into {title}: {rate:,.0f} a second; bare paho: {baseline:,.0f}; ratio "
-        f"{rate / baseline:.1f} (target 5). Peak MB after a tenth and after all: station {early[0]:.0f}, "
+        f"{rate / baseline:.1f} (target 10). Peak MB after a tenth and after all: station {early[0]:.0f}, "
         f"{late[0]:.0f}; hub {early[1]:.0f}, {late[1]:.0f}"
     )
-    return rate >= 5 * baseline and all(
+    return rate >= 10 * baseline and all(
         after < 1.25 * before for before, after in zip(early, late, strict=True)
     )
 

@@ -164,8 +164,9 @@ def test_killed_a_few_times(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
-def test_killed_a_hundred_times(tmp_path):
-    runs, resumed = survive(tmp_path, seed=2, kills=100)
+@pytest.mark.parametrize("seed", [2, 3, 4, 5])
+def test_killed_a_hundred_times(tmp_path, seed):
+    runs, resumed = survive(tmp_path, seed, kills=100)
     print(f"\n100 kills in {runs} runs; a person had to resume {resumed} time(s), after four kills in a row")
 
 

@@ -1,13 +1,16 @@
-"""The daemon as a process, with nothing wired, killed while a person types."""
+"""The daemon as a process, with nothing wired, killed while a person types or issues certificates."""
 
+import getpass
 import random
 import threading
+import time
 from contextlib import suppress
 
 import pytest
 
 from aerostat import AerostatError
 from aerostat.daemon.client import request
+from support.certificates import Office
 from support.command import AEROSTAT, aerostat, eventually, process
 from support.paths import EXAMPLES
 
@@ -20,9 +23,9 @@ SHOWN = {
 }
 
 
-@pytest.mark.long
-def test_no_reading_is_lost_or_doubled_when_the_daemon_is_killed(tmp_path):
-    data, rng, confirmed, kills = tmp_path / "data", random.Random(1), 0, 0
+def weigh_under_fire(tmp_path, rng):
+    """Returns the number of kills."""
+    data, confirmed, kills = tmp_path / "data", 0, 0
     booking = [
         "--customer",
         "Acme",
@@ -73,3 +76,72 @@ def test_no_reading_is_lost_or_doubled_when_the_daemon_is_killed(tmp_path):
     assert kills >= 2 and order["state"] == "accepted" and report["ok"]
     series = aerostat("result", "show", "--data", data, "--json").json["result"]["series"]
     assert [each["comparisons"][0]["sd_mg"] for each in series] == pytest.approx([0, 0, 0], abs=1e-9)
+    return kills
+
+
+def issue_under_fire(tmp_path, rng, kills):
+    """Each certificate amends the one before. The kills fall before, in and after the commit."""
+    office, numbers, took_s = Office(tmp_path), [], None
+    assert office.set_up("second_person = false\n", login=getpass.getuser()).status == 0
+
+    def ask(operation, **arguments):
+        return request(office.data, f"certificate.{operation}", **arguments)
+
+    def is_up():
+        with suppress(AerostatError):
+            return request(office.data, "status")
+
+    def issued():
+        return [
+            each["number"]
+            for each in office.run("certificate", "list").json["certificates"]
+            if each["number"]
+        ]
+
+    for _ in range(kills):
+        with process(
+            [*AEROSTAT, "serve", EXAMPLES / "orders/station.toml", "--data", office.data], tmp_path / "log"
+        ) as daemon:
+            eventually(is_up)
+            old = {"amends": numbers[-1], "reason": "Again"} if numbers else {}
+            name = str(
+                ask(
+                    "draft",
+                    request={"order": 1, "address": "1 Main Street", "remarks": f"No. {len(numbers)}"},
+                    **old,
+                )["draft"]
+            )
+            ask("approve", name=name)
+            start_s, is_confirmed = time.monotonic(), False
+            if took_s:
+                threading.Timer(rng.uniform(0.5, 1.3) * took_s, daemon.kill).start()
+            with suppress(AerostatError):
+                is_confirmed = bool(ask("issue", name=name))
+                took_s = time.monotonic() - start_s
+            if not numbers:
+                daemon.kill()
+            assert daemon.wait(60) == -9
+        before, numbers = numbers, issued()
+        assert numbers[: len(before)] == before and is_confirmed <= len(numbers) - len(before) <= 1
+    assert [int(each.rpartition("-")[2]) for each in numbers] == list(range(1, len(numbers) + 1))
+    assert office.faults() == [] and numbers[-1] in office.print(numbers[-1]).text
+    return len(numbers)
+
+
+@pytest.mark.long
+def test_no_reading_and_no_certificate_is_lost_or_doubled_when_the_daemon_is_killed(tmp_path):
+    weigh_under_fire(tmp_path, rng := random.Random(1))
+    issue_under_fire(tmp_path, rng, 3)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(7200)
+def test_killed_three_hundred_times(tmp_path):
+    rng, kills = random.Random(2), 0
+    while kills < 200:
+        (folder := tmp_path / str(kills)).mkdir()
+        kills += weigh_under_fire(folder, rng)
+    print(
+        f"\n{kills} kills in guided weighing; 100 in issuing, of which {issue_under_fire(folder, rng, 100)} "
+        "came after the commit"
+    )

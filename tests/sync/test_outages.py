@@ -16,7 +16,7 @@ from support.fleet import Store, add_result, delivered, fill, uplink_of
 from support.servers import Link, Mosquitto, Service, running_postgres
 
 
-@pytest.mark.parametrize("rounds", [1, pytest.param(12, marks=[pytest.mark.slow, pytest.mark.timeout(3600)])])
+@pytest.mark.parametrize("rounds", [1, pytest.param(30, marks=[pytest.mark.slow, pytest.mark.timeout(3600)])])
 @pytest.mark.parametrize("shared", [False, True], ids=["sqlite", "postgres"])
 def test_whatever_is_killed_under_load_nothing_is_lost_or_doubled(tmp_path, broker, shared, rounds):
     """Row 11 of the field reports among them: the gateway's own outbox sends again."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Literal, Self
 
+from aerostat.journal.lookups import NOT_CLIMATE
 from aerostat.journal.record import COLUMNS, NO_HASH, Record
 from aerostat.sync.messages import Batch, Receipt, Unusable, utc_now
 
@@ -19,9 +20,7 @@ _PAGE = 5000
 _SAMPLE_BYTES = 4096
 HUB = "@hub"
 """The hub's own name, at the broker and in the table of notices. No station can have it."""
-NOT_CLIMATE = "kind <> 'climate'"
-# No part of the format: a hub adds it, and a reader is only slower without it. Most records are of the
-# climate, and to leave them out keeps the intake fast.
+# No part of the format: a hub adds it, and a reader is only slower without it.
 INDEX_OF_KINDS = (
     f"CREATE INDEX IF NOT EXISTS records_by_kind ON records (station, kind, run, seq) WHERE {NOT_CLIMATE}"
 )

@@ -10,8 +10,7 @@ from functools import reduce
 from typing import Any
 
 from aerostat.errors import InputError, suggestion
-from aerostat.hub.archive import NOT_CLIMATE, Archive
-from aerostat.journal.kinds.station import ClimateSample
+from aerostat.hub.archive import Archive
 from aerostat.journal.lookups import Lookup
 from aerostat.journal.record import NO_HASH, Record
 from aerostat.journal.store import JournalReader
@@ -79,10 +78,6 @@ class HubJournal(JournalReader):
         table = f"SELECT * FROM {self._archive.schema}.records WHERE station = ? AND +seq <= ?"
         statement = f"WITH records AS NOT MATERIALIZED ({table}) {query}"
         return iter(self._archive.query(statement, self._station, self._last_seq, *arguments))
-
-    def _is(self, *kinds: str) -> str:
-        """SQLite uses the index of kinds only if the query repeats its condition."""
-        return super()._is(*kinds) + f" AND {NOT_CLIMATE}" * (ClimateSample.kind not in kinds)
 
     def _index(self, lookup: Lookup) -> _Index:
         index = self._known.indexes.setdefault(lookup, _Index())

@@ -6,6 +6,9 @@ They are no part of the format: a writer adds those that are missing, and a read
 import sqlite3
 from typing import NamedTuple
 
+NOT_CLIMATE = "kind <> 'climate'"
+"""Most records are of the climate. They are found by number, and an index would add to every write."""
+
 
 class Lookup(NamedTuple):
     kind: str
@@ -43,6 +46,10 @@ DRAFTED = Lookup(
 
 
 def add_indexes(connection: sqlite3.Connection) -> None:
+    connection.execute(
+        f"CREATE INDEX IF NOT EXISTS others_by_kind ON records (kind, run) WHERE {NOT_CLIMATE}"
+    )
+    connection.execute("DROP INDEX IF EXISTS records_by_kind")
     for each in (*_ITEMS, CALIBRATED, ACCEPTED, RELIED_ON, CALCULATED_BY, MEASURED_BY, BOOKED, DRAFTED):
         connection.execute(
             f"CREATE INDEX IF NOT EXISTS {each.index_name} ON records ({each.expression}) WHERE kind = "

@@ -15,7 +15,7 @@ from typing import Any, Self, TypeVar
 from aerostat.clock import Clock
 from aerostat.errors import InputError
 from aerostat.journal.database import StorageError, become_writer, damaged, open_for_reading, open_writable
-from aerostat.journal.lookups import Lookup, add_indexes
+from aerostat.journal.lookups import NOT_CLIMATE, Lookup, add_indexes
 from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Content, Record, hash_of
 from aerostat.journal.schema import migrations
 
@@ -98,7 +98,8 @@ class JournalReader:
             raise damaged(self.path, error) from None
 
     def _is(self, *kinds: str) -> str:
-        return f"kind IN ({', '.join(map(repr, kinds))})"
+        """SQLite uses the index of kinds only if the query repeats its condition."""
+        return f"kind IN ({', '.join(map(repr, kinds))})" + f" AND {NOT_CLIMATE}" * ("climate" not in kinds)
 
     def _of_run(self, kind: type[C], run: int | None) -> str:
         return f"{self._is(kind.kind)} AND run {'IS NULL' if run is None else f'= {run:d}'}"
@@ -142,7 +143,7 @@ class JournalReader:
 
     def _through(self, lookup: Lookup) -> str:
         index = f"INDEXED BY {lookup.index_name}" * (lookup.index_name in self._indexes)
-        return f"FROM records {index} WHERE kind = '{lookup.kind}'"
+        return f"FROM records {index} WHERE kind = '{lookup.kind}' AND {NOT_CLIMATE}"
 
     def having(self, lookup: Lookup, *values: object) -> list[Record[Any]]:
         """The records in which that field has one of these values."""
