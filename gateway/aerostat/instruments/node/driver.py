@@ -29,6 +29,7 @@ _START_S = 10
 class NodeSettings(PortSettings):
     baud: Baud = 115_200
     request_end: Literal["\n"] = "\n"
+    gpib_address: None = None
 
 
 def _scales(hello: Reply) -> dict[str, tuple[str, float, float]]:
@@ -120,13 +121,13 @@ class NodeRole(Instrument):
 
 
 class NodeSensor(NodeRole, Sensor):
-    channels: ClassVar[tuple[str, ...]]
+    names: ClassVar[tuple[str, ...]]
 
     async def read(self) -> dict[str, str]:
-        reply = await self._wait_for(lambda reply: all(map(reply.channels.get, self.channels)))
+        reply = await self._wait_for(lambda reply: all(map(reply.channels.get, self.names)))
         assert self.node.hello is not None
         digits = {}
-        for channel in self.channels:
+        for channel in self.names:
             if not isinstance(block := reply.channels[channel], tuple):
                 raise self.link.error(f"reports: {block} Check its leads.")
             name, zero, step = _scales(self.node.hello)[channel]
@@ -136,15 +137,15 @@ class NodeSensor(NodeRole, Sensor):
 
 
 class NodeThermometer(NodeSensor, Thermometer):
-    part, channels = "thermistors", ("top", "bottom")
+    part, names = "thermistors", ("top", "bottom")
 
 
 class NodeBarometer(NodeSensor, Barometer):
-    part, channels = "barometer", ("pressure",)
+    part, names = "barometer", ("pressure",)
 
 
 class NodeHygrometer(NodeSensor, Hygrometer):
-    part, channels = "hygrometer", ("humidity",)
+    part, names = "hygrometer", ("humidity",)
 
 
 class NodeValves(NodeRole, PressureController):
