@@ -1,8 +1,8 @@
 """The one serial link under every driver.
 
-It gives a driver whole lines only, and only in answer to the question just asked. After anything
-unexpected it trusts nothing: the port is reopened and drained, and each instrument on it is
-identified and set up again.
+It gives a driver whole lines or frames only, and only in answer to the question just asked. After
+anything unexpected it trusts nothing: the port is reopened and drained, and each instrument on it
+is identified and set up again.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from contextlib import asynccontextmanager, suppress
 
 from aerostat.clock import now_s
 from aerostat.errors import AerostatError
+from aerostat.instruments import prologix
 from aerostat.instruments.ports import PORT_ERRORS, REQUEST_ENDS, Port, PortSettings, open_port, why_unopened
 
 REPLY_TIMEOUT_S = 3.0
@@ -42,6 +43,8 @@ class Link:
         """For what the roles of one device share."""
         self.is_passive = False
         """Whether its instruments must be left doing whatever they are doing."""
+        self.is_binary = False
+        """Whether it carries frames, in which every byte counts. The traffic is then in hexadecimal."""
         self._port: Port | None = None
         self._lock = asyncio.Lock()
         self._arrival = asyncio.Event()
@@ -81,6 +84,8 @@ class Link:
         self._reply_due_s = 0.0
         self.close()
         await self._open()
+        if (address := self._settings.gpib_address) is not None:
+            self._write(prologix.opening(address).encode())
         await self.drain()
         for greet in self.greetings:
             await greet()
@@ -104,15 +109,18 @@ class Link:
             with suppress(*PORT_ERRORS):
                 port.close()
 
+    def _shown(self, data: bytes) -> str:
+        return f"{data.hex(' ')} " if self.is_binary else data.decode("latin-1")
+
     def _receive(self, port: Port) -> None:
         try:
-            data = port.read(_LONGEST_BACKLOG).translate(None, b"\x11\x13")
+            data = port.read(_LONGEST_BACKLOG).translate(None, b"" if self.is_binary else b"\x11\x13")
         except PORT_ERRORS:
             self._lost = "was disconnected. Check its cable and adapter."
             self._loop.remove_reader(self._descriptor)
         else:
-            self.heard_s, text = now_s(), data.decode("latin-1")
-            self._received += text
+            self.heard_s, text = now_s(), self._shown(data)
+            self._received += data.decode("latin-1")
             # A line may come in pieces.
             if self.traffic and not self.traffic[-1][1] and not self.traffic[-1][2].endswith("\n"):
                 text = self.traffic.pop()[2] + text
@@ -143,26 +151,46 @@ class Link:
             if not await self._wait(deadline_s):
                 return None
 
-    def send(self, request: str, *, interrupting: bool = False) -> None:
-        """Send a request. Unless it is `interrupting`, the instrument must have been silent till now."""
+    async def _fetch_line(self, deadline_s: float) -> str | None:
+        """On GPIB an instrument speaks only when it is given the bus."""
+        while self._settings.gpib_address is not None and now_s() < deadline_s:
+            if not self._received.strip():
+                self._write(prologix.READ.encode())
+            if line := await self._next_line(min(deadline_s, now_s() + prologix.READ_AGAIN_S)):
+                return line
+        return await self._next_line(deadline_s)
+
+    def _write(self, data: bytes, stray: str = "") -> None:
         if self._lost or not self._port:
             raise self.error(self._lost or "is closed.")
-        if (stray := self._received.strip()) and not interrupting:
+        if stray:
             raise self.error(
                 f"sent {stray[:80]!r} without a request. It may have restarted, or be in continuous mode."
             )
-        self.traffic.append((now_s(), True, request + self._request_end))
+        self.traffic.append((now_s(), True, self._shown(data)))
         try:
-            self._port.write((request + self._request_end).encode("ascii"))
+            self._port.write(data)
         except PORT_ERRORS:
             raise self.error(
                 "accepts no input. Check its cable, its power and the handshake setting."
             ) from None
 
+    def send(self, request: str, *, interrupting: bool = False) -> None:
+        """Send a request. Unless it is `interrupting`, the instrument must have been silent till now."""
+        text = request + self._request_end
+        if self._settings.gpib_address is not None:
+            text = prologix.for_instrument(text)
+        self._write(text.encode("ascii"), stray="" if interrupting else self._received.strip())
+
     async def ask(
-        self, request: str, timeout_s: float = REPLY_TIMEOUT_S, *, awaiting: str | None = None
+        self,
+        request: str,
+        timeout_s: float = REPLY_TIMEOUT_S,
+        *,
+        awaiting: str | None = None,
+        passing: str | None = None,
     ) -> str:
-        """The line that answers a request.
+        """The line that answers a request. Lines that match `passing`, such as an echo, are not it.
 
         With a pattern to be `awaiting`, other lines are passed over. That gets a link back in step,
         so the answer must be one that no other request could have.
@@ -170,24 +198,39 @@ class Link:
         self.send(request, interrupting=awaiting is not None)
         self._reply_due_s = now_s() + timeout_s
         other = None
-        while (line := await self._next_line(self._reply_due_s)) is not None:
-            if awaiting is None or re.fullmatch(awaiting, line):
+        while (line := await self._fetch_line(self._reply_due_s)) is not None:
+            if re.fullmatch(awaiting, line) if awaiting else not (passing and re.fullmatch(passing, line)):
                 self._reply_due_s = 0.0
                 return line
             other = line
-        heard = self._received.strip() or other
+        ending = (
+            f"takes commands that end in {REQUEST_ENDS[self._request_end]} (request_end in the station file)"
+        )
+        raise self._silence(request, self._received.strip() or other, timeout_s, ending)
+
+    async def exchange(self, request: bytes, is_whole: Callable[[bytes], bool], address: int) -> bytes:
+        """The frame with which the instrument at that address answers, on a link that `is_binary`."""
+        self._write(request, stray=self._received.encode("latin-1").hex(" "))
+        self._reply_due_s = now_s() + REPLY_TIMEOUT_S
+        while not is_whole(reply := self._received.encode("latin-1")):
+            if not await self._wait(self._reply_due_s):
+                raise self._silence(
+                    request.hex(" "), reply.hex(" "), REPLY_TIMEOUT_S, f"has the address {address}"
+                )
+        self._received, self._reply_due_s = "", 0.0
+        return reply
+
+    def _silence(self, request: str, heard: str | None, timeout_s: float, needed: str) -> Silence:
         answer = f"answered {request!r} only with {heard[:80]!r}" if heard else f"did not answer {request!r}"
         settings = self._settings
-        wanted = (
-            "the line settings of its server"
-            if settings.is_socket
-            else f"{settings.baud} baud {settings.framing}"
-        )
-        told = (
-            f"{answer} in {timeout_s:g} s. Check that it is on, connected, and set to {wanted}, and that it "
-            f"takes commands that end in {REQUEST_ENDS[self._request_end]} (request_end in the station file)."
-        )
-        raise Silence(*self.error(told).args)
+        if settings.gpib_address is not None:
+            wanted = f"the GPIB address {settings.gpib_address}"
+        elif settings.is_socket:
+            wanted = "the line settings of its server"
+        else:
+            wanted = f"{settings.baud} baud {settings.framing}"
+        told = f"Check that it is on, connected, and set to {wanted}, and that it {needed}."
+        return Silence(*self.error(f"{answer} in {timeout_s:g} s. {told}").args)
 
     async def drain(self, first_within_s: float = _QUIET_S) -> list[str]:
         """Take whatever comes until the port falls quiet, or until it plainly will not."""

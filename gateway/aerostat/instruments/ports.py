@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # A hung-up port raises termios.error, which is no OSError.
 PORT_ERRORS = (OSError, termios.error)
-LINE_KEYS = frozenset({"baud", "framing", "handshake", "request_end"})
+LINE_KEYS = frozenset({"baud", "framing", "handshake", "request_end", "gpib_address"})
 """The settings that the first role on a port makes for all."""
 REQUEST_ENDS = {"\r": "CR", "\n": "LF", "\r\n": "CR LF"}
 _CONNECT_S = 5.0
@@ -65,6 +65,8 @@ class PortSettings(Settings):
     handshake: Handshake = "none"
     request_end: RequestEnd = "\r\n"
     """A reply may end in any of the three."""
+    gpib_address: int | None = Field(default=None, ge=0, le=30)
+    """If given, the port is that of a Prologix adapter."""
     serial_number: str | None = None
     """If given, another instrument on this port is refused: the calibration would not be its own."""
 
