@@ -14,7 +14,7 @@ from aerostat.chamber.limits import ChamberSettings
 from aerostat.errors import suggestion
 from aerostat.instruments.drivers import DRIVERS, SHARED_PORTS
 from aerostat.instruments.ports import LINE_KEYS, PortSettings
-from aerostat.instruments.roles import Hygrometer, Thermometer
+from aerostat.instruments.roles import Co2Probe, Hygrometer, Thermometer
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.metrology.comparators import ClimateSettings, ComparatorSettings
 from aerostat.metrology.sensors import SensorCalibration, thermometer_keys
@@ -186,6 +186,11 @@ def _read_roles(
     for first, second in combinations(roles, 2):
         if roles[first].port != roles[second].port:
             continue
+        if roles[second].gpib_address not in (None, roles[first].gpib_address):
+            raise file.error(
+                [*at, second, "gpib_address"],
+                f"is not the {first}'s, on the same port. Give each GPIB instrument its own adapter.",
+            )
         if not any({roles[first].driver, roles[second].driver} <= sharing for sharing in SHARED_PORTS):
             raise file.error([*at, second, "port"], f"is the {first}'s port too. Give each its own.")
         for key in roles[second].model_fields_set & LINE_KEYS:
@@ -203,6 +208,10 @@ def _check_air_sensors(
         raise file.error(
             [*at, "calibration", "co2_probe"], "is of no instrument. Add [co2_probe], or remove it."
         )
+    if (table := roles.get("co2_probe")) and "barometer" not in roles:
+        driver = DRIVERS["co2_probe"][table.driver]
+        if issubclass(driver, Co2Probe) and driver.needs_pressure:
+            raise file.error([*at, "co2_probe"], "must be told the pressure. Add [barometer], or remove it.")
     if (table := roles.get("thermometer")) and calibration.thermometer:
         driver = DRIVERS["thermometer"][table.driver]
         assert issubclass(driver, Thermometer)

@@ -162,8 +162,9 @@ class Hygrometer(Sensor):
 
 
 class Co2Probe(Sensor):
-    """Reads `co2_ppm`."""
+    """Reads `co2_ppm`. One that `needs_pressure` reads nothing while that is not known."""
 
+    needs_pressure: ClassVar[bool] = False
     pressure_Pa: float | None = None
     """Of the air, by the barometer's last reading. An infrared probe needs it to correct its own."""
 

@@ -40,6 +40,11 @@ class Device:
     def answer(self, command: str) -> Behaviour:
         raise NotImplementedError
 
+    def split(self, text: str) -> tuple[list[str], str]:
+        """The whole commands, and the start of the next."""
+        *lines, unfinished = self.command_end.split(text)
+        return [line if self.is_literal else line.strip() for line in lines if line.strip()], unfinished
+
     def forget(self) -> None:
         """Drop the command in hand and those that wait, as a restart does."""
         self._commands.clear()
@@ -71,8 +76,8 @@ class Device:
             text = self._unfinished + os.read(self.descriptor, 4096).decode("latin-1")
             if self.minds_baud and termios.tcgetattr(self._far_end)[5] != getattr(termios, f"B{self.baud}"):
                 text = ""
-            *lines, self._unfinished = self.command_end.split(text)
-            self._commands.extend(line if self.is_literal else line.strip() for line in lines if line.strip())
+            commands, self._unfinished = self.split(text)
+            self._commands.extend(commands)
         if self._commands and self._work is None:
             self._work, self.due_s = self._carry_out(), now_s
 

@@ -1,4 +1,4 @@
-"""A PTB330 barometer and an HMT330 hygrometer, with the echo and the prompt that they power up with."""
+"""A PTB330, an HMT330 and a PTU300, with the echo and the prompt that they power up with."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 
 from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.effects import nonlinearity
-from aerostat_hil.rig.plant import Plant
+from aerostat_hil.rig.plant import KELVIN, Plant
 from aerostat_hil.rig.truth import STATED, random_stream
 
 
@@ -31,6 +31,13 @@ class _Transmitter(Device):
     def measure(self) -> float:
         raise NotImplementedError
 
+    def _measured(self, quantity: str) -> tuple[float, str, bool] | None:
+        """The value, its unit and whether its sensor has failed. None for what is no quantity."""
+        if quantity != self.quantity:
+            return None
+        value = (self.measure() + self.fault_offset) * (0.750062 if self.unit == "mmHg" else 1)
+        return value, self.unit, self.has_failed
+
     def restart(self) -> None:
         self.forget()
         self._echo, self._form = True, self.factory_form
@@ -42,10 +49,10 @@ class _Transmitter(Device):
         for element in re.findall(r'"[^"]*"|\S+', self._form):
             if layout := re.fullmatch(r"(\d)\.(\d)", element):
                 width, decimals = int(layout[1]) + int(layout[2]) + 1, int(layout[2])
-            elif element.upper() == self.quantity:
-                value = (self.measure() + self.fault_offset) * (0.750062 if self.unit == "mmHg" else 1)
+            elif measured := self._measured(element.upper()):
+                value, fixed["U"], has_failed = measured
                 number = f"{value:{width}.{decimals}f}"
-                text += number if len(number) <= width and not self.has_failed else "*" * width
+                text += number if len(number) <= width and not has_failed else "*" * width
             else:
                 text += element[1:-1] if element.startswith('"') else fixed.get(element.upper(), "")
         return text
@@ -105,3 +112,17 @@ class Hygrometer(_Transmitter):
 
     def measure(self) -> float:
         return self._rng.gauss(50 + self._gain * (self._plant.humidity_percent - 50) + self._offset, 0.03)
+
+
+class Ptu300(_Transmitter):
+    """It has no errors but its rounding. What can fail is its humidity sensor."""
+
+    model, serial_number = "PTU300 / 5.14", "SIM00300"
+    unit, factory_form = "hPa", """"P=" 4.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #RN"""
+
+    def _measured(self, quantity: str) -> tuple[float, str, bool] | None:
+        return {
+            "P": (self._plant.pressure_Pa / 100, "hPa", False),
+            "T": (self._plant.air_K - KELVIN, "'C", False),
+            "RH": (self._plant.humidity_percent, "%RH", self.has_failed),
+        }.get(quantity)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from aerostat.instruments.drivers import (
+    a_and_d,
     druck_pace,
+    fluke,
     huber,
     julabo,
     lauda,
@@ -13,9 +15,14 @@ from aerostat.instruments.drivers import (
     mettler_at,
     mettler_handler,
     mt_sics,
+    paroscientific,
+    radwag,
+    radwag_thb,
+    rpm4,
     sartorius_sbi,
     scpi_multimeter,
     vaisala,
+    vaisala_modbus,
 )
 from aerostat.instruments.link import Link
 from aerostat.instruments.node import driver as node
@@ -27,26 +34,40 @@ DRIVERS: dict[str, dict[str, type[Instrument]]] = {
         "mt-sics": mt_sics.MtSicsComparator,
         "mettler-at": mettler_at.AtComparator,
         "sartorius-sbi": sartorius_sbi.SbiComparator,
+        "radwag": radwag.RadwagComparator,
+        "a-and-d": a_and_d.AAndDComparator,
         "line": line.LineComparator,
     },
     "load_changer": {"mettler-handler": mettler_handler.MettlerHandler},
     "thermometer": {
         "scpi-multimeter": scpi_multimeter.ScanningMultimeter,
+        "fluke-1504": fluke.Fluke1504,
+        "fluke-1529": fluke.Fluke1529,
+        "fluke-1620": fluke.DewKThermometer,
+        "radwag-thb": radwag_thb.ThbThermometer,
+        "vaisala": vaisala.VaisalaThermometer,
+        "vaisala-modbus": vaisala_modbus.HmpThermometer,
         "node": node.NodeThermometer,
         "line": line.LineThermometer,
     },
     "barometer": {
         "vaisala": vaisala.VaisalaBarometer,
+        "rpm4": rpm4.Rpm4,
+        "paroscientific": paroscientific.Digiquartz,
+        "radwag-thb": radwag_thb.ThbBarometer,
         "node": node.NodeBarometer,
         "line": line.LineBarometer,
     },
     "hygrometer": {
         "vaisala": vaisala.VaisalaHygrometer,
         "mbw": mbw.MbwMirror,
+        "fluke-1620": fluke.DewKHygrometer,
+        "radwag-thb": radwag_thb.ThbHygrometer,
+        "vaisala-modbus": vaisala_modbus.HmpHygrometer,
         "node": node.NodeHygrometer,
         "line": line.LineHygrometer,
     },
-    "co2_probe": {"line": line.LineCo2Probe},
+    "co2_probe": {"vaisala-modbus": vaisala_modbus.GmpProbe, "line": line.LineCo2Probe},
     "pressure_controller": {"druck-pace": druck_pace.Pace, "node": node.NodeValves},
     "thermostat": {
         "julabo": julabo.JulaboBath,
@@ -56,8 +77,11 @@ DRIVERS: dict[str, dict[str, type[Instrument]]] = {
     },
 }
 
-SHARED_PORTS = ({"mt-sics", "mettler-handler"}, {"node"}, {"line"})
-"""The drivers whose roles one device can fill through one port."""
+SHARED_PORTS = (
+    {"mt-sics", "mettler-handler"},
+    *({name} for name in ("fluke-1620", "radwag-thb", "vaisala", "vaisala-modbus", "node", "line")),
+)
+"""The drivers whose roles one device, or one bus, can fill through one port."""
 
 
 def build_bench(roles: Mapping[str, PortSettings]) -> Bench:

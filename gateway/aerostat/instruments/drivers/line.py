@@ -5,11 +5,11 @@ from __future__ import annotations
 import asyncio
 import math
 import re
-from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from aerostat.instruments.drivers.digits import HPA, scaled
 from aerostat.instruments.ports import PortSettings
 from aerostat.instruments.roles import (
     STABILITY_TIMEOUT_S,
@@ -24,11 +24,11 @@ from aerostat.instruments.roles import (
     Thermometer,
 )
 from aerostat.metrology.indication import Indication
+from aerostat.metrology.sensors import ONE_PROBE, THERMISTORS, TWO_PROBES, Channels
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
 # Many meters send 9.9E37 for an overload.
 _OVERLOAD = 1e30
-_HPA = {"hPa": "1", "mbar": "1", "Pa": "0.01", "kPa": "10", "mmHg": "1.33322387415"}
 
 
 def _check_command(command: str) -> str:
@@ -37,12 +37,16 @@ def _check_command(command: str) -> str:
     return command
 
 
-def _check_pattern(pattern: str) -> str:
+def _check_expression(pattern: str) -> str:
     try:
-        groups = re.compile(pattern).groups
+        re.compile(pattern)
     except re.error as error:
         raise ValueError(f"is not a valid regular expression: {error}. Put it in single quotes.") from None
-    if groups != 1:
+    return pattern
+
+
+def _check_pattern(pattern: str) -> str:
+    if re.compile(_check_expression(pattern)).groups != 1:
         raise ValueError("needs one pair of brackets, around the number. Write any others as (?:...).")
     return pattern
 
@@ -61,6 +65,8 @@ class LineSettings(PortSettings):
     """The answer to the last is the reading."""
     pattern: Pattern
     """Must match the whole answer."""
+    acknowledgement: Annotated[str, AfterValidator(_check_expression)] | None = None
+    """Matches a whole line that may come before the answer."""
     name: str = "Line instrument"
     set_up: list[Command] = Field(default_factory=list)
     identify: Command | None = None
@@ -71,6 +77,11 @@ class LineSettings(PortSettings):
 
 class _Line(Instrument):
     settings: LineSettings
+
+    async def _ask(self, command: str) -> str:
+        # The acknowledgement is first, since any flags that it has must be.
+        passing = "|".join(filter(None, [self.settings.acknowledgement, re.escape(command.strip())]))
+        return await self.link.ask(command, self.settings.timeout_s, passing=passing)
 
     async def _say(self, commands: list[str]) -> None:
         for command in commands:
@@ -85,11 +96,11 @@ class _Line(Instrument):
             await self._answer(self.settings.command)
             await self.link.drain(self.settings.timeout_s)
         name, identify = self.settings.name, self.settings.identify
-        return Identity(name, identify and (await self.link.ask(identify, self.settings.timeout_s))[:200])
+        return Identity(name, identify and (await self._ask(identify))[:200])
 
     async def _answer(self, commands: list[str]) -> str:
         await self._say(commands[:-1])
-        return await self.link.ask(commands[-1], self.settings.timeout_s)
+        return await self._ask(commands[-1])
 
     async def _digits(self, commands: list[str] | None = None, pattern: str | None = None) -> str:
         async with self.link.turn():
@@ -128,26 +139,37 @@ class LineComparator(_Line, Comparator):
 
 
 class ThermometerSettings(LineSettings):
-    unit: Literal["ohm", "kohm"]
-    bottom_command: Commands
+    unit: Literal["ohm", "kohm", "C"]
+    bottom_command: Commands | None = None
     bottom_pattern: Pattern | None = None
+
+    @model_validator(mode="after")
+    def _has_its_probes(self) -> Self:
+        if not self.bottom_command and (self.unit != "C" or self.bottom_pattern):
+            raise ValueError("has no bottom_command. Add it. Only a probe that reads in °C can be alone.")
+        return self
 
 
 class LineThermometer(_Line, Thermometer):
     Settings = ThermometerSettings
     settings: ThermometerSettings
 
+    @classmethod
+    def channels(cls, settings: PortSettings) -> Channels:
+        assert isinstance(settings, ThermometerSettings)
+        return THERMISTORS if settings.unit != "C" else TWO_PROBES if settings.bottom_command else ONE_PROBE
+
     async def read(self) -> dict[str, str]:
-        settings = self.settings
-        found = {
-            "top_ohm": await self._digits(),
-            "bottom_ohm": await self._digits(settings.bottom_command, settings.bottom_pattern),
-        }
+        settings, names = self.settings, self.channels(self.settings)
+        found = {names[0]: await self._digits()}
+        if settings.bottom_command:
+            found[names[1]] = await self._digits(settings.bottom_command, settings.bottom_pattern)
+        if settings.unit == "C":
+            return found
         if min(map(float, found.values())) <= 0:
             raise self.link.error("finds a thermistor shorted. Check its leads.")
         return {
-            name: _scaled(digits, "1000" if settings.unit == "kohm" else "1")
-            for name, digits in found.items()
+            name: scaled(digits, "1000" if settings.unit == "kohm" else "1") for name, digits in found.items()
         }
 
 
@@ -160,7 +182,7 @@ class LineBarometer(_Line, Barometer):
     settings: BarometerSettings
 
     async def read(self) -> dict[str, str]:
-        return {"pressure_hPa": _scaled(await self._digits(), _HPA[self.settings.unit])}
+        return {"pressure_hPa": scaled(await self._digits(), HPA[self.settings.unit])}
 
 
 class HygrometerSettings(LineSettings):
@@ -190,9 +212,4 @@ class LineCo2Probe(_Line, Co2Probe):
     settings: Co2Settings
 
     async def read(self) -> dict[str, str]:
-        return {"co2_ppm": _scaled(await self._digits(), "10000" if self.settings.unit == "percent" else "1")}
-
-
-def _scaled(digits: str, factor: str) -> str:
-    """In decimal, so that no digit of the instrument's is lost."""
-    return digits if factor == "1" else f"{Decimal(digits) * Decimal(factor):f}"
+        return {"co2_ppm": scaled(await self._digits(), "10000" if self.settings.unit == "percent" else "1")}

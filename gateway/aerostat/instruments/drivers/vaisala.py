@@ -1,16 +1,19 @@
-"""Vaisala barometers (PTB330, PTU300) and hygrometers (HMT330), which share a family of commands."""
+"""Vaisala's PTB330, HMT330 and PTU300, which share a family of commands."""
 
 import re
 from typing import ClassVar
 
+from aerostat.instruments.link import Link
 from aerostat.instruments.ports import Baud, Framing, PortSettings, RequestEnd
-from aerostat.instruments.roles import Barometer, Hygrometer, Identity, Sensor
+from aerostat.instruments.roles import Barometer, Hygrometer, Identity, Sensor, Thermometer
+from aerostat.metrology.sensors import ONE_PROBE, Channels
 
 # SDELAY can hold an answer back this long.
 _ANSWER_DELAY_S = 3.0
 _LABELLED = re.compile(r"([A-Za-z]+[0-9]?)(?: ?= *| +)(-?[0-9]+\.[0-9]+) ?([%']?[A-Za-z]+)")
 # A status other than N, such as "H 159.0": after the humidity, or at either end of another format.
-_HEATED = re.compile(r"%RH\s+[hHSX](?![A-Za-z=])|^[hHSX] *[0-9.]+\s|\s[hHSX] *[0-9.]+$")
+_HEATED = re.compile(r"%RH\s+[hHSX](?![A-Za-z=])|^[hHSX] *[0-9.]+\s|\s[hHSX] *[0-9.]*$")
+_STATUS = r"[NhHSX](?:\s*[0-9.]+)?"
 
 
 class VaisalaSettings(PortSettings):
@@ -31,6 +34,21 @@ class _Vaisala(Sensor):
     settings: VaisalaSettings
     form: ClassVar[str]
     """The layout of a reading is whatever FORM last said, so as a rule we say it, and accept no other."""
+    layout: ClassVar[str]
+    """Of what that form gives. Stars are a sensor that has failed, which must not stop the other roles."""
+    can_be_heated: ClassVar[bool] = True
+
+    def __init__(self, link: Link, settings: PortSettings) -> None:
+        super().__init__(link, settings)
+        if not isinstance(link.session, list):
+            link.session = []
+        self._roles: list[_Vaisala] = link.session
+        """An instrument has one form, so that holds the quantities of all its roles."""
+        self._roles.append(self)
+
+    @property
+    def _has_status(self) -> bool:
+        return any(role.can_be_heated for role in self._roles)
 
     async def _say(self, request: str) -> list[str]:
         """Models word their acknowledgements differently, so only the readings that follow are judged."""
@@ -46,12 +64,14 @@ class _Vaisala(Sensor):
         await self.link.drain()
         serial_number = re.search(r"Serial number\s*:\s*(\S+)", "\n".join(await self._say("?")))
         if not self.settings.keep_format:
-            await self._say(f"FORM {self.form}")
+            form = ' " " '.join([role.form for role in self._roles] + ["STAT"] * self._has_status)
+            await self._say(f"FORM {form} #RN")
         return Identity(f"Vaisala {model.lstrip('>')}", serial_number[1] if serial_number else None)
 
-    async def _send(self, layout: str, label: str, units: tuple[str, ...]) -> tuple[str, str]:
-        """The digits of one quantity, and the whole reply."""
+    async def _send(self, label: str, units: tuple[str, ...]) -> str:
+        """The digits of one quantity."""
         reply = await self.link.ask("SEND", 2 * _ANSWER_DELAY_S)
+        layout = r"\s+".join([role.layout for role in self._roles] + [_STATUS] * self._has_status)
         found = [value for name, value in labelled(reply).items() if re.fullmatch(label, name)]
         if not found and "***" in reply:
             raise self.link.error(
@@ -61,25 +81,35 @@ class _Vaisala(Sensor):
             raise self.unreadable(reply)
         if found[0][1] not in units:
             raise self.link.error(f"reads in {found[0][1]!r}. Set its unit to {units[0]}.")
-        return found[0][0], reply
+        if self.can_be_heated and _HEATED.search(reply):
+            raise self.link.error("is heating or purging its sensor. Wait, or turn the purge off.")
+        return found[0][0]
+
+
+class VaisalaThermometer(_Vaisala, Thermometer):
+    form, layout = '"T=" 3.2 T " " U', r"T=\s*(?:-?[0-9]+\.[0-9]{2}|[*.]+)\s*'\w"
+
+    @classmethod
+    def channels(cls, settings: PortSettings) -> Channels:
+        return ONE_PROBE
+
+    async def read(self) -> dict[str, str]:
+        async with self.link.turn():
+            return {"air_C": await self._send("t", ("'C",))}
 
 
 class VaisalaBarometer(_Vaisala, Barometer):
-    form = '"P=" 4.3 P " " U #RN'
+    form, layout = '"P=" 4.3 P " " U', r"P=\s*(?:[0-9]+\.[0-9]{3}|[*.]+)\s+\w+"
+    can_be_heated = False
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():
-            digits, _ = await self._send(r"P=\s*[0-9]+\.[0-9]{3}\s+\w+", "p|.*pressure", ("hPa", "mbar"))
-            return {"pressure_hPa": digits}
+            return {"pressure_hPa": await self._send("p|.*pressure", ("hPa", "mbar"))}
 
 
 class VaisalaHygrometer(_Vaisala, Hygrometer):
-    form = '"RH=" 3.2 RH " " U " " STAT #RN'
+    form, layout = '"RH=" 3.2 RH " " U', r"RH=\s*(?:[0-9]+\.[0-9]{2}|[*.]+)\s*%RH"
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():
-            layout = r"RH=\s*[0-9]+\.[0-9]{2}\s*%RH\s+[NhHSX](?:\s*[0-9.]+)?"
-            digits, reply = await self._send(layout, "rh", ("%RH",))
-            if _HEATED.search(reply):
-                raise self.link.error("is heating or purging its sensor. Wait, or turn the purge off.")
-            return {"humidity_percent": digits}
+            return {"humidity_percent": await self._send("rh", ("%RH",))}

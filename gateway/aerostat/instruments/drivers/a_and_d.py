@@ -1,0 +1,74 @@
+"""A&D balances, in the standard format of the FZ-i and FX-i manual."""
+
+import asyncio
+import re
+from decimal import Decimal
+
+from aerostat.clock import now_s
+from aerostat.instruments.ports import Baud, Framing, PortSettings
+from aerostat.instruments.roles import (
+    OVERLOADED,
+    STABILITY_TIMEOUT_S,
+    UNDERLOADED,
+    UNSTABLE,
+    Comparator,
+    Identity,
+)
+from aerostat.metrology.indication import Indication
+
+_POLL_S = 0.5
+_ACKNOWLEDGEMENT = "\x06"
+# Padded with zeros, so that a lost digit shows. A comparator needs more than the manual's eight places.
+_READING = re.compile(r"(ST|US),([+-](?=[0-9.]{8,10}[^0-9.]{3}$)[0-9]+(?:\.[0-9]+)?) *([A-Za-z]+)")
+_REFUSALS = {
+    # The rest of these two is 9999999E+19, which would pass for a number.
+    r"OL,\+.*": OVERLOADED,
+    "OL,-.*": UNDERLOADED,
+    "EC, ?E01": "did not understand the command. Check the framing and the cable.",
+    "EC, ?E02": "cannot weigh now. Look at its display.",
+    "EC, ?E11": UNSTABLE,
+    "EC, ?E[0-9]+": "reports a fault ({}). Look that code up in its manual.",
+}
+
+
+class AAndDSettings(PortSettings):
+    baud: Baud = 2400
+    framing: Framing = "7E1"
+
+
+class AAndDComparator(Comparator):
+    Settings = AAndDSettings
+
+    async def set_up(self) -> Identity:
+        # This ends a stream of readings.
+        self.link.send("C", interrupting=True)
+        await self.link.drain()
+        serial_number = await self.link.ask("?SN", awaiting="SN,.+")
+        model = await self.link.ask("?TN", awaiting="TN,.+")
+        return Identity(f"A&D {model[3:].strip()}", serial_number[3:].strip())
+
+    async def _now(self) -> Indication | None:
+        """None if it is not stable. Not S, to which a restless balance is as silent as a dead one."""
+        reply = await self.link.ask("Q", passing=_ACKNOWLEDGEMENT)
+        for pattern, complaint in _REFUSALS.items():
+            if re.fullmatch(pattern, reply):
+                raise self.link.error(complaint.format(reply))
+        if not (match := _READING.fullmatch(reply)):
+            raise self.link.error(
+                f"sent {reply[:80]!r}, which is not a valid answer. Check its cable, and select the A&D "
+                "standard format with a decimal point."
+            )
+        return self.indication(f"{Decimal(match[2]):f}", match[3]) if match[1] == "ST" else None
+
+    async def read(self) -> Indication:
+        async with self.link.turn():
+            deadline_s = now_s() + STABILITY_TIMEOUT_S
+            while not (indication := await self._now()):
+                if now_s() > deadline_s:
+                    raise self.link.error(UNSTABLE)
+                await asyncio.sleep(_POLL_S)
+            return indication
+
+    async def glance(self) -> str:
+        async with self.link.turn():
+            return self.shown(await self.link.ask("Q", passing=_ACKNOWLEDGEMENT))
