@@ -6,11 +6,16 @@ import threading
 import pytest
 from pytest import approx
 
+from aerostat_hil.rig.balances import AAndDComparator
+from aerostat_hil.rig.modbus import Bus, Hmp
+from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.other_makes import HuberBath, SartoriusComparator
 from aerostat_hil.rig.plant import KELVIN
+from aerostat_hil.rig.prologix import Prologix
 from aerostat_hil.simulate import Pacer
 from peers.harness import PeerError
 from support.command import eventually
+from support.wire import override
 
 SPEED = 100
 
@@ -27,8 +32,8 @@ def connect(rig, peers):
 
     thread = threading.Thread(target=keep_time)
 
-    def connect(port, opening):
-        far = peers.interpreter("clients")
+    def connect(port, opening, module="clients"):
+        far = peers.interpreter(module)
         thread.start()
         far(f"it = {opening}({str((rig.folder / 'ports' / port).resolve())!r})")
         return far
@@ -109,6 +114,38 @@ def test_sartoriusb_weighs_in_sbi(rig, sartorius, connect):
     for sartorius.is_unstable, unit in ((False, "g"), (True, None)):
         found = far("measure(it)")
         assert (float(found["value"]), found["unit"], found["stable"]) == (shown(), unit, bool(unit))
+
+
+def test_and_balance_weighs(rig, connect):
+    rig.attach("comparator", AAndDComparator(rig.plant, rig.artefacts, 1))
+    shown = watch_readings(rig.comparator)
+    far = connect("comparator", "open_balance", "a_and_d")
+    assert far("it.model, it.serial_number") == ["MC-1000", "15900123"]
+    # This client cannot read the manual's line for an underload.
+    with pytest.raises(PeerError, match="-9999999E"):
+        far("it.get_weight('immediate')")
+    rig.comparator.put(["T1"], rig.now_s)
+    assert far("it.get_weight()") == [shown(), "g", "Stable"]
+    rig.comparator.is_unstable = True
+    assert far("it.get_weight('immediate')") == [shown(), "g", "Unstable"]
+
+
+def test_vaisala_pymodbus_reads_the_probe(rig, connect):
+    rig.attach("bus", Bus({240: Hmp(rig.plant)}))
+    far = connect("bus", "open_vaisala", "modbus_peers")
+    assert far("it.humidity()") == approx(rig.plant.humidity_percent, abs=0.1)
+    assert far("it.temperature()") == approx(rig.plant.air_K - KELVIN, abs=0.1)
+    assert far("it.read_test_values()") == approx({"signed_integer": -12345, "floating_point": -123.45})
+    assert far("it.read_status()").items() >= {"error_status": 1, "online_status": 1}.items()
+
+
+def test_prologix_gpib_async_reaches_an_instrument(rig, connect):
+    rig.attach("gpib", Prologix({9: (meter := Multimeter(rig.plant, 1))}))
+    override(meter, "++\x1bP", "escaped")
+    far = connect("gpib", "await open_prologix")
+    assert "34970A" in far("await it.write(b'*IDN?') or await it.read()")
+    assert "escaped" in far(r"await it.write(b'++\x1bP') or await it.read()")
+    assert (rig.gpib.eeprom_writes, rig.gpib.idle_reads) == (0, 0)
 
 
 def test_julabo_runs_the_bath(rig, connect):

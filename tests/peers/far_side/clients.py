@@ -60,8 +60,8 @@ def open_gepace(port):
     return gepace.Pace(_Connection(port, timeout=_PATIENCE_S))
 
 
-async def open_huber(port):
-    """It speaks only TCP, so it gets a bridge to the pty."""
+async def _bridge(port):
+    """The number of a TCP port that leads to the pty, for a client that speaks only TCP."""
     pty = os.open(port, os.O_RDWR | os.O_NOCTTY)
     loop = asyncio.get_running_loop()
 
@@ -73,6 +73,22 @@ async def open_huber(port):
             os.write(pty, data)
 
     server = await loop.create_server(Bridge, "127.0.0.1", 0)
+    return server.sockets[0].getsockname()[1]
+
+
+async def open_huber(port):
     bath = huber.Bath("127.0.0.1", comm_timeout=_PATIENCE_S)
-    bath.port = server.sockets[0].getsockname()[1]
+    bath.port = await _bridge(port)
     return bath
+
+
+async def open_prologix(port):
+    from prologix_gpib_async import AsyncPrologixGpibEthernetController
+
+    adapter = AsyncPrologixGpibEthernetController(
+        "127.0.0.1", 9, await _bridge(port), ethernet_timeout=_PATIENCE_S
+    )
+    await adapter.connect()
+    await adapter.set_eot_char(b"\n")
+    await adapter.set_eot(True)
+    return adapter
