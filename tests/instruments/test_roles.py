@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from aerostat.daemon.station_file import read_station_file
-from aerostat.doctor.instruments import examine
+from aerostat.doctor.instruments import Seen, examine
 from aerostat.errors import InputError
 from aerostat.instruments.drivers import DRIVERS, build_bench
 from aerostat.instruments.link import InstrumentError
@@ -71,7 +71,7 @@ async def read_all(bench):
 def test_a_calibration_in_celsius(stated, raw, top_C, bottom_C, u_K):
     calibration = SensorCalibration(thermometer=tomllib.loads(f"u_shared_K = 0.03\n{stated}"))
     assert calibration.convert({**raw, "hygrometer_C": "25"}) == approx(
-        {"top_C": top_C, "bottom_C": bottom_C}
+        {"hygrometer_C": 25, "top_C": top_C, "bottom_C": bottom_C}
     )
     assert calibration.convert({"hygrometer_C": "25"}) == {}
     assert calibration.thermometer.u_K(2) == approx(u_K)
@@ -212,7 +212,7 @@ async def test_the_daemon_finds_the_air_density_with_the_manuals_probes_on_one_b
     lab.rig.attach("bus", Bus({240: Hmp(plant), 241: (gmp := Gmp(plant))}))
     file = rewrite(lab, {**tables, "calibration.hygrometer": "u_offset_percent = 1\nu_gain = 0.02"})
     for role in ("thermometer", "hygrometer", "co2_probe"):
-        (finding,) = await examine(role, file.roles, file.settings.calibration, print, search=False)
+        (finding,) = await examine(role, file.roles, file.settings.calibration, print, Seen(), search=False)
         assert finding.state == "ok", finding
     async with lab.daemon() as station:
         await asyncio.sleep(2.5 * file.settings.chamber.sample_interval_s)

@@ -22,6 +22,7 @@ from aerostat.metrology.planning.weight_set import Loss, WeightSet
 from aerostat.metrology.weights import Weight
 
 _MOST_COMPARISONS = 1000
+_FIRST_TRY = 0.1
 _MOST_TO_PROVE = 400
 _SIMPLE_ROWS = 1200
 
@@ -102,12 +103,17 @@ def _search(
     if changer:
         pairs, loads_g = list(map(weights.sides, signs)), list(map(weights.load_g, signs))
         rule = ChangerRule(changer, loadings, pairs, loads_g, len(required))
-    best, finished = Exchange(criterion, checkable, rule, effort).search(), False
-    if len(candidates) <= _MOST_TO_PROVE:
-        proof = Proof(criterion, checkable, rule, best, effort)
-        reached, best = proof.lower_bound(), proof.best
-        if changer is None or changer.is_exact:
-            bound, finished = max(bound, reached or 0.0), reached is None
+    is_provable, finished = len(candidates) <= _MOST_TO_PROVE, False
+    # For a small problem, a short search and its proof are done long before a full search would be.
+    for share in (*[_FIRST_TRY] * (is_provable and not changer), 1.0):
+        best = Exchange(criterion, checkable, rule, share * effort).search()
+        if is_provable:
+            proof = Proof(criterion, checkable, rule, best, share**2 * effort)
+            reached, best = proof.lower_bound(), proof.best
+            if changer is None or changer.is_exact:
+                bound, finished = max(bound, reached or 0.0), reached is None
+        if finished:
+            break
     return None if best is None else np.vstack([signs[best], required]), bound, finished
 
 
