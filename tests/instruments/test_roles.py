@@ -73,7 +73,7 @@ def test_a_calibration_in_celsius(stated, raw, top_C, bottom_C, u_K):
     assert calibration.convert({**raw, "hygrometer_C": "25"}) == approx(
         {"hygrometer_C": 25, "top_C": top_C, "bottom_C": bottom_C}
     )
-    assert calibration.convert({"hygrometer_C": "25"}) == {}
+    assert calibration.convert({"hygrometer_C": "25"}) == {"hygrometer_C": 25}
     assert calibration.thermometer.u_K(2) == approx(u_K)
     assert bool(calibration.estimates(with_places=False)) == (not stated)
 
