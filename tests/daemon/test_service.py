@@ -71,6 +71,9 @@ def test_the_hub_and_its_pages_get_units_with_the_options_that_they_were_given(t
     install, units = ("--install", "--root", root), root / "etc/systemd/system"
     assert aerostat("hub", *install).is_refusal("needs its broker")
     assert aerostat("hub", "web", "--host", "0.0.0.0", *install).is_refusal("a login and TLS")
+    assert aerostat("hub", "web", "--database", "postgresql://a:s3cret@127.0.0.1/m", *install).is_refusal(
+        ".pgpass"
+    )
     if os.geteuid():
         pytest.skip("only root may make a user")
     hub = aerostat("hub", "--broker", "mqtt://127.0.0.1:9", "--notify", "notify.txt", *install)

@@ -86,4 +86,5 @@ def make_key(folder, name="dcc", password=None):
     (folder / f"{name}.key").write_bytes(
         key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, secrecy)
     )
+    (folder / f"{name}.key").chmod(0o600)
     return f'signing_key = "{name}.key"\nsigning_certificate = "{name}.pem"\n'

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket
 import time
 from datetime import date, timedelta
 
@@ -45,6 +46,7 @@ def check(store):
         ({"run": {**RUN, "state": "paused"}, "alarms": [{"source": "run", "message": "Jam."}]}, 2, "paused"),
         ({"run": RUN, "ago_s": 400}, 2, "CRITICAL: lab-1: The station is silent."),
         ({"state": "stopped", "ago_s": 400}, 1, "The station is stopped"),
+        ({"state": "lost"}, 1, "The station is silent"),
         ({"state": "conflict"}, 2, "other records under this name"),
         ({"run": 5, "alarms": "many"}, 1, "cannot be read"),
     ],
@@ -59,6 +61,8 @@ def test_the_exit_status_tells_a_monitor_how_bad_it_is(sqlite, status, exit_stat
 
 def test_no_answer_is_never_ok(tmp_path, sqlite):
     assert check(sqlite)[0] == 3
+    sqlite.open(writing=True).close()
+    assert check(sqlite) == (1, "WARNING: The hub: No station has been heard yet.")
     outcome = aerostat("status", "--check", "--json", "--data", tmp_path)
     assert (outcome.status, json.loads(outcome.out)["health"]) == (2, "critical")
 
@@ -99,12 +103,18 @@ async def test_a_conflict_is_cleared_while_the_hub_and_a_run_go_on(lab, broker, 
             await soon(lambda: station.status()["run"]["prompt"] and "sync" in station.alarms.active)
             await soon(lambda: ("simulator", "conflict") in sqlite.set_aside())
             assert check(sqlite)[0] == (await lab.command("status", "--check")).status == 2
+            await soon(
+                lambda: (
+                    f"computer {socket.gethostname()}"
+                    in " ".join(aerostat("hub", "stations", *sqlite.options).out.split())
+                )
+            )
             lab.edit("[sync]\n", '[sync]\nnme = "second"\n')
             assert (await lab.command("reconnect")).is_refusal("Did you mean 'name'")
             assert "sync" in station.alarms.active
             lab.edit("nme =", "name =")
             assert (await lab.command("reconnect")).status == 0
-            assert aerostat("hub", "clear", "simulator", *sqlite.options).out.startswith("Cleared")
+            assert aerostat("hub", "clear", "simulator", *sqlite.options).status == 0
             await soon(lambda: check(sqlite) == (1, "WARNING: second: Run 1 is waiting for a person."))
             assert "1, waiting for a person" in aerostat("hub", "stations", *sqlite.options).out
             assert not station.alarms.active and [

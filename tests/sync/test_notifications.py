@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import signal
 import time
 from datetime import UTC, date, datetime, timedelta
@@ -131,8 +132,13 @@ def test_each_problem_is_told_once_and_again_when_it_is_over(night, inbox):
 
 
 def test_a_person_at_the_bench_and_a_glitch_are_not_told_of_but_a_long_wait_is(night, inbox):
-    def asking(number):
-        return problems(run={**RUNNING["run"], "prompt": {"number": number, "text": "Put T1 on place 2."}})
+    def asking(number, again=1):
+        return problems(
+            run={
+                **RUNNING["run"],
+                "prompt": {"number": again + number, "after_record": number, "text": "Put T1 on place 2."},
+            }
+        )
 
     for number in range(10):
         night.lasts(
@@ -141,9 +147,25 @@ def test_a_person_at_the_bench_and_a_glitch_are_not_told_of_but_a_long_wait_is(n
         )
     assert not inbox.attempts
     night.lasts(2, asking(9))
+    # After a restart it asks the same under a new number.
+    night.lasts(9, asking(9, again=50))
     night.lasts(1 / 12, asking(9) + problems(**UNSAFE))
     assert inbox.titles == ["lab-1: Run 7 is waiting for a person", "lab-1: The rig is not safe"]
     assert "Put T1 on place 2." in inbox.messages[0]["message"] and inbox.messages[1]["type"] == "failure"
+
+
+def test_a_pause_just_after_a_resume_is_news_and_one_that_is_gone_is_not_told_as_present(night, inbox):
+    def paused(record):
+        return problems(run={**PAUSED["run"], "since_record": record})
+
+    night.lasts(1, paused(5))
+    night.lasts(0.25)
+    night.lasts(1 / 12, paused(9))
+    # Within the gap between two messages.
+    night.lasts(1 / 12, paused(9) + problems(**UNSAFE))
+    night.lasts(5, paused(9))
+    assert inbox.titles == [*["lab-1: Run 7 is paused"] * 2, "lab-1: The rig is not safe. That is over now"]
+    assert re.search(r"From [-0-9]+ [:0-9]+ to [-0-9]+ [:0-9]+ UTC", inbox.messages[2]["message"])
 
 
 def test_a_calibration_is_told_of_when_it_comes_due_when_it_is_overdue_and_when_it_is_done(night, inbox):
@@ -231,6 +253,15 @@ def test_hubs_that_share_a_database_tell_of_a_silent_station_once_and_not_of_the
     listening(store, for_s=1), hear(store)
     first(2), second(2)
     assert sent[2:] == ["lab-1: The station is no longer silent, and 1 more"]
+
+
+def test_a_station_that_is_marked_as_out_of_use_gives_no_all_clear(sqlite):
+    hear(sqlite, state="stopped", **PAUSED, **UNSAFE)
+    (lasts := hub_of(sqlite, sent := []))(1)
+    assert aerostat("hub", "clear", "lab-1", *sqlite.options).is_refusal("not safe", "--made-safe")
+    assert "out of use" in aerostat("hub", "clear", "lab-1", "--made-safe", *sqlite.options).out
+    lasts(5)
+    assert len(sent) == 2 and sent[1].endswith("has marked it as out of use")
 
 
 def test_a_hub_tells_of_its_own_database():

@@ -124,7 +124,7 @@ async def test_a_person_finds_everything_of_a_laboratory_at_a_desk_and_on_a_phon
         me.search("47 11").follow("Order 1").sees(HOSTILE, "Accepted", "as found DOES NOT CONFORM")
         me.follow(number).sees("issued", "SIMULATED", HOSTILE)
         assert get(me.href("PDF")).body == issued
-        me.search("söhne").follow(number).follow("1").follow("20g*").sees("(as found)", "Orders of its set")
+        me.search("sohne").follow(number).follow("1").follow("20g*").sees("(as found)", "Orders of its set")
         me.search(number[-9:]).sees(number)
         me.search(HOSTILE).sees("Order 1")
         me.search("nobody").sees("Nothing was found")
@@ -151,7 +151,7 @@ def test_the_first_page_follows_the_stations_by_itself_and_old_data_look_old(sql
             me.open(url).sees("All is well", "Run 1 is running", "2 h 00 min")
             me.ask("window.wasNotReloaded = true")
             hear(sqlite, ago_s=120, run=RUN)
-            me.sees("1 station is not being heard", "2 min ago stale", "Run 1 was running")
+            me.sees("The station is silent", "2 min ago stale", "Run 1 was running")
             backgrounds = (
                 "[...document.all].filter((e) => e.rowIndex).map((e) => getComputedStyle(e).background)"
             )
@@ -221,6 +221,7 @@ def test_what_is_not_there_is_said_clearly_and_nothing_can_be_posted(sqlite, jou
         assert {path: get(url + path.replace("²", "%C2%B2")).status for path in paths} == dict.fromkeys(
             paths, 404
         )
+        assert get(f"{url}stations/lab-1/").headers["Location"] == "../lab-1"
         assert {get(f"{url}orders?count={each}").status for each in ("0", "-1", "x", "9" * 5000)} == {200}
         assert {
             get(url + path, method).status

@@ -60,8 +60,12 @@ def _is_given(context: typer.Context, name: str) -> bool:
 def _install(context: typer.Context, service_of: Callable[[list[object], Path], "Service"]) -> None:
     """The service gets the options of this command."""
     from aerostat.daemon import service as systemd
+    from aerostat.hub.stations import check_url
 
     given, options, files = context.params, list[object](), []
+    if given["database"]:
+        # Every user can read a unit, so a password in the URL must be refused now.
+        check_url(given["database"], "--database")
     data = Path(given["data"]).absolute() if _is_given(context, "data") else HUB_DATA
     for option in context.command.params:
         if (name := str(option.name)) not in ("install", "root", "overwrite", "data") and _is_given(
@@ -211,14 +215,27 @@ def stations(
 
 @app.command()
 def clear(
-    station: Station, data: Data = DEFAULT_HUB_DATA, database: Database = None, as_json: AsJson = False
+    station: Station,
+    made_safe: Annotated[
+        bool,
+        typer.Option(
+            "--made-safe", help="Its last status says that the rig is not safe, but you have made it safe."
+        ),
+    ] = False,
+    data: Data = DEFAULT_HUB_DATA,
+    database: Database = None,
+    as_json: AsJson = False,
 ) -> None:
     """Say that a station's conflict, unusable messages or silence have been dealt with."""
     from aerostat.hub import fleet
     from aerostat.hub.stations import open_archive
 
     with open_archive(data, database, "note") as archive:
-        emit(fleet.clear(archive, station, name_of_user(os.getuid())), as_json, texts.cleared_text)
+        emit(
+            fleet.clear(archive, station, name_of_user(os.getuid()), is_made_safe=made_safe),
+            as_json,
+            texts.cleared_text,
+        )
 
 
 @app.command()

@@ -26,10 +26,10 @@ class Outside:
         """Raises InputError, with nothing started, if a file of its settings cannot be used."""
         settings, self._journal, self._alarms, self._status = file.settings, journal, alarms, Status()
         sync, notify, folder = settings.sync, settings.notify, journal.path.parent
-        self._name = (sync and sync.name) or settings.name
+        self._name, self._sync_name = settings.name, (sync and sync.name) or settings.name
         # Under another name, nothing has been sent yet.
         self._suffix = f" as {sync.name}" if sync and sync.name else ""
-        self._broker = sync and sync.open(file.folder, self._name)
+        self._broker = sync and sync.open(file.folder, self._sync_name)
         self._receivers = notify and read_receivers(file.folder / notify.addresses_file.expanduser())
         self._folder, self._cleanup = folder, ExitStack()
         self._uplink: Uplink | None = None
@@ -39,7 +39,7 @@ class Outside:
     def start(self) -> None:
         if self._broker:
             self._saved = {name: self._journal.cursor(name + self._suffix) for name in CURSORS}
-            self._uplink = Uplink(self._broker, self._name, self._folder, self._saved, self._status)
+            self._uplink = Uplink(self._broker, self._sync_name, self._folder, self._saved, self._status)
         if self._receivers:
             self._notifier = notifier = Notifier(self._receivers, LedgerFile(self._folder / _LEDGER_FILE))
             self._cleanup.enter_context(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import socket
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
@@ -92,6 +93,7 @@ class Parts:
             {
                 "simulated": self._settings.simulated,
                 "software": __version__,
+                "host": socket.gethostname(),
                 "run": run,
                 "ended": self._ended((run["run"], run["state"]) if run else None, hour),
                 "due": self._dates(date.today(), self.journal.last_about_results)[1],

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from aerostat.errors import AerostatError
 from aerostat.health.problems import Problem, Severity
@@ -24,7 +24,7 @@ _LOOK_S = 1.0
 # A problem that comes and goes is one problem, and a restart does not end any.
 _SETTLING_S = 60.0
 _GAP_S = 30.0
-_LEASE_S = 120.0
+_LEASE_S = 60.0
 _KEPT_S = 7 * 86_400.0
 _MOST_KEPT_OVER, _MOST_LISTED, _LONGEST_DETAIL = 500, 10, 1000
 _OVER = 99
@@ -33,6 +33,7 @@ _KINDS: dict[Severity, Kind] = {"notice": "info", "warning": "warning", "critica
 
 class Entry(BaseModel):
     problem: Problem
+    since_s: float = Field(default_factory=time.time)
     over_since_s: float | None = None
     told: dict[str, int] = {}
     """By receiver, the highest stage that it has been told."""
@@ -91,7 +92,11 @@ def _paragraph(entry: Entry, receiver: str) -> str:
     problem, is_over = entry.problem, entry.stage == _OVER
     detail = "" if is_over and receiver in entry.told else problem.detail[:_LONGEST_DETAIL]
     remedy = "There is nothing to do." if is_over else f"What to do: {problem.remedy}"
-    return "\n".join(filter(None, [f"{_headline(entry, receiver)}.", detail, remedy]))
+    times = [
+        time.strftime("%Y-%m-%d %H:%M", time.gmtime(each)) for each in (entry.since_s, entry.over_since_s)
+    ]
+    when = f"From {times[0]} to {times[1]} UTC." if is_over else f"Noticed at {times[0]} UTC."
+    return "\n".join(filter(None, [f"{_headline(entry, receiver)}.", detail, remedy, when]))
 
 
 def _message(entries: Sequence[Entry], receiver: str) -> Message:
@@ -120,17 +125,24 @@ class Notifier:
         self._seen_s = {key: self._seen_s.get(key, now_s) for key in present}
         self._missed_s = {key: self._missed_s.get(key, now_s) for key in entries.keys() - present.keys()}
         for key, problem in present.items():
-            entry = entries.get(key)
+            entry = (
+                known if (known := entries.get(key)) and known.problem.occasion == problem.occasion else None
+            )
             if entry and not (entry.over_since_s and problem.when_over):
                 # Its words may change at every look, and an SD card wears out.
                 if problem.rank > entry.problem.rank or not entry.told:
                     entry.problem = problem
             elif now_s - self._seen_s[key] >= problem.patience_s:
                 told = {name: stage for name, stage in entry.told.items() if stage != _OVER} if entry else {}
-                entries[key] = Entry(problem=problem, told=told)
+                entries[key] = Entry(
+                    problem=problem, told=told, since_s=time.time() - (now_s - self._seen_s[key])
+                )
+        unwatched = {each.station for each in problems if each.ends_watch}
         for key, since_s in self._missed_s.items():
-            if now_s - since_s >= _SETTLING_S:
-                entries[key].over_since_s = entries[key].over_since_s or time.time()
+            if entries[key].problem.station in unwatched:
+                del entries[key]
+            elif now_s - since_s >= _SETTLING_S:
+                entries[key].over_since_s = entries[key].over_since_s or time.time() - (now_s - since_s)
         over = sorted((each.over_since_s, key) for key, each in entries.items() if each.over_since_s)
         for place, (since_s, key) in enumerate(reversed(over)):
             is_told = all(entries[key].told.get(each.name) == _OVER for each in self._receivers)
@@ -153,7 +165,8 @@ class Notifier:
 
     def look(self, problems: Sequence[Problem], now_s: float) -> None:
         """At all that is wrong now. `now_s` is monotonic. Raises what the ledger's keeper raises."""
-        for receiver in self._receivers:
+        # One that fails may take long over it.
+        for receiver in sorted(self._receivers, key=lambda each: each.name in self.failing):
             with self._editing() as ledger:
                 # A lease that ends too far ahead is from before the date jumped.
                 if 0 < ledger.leased_until_s - time.time() <= _LEASE_S:
@@ -163,6 +176,8 @@ class Notifier:
                     key: each.model_copy()
                     for key, each in ledger.entries.items()
                     if each.stage > each.told.get(receiver.name, -1)
+                    # What has just gone must not be told as if it were still there.
+                    and (key in self._seen_s or each.over_since_s)
                 }
                 if not news or now_s < self._due_s[receiver.name]:
                     continue

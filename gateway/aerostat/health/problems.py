@@ -9,6 +9,7 @@ from typing import Literal, get_args
 
 from aerostat.model import Json
 from aerostat.sync.messages import Due, RunState, Status
+from aerostat.text.runs import subject_text
 
 Severity = Literal["notice", "warning", "critical"]
 Verdict = Literal["ok", "warning", "critical"]
@@ -16,7 +17,8 @@ Verdict = Literal["ok", "warning", "critical"]
 PATIENCE_S = 300.0
 """A fault often ends by itself, and a person at the bench answers soon."""
 DUE_SOON_DAYS = 30
-_UNSAFE = ("safety", "chamber", "rate", "set-point")
+UNSAFE = ("safety", "chamber", "rate", "set-point")
+_ALARM_TITLES = {"run": "A fault is holding up the run", "clock": "The date is wrong"}
 _LISTED_IDS = 12
 
 
@@ -33,6 +35,10 @@ class Problem:
     """None if it is an event, which does not end."""
     patience_s: float = 0.0
     """How long it must last before anyone is notified."""
+    occasion: int | None = None
+    """If this changes, it has happened again, however short the time between."""
+    ends_watch: bool = False
+    """Nothing more is known of the station, so its other problems are dropped with no all-clear."""
     simulated: bool = False
 
     @property
@@ -68,7 +74,8 @@ def undelivered(station: str, receivers: Sequence[str]) -> Problem:
     )
 
 
-def conflict(station: str) -> Problem:
+def conflict(station: str, host: str | None = None) -> Problem:
+    where = f"the computer {host[:80]}" if host else "the station whose status shows this"
     return Problem(
         station=station,
         key="conflict",
@@ -76,15 +83,15 @@ def conflict(station: str) -> Problem:
         title="The hub has other records under this name",
         detail="Two stations have this name, or a journal was restored from a backup. The journal that "
         "differs from the hub's copy is no longer sent.",
-        remedy="On that station, set a new name under [sync], and use: aerostat reconnect. Then, at the hub, "
-        f"use: aerostat hub clear {station}",
+        remedy=f"On {where}, set a new name under [sync], and use: aerostat reconnect. Then, at the hub, use "
+        "aerostat hub clear with the old name.",
         when_over="The conflict is cleared",
     )
 
 
 def _alarms(station: str, status: Status) -> Iterator[Problem]:
     for alarm in status.alarms:
-        source, is_unsafe = alarm.source, alarm.source in _UNSAFE
+        source, is_unsafe = alarm.source, alarm.source in UNSAFE
         if source == "sync":
             yield conflict(station)
         # The pause says the same.
@@ -95,7 +102,9 @@ def _alarms(station: str, status: Status) -> Iterator[Problem]:
                 severity="warning"
                 if source in ("run", "clock") or source.startswith("creep")
                 else "critical",
-                title="The rig is not safe" if is_unsafe else f"Alarm: {source.replace('_', ' ')}",
+                title="The rig is not safe"
+                if is_unsafe
+                else _ALARM_TITLES.get(source, f"Alarm: {source.replace('_', ' ')}"),
                 detail=alarm.message,
                 remedy="Go to the rig now. Read the pressure before you open the container."
                 if is_unsafe
@@ -115,15 +124,18 @@ def _open_run(station: str, status: Status, run: RunState) -> Iterator[Problem]:
             detail=run.reason or "",
             remedy="Check the rig. Then resume or abort the run at the station.",
             when_over=f"Run {run.run} is no longer paused",
+            occasion=run.since_record,
         )
     elif run.prompt:
         yield Problem(
             station=station,
-            key=f"prompt {run.prompt.number}",
+            # A restart asks again under another number, but only an answer ends the wait.
+            key=f"run {run.run} waiting {run.prompt.after_record}",
             severity="warning",
             title=f"Run {run.run} is waiting for a person",
             detail=run.prompt.text,
-            remedy="Do that. Then answer in the console, or use: aerostat run answer",
+            remedy="Go to the station, and do what it asks. "
+            "Then answer in its console, or with: aerostat run answer",
             when_over=f"Run {run.run} is no longer waiting",
             patience_s=PATIENCE_S,
         )
@@ -132,13 +144,15 @@ def _open_run(station: str, status: Status, run: RunState) -> Iterator[Problem]:
 def _ended(station: str, run: RunState) -> Problem:
     is_good = run.state == "finished" and run.in_control is not False
     outcome = "has failed" if run.state == "failed" else "has finished" + " OUT OF CONTROL" * (not is_good)
+    subject = f"It was: {subject_text(run.model_dump())}." if run.procedure else ""
+    advice = "Read its result" if is_good else "Find the cause"
     return Problem(
         station=station,
         key=f"run {run.run} ended",
         severity="notice" if is_good else "warning",
         title=f"Run {run.run} {outcome}",
-        detail=run.reason or "",
-        remedy=f"{'Read its result' if is_good else 'Find the cause'} with: aerostat run show {run.run}",
+        detail=f"{subject} {run.reason or ''}".strip(),
+        remedy=f"{advice} on the hub's pages, or at the station with: aerostat run show {run.run}",
         when_over=None,
     )
 

@@ -52,13 +52,8 @@ class PostgresArchive(Archive):
     is_shared = True
     schema = "aerostat"
 
-    def __init__(self, url: str, access: Access, option: str = "--database") -> None:
-        try:
-            parts = conninfo_to_dict(url)
-        except psycopg.Error:
-            raise InputError(f"{option} is not a URL like postgresql://aerostat@db.lab/metrology.") from None
-        if parts.keys() & {"password", "sslpassword"}:
-            raise InputError(f"{option} holds a password, which every user could see. Put it into ~/.pgpass.")
+    def __init__(self, url: str, access: Access) -> None:
+        parts = conninfo_to_dict(url)
         self._url = url
         self._settings: dict[str, Any] = {"connect_timeout": 10, "tcp_user_timeout": 20_000, **parts}
         self._connection: psycopg.Connection[Any] | None = None

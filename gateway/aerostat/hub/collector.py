@@ -194,6 +194,7 @@ class Hub:
             # Its twin will soon overwrite this status.
             if state == "conflict" and not was_retained:
                 work.unusable.append((station, _CONFLICT, b""))
+                archive.note(station, "conflict", {"host": str(notice.get("host") or "")})
             if state == "online":
                 heard |= set() if was_retained else {station}
                 # So a hub that was restored is refilled, and a restored station learns of it, even if idle.

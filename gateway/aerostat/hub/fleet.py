@@ -12,8 +12,10 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from aerostat.errors import InputError
 from aerostat.health.problems import (
     PATIENCE_S,
+    UNSAFE,
     Problem,
     Verdict,
     conflict,
@@ -58,6 +60,7 @@ class HubStatus(Notice):
 
 class Undelivered(Notice):
     receivers: tuple[str, ...] = ()
+    utc: str | None = None
 
 
 class Cleared(Notice):
@@ -106,7 +109,11 @@ def _said(station: str, body: str | None, today: date) -> Said:
     except ValidationError:
         # It may have told of an alarm.
         return Said(Status(), [_unreadable(station)])
-    found = [conflict(station)] if status.state == "conflict" else problems_of(station, status, today)
+    found = (
+        [conflict(station, status.host)]
+        if status.state == "conflict"
+        else problems_of(station, status, today)
+    )
     return Said(status, [replace(each, simulated=status.simulated) for each in found])
 
 
@@ -144,12 +151,14 @@ class Heard:
         return verdict_of(self.problems)
 
 
-def _silence(station: str, status: Status, heard_utc: str | None, patience_s: float) -> Problem:
+def _silence(
+    station: str, status: Status, heard_utc: str | None, *, is_long: bool, can_tell: bool
+) -> Problem:
     was_stopped = status.state == "stopped"
     return Problem(
         station=station,
         key="silent",
-        severity="warning" if was_stopped else "critical",
+        severity="critical" if is_long and not was_stopped else "warning",
         title="The station is stopped" if was_stopped else "The station is silent",
         detail=f"The hub last heard it at {minute(heard_utc)} UTC."
         if heard_utc
@@ -157,14 +166,25 @@ def _silence(station: str, status: Status, heard_utc: str | None, patience_s: fl
         remedy=("Start its daemon." if was_stopped else "Check its power, its network and its daemon.")
         + f" If it is out of use, say so with: aerostat hub clear {station}",
         when_over="The station is no longer silent",
-        patience_s=patience_s,
+        patience_s=0.0 if is_long and can_tell else _NEWS_S,
         simulated=status.simulated,
     )
 
 
+def _retirement(station: str, cleared: Cleared) -> Problem:
+    return Problem(
+        station=station,
+        key=f"out of use {cleared.utc}",
+        severity="notice",
+        title=f"{cleared.user} has marked it as out of use",
+        detail="Its problems are no longer watched. That does not mean that they are solved.",
+        remedy="Nothing. It is watched again as soon as it is heard.",
+        when_over=None,
+        ends_watch=True,
+    )
+
+
 def _unusable(aside: SetAside) -> Problem:
-    if aside.kind == "conflict":
-        return conflict(aside.station)
     return Problem(
         station=aside.station,
         key=f"set aside {aside.kind}",
@@ -205,6 +225,8 @@ class Fleet:
         self._aside: dict[str, list[SetAside]] = {}
         for each in self.set_aside:
             self._aside.setdefault(each.station, []).append(each)
+        twins = (each.station for each in self.set_aside if each.kind == "conflict")
+        self._twins = {name: archive.notice(name, "conflict").get("host") for name in twins}
         self._today = self.now.astimezone().date()
         self.stations = [self._heard(*row) for row in sorted(rows) if row[0] != HUB]
 
@@ -231,27 +253,41 @@ class Fleet:
     ) -> Heard:
         said, silent_s = _said(name, body, self._today), age_s(heard_utc, self.now)
         status, found = said.status, said.problems
-        cleared, is_gone = Cleared.model_validate_json(note) if note else None, silent_s > PATIENCE_S
+        cleared = Cleared.model_validate_json(note) if note else None
         is_retired = cleared is not None and (cleared.heard_utc, cleared.status_utc) == (
             heard_utc,
             status.utc,
         )
-        is_retired = is_retired and (is_gone or status.state != "online")
-        found = [] if is_retired else [each for each in found if each.when_over or silent_s < _NEWS_S]
-        if is_gone and not is_retired and status.state != "conflict" and (body or heard_utc):
+        is_stale = silent_s > STALE_S or status.state != "online"
+        is_retired, found = (
+            is_retired and is_stale,
+            [each for each in found if each.when_over or silent_s < _NEWS_S],
+        )
+        if cleared and is_retired:
+            found = [_retirement(name, cleared)] * (age_s(cleared.utc, self.now) < _NEWS_S)
+        elif is_stale and status.state != "conflict" and (body or heard_utc):
             # After its own outage, the hub must give the stations time to come back.
             can_tell = not self._is_deaf and age_s(self.hub.listening_since_utc, self.now) > PATIENCE_S
-            found.append(_silence(name, status, heard_utc, 0.0 if can_tell else 86_400.0))
+            found.append(_silence(name, status, heard_utc, is_long=silent_s > PATIENCE_S, can_tell=can_tell))
         for aside in self._aside.get(name, ()):
             is_new = aside.number > (cleared.counts.get(aside.kind, 0) if cleared else 0)
             if is_new and all(each.key != aside.kind for each in found):
-                found.append(replace(_unusable(aside), simulated=status.simulated))
+                problem = (
+                    conflict(name, self._twins.get(name)) if aside.kind == "conflict" else _unusable(aside)
+                )
+                found.append(replace(problem, simulated=status.simulated))
         return Heard(name, said, heard_utc, silent_s, last or 0, worst_first(found), is_retired)
 
     @cached_property
     def hub_problems(self) -> list[Problem]:
         """A hub of the first release notes nothing of itself."""
         found = []
+        if not self.stations:
+            remedy = "Add [sync] to a station file. If one has it, see what it says in: aerostat status"
+            empty = hub_problem(
+                "empty", "No station has been heard yet", "", remedy, "A station has been heard"
+            )
+            found.append(replace(empty, severity="warning", patience_s=_NEWS_S))
         if self._is_deaf and (self.hub.listening_utc or self.hub.fault):
             last = f"It last listened at {minute(utc)} UTC." if (utc := self.hub.listening_utc) else ""
             found.append(
@@ -264,7 +300,7 @@ class Fleet:
                     "Records are being collected again",
                 )
             )
-        if names := self._undelivered.receivers:
+        if (names := self._undelivered.receivers) and age_s(self._undelivered.utc, self.now) < STALE_S:
             found.append(undelivered(_HUB_NAME, names))
         return found
 
@@ -305,19 +341,30 @@ def note_listening(archive: Archive, fault: str | None) -> None:
     archive.note(HUB, "status", (before.model_copy(update={"fault": fault}) if fault else now).to_json())
 
 
-def clear(archive: Archive, station: str, user: str) -> Json:
+def clear(archive: Archive, station: str, user: str, *, is_made_safe: bool = False) -> Json:
     """Returns the titles of the problems that this has ended, and of those that remain."""
 
     with archive.transaction([station]):
         (before,) = Fleet(archive).of(station).stations
+        if (
+            before.is_stale
+            and not is_made_safe
+            and any(each.source in UNSAFE for each in before.status.alarms)
+        ):
+            raise InputError(
+                f"The last that {station} said was that its rig is not safe. Go to the rig and make it safe. "
+                "Then start its daemon, or add --made-safe."
+            )
         counts = dict(archive.query("SELECT kind, count FROM set_aside WHERE station = ?", station))
         note = Cleared(
             heard_utc=before.heard_utc, status_utc=before.status.utc, counts=counts, user=user, utc=utc_now()
         )
         archive.note(station, "cleared", note.to_json())
-        left = [each.title for each in Fleet(archive).of(station).stations[0].problems]
+        (after,) = Fleet(archive).of(station).stations
+    left = [each.title for each in after.problems if not each.ends_watch]
     return {
         "station": station,
         "cleared": [each.title for each in before.problems if each.title not in left],
         "remaining": left,
+        "out_of_use": after.is_retired,
     }

@@ -10,6 +10,7 @@ from aerostat.health.notifier import Ledger, LedgerFile, Notifier
 from aerostat.health.receivers import Receiver
 from aerostat.hub.archive import HUB, Archive
 from aerostat.hub.fleet import Fleet, Undelivered, hub_problem
+from aerostat.sync.messages import utc_now
 
 
 class HubNotifier:
@@ -18,7 +19,7 @@ class HubNotifier:
         self._archive: Archive | None = None
         self._of_fleet = Notifier(receivers, self._editing)
         self._of_database = Notifier(receivers, LedgerFile(None))
-        self._noted: set[str] | None = None
+        self._noted: tuple[set[str], float] | None = None
 
     @contextmanager
     def _editing(self) -> Iterator[Ledger]:
@@ -26,7 +27,10 @@ class HubNotifier:
         assert archive
         with archive.transaction([HUB]):
             before = archive.notice(HUB, "notified")
-            yield (ledger := Ledger.model_validate(before))
+            # A lease that a hub left behind must not hold up the same hub after its restart.
+            ledger = Ledger.model_validate(before)
+            ledger.leased_until_s *= archive.is_shared
+            yield ledger
             if (after := ledger.model_dump(mode="json")) != before:
                 archive.note(HUB, "notified", after)
 
@@ -35,10 +39,13 @@ class HubNotifier:
         try:
             self._archive = archive = self._archive or self._open()
             self._of_fleet.look(Fleet(archive).problems, now_s)
-            if self._noted != (failing := self._of_fleet.failing):
+            # Again and again while it lasts, since a hub may stop with it unsolved.
+            failing = self._of_fleet.failing
+            if self._noted != (news := (failing, now_s // 30 * bool(failing))):
                 with archive.transaction([HUB]):
-                    archive.note(HUB, "undelivered", Undelivered(receivers=tuple(sorted(failing))).to_json())
-                self._noted = failing
+                    note = Undelivered(receivers=tuple(sorted(failing)), utc=utc_now())
+                    archive.note(HUB, "undelivered", note.to_json())
+                self._noted = news
         except AerostatError as error:
             remedy = "Fix the database. Until then, nothing is collected and no station is watched."
             problems = [

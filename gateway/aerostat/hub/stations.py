@@ -34,16 +34,28 @@ def open_archive(
         from aerostat.hub.archive_sqlite import SqliteArchive
 
         return SqliteArchive(folder, access, option)
-    option = option or "--database"
+    check_url(url, option or "--database")
+    from aerostat.hub.archive_postgres import PostgresArchive
+
+    return PostgresArchive(url, access)
+
+
+def check_url(url: str, option: str) -> None:
+    wrong = InputError(f"{option} is not a URL like postgresql://aerostat@db.lab/metrology.")
     if not url.startswith(("postgresql://", "postgres://")):
-        raise InputError(f"{option} is not a URL like postgresql://aerostat@db.lab/metrology.")
+        raise wrong
     try:
-        from aerostat.hub.archive_postgres import PostgresArchive
+        from psycopg import Error, conninfo
     except ImportError:
         raise AerostatError(
             "PostgreSQL's driver is missing. Install Aerostat with its [postgres] extra."
         ) from None
-    return PostgresArchive(url, access, option)
+    try:
+        parts = conninfo.conninfo_to_dict(url)
+    except Error:
+        raise wrong from None
+    if parts.keys() & {"password", "sslpassword"}:
+        raise InputError(f"{option} holds a password, which every user could see. Put it into ~/.pgpass.")
 
 
 def open_journal(archive: Archive, station: str | None) -> HubJournal:

@@ -26,6 +26,7 @@ class _Open:
     text: str
     parse: Parser | None
     frees_changer: bool
+    after_record: int
     answer: asyncio.Future[Indication | None]
 
 
@@ -44,6 +45,7 @@ class Prompts:
             "text": self._open.text,
             "wants_reading": bool(self._open.parse),
             "frees_changer": self._open.frees_changer,
+            "after_record": self._open.after_record,
         }
 
     async def ask(
@@ -51,8 +53,9 @@ class Prompts:
     ) -> Indication | None:
         number = self._journal.append(Prompt(text=text), run).seq
         log.info("Run %d asks: %s", run, text)
+        answered = last.seq if (last := self._journal.last_of(Answer, run)) else 0
         self._open = _Open(
-            number, run, text, parse, frees_changer, asyncio.get_running_loop().create_future()
+            number, run, text, parse, frees_changer, answered, asyncio.get_running_loop().create_future()
         )
         return await self._open.answer
 

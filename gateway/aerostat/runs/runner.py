@@ -66,6 +66,7 @@ class Runner:
         last = self._records and state_of(self._records)
         self._state: State | None = last.state if last else None
         self._reason = last.reason if last else None
+        self._since_record = max((each.seq for each in journal.latest(StateChange, 1)), default=0)
         self._begins_s = 0.0
         self._at_work_since: Record[Step] | None = None
         self._overview = lru_cache(maxsize=1)(lambda records, _news: _overview(records))
@@ -83,7 +84,12 @@ class Runner:
     @property
     def brief(self) -> Json | None:
         """What can be said of the run without a look into the journal."""
-        now = {"run": self._run, "state": self._state, "reason": self._reason}
+        now = {
+            "run": self._run,
+            "state": self._state,
+            "reason": self._reason,
+            "since_record": self._since_record,
+        }
         return now | {"prompt": self._apparatus.prompts.status()} if self._records else None
 
     def status(self, *, with_estimate: bool = True) -> Json | None:
@@ -99,6 +105,7 @@ class Runner:
             # The state in memory stays right even while the disk is full.
             "state": self._state,
             "reason": self._reason,
+            "since_record": self._since_record,
             "step": self.step if self.is_moving else None,
             "prompt": self._apparatus.prompts.status(),
             "time_left_s": None,
@@ -234,6 +241,7 @@ class Runner:
 
     def _enter(self, state: State, reason: str | None = None, user: str | None = None) -> None:
         self._state, self._reason, self._at_work_since = state, reason, None
+        self._since_record = self._journal.last_seq + 1
         log.info("Run %d is %s. %s", self._run, state, reason or "")
         # A full disk has its own alarm, and must not keep the rig from being made safe.
         with suppress(StorageError):

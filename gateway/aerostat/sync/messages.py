@@ -102,6 +102,8 @@ class Notice(Model):
 class _Prompt(Notice):
     number: int
     text: str
+    after_record: int | None = None
+    """The run's last answer."""
 
 
 class RunState(Notice):
@@ -110,6 +112,8 @@ class RunState(Notice):
     run: Number
     state: str
     reason: str | None = None
+    since_record: int | None = None
+    """The record with which it got into that state."""
     procedure: str | None = None
     reference: str | None = None
     test: str | None = None
@@ -142,6 +146,8 @@ class Status(Notice):
     utc: str | None = None
     simulated: bool = False
     software: str | None = None
+    host: str | None = None
+    """The name of its computer, which tells two stations of one name apart."""
     run: RunState | None = None
     ended: tuple[RunState, ...] = ()
     """The runs that finished or failed within the last day. A queue may have started another since."""

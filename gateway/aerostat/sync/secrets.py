@@ -18,10 +18,14 @@ def is_this_computer(host: str) -> bool:
         return host == "localhost"
 
 
-def read_secret(path: Path) -> str:
-    text = read_text(path)
+def check_protected(path: Path) -> None:
     if path.stat().st_mode & 0o004:
         raise InputError(f"{path}: can be read by every user. Protect it with: chmod o-r {path}")
+
+
+def read_secret(path: Path) -> str:
+    text = read_text(path)
+    check_protected(path)
     return text
 
 

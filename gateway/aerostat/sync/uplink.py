@@ -24,6 +24,7 @@ CURSORS = ("hub", "results")
 _POLL_S = 0.25
 _AFTER_FAILURE_S = 10.0
 _FAREWELL_S = 1.0
+_CONFLICT_REPEAT_S = 600.0
 
 
 class Uplink:
@@ -53,7 +54,7 @@ class Uplink:
         self._failure: str | None = None
         self._stopping = threading.Event()
         self._stop_at_s = 0.0
-        self._has_yielded = False
+        self._yielded_until_s = 0.0
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
         self._thread.start()
 
@@ -141,9 +142,9 @@ class Uplink:
     def _send_status(self, notices: Notices, state: str, last_seq: int) -> None:
         overview, sync = self.overview, self.status(last_seq)
         if sync["conflict"]:
-            # The name is another journal's, so this is said once, and nothing after it.
-            if self._has_yielded:
+            # The name is another journal's, so this is all that is said, and rarely.
+            if time.monotonic() < self._yielded_until_s:
                 return
-            state, self._has_yielded = "conflict", True
+            state, self._yielded_until_s = "conflict", time.monotonic() + _CONFLICT_REPEAT_S
         counts = {"records": last_seq, "delivered": sync["delivered"], "backlog": sync["backlog"]}
         notices.send_status(overview.model_copy(update={"state": state, "utc": messages.utc_now(), **counts}))

@@ -39,6 +39,8 @@ def stations_text(listing: Document) -> str:
 
 
 def cleared_text(done: Document) -> str:
+    if done["out_of_use"]:
+        return f"{done['station']} now counts as out of use, until it is heard again."
     lines = [f"Cleared: {title}." for title in done["cleared"]] or [
         f"{done['station']} had nothing to clear."
     ]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aerostat.errors import InputError
-from aerostat.sync.secrets import is_this_computer, load_certificate, secret_lines
+from aerostat.sync.secrets import check_protected, is_this_computer, load_certificate, secret_lines
 
 _SHORTEST_PASSWORD = 12
 
@@ -89,6 +89,7 @@ def access_of(
     tls = None
     if certificate:
         load_certificate(tls := ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), certificate, key)
+        check_protected(key or certificate)
     own = [] if address.is_unspecified else [str(address)]
     known = [*(name.lower().removesuffix(".") for name in names), *own]
     return Access(str(address), port, known, _logins(logins) if logins else (), tls)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from itertools import islice
@@ -197,7 +198,8 @@ def due(journals: Journals, count: int) -> Page:
 
 def search(journals: Journals, count: int, words: str) -> Page:
     def folded(text: object) -> str:
-        return "".join(str(text or "").casefold().split())
+        """Without accents, spaces and punctuation, which people leave out."""
+        return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(text or "").casefold())))
 
     def is_found(*texts: object) -> bool:
         return any(wanted in folded(each) for each in texts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import re
 import threading
 import time
 from collections import OrderedDict, defaultdict
@@ -19,7 +20,7 @@ from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
-from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from aerostat.errors import AerostatError, InputError
@@ -93,6 +94,12 @@ def _failure(request: Request, error: Exception, fleet: Fleet | None = None) -> 
     return _html(request, status, "page.html", title=title, body=body, fleet=fleet, now=datetime.now(UTC))
 
 
+def _elsewhere(request: Request) -> Response:
+    if last := re.search(r"/([\w.-]+)/$", request.url.path):
+        return RedirectResponse(f"../{last[1]}")
+    raise InputError(_NO_PAGE)
+
+
 class Site:
     def __init__(self, open_archive: Callable[[], Archive]) -> None:
         self._open = open_archive
@@ -111,7 +118,7 @@ class Site:
             "/stations/{station}": self._of_station,
             "/stations/{station}/{kind}": self._of_station,
             "/stations/{station}/{kind}/{number}": self._of_station,
-            "/{other:path}": lambda request: _failure(request, InputError(_NO_PAGE)),
+            "/{other:path}": _elsewhere,
         }
         self.app = Starlette(
             routes=[Route(path, answer) for path, answer in routes.items()],
