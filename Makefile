@@ -3,10 +3,16 @@ PYTHON ?= $(shell /usr/bin/python3 -c 'import ensurepip, tomllib' 2>/dev/null &&
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
+ARM64 := .venv/arm64
+LOWEST := .venv/lowest
+AARCH64 := --only-binary :all: -c constraints.txt --platform manylinux2014_aarch64 \
+  $(foreach glibc,17 24 26 27 28 31 34 35 36,--platform manylinux_2_$(glibc)_aarch64)
+APT_INSTALL := DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends
+SUDO = $$([ "$$(id -u)" = 0 ] || echo sudo)
 # An installed copy is byte-compiled. Without that, every process that a test or benchmark starts is slow.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: demo quick test lint commission soak bench validation reference wheels servers constraints
+.PHONY: demo quick test lint commission soak bench validation reference wheels arm64 lowest servers constraints
 
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
@@ -20,6 +26,18 @@ quick: lint
 test:
 	@$(MAKE) --no-print-directory -j 3 lint servers .venv/peers/installed $(MICROPYTHON)
 	$(BIN)/pytest -q -n 4 --maxschedchunk 1
+
+# The same tests with the oldest libraries that pyproject.toml allows. The tools for testing are not held back.
+lowest: $(LOWEST)/installed servers .venv/peers/installed $(MICROPYTHON)
+	$(LOWEST)/bin/pytest -q -n 4 --maxschedchunk 1
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(@D)/bin/uv pip compile --quiet --python $(@D) --resolution lowest-direct -o $(@D)/floors.txt pyproject.toml \
+	  $(addprefix --extra ,demo web notify postgres)
+	$(@D)/bin/uv pip install --quiet --python $(@D) -c $(@D)/floors.txt -e '.[dev]'
+	@touch $@
 
 # On the simulated rig, or with STATION=station.toml on a bench.
 commission: .venv/commission-installed
@@ -48,9 +66,25 @@ bench: .venv/dev-installed servers $(MICROPYTHON)
 
 # Every library that runs on the Pi must come ready built.
 wheels: | $(BIN)/python
-	for version in 3.11 3.13; do $(INSTALL) --dry-run --ignore-installed --target .venv/none --only-binary :all: \
-	  --python-version $$version $(foreach glibc,17 24 26 27 28 31 34 35 36,--platform manylinux_2_$(glibc)_aarch64) \
-	  --platform manylinux2014_aarch64 -c constraints.txt '.[demo,notify,postgres,commission]' || exit; done
+	for version in 3.11 3.13; do $(INSTALL) --dry-run --ignore-installed --target .venv/none $(AARCH64) \
+	  --python-version $$version '.[demo,web,notify,postgres,commission]' || exit; done
+
+# A Pi's processor, emulated, beside this computer's.
+arm64: .venv/dev-installed $(ARM64)/installed
+	command -v qemu-aarch64-static >/dev/null || $(SUDO) sh -c "apt-get update -qq; $(APT_INSTALL) qemu-user-static"
+	AEROSTAT_ARM64=$(abspath $(ARM64)) $(BIN)/pytest -v -s tests/arm64.py
+
+# With its own lists and an empty status file, apt fetches a whole system and installs nothing.
+$(ARM64)/installed: APT = apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o Debug::NoLocking=1 \
+  -o Dir::State=$(abspath $(@D))/apt -o Dir::Cache=$(abspath $(@D))/apt -o Dir::State::status=/dev/null
+$(ARM64)/installed: pyproject.toml constraints.txt | $(BIN)/python
+	rm -rf $(@D) && mkdir -p $(@D)/apt/lists/partial $(@D)/apt/archives/partial
+	$(APT) update && $(APT) install --download-only --no-install-recommends python3 libstdc++6
+	for package in $(@D)/apt/archives/*.deb; do dpkg-deb -x $$package $(@D)/root || exit; done
+	[ -e $(@D)/root/lib ] || ln -s usr/lib $(@D)/root/lib
+	$(INSTALL) --target $(@D)/wheels $(AARCH64) '.[demo,commission]' hypothesis \
+	  --python-version $$(readlink $(@D)/root/usr/bin/python3 | sed s/python//)
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Aerostat needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -83,8 +117,7 @@ servers:
 	  command -v openssl >/dev/null || missing="$$missing openssl"; \
 	  command -v systemd-analyze >/dev/null || missing="$$missing systemd"; \
 	  ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$$missing postgresql"; \
-	  [ -z "$$missing" ] || $$([ "$$(id -u)" = 0 ] || echo sudo) sh -c \
-	  "apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing"
+	  [ -z "$$missing" ] || $(SUDO) sh -c "apt-get update -qq; $(APT_INSTALL) $$missing"
 
 constraints:
 	$(PYTHON) -m venv --clear .venv

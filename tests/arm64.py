@@ -1,0 +1,98 @@
+"""`make arm64`: a Pi's processor under qemu, beside this computer's. The name keeps it out of `make test`."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from aerostat.evaluation.result import Figure
+from aerostat.evaluation.stored import StoredResult
+from aerostat.journal.kinds.results import result_records
+from aerostat.journal.store import JournalReader
+from published.sources import SOURCES, rows_of
+from support.certificates import Pdf
+from support.command import aerostat
+from support.paths import ROOT
+
+pytestmark = pytest.mark.timeout(1800)
+
+FOLDER = Path(os.environ["AEROSTAT_ARM64"])
+# A share of the standard uncertainty. It is a hundredth of what `verify` allows.
+TOLERANCE = 1e-6
+
+
+def python_on_arm64(*arguments, capture=True):
+    """As on a Raspberry Pi 4. The checkout comes before the copy of Aerostat among the wheels."""
+    path = [*(ROOT / name for name in ("gateway", "tui", "firmware", "hil", "tests")), FOLDER / "wheels"]
+    qemu = ["qemu-aarch64-static", "-cpu", "cortex-a72", "-L", FOLDER / "root"]
+    done = subprocess.run(
+        [*qemu, FOLDER / "root/usr/bin/python3", "-s", *arguments],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, path))},
+        stdout=subprocess.PIPE if capture else None,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+def on_arm64(*arguments):
+    return json.loads(python_on_arm64("-m", "aerostat", *arguments, "--json"))
+
+
+def here(*arguments):
+    return aerostat(*arguments, "--json").json
+
+
+def figures(data):
+    with JournalReader(data) as journal:
+        results = [StoredResult(journal, record).result for record in result_records(journal)]
+    return [figure for result in results for figure in result.figures()]
+
+
+def assert_agree(ours, values):
+    gaps = [(figure, abs(figure.value - value)) for figure, value in zip(ours, values, strict=True)]
+    share, name = max((gap / figure.u, figure.name) for figure, gap in gaps if figure.u)
+    print(f"\nThe largest difference in {len(gaps)} values is a share of {share:.1e}: {name}.")
+    assert [(figure, gap) for figure, gap in gaps if not gap <= TOLERANCE * figure.u] == []
+
+
+def assert_verifies(run, data):
+    verified = run("verify", "--data", data)
+    assert verified["ok"] and verified["results"], verified
+
+
+def test_the_published_cases():
+    python_on_arm64("-m", "pytest", "-q", ROOT / "tests/published", capture=False)
+
+
+def published_rows():
+    return [row for source in SOURCES for check in source.CHECKS for row in rows_of(check)]
+
+
+def test_the_published_cases_give_the_same_values():
+    """Many have no uncertainty, so each is judged by its tolerance on the validation page."""
+    ours = [Figure(row.quantity, row.ours, row.tolerance) for row in published_rows()]
+    code = "import arm64; print([row.ours for row in arm64.published_rows()])"
+    assert_agree(ours, json.loads(python_on_arm64("-c", code)))
+
+
+@pytest.mark.parametrize("procedure", ["design", "order"])
+def test_a_demo_gives_the_same_results_and_each_side_verifies_the_other(tmp_path, procedure):
+    ours, theirs = tmp_path / "here", tmp_path / "arm64"
+    here("demo", "--procedure", procedure, "--data", ours)
+    demo = on_arm64("demo", "--procedure", procedure, "--data", theirs)
+    assert_agree(figures(ours), [figure.value for figure in figures(theirs)])
+    assert_verifies(here, theirs)
+    assert_verifies(on_arm64, ours)
+    if procedure == "order":
+        pdf = Pdf(demo["certificate"]["pdf"])
+        assert pdf.text.count(" conforms 7950") == 25
+        pdf.dcc.validate()
+
+
+def test_arm64_verifies_an_aerostatic_run(tmp_path):
+    """The run itself is too long to emulate."""
+    here("demo", "--data", tmp_path)
+    assert_verifies(on_arm64, tmp_path)
