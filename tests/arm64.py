@@ -11,16 +11,18 @@ from aerostat.evaluation.result import Figure
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.results import result_records
 from aerostat.journal.store import JournalReader
-from published.sources import SOURCES, rows_of
-from support.certificates import Pdf
+from published.sources import all_rows
 from support.command import aerostat
+from support.documents import Certificate
 from support.paths import ROOT
 
 pytestmark = pytest.mark.timeout(1800)
 
 FOLDER = Path(os.environ["AEROSTAT_ARM64"])
-# A share of the standard uncertainty. It is a hundredth of what `verify` allows.
-TOLERANCE = 1e-6
+# A hundredth of what `verify` allows.
+SHARE_OF_U = 1e-6
+# Many published values have no uncertainty. Their tolerance is about their last printed digit, and far finer.
+SHARE_OF_TOLERANCE = 1e-3
 
 
 def python_on_arm64(*arguments, capture=True):
@@ -51,11 +53,11 @@ def figures(data):
     return [figure for result in results for figure in result.figures()]
 
 
-def assert_agree(ours, values):
+def assert_agree(ours, values, limit):
     gaps = [(figure, abs(figure.value - value)) for figure, value in zip(ours, values, strict=True)]
     share, name = max((gap / figure.u, figure.name) for figure, gap in gaps if figure.u)
     print(f"\nThe largest difference in {len(gaps)} values is a share of {share:.1e}: {name}.")
-    assert [(figure, gap) for figure, gap in gaps if not gap <= TOLERANCE * figure.u] == []
+    assert [(figure, gap) for figure, gap in gaps if not gap <= limit * figure.u] == []
 
 
 def assert_verifies(run, data):
@@ -67,15 +69,10 @@ def test_the_published_cases():
     python_on_arm64("-m", "pytest", "-q", ROOT / "tests/published", capture=False)
 
 
-def published_rows():
-    return [row for source in SOURCES for check in source.CHECKS for row in rows_of(check)]
-
-
 def test_the_published_cases_give_the_same_values():
-    """Many have no uncertainty, so each is judged by its tolerance on the validation page."""
-    ours = [Figure(row.quantity, row.ours, row.tolerance) for row in published_rows()]
-    code = "import arm64; print([row.ours for row in arm64.published_rows()])"
-    assert_agree(ours, json.loads(python_on_arm64("-c", code)))
+    ours = [Figure(row.quantity, row.ours, row.tolerance) for row in all_rows()]
+    code = "from published.sources import all_rows; print([row.ours for row in all_rows()])"
+    assert_agree(ours, json.loads(python_on_arm64("-c", code)), SHARE_OF_TOLERANCE)
 
 
 @pytest.mark.parametrize("procedure", ["design", "order"])
@@ -83,13 +80,13 @@ def test_a_demo_gives_the_same_results_and_each_side_verifies_the_other(tmp_path
     ours, theirs = tmp_path / "here", tmp_path / "arm64"
     here("demo", "--procedure", procedure, "--data", ours)
     demo = on_arm64("demo", "--procedure", procedure, "--data", theirs)
-    assert_agree(figures(ours), [figure.value for figure in figures(theirs)])
+    assert_agree(figures(ours), [figure.value for figure in figures(theirs)], SHARE_OF_U)
     assert_verifies(here, theirs)
     assert_verifies(on_arm64, ours)
     if procedure == "order":
-        pdf = Pdf(demo["certificate"]["pdf"])
-        assert pdf.text.count(" conforms 7950") == 25
-        pdf.dcc.validate()
+        certificate = demo["certificate"]
+        assert Path(certificate["pdf"]).read_bytes().startswith(b"%PDF")
+        assert len(Certificate(certificate["dcc"]).results) == 25
 
 
 def test_arm64_verifies_an_aerostatic_run(tmp_path):

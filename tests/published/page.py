@@ -3,7 +3,7 @@
 import textwrap
 from decimal import Decimal
 
-from published.sources import SOURCES, rows_of
+from published.sources import SOURCES, all_rows, rows_of
 from support.paths import ROOT
 
 PATH = ROOT / "docs/validation.md"
@@ -77,7 +77,7 @@ def section(source):
 
 
 def render():
-    rows = [row for source in SOURCES for check in source.CHECKS for row in rows_of(check)]
+    rows = all_rows()
     opening = INTRODUCTION.format(
         count=len(rows), differing=sum(row.differs for row in rows), command=COMMAND
     )

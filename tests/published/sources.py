@@ -10,3 +10,7 @@ SOURCES = [mass_code, msl, chander, leahy, taipe, valcu, primer, handbook, iso_2
 @cache
 def rows_of(check):
     return list(check())
+
+
+def all_rows():
+    return [row for source in SOURCES for check in source.CHECKS for row in rows_of(check)]
