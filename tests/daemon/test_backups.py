@@ -78,9 +78,9 @@ def test_a_damaged_backup_is_not_restored(tmp_path, damage):
             journal.append(ClimateSample(raw={"a": "x" * 1000}))
     assert aerostat("backup", copy := tmp_path / "b.db", "--data", tmp_path / "data").status == 0
     data = copy.read_bytes()
-    copy.write_bytes(
-        {"altered": data.replace(b"xx", b"xy", 1), "cut short": data[:-9000], "other": b"text"}[damage]
-    )
+    # The last one, since some builds of SQLite leave dead copies of the first records in the file.
+    altered = b"xy".join(data.rsplit(b"xx", 1))
+    copy.write_bytes({"altered": altered, "cut short": data[:-9000], "other": b"text"}[damage])
     outcome = aerostat("restore", copy, "--data", tmp_path / "new")
     assert outcome.status and "b.db" in outcome.err and not list((tmp_path / "new").glob("*.db*"))
 
