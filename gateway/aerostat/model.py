@@ -1,6 +1,6 @@
 """The base of every record, result and message."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,6 +13,9 @@ class Model(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, ser_json_inf_nan="constants", defer_build=True
     )
 
+    stores_defaults: ClassVar[bool] = False
+    """For settings whose defaults a later version may change."""
+
     def to_json(self) -> Json:
-        """With only the keys that it was given, so a stored document keeps its shape."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        """Usually with only the keys that it was given, so a stored document keeps its shape."""
+        return self.model_dump(mode="json", exclude_unset=not self.stores_defaults)

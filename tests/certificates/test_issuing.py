@@ -134,7 +134,8 @@ def test_the_files_are_kept_as_issued_and_the_key_is_kept_nowhere(office, tmp_pa
     # Another computer, with another release and none of the laboratory's files.
     (tmp_path / "new").mkdir()
     restored = Office(tmp_path / "new")
-    assert restored.run("restore", tmp_path / "backup.db").status == 0
+    outcome = restored.run("restore", tmp_path / "backup.db")
+    assert outcome.status == 0 and f"The last certificate in this copy: {number}." in outcome.err
     (tmp_path / "dcc.key").unlink()
     monkeypatch.setattr(operations, "files_of", None)
     again = restored.print(number).path

@@ -13,6 +13,7 @@ from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation import history
 from aerostat.journal.backup import Progress, checked_copy
 from aerostat.journal.database import become_writer, open_for_reading
+from aerostat.journal.kinds.certificates import Issue, Profile
 from aerostat.journal.kinds.runs import StateChange
 from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, Journal, JournalReader
@@ -54,8 +55,15 @@ def put_to_work(folder: Path, data: Path) -> list[str]:
     """Make a restored journal fit for the daemon of that data folder. Returns warnings."""
     # The service's user may be another, who has the folder's group.
     (folder / FILE_NAME).chmod(data.stat().st_mode & 0o664)
-    # The daemon would take an open run for one that a power cut stopped, and weigh whatever is on the rig.
+    warnings = []
     with Journal(folder, Clock()) as journal:
+        if journal.last_of(Profile):
+            last = next((each.content.number for each in journal.latest(Issue, 1)), "none")
+            warnings.append(
+                f"The last certificate in this copy: {last}. If more were issued since, their numbers would "
+                "be given again. In that case, change number_pattern before you issue."
+            )
+        # The daemon would take an open run for one that a power cut stopped, and go on weighing.
         for run in history.list_runs(journal, 1)["runs"]:
             if run["state"] in ("running", "aborting"):
                 reason = (
@@ -63,8 +71,8 @@ def put_to_work(folder: Path, data: Path) -> list[str]:
                 )
                 user = name_of_user(os.getuid())
                 journal.append(StateChange(state="paused", reason=reason, user=user), run["run"])
-                return [f"Run {run['run']} was going on at the time, and is now paused."]
-    return []
+                warnings.append(f"Run {run['run']} was going on at the time, and is now paused.")
+    return warnings
 
 
 def _check_empty(data: Path) -> None:

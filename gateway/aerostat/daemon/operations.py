@@ -164,12 +164,8 @@ async def _set(station: Parts, given: rq.SetPointArguments, user: User) -> Json:
         else None
     )
     await station.manual.set_points(pascals, celsius)
-    aims = " and ".join(
-        [
-            *([] if pascals is None else [f"{pascals / 100:g} hPa"]),
-            *([] if celsius is None else [f"{celsius:g} °C"]),
-        ]
-    )
+    wanted = {"hPa": pascals and pascals / 100, "°C": celsius}
+    aims = " and ".join(f"{value:g} {unit}" for unit, value in wanted.items() if value is not None)
     return _note(station, user, f"Set {aims}", f"The container is going to {aims}.")
 
 

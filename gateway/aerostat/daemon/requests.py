@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -10,6 +10,9 @@ from aerostat.model import Json
 from aerostat.procedures.procedure import Procedure, procedure_named
 from aerostat.settings import Settings
 from aerostat.tables.settings_file import validated
+
+_Number = Annotated[int, Field(ge=1, lt=2**63)]
+_Reason = Annotated[str, Field(max_length=1000)]
 
 
 class NoArguments(Settings):
@@ -30,15 +33,15 @@ class AnswerArguments(Settings):
 
 
 class StopArguments(Settings):
-    reason: str | None = Field(default=None, max_length=1000)
+    reason: _Reason | None = None
     run: int | None = None
     """Only if this is still the open run."""
 
 
 class ExcludeArguments(Settings):
-    run: int | None = Field(default=None, ge=1, lt=2**63)
+    run: _Number | None = None
     group: int
-    reason: str = Field(max_length=1000)
+    reason: _Reason
 
 
 class SetPointArguments(Settings):
@@ -61,7 +64,7 @@ class CountArguments(Settings):
 
 
 class ResultArguments(Settings):
-    number: int = Field(ge=1, lt=2**63)
+    number: _Number
 
 
 class CancelArguments(Settings):
@@ -69,19 +72,19 @@ class CancelArguments(Settings):
 
 
 class ReasonArguments(Settings):
-    reason: str | None = Field(default=None, max_length=1000)
+    reason: _Reason | None = None
 
 
 class RunArguments(Settings):
-    run: int | None = Field(default=None, ge=1, lt=2**63)
+    run: _Number | None = None
 
 
 class OrderArguments(Settings):
-    order: int | None = Field(default=None, ge=1, lt=2**63)
+    order: _Number | None = None
 
 
 class SubjectArguments(OrderArguments):
-    result: int | None = Field(default=None, ge=1, lt=2**63)
+    result: _Number | None = None
 
 
 class WeighArguments(OrderArguments):

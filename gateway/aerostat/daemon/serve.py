@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 from aerostat.clock import Clock, LockstepClock
-from aerostat.daemon.notify import notify
+from aerostat.daemon.sd_notify import sd_notify
 from aerostat.daemon.sockets import short_address
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import StationFile, read_station_file
@@ -87,9 +87,9 @@ def serve(station_file: Path, folder: Path) -> None:
                 __version__,
                 folder,
             )
-            notify("READY=1")
+            sd_notify("READY=1")
             await station.stopping.wait()
-            notify("STOPPING=1")
+            sd_notify("STOPPING=1")
             log.info("Making the rig safe, then stopping.")
 
     with clock_of(file) as clock:

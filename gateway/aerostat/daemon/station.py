@@ -17,8 +17,8 @@ from aerostat.clock import Clock, now_s
 from aerostat.daemon import operations
 from aerostat.daemon.control import control_socket
 from aerostat.daemon.date_watch import DateWatch
-from aerostat.daemon.notify import notify
 from aerostat.daemon.parts import Parts
+from aerostat.daemon.sd_notify import sd_notify
 from aerostat.daemon.station_file import StationFile, StationSettings
 from aerostat.errors import AerostatError, InputError
 from aerostat.instruments.link import InstrumentError
@@ -114,7 +114,7 @@ class Station(Parts):
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
             if self._monitor.is_sampling():
-                notify("WATCHDOG=1")
+                sd_notify("WATCHDOG=1")
             self._date_watch.look()
             # Those outside live in real time, which a simulated clock may outrun by far.
             self.outside.check_conflict()

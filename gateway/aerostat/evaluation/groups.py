@@ -54,6 +54,12 @@ def fit_readings(readings: Sequence[Record[Reading]], drift_order: int) -> RunFi
     return RunFit(design_of(loads, loads[:2], times_s, drift_order), offsets_mg, drift_order)
 
 
+def reading_scatter(fits: Sequence[RunFit]) -> tuple[float, int]:
+    """The standard deviation of a reading over all these groups, and its degrees of freedom."""
+    dof = sum(each.dof for each in fits)
+    return math.sqrt(sum(each.solution.chi_squared for each in fits) / dof), dof
+
+
 def _reduce(records: RunRecords, group: Group, drift_order: int) -> ReducedGroup:
     readings, (times_s, sampled) = records.readings(group), records.climate(group)
     trend = np.vander(times_s - np.mean([reading.monotonic_s for reading in readings]), 2).astype(float)

@@ -37,12 +37,10 @@ class OfWeights(Inputs):
 class FileInputs(OfWeights):
     """They are kept with the result, so that it can be calculated again without the files."""
 
+    stores_defaults = True
+
     files: dict[str, str]
     """The SHA-256 of each."""
-
-    def to_json(self) -> Json:
-        """With its defaults, which a later version may change."""
-        return self.model_dump(mode="json")
 
     def evaluate(self, method_version: int) -> Result:
         raise NotImplementedError

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -126,6 +126,10 @@ class RunRecords:
             return [group for group in self.of_kind(Group) if group.seq in self._only]
         excluded = {record.content.record for record in self.of_kind(Exclusion)}
         return [group for group in self.of_kind(Group) if group.seq not in excluded]
+
+    def first_missing_group(self) -> int:
+        done = {group.content.group for group in self.groups()}
+        return next(number for number in count() if number not in done)
 
     def groups_planned(self, done: int, *, going_on: bool) -> int:
         """So far: a run with a target may add groups."""

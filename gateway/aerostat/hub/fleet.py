@@ -252,17 +252,12 @@ class Fleet:
         self, name: str, body: str | None, note: str | None, heard_utc: str | None, last: int
     ) -> Heard:
         said, silent_s = _said(name, body, self._today), age_s(heard_utc, self.now)
-        status, found = said.status, said.problems
+        status = said.status
         cleared = Cleared.model_validate_json(note) if note else None
-        is_retired = cleared is not None and (cleared.heard_utc, cleared.status_utc) == (
-            heard_utc,
-            status.utc,
-        )
         is_stale = silent_s > STALE_S or status.state != "online"
-        is_retired, found = (
-            is_retired and is_stale,
-            [each for each in found if each.when_over or silent_s < _NEWS_S],
-        )
+        last_news = cleared and (cleared.heard_utc, cleared.status_utc)
+        is_retired = is_stale and last_news == (heard_utc, status.utc)
+        found = [each for each in said.problems if each.when_over or silent_s < _NEWS_S]
         if cleared and is_retired:
             found = [_retirement(name, cleared)] * (age_s(cleared.utc, self.now) < _NEWS_S)
         elif is_stale and status.state != "conflict" and (body or heard_utc):

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from aerostat.errors import InputError
 from aerostat.evaluation.aerostatic import aerostatic_text, scatter_of
-from aerostat.evaluation.groups import excess_temperatures_K
+from aerostat.evaluation.groups import excess_temperatures_K, reading_scatter
 from aerostat.evaluation.result import (
     BuoyancyPlot,
     Figure,
@@ -367,8 +367,8 @@ class Aerostatic(weighing.Weighing):
             for row in fit.wild_groups
             if groups[row - 1].number != row
         )
-        dof = sum(group.cycles.dof for group in groups)
-        sd_mg, limit_mg = math.sqrt(sum(group.cycles.solution.chi_squared for group in groups) / dof), None
+        sd_mg, dof = reading_scatter([group.cycles for group in groups])
+        limit_mg = None
         if earlier := self.pooled.get("readings"):
             limit_mg = earlier.sd_mg * math.sqrt(f_limit(_READINGS_LEVEL, dof, earlier.dof))
             if sd_mg > limit_mg:

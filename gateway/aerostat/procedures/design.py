@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, replace
@@ -14,7 +13,7 @@ from scipy.special import stdtrit
 
 from aerostat.errors import InputError
 from aerostat.evaluation.design import DesignResult
-from aerostat.evaluation.groups import ReducedGroup
+from aerostat.evaluation.groups import ReducedGroup, reading_scatter
 from aerostat.evaluation.result import failures
 from aerostat.evaluation.run_records import GroupTable, RunRecords
 from aerostat.journal.kinds.station import InstrumentName
@@ -195,8 +194,8 @@ class Design(weighing.Weighing):
 
         for load_g, name in of_readings.items():
             fits = [each.cycles for each in groups if self.nominal_g(each.comparison.test) == load_g]
-            if dof := sum(each.dof for each in fits):
-                yield run(name, math.sqrt(sum(each.solution.chi_squared for each in fits) / dof), dof)
+            if fits:
+                yield run(name, *reading_scatter(fits))
         if not of_design or not fit.dof:
             return
         check = None

@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import count
 from statistics import fmean
 from typing import NamedTuple, Self
 
@@ -15,7 +14,7 @@ from pydantic import Field, model_validator
 
 from aerostat.clock import now_s
 from aerostat.errors import InputError, suggestion
-from aerostat.evaluation.groups import fit_readings
+from aerostat.evaluation.groups import fit_readings, reading_scatter
 from aerostat.evaluation.inputs import OfWeights
 from aerostat.evaluation.qualification import QualificationResult
 from aerostat.evaluation.run_records import RunRecords
@@ -66,10 +65,7 @@ class QualificationSteps(Steps["Qualification"]):
     async def carry_out(self) -> None:
         self.apparatus.journal.commit()
         while not self.records.result():
-            done = {group.content.group for group in self.records.groups()}
-            if (
-                group := next(number for number in count() if number not in done)
-            ) >= self.plan.groups_in_a_pass:
+            if (group := self.records.first_missing_group()) >= self.plan.groups_in_a_pass:
                 await self._pan.clear()
                 return
             await self._weigh(group, self.plan.loading(group))
@@ -93,10 +89,8 @@ class QualificationSteps(Steps["Qualification"]):
             side, place = sides[turn % 2]
             pan.position = f", half way to its {side.position} edge" if side.position else ", in its centre"
             await asyncio.sleep(plan.pan_wait_s * await pan.load(side.load, place))
-            indication, load = (
-                await pan.read(side.load),
-                " at the ".join(filter(None, ["+".join(side.load), side.position])),
-            )
+            indication = await pan.read(side.load)
+            load = " at the ".join(filter(None, ["+".join(side.load), side.position]))
             readings.append(
                 self.write(
                     Reading(group=group if turn >= 0 else None, load=load, place=place, **vars(indication))
@@ -254,7 +248,7 @@ class Qualification(OfWeights, Procedure):
 
     @property
     def after_abort(self) -> str:
-        return "A weight may still be on the pan: take it off." if self.by_hand else ""
+        return weighing.STILL_ON_THE_PAN if self.by_hand else ""
 
     def suited(self, apparatus: Apparatus) -> Self:
         known = Comparators.of(apparatus.journal).comparators
@@ -286,8 +280,8 @@ class Qualification(OfWeights, Procedure):
             differences_mg[self.loading(group.group).name].append(float(fit.differences_mg[0]))
         if not fits:
             raise InputError("No group has been weighed yet.")
-        dof, rounding_mg = sum(each.dof for each in fits), stated.readability_mg / math.sqrt(12)
-        sd_mg = max(math.sqrt(sum(each.solution.chi_squared for each in fits) / dof), rounding_mg)
+        sd_mg, dof = reading_scatter(fits)
+        sd_mg = max(sd_mg, stated.readability_mg / math.sqrt(12))
         within_mg = sd_mg * math.sqrt(fmean(float(each.variance_factors[0]) for each in fits))
         found = qualify(
             differences_mg, self.small, least_group_sd_mg=within_mg, scale=stated.scale, placing=self.placing

@@ -21,8 +21,8 @@ from aerostat.web.page import Link
 _PHONE_CHARACTERS = 32
 # In a list, the product writes in capitals what must not be missed.
 _MARKED = re.compile(
-    "OUT OF CONTROL|OVERDUE|IN DOUBT|WITHDRAWN|FAILED|DOES NOT|NO "
-    "CALIBRATION|SUSPECT|^ALARM|^paused$|^failed$"
+    "OUT OF CONTROL|OVERDUE|IN DOUBT|WITHDRAWN|FAILED|DOES NOT|"
+    "NO CALIBRATION|SUSPECT|^ALARM|^paused$|^failed$"
 )
 
 

@@ -10,13 +10,11 @@ from typing import Literal
 from aerostat.journal.kinds.orders import DensitySource
 from aerostat.journal.record import Content
 from aerostat.metrology.conformity import Outcome
-from aerostat.model import Json, Model
+from aerostat.model import Model
 
 
 class _Whole(Content):
-    def to_json(self) -> Json:
-        """With its defaults, which a later version may change."""
-        return self.model_dump(mode="json")
+    stores_defaults = True
 
 
 class Address(Model):

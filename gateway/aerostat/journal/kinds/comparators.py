@@ -6,13 +6,13 @@ from aerostat.journal.record import Content
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.classes import ClassRules
 from aerostat.metrology.comparators import ClimateSettings, ComparatorSettings
-from aerostat.model import Json
 
 
 class Comparators(Content):
     """As the station file had them when the daemon started. So an order can be planned without the daemon."""
 
     kind = "comparators"
+    stores_defaults = True
     comparators: dict[str, ComparatorSettings] = {}
     climates: dict[str, ClimateSettings] = {}
     wired: list[str] = []
@@ -20,10 +20,6 @@ class Comparators(Content):
     wired_climates: list[str] = []
     usual_pressure_Pa: float = 101_325.0
     simulated: bool = False
-
-    def to_json(self) -> Json:
-        """With its defaults, which a later version may change."""
-        return self.model_dump(mode="json")
 
     def sentence(self) -> str:
         return f"The comparators for orders are {', '.join(self.comparators) or 'gone'}"
@@ -58,11 +54,9 @@ class Classes(Content):
     """The laboratory's own classes, and its changes to those of OIML R 111. The last such record holds."""
 
     kind = "classes"
+    stores_defaults = True
     classes: dict[str, ClassRules]
     user: str | None
-
-    def to_json(self) -> Json:
-        return self.model_dump(mode="json")
 
     def sentence(self) -> str:
         return f"Loaded the classes {', '.join(self.classes)}"

@@ -9,7 +9,7 @@ from typing import Literal
 from aerostat.journal.record import Content
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.indication import Indication
-from aerostat.model import Json, Model
+from aerostat.model import Model
 
 Method = Literal["direct", "subdivision"]
 DensitySource = Literal["assumed", "supplied", "measured"]
@@ -72,6 +72,7 @@ class SeriesPlan(Content):
     """It is written with the series' first reading. Until then, the plan follows the laboratory's state."""
 
     kind = "order_series"
+    stores_defaults = True
     series: CycleSeries
     """Its comparisons have no cycles."""
     cycles: int
@@ -84,10 +85,6 @@ class SeriesPlan(Content):
     """Their ids in the inventory."""
     estimates: list[str]
     simulated: bool
-
-    def to_json(self) -> Json:
-        """With its defaults, which a later version may change."""
-        return self.model_dump(mode="json")
 
 
 class OrderReading(Content):

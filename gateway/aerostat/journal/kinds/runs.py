@@ -16,6 +16,7 @@ OPEN_STATES = ("running", "paused", "aborting")
 
 class RunStart(Content):
     kind = "run"
+    stores_defaults = True
     plan: Json
     """Its model is its procedure's."""
     calibration: SensorCalibration
@@ -24,10 +25,6 @@ class RunStart(Content):
     flags: list[str]
     user: str | None
     version: str
-
-    def to_json(self) -> Json:
-        """The calibration goes with its defaults, which a later version may change."""
-        return self.model_dump(mode="json")
 
 
 class QueueChange(Content):

@@ -71,10 +71,8 @@ class Pan:
         return True
 
     async def read(self, load: Sequence[str]) -> Indication:
-        indication, state = (
-            await (self._comparator.read() if self._comparator else self._typed_in(load)),
-            self._state,
-        )
+        state = self._state
+        indication = await (self._comparator.read() if self._comparator else self._typed_in(load))
         state.last_load, state.is_arriving = "+".join(load), False
         state.last_reading, state.read_s = f"{indication.digits} {indication.unit}", now_s()
         return indication

@@ -26,6 +26,8 @@ from aerostat.procedures.weighing.steps import WeighingSteps
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
 
+STILL_ON_THE_PAN = "A weight may still be on the pan: take it off."
+
 WEIGHTS = Option("weights", "TABLE", "The weights table.", Path, label="Weights (Space)")
 REFERENCE = Option("reference", "ID", "The reference, if the table has several.", label="Reference")
 TEST = Option("test", "ID", "A test weight. May be repeated. Default: all.", list[str])
@@ -207,7 +209,7 @@ class Weighing(WeighingPlan):
 
     @property
     def after_abort(self) -> str:
-        return "A weight may still be on the pan: take it off." if self.by_hand else ""
+        return STILL_ON_THE_PAN if self.by_hand else ""
 
     def rehearse(self, scheme: list[Comparison], weighings: Weighings) -> None:
         """Fit made-up weighings. Raises the InputError that the real ones would raise in two days."""

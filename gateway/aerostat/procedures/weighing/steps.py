@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Callable
-from itertools import count
 
 from aerostat.chamber.monitor import ClimateError, LimitError, Sample
 from aerostat.chamber.settling import why_disturbed
@@ -65,9 +64,9 @@ class WeighingSteps(Steps[WeighingPlan]):
     def _next_group(self) -> int | None:
         if self.records.result():
             return None
-        done = {group.content.group for group in self.records.groups()}
-        group = next(number for number in count() if number not in done)
-        if group < self.plan.next_look(group) or group < max(done, default=0):
+        group = self.records.first_missing_group()
+        # More groups than that means that this one was left out, and must be weighed again.
+        if group < self.plan.next_look(group) or group < len(self.records.groups()):
             return group
         may_go_on = group < self.plan.max_passes * self.plan.groups_in_a_pass
         return group if may_go_on and self.plan.needs_more(self.records) else None

@@ -5,7 +5,7 @@ import socket
 from contextlib import suppress
 
 
-def notify(message: str) -> None:
+def sd_notify(message: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
             sender.setblocking(False)
