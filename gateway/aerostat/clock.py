@@ -9,8 +9,9 @@ from __future__ import annotations
 import asyncio
 import selectors
 import time
-from collections.abc import Coroutine
+from collections.abc import AsyncIterator, Coroutine
 from concurrent.futures import Future
+from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
 from typing import Any, Protocol, TypeVar
 
@@ -19,6 +20,25 @@ Result = TypeVar("Result")
 
 def now_s() -> float:
     return asyncio.get_running_loop().time()
+
+
+@asynccontextmanager
+async def timeout_at(deadline_s: float) -> AsyncIterator[None]:
+    """Like `asyncio.timeout_at`, and also right in a task that is cleaning up after a cancellation.
+
+    There, the Python 3.11.2 of Raspberry Pi OS 12 raises CancelledError in place of TimeoutError
+    (CPython gh-102780), which would cut short the shutting of the valves.
+    """
+    task = asyncio.current_task()
+    assert task
+    cancellations, limit = task.cancelling(), asyncio.timeout_at(deadline_s)  # noqa: TID251
+    try:
+        async with limit:
+            yield
+    except asyncio.CancelledError:
+        if limit.expired() and task.cancelling() <= cancellations:
+            raise TimeoutError from None
+        raise
 
 
 class Clock:

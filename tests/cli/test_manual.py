@@ -71,7 +71,7 @@ def test_from_the_simulator_to_a_certificate_and_a_backup(tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("AEROSTAT_DATA", "rig/data")
     shutil.copy(EXAMPLES / "details.toml", "job.toml")
-    simulate, serve, start, init, doctor = commands_of("docs/station.md")
+    simulate, serve, start, init, doctor, _ = commands_of("docs/station.md")
     assert aerostat(*init).status == 0 and doctor[1] == init[1]
     with process([*AEROSTAT, *simulate, "--speed", "100000"], tmp_path / "log"):
         eventually((tmp_path / "rig/clock.sock").exists)

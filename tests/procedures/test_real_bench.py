@@ -1,5 +1,6 @@
 """What a station does about the errors of a real bench."""
 
+import asyncio
 import shlex
 
 import pytest
@@ -97,6 +98,23 @@ async def test_the_bath_is_set_back_however_an_anticipated_step_ends(lab, ending
         await lab.until_idle()
         assert lab.rig.plant.bath_target_K == approx(293.15)
         lab.assert_safe()
+
+
+async def test_the_bath_is_set_back_if_a_pause_cuts_that_very_command_short(lab, monkeypatch):
+    async with lab.daemon() as station:
+        bath, pauses = station.bench.thermostat, []
+        regulate = bath.regulate
+
+        async def interrupted(temperature_C):
+            is_offset = (lab.rig.plant.bath_target_K or 293.15) != approx(293.15)
+            if temperature_C == 20 and is_offset and not pauses:
+                pauses.append(asyncio.create_task(lab.ask("run.pause")))
+            await regulate(temperature_C)
+
+        monkeypatch.setattr(bath, "regulate", interrupted)
+        await lab.start(visits=ALTERNATING)
+        assert (await lab.until_idle())["state"] == "paused"
+        assert lab.rig.plant.bath_target_K == approx(293.15)
 
 
 @pytest.mark.parametrize("rig", ["kilograms"], indirect=True)

@@ -127,16 +127,18 @@ class Container:
         async def move_to(wanted_K: float) -> None:
             nonlocal offset_K
             if wanted_K != offset_K and thermostat and target_C is not None:
-                offset_K = wanted_K
+                # Until the bath has confirmed it, it may hold either set-point.
+                offset_K = math.nan
                 await thermostat.regulate(round(target_C + wanted_K, 2))
+                offset_K = wanted_K
 
         try:
             yield lambda: move_to(self._anticipation.offset_K(self.monitor.latest()) if is_on else 0.0)
+            await move_to(0.0)
         except BaseException:
             with suppress(InstrumentError):
                 await move_to(0.0)
             raise
-        await move_to(0.0)
         if is_on:
             self._anticipation.learn()
         self._settled_C = target_C

@@ -11,7 +11,7 @@ from typing import Any
 
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.limits import ChamberSettings
-from aerostat.clock import now_s
+from aerostat.clock import now_s, timeout_at
 from aerostat.errors import AerostatError, InputError, NeedsPerson
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Bench, Sensor
@@ -204,7 +204,7 @@ class Monitor:
     async def _next(self, name: str) -> float:
         """Wait for a sample that has this value."""
         try:
-            async with asyncio.timeout(self.patience_s):
+            async with timeout_at(now_s() + self.patience_s):
                 while await self._arrival.wait() and name not in self.values:
                     pass
         except TimeoutError:

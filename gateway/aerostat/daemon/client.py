@@ -73,8 +73,10 @@ async def request_async(folder: Path, operation: str, **arguments: Any) -> dict[
     """The same, for a client with an event loop. Each has its own connection, so none waits for another."""
     import asyncio  # The commands start faster without it.
 
+    from aerostat.clock import now_s, timeout_at
+
     with _explained(folder), short_address(folder / CONTROL_SOCKET) as address:
-        async with asyncio.timeout(_TIMEOUT_S):
+        async with timeout_at(now_s() + _TIMEOUT_S):
             reader, writer = await asyncio.open_unix_connection(address, limit=_LONGEST_ANSWER)
             with closing(writer):
                 writer.write(_line(operation, arguments))

@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 
-from aerostat.clock import now_s
+from aerostat.clock import now_s, timeout_at
 from aerostat.errors import AerostatError
 from aerostat.instruments import prologix
 from aerostat.instruments.ports import PORT_ERRORS, REQUEST_ENDS, Port, PortSettings, open_port, why_unopened
@@ -137,7 +137,7 @@ class Link:
             raise self.error(self._lost)
         self._arrival.clear()
         try:
-            async with asyncio.timeout_at(deadline_s):
+            async with timeout_at(deadline_s):
                 await self._arrival.wait()
         except TimeoutError:
             return False

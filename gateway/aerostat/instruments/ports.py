@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 import serial
 from pydantic import AfterValidator, Field
 
+from aerostat.clock import now_s, timeout_at
 from aerostat.settings import Settings
 
 if TYPE_CHECKING:
@@ -113,7 +114,7 @@ class _SocketPort(socket.socket):
 
 async def _connect(url: str) -> Port:
     loop, parts = asyncio.get_running_loop(), urlsplit(url)
-    async with asyncio.timeout(_CONNECT_S):
+    async with timeout_at(now_s() + _CONNECT_S):
         addresses = await loop.getaddrinfo(parts.hostname, parts.port, type=socket.SOCK_STREAM)
         # Few serial servers have IPv6.
         family, *_, address = min(addresses, key=lambda each: each[0] != socket.AF_INET)
