@@ -86,15 +86,10 @@ def fit_classical(
         raise InputError("There are no readings. Give a row for each weighing.")
     table = np.array(readings, dtype=float)
     table -= table[:, :1] * (method != "difference")
-    if (deflection is None) != (sensitivity_weight is None) or (deflection is None) == (
-        mg_per_division is None
-    ):
-        needed = (
-            "mg_per_division, and no sensitivity weight"
-            if deflection is None
-            else "a sensitivity weight, and no mg_per_division"
-        )
-        raise InputError(f"The method {method} needs {needed}.")
+    if deflection is None and (mg_per_division is None or sensitivity_weight):
+        raise InputError(f"The method {method} needs mg_per_division, and no sensitivity weight.")
+    if deflection and (mg_per_division is not None or sensitivity_weight is None):
+        raise InputError(f"The method {method} needs a sensitivity weight, and no mg_per_division.")
     if falling and "transposition" not in method:
         raise InputError("The option falling applies only to a transposition. Remove it.")
 

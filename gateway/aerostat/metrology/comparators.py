@@ -44,15 +44,10 @@ class ClimateSettings(Settings):
 
     def typed_u(self) -> tuple[float, float, float]:
         """Of temperature, pressure and humidity. What is not stated is that of simple instruments."""
-        temperature_K, pressure_Pa, percent = (
-            self.u_temperature_K,
-            self.u_pressure_Pa,
-            self.u_humidity_percent,
-        )
         return (
-            0.3 if temperature_K is None else temperature_K,
-            100.0 if pressure_Pa is None else pressure_Pa,
-            5.0 if percent is None else percent,
+            0.3 if self.u_temperature_K is None else self.u_temperature_K,
+            100.0 if self.u_pressure_Pa is None else self.u_pressure_Pa,
+            5.0 if self.u_humidity_percent is None else self.u_humidity_percent,
         )
 
     def wired_u(self, pressure_Pa: float, humidity_percent: float) -> tuple[float, float, float]:

@@ -158,15 +158,8 @@ def judge(
             if mpe is None
             else "cannot be judged without the conventional mass and its uncertainty"
         )
-        return Verdict(
-            weight.id,
-            weight.accuracy_class or "",
-            "not judged",
-            mpe,
-            value,
-            U,
-            [Criterion("class", None, reason)],
-        )
+        criteria = [Criterion("class", None, reason)]
+        return Verdict(weight.id, weight.accuracy_class or "", "not judged", mpe, value, U, criteria)
 
     criteria = within("expanded uncertainty", [U], None, tolerance.max_U_mg, " mg")
     criteria += within(

@@ -180,13 +180,16 @@ class LeastSquares:
         """
         diagonal, factor, sign = self._whitener.precision()
         signs = np.concatenate([np.full(factor.shape[1], sign), -np.ones(self._q.shape[1])])
-        diagonal, factor = (
-            diagonal[rows] * scale**2,
-            (np.hstack([factor, self._weighted_basis])[rows].T * scale).T,
-        )
+        diagonal = diagonal[rows] * scale**2
+        factor = (np.hstack([factor, self._weighted_basis])[rows].T * scale).T
         rest = factor**2 @ signs
         inner = (factor.T @ factor) * signs
         return diagonal + rest, float(diagonal @ (diagonal + 2 * rest) + np.sum(inner * inner.T))
+
+    def row_misfits(self, rows: slice) -> tuple[Array, Array]:
+        """What each row's own error adds to chi-squared, and to the degrees of freedom."""
+        variance = self.observed.own_variance[rows]
+        return self.weighted_residuals[rows] ** 2 * variance, self.residual_precision(rows)[0] * variance
 
 
 def solve_ordinary(design: Array, values: Array) -> tuple[LeastSquares, float | None]:

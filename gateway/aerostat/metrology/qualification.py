@@ -40,7 +40,7 @@ class Qualities:
 
 def small_mass_mg(weight: Weight) -> tuple[float, float]:
     """Conventional, with its standard uncertainty."""
-    weight.stated_correction_mg()
+    weight.stated_correction_mg()  # Refuses a weight that has no mass, or no uncertainty.
     correction_mg, u_mg = weight.stated_conventional_mg()
     if correction_mg is None or u_mg is None:
         raise weight.error("has only a true mass. Give its density too, or its conventional correction.")
@@ -82,11 +82,9 @@ def qualify(
     masses_mg, u_masses_mg = zip(*map(small_mass_mg, small), strict=True)
     span_mg = sum(masses_mg) * CONVENTIONAL_FACTOR / scale
     shown_mg, u_shown_mg = combined({added(small): 1, PLAIN: -1})
+    error = shown_mg / span_mg - 1
     # Two weights of one set may well have the same error.
-    error, u_error = (
-        shown_mg / span_mg - 1,
-        math.hypot(u_shown_mg / span_mg, sum(u_masses_mg) / span_mg, _U_BUOYANCY),
-    )
+    u_error = math.hypot(u_shown_mg / span_mg, sum(u_masses_mg) / span_mg, _U_BUOYANCY)
     bow_mg = u_bow_mg = None
     if len(small) == 2:
         # For a response x + q x², both together read 2 q s1 s2 more than each alone. Their masses drop out.

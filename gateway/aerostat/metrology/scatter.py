@@ -203,9 +203,7 @@ def _uneven(scatter: Scatter, observed: Uncertain, solution: LeastSquares) -> tu
     u = np.sqrt(observed.own_variance[: scatter.rows])
     if not scatter.stated or u.max() <= _UNLIKE * u.min():
         return ()
-    variance = solution.observed.own_variance[: scatter.rows]
-    misfit = solution.weighted_residuals[: scatter.rows] ** 2 * variance
-    redundancy = solution.residual_precision(slice(scatter.rows))[0] * variance
+    misfit, redundancy = solution.row_misfits(slice(scatter.rows))
     bands = np.floor(np.log(u / u.min()) / math.log(_UNLIKE))
     return tuple(
         f"The {scatter.noun} with u from {1e3 * u[band].min():.2g} to {1e3 * u[band].max():.2g} µg still "

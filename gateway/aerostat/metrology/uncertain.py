@@ -158,13 +158,14 @@ class Uncertain:
 
     def without(self, names: Collection[str]) -> Uncertain:
         """The same values, less these shared errors."""
-        kept = np.repeat([name not in names for name in self.sources], list(self.sources.values())).astype(
-            bool
-        )
+        kept = ~self._columns_among(names)
         if kept.all():
             return self
         sources = {name: width for name, width in self.sources.items() if name not in names}
         return replace(self, sources=sources, shared=self.shared[:, kept])
+
+    def _columns_among(self, names: Collection[str]) -> NDArray[np.bool_]:
+        return np.repeat([name in names for name in self.sources], list(self.sources.values())).astype(bool)
 
     def columns_of(self, name: str) -> slice:
         """Where a shared source lies in `shared`."""
@@ -215,7 +216,7 @@ class Uncertain:
 
     def u_split(self, names: Collection[str]) -> tuple[Array, Array]:
         """The part of `u` that these shared sources give, and the rest."""
-        chosen = np.repeat([name in names for name in self.sources], list(self.sources.values())).astype(bool)
+        chosen = self._columns_among(names)
         rest = self.own_variance + squared_norms(self.shared[:, ~chosen])
         return np.sqrt(squared_norms(self.shared[:, chosen])), np.sqrt(rest)
 

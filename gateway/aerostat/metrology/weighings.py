@@ -112,9 +112,8 @@ class Weighings:
         """Apparent mass differences, test minus reference. A single number stands for every row.
 
         Each `u_` is independent from row to row, except the scales (which are relative), the offset,
-        and those after `formula`: all rows share those. Without
-        `air_density_kg_m3`, the density is computed from the climate, and the formula's own error is
-        shared too.
+        and those after `formula`: the rows share those. Without `air_density_kg_m3`, the density is
+        computed from the climate, and the formula's own error is shared too.
         """
         size = len(finite_vector(difference_mg, "difference"))
 
@@ -248,10 +247,8 @@ def _place_errors(
     """Each place of a load changer reads high or low. It cancels where two loads have changed places."""
     if u_mg is None or test is None or reference is None:
         raise InputError("test_place, reference_place and u_place go together. Give all three.")
-    u, tests, references = (
-        uncertainties(u_mg, "u_place", size),
-        *(finite_vector(each, "place", size) for each in (test, reference)),
-    )
+    u = uncertainties(u_mg, "u_place", size)
+    tests, references = finite_vector(test, "place", size), finite_vector(reference, "place", size)
     if len(places := np.union1d(tests, references)) > 100:
         raise InputError("There are over 100 places. Give the number of each load's place on the changer.")
     shared = {f"place {at:g} of the changer": u * (tests == at) - u * (references == at) for at in places}

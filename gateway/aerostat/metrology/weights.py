@@ -1,4 +1,4 @@
-"""Weights: what is known of them beforehand, and what a fit finds.
+"""Weights, and what is known of them before they are weighed.
 
 Corrections from the nominal mass are in mg and volumes in cm³, so an air density in kg/m³ times a
 volume is in mg.
@@ -259,7 +259,7 @@ def as_references(weights: Sequence[Weight], ids: Iterable[str]) -> list[Weight]
     if lacking := [weight for weight in chosen if weight.basis is None]:
         raise lacking[0].error("has no certified mass. Give its correction and its uncertainty.")
     if len(chosen) < len(wanted):
-        return list(weights)  # The scheme then names the stranger, with the nearest of them all.
+        return list(weights)  # The scheme's check then refuses the unknown id, and suggests another.
     return [weight if weight.is_extra else replace(weight, role="reference") for weight in chosen]
 
 
@@ -302,18 +302,12 @@ def apparent_shifts(
         raise InputError(
             "Convection and the gravity gradient must be small fractions, such as 5e-8 and 3.1e-10 per mm."
         )
-    shifts = Uncertain.of(signs @ [weight.convection_mg or 0.0 for weight in weights])
-    currents = {
-        f"convection at {weight.id}": u * signs[:, column]
-        for column, weight in enumerate(weights)
-        if (
-            u := u_convection * weight.nominal_mg
-            if weight.u_convection_mg is None
-            else weight.u_convection_mg
-        )
-    }
-    if currents:
-        shifts = Uncertain.of(shifts.values, shared=currents)
+    currents = {}
+    for weight, column in zip(weights, signs.T, strict=True):
+        u = u_convection * weight.nominal_mg if weight.u_convection_mg is None else weight.u_convection_mg
+        if u:
+            currents[f"convection at {weight.id}"] = u * column
+    shifts = Uncertain.of(signs @ [weight.convection_mg or 0.0 for weight in weights], shared=currents)
     if height_difference_mm:
         is_stated = ~np.isnan(height_difference_mm.values)
         load_mg = np.abs(signs) @ [weight.nominal_mg for weight in weights] / 2

@@ -178,7 +178,7 @@ def test_an_unfinished_proof_states_a_true_bound():
 
 
 @pytest.mark.parametrize("options", [{}, {"checkable": True}, {"positions": 4, "loadings": 26}])
-def test_a_thirty_weights_gets_a_good_scheme_within_its_constraints(options):
+def test_thirty_weights_get_a_good_scheme_within_its_constraints(options):
     weights = thirty_weights()
     plan = plan_scheme(weights, 60, loss="absolute", pieces=5, effort=0.2, **options)
     signs = signs_of(plan.scheme, [weight.id for weight in weights])

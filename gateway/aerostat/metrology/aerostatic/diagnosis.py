@@ -106,7 +106,7 @@ def _steps(model: Model) -> Array:
 
 
 def _misfit(solved: Solved) -> tuple[float, int, float]:
-    """What a term is tested against. One that is the same for a whole stay has only the stays for that."""
+    """The chi-squared, dof and floor that a term is tested against: those of the stays, if they count."""
     solution, shared, variances = solved.solution, solved.shared, solved.variances
     if not (shared and variances):
         return solution.chi_squared, solution.dof, 1e-6

@@ -124,9 +124,9 @@ def check_weights(reference: Weight, tests: Sequence[Weight]) -> None:
             )
     if not by_id(tests):
         raise InputError("There is no test weight. Give one or more.")
-    Model(
-        Weighings.of([0.0], air_density_kg_m3=1.2), reference, tests, np.array([[1], [0]], np.intp), drift=0
-    )
+    # A model of one made-up group refuses whatever the weights themselves lack.
+    one_group = Weighings.of([0.0], air_density_kg_m3=1.2)
+    Model(one_group, reference, tests, np.array([[1], [0]], np.intp), drift=0)
 
 
 def _as_named(groups: Weighings, weights: Sequence[Weight]) -> list[Sequence[str] | None]:

@@ -61,7 +61,6 @@ class Cells:
         padded = np.pad(keys, (0, self.sizes.size - self.count), mode="edge").reshape(self.shape)
         self._stay, self._low, self._high = padded // width**2, padded // width % width, padded % width
         self._period = float(np.ptp(times)) / self.stays or 1.0
-        self.is_one_pair = len(set((keys % width**2).tolist())) == 1
         weighed = len(np.unique(np.append(stays * width + low, stays * width + high)))
         self.differences = min(weighed - self.stays, self.count)
         """How many cells are independent, if each weight has an error of its own in each stay."""
@@ -84,10 +83,8 @@ class Cells:
 
         low, high, times = self._low, self._high, self._times[blocks]
         weights = (between(low, low) + between(high, high) - between(low, high) - between(high, low)) / 2
-        in_stay, apart = (
-            weights * between(self._stay, self._stay),
-            np.abs(times[:, :, None] - times[:, None, :]),
-        )
+        in_stay = weights * between(self._stay, self._stay)
+        apart = np.abs(times[:, :, None] - times[:, None, :])
         brief = np.sqrt(len(self.of_row) / self.count / np.maximum(self.sizes[blocks], 1))
         return np.stack(
             [

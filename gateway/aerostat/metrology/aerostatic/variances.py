@@ -87,12 +87,10 @@ class _Likelihood:
         self._columns = np.column_stack([basis, (known * strengths)[:, matters], self.residuals])
         self._columns *= cells.signs[rows, None]
         block, place = np.divmod(cells.of_row[rows], cells.shape[1])
-        self._cell, self._shape = (
-            np.searchsorted(blocks, block) * cells.shape[1] + place,
-            (len(blocks), cells.shape[1]),
-        )
+        self._cell = np.searchsorted(blocks, block) * cells.shape[1] + place
+        self._shape = len(blocks), cells.shape[1]
         self.cells = int(np.count_nonzero(cells.sizes[blocks]))
-        self._shapes = np.tensordot(np.array(list(_MIXTURES)), cells.correlations(blocks), 1)
+        self._correlations = np.tensordot(np.array(list(_MIXTURES)), cells.correlations(blocks), 1)
 
     def split(self, precision: Array) -> tuple[Array, Array, Array]:
         """Each cell's weight, its weighted means, and each group's deviations from them."""
@@ -109,7 +107,7 @@ class _Likelihood:
         precision, rank = 1 / (self.own_mg2 + between_mg2), self.rank
         weight, means, deviations = self.split(precision)
         root, width = np.sqrt(weight).reshape(*self._shape, 1), means.shape[1]
-        strengths, axes = np.linalg.eigh(root * self._shapes * root.mT)
+        strengths, axes = np.linalg.eigh(root * self._correlations * root.mT)
         turned = (axes.mT @ (root * means.reshape(*self._shape, width))).reshape(len(_MIXTURES), -1, width)
         kept = 1 / (1 + stays_mg2[:, None] * np.maximum(strengths, 0.0).reshape(len(_MIXTURES), 1, -1))
         squares = (turned[..., :, None] * turned[..., None, :]).reshape(*turned.shape[:2], -1)

@@ -96,6 +96,7 @@ class Chain:
         self._given: dict[tuple[str, Kind], Uncertain] = {}
         self.solutions: list[SeriesSolution] = []
         self.type_a: list[str] = []
+        """Two sources for each series so far: its scatter within a run, and between runs."""
 
     def _volume(self, weight: Weight) -> Uncertain:
         return self._volumes.get(weight.id) or weight.stated_volume()
@@ -171,10 +172,8 @@ class Chain:
         process, sd, failures = series.process, solution.observed_sd_mg, []
         ratio = limit = None
         if process.within_sd_mg and sd is not None:
-            ratio, limit = (
-                (sd / process.within_sd_mg) ** 2,
-                f_limit(f_level, solution.dof, process.within_dof),
-            )
+            ratio = (sd / process.within_sd_mg) ** 2
+            limit = f_limit(f_level, solution.dof, process.within_dof)
             if ratio > limit:
                 failures.append(
                     f"F = {ratio:.2f} is above {limit:.2f}: the weighings scatter more than the process "
@@ -209,20 +208,9 @@ class Chain:
         true, volume, expansion = solution.true_mg, solution.volume_cm3.values, solution.expansion_per_K
         density = (solution.layout.nominal_mg + true.values) / volume
         numbers = np.column_stack([true.values, *true.u_split(self.type_a), volume, density]).tolist()
-        return [
-            LoadResult(
-                "+".join(load),
-                mass,
-                u_a,
-                u_b,
-                cm3,
-                kg_m3,
-                None if expansion is None else float(expansion[row]),
-            )
-            for row, (load, (mass, u_a, u_b, cm3, kg_m3)) in enumerate(
-                zip(solution.layout.loads, numbers, strict=True)
-            )
-        ]
+        for row, cells in enumerate(numbers):
+            cells.append(None if expansion is None else float(expansion[row]))
+        return [LoadResult("+".join(load), *numbers[row]) for row, load in enumerate(solution.layout.loads)]
 
     def _check(self, solution: SeriesSolution, text: str, t_limit: float) -> CheckStandard:
         coefficients = coefficients_in(text, self.weights)
@@ -240,9 +228,11 @@ class Chain:
             accepted = float(np.dot(list(coefficients.values()), np.array(stated)))
         value, sd = float(found.values[0]), float(found.u_split(self.type_a)[0][0])
         t = (value - accepted) / sd if accepted is not None and sd else None
-        return CheckStandard(
-            text, value, accepted, sd, float(found.u_split(self.type_a[:-2])[0][0]), k1, k2, t, t_limit
-        )
+        return CheckStandard(text, value, accepted, sd, self.restraint_sd_mg(found), k1, k2, t, t_limit)
+
+    def restraint_sd_mg(self, found: Uncertain) -> float:
+        """The scatter that a value of the latest series has from the series before it."""
+        return float(found.u_split(self.type_a[:-2])[0][0])
 
     def single_weights(self) -> tuple[list[Weight], Uncertain, Uncertain]:
         weights: dict[str, Weight] = {}

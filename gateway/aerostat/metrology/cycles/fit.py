@@ -136,12 +136,8 @@ def _screen(
         odd.update(screening.outliers(np.ones((len(fits), 1)), values, list(range(len(fits))), floor))
     for index in sorted(odd):
         run = fits[index][0]
-        found.append(
-            (
-                run.rows[run.kept(dropped)].tolist(),
-                "warm-up run" if odd >= set(range(index + 1)) else "outlying run",
-            )
-        )
+        reason = "warm-up run" if odd >= set(range(index + 1)) else "outlying run"
+        found.append((run.rows[run.kept(dropped)].tolist(), reason))
     return found
 
 
@@ -201,10 +197,8 @@ def fit_cycles(
     """
     readings = finite_vector(readings_mg, "reading", len(loads))
     times = None if times_s is None else finite_vector(times_s, "time", len(loads))
-    names, labels = (
-        list(dict.fromkeys(loads)),
-        np.array([""] * len(loads) if runs is None else runs, dtype=str),
-    )
+    names = list(dict.fromkeys(loads))
+    labels = np.array([""] * len(loads) if runs is None else runs, dtype=str)
     if len(names) < 2:
         raise InputError(f"Every reading is of {names[0]!r}. A difference needs a second load.")
     if len(names) > _MOST_LOADS:
@@ -262,9 +256,9 @@ def fit_cycles(
         if dof
         else None
     )
-    warnings = ["There are too few readings to estimate the scatter. Add cycles."] * (
-        not dof and len(fits) < 2
-    )
+    warnings = []
+    if not dof and len(fits) < 2:
+        warnings.append("There are too few readings to estimate the scatter. Add cycles.")
     if pooled_sd is not None and pooled_sd**2 < floor / 3 and floor > 1e-12:
         warnings.append(
             "The readings scatter less than their last digit, so u is too small. Add "

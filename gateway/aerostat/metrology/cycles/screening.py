@@ -26,14 +26,19 @@ def least_variance(readings: Array) -> float:
     return 1e-18
 
 
+def _explained(solution: LeastSquares) -> tuple[Array, Array]:
+    """For each row: how much of chi-squared leaving it out would remove, and its redundancy."""
+    redundancy = solution.residual_precision(slice(None))[0]
+    return solution.residuals**2 / np.where(redundancy > 1e-9, redundancy, np.inf), redundancy
+
+
 def outliers(design: Array, values: Array, rows: list[int], floor: float) -> list[int]:
     """Those of the rows whose externally studentised residual is too large, the worst first."""
     found: list[int] = []
     rows = list(rows)
     while len(rows) - design.shape[1] > _LEAST_DOF and len(found) < 10 and is_solvable(design[rows]):
         solution, _ = solve_ordinary(design[rows], values[rows])
-        visibility = solution.residual_precision(slice(None))[0]
-        explained = solution.residuals**2 / np.where(visibility > 1e-9, visibility, np.inf)
+        explained, _ = _explained(solution)
         worst, dof = int(explained.argmax()), solution.dof - 1
         variance = max((solution.chi_squared - explained[worst]) / dof, floor)
         if explained[worst] <= variance * stdtrit(dof, _LEVEL / 2 / len(rows)) ** 2:
@@ -50,13 +55,12 @@ def spoiled_run(runs: Sequence[LeastSquares], floor: float) -> tuple[int, str] |
     squares, dof = np.array([[run.chi_squared, run.dof] for run in runs]).T
     others, others_dof = squares.sum() - squares, dof.sum() - dof
     last, spare = runs[-1], dof.sum() - 1
-    visibility = last.residual_precision(slice(None))[0]
-    explained = last.residuals**2 / np.where(visibility > 1e-9, visibility, np.inf)
+    explained, redundancy = _explained(last)
     worst = int(explained.argmax())
     if spare >= 1:
         variance = max((squares.sum() - explained[worst]) / spare, floor)
         if explained[worst] > variance * stdtrit(spare, _SURE / 2 / len(explained)) ** 2:
-            off_mg = last.residuals[worst] / visibility[worst]
+            off_mg = last.residuals[worst] / redundancy[worst]
             return len(runs) - 1, f"reading {worst + 1} is {1e3 * off_mg:+.0f} µg away from the others"
     if len(runs) == 1:
         return None

@@ -312,14 +312,13 @@ def fit_design(
     """
     if method not in get_args(DesignMethod):
         raise InputError(f"There is no method {method!r}. {suggestion(method, get_args(DesignMethod))}")
+    saved = prior.to_dict() if isinstance(prior, DesignFit) else prior
     problem = Problem(
         scheme,
         weighings,
         weights,
         method=method,
-        prior=None
-        if prior is None
-        else Prior.read(prior.to_dict() if isinstance(prior, DesignFit) else prior),
+        prior=None if saved is None else Prior.read(saved),
         correlations=correlations,
         gravity_gradient_per_mm=gravity_gradient_per_mm,
         u_convection=u_convection,

@@ -133,10 +133,8 @@ class _Trials:
         if buoyancy.expansion:
             expansion, warming = buoyancy.expansion.values[:, None], buoyancy.warming.values[:, None]
             d_expansion, d_warming = changes["expansion"], changes["warming"]
-            growth, d_growth = (
-                signs @ (expansion * volumes),
-                signs @ (expansion * d_volume + d_expansion * volumes),
-            )
+            growth = signs @ (expansion * volumes)
+            d_growth = signs @ (expansion * d_volume + d_expansion * volumes)
             crossed = signs @ (d_expansion * d_volume)
             beyond = warming * crossed + d_warming * (d_growth + crossed)
             displaced = displaced + warming * growth
@@ -207,13 +205,11 @@ def run_monte_carlo(
     results = []
     for row, (name, quantity) in enumerate(labels):
         tolerance = _TOLERANCE * expanded[row]
-        agrees = (
-            False
-            if gap[row] > tolerance + noise[row]
-            else True
-            if max(gap[row], noise[row] / 2) <= tolerance
-            else None
-        )
+        agrees = None
+        if gap[row] > tolerance + noise[row]:
+            agrees = False
+        elif max(gap[row], noise[row] / 2) <= tolerance:
+            agrees = True
         centre, lower, upper, linear_lower, linear_upper = numbers[row].tolist()
         results.append(
             MonteCarloLine(

@@ -194,10 +194,8 @@ class Priors:
     def _correlated_errors(self, correlations: Correlations) -> Uncertain:
         rows = {each.id: row for row, each in enumerate(self.statements) if each.origin == "stated"}
         # The inventory's prior holds the correlations of the certificates behind it. They are only checked.
-        count, traced = (
-            len(self.statements),
-            sorted({name for ids in self._traces_to.values() for name in ids}),
-        )
+        count = len(self.statements)
+        traced = sorted({name for ids in self._traces_to.values() for name in ids})
         behind = {name: row for row, name in enumerate(traced, start=count)}
         matrix = np.zeros((count + len(behind),) * 2)
         for (first, second), coefficient in correlations.items():

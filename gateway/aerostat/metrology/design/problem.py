@@ -174,7 +174,6 @@ class Weighed:
     @classmethod
     def of(cls, problem: Problem, rows: Rows, between: Between) -> Weighed:
         restraints, stated = problem.restrain(rows), problem.weighings.states_uncertainty
-
         free, count, weighings = restraints.free, len(problem.scheme), problem.weighings
 
         def assess(free: Rows, between: Between = between) -> tuple[Scatter, LeastSquares]:
@@ -242,9 +241,3 @@ class Solution:
     @cached_property
     def volume(self) -> Uncertain:
         return self._quantity(self.problem.parameters.volume)
-
-    def combined(self, quantity: Uncertain, coefficients: Array) -> Uncertain:
-        """A linear combination of one quantity of the weights. It is NaN only if it needs one that is."""
-        needed = coefficients != 0
-        value = coefficients[needed] @ quantity.values[needed]
-        return quantity.at(0.0).mapped(coefficients[None, :]).at(value)

@@ -85,9 +85,7 @@ def _errors(scatter: Scatter, spread: Array, source: str) -> Uncertain:
         if is_own
         else Uncertain.of(size, shared={source: loadings})
     )
-    # The rows' own errors are named as Scatter names them, which is all that `propagate` looks at.
-    ones = Uncertain.of(np.zeros(scatter.rows), {REPEATABILITY: 0.0})
-    doubt = replace(scatter, stated_dof=None).propagate(ones, spread).doubt
+    doubt = scatter.propagate(Uncertain.of(np.zeros(scatter.rows)), spread).doubt
     return replace(found, doubt={f"{name} ({source})": each for name, each in doubt.items()})
 
 
@@ -100,11 +98,8 @@ def _of_one_comparator(
         within = assess_scatter(
             cells, observed, rows=rows, noun=f"repeats{on}", stated=stated, between="auto"
         )[0]
-        added, observed, stated = (
-            _errors(within, np.eye(rows), f"scatter between repeats{on}"),
-            within.added_to(observed),
-            True,
-        )
+        added = _errors(within, np.eye(rows), f"scatter between repeats{on}")
+        observed, stated = within.added_to(observed), True
     averaging = (cells / np.maximum(observed.own_variance, 1e-60)[:, None]).T
     averaging /= np.abs(averaging).sum(axis=1)[:, None]
     own = {name: np.sqrt(averaging**2 @ loading**2) for name, loading in observed.own.items()}
@@ -154,12 +149,7 @@ def assess_shared(
 
 def unlike_loads(solution: LeastSquares, loads_g: Array) -> list[str]:
     """An F test of the heavier comparisons against the lighter ones, at each load that could part them."""
-    rows = slice(len(loads_g))
-    variance = solution.observed.own_variance[rows]
-    misfit, redundancy = (
-        solution.weighted_residuals[rows] ** 2 * variance,
-        solution.residual_precision(rows)[0] * variance,
-    )
+    misfit, redundancy = solution.row_misfits(slice(len(loads_g)))
     tests = []
     for limit_g in np.unique(loads_g)[1:]:
         for noisy, side in ((loads_g >= limit_g, "or more"), (loads_g < limit_g, "and less")):

@@ -19,6 +19,7 @@ from aerostat.metrology.design.scheme import ids_in
 from aerostat.metrology.uncertain import Array, Uncertain, coverage_factor
 from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3
 
+# The share by which a correlation of references must be able to raise an uncertainty, to be warned of.
 _NOTICEABLE = 0.1
 
 
@@ -42,6 +43,13 @@ def _vector(problem: Problem, coefficients: Mapping[str, float]) -> Array:
     for name, coefficient in coefficients.items():
         vector[column_of(problem, name)] = coefficient
     return finite_vector(vector, "A coefficient")
+
+
+def _combined(quantity: Uncertain, coefficients: Array) -> Uncertain:
+    """A linear combination of one quantity of the weights. It is NaN only if it needs one that is."""
+    needed = coefficients != 0
+    value = coefficients[needed] @ quantity.values[needed]
+    return quantity.at(0.0).mapped(coefficients[None, :]).at(value)
 
 
 @dataclass(frozen=True)
@@ -149,7 +157,7 @@ def check_results(solution: Solution) -> list[CheckResult]:
             continue
         stated = getattr(weight, f"{weight.basis}_correction_mg")
         u_stated = getattr(weight, f"u_{weight.basis}_correction_mg") or 0.0
-        found = solution.combined(solution.mass[weight.basis], _vector(problem, coefficients_of(weight.id)))
+        found = _combined(solution.mass[weight.basis], _vector(problem, coefficients_of(weight.id)))
         value, u = _value_and_u(found)
         expanded = math.hypot(max(found.coverage_factor[0], 2.0) * found.u[0], 2 * u_stated)
         en = (value - stated) / expanded if value is not None and expanded else None
@@ -200,7 +208,7 @@ def _value_and_u(found: Uncertain) -> tuple[float | None, float | None]:
 def combination(solution: Solution, coefficients: Mapping[str, float]) -> Combination:
     vector = _vector(solution.problem, coefficients)
     true, conventional, volume = (
-        solution.combined(quantity, vector)
+        _combined(quantity, vector)
         for quantity in (solution.mass["true"], solution.mass["conventional"], solution.volume)
     )
     return Combination(

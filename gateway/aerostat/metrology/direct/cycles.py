@@ -19,7 +19,7 @@ VARIANCE_FACTORS: dict[Pattern, float] = {"ABBA": 1.0, "ABA": 1.5, "AB1...BnA": 
 
 # In standard deviations of a reading. Sound cycles pass each limit more than 9999 times in 10,000.
 _SHAPE_LIMIT, _AGREEMENT_LIMIT = 5.0, 4.5
-# The reference's two readings also differ by the drift, which a cycle is made to bear.
+# The reference's two readings also differ by the drift, which a cycle cancels.
 _CLOSURE_LIMIT = 12.0
 # No weight is so far from its nominal mass, and no two different nominal masses are so near.
 _WRONG_SHARE, _WRONG_MG = 0.02, 0.4
@@ -147,9 +147,8 @@ def doubt_about(
             )
     if earlier_mg:
         variance = VARIANCE_FACTORS["ABBA" if len(readings_mg) == 4 else "ABA"] * (1 + 1 / len(earlier_mg))
-        if (
-            off_mg := abs(found_mg - median(earlier_mg))
-        ) > _AGREEMENT_LIMIT * variance**0.5 * sd_mg + allowance_mg:
+        off_mg = abs(found_mg - median(earlier_mg))
+        if off_mg > _AGREEMENT_LIMIT * variance**0.5 * sd_mg + allowance_mg:
             return (
                 f"This cycle is {off_mg:.3g} mg away from the earlier ones, but the usual scatter is "
                 f"{sd_mg:.2g} mg."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -245,7 +245,7 @@ def _test_check(
     centre_mg = tested.expected.process.check_mg
     # Once its offset is accepted, only what changes from run to run can move it.
     u_mg = off.u[0] if centre_mg is None else found.u_split(chain.type_a + _of_balance(found))[0][0]
-    of_restraint_mg = float(found.u_split(chain.type_a[:-2])[0][0])
+    of_restraint_mg = chain.restraint_sd_mg(found)
     run = CheckRun(
         float(off.values[0]), centre_mg or 0.0, _T_LIMIT * float(u_mg), k1 * spread, k2, of_restraint_mg
     )
@@ -256,20 +256,18 @@ def _of_balance(quantity: Uncertain) -> list[str]:
     return [name for name in quantity.sources if name.startswith((RESOLUTION, ECCENTRICITY, *SCALES))]
 
 
-def _terms(weights: Sequence[Weight], mass: Uncertain, type_a: Sequence[str]) -> Iterator[Terms]:
+def _terms(weights: Sequence[Weight], mass: Uncertain, type_a: Sequence[str]) -> list[Terms]:
     references = [
         name for name in mass.sources if name in ("references", PRIOR) or name.startswith("mass of ")
     ]
     parts = [type_a, references, _of_balance(mass)]
     weighing, reference, balance = (mass.u_split(set(names))[0] for names in parts)
     buoyancy = mass.u_split({name for names in parts for name in names})[1]
-    for weight, row in zip(
-        weights, np.column_stack([weighing, reference, buoyancy, balance]).tolist(), strict=True
-    ):
-        yield Terms(weight.id, *row)
+    numbers = np.column_stack([weighing, reference, buoyancy, balance]).tolist()
+    return [Terms(weight.id, *row) for weight, row in zip(weights, numbers, strict=True)]
 
 
-def _complete(weights: Sequence[Weight]) -> tuple[list[Weight], list[str]]:
+def _without_partial_properties(weights: Sequence[Weight]) -> tuple[list[Weight], list[str]]:
     """A property that counts only by its differences is of no use unless every weight states it."""
     left_out = []
     for name, title in (("expansion_per_K", "thermal expansion"), ("height_mm", "heights")):
@@ -292,7 +290,7 @@ def fit_direct(
 ) -> DirectFit:
     """A `blind` fit ignores the scatter of the readings and tests nothing. It predicts the uncertainties."""
     used = {name for each in series for name in each.ids}
-    complete, left_out = _complete([weight for weight in weights if weight.id in used])
+    complete, left_out = _without_partial_properties([weight for weight in weights if weight.id in used])
     # The uncertainties of several references add linearly (Annex C.6.2.3).
     chain = Chain(complete, None if prior is None else Prior.read(prior), 1.0)
     reduced = [_Reduced(each, by_id(complete) | chain.weights, formula) for each in series]
@@ -307,8 +305,8 @@ def fit_direct(
         if given.is_design:
             tests.append(tested := _of_design(each, sd_mg, blind))
             sd_mg, dof, spread = tested.sd_mg or sd_mg, tested.sd_dof, 1.0
-        loads = [given.restraint, *((name,) for name in given.ids if name not in given.restraint)]
-        if not given.is_design:
+            loads = [given.restraint, *((name,) for name in given.ids if name not in given.restraint)]
+        else:
             loads = [given.restraint, given.comparisons[0].test]
         weighings = each.weighings(formula)
         solution = chain.add(
@@ -355,7 +353,7 @@ def fit_direct(
     return DirectFit(
         weights=weight_results(singles, true, conventional, volume),
         series=results,
-        terms=list(_terms(singles, conventional, chain.type_a)),
+        terms=_terms(singles, conventional, chain.type_a),
         budget={weight.id: conventional.budget(row) for row, weight in enumerate(singles)},
         processes=[each.run(1 - FALSE_ALARMS / len(tests)) for each in tests],
         posterior=chain.posterior(singles, Uncertain.stack([true, volume])),

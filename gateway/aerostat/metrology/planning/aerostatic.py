@@ -34,7 +34,7 @@ _FIRST_WAITS = 3.0
 # An assumption, until runs have measured it: the error of a stay, as a share of a reading's scatter.
 USUAL_STAY_SHARE = 0.3
 _CENTRING_AND_WARM_UP_READINGS = 9
-_SHARED = "scale of the air density"
+_DENSITY_SCALE = "scale of the air density"
 
 
 @dataclass(frozen=True)
@@ -200,8 +200,9 @@ def plan_aerostatic(
         "target": target_cm3,
         "time in seconds": time_s,
         "number of test weights": tests,
+        "time of a reading in seconds": reading_s,
+        "rate": rate_Pa_per_s,
     }
-    positive |= {"time of a reading in seconds": reading_s, "rate": rate_Pa_per_s}
     _check(
         low_Pa,
         high_Pa,
@@ -236,7 +237,7 @@ def plan_aerostatic(
     half_range = np.ptp(density_kg_m3("cipm-2007", {**air, "pressure_Pa": np.array([low_Pa, high_Pa])})) / 2
     of_groups, of_stays, of_sorption = (each / half_range for each in spread)
     floors = {
-        _SHARED: abs(volume_difference_cm3) * u_density_scale,
+        _DENSITY_SCALE: abs(volume_difference_cm3) * u_density_scale,
         "sorption": float(of_sorption.min()),
         NONLINEARITY: abs(volume_difference_cm3) * math.sqrt(2) * u_nonlinearity_Pa / (high_Pa - low_Pa),
     }

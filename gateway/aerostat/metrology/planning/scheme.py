@@ -194,9 +194,8 @@ def plan_scheme(
     fixed = known.signs_of(required, "required")
     forbidden = known.signs_of(barred, "barred")
     for row, signs_of_row in zip(required, fixed, strict=True):
-        if (forbidden == signs_of_row).all(axis=1).any() or max(
-            len(row.test), len(row.reference)
-        ) > known.pieces:
+        is_barred = (forbidden == signs_of_row).all(axis=1).any()
+        if is_barred or max(len(row.test), len(row.reference)) > known.pieces:
             raise InputError(
                 f"{row} is required, but is excluded by --bar or has too many pieces. Remove one of the two "
                 "rules."

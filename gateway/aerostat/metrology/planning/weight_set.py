@@ -117,8 +117,7 @@ class WeightSet:
         return squared_norms(np.linalg.inv(np.linalg.qr(self.rows(signs), mode="r")))
 
     def loss(self, signs: Signs) -> float:
-        weighable = signs[np.isfinite(self._sd_of(signs))]
-        if len(weighable) < len(signs) or self._left_open(signs):
+        if np.isinf(self._sd_of(signs)).any() or self._left_open(signs):
             return np.inf
         return float(self._variances(signs) @ self.importance)
 
