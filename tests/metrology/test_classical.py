@@ -55,11 +55,19 @@ def test_a_small_rider_and_a_mistyped_reading_are_pointed_out():
         ([], {}, "no readings"),
         ([[0, 1, 1, 0]], {"method": "abba"}, "needs mg_per_division"),
         ([[0, 1, 21, 20]], {"falling": True}, "only to a transposition"),
+        ([[0, 1, 21, 20]] * 2, {"loads_g": [100]}, "Give one for each row"),
+        ([[0, 1, 21, 20]] * 2, {"loads_g": [100] * 3}, "Give one for each row"),
     ],
 )
 def test_refusals(readings, options, phrase):
     with pytest.raises(InputError, match=phrase):
         fit_classical(readings, sensitivity_weight=RIDER, **options)
+
+
+@pytest.mark.parametrize("mg_per_division", [0, np.nan, np.inf])
+def test_a_division_must_have_a_size(mg_per_division):
+    with pytest.raises(InputError, match="other than zero"):
+        fit_classical([[0, 1, 1, 0]], method="abba", mg_per_division=mg_per_division)
 
 
 def test_rows_of_equal_load_are_divided_by_their_mean_deflection():

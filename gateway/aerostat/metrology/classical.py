@@ -90,6 +90,8 @@ def fit_classical(
         raise InputError(f"The method {method} needs mg_per_division, and no sensitivity weight.")
     if deflection and (mg_per_division is not None or sensitivity_weight is None):
         raise InputError(f"The method {method} needs a sensitivity weight, and no mg_per_division.")
+    if mg_per_division is not None and not 0 < abs(mg_per_division) < np.inf:
+        raise InputError(f"mg_per_division is {mg_per_division:g}. Give a finite number other than zero.")
     if falling and "transposition" not in method:
         raise InputError("The option falling applies only to a transposition. Remove it.")
 
@@ -112,7 +114,8 @@ def fit_classical(
             warnings.append(
                 f"The sensitivity weight is less than four times the difference in weighing {_listed(small)}."
             )
-        stretches = _of_equal_load([0.0] * len(table) if loads_g is None else loads_g)
+        row_loads_g = finite_vector(0.0 if loads_g is None else loads_g, "loads_g", len(table))
+        stretches = _of_equal_load(row_loads_g.tolist())
         warnings += _strays(sensitivity, stretches)
         for rows in () if loads_g is None else stretches:
             if average == "sensitivities":
