@@ -169,6 +169,12 @@ def test_every_balanced_comparison_is_listed_once(nominal):
     assert sorted(found) == sorted(balanced([round(10 * each) for each in nominal], 3))
 
 
+def test_a_row_that_states_a_sum_is_no_piece_to_weigh():
+    weights = weights_of((2, 1, 1))
+    total = Weight(id="w1+w2", nominal_g=2, role="check")
+    assert plan_scheme([*weights, total], 4) == plan_scheme(weights, 4)
+
+
 def test_an_unfinished_proof_states_a_true_bound():
     weights = weights_of((10, 5, 2, 2, 1, 1, 1))
     hasty, best = plan_scheme(weights, 12, effort=1e-4), plan_scheme(weights, 12)

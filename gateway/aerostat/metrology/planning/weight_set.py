@@ -34,7 +34,9 @@ class WeightSet:
             raise InputError(f"A load cannot have {pieces} pieces. Give one or more.")
         if not all(0 < sd < np.inf for sd in (scatter_mg or {}).values()):
             raise InputError("The scatter of a comparison must be above zero.")
-        used = [each for each in by_id(weights).values() if each.role in ("reference", "check", "test")]
+        # An id with a plus states the mass of a sum, and is no further piece.
+        listed = [each for each in by_id(weights).values() if "+" not in each.id]
+        used = [each for each in listed if each.role in ("reference", "check", "test")]
         self._weights = sorted(used, key=lambda each: (-each.nominal_g, each.role != "reference"))
         self.nominal_g = np.array([each.nominal_g for each in self._weights])
         self.unknown = np.array([each.role != "reference" for each in self._weights], dtype=bool)
