@@ -265,7 +265,7 @@ def _heights(given: ArrayLike | None, u: ArrayLike | None, size: int) -> Uncerta
     values = np.where(
         is_blank, np.nan, finite_vector(np.where(is_blank, 0.0, values), "height_difference", size)
     )
-    if u is None:
+    if u is None or is_blank.all():
         return Uncertain.of(values)
     u_mm = uncertainties(np.nan_to_num(np.asarray(u, dtype=float)), "u_height_difference", size)
     same = np.abs(values)[:, None] == np.unique(np.abs(values[~np.isnan(values)]))

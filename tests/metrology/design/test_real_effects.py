@@ -1,5 +1,6 @@
 """Designs with errors that their rows share. The generators use nothing of the fit."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -136,6 +137,28 @@ def test_the_height_belongs_to_the_comparison(write):
     ).json
     assert unaware["weights"][1]["true_correction_mg"] == approx(stacked_mg / 2)
     assert any("side by side" in warning for warning in unaware["warnings"])
+
+
+def stacked(heights_mm, **options):
+    weighings = Weighings.of(
+        np.zeros(6), u_difference_mg=0.001, height_difference_mm=heights_mm, u_height_difference_mm=1
+    )
+    return fit_design([Comparison(*pair) for pair in PAIRS], weighings, KILOGRAMS, between="none", **options)
+
+
+def test_a_result_with_one_height_is_a_prior_for_comparisons_with_several():
+    first = stacked([27] * 6)
+    second = stacked([27, 20] * 3, prior=first)
+    assert second.weight("A").u_true_correction_mg < first.weight("A").u_true_correction_mg
+
+
+def test_heights_that_are_all_blank_have_no_line_in_the_budget():
+    weights = [replace(KILOGRAMS[0], u_true_correction_mg=0.01), KILOGRAMS[1]]
+    weighings = Weighings.of(
+        [0], u_difference_mg=0.001, height_difference_mm=[None], u_height_difference_mm=1
+    )
+    budget = fit_design([Comparison("A", "R")], weighings, weights).budget("A")
+    assert [line.source for line in budget] == ["mass of R", "repeatability"]
 
 
 @pytest.mark.parametrize("between", ["auto", "none"])

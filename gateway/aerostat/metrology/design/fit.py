@@ -313,12 +313,15 @@ def fit_design(
     if method not in get_args(DesignMethod):
         raise InputError(f"There is no method {method!r}. {suggestion(method, get_args(DesignMethod))}")
     saved = prior.to_dict() if isinstance(prior, DesignFit) else prior
+    # The prior's one error of a height cannot be the same as the errors of several heights here.
+    heights = weighings.height_difference_mm
+    several = [name for name, width in heights.sources.items() if width > 1] if heights else []
     problem = Problem(
         scheme,
         weighings,
         weights,
         method=method,
-        prior=None if saved is None else Prior.read(saved),
+        prior=None if saved is None else Prior.read(saved, unnamed=several),
         correlations=correlations,
         gravity_gradient_per_mm=gravity_gradient_per_mm,
         u_convection=u_convection,

@@ -6,7 +6,7 @@ volume's error is not counted afresh in each fit. Other errors that fits share k
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NotRequired, get_args
 
@@ -114,10 +114,10 @@ class Prior:
     """If the inventory put it together: for each mass, the weights on whose certificates it rests."""
 
     @classmethod
-    def read(cls, result: Mapping[str, Any]) -> Prior:
-        """From a result's JSON document."""
+    def read(cls, result: Mapping[str, Any], unnamed: Collection[str] = ()) -> Prior:
+        """From a result's JSON document. The `unnamed` errors stay in it, but no new fit shares them."""
         try:
-            prior, bases = cls._read(result["posterior"]), dict(result.get("bases", {}))
+            prior, bases = cls._read(result["posterior"], unnamed), dict(result.get("bases", {}))
             if not set(bases.values()) <= set(get_args(Basis)):
                 raise ValueError(bases)
             traces_to = {name: list(map(str, ids)) for name, ids in result.get("traces_to", {}).items()}
@@ -131,7 +131,7 @@ class Prior:
             ) from None
 
     @classmethod
-    def _read(cls, saved: Mapping[str, Any]) -> Prior:
+    def _read(cls, saved: Mapping[str, Any], unnamed: Collection[str]) -> Prior:
         if saved["version"] != 1:
             raise InputError("The prior was saved by a later version of Aerostat. Upgrade to read it.")
         masses, volumes = saved["masses"], saved["volumes"]
@@ -143,7 +143,7 @@ class Prior:
                 raise ValueError(cells)
             return array
 
-        shared = {name: numbers(loadings, 1) for name, loadings in saved["shared"].items()}
+        shared = {name: numbers(each, 1) for name, each in saved["shared"].items() if name not in unnamed}
         named = np.hstack([np.empty((size, 0)), *shared.values()])
         rest = loadings_of(numbers(saved["covariance"], size), "The prior's covariance", less=named)
         known = Uncertain.of(numbers(saved["values"], 1)[:, 0], shared={PRIOR: rest, **shared})
