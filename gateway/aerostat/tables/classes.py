@@ -12,9 +12,10 @@ from aerostat.tables.columns import Column
 from aerostat.tables.reading import note
 from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.table import Table
+from aerostat.tables.weights import NOMINAL
 
 _COLUMNS = [
-    Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
+    NOMINAL,
     Column("tolerance", units.MASS_MG, required=True, aliases=("mpe",)),
     Column("class", aliases=("accuracy_class",)),
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -18,14 +18,13 @@ from aerostat.errors import InputError
 from aerostat.settings import Settings
 from aerostat.tables import units
 from aerostat.tables.columns import Column
+from aerostat.tables.grid import Place
 from aerostat.tables.reading import note
 from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.sources import Source, find_table
 from aerostat.tables.table import Table
 from aerostat.tables.times import are_serials, is_date, seconds_of, split_zones, with_whole_dates
 from aerostat.tables.zones import zone_of
-
-Place = Callable[[int], str]
 
 TIME = Column("time", units.TIME_S, aliases=("timestamp", "date_time"), unit_optional=True)
 _LOGGED = {
@@ -188,8 +187,8 @@ class ClimateLog:
         elif (back := np.diff(self._times_s) < 0).any():
             raise InputError(
                 f"{table.place(int(back.argmax()) + 1)}: the time goes backwards. If summer time ended, give "
-                "the "
-                'zone, such as zone = "Europe/Amsterdam", in a file for --logger. Otherwise, sort the log.'
+                'the zone, such as zone = "Europe/Amsterdam", in a file for --logger. Otherwise, sort the '
+                "log."
             )
         else:
             self._order = slice(None)
@@ -211,8 +210,7 @@ class ClimateLog:
         if (times.zones or stated) and not self._is_zoned:
             raise InputError(
                 f"{self._table.name}: has no time zone, but the times of {table.name} have. Give the log's, "
-                "such "
-                'as zone = "UTC+01:00", in a file for --logger.'
+                'such as zone = "UTC+01:00", in a file for --logger.'
             )
         if not times.zones and not stated:
             if self._is_zoned and not self._zone:

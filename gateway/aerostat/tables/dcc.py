@@ -197,10 +197,7 @@ def _entry(item: Element, measurements: list[Element]) -> dict[str, Any]:
 def dcc_entries(data: bytes, name: str) -> list[dict[str, Any]]:
     """One for each weight, as it was left."""
     root = parsed_dcc(data, name)
-    number, items = (
-        _text(root, "administrativeData/coreData/uniqueIdentifier"),
-        root.findall("{*}administrativeData/{*}items//{*}item"),
-    )
+    number = _text(root, "administrativeData/coreData/uniqueIdentifier")
     if unfit := [each for each in _UNFIT if re.search(rf"\b{each}\b", number)]:
         raise InputError(
             f"{name}: is marked {unfit[0]}, so it is no calibration. Ask for the issued certificate."
@@ -216,11 +213,9 @@ def dcc_entries(data: bytes, name: str) -> list[dict[str, Any]]:
     for statement in root.findall("{*}administrativeData/{*}statements/{*}statement"):
         if "recalibration" in statement.get("refType", "") and _text(statement, "date"):
             shared["due"] = _text(statement, "date")[:10]
-    measurements, entries = (
-        list(filter(_is_final, root.findall("{*}measurementResults/{*}measurementResult"))),
-        [],
-    )
-    weights = [item for item in items if item.find("{*}subItems") is None]
+    measurements = list(filter(_is_final, root.findall("{*}measurementResults/{*}measurementResult")))
+    items = root.findall("{*}administrativeData/{*}items//{*}item")
+    weights, entries = [item for item in items if item.find("{*}subItems") is None], []
     for count, item in enumerate(weights, 1):
         own = [
             each

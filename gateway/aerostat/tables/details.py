@@ -55,8 +55,7 @@ def _pattern(text: str) -> str:
     if not is_unique or re.search(r"[{}]|\0[^\W_]*\0", rest) or len(text) > 60:
         raise ValueError(
             "must have {number}, and {station} or {journal}, so that two stations cannot give the same "
-            "number. It "
-            'may have {year}. Put a sign between them, as in "M-{station}-{year}-{number:04}".'
+            'number. It may have {year}. Put a sign between them, as in "M-{station}-{year}-{number:04}".'
         )
     return text
 

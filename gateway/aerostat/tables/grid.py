@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -15,6 +15,9 @@ from aerostat.tables.units import NUMBER, plain
 DELIMITERS = (",", ";", "\t", "|")
 
 MOST_ROWS, MOST_COLUMNS = 1_000_000, 2000
+
+Place = Callable[[int], str]
+"""Where a row is in its file, for a message."""
 
 _NUMBER = re.compile(NUMBER)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -38,6 +41,10 @@ class Symbolic(str):
 class Line:
     number: int
     cells: list[str]
+
+    def cell(self, index: int) -> str:
+        """Empty beyond the end of the line."""
+        return self.cells[index] if index < len(self.cells) else ""
 
 
 def split_lines(text: str, delimiter: str, name: str) -> Iterator[Line]:

@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aerostat.tables import units
 from aerostat.tables.columns import Column
 from aerostat.tables.foreign.msl_register import read_msl_register
 from aerostat.tables.sources import find_table
 from aerostat.tables.table import Table
-from aerostat.tables.weights import DESCRIPTIVE_COLUMNS, QUANTITY_COLUMNS, quantities_of
+from aerostat.tables.weights import CLASS, DESCRIPTIVE_COLUMNS, NOMINAL, QUANTITY_COLUMNS, quantities_of
 
 _DATES = [column for column in DESCRIPTIVE_COLUMNS if column.name in ("date", "due")]
 _TEXTS = {
     "kind": Column("kind"),
     "set": Column("set"),
     "role": Column("role"),
-    "accuracy_class": Column("class", aliases=("accuracy_class", "oiml_class")),
+    "accuracy_class": CLASS,
     **{column.name: column for column in DESCRIPTIVE_COLUMNS if column not in _DATES},
     "adjusted": Column("adjusted"),
 }
 
 
 def inventory_table(path: Path) -> Table:
-    nominal = Column("nominal", units.MASS_G, aliases=("nominal_mass", "nominal_value"))
+    nominal = replace(NOMINAL, required=False)
     columns = [Column("id", required=True), nominal, *_TEXTS.values(), *_DATES, *QUANTITY_COLUMNS]
     return Table(find_table(path, columns, read_msl_register), columns)
 

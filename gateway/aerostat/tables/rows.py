@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from aerostat.errors import InputError
 from aerostat.tables.columns import Column
-from aerostat.tables.grid import Line
+from aerostat.tables.grid import Line, Place
 from aerostat.tables.times import is_date
 from aerostat.tables.units import NUMBER, plain, words
-
-Place = Callable[[int], str]
 
 # Laboratories also give this name to several weights that act as one.
 _SUM = "sum|σ|summe|somme|suma|somma|soma|som|summa"
@@ -58,8 +56,8 @@ def _is_summary(cell: str) -> bool:
     return not cell[:1].isdigit() and bool(_SUMMARY.fullmatch(" ".join(words(cell.replace("∑", "Σ")))))
 
 
-def _cell(line: Line, index: int) -> str:
-    return "".join(line.cells[index : index + 1])
+def _is_sum(cell: str) -> bool:
+    return bool(re.fullmatch(_SUM, "".join(words(cell.replace("∑", "Σ")))))
 
 
 def _number(cell: str) -> float | None:
@@ -111,16 +109,16 @@ def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Colu
     """It names nothing, and is the sum of the rows above; or their mean, if it lacks what they all have."""
     naming = [index for index, column in columns.items() if column.name in _NAMING]
     numeric = [index for index, column in columns.items() if column.dimension]
-    totals = {index: value for index in numeric if (value := _number(_cell(line, index))) is not None}
-    if len(above) < 2 or not totals or any(_cell(line, index) for index in columns if index not in totals):
+    totals = {index: value for index in numeric if (value := _number(line.cell(index))) is not None}
+    if len(above) < 2 or not totals or any(line.cell(index) for index in columns if index not in totals):
         return False
-    has_gaps = any(index not in totals and all(_cell(each, index) for each in above) for index in numeric)
-    if not (naming or has_gaps) or not all(_cell(each, index) for each in above for index in naming):
+    has_gaps = any(index not in totals and all(each.cell(index) for each in above) for index in numeric)
+    if not (naming or has_gaps) or not all(each.cell(index) for each in above for index in naming):
         return False
 
     def adds_up(index: int) -> bool:
-        total = sum(_number(_cell(each, index)) or 0.0 for each in above)
-        step = 10.0 ** -len(re.split("[.,]", _cell(line, index) + ".")[1])
+        total = sum(_number(each.cell(index)) or 0.0 for each in above)
+        step = 10.0 ** -len(re.split("[.,]", line.cell(index) + ".")[1])
         # One more repeat, with its names left out, may well equal the mean.
         return any(abs(totals[index] - total / n) <= 0.51 * step for n in (1, len(above) if has_gaps else 1))
 
@@ -148,26 +146,25 @@ def _is_total(line: Line, first: Line, columns: Mapping[int, Column]) -> bool:
     labels = [
         index
         for index, cell in enumerate(line.cells[:3])
-        if (_is_summary(cell) or (may_be_short and _STATISTIC.fullmatch(cell)))
-        and _cell(first, index) != cell
+        if (_is_summary(cell) or (may_be_short and _STATISTIC.fullmatch(cell))) and first.cell(index) != cell
     ]
     others = [index for index, column in columns.items() if column.name in (*_NAMING, "role", "kind")]
-    if not labels or any(_cell(line, index) not in ("", "-") for index in others if index not in labels):
+    if not labels or any(line.cell(index) not in ("", "-") for index in others if index not in labels):
         return False
     # In a run of readings, the last load may well be called Sum.
     is_load = labels[0] in columns and columns[labels[0]].name == "load"
-    return not (is_load and re.fullmatch(_SUM, "".join(words(line.cells[labels[0]].replace("∑", "Σ")))))
+    return not (is_load and _is_sum(line.cells[labels[0]]))
 
 
 def check_summaries(lines: Sequence[Line], columns: Mapping[int, Column], place: Place) -> None:
-    """For those that are not in the footer, or that may be data."""
+    """Refuses a row of totals or means that is not in the footer, or that may be data."""
     naming = [i for i, each in columns.items() if each.name in _NAMING]
     telling = [i for i, each in columns.items() if i in naming or each.name in ("role", "kind")]
     numbers_start = min((i for i, each in columns.items() if each.dimension), default=0)
     for index in range(max(len(line.cells) for line in lines[-_LAST_ROWS:])):
         is_label = index in naming or index <= numbers_start
         start = 0 if is_label else max(0, len(lines) - _LAST_ROWS)
-        cells = [line.cells[index] if index < len(line.cells) else "" for line in lines[start:]]
+        cells = [line.cell(index) for line in lines[start:]]
         if not (labels := set(filter(_is_summary, set(cells)))):
             continue
         is_load = index in naming and columns[index].name == "load"
@@ -176,12 +173,12 @@ def check_summaries(lines: Sequence[Line], columns: Mapping[int, Column], place:
                 continue
             if index not in naming:
                 # Where the first row says so too, it tells what kind of value each row has.
-                if lines[0].cells[index : index + 1] == [cell]:
+                if lines[0].cell(index) == cell:
                     continue
                 # A remark beside a row that names its weights.
                 if not is_label and naming and all(lines[row].cells[i] for i in naming):
                     continue
-            elif re.fullmatch(_SUM, "".join(words(cell.replace("∑", "Σ")))) and (
+            elif _is_sum(cell) and (
                 cell in cells[: len(cells) // 2 + 1]
                 if is_load
                 else any(lines[row].cells[i] not in ("", "-", cell) for i in telling)
@@ -216,11 +213,7 @@ def check_decimal_commas(
         is_number = index + 1 in numeric
         is_spare = not (is_number or (beside and beside.required))
         # What stands on the right in the rows whose number is surely whole.
-        sound = [
-            "".join(line.cells[index + 1 : index + 2])
-            for line in lines
-            if "." in "".join(line.cells[index : index + 1])
-        ]
+        sound = [line.cell(index + 1) for line in lines if "." in line.cell(index)]
         rests = [cells[index + 1] for cells in pairs.values()]
         is_all_zero = len(pairs) == len(lines) > 1 and all(cells[index] == "0" for cells in pairs.values())
         if is_number:

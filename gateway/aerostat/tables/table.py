@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -13,7 +13,7 @@ from pathlib import Path
 
 from aerostat.errors import InputError
 from aerostat.tables.columns import Column, Heading, read_header, without_zone
-from aerostat.tables.grid import Exact, Line, NumberStyle, Symbolic
+from aerostat.tables.grid import Exact, Line, NumberStyle, Place, Symbolic
 from aerostat.tables.reading import note
 from aerostat.tables.rows import check_decimal_commas, check_summaries, footer_of, with_units
 from aerostat.tables.sources import Source, find_table
@@ -58,7 +58,7 @@ class Table:
         time = next((column for column in columns if column.name == "time"), None)
         place = f"{self.name}, {self._noun} {header.number}"
         self._header, self.zone = without_zone(header.cells, time, place) if time else (header.cells, None)
-        header, self.header_number = Line(header.number, self._header), header.number
+        header = Line(header.number, self._header)
         columns = list(map(self._with_units_in_cells, columns))
         self._headings = read_header(header.cells, columns, place)
         if not self._lines:
@@ -81,7 +81,7 @@ class Table:
                 )
             line.cells.extend([""] * (width - len(line.cells)))
         if not source.is_stored:
-            self._check_signs(header.number)
+            self._check_signs(place)
             check_summaries(self._lines, known, self.place)
         self._others = {index: text for index, text in enumerate(header.cells) if text and index not in known}
         """The headings that are not known, by their index."""
@@ -99,9 +99,7 @@ class Table:
         if not column.dimension or not column.dimension.usual_unit or column.unit_optional:
             return column
         for index in (i for i, text in enumerate(self._header) if "".join(words(text)) in column.spellings):
-            cells = (
-                cell for line in self._lines for cell in line.cells[index : index + 1] if not _is_blank(cell)
-            )
+            cells = (cell for line in self._lines if not _is_blank(cell := line.cell(index)))
             if (found := _WITH_UNIT.fullmatch(plain(next(cells, "")))) and column.dimension.unit_named(
                 found[2]
             ):
@@ -120,12 +118,12 @@ class Table:
         for line, value in zip(self._lines, values, strict=True):
             line.cells.extend([*[""] * (index - len(line.cells)), Exact(f"{value:.9g}")])
 
-    def _check_signs(self, number: int) -> None:
+    def _check_signs(self, place: str) -> None:
         for heading in self._headings.values():
             if heading.unit and _LOST_SIGN.search(heading.text):
                 raise InputError(
-                    f"{self.name}, {self._noun} {number}: the unit of {heading.text!r} has lost a character, "
-                    "perhaps a µ. Type it again; ug stands for µg."
+                    f"{place}: the unit of {heading.text!r} has lost a character, perhaps a µ. Type it "
+                    "again; ug stands for µg."
                 )
 
     def _find_dates(self, time: Column) -> None:
@@ -159,8 +157,7 @@ class Table:
         unheaded = [
             f"column {index + 1} (no heading)"
             for index in range(width)
-            if not any(header[index : index + 1])
-            and any(any(line.cells[index : index + 1]) for line in self._lines)
+            if not any(header[index : index + 1]) and any(line.cell(index) for line in self._lines)
         ]
         if others := [*map(repr, self._others.values()), *unheaded]:
             note(f"{self.name}: these columns are not used: {_listed(others)}.")
@@ -194,7 +191,7 @@ class Table:
         """Stop at a column that is not used, yet tells the rows apart by these weights."""
         by_folded, used = {name.casefold(): name for name in ids}, {h.index for h in self._headings.values()}
         for index in sorted(set(range(max(len(line.cells) for line in self._lines))) - used):
-            cells = ["".join(line.cells[index : index + 1]).casefold() for line in self._lines]
+            cells = [line.cell(index).casefold() for line in self._lines]
             found = [cell for cell in dict.fromkeys(cells) if cell in by_folded]
             # A column that counts the rows may well pass through the ids 1 and 2.
             is_count = all(map(str.isdigit, found)) and any(c.isdigit() and c not in by_folded for c in cells)
@@ -364,7 +361,7 @@ class Table:
         if name not in self or all(map(_is_blank, self._cells(name))):
             return None
         cells = self.texts(name)
-        place: Callable[[int], str] = partial(self.place, name=name)
+        place: Place = partial(self.place, name=name)
         if not self._headings[name].unit and are_serials(cells):
             cells = without_serials(cells, place)
         is_bare = any_unit and re.fullmatch(NUMBER, cells[0].replace(",", ".")) and not is_stamp(cells[0])
@@ -402,7 +399,7 @@ class Table:
             row for row in range(1, len(self)) if times[row] < times[row - 1] and runs[row] == runs[row - 1]
         )
 
-    def _check_elapsed_days(self, times: Sequence[float], place: Callable[[int], str]) -> None:
+    def _check_elapsed_days(self, times: Sequence[float], place: Place) -> None:
         """Hours that start again on each date are not elapsed time."""
         for index, text in self._others.items():
             if " ".join(words(text)[:1]) not in _DATE_WORDS:

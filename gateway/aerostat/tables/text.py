@@ -73,10 +73,13 @@ def decoded(data: bytes, name: str, *, quote: bool = True) -> str:
     return cleaned(text).replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _marked_encoding(data: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+
+
 def encoding_of(data: bytes) -> str:
     """That which `decoded` has used."""
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if marked or b"\0" in data[:2]:
+    if (marked := _marked_encoding(data)) or b"\0" in data[:2]:
         return (marked or "utf-16").upper()
     with suppress(UnicodeDecodeError):
         data.decode()
@@ -91,8 +94,7 @@ def cleaned(text: str) -> str:
 
 def _decode(data: bytes, name: str, quote: bool) -> str | None:
     """A chosen encoding is for files that are not Unicode, since one command may read both kinds."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    chosen = chosen_encoding()
+    encoding, chosen = _marked_encoding(data), chosen_encoding()
     is_unmarked = not encoding and b"\0" in data[:2]
     if is_unmarked:
         is_wide = chosen and codecs.lookup(chosen).name.endswith(("-le", "-be"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
@@ -12,6 +12,7 @@ from statistics import median
 
 from aerostat.errors import InputError
 from aerostat.tables import zones
+from aerostat.tables.grid import Place
 from aerostat.tables.reading import note
 from aerostat.tables.units import plain
 
@@ -69,7 +70,7 @@ def is_serial(cell: str) -> bool:
     return bool(_SERIAL.fullmatch(cell))
 
 
-def without_serials(cells: Sequence[str], place: Callable[[int], str]) -> list[str]:
+def without_serials(cells: Sequence[str], place: Place) -> list[str]:
     """A date whose format was lost is a number of days, from the end of 1899."""
 
     def spelt(serial: re.Match[str]) -> str:
@@ -83,9 +84,7 @@ def without_serials(cells: Sequence[str], place: Callable[[int], str]) -> list[s
     return texts
 
 
-def with_whole_dates(
-    cells: Sequence[str], place: Callable[[int], str], order: str | None, remedy: str
-) -> list[str]:
+def with_whole_dates(cells: Sequence[str], place: Place, order: str | None, remedy: str) -> list[str]:
     """Dates such as 03/23/26 in ISO 8601. Without an `order`, only one must fit every date of the column."""
     short = {found[0]: found for cell in cells if (found := _SHORT.match(cell))}
 
@@ -142,7 +141,7 @@ def _unevenness(steps: Sequence[float]) -> float:
     return sum(abs(step - usual) for step in steps) / usual if usual else math.inf
 
 
-def check_elapsed(cells: Sequence[str], numbers: Sequence[float], place: Callable[[int], str]) -> None:
+def check_elapsed(cells: Sequence[str], numbers: Sequence[float], place: Place) -> None:
     """Bare numbers count as elapsed time. From 132159 to 132200 is one second, though, and not 41."""
     remedy = (
         "Write times like 13:21:05 or 2026-03-04 13:21:05. If they are elapsed times, put their unit in the "
@@ -174,7 +173,7 @@ def check_elapsed(cells: Sequence[str], numbers: Sequence[float], place: Callabl
         raise InputError(f"{place(row)}: {cells[row]!r} looks like a time without its colons. {remedy}")
 
 
-def split_zones(cells: Sequence[str], place: Callable[[int], str]) -> tuple[list[str], list[tzinfo]]:
+def split_zones(cells: Sequence[str], place: Place) -> tuple[list[str], list[tzinfo]]:
     """The times as their clock shows them, and the zone of each if they have zones."""
     # Without a date, 10:00-10:05 is a span of time.
     endings = [
@@ -188,7 +187,7 @@ def split_zones(cells: Sequence[str], place: Callable[[int], str]) -> tuple[list
     return texts or list(cells), [known[name] for name in names]
 
 
-def dates_of(cells: Sequence[str], place: Callable[[int], str]) -> list[date]:
+def dates_of(cells: Sequence[str], place: Place) -> list[date]:
     # The day is the one that is written, whichever it then was in UTC.
     cells = [zones.IN_CELL.sub(r"\1", cell) for cell in without_serials(cells, place)]
     days = [datetime.fromtimestamp(seconds, UTC).date() for seconds in seconds_of(cells, place, "2026-03-04")]
@@ -200,7 +199,7 @@ def dates_of(cells: Sequence[str], place: Callable[[int], str]) -> list[date]:
     return days
 
 
-def seconds_of(cells: Sequence[str], place: Callable[[int], str], example: str = _EXAMPLE) -> list[float]:
+def seconds_of(cells: Sequence[str], place: Place, example: str = _EXAMPLE) -> list[float]:
     """A column of moments, in seconds from a common origin. Times without a zone count as UTC."""
     texts, stated = split_zones(cells, place)
     texts = [plain(text).casefold() for text in texts]

@@ -53,11 +53,13 @@ DESCRIPTIVE_COLUMNS = [
     Column("date", aliases=("calibration_date", "date_of_calibration", "calibrated", "calibrated_on")),
     Column("due", aliases=("due_date", "valid_until", "next_calibration", "expiry", "expiry_date")),
 ]
+NOMINAL = Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value"))
+CLASS = Column("class", aliases=("accuracy_class", "oiml_class"))
 COLUMNS = [
     Column("id", required=True),
-    Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
+    NOMINAL,
     Column("role", required=True),
-    Column("class", aliases=("accuracy_class", "oiml_class")),
+    CLASS,
     Column("tolerance", units.MASS_MG),
     Column("place", units.PURE_NUMBER),
     *QUANTITY_COLUMNS,

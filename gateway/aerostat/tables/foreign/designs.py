@@ -114,7 +114,7 @@ def _sum(signs: Sequence[int], ids: Sequence[str]) -> str:
     return "".join(("+" if sign > 0 else "-") + name for sign, name in terms if sign).removeprefix("+")
 
 
-class _Stock:
+class _NamedWeights:
     """A name may stand for another thing in each series. Only a standard is taken to be the same one."""
 
     def __init__(self) -> None:
@@ -157,7 +157,7 @@ def _with_roles(series: ForeignSeries, u_restraint_mg: float | None) -> list[Wei
 
 
 def job_of(program: str, title: str, u_restraint_mg: float, chain: Sequence[ForeignSeries]) -> ForeignJob:
-    stock, settings, passed = _Stock(), [], ""
+    named, settings, passed = _NamedWeights(), [], ""
     if u_restraint_mg < 0:
         raise chain[0].start.error(
             "the uncertainty of the restraint, above this line, is negative. Correct it."
@@ -174,7 +174,7 @@ def job_of(program: str, title: str, u_restraint_mg: float, chain: Sequence[Fore
         for index, weight in enumerate(_with_roles(series, u_restraint_mg if number == 1 else None)):
             is_passed = series.restraint[index] and weight.id in passed.split("+")
             ids.append(
-                stock.add(weight, number, may_repeat=bool(series.check[index] or is_passed), taken=ids)
+                named.add(weight, number, may_repeat=bool(series.check[index] or is_passed), taken=ids)
             )
         fields: Json = {"name": str(number), "process": series.process, "loads": ids}
         fields["restraint"] = restraint = _sum(series.restraint, ids)
@@ -187,9 +187,9 @@ def job_of(program: str, title: str, u_restraint_mg: float, chain: Sequence[Fore
                 sum(sign * mg for sign, mg in zip(series.check, accepted, strict=True)), 9
             )
         if series.sensitivity:
-            fields["sensitivity_weight"] = stock.add(series.sensitivity, number, may_repeat=False)
+            fields["sensitivity_weight"] = named.add(series.sensitivity, number, may_repeat=False)
         settings.append(fields | series.settings)
         passed = _sum(series.passed_down, ids)
     content = {"title": title, "date": max(each.day for each in chain), **_TESTS, "series": settings}
     starts = [each.start.place for each in chain]
-    return ForeignJob(program, content, list(stock.weights.values()), [each.air for each in chain], starts)
+    return ForeignJob(program, content, list(named.weights.values()), [each.air for each in chain], starts)

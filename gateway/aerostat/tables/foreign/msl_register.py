@@ -24,10 +24,6 @@ _HEADER = [
 _FURTHER = ("u drift", "dens", "u dens", "expans", "centre height", "u height")
 
 
-def _cell(line: Line | None, index: int | None) -> str:
-    return "".join(line.cells[index : index + 1]) if line and index is not None else ""
-
-
 def _column(header: Line, start: str) -> int | None:
     return next(
         (i for i, text in enumerate(header.cells) if " ".join(units.words(text)).startswith(start)), None
@@ -37,31 +33,32 @@ def _column(header: Line, start: str) -> int | None:
 def _head(book: Book, title: str) -> tuple[Line, Line] | None:
     lines = {line.number: line for line in book.lines(title, _HEADER_ROW)}
     top, header = lines.get(1), lines.get(_HEADER_ROW)
-    is_set = top and header and _cell(top, 3) and _column(header, "nom") == 1 and _column(header, "u drift")
+    is_set = top and header and top.cell(3) and _column(header, "nom") == 1 and _column(header, "u drift")
     return (top, header) if top and header and is_set else None
 
 
 def _rows(book: Book, title: str, top: Line, place: str) -> Iterator[tuple[int, list[object]]]:
     book.check(title)
     header, *lines = (line for line in book.lines(title) if line.number >= _HEADER_ROW)
-    further = [_column(header, start) for start in _FURTHER]
-    for index in (4, further[0]):
+    drift, *further = (_column(header, start) for start in _FURTHER)
+    assert drift is not None
+    for index in (4, drift):
         # The sheet's µ is an m in the Symbol font. In any other font, it is not clear what is meant.
-        if {"mg", "g", "kg"} & set(units.words(_cell(header, index))):
+        if {"mg", "g", "kg"} & set(units.words(header.cell(index))):
             raise InputError(
-                f"{place}: MSL's uncertainties are in µg, but a heading says {_cell(header, index)!r}. If "
+                f"{place}: MSL's uncertainties are in µg, but a heading says {header.cell(index)!r}. If "
                 "they are, write ug there."
             )
-    is_true, day = "true" in units.words(_cell(header, 3)), None
+    is_true, day = "true" in units.words(header.cell(3)), None
     try:
-        day = str(dates_of([_cell(top, 5)], lambda _: place)[0])
+        day = str(dates_of([top.cell(5)], lambda _: place)[0])
     except InputError:
         note(f"{place}: cell F1 has no date of calibration. Add one like 2026-03-04.")
     if not is_true:
         note(f"{place}: its masses were taken as conventional masses, and u_drift was added to each u.")
     for count, line in enumerate(lines, _HEADER_ROW + 1):
-        if line.number != count or not (nominal := _cell(line, 1)):
-            if later := [str(each.number) for each in lines if each.number >= count and _cell(each, 1)]:
+        if line.number != count or not (nominal := line.cell(1)):
+            if later := [str(each.number) for each in lines if each.number >= count and each.cell(1)]:
                 note(
                     f"{place}: the set ends at row {count - 1}. These rows are not used: "
                     f"{', '.join(later[:20])}."
@@ -69,22 +66,20 @@ def _rows(book: Book, title: str, top: Line, place: str) -> Iterator[tuple[int, 
             return
         where = f"{place}, row {line.number}"
         nominal_g = units.MASS_G.parse(re.sub("(?i)k$", "kg", nominal), where, bare_unit="g")
-        mass_g, u_ug, drift_ug = (
-            units.PURE_NUMBER.parse(_cell(line, index), where) for index in (3, 4, further[0])
-        )
+        mass_g, u_ug, drift_ug = (units.PURE_NUMBER.parse(line.cell(index), where) for index in (3, 4, drift))
         mass, u = ([None, each][:: 1 if is_true else -1] for each in (mass_g, math.hypot(u_ug, drift_ug)))
-        name = nominal.upper() + _cell(line, 2) + _cell(top, 3)
+        name = nominal.upper() + line.cell(2) + top.cell(3)
         yield (
             line.number,
             [
                 name,
-                _cell(top, 3),
+                top.cell(3),
                 "reference",
                 day,
                 nominal_g,
                 *mass,
                 *u,
-                *(_cell(line, i) for i in further[1:]),
+                *("" if index is None else line.cell(index) for index in further),
             ],
         )
 
