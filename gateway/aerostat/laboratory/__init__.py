@@ -1,1 +1,1 @@
-"""What the journal holds beside the runs: inventory, accepted values and process control."""
+"""What the journal holds beside the runs: inventory, orders, certificates and process control."""

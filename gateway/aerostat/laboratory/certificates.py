@@ -71,7 +71,8 @@ class Register:
         # In this order, since a draft may be made between the two queries.
         outlines, numbers = journal.fields(DRAFTED), journal.runs_of(Draft)
         self.drafts = {numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in outlines.items()}
-        self._moved, self._resized = cache(self._fate_of), cache(self._volumes_of)
+        self._calibration_doubt = cache(self._find_calibration_doubt)
+        self._volume_changes = cache(self._find_volume_changes)
         self.approvals = {each.run or 0: each for each in journal.of_kind(Approval)}
         self.issues = {each.run or 0: each.content for each in journal.of_kind(Issue)}
         self.corrected_by = {
@@ -172,14 +173,14 @@ class Register:
     def _inventory(self) -> Inventory:
         return Inventory(self.journal)
 
-    def _fate_of(self, seq: int) -> str | None:
+    def _find_calibration_doubt(self, seq: int) -> str | None:
         used = self._inventory.calibration(seq)
         now = self._inventory.of_day(used.id, used.date)
         if now and now.stated == used.stated:
             return None
         return f"The calibration of {used.id} of {used.date} is {'corrected' if now else 'withdrawn'}."
 
-    def _volumes_of(self, name: str) -> list[int]:
+    def _find_volume_changes(self, name: str) -> list[int]:
         """The records that have imported another volume than the weight had."""
         imported = (each for each in self._inventory.item_records(name) if not each.content.acceptance)
         weights = [(each.seq, each.content.item.weight()) for each in imported]
@@ -193,11 +194,11 @@ class Register:
         names, last = [*outline.standards, *(each.id for each in own)], max(outline.results)
         return [
             *(f"Result {each} is withdrawn." for each in outline.results if each in self._void),
-            *filter(None, map(self._moved, outline.calibrations)),
+            *filter(None, map(self._calibration_doubt, outline.calibrations)),
             *(
                 f"The volume or the density of {name} is corrected."
                 for name in names
-                if max(self._resized(name), default=0) > last
+                if max(self._volume_changes(name), default=0) > last
             ),
         ]
 
@@ -219,12 +220,8 @@ class Register:
         ]
 
     def summary(self, number: int) -> Json:
-        outline, issue, approval, state = (
-            self.drafts[number],
-            self.issues.get(number),
-            self.approvals.get(number),
-            self.state(number),
-        )
+        outline, state = self.drafts[number], self.state(number)
+        issue, approval = self.issues.get(number), self.approvals.get(number)
         later = self.corrected_by.get(issue.number) if issue else None
         return {
             "draft": number,

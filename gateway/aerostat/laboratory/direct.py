@@ -89,7 +89,7 @@ class _Gathering:
         self._table, self._options = table, options
         self.station = Comparators.of(journal) if journal else Comparators()
         self._processes = Processes(journal) if journal else None
-        self._inventory = Inventory(journal, options.day) if journal else None
+        self.inventory = Inventory(journal, options.day) if journal else None
         self.estimates: list[str] = []
 
     def _air(self, air: dict[str, float], reference: Weight) -> dict[str, float]:
@@ -112,8 +112,8 @@ class _Gathering:
         (test,), load_g = compared.test, nominal_g(compared.test, weights)
         design_matrix([Comparison(compared.test, compared.reference)], list(weights.values()))
         fields: dict[str, Any] = {"comparator": name, "readability_mg": weighed.last_digit_mg}
-        if name and self._inventory and (known := self.station.comparators.get(name)):
-            fields, estimates = facts_of(name, known, load_g, self._inventory)
+        if name and self.inventory and (known := self.station.comparators.get(name)):
+            fields, estimates = facts_of(name, known, load_g, self.inventory)
             self.estimates += estimates * ("u_eccentricity_mg" not in stated)
         else:
             guessed = (
@@ -158,12 +158,12 @@ def gather_direct(
             [dict(zip(table.air, row, strict=True)) for row in zip(*table.air.values(), strict=True)],
             options.formula,
         )
-    inventory = Inventory(journal, options.day) if journal else None
     gathering, notes = _Gathering(table, options, journal), list[str]()
-    stock = select_weights(table.ids, listed.weights if listed else (), inventory, reference_correlation=1.0)
-    used = [weight for weight in stock.weights if weight.id in table.ids]
+    inventory = gathering.inventory
+    chosen = select_weights(table.ids, listed.weights if listed else (), inventory, reference_correlation=1.0)
+    used = [weight for weight in chosen.weights if weight.id in table.ids]
     classes = classes_of(used, {**(own_classes(journal) if journal else {}), **options.classes})
-    weights = by_id(stock.weights) | by_id(
+    weights = by_id(chosen.weights) | by_id(
         [_completed(each, bool(table.air), classes, notes) for each in used]
     )
     series = []
@@ -174,7 +174,7 @@ def gather_direct(
             raise InputError(str(error), row=weighed.row, weight=error.weight) from None
     if not table.air and not table.has_differences:
         notes.append("No air is given, so it is taken to be within 10 % of 1.2 kg/m³.")
-    if idle := [each.id for each in stock.weights if each.role == "test" and each.id not in table.ids]:
+    if idle := [each.id for each in chosen.weights if each.role == "test" and each.id not in table.ids]:
         notes.append(f"There are no readings of {', '.join(idle)}.")
     named = [
         name
@@ -194,11 +194,11 @@ def gather_direct(
         descriptions=descriptions,
         files=table.table.fingerprint | (listed.fingerprint if listed else {}),
         series=series,
-        prior=stock.prior,
+        prior=chosen.prior,
         formula=options.formula,
         classes=classes,
         instrument_ids=instruments,
-        flags=[*table.table.notices, *stock.flags, *(inventory.overdue(instruments) if inventory else ())],
-        notes=[*notes, *table.warnings, *stock.notes],
+        flags=[*table.table.notices, *chosen.flags, *(inventory.overdue(instruments) if inventory else ())],
+        notes=[*notes, *table.warnings, *chosen.notes],
         estimates=list(dict.fromkeys(gathering.estimates)),
     )

@@ -135,7 +135,12 @@ def _changes_of_name(known: Item, item: Item) -> str:
 
 
 def import_entries(
-    journal: Journal, entries: Sequence[Mapping[str, Any]], user: str | None, *, correct: bool = False
+    journal: Journal,
+    entries: Sequence[Mapping[str, Any]],
+    user: str | None,
+    default_role: str | None,
+    *,
+    correct: bool,
 ) -> dict[str, Any]:
     """What is there already is passed over, so a table can be imported again as it grows."""
     inventory = Inventory(journal)
@@ -146,6 +151,8 @@ def import_entries(
         name = str(entry.get("id"))
         try:
             known = items.get(name) or inventory.items.get(name)
+            if default_role and name not in inventory.items:
+                entry = {"role": default_role, **entry}
             if day := _day_of_undated(entry, inventory):
                 entry = {**entry, "date": str(day)}
                 undated.add(name)

@@ -59,12 +59,8 @@ class Inventory:
     """With a date, it is as it stood then: later calibrations do not count. Nor do later records."""
 
     def __init__(self, journal: JournalReader, on: date | None = None, before_seq: float = math.inf) -> None:
-        self.journal, self.on, self._until, self._before_seq = (
-            journal,
-            on or date.today(),
-            on or date.max,
-            before_seq,
-        )
+        self.journal, self._before_seq = journal, before_seq
+        self.on, self._until = on or date.today(), on or date.max
         self._void = withdrawn(journal)
         self._accepted: dict[int, Prior] = {}
         self._item_records: dict[str, list[Record[ItemEntry]]] = {}
@@ -88,7 +84,7 @@ class Inventory:
         return list(self._item_records)
 
     def item_records(self, name: str) -> list[Record[ItemEntry]]:
-        """Those that count."""
+        """Without those that are withdrawn, or too late."""
         if name not in self._item_records and not self._has_all:
             self._item_records[name] = self.journal.having(lookups.ITEM_ID, name)
         return [each for each in self._item_records.get(name, ()) if self._counts(each.seq)]

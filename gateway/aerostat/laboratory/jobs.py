@@ -34,21 +34,21 @@ def _gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | 
         if load
         for name in ids_in(load)
     ]
-    stock = select_weights(ids, listed, inventory, reference_correlation=job.reference_correlation)
-    processes, weights = Processes(journal) if journal else None, by_id(stock.weights)
+    chosen = select_weights(ids, listed, inventory, reference_correlation=job.reference_correlation)
+    processes, weights = Processes(journal) if journal else None, by_id(chosen.weights)
     overdue = inventory.overdue(inventory.item(name).id for name in job.instruments) if inventory else []
     return ChainInputs(
         job=job.model_copy(update={"date": job.date or date.today()}),
         sheets=file.sheets,
         descriptions=table.descriptions if table else {},
         files=file.fingerprint | (table.fingerprint if table else {}),
-        weights=tuple(stock.weights),
-        prior=stock.prior,
+        weights=tuple(chosen.weights),
+        prior=chosen.prior,
         processes=[
             processes.accepted(process_name(series, weights)) if processes else None for series in job.series
         ],
-        flags=stock.flags + overdue,
-        notes=stock.notes,
+        flags=chosen.flags + overdue,
+        notes=chosen.notes,
     )
 
 

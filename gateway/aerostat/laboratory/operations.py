@@ -23,7 +23,6 @@ from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.acceptance import accept
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.importing import import_entries
-from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.booking import Arrival, book, record_event, undo_event
 from aerostat.laboratory.orders.results import Finished, failure_of
 from aerostat.laboratory.processes import update_process
@@ -82,12 +81,7 @@ class Import(_Undermining):
     """For a weight that is new."""
 
     def change(self, journal: Journal, user: str | None) -> Json:
-        known = Inventory(journal).items
-        role = {"role": self.default_role} if self.default_role else {}
-        entries = [
-            entry if not role or str(entry.get("id")) in known else role | entry for entry in self.entries
-        ]
-        return import_entries(journal, entries, user, correct=self.correct)
+        return import_entries(journal, self.entries, user, self.default_role, correct=self.correct)
 
 
 class Keep(Operation):

@@ -48,9 +48,9 @@ def select_weights(
     if inventory is None:
         return Selection(list(table))
     listed, ids = by_id(table), dict.fromkeys(ids)
-    stock = [inventory.weight(name) for name in ids if name not in listed]
-    relied_on = [weight.id for weight in (*table, *stock) if weight.role != "test"]
-    references = [weight for weight in stock if weight.role == "reference"]
+    unlisted = [inventory.weight(name) for name in ids if name not in listed]
+    relied_on = [weight.id for weight in (*table, *unlisted) if weight.role != "test"]
+    references = [weight for weight in unlisted if weight.role == "reference"]
     notes = [
         f"The uncertainty of {weight.id} includes {1000 * u_mg:.2g} µg for its drift."
         for weight in references
@@ -61,18 +61,18 @@ def select_weights(
         for weight in table
         if (what := _disagreement(weight, inventory))
     ]
-    usable = [each for each in (*table, *stock) if each.id in ids and _is_certified_reference(each)]
+    usable = [each for each in (*table, *unlisted) if each.id in ids and _is_certified_reference(each)]
     links = dict(correlations or {})
     if reference_correlation:
         certified = [each.id for each in usable if each.id in listed or not _acceptance(each.id, inventory)]
         links = dict.fromkeys(combinations(certified, 2), reference_correlation)
     named = {name for pair in links for name in pair}
-    if named & {each.id for each in (*table, *stock) if each not in usable}:
+    if named & {each.id for each in (*table, *unlisted) if each not in usable}:
         # Only the fit can correlate a sum or a test weight, and it needs their partners as they are stated.
         usable, links = [each for each in usable if each.id not in named], {}
-    prior, held, doubts = _joint(usable, stock, inventory, links) if joint else (None, [], [])
-    stock = [replace(weight, **_NO_MASS) if weight.id in held else weight for weight in stock]
-    return Selection([*table, *stock], prior, inventory.flags(relied_on), notes + doubts)
+    prior, held, doubts = _joint(usable, unlisted, inventory, links) if joint else (None, [], [])
+    unlisted = [replace(weight, **_NO_MASS) if weight.id in held else weight for weight in unlisted]
+    return Selection([*table, *unlisted], prior, inventory.flags(relied_on), notes + doubts)
 
 
 def traced_weight(name: str, inventory: Inventory) -> Weight:
@@ -112,7 +112,7 @@ def _disagreement(listed: Weight, inventory: Inventory) -> str:
 
 
 def _joint(
-    references: Sequence[Weight], stock: Sequence[Weight], inventory: Inventory, correlations: Correlations
+    references: Sequence[Weight], unlisted: Sequence[Weight], inventory: Inventory, correlations: Correlations
 ) -> tuple[dict[str, Any] | None, list[str], list[str]]:
     """One prior for the accepted references, and for the others that share an error with one.
 
@@ -121,7 +121,7 @@ def _joint(
     accepted = {
         weight.id: seq
         for weight in references
-        if weight in stock and (seq := _acceptance(weight.id, inventory))
+        if weight in unlisted and (seq := _acceptance(weight.id, inventory))
     }
     lineage = Lineage(inventory, correlations, [each.id for each in references if each.id not in accepted])
     bases: dict[str, Basis] = {}

@@ -52,9 +52,8 @@ def withdraw_calibration(journal: Journal, name: str, day: date, reason: str, us
     void = withdrawn(journal)
     entries = [
         each.seq
-        for each in journal.of_kind(CalibrationEntry)
-        if (each.content.calibration.id, each.content.calibration.date) == (name, day)
-        and each.seq not in void
+        for each in journal.having(lookups.CALIBRATED, name)
+        if each.content.calibration.date == day and each.seq not in void
     ]
     if not entries:
         raise InputError(f"{name!r} has no calibration of {day}. See: aerostat inventory history")

@@ -159,11 +159,8 @@ def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
         raise InputError(
             f"Class {name} has no tolerance for {', '.join(lacking)}. Check the class and the weights."
         )
-    received, inventory, bookings = (
-        _received(arrival.received, journal.now()),
-        Inventory(journal),
-        journal.fields(lookups.BOOKED),
-    )
+    received = _received(arrival.received, journal.now())
+    inventory, bookings = Inventory(journal), journal.fields(lookups.BOOKED)
     set_name, warnings = _set_name(arrival, bookings.values(), inventory)
     before: dict[str, DensitySource] = {}
     for earlier in (

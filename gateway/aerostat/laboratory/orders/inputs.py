@@ -83,7 +83,7 @@ def weighed(journal: JournalReader, begun: Begun) -> CycleSeries:
     return begun.series.model_copy(update={"comparisons": comparisons, "ambient": ambient})
 
 
-def stock_of(
+def weight_inputs(
     order: Order, series: Sequence[CycleSeries], inventory: Inventory, items: Inventory | None = None
 ) -> Json:
     """The fields of `DirectInputs` about the weights. The set's own come from `items`, with no mass."""
@@ -182,7 +182,7 @@ class Gathered:
         treated = [name for name in ids if order.events_of(name, TREATMENTS)]
         replaced = [seq for each in order.events for seq in each.content.items if stage == "as found"]
         items = Inventory(order.journal, day, replaced[0]) if replaced else None
-        fields, weights, descriptions = stock_of(order, with_cycles, inventory, items), [], {}
+        fields, weights, descriptions = weight_inputs(order, with_cycles, inventory, items), [], {}
         for weight in fields.pop("weights"):
             if weight.id in ids and (stage == "as found" or weight.id not in treated):
                 weight, descriptions[weight.id] = self._last_calibration(weight, inventory)

@@ -16,7 +16,7 @@ from aerostat.journal.lookups import ITEM_ROLE
 from aerostat.laboratory.comparators import accepted_process, expected_cycles, facts_of
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
-from aerostat.laboratory.orders.inputs import air_columns, stock_of
+from aerostat.laboratory.orders.inputs import air_columns, weight_inputs
 from aerostat.laboratory.orders.order import Begun, Order
 from aerostat.laboratory.processes import Processes
 from aerostat.metrology.classes import verdict_of
@@ -349,9 +349,9 @@ class Planner:
                 known.update(plan.series.ids)
         if not series:
             return {}
-        stock = stock_of(self._order, series, self.inventory)
-        fit, found = fit_direct(series, stock["weights"], prior=stock["prior"], blind=True), {}
-        given = by_id(stock["weights"])
+        inputs = weight_inputs(self._order, series, self.inventory)
+        fit, found = fit_direct(series, inputs["weights"], prior=inputs["prior"], blind=True), {}
+        given = by_id(inputs["weights"])
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
             is_volume = next(
@@ -369,7 +369,7 @@ class Planner:
                 "comparator": terms.u_balance_mg,
             }
             criteria = (
-                verdict_of(given[weight.id], weight, stock["classes"]).criteria
+                verdict_of(given[weight.id], weight, inputs["classes"]).criteria
                 if weight.id in self._order.weights
                 else []
             )

@@ -10,7 +10,7 @@ from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.direct import DirectInputs, SubdivisionInputs
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.orders import OrderEvent
-from aerostat.journal.kinds.results import Calculation
+from aerostat.journal.kinds.results import Calculation, withdrawn
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.acceptance import accept, check_result
 from aerostat.laboratory.orders.inputs import SIMULATED, Gathered, weighed
@@ -65,7 +65,7 @@ class Finished:
 
     def _kept(self, journal: Journal, user: str | None) -> list[int]:
         """A second try uses the results of the first, unless something has changed."""
-        order, void = self.order, Decisions(journal).withdrawn
+        order, void = self.order, withdrawn(journal)
         earlier = [StoredResult.find(journal, number) for number in order.results if number not in void]
         numbers = []
         for calculation in self._calculations:

@@ -155,10 +155,8 @@ class Step:
 
     def _prompt(self) -> Prompt:
         order, plan, begun, air = self.order, self.plan, self.begun, self._air
-        booking, last = (
-            order.booking,
-            self._unused_air or (self._latest.readings[-1] if self._latest else None),
-        )
+        booking = order.booking
+        last = self._unused_air or (self._latest.readings[-1] if self._latest else None)
         prompt = Prompt(
             order=order.number,
             title=f"Order {order.number}: {booking.customer}, set {booking.set}, {booking.accuracy_class}",
