@@ -254,3 +254,16 @@ async def test_two_weights_that_are_mixed_up_in_one_comparison_fail_their_series
             )
         assert "Scatter of MC1000 500 g to 100 g" in prompt["news"][-2]
         assert (await lab.me.look())["next_step"] == "weigh-again"
+
+
+async def test_an_old_order_that_is_accepted_again_does_not_replace_a_later_one_of_that_day(lab):
+    async with lab.booked("50g"):
+        first = await lab.me.calibrate()
+        await lab.me.book(weights="50g", received=RESTED)
+        second = await lab.me.calibrate()
+        await lab.ask("result.withdraw", number=first["results"][-1], reason="A wrong reference")
+        with pytest.raises(InputError, match="4711/50g has a later calibration"):
+            await lab.me.ask("order.accept", order=1)
+    (weight,) = Laboratory(lab.data).weights(["4711/50g"])
+    assert weight.conventional_correction_mg == second["weights"][0]["result"][KEY]
+    assert lab.faults() == []

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from datetime import date
 
 from aerostat.errors import InputError, suggestion
+from aerostat.evaluation.direct import DirectInputs
 from aerostat.evaluation.inputs import OfWeights
 from aerostat.evaluation.result import failures
 from aerostat.evaluation.stored import StoredResult
@@ -90,6 +91,17 @@ def check_result(stored: StoredResult, due: date | None, reason: str | None) -> 
         raise InputError(f"--due: {due} is before the calibration, of {stored.date}. Give a later date.")
 
 
+def _is_of_a_later_order(calibration: Calibration, stored: StoredResult, inventory: Inventory) -> bool:
+    """Within a day, the date cannot tell which was weighed last. For two orders, their records can."""
+    if calibration.date != stored.date or not calibration.acceptance:
+        return False
+    other = StoredResult.find(stored.journal, inventory.acceptance(calibration.acceptance).result)
+    if not (isinstance(stored.inputs, DirectInputs) and isinstance(other.inputs, DirectInputs)):
+        return False
+    mine, theirs = stored.inputs.order, other.inputs.order
+    return bool(mine and theirs and mine.number != theirs.number and max(theirs.series) > max(mine.series))
+
+
 def _check_weight(
     stored: StoredResult, values: _Values, inventory: Inventory, name: str, justified: bool
 ) -> None:
@@ -98,7 +110,8 @@ def _check_weight(
             f"{name} is a reference of result {stored.number}, which cannot calibrate it independently. "
             "Leave it out, or say why with --reason."
         )
-    if (current := inventory.current(name)) and current.date > stored.date:
+    current = inventory.current(name)
+    if current and (current.date > stored.date or _is_of_a_later_order(current, stored, inventory)):
         raise InputError(
             f"{name} has a later calibration, of {current.date}. Leave it out with --only; or, if that "
             "one is wrong, withdraw it."
