@@ -1,12 +1,14 @@
 """Booking a set in, and its plan."""
 
-from datetime import date, timedelta
+import time
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from aerostat import InputError
+from aerostat.laboratory.orders.booking import _received
 from aerostat.tables.sets import pieces_of
 from aerostat.text.orders import order_text
 from support.command import aerostat
@@ -250,3 +252,24 @@ async def test_a_laboratorys_own_class_has_its_own_tolerances_rule_and_cycles(la
 def test_classes_that_are_not_clear_are_refused(tmp_path, write, text, words):
     write("limits.csv", "nominal_g,tolerance_mg\n1,0.1\n")
     assert aerostat("classes", "load", write("classes.toml", text), "--data", tmp_path).is_refusal(words)
+
+
+@pytest.mark.parametrize("clock", ["14:30", "14:30+01:00", "13:30Z", "13:30 UTC", "14:30 CET", "15:30 UTC+2"])
+def test_the_time_of_arrival_is_local_unless_it_has_a_zone(monkeypatch, clock):
+    try:
+        with monkeypatch.context() as patch:
+            patch.setenv("TZ", "CET-1")
+            time.tzset()
+            found = _received(f"2026-03-04 {clock}", datetime(2026, 3, 5, tzinfo=UTC))
+    finally:
+        time.tzset()
+    assert found == datetime(2026, 3, 4, 13, 30, tzinfo=UTC)
+
+
+async def test_a_subdivision_does_not_start_from_half_of_a_kilogram_in_two_pieces(lab):
+    mass = {"conventional_correction_mg": 0, "u_conventional_correction_mg": 0.1, "density_kg_m3": 8000}
+    async with lab.booked("100g..500g"):
+        await lab.enter(
+            {"id": "R1kg", "role": "test"}, {"id": "S500g", "role": "reference", "nominal_g": 500, **mass}
+        )
+        assert "1 kg in one piece" in (await lab.record("subdivision"))["blocks"][0]

@@ -33,6 +33,8 @@ from aerostat.model import Json
 from aerostat.settings import Settings
 from aerostat.tables.sets import Piece, pieces_of
 from aerostat.tables.times import seconds_of
+from aerostat.tables.units import plain
+from aerostat.tables.zones import IN_CELL
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000)]
 _NEEDS_REASON = ("left-out", "weigh-again", "ready", "cancelled")
@@ -61,13 +63,13 @@ def _folded(text: str) -> str:
 
 
 def _received(text: str, now: datetime) -> datetime:
-    """In this computer's time zone. A day without a time counts from its end."""
+    """In this computer's time zone, unless it names another. A day without a time counts from its end."""
     if not text:
         return now
     if not re.search(r"[0-9][-./ ].*[-./ ][0-9]", text):
         raise InputError(f"Received: {text!r} has no date. Write it like 2026-03-04 or 2026-03-04 14:30.")
     moment = datetime.fromtimestamp(seconds_of([text], lambda _: "Received")[0], UTC)
-    if not re.search(r"(?i):[0-9.]+ ?(?:z|[+-][0-9:]+)$", text):
+    if not IN_CELL.search(plain(text)):
         moment = moment.replace(tzinfo=None).astimezone()
     if not now - timedelta(days=3650) < moment <= now + timedelta(minutes=5):
         raise InputError(

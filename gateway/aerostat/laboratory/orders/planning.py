@@ -316,7 +316,12 @@ class Planner:
                 if not (task := self._begun(name, ids)):
                     if obstacle:
                         raise InputError(obstacle)
-                    (restraint,) = (link,) if link else self._reference(_KILOGRAM_G, 0.0)[:1]
+                    restraint, *others = (link,) if link else self._reference(_KILOGRAM_G, 0.0)
+                    if others:
+                        raise InputError(
+                            "A subdivision needs a reference of 1 kg in one piece. Import one, or use the "
+                            "method direct."
+                        )
                     task = Task(name, ids, self._decade(name, members, unit_g, restraint, link is None))
                 link = task.plan.series.check if task.plan and not is_kilogram else None
             except InputError as error:
