@@ -241,3 +241,13 @@ def test_a_chain_stored_with_averaged_sensitivities_stands_and_a_new_one_divides
     assert "1kg" in office.accept(23)["accepted"]
     verified = office.json("verify")
     assert verified["ok"] and verified["results"] == 2
+
+
+def test_a_withdrawal_tells_of_a_volume_that_a_later_import_has_kept(office, write):
+    office.edit("chain/weights.csv", "1kg,1000,test,E2,,,7950,10", "1kg,1000,test,E2,,,7900,10")
+    office.json("fit", "chain", "chain/job.toml")
+    office.accept("last")
+    office.json("inventory", "import", write("role.csv", "id,role\n1kg,reference\n"))
+    warnings = office.json("result", "withdraw", "last", "--reason", "wrong density")["warnings"]
+    assert office.item("1kg")["density_kg_m3"] == 7900
+    assert [each.partition(" still has the volume")[0] for each in warnings] == ["1kg"]

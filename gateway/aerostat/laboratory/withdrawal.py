@@ -7,9 +7,10 @@ from datetime import date
 
 from aerostat.errors import InputError
 from aerostat.journal import lookups
-from aerostat.journal.kinds.inventory import CalibrationEntry
+from aerostat.journal.kinds.inventory import VOLUME_FIELDS, CalibrationEntry, ItemEntry
 from aerostat.journal.kinds.results import Withdrawal, withdrawn
 from aerostat.journal.store import Journal, JournalReader
+from aerostat.laboratory.inventory import Inventory
 from aerostat.model import Json
 
 
@@ -43,8 +44,18 @@ def withdraw_result(journal: Journal, number: int, reason: str, user: str | None
     found = (
         each for lookup in (lookups.ITEM_ID, lookups.CALIBRATED) for each in journal.having(lookup, *ids)
     )
-    entries = sorted(each.seq for each in found if each.content.cited in acceptances)
-    return _withdraw(journal, [number, *acceptances, *entries], reason, user)
+    entries = sorted(each for each in found if each.content.cited in acceptances)
+    done = _withdraw(journal, [number, *acceptances, *(each.seq for each in entries)], reason, user)
+    # A later import or booking copies the whole item, and that copy is not withdrawn.
+    items = Inventory(journal).items
+    done["warnings"] += [
+        f"{item.id} still has the volume or the density of result {number}, since it was changed later. If "
+        "that value is wrong, import the right one."
+        for item in (each.content.item for each in entries if isinstance(each.content, ItemEntry))
+        if (now := items.get(item.id))
+        and all(getattr(now, key) == getattr(item, key) for key in VOLUME_FIELDS)
+    ]
+    return done
 
 
 def withdraw_calibration(journal: Journal, name: str, day: date, reason: str, user: str | None) -> Json:
