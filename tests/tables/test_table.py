@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.tables.matrix import read_matrix
-from aerostat.tables.measurements import comparisons_table, readings_table, scheme_of, weighings_of
+from aerostat.tables.measurements import comparisons_table, cycles_of, readings_table, scheme_of, weighings_of
 from aerostat.tables.times import dates_of
 from aerostat.tables.weights import WeightsTable
 
@@ -201,3 +201,8 @@ def test_no_text_gets_past_without_a_result_or_a_message(tmp_path_factory, text,
 @pytest.mark.parametrize("text", ["1013.25hPa", "101325 Pa", "101.325kPa", "1013.25 MBAR", "1.01325e0bar"])
 def test_quantities_with_units(text):
     assert units.PRESSURE_PA.parse(text, "--pressure") == 101325
+
+
+def test_a_load_is_the_same_in_any_order_but_not_with_a_weight_twice(write):
+    table = readings_table(write("r.csv", "load,reading_mg\na,1\na+a,2\na+b,3\nb+a,4\n"))
+    assert cycles_of(table)["loads"] == ["a", "a+a", "a+b", "a+b"]

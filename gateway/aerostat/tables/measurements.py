@@ -166,8 +166,8 @@ def loads_of(table: Table, name: str) -> list[tuple[str, ...]]:
 
 def _load_names(table: Table) -> list[str]:
     """The load of each reading. `a+b` and `b+a` are one load, named as it was first written."""
-    names: dict[frozenset[str], str] = {}
-    return [names.setdefault(frozenset(load), "+".join(load)) for load in loads_of(table, "load")]
+    names: dict[tuple[str, ...], str] = {}
+    return [names.setdefault(tuple(sorted(load)), "+".join(load)) for load in loads_of(table, "load")]
 
 
 def cycles_of(table: Table) -> dict[str, Any]:
