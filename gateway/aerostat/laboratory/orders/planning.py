@@ -16,7 +16,7 @@ from aerostat.journal.lookups import ITEM_ROLE
 from aerostat.laboratory.comparators import accepted_process, expected_cycles, facts_of
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
-from aerostat.laboratory.orders.inputs import air_columns, stock_of
+from aerostat.laboratory.orders.inputs import air_columns, weight_inputs
 from aerostat.laboratory.orders.order import Begun, Order
 from aerostat.laboratory.processes import Processes
 from aerostat.metrology.classes import verdict_of
@@ -316,7 +316,12 @@ class Planner:
                 if not (task := self._begun(name, ids)):
                     if obstacle:
                         raise InputError(obstacle)
-                    (restraint,) = (link,) if link else self._reference(_KILOGRAM_G, 0.0)[:1]
+                    restraint, *others = (link,) if link else self._reference(_KILOGRAM_G, 0.0)
+                    if others:
+                        raise InputError(
+                            "A subdivision needs a reference of 1 kg in one piece. Import one, or use the "
+                            "method direct."
+                        )
                     task = Task(name, ids, self._decade(name, members, unit_g, restraint, link is None))
                 link = task.plan.series.check if task.plan and not is_kilogram else None
             except InputError as error:
@@ -349,9 +354,9 @@ class Planner:
                 known.update(plan.series.ids)
         if not series:
             return {}
-        stock = stock_of(self._order, series, self.inventory)
-        fit, found = fit_direct(series, stock["weights"], prior=stock["prior"], blind=True), {}
-        given = by_id(stock["weights"])
+        inputs = weight_inputs(self._order, series, self.inventory)
+        fit, found = fit_direct(series, inputs["weights"], prior=inputs["prior"], blind=True), {}
+        given = by_id(inputs["weights"])
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
             is_volume = next(
@@ -369,7 +374,7 @@ class Planner:
                 "comparator": terms.u_balance_mg,
             }
             criteria = (
-                verdict_of(given[weight.id], weight, stock["classes"]).criteria
+                verdict_of(given[weight.id], weight, inputs["classes"]).criteria
                 if weight.id in self._order.weights
                 else []
             )
