@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import InputError, Process, Series, Weighings, Weight, fit_chain, named_design
+from aerostat import InputError, Process, Series, Weighings, Weight, fit_chain, fit_job, named_design
 from aerostat.metrology.control import Observation, has_shifted, pool_history
 from support.designs import reference
 
@@ -144,3 +144,57 @@ def test_refusals(change, phrase):
     (top, decade), weights = exact()
     with pytest.raises(InputError, match=phrase):
         fit_chain([top, replace(decade, **change)], weights)
+
+
+def one_to_one(name, loads, restraint, **weighings):
+    weighings = Weighings.of(**weighings, air_density_kg_m3=1.2)
+    design = [[-1, 1]] * len(weighings)
+    return Series(
+        name=name, design=design, loads=loads, restraint=restraint, weighings=weighings, process=PROCESS
+    )
+
+
+KILOGRAMS = [
+    Weight(id=name, nominal_g=1000, volume_cm3=125, **known)
+    for name, known in (("R", reference(0.0, 0.01)), ("A", {}), ("B", {}))
+]
+
+
+def test_the_nominal_mass_of_a_tare_is_no_part_of_a_correction():
+    tare = Weight(id="t", role="tare", nominal_g=0.1, volume_cm3=0.0125)
+    series = one_to_one("s", ["R", "A+t"], "R", difference_mg=[100 - 1.2 * 0.0125])
+    found_mg = [
+        fit_chain([series], [*KILOGRAMS, tare], **version).series[0].loads[1].true_correction_mg
+        for version in ({}, {"method_version": 2})
+    ]
+    assert found_mg == approx([0, 100], abs=1e-9)
+
+
+def test_each_series_has_its_own_errors_of_height():
+    heights = {"height_difference_mm": 10, "u_height_difference_mm": 100}
+    series = [
+        one_to_one("first", ["R", "A"], "R", difference_mg=[0], **heights),
+        one_to_one("second", ["A", "B"], "A", difference_mg=[0, 0], **heights),
+    ]
+    u_mg = fit_chain(series, KILOGRAMS).series[1].loads[1].u_type_b_mg
+    assert u_mg == approx(np.sqrt(0.01**2 + 2 * (1e6 * 100 * 3.14e-10) ** 2), rel=0.02)
+
+
+@pytest.mark.parametrize("second", ["ABBA", "ABBAABBA"])
+def test_series_of_cycles_do_not_share_the_noise_of_their_air(write, second):
+    """A has 5 cm³ more than R and B, so an error of the air that both series shared would cancel in B."""
+    write(
+        "weights.csv",
+        "id,nominal_g,role,true_correction_mg,u_mg,volume_cm3\nR,1000,reference,0,0.01,125\n"
+        "A,1000,test,,,130\nB,1000,test,,,125\n",
+    )
+    job = 'weights = "weights.csv"\ndate = 2026-01-05\n'
+    for order in ("RAAR", second):
+        rows = "".join(f"1,{load},0,1.2,0.01\n" for load in order)
+        write(f"{order}.csv", "run,load,reading_mg,air_density_kg_m3,u_air_density_kg_m3\n" + rows)
+        job += (
+            f'[[series]]\nname = "{order}"\ndesign = [[-1, 1]]\nloads = ["{order[0]}", "{order[1]}"]\n'
+            f'restraint = "{order[0]}"\nmethod = "cycles"\nreadings = "{order}.csv"\nwithin_sd_mg = 0.001\n'
+        )
+    u_mg = fit_job(write("job.toml", job))["series"][1]["loads"][1]["u_type_b_mg"]
+    assert u_mg == approx(np.sqrt(0.01**2 + 0.05**2 * (1 / 4 + 1 / len(second))), rel=0.001)

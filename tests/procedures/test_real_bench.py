@@ -6,6 +6,8 @@ import shlex
 import pytest
 from pytest import approx
 
+from aerostat import Laboratory
+from aerostat.evaluation.stored import StoredResult
 from aerostat_hil.fault_script import read_effects
 from aerostat_hil.rig.effects import NAMED, Effects
 from aerostat_hil.rig.rig import Rig
@@ -142,6 +144,7 @@ def test_an_old_result_is_evaluated_again_as_a_new_one_that_names_it(tmp_path):
         old = aerostat("result", "show", number, "--data", data, "--json").json
         new = aerostat("result", "recalculate", number, "--data", data, "--json").json
         assert new["number"] > number and f"from the readings of result {number}" in new["flags"][0]
+        assert new["date"] == old["date"] == "2026-12-20"
         assert new["result"]["u_volume_difference_cm3"] > old["result"]["u_volume_difference_cm3"]
         assert aerostat("result", "show", number, "--data", data, "--json").json == old
         assert aerostat("result", "recalculate", number, "--data", data).is_refusal("already is result")
@@ -152,6 +155,17 @@ def test_an_old_result_is_evaluated_again_as_a_new_one_that_names_it(tmp_path):
         again = aerostat(*shlex.split(exported["refit"])[1:], "--json").json
         assert again["u_volume_difference_cm3"] == approx(old["result"]["u_volume_difference_cm3"], rel=1e-6)
     assert aerostat("verify", "--data", data, "--json").json["results"] > len(listed)
+
+
+def test_an_acceptance_that_has_the_date_of_a_recalculation_still_verifies(tmp_path, monkeypatch):
+    books = Laboratory(data := unpacked("journal-1.db.xz", tmp_path / "data/journal.db"))
+    listed = books.results()["results"]
+    old = next(each for each in listed if each["procedure"] == "aerostatic" and not each["withdrawn"])
+    number = books.recalculate(old["number"])["number"]
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(StoredResult, "date", property(lambda stored: stored.record.date.date()))
+        assert books.accept(number, reason="It was calculated again")["date"] != old["date"]
+    assert aerostat("verify", "--data", data).status == 0
 
 
 def test_old_calculations_are_evaluated_again_too(tmp_path):

@@ -17,7 +17,7 @@ from aerostat.evaluation.inputs import FileInputs, Ranges
 from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test
 from aerostat.evaluation.sheets import reduce_sheet
 from aerostat.journal.kinds.inventory import ProcessVersion
-from aerostat.metrology.chain.fit import ChainFit, SeriesResult, fit_chain
+from aerostat.metrology.chain.fit import METHOD_VERSION, ChainFit, SeriesResult, fit_chain
 from aerostat.metrology.chain.series import Series
 from aerostat.metrology.conformity import Conditions, Verdict, check_oiml
 from aerostat.metrology.control import Process, ProcessRun
@@ -76,8 +76,7 @@ class ChainResult(MassResult):
         "design starts from a reference, or from a value that an earlier design has found (Jaeger and Davis, "
         "NBS SP 700-1)."
     )
-    # Version 1 averaged the sensitivities of a load's comparisons, and not their deflections.
-    method_version = 2
+    method_version = METHOD_VERSION
     has_processes = True
 
     title: str
@@ -235,7 +234,7 @@ class ChainInputs(FileInputs):
             layout = {key: getattr(series, key) for key in keys}
             chain.append(Series(**layout, weighings=weighings, process=_process(series, accepted)))
         tests = {key: getattr(job, key) for key in ("f_level", "t_limit", "reference_correlation")}
-        fit = fit_chain(chain, self.weights, **tests, prior=self.prior)
+        fit = fit_chain(chain, self.weights, **tests, prior=self.prior, method_version=method_version)
         return ChainResult(
             title=job.title,
             date=str(job.date),

@@ -103,6 +103,11 @@ def reduce_sheet(
         )
     warnings = list(air.climate.warnings) if air.climate else []
     if series.method == "cycles":
+        if method_version > 2:
+            density, celsius = air.air_density_kg_m3.within(series.name), air.temperature_C
+            air = replace(
+                air, air_density_kg_m3=density, temperature_C=celsius and celsius.within(series.name)
+            )
         weighings, more = _from_cycles(series, sheet, layout, air)
         return weighings, warnings + more
     for number, (loads, due) in enumerate(zip(sheet.scheme, layout.scheme, strict=False), start=1):

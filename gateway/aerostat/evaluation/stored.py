@@ -122,7 +122,10 @@ class StoredResult:
 
     @property
     def date(self) -> date:
-        return self.content.date if isinstance(self.content, Calculation) else self.record.date.date()
+        """Of the weighing, however much later it was calculated again."""
+        if isinstance(self.content, Calculation):
+            return self.content.date
+        return self.journal.of_run(self.record.run, RunResult)[0].date.date()
 
     def _again(self) -> Result:
         if (version := self.content.method_version) > self.type.method_version:

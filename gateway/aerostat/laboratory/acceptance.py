@@ -113,8 +113,8 @@ def _check_weight(
     current = inventory.current(name)
     if current and (current.date > stored.date or _is_of_a_later_order(current, stored, inventory)):
         raise InputError(
-            f"{name} has a later calibration, of {current.date}. Leave it out with --only; or, if that "
-            "one is wrong, withdraw it."
+            f"{name} has a later calibration, of {current.date}. If that one is wrong, withdraw it. If not, "
+            "accept only the other weights, with: aerostat result accept --only"
         )
     if (known := inventory.items.get(name)) and (found := known.differences_from(values.described(name))):
         raise InputError(
@@ -214,7 +214,9 @@ def acceptance_faults(
         if isinstance(entry := record.content, CalibrationEntry):
             kept = entry.calibration
             calibrated.add(kept.id)
-            due = {**dict.fromkeys(kept.stated), **values.mass(kept.id), "date": stored.date}
+            # Earlier releases dated a run's later results by the day on which they were calculated.
+            day = kept.date if stored.run and kept.date == stored.record.date.date() else stored.date
+            due = {**dict.fromkeys(kept.stated), **values.mass(kept.id), "date": day}
         else:
             kept, due = entry.item, values.volume(entry.item.id)
         faults += [

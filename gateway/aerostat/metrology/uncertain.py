@@ -142,6 +142,10 @@ class Uncertain:
             {name: matrix @ loading for name, loading in self.doubt.items()},
         )
 
+    def within(self, place: str) -> Uncertain:
+        """Its rows' own errors get names that the rows of no other place have, before rows are mixed."""
+        return replace(self, own={f"{name} in {place}": u for name, u in self.own.items()})
+
     def condensed(self) -> Uncertain:
         """The same covariance by source, in no more columns for each than there are rows.
 

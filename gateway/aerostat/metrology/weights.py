@@ -286,6 +286,11 @@ def shared_property(weights: Sequence[Weight], name: str, title: str) -> Uncerta
     )
 
 
+def extras_mg(weights: Sequence[Weight], signs: Array) -> Array:
+    """What the nominal masses add to each difference. Only those of tare pieces and pads do not cancel."""
+    return np.asarray(signs @ [weight.nominal_mg if weight.is_extra else 0.0 for weight in weights])
+
+
 def apparent_shifts(
     weights: Sequence[Weight],
     signs: Array,

@@ -119,3 +119,11 @@ def test_matches_trials_of_the_plain_formulas_when_every_error_is_huge():
     assert (line.mean_mg, line.u_mg) == approx((conventional.mean(), conventional.std()), abs=0.008)
     assert [line.low_mg, line.high_mg] == approx(np.quantile(conventional, [0.025, 0.975]), abs=0.04)
     assert line.agrees is False
+
+
+@pytest.mark.parametrize("dof", [2, 1000])
+def test_it_says_when_the_fits_own_interval_is_wider(dof):
+    weighings = Weighings.of([0.1], u_difference_mg=0.1, dof=dof)
+    weights = weights_of(PAIR, R=reference(0, 0.001))
+    verdict = fit_design([Comparison(["T"], ["R"])], weighings, weights).monte_carlo(10_000).verdict
+    assert ("do not state less than k u" in verdict) == (dof == 2)

@@ -22,6 +22,10 @@ from aerostat.metrology.results import WeightResult, change_finding, weight_resu
 from aerostat.metrology.uncertain import Uncertain
 from aerostat.metrology.weights import Weight, by_id, conventional_correction, true_correction
 
+# Version 1 averaged the sensitivities of a load's comparisons, and not their deflections.
+# Version 2 left the nominal mass of a tare in its correction, and let series share the noise of their air.
+METHOD_VERSION = 3
+
 
 @dataclass(frozen=True)
 class LoadResult:
@@ -86,7 +90,14 @@ class ChainFit:
 class Chain:
     """Series, each solved under a restraint that references or the series before it supply."""
 
-    def __init__(self, weights: Sequence[Weight], prior: Prior | None, correlation: float) -> None:
+    def __init__(
+        self,
+        weights: Sequence[Weight],
+        prior: Prior | None,
+        correlation: float,
+        method_version: int = METHOD_VERSION,
+    ) -> None:
+        self._method_version = method_version
         self.weights = by_id(prior.with_volumes(weights) if prior else weights)
         self._prior = prior
         self._correlation = correlation
@@ -162,7 +173,7 @@ class Chain:
                     "masses differ. Check both."
                 )
         value = self._restraint_mg(series.restraint_from or series.restraint, coefficients)
-        solution = SeriesSolution(series, layout, restraint, value, self._volumes)
+        solution = SeriesSolution(series, layout, restraint, value, self._volumes, self._method_version)
         self.solutions.append(solution)
         self.type_a += [solution.within, solution.between]
         return solution
@@ -278,6 +289,7 @@ def fit_chain(
     t_limit: float = 3.0,
     reference_correlation: float = 1.0,
     prior: Mapping[str, Any] | None = None,
+    method_version: int = METHOD_VERSION,
 ) -> ChainFit:
     """Work through the series in turn. The tests' levels are Jaeger and Davis's unless given.
 
@@ -290,7 +302,9 @@ def fit_chain(
         )
     if not series or len({each.name for each in series}) < len(series):
         raise InputError("A chain needs one or more series, each with a different name.")
-    chain = Chain(weights, None if prior is None else Prior.read(prior), reference_correlation)
+    chain = Chain(
+        weights, None if prior is None else Prior.read(prior), reference_correlation, method_version
+    )
     results = []
     for row, each in enumerate(series):
         try:

@@ -15,7 +15,7 @@ from aerostat.metrology.design.equation import Buoyancy
 from aerostat.metrology.design.parameters import Parameters
 from aerostat.metrology.uncertain import Array, Uncertain
 from aerostat.metrology.weighings import REPEATABILITY
-from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, apparent_shifts
+from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, apparent_shifts, extras_mg
 
 
 class SeriesSolution:
@@ -26,6 +26,7 @@ class SeriesSolution:
         restraint: Array,
         value: Uncertain,
         volumes: Mapping[str, Uncertain],
+        method_version: int,
     ) -> None:
         """`value` is the true correction of the `restraint`. `volumes` override the stated ones."""
         self.series, self.layout = series, layout
@@ -59,14 +60,20 @@ class SeriesSolution:
             layout.members * [p.approximate_volume_cm3 * bool(p.density_kg_m3) for p in pieces]
         ).T / layout.nominal_mg
         design = signs - buoyancy.per_cm3 @ growth
-        gradient = series.gravity_gradient_per_mm
+        gradient, heights = series.gravity_gradient_per_mm, weighings.height_difference_mm
+        if heights:
+            # Each series has stacks of its own.
+            sources = {f"{name} in {series.name}": width for name, width in heights.sources.items()}
+            heights = replace(heights, sources=sources)
         shifts = apparent_shifts(
             pieces,
             piece_signs,
             GRAVITY_GRADIENT_PER_MM if gradient is None else gradient,
             0.0,
-            weighings.height_difference_mm,
+            heights,
         )
+        if method_version > 2:
+            shifts += extras_mg(pieces, piece_signs)
         observed = weighings.difference_mg - shifts + stated.mapped(buoyancy.per_cm3) + buoyancy.errors
 
         self.gain = restrained_gain(design, restraint)
@@ -98,12 +105,10 @@ class SeriesSolution:
                 )
             within_sd, within_dof = self.observed_sd_mg, self.dof
         # The process's deviation stands for whatever each comparison says of its own.
-        own = {
-            f"{name} in {self.series.name}": u for name, u in observed.own.items() if name != REPEATABILITY
-        }
+        others = replace(observed, own={name: u for name, u in observed.own.items() if name != REPEATABILITY})
         scatter = {self.within: within_sd * np.eye(len(signs)), self.between: process.between_sd_mg * signs}
         dofs = {self.within: within_dof, self.between: process.between_dof}
         doubt = {name: scatter[name] * (2 / dof) ** 0.25 for name, dof in dofs.items() if dof}
-        return replace(observed, own=own) + replace(
+        return others.within(self.series.name) + replace(
             Uncertain.of(np.zeros(len(signs)), shared=scatter), doubt=doubt
         )

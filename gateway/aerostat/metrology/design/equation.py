@@ -7,7 +7,7 @@ import numpy as np
 from aerostat.metrology.design.parameters import Parameters, Rows
 from aerostat.metrology.uncertain import Array, Uncertain
 from aerostat.metrology.weighings import Weighings
-from aerostat.metrology.weights import shared_property
+from aerostat.metrology.weights import extras_mg, shared_property
 
 
 class Buoyancy:
@@ -36,9 +36,7 @@ class Buoyancy:
 def comparison_rows(
     parameters: Parameters, signs: Array, weighings: Weighings, shifts_mg: Uncertain
 ) -> tuple[Rows, Buoyancy | None]:
-    # Only tare pieces and pads leave anything of the nominal masses.
-    extras_mg = signs @ [weight.nominal_mg if weight.is_extra else 0.0 for weight in parameters.weights]
-    observed = weighings.difference_mg - shifts_mg - extras_mg
+    observed = weighings.difference_mg - shifts_mg - extras_mg(parameters.weights, signs)
     if weighings.air_density_kg_m3 is None:
         return Rows(signs @ parameters.mass[parameters.basis].matrix, observed), None
     buoyancy = Buoyancy(parameters, signs, weighings.air_density_kg_m3, weighings.warming_K)

@@ -165,7 +165,8 @@ def run_monte_carlo(
         gains.append(parameters.mass[basis].matrix[rows] @ solution.gain)
         parts.append(mass[rows])
     linear = Uncertain.stack(parts)
-    # Like with like: a prior is drawn as normal, whatever its own degrees of freedom were.
+    fitted_k = linear.coverage_factor
+    # Like with like: a prior and the scatter of repeats are drawn as normal, whatever their dof.
     linear = replace(
         linear, doubt={name: each for name, each in linear.doubt.items() if name == solution.scatter.source}
     )
@@ -216,7 +217,13 @@ def run_monte_carlo(
                 name, quantity, centre, float(u[row]), lower, upper, linear_lower, linear_upper, agrees
             )
         )
-    return MonteCarlo(trials, seed, *_verdict(results, source.dof), results)
+    agreement, verdict = _verdict(results, source.dof)
+    if (fitted_k > (1 + _TOLERANCE) * linear.coverage_factor).any():
+        verdict += (
+            " Both intervals leave out the few degrees of freedom of repeats, comparators or a prior. The "
+            "fit's own k includes them, so do not state less than k u."
+        )
+    return MonteCarlo(trials, seed, agreement, verdict, results)
 
 
 def _verdict(results: list[MonteCarloLine], dof: float | None) -> tuple[bool | None, str]:
