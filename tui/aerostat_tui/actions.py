@@ -50,7 +50,7 @@ class Actions:
             raise InputError(f"No run is {' or '.join(states)}.")
         return run
 
-    def _standstill(self) -> Document:
+    def _air_if_idle(self) -> Document:
         if (run := self._status["run"]) and run["state"] in ("running", "aborting"):
             raise InputError(f"Run {run['run']} is using the rig. Pause it first, with p.")
         air: Document = self._status["air"]
@@ -125,7 +125,7 @@ class Actions:
         )
 
     async def set_points(self) -> Question:
-        limits = self._standstill()["limits"]
+        limits = self._air_if_idle()["limits"]
         return Question(
             "Change the set-points",
             "The container must be shut. It stays sealed at the new pressure. An empty field changes "
@@ -144,7 +144,7 @@ class Actions:
     async def vent(self) -> Question:
         return Question(
             "Vent the container",
-            f"The container goes slowly to {self._standstill()['ambient_Pa'] / 100:g} hPa and is sealed. "
+            f"The container goes slowly to {self._air_if_idle()['ambient_Pa'] / 100:g} hPa and is sealed. "
             "Then open its bleed valve before its lid.",
             "Vent",
             lambda: self._command("rig.vent"),

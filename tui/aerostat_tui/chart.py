@@ -10,6 +10,7 @@ from textual_plot import HiResMode, PlotWidget
 from aerostat_tui.text import plain
 
 MARKERS = "o+x*#@"
+# A marker that is not listed, such as the X of a failed run, gets the last colour.
 _COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
 
 

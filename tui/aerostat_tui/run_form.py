@@ -10,6 +10,7 @@ from textual.content import Content
 from textual.widgets import Input, Select, Static
 
 from aerostat.nominal import nominal_text
+from aerostat.text.laboratory import item_marks
 from aerostat.text.numbers import duration
 from aerostat.text.runs import subject_text, visits_of
 from aerostat_tui.base import BaseConsole
@@ -22,8 +23,7 @@ _CHOICES = ("reference", "weights", "by_hand")
 
 
 def _described(item: Document) -> str:
-    marks = " OVERDUE" * item["overdue"] + " SUSPECT" * item["suspect"]
-    return f"{item['id']}  {nominal_text(item['nominal_g'])}, {item['role'] or 'test'}{marks}"
+    return f"{item['id']}  {nominal_text(item['nominal_g'])}, {item['role'] or 'test'}{item_marks(item)}"
 
 
 def plan_text(preview: Document) -> Content:

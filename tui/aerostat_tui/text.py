@@ -17,7 +17,8 @@ Document = Mapping[str, Any]
 
 
 def plain(text: object, style: str = "") -> Content:
-    return Content(printable(str(text))).stylize(style) if style else Content(printable(str(text)))
+    content = Content(printable(str(text)))
+    return content.stylize(style) if style else content
 
 
 def cell(text: object, *, right: bool = False) -> Text:
@@ -56,14 +57,8 @@ class Block(Static):
     def show(self, content: Content, title: str = "") -> None:
         if not content.is_same(self.shown):
             # Laying the screen out anew is most of the cost, and is needed only if the height may change.
-            room = self.size.width
-            heights = [
-                [(len(line) - 1) // max(room, 1) for line in each.plain.split("\n")]
-                for each in (content, self.shown)
-            ]
-            same_height = len(heights[0]) == len(heights[1]) and not any(
-                n > 0 for n in (*heights[0], *heights[1])
-            )
+            new, old = (each.plain.split("\n") for each in (content, self.shown))
+            same_height = len(new) == len(old) and max(map(len, new + old)) <= max(self.size.width, 1)
             self.shown = content
             self.update(content, layout=not same_height or self.has_class("wide"))
         if title != self._title:

@@ -1,6 +1,6 @@
 """`aerostat air`"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -29,9 +29,8 @@ def _text(found: "AirDensity") -> str:
     )
 
 
-def _quantity(help_text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(metavar="VALUE", help=help_text, show_default=False)
-    return option
+def _quantity(help_text: str) -> Any:
+    return typer.Option(metavar="VALUE", help=help_text, show_default=False)
 
 
 def air(

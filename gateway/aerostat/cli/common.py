@@ -186,7 +186,7 @@ def emit(document: Mapping[str, Any], as_json: bool, render: Callable[[Mapping[s
 
 
 def log_to_stderr() -> None:
-    # It adds the time itself, and takes the level from a prefix. A terminal's shell may inherit the variable.
+    # journald adds the time itself, and takes the level from a prefix. A shell may inherit its variable.
     stream = os.fstat(2)
     is_journald = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
@@ -217,7 +217,7 @@ def parse_date(text: str | None, option: str) -> date | None:
 
 
 def parse_number(text: str, noun: str) -> int | None:
-    """The number of a run or a result, or None for the last."""
+    """The number of a run, a result or an order, or None for the last."""
     if not re.fullmatch("last|[1-9][0-9]{0,17}", text):
         raise InputError(f"{text!r} is not a {noun}. Give its number, or last. See: aerostat {noun} list")
     return None if text == "last" else int(text)

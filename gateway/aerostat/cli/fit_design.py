@@ -114,10 +114,8 @@ def design(
             "A new result on record uses the current method. Add --dry-run, or leave out --method-version."
         )
     reports = FitReports(report, details, overwrite, data)
-    scatter, options = (
-        parse_between(between),
-        weighing_options(resolution, u_density_scale, u_density_offset, formula),
-    )
+    scatter = parse_between(between)
+    options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
     table = comparisons_table(comparisons)
     scheme, weighings = scheme_of(table), weighings_of(table, **options)
     links = read_correlations(correlations) if correlations else {}

@@ -67,7 +67,7 @@ def reset(
     state = request(data, "node.reset", reason=reason)
     emit(state, as_json, nodes_text)
     if any(each["fault"] for each in state["nodes"]):
-        raise AerostatError("The cause of the fault is still there. Mend it, and reset again.")
+        raise AerostatError("The cause of the fault is still there. Fix it, and reset again.")
 
 
 @node.command("try")

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import AsJson, Overwrite, Weights, emit, group, reads_files
+from aerostat.cli.common import AsJson, Overwrite, Weights, emit, group, reads_files, tell, text_option
 from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.text import plans
@@ -109,7 +109,6 @@ def scheme(
     as_json: AsJson = False,
 ) -> None:
     """Choose the comparisons that determine a set of weights best."""
-    from aerostat.cli.common import tell
     from aerostat.metrology.planning.scheme import list_balanced, plan_scheme
     from aerostat.tables.measurements import scheme_of, scheme_table, write_scheme
     from aerostat.tables.weights import WeightsTable
@@ -163,44 +162,42 @@ def _from_station(path: Path) -> dict[str, float | None]:
     }
 
 
-def _value(help_text: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text)
-
-
 @app.command()
 @reads_files
 def aerostatic(
-    scatter: Annotated[str, _value("The standard deviation of one reading, as in 2ug.", "MASS")],
+    scatter: Annotated[str, text_option("The standard deviation of one reading, as in 2ug.", "MASS")],
     between: Annotated[
-        str, _value("The added scatter between groups. A repeatability run gives both.", "MASS")
+        str, text_option("The added scatter between groups. A repeatability run gives both.", "MASS")
     ],
     target: Annotated[
         str | None,
-        _value("The standard uncertainty that the volume difference should reach: 0.002cm3.", "VOLUME"),
+        text_option("The standard uncertainty that the volume difference should reach: 0.002cm3.", "VOLUME"),
     ] = None,
-    time: Annotated[str | None, _value("The maximum duration, such as 48h.", "TIME", "--time")] = None,
+    time: Annotated[str | None, text_option("The maximum duration, such as 48h.", "TIME", "--time")] = None,
     station: Annotated[
-        Path | None, _value("Take the range, the rate and the calibrations from this station file.", "FILE")
+        Path | None,
+        text_option("Take the range, the rate and the calibrations from this station file.", "FILE"),
     ] = None,
     span: Annotated[
         str | None,
-        _value("The lowest and the highest pressure. Default: 900hPa,1100hPa.", "LOW,HIGH", "--range"),
+        text_option("The lowest and the highest pressure. Default: 900hPa,1100hPa.", "LOW,HIGH", "--range"),
     ] = None,
-    volume_difference: Annotated[str, _value("Roughly how much the volumes differ.", "VOLUME")] = "1cm3",
+    volume_difference: Annotated[str, text_option("Roughly how much the volumes differ.", "VOLUME")] = "1cm3",
     u_density_scale: Annotated[
-        float | None, _value("The relative u of a change in air density. Default: 1e-4.", "FRACTION")
+        float | None, text_option("The relative u of a change in air density. Default: 1e-4.", "FRACTION")
     ] = None,
-    resolution: Annotated[str | None, _value("The comparator's readability.", "MASS")] = None,
-    tests: Annotated[int, _value("How many test weights share the run.", "N")] = 1,
-    reading_time: Annotated[str, _value("The time from one reading to the next.", "TIME")] = "60s",
+    resolution: Annotated[str | None, text_option("The comparator's readability.", "MASS")] = None,
+    tests: Annotated[int, text_option("How many test weights share the run.", "N")] = 1,
+    reading_time: Annotated[str, text_option("The time from one reading to the next.", "TIME")] = "60s",
     settling_time: Annotated[
-        str, _value("The wait between reaching a pressure and weighing.", "TIME")
+        str, text_option("The wait between reaching a pressure and weighing.", "TIME")
     ] = "1h",
     stay: Annotated[
-        str | None, _value("The error that the groups of a stay share. Default: 0.3 of --scatter.", "MASS")
+        str | None,
+        text_option("The error that the groups of a stay share. Default: 0.3 of --scatter.", "MASS"),
     ] = None,
     weights: Annotated[
-        Path | None, _value("Take the sorption from the weights of this table.", "TABLE")
+        Path | None, text_option("Take the sorption from the weights of this table.", "TABLE")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

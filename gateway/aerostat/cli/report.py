@@ -188,10 +188,8 @@ def report(
         )
     check_free(output, overwrite)
     with reading(data, hub, station) as journal:
-        gathered, known = (
-            _gather(journal, run, result),
-            _details(details or (), None if hub else data, journal),
-        )
+        gathered = _gather(journal, run, result)
+        known = _details(details or (), None if hub else data, journal)
     warnings = _write(gathered, chosen, output, known, only or (), overwrite)
     emit(
         {"output": str(output), "format": chosen, "warnings": warnings}, as_json, lambda _: f"Wrote {output}."
@@ -237,10 +235,8 @@ def export(
     check_free(output, overwrite)
     with reading(data, hub, station) as journal:
         gathered = _gather(journal, run, result)
-    warnings, refit = (
-        _write(gathered, chosen, output, Details(), (), overwrite),
-        _refit(gathered, chosen, output),
-    )
+    warnings = _write(gathered, chosen, output, Details(), (), overwrite)
+    refit = _refit(gathered, chosen, output)
     text = f"Wrote {'the folder ' * (chosen == 'csv')}{output}." + (
         f" This makes the result again:\n  {refit}" if refit else ""
     )

@@ -106,11 +106,10 @@ def _parameter(option: Option, users: list[str]) -> inspect.Parameter:
 def command() -> Any:
     names = tuple(registry.PROCEDURES)
     options = {name: _options(name) for name in names}
-    merged = {
-        key: next(each[key] for each in options.values() if key in each)
-        for name in names
-        for key in options[name]
-    }
+    merged: dict[str, Option] = {}
+    for of_procedure in options.values():
+        for key, option in of_procedure.items():
+            merged.setdefault(key, option)
     first, *rest, _ = (
         each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(start).parameters.values()
     )

@@ -1,4 +1,4 @@
-"""The options that `fit aerostatic` and `fit design` share."""
+"""The options that `fit aerostatic` and `fit design` share, and the reading of a quantity in an option."""
 
 import math
 from typing import Annotated, Any, Literal

@@ -31,6 +31,7 @@ from aerostat.tables.details import LaboratoryDetails
 from aerostat.version import __version__
 
 _CLIMATE = ("top_C", "bottom_C", "pressure_Pa", "humidity_percent", "air_density_kg_m3")
+_CHARTED = 40
 
 
 def _digests(files: Mapping[str, str]) -> list[tuple[str, str]]:
@@ -110,9 +111,6 @@ def _hash(record: Record[Content], title: str) -> tuple[str, str]:
     return f"{title}, record {record.seq}", record.hash
 
 
-_CHARTED = 40
-
-
 def _head(journal: JournalReader) -> list[tuple[str, str]]:
     """A document that has left the laboratory is a witness to the journal: see `aerostat verify --head`."""
     return [_hash(head, "Head of the journal")] if (head := journal.head()) else []
@@ -152,12 +150,8 @@ def _readings(records: RunRecords) -> Rows:
 
 def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
     """Without a result, what the groups give so far."""
-    journal, start, setup, state = (
-        records.journal,
-        records.start,
-        records.setup,
-        history.state_of(records).state,
-    )
+    journal, start, setup = records.journal, records.start, records.setup
+    state = history.state_of(records).state
     document = stored.content.result if stored else None
     if not stored and (interim := records.plan.interim(records)):
         document = {**interim.to_json(), "warnings": [*setup.flags, *interim.warnings]}

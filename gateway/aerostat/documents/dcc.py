@@ -163,7 +163,7 @@ class _Writer:
         )
 
     def _item(self, weight: Certified) -> Element:
-        say, density = self._say, weight.density if not weight.volume else None
+        say = self._say
         sources = [
             rule.source for rule in self._statement.rules if rule.accuracy_class == weight.accuracy_class
         ]
@@ -171,7 +171,12 @@ class _Writer:
         of_class = _node(
             "equipmentClass", _node("reference", source), _optional("classID", weight.accuracy_class)
         )
-        kind = f"aerostat_density aerostat_{weight.density_source or 'stated'}"
+        kind, stated = f"aerostat_density aerostat_{weight.density_source or 'stated'}", None
+        # A density that was measured is among the results.
+        if (density := weight.density) and not weight.volume:
+            stated = self._quantity(
+                say("density"), Decimal(density.value), "kg/m³", kind, density, "itemQuantity"
+            )
         return _node(
             "item",
             self._words("name", f"{weight.marking}, {say.nominal(weight.nominal_g)}"),
@@ -188,13 +193,7 @@ class _Writer:
                 ),
                 ("other", say.material(weight.material), "material", "mass_material"),
             ),
-            _some(
-                "itemQuantities",
-                [
-                    self._quantity(say("density"), Decimal(each.value), "kg/m³", kind, each, "itemQuantity")
-                    for each in filter(None, [density])
-                ],
-            ),
+            _some("itemQuantities", [stated]),
             id=self._ids[weight.id],
         )
 

@@ -153,10 +153,7 @@ def _control(process: str, history: list[Point]) -> Drawing:
     scatter.set_ylim(bottom=0)
     ticks = points[:: len(points) // round(figure.get_figwidth()) + 1]
     scatter.set_xticks([run for run, _ in ticks], [str(point.date) for _, point in ticks])
-    return (
-        f"Control charts of {process}, with their limits. A cross is a run out of control.",
-        figure,
-    )
+    return f"Control charts of {process}, with their limits. A cross is a run out of control.", figure
 
 
 def _of_plot(plot: Plot) -> Drawing:

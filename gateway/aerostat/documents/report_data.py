@@ -17,6 +17,7 @@ from aerostat.metrology.classes import ClassRules
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.tables.table import LASTING_NOTICES
+from aerostat.text.runs import SIMULATED
 
 Rows = list[list[Any]]
 """A table, under its header."""
@@ -109,7 +110,7 @@ class ReportData:
         """What every output must say prominently."""
         result = self.result
         found = [
-            self.simulated and "SIMULATED: no real instrument or weight took part.",
+            self.simulated and SIMULATED,
             self.unfinished and f"UNFINISHED: the run is {self.unfinished}, and has no final result.",
             result
             and not result.in_control

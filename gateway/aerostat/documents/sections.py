@@ -26,7 +26,6 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
-    caption: str = ""
 
     def __post_init__(self) -> None:
         """A column with nothing in it is left out."""

@@ -92,10 +92,8 @@ def _certified(
     report: ReportData, result: MassResult, described: DescribedWeight, least: Capability | None
 ) -> Certified:
     weight = described.weight
-    found, verdict = (
-        result.calibrated[weight.id],
-        next((each for each in result.oiml if each.id == weight.id), None),
-    )
+    found = result.calibrated[weight.id]
+    verdict = next((each for each in result.oiml if each.id == weight.id), None)
     conventional, true = (
         _quantity(
             getattr(found, key),
@@ -189,10 +187,8 @@ def _standard(thing: Identified, name: str, role: str, model: str = "") -> Stand
 
 def _covariance(result: MassResult, weights: Sequence[Certified]) -> tuple[list[str], list[list[float]]]:
     """Its diagonal is that of the printed U and k. What rounding or the CMC has added is not correlated."""
-    joint, printed = (
-        Prior.read({"posterior": result.posterior}),
-        {each.id: each.measured.conventional for each in weights},
-    )
+    joint = Prior.read({"posterior": result.posterior})
+    printed = {each.id: each.measured.conventional for each in weights}
     masses = {name: mass for name in printed if printed[name] and (mass := joint.mass(name, "conventional"))}
     if len(masses) < 2:
         return [], []
@@ -233,7 +229,7 @@ def dates_of(report: ReportData) -> tuple[date, date]:
 
 
 def remarks(report: ReportData) -> list[str]:
-    """The result's warnings, and what it assumes."""
+    """The warnings that are not among the notices."""
     found = [each for each in (report.result.warnings if report.result else ()) if each not in report.notices]
     for standard in report.references:
         name, due = standard.weight.id, standard.due

@@ -1,7 +1,7 @@
 """How a file was understood, from its JSON document."""
 
 from aerostat.text.document import Document
-from aerostat.text.layout import facts, paragraphs, table, wrapped
+from aerostat.text.layout import bullets, facts, paragraphs, table
 
 
 def inspection_text(found: Document) -> str:
@@ -19,5 +19,5 @@ def inspection_text(found: Document) -> str:
         table(["Heading", "Meaning", "Unit", "First row", "Last row"], rows, text_columns=3) if rows else "",
         table(["Series", "Method", "Rows", "Restraint", "Check"], series, text_columns=5) if series else "",
         table(["Weight", "Role", "Nominal"], weights, text_columns=2) if weights else "",
-        "\n".join(wrapped(f"- {each}") for each in found["notes"]) or "Nothing was guessed or left out.",
+        bullets(found["notes"]) or "Nothing was guessed or left out.",
     )

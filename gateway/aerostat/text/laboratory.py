@@ -9,6 +9,7 @@ from aerostat.text.numbers import UNKNOWN, rounded, two_digits
 from aerostat.text.runs import SIMULATED
 
 HISTORY_HEADINGS = ["Item", "Date", "Due", "Certificate", "mg", "u", "Mass"]
+RESULTS_HEADINGS = ["Result", "Date", "Kind", "Title", "State"]
 VERSION_HEADINGS = ["Version", "By", "Reason", "Runs", "Within (mg)", "Between", "Check"]
 # Characters from a chart's centre line to its limit.
 _REACH = 8
@@ -28,7 +29,7 @@ def _mass(calibration: Document | None) -> list[str]:
     return ["", "", ""]
 
 
-def _marks(item: Document) -> str:
+def item_marks(item: Document) -> str:
     return str(" OVERDUE" * item["overdue"] + " SUSPECT" * item["suspect"])
 
 
@@ -41,7 +42,7 @@ def items_text(listing: Document) -> str:
     rows = []
     for item in listing["items"]:
         calibration = item["calibration"] or {}
-        due = f"{calibration.get('due') or UNKNOWN}{_marks(item)}"
+        due = f"{calibration.get('due') or UNKNOWN}{item_marks(item)}"
         rows.append([item["id"], item["role"] or item["kind"], item["set"] or "", due, *_mass(calibration)])
     return (
         table(["Item", "Role", "Set", "Due", "mg", "u", "Mass"], rows, text_columns=4)
@@ -69,7 +70,7 @@ def item_facts(item: Document) -> list[tuple[str, str]]:
         ("Calibrated", calibration.get("date") or "never"),
         ("Certificate", calibration.get("certificate")),
     ]
-    pairs.append(("Due", calibration.get("due") and f"{calibration['due']}{_marks(item)}"))
+    pairs.append(("Due", calibration.get("due") and f"{calibration['due']}{item_marks(item)}"))
     if drift:
         pairs.append(("Drift", "{} mg a year, u = {}".format(*value_and_u(drift, "rate_mg_per_year", "+"))))
         pairs.append(
@@ -115,16 +116,13 @@ def result_state(result: Document) -> str:
     return ", ".join(mark for mark, applies in marks.items() if applies)
 
 
+def result_row(result: Document) -> list[str]:
+    return [str(result["number"]), result["date"], result["procedure"], result["title"], result_state(result)]
+
+
 def results_text(listing: Document) -> str:
-    rows = [
-        [str(each["number"]), each["date"], each["procedure"], each["title"], result_state(each)]
-        for each in listing["results"]
-    ]
-    return (
-        table(["Result", "Date", "Kind", "Title", "State"], rows, text_columns=5)
-        if rows
-        else "There is no result yet."
-    )
+    rows = list(map(result_row, listing["results"]))
+    return table(RESULTS_HEADINGS, rows, text_columns=5) if rows else "There is no result yet."
 
 
 def kept_result_text(kept: Document, result: str) -> str:

@@ -11,7 +11,7 @@ def denoised(value: float, noise: float = _NOISE) -> float:
     return 0.0 if abs(value) <= noise else value
 
 
-def decimals_for(u: float) -> int:
+def _decimals_for(u: float) -> int:
     """The decimal places that show two significant digits; negative for hundreds and beyond."""
     return 1 - Decimal(f"{u:.1e}").adjusted()
 
@@ -23,7 +23,7 @@ def fixed(value: float, decimals: int, sign: str = "") -> str:
 def two_digits(u: float | None, noise: float = _NOISE) -> str:
     if u is None:
         return UNKNOWN
-    return fixed(u, decimals_for(u)) if denoised(u, noise) else "0"
+    return fixed(u, _decimals_for(u)) if denoised(u, noise) else "0"
 
 
 def _up(U: float) -> Decimal:
@@ -50,7 +50,7 @@ def rounded(value: float | None, u: float | None, sign: str = "", noise: float =
     # An uncertainty this small beside its value is the arithmetic's own rounding.
     if u is None or u <= max(noise, 1e-12 * abs(value)):
         return f"{denoised(value, noise):{sign}.9g}"
-    return fixed(value, decimals_for(u), sign)
+    return fixed(value, _decimals_for(u), sign)
 
 
 def measured(value: float | None, u: float | None, sign: str = "") -> tuple[str, str]:

@@ -9,6 +9,7 @@ from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import matching, rounded, rounded_up, signed, two_digits
 from aerostat.text.runs import SIMULATED
 
+ORDERS_HEADINGS = ["Order", "Received", "State", "Class", "Set", "Customer"]
 RESULT_HEADINGS = ["Weight", "Stage", "Verdict", "Correction", "U", "MPE", "Change", "En"]
 
 
@@ -16,21 +17,16 @@ def local_day(moment: str) -> str:
     return str(datetime.fromisoformat(moment).astimezone().date())
 
 
+def order_row(order: Document) -> list[str]:
+    texts = (order[key] for key in ("state", "accuracy_class", "set", "customer"))
+    return [str(order["order"]), local_day(order["received"]), *texts]
+
+
 def orders_text(listing: Document) -> str:
-    rows = [
-        [
-            str(each["order"]),
-            local_day(each["received"]),
-            each["state"],
-            each["accuracy_class"],
-            each["set"],
-            each["customer"],
-        ]
-        for each in listing["orders"]
-    ]
+    rows = list(map(order_row, listing["orders"]))
     if not rows:
         return "There is no order yet. Book a set in with: aerostat order new"
-    return table(["Order", "Received", "State", "Class", "Set", "Customer"], rows, text_columns=6)
+    return table(ORDERS_HEADINGS, rows, text_columns=6)
 
 
 def _densities(order: Document) -> list[tuple[str, str]]:

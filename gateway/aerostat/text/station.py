@@ -26,9 +26,12 @@ def _sync_line(sync: Document | None) -> str:
     return f"{sync['backlog']} records to go to {sync['broker']}; last receipt {receipt}"
 
 
+def instrument_state(item: Document) -> str:
+    return "FAULT" if item["fault"] else "ok" if item["identity"] else "connecting"
+
+
 def _instrument_row(item: Document) -> list[str]:
-    state = "FAULT" if item["fault"] else "ok" if item["identity"] else "connecting"
-    return [item["role"].replace("_", " "), state, item["identity"] or item["driver"]]
+    return [item["role"].replace("_", " "), instrument_state(item), item["identity"] or item["driver"]]
 
 
 def climate_facts(climate: Document) -> list[tuple[str, str]]:

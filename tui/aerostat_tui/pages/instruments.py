@@ -7,6 +7,7 @@ from typing import Any
 from textual.content import Content
 
 from aerostat.text.layout import wrapped
+from aerostat.text.station import instrument_state
 from aerostat_tui.pages.listing import Listing, Rows
 from aerostat_tui.text import Document, age, lines, plain
 
@@ -25,7 +26,7 @@ class Instruments(Listing):
         return {
             role: [
                 role.replace("_", " "),
-                "FAULT" if each["fault"] else "ok" if each["identity"] else "connecting",
+                instrument_state(each),
                 str(max(each["connections"] - 1, 0)),
                 (each["identity"] or each["driver"]).partition(", serial")[0],
             ]

@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.content import Content
 
-from aerostat.text.numbers import duration
+from aerostat.text.numbers import duration, fixed
 from aerostat.text.runs import estimate_lines, minute, subject_text
 from aerostat_tui.pages.page import Page
 from aerostat_tui.status_line import run_warnings
@@ -98,7 +98,7 @@ def _quantity(name: str, found: Document, room: int, is_heard: bool) -> Content:
     trend = (
         ""
         if found["trend_per_h"] is None
-        else f"{round(per_h * found['trend_per_h'], trend_decimals) + 0.0:+8.{trend_decimals}f} {trend_unit}"
+        else f"{fixed(per_h * found['trend_per_h'], trend_decimals, '+'):>8} {trend_unit}"
     )
     state = {True: ("settled", "$text-success"), False: ("moving", "$text-warning"), None: ("", "")}[
         found["settled"]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
 
-from aerostat.text.orders import local_day, order_text
+from aerostat.text.orders import ORDERS_HEADINGS, order_row, order_text
 from aerostat_tui.background import begin
 from aerostat_tui.certifying import certify
 from aerostat_tui.dialogs import Question
@@ -29,47 +29,32 @@ _KEYS = {
 
 class Orders(Listing):
     BINDINGS: ClassVar[list[BindingType]] = [Binding(key, action) for key, (action, _) in _KEYS.items()]
-    HEADINGS = ("Order", "Received", "State", "Class", "Set", "Customer")
+    HEADINGS = ORDERS_HEADINGS
     TITLE, NOTHING = f"The last {_LATEST} orders", "There is no order yet. Press o to book a set in."
     FOLLOWS = True
 
     _order: Document | None = None
 
-    @property
-    def _open(self) -> Document | None:
+    def _chosen(self, state: str) -> Document | None:
+        """The order under the cursor, if it is in that state."""
         order = self._order
-        return order if order and order["order"] == self.table.chosen and order["state"] == "open" else None
-
-    @property
-    def _accepted(self) -> int | None:
-        order = self._order
-        return (
-            order["order"]
-            if order and order["order"] == self.table.chosen and order["state"] == "accepted"
-            else None
-        )
+        return order if order and order["order"] == self.table.chosen and order["state"] == state else None
 
     def keys(self) -> list[tuple[str, str]]:
-        useful = "o" + "wty" * bool(self._open) + "cd" * bool(self._accepted)
+        useful = "o" + "wty" * bool(self._chosen("open")) + "cd" * bool(self._chosen("accepted"))
         return [*((key, title) for key, (_, title) in _KEYS.items() if key in useful), *self.KEYS]
 
     def action_certify(self, anew: bool = False) -> None:
-        if number := self._accepted:
-            begin(self, partial(certify, self.console, anew=anew, order=number), replacing="certify")
+        if order := self._chosen("accepted"):
+            begin(self, partial(certify, self.console, anew=anew, order=order["order"]), replacing="certify")
 
     def stamp(self, status: Document) -> object:
         # While a dialog covers the page, the station need not plan the order again and again.
         return len(self.app.screen_stack) == 1 and (status["last_result"], status["utc"][:15])
 
     async def rows(self) -> Rows:
-        return {
-            each["order"]: [
-                str(each["order"]),
-                local_day(each["received"]),
-                *(each[key] for key in ("state", "accuracy_class", "set", "customer")),
-            ]
-            for each in reversed((await self.console.ask("look.orders", count=_LATEST))["orders"])
-        }
+        orders = (await self.console.ask("look.orders", count=_LATEST))["orders"]
+        return {each["order"]: order_row(each) for each in reversed(orders)}
 
     async def details(self, key: Any) -> str:
         self._order = order = await self.console.ask("look.order", order=key)
@@ -79,15 +64,15 @@ class Orders(Listing):
         self.app.push_screen(OrderForm(self.console))
 
     def action_weigh(self) -> None:
-        if order := self._open:
+        if order := self._chosen("open"):
             self.app.push_screen(Weighing(self.console, order["order"]))
 
     def action_record(self) -> None:
-        if order := self._open:
+        if order := self._chosen("open"):
             self.app.push_screen(EventForm(self.console, order))
 
     def action_accept(self) -> None:
-        if not (order := self._open):
+        if not (order := self._chosen("open")):
             return
         failing = [
             each["marking"]

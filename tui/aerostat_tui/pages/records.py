@@ -9,7 +9,14 @@ from typing import Any, ClassVar
 from textual.binding import Binding, BindingType
 
 from aerostat.nominal import nominal_text
-from aerostat.text.laboratory import history_text, item_text, kept_result_text, result_state
+from aerostat.text.laboratory import (
+    RESULTS_HEADINGS,
+    history_text,
+    item_marks,
+    item_text,
+    kept_result_text,
+    result_row,
+)
 from aerostat.text.layout import paragraphs, wrapped
 from aerostat.text.runs import minute, run_state, run_text, subject_text
 from aerostat_tui.background import begin
@@ -82,23 +89,15 @@ class Runs(Listing):
 class Results(Listing):
     KEYS: ClassVar[list[tuple[str, str]]] = [("c", "Certificate"), *Listing.KEYS]
     BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "certify"), Binding("d", "certify(True)")]
-    HEADINGS = ("Result", "Date", "Kind", "Title", "State")
+    HEADINGS = RESULTS_HEADINGS
     TITLE, NOTHING = f"The last {_LATEST} results", "There is no result yet."
 
     def stamp(self, status: Document) -> object:
         return status["last_result"]
 
     async def rows(self) -> Rows:
-        return {
-            each["number"]: [
-                str(each["number"]),
-                each["date"],
-                each["procedure"],
-                each["title"],
-                result_state(each),
-            ]
-            for each in reversed((await self.console.ask("look.results", count=_LATEST))["results"])
-        }
+        results = (await self.console.ask("look.results", count=_LATEST))["results"]
+        return {each["number"]: result_row(each) for each in reversed(results)}
 
     async def details(self, key: Any) -> str:
         kept = await self.console.ask("look.result", number=key)
@@ -124,9 +123,7 @@ class Weights(Listing):
                 nominal_text(item["nominal_g"]) if item["nominal_g"] else "",
                 item["role"] or item["kind"],
                 item["set"] or "",
-                ((item["calibration"] or {}).get("due") or "")
-                + " OVERDUE" * item["overdue"]
-                + " SUSPECT" * item["suspect"],
+                ((item["calibration"] or {}).get("due") or "") + item_marks(item),
             ]
             for name, item in self._items.items()
         }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 
@@ -31,7 +30,7 @@ from aerostat.laboratory.results import Decisions
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.model import Json
 
-_UNFIT = ("PLACEHOLDERS:", "UNFINISHED:", "WITHDRAWN:")
+_BARRING_NOTICES = ("PLACEHOLDERS:", "UNFINISHED:", "WITHDRAWN:")
 
 
 def _inventory_of(stored: StoredResult) -> Inventory:
@@ -77,12 +76,8 @@ def _deviations(report: ReportData) -> Iterator[str]:
 
 class _Drafting:
     def __init__(self, journal: JournalReader, request: Request, profile: Profile) -> None:
-        self._journal, self._request, self._profile, self._decisions = (
-            journal,
-            request,
-            profile,
-            Decisions(journal),
-        )
+        self._journal, self._request, self._profile = journal, request, profile
+        self._decisions = Decisions(journal)
         self.order = order = Order(journal, request.order) if request.order else None
         if order and (state := order.state(self._decisions)) != "accepted":
             raise InputError(f"Order {order.number} is {state}. Only accepted results can be certified.")
@@ -94,23 +89,23 @@ class _Drafting:
         if number in self._decisions.withdrawn or not self._decisions.acceptances(number):
             state = "withdrawn" if number in self._decisions.withdrawn else "not accepted"
             raise InputError(f"Result {number} is {state}. Only accepted results can be certified.")
-        if unfit := [each for each in report.notices if each.startswith(_UNFIT)]:
-            raise InputError(f"Result {number} cannot be certified. {unfit[0]}")
+        if barring := [each for each in report.notices if each.startswith(_BARRING_NOTICES)]:
+            raise InputError(f"Result {number} cannot be certified. {barring[0]}")
         if report.order and not self.order:
             raise InputError(
                 f"Result {number} belongs to an order. Use: aerostat certificate draft --order {report.order}"
             )
         return report
 
-    def _source(self, weight: Certified, number: int) -> DensitySource | None:
+    def _density_source(self, weight: Certified, number: int) -> DensitySource | None:
         if weight.density_source or not weight.density:
             return weight.density_source
         if self.order:
             return self.order.density_source(weight.id)
-        inventory = _inventory_of(StoredResult.find(self._journal, number))
-        item, imported = inventory.items.get(weight.id), inventory.as_imported.get(weight.id)
         if self._request.density_source:
             return self._request.density_source
+        inventory = _inventory_of(StoredResult.find(self._journal, number))
+        item, imported = inventory.items.get(weight.id), inventory.as_imported.get(weight.id)
         if item and item.volume_cm3 and imported and imported.volume_cm3 != item.volume_cm3:
             return "measured"
         if (float(weight.density.value), float(weight.density.U)) in MATERIALS.values():
@@ -138,7 +133,7 @@ class _Drafting:
             )
             changes = {
                 "measured": measured.model_copy(update={"result": index, "true": true}),
-                "density_source": self._source(weight, number),
+                "density_source": self._density_source(weight, number),
                 "outside_scope": outside if profile.accreditation else [],
             }
             found.append(weight.model_copy(update=changes))
@@ -247,7 +242,7 @@ class _Drafting:
             deviations=deviations,
             justification=justification * bool(deviations),
             remarks=request.remarks,
-            simulated=any(re.match("SIMULATED", notice) for report in reports for notice in report.notices),
+            simulated=any(notice.startswith("SIMULATED") for report in reports for notice in report.notices),
         )
 
 

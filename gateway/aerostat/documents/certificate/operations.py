@@ -46,7 +46,7 @@ def files_to_print(journal: JournalReader, name: str) -> tuple[str, bytes, bytes
     )
 
 
-def _omissions(statement: Statement) -> Iterator[str]:
+def _draft_warnings(statement: Statement) -> Iterator[str]:
     """What an assessor would miss."""
     standards = (each for basis in statement.results for each in basis.standards if each.role == "reference")
     if untraced := dict.fromkeys(each.id for each in standards if not each.certificate):
@@ -67,7 +67,7 @@ def show_certificate(journal: JournalReader, name: str) -> Json:
         **register.summary(number),
         "second_person": register.profile(draft).second_person,
         "statement": statement,
-        "warnings": [] if number in register.issues else list(_omissions(draft.statement)),
+        "warnings": [] if number in register.issues else list(_draft_warnings(draft.statement)),
     }
 
 
