@@ -13,6 +13,7 @@ from aerostat.text.numbers import matching, rounded_up
 from support.certificates import Office
 from support.command import aerostat
 from support.documents import NAMESPACES, Report
+from support.paths import EXAMPLES
 
 KEY = "conventional_correction_mg"
 
@@ -127,14 +128,54 @@ def test_a_laboratory_issues_in_its_own_language_on_its_own_paper(office):
     assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == [
         "A text of the example is still there. Write your own."
     ]
-    pdf = office.issue(*office.chain, "--customer", "Příliš žluťoučký Ѓорѓи Ђорђевић")[1]
+    number, pdf = office.issue(*office.chain, "--customer", "Příliš žluťoučký Ѓорѓи Ђорђевић")
     own = (office.folder / "laboratory.toml").read_text() + "Here OIML The hygrometer was checked afterwards."
+    own += number
     assert [word for word in re.findall(r"\b[A-Za-z]{4,}\b", pdf.text) if word not in own] == []
     assert not pdf.lacks("Příliš žluťoučký Ѓорѓи Ђорђевић", "2.2.2026") and not re.search(
         r" [+-][0-9]+\.", pdf.text
     )
     assert "(letter)" in pdf.tool("pdfinfo", pdf.path)
     pdf.dcc.validate()
+
+
+def compared(office, name, *options, nominal_g=50, accuracy_class="E2", calibrated="2026-02-02"):
+    """The options that certify one weight, which is compared with its reference and accepted."""
+    heading, *rows = (EXAMPLES / "direct/readings.csv").read_text().splitlines()[:9]
+    rows = [
+        f"{'R' * load.startswith('R')}{name},{Decimal(reading) - 50 + Decimal(nominal_g)},{air}"
+        for load, reading, air in (row.split(",", 2) for row in rows)
+    ]
+    (readings := office.folder / "readings.csv").write_text("\n".join([heading, *rows]))
+    (weights := office.folder / "weights.csv").write_text(
+        f"id,nominal_g,role,class,{KEY},u_{KEY},density_kg_m3,u_density_kg_m3,certificate,date\n"
+        f"R{name},{nominal_g},reference,,0.0036,0.0040,8010,4,26-012,{calibrated}\n"
+        f"{name},{nominal_g},test,{accuracy_class},,,7950,70,,\n"
+    )
+    number = office.run("fit", "direct", readings, "--weights", weights, "--sd", "3ug", *options).json[
+        "number"
+    ]
+    assert office.run("result", "accept", number, "--reason", "It is a trial.").status == 0
+    return "--result", number, *office.chain[2:]
+
+
+def test_a_nominal_mass_is_printed_in_full_since_the_correction_is_added_to_it(office):
+    options = compared(office, "P", nominal_g="453.59237", accuracy_class="")
+    assert not office.issue(*options)[1].lacks("One weight of 453.59237 g", "P 453.59237 g")
+    aerostat("report", *options[:2], "--output", office.folder / "r.html", "--data", office.data)
+    assert not Report(office.folder / "r.html").lacks("453.59237 g")
+    assert "453.59237 g" in aerostat("inventory", "show", "P", "--data", office.data).out
+
+
+def test_a_certificate_of_two_results_states_only_the_rules_that_judged_its_weights(office):
+    (classes := office.folder / "classes.toml").write_text("[E2]\nguard_band = 0")
+    first, second = compared(office, "A", "--classes", classes), compared(office, "B", accuracy_class="F1")
+    rules = office.draft(*first[:2], *second).json["statement"]["rules"]
+    assert [(each["accuracy_class"], each["guard_band"]) for each in rules] == [("E2", 0), ("F1", 1)]
+
+
+def test_a_date_that_does_not_exist_is_printed_as_it_was_typed(office):
+    assert not office.issue(*compared(office, "A", calibrated="2026-02-30"))[1].lacks("26-012 2026-02-30")
 
 
 def test_users_text_stays_text_and_stays_on_the_page(office):

@@ -79,7 +79,7 @@ def _cells(found: Quantity | None) -> list[str]:
 def _results(report: ReportData, items: list[Certified]) -> Section:
     rows = [
         [
-            *(item.id, nominal_text(item.nominal_g), item.measured.verdict or ""),
+            *(item.id, nominal_text(item.nominal_g, in_full=True), item.measured.verdict or ""),
             *_cells(item.measured.conventional),
             *_cells(item.measured.true),
             found.k if (found := item.measured.conventional or item.measured.true) else "",

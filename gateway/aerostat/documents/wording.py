@@ -54,7 +54,7 @@ class Wording:
         return digits.replace(".", self._separator).replace("-", "−")
 
     def nominal(self, nominal_g: float) -> str:
-        return self.number(nominal_text(nominal_g)).replace(" ", "\xa0")
+        return self.number(nominal_text(nominal_g, in_full=True)).replace(" ", "\xa0")
 
     def date(self, day: date) -> str:
         parts = {

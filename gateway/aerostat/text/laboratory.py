@@ -62,7 +62,7 @@ def item_facts(item: Document) -> list[tuple[str, str]]:
         (key.replace("_", " ").capitalize(), item[key])
         for key in ("id", "kind", "role", "set", "accuracy_class", "serial_number", "description")
     ]
-    pairs.append(("Nominal", item["nominal_g"] and nominal_text(item["nominal_g"])))
+    pairs.append(("Nominal", item["nominal_g"] and nominal_text(item["nominal_g"], in_full=True)))
     for key, title, unit in (("volume_cm3", "Volume", "cm³"), ("density_kg_m3", "Density", "kg/m³")):
         pairs.append((title, item[key] and "{} {unit}, u = {}".format(*value_and_u(item, key), unit=unit)))
     pairs.append(("Correction", value and f"{value} mg, u = {u} mg ({basis} mass)"))

@@ -19,6 +19,7 @@ from aerostat.journal.kinds.certificates import (
     Draft,
     Profile,
     Request,
+    Rule,
     Statement,
 )
 from aerostat.journal.kinds.orders import DensitySource
@@ -198,6 +199,18 @@ class _Drafting:
             "serial_number": serials.pop() if len(serials) == 1 else "",
         }
 
+    def _rules(self, weights: Sequence[Certified]) -> list[Rule]:
+        """A result has kept only the rules that its own weights were judged by."""
+        rules = []
+        for index, report in enumerate(self._reports):
+            judged = [
+                each
+                for each in weights
+                if index in (each.measured.result, each.as_found and each.as_found.result)
+            ]
+            rules += rules_for(report, judged)
+        return list(dict.fromkeys(rules))
+
     def statement(self) -> Statement:
         request, order, reports = self._request, self.order, self._reports
         weights, fields = self._of_order(order) if order else self._of_results()
@@ -238,7 +251,7 @@ class _Drafting:
                 )
                 for index, report in enumerate(reports)
             ],
-            rules=list(dict.fromkeys(rule for report in reports for rule in rules_for(report, weights))),
+            rules=self._rules(weights),
             deviations=deviations,
             justification=justification * bool(deviations),
             remarks=request.remarks,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -178,14 +179,13 @@ def _traceability(statement: Statement, profile: Profile, say: Wording) -> Secti
     groups: dict[tuple[str, str], dict[str, None]] = {}
     for each in (each for basis in statement.results for each in basis.standards if each.role == "reference"):
         own = re.fullmatch("(?:SIMULATED )?result ([0-9]+)", each.certificate)
-        day = (
-            say.date(date.fromisoformat(each.date))
-            if re.fullmatch(r"\d{4}-\d\d-\d\d", each.date)
-            else each.date
-        )
-        groups.setdefault((say("own_calibration", number=own[1]) if own else each.certificate, day), {})[
-            each.id
-        ] = None
+        day = each.date
+        # A date that is not clear stays as it was typed.
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", day):
+            with suppress(ValueError):
+                day = say.date(date.fromisoformat(day))
+        certificate = say("own_calibration", number=own[1]) if own else each.certificate
+        groups.setdefault((certificate, day), {})[each.id] = None
     columns = [
         Column(say("standards"), is_wide=True),
         Column(say("standards_certificate")),
