@@ -7,6 +7,7 @@ import re
 import pytest
 from pytest import approx
 
+from aerostat import Laboratory
 from aerostat_hil.rig.faults import Fault
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.rig.truth import NODE_ROLES
@@ -67,6 +68,24 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
     assert len(after["result"]["groups"]) == len(before["result"]["groups"]) - 1
     assert [(each["user"], each["reason"]) for each in after["spoiled"]] == [(ME, "lorry")]
     assert live.faults() == []
+
+
+async def test_only_a_qualification_is_offered_the_sensitivity_weights(live, write):
+    live.stock()
+    heading = "id,role,nominal_g,density_kg_m3,conventional_correction_mg,u_conventional_correction_mg,date"
+    Laboratory(live.data).import_inventory(
+        write("small.csv", f"{heading}\nS1,sensitivity,0.1,8000,0.001,0.0005,2026-02-02")
+    )
+    async with at_console(live.data) as me:
+        await me.open("n", "Show the plan")
+        await me.choose("down", "Groups")
+        assert "T1" in me.words and "S1" not in me.words
+        await me.press("enter", "down", "down")
+        await me.open("enter", "[ ] S1")
+        await me.go_to("weights")
+        await me.press("space", "down", "space")
+        await me.confirm()
+        await me.sees("The plan: qualification, T1, S1 against R1")
 
 
 async def test_pause_vent_resume_and_abort_each_ask_first(live):

@@ -74,14 +74,10 @@ class RunForm(Dialog):
         # What every procedure asks comes last.
         order = sorted(fields, key=lambda name: all(name in each["fields"] for each in procedures.values()))
         self._texts = {name: fields[name] for name in order if name not in _CHOICES}
-        weights = [
-            item
-            for item in items
-            if item["kind"] == "weight" and item["role"] in (None, "reference", "check", "test")
-        ]
+        weights = [item for item in items if item["kind"] == "weight" and item["role"] not in ("tare", "pad")]
         self._weights = sorted(weights, key=lambda item: -item["nominal_g"])
         known = sorted(
-            (item for item in self._weights if item["calibration"]),
+            (item for item in self._weights if item["calibration"] and item["role"] != "sensitivity"),
             key=lambda item: item["role"] != "reference",
         )
         titles = [(procedure["title"], name) for name, procedure in procedures.items()]
@@ -133,6 +129,7 @@ class RunForm(Dialog):
                 if reference
                 and item is not reference
                 and (any_mass or item["nominal_g"] == reference["nominal_g"])
+                and (item["role"] != "sensitivity" or self._procedure.value == "qualification")
             }
         )
         self._hint_at_places()
