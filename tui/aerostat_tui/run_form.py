@@ -10,6 +10,7 @@ from textual.content import Content
 from textual.widgets import Input, Select, Static
 
 from aerostat.nominal import nominal_text
+from aerostat.text.laboratory import item_marks
 from aerostat.text.numbers import duration
 from aerostat.text.runs import subject_text, visits_of
 from aerostat_tui.base import BaseConsole
@@ -22,8 +23,7 @@ _CHOICES = ("reference", "weights", "by_hand")
 
 
 def _described(item: Document) -> str:
-    marks = " OVERDUE" * item["overdue"] + " SUSPECT" * item["suspect"]
-    return f"{item['id']}  {nominal_text(item['nominal_g'])}, {item['role'] or 'test'}{marks}"
+    return f"{item['id']}  {nominal_text(item['nominal_g'])}, {item['role'] or 'test'}{item_marks(item)}"
 
 
 def plan_text(preview: Document) -> Content:
@@ -74,14 +74,10 @@ class RunForm(Dialog):
         # What every procedure asks comes last.
         order = sorted(fields, key=lambda name: all(name in each["fields"] for each in procedures.values()))
         self._texts = {name: fields[name] for name in order if name not in _CHOICES}
-        weights = [
-            item
-            for item in items
-            if item["kind"] == "weight" and item["role"] in (None, "reference", "check", "test")
-        ]
+        weights = [item for item in items if item["kind"] == "weight" and item["role"] not in ("tare", "pad")]
         self._weights = sorted(weights, key=lambda item: -item["nominal_g"])
         known = sorted(
-            (item for item in self._weights if item["calibration"]),
+            (item for item in self._weights if item["calibration"] and item["role"] != "sensitivity"),
             key=lambda item: item["role"] != "reference",
         )
         titles = [(procedure["title"], name) for name, procedure in procedures.items()]
@@ -133,6 +129,7 @@ class RunForm(Dialog):
                 if reference
                 and item is not reference
                 and (any_mass or item["nominal_g"] == reference["nominal_g"])
+                and (item["role"] != "sensitivity" or self._procedure.value == "qualification")
             }
         )
         self._hint_at_places()

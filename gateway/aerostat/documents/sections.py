@@ -26,7 +26,6 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
-    caption: str = ""
 
     def __post_init__(self) -> None:
         """A column with nothing in it is left out."""
@@ -80,7 +79,7 @@ def _cells(found: Quantity | None) -> list[str]:
 def _results(report: ReportData, items: list[Certified]) -> Section:
     rows = [
         [
-            *(item.id, nominal_text(item.nominal_g), item.measured.verdict or ""),
+            *(item.id, nominal_text(item.nominal_g, in_full=True), item.measured.verdict or ""),
             *_cells(item.measured.conventional),
             *_cells(item.measured.true),
             found.k if (found := item.measured.conventional or item.measured.true) else "",
