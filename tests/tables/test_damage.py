@@ -11,7 +11,7 @@ import pytest
 
 from aerostat import InputError
 from aerostat.documents.certificate.profile import read_profile
-from aerostat.laboratory.jobs import calculate_job
+from aerostat.laboratory.jobs import fit_job
 from aerostat.tables.classes import read_classes
 from aerostat.tables.climate import air_from
 from aerostat.tables.dcc import dcc_entries
@@ -54,11 +54,11 @@ def with_climate(log=EXAMPLES / "climate/log.csv", logger=EXAMPLES / "climate/lo
 
 
 READERS = {
-    "moving/mass-code.txt": lambda path: calculate_job(path, None),
-    "cases/masscode-input/mars.txt": lambda path: calculate_job(path, None),
+    "moving/mass-code.txt": fit_job,
+    "cases/masscode-input/mars.txt": fit_job,
     "cases/msl-weighing/weighing.json": lambda path: cycles_of(readings_table(path)),
     "dcc/example_single_weight.xml": lambda path: dcc_entries(path.read_bytes(), path.name),
-    "chain/job.toml": lambda path: calculate_job(path, None),
+    "chain/job.toml": fit_job,
     "chain/weights.csv": read_weights,
     "leahy-decade/comparisons.csv": read_comparisons,
     "aerostatic/groups.csv": read_groups,

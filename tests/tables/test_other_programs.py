@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import subprocess
 
 import openpyxl
 import pytest
@@ -10,7 +11,7 @@ from openpyxl.cell.text import InlineFont
 from pytest import approx
 
 from aerostat import Laboratory
-from support.command import aerostat
+from support.command import AEROSTAT, aerostat
 from support.paths import EXAMPLES, outside
 
 OURS = (EXAMPLES / "moving/mass-code.txt").read_text()
@@ -169,3 +170,14 @@ def test_msls_workbook_of_references(tmp_path):
     book["SET A"]["E3"] = "u_cal (mg)"
     book.save(path)
     assert aerostat("inventory", "import", path, "--data", tmp_path / "lab").is_refusal("write ug")
+
+
+def test_an_input_from_a_pipe_is_both_written_and_calculated(tmp_path):
+    done = subprocess.run(
+        [*AEROSTAT, "fit", "chain", "-", "--write-job", tmp_path / "job", "--json"],
+        input=(EXAMPLES / "moving/mass-code.txt").read_bytes(),
+        capture_output=True,
+        check=True,
+    )
+    again = aerostat("fit", "chain", tmp_path / "job/job.toml", "--json").json
+    assert json.loads(done.stdout)["weights"] == again["weights"]

@@ -129,7 +129,7 @@ class RunForm(Dialog):
                 if reference
                 and item is not reference
                 and (any_mass or item["nominal_g"] == reference["nominal_g"])
-                and (item["role"] != "sensitivity" or self._procedure.value == "qualification")
+                and (item["role"] != "sensitivity" or self._chosen["uses_sensitivity_weights"])
             }
         )
         self._hint_at_places()

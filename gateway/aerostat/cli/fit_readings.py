@@ -217,7 +217,7 @@ def chain(
     as_json: AsJson = False,
 ) -> None:
     """Calibrate a set of weights from raw readings, series by series, with F and t tests."""
-    from aerostat.daemon.laboratory import Laboratory
+    from aerostat.daemon.laboratory import Bookkeeper
     from aerostat.evaluation.chain import ChainResult
     from aerostat.journal.store import JournalReader
     from aerostat.laboratory.jobs import calculate_job
@@ -225,15 +225,16 @@ def chain(
     from aerostat.tables.writing import write_folder
 
     reports = FitReports(report, details, overwrite, data)
+    file = JobFile(job)
     if write_job:
-        write_folder(write_job, JobFile(job).as_our_files(), overwrite=overwrite)
+        write_folder(write_job, file.as_our_files(), overwrite=overwrite)
         tell(f"Wrote {write_job / 'job.toml'}, with its tables.")
     if data and not dry_run:
-        document = Laboratory(data).fit_job(job)
+        document = Bookkeeper(data).keep_job(file)
         reports.write("chain", document, {})
     else:
         with JournalReader(data) if data else nullcontext() as journal:
-            inputs, result = calculate_job(job, journal)
+            inputs, result = calculate_job(file, journal)
         document = {**result.to_json(), "number": None}
         reports.write(
             "chain", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions

@@ -17,7 +17,7 @@ from aerostat.documents.certificate.operations import files_to_print, show_certi
 from aerostat.documents.certificate.profile import read_profile
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.inputs import FileInputs
-from aerostat.journal.kinds.comparators import Comparators, own_classes
+from aerostat.journal.kinds.comparators import own_classes
 from aerostat.journal.store import FILE_NAME, Journal, JournalReader
 from aerostat.laboratory import results
 from aerostat.laboratory.certificates import Register
@@ -34,6 +34,7 @@ from aerostat.model import Json
 from aerostat.tables.classes import read_classes
 from aerostat.tables.dcc import dcc_entries, is_xml
 from aerostat.tables.inventory import entries_of, inventory_table
+from aerostat.tables.job_file import JobFile
 from aerostat.tables.reading import note
 from aerostat.tables.settings_file import validated
 from aerostat.tables.text import read_bytes
@@ -129,8 +130,11 @@ class Laboratory:
 
     def fit_job(self, path: str | os.PathLike[str], *, keep: bool = True) -> Json:
         """Calculate a chain with the inventory and the accepted parameters, and keep it on record."""
+        return self._fit_job(JobFile(Path(path)), keep=keep)
+
+    def _fit_job(self, file: JobFile, *, keep: bool) -> Json:
         with self._read() as journal:
-            inputs, result = calculate_job(Path(path), journal)
+            inputs, result = calculate_job(file, journal)
         document = result.to_json()
         number = self._keep("chain", result.title, result.date, inputs, document) if keep else None
         return {**document, "number": number}
@@ -207,6 +211,9 @@ class Bookkeeper(Laboratory):
     def keep(self, procedure: str, title: str, day: date | None, inputs: FileInputs, result: Json) -> int:
         return self._keep(procedure, title, str(day or date.today()), inputs, result)
 
+    def keep_job(self, file: JobFile) -> Json:
+        return self._fit_job(file, keep=True)
+
     def orders(self, count: int) -> Json:
         with self._read() as journal:
             return list_orders(journal, count)
@@ -216,10 +223,7 @@ class Bookkeeper(Laboratory):
         with suppress(AerostatError):
             return request(self._folder, "look.order", order=number)
         with self._read() as journal, journal.snapshot():
-            # A simulated station's time is ahead of ours.
-            head, is_simulated = journal.head(), Comparators.of(journal).simulated
-            now = max(Clock().utc(), head.date) if head and is_simulated else Clock().utc()
-            return overview_json(journal, number, now)
+            return overview_json(journal, number)
 
     def change_order(self, operation: str, **arguments: Any) -> Json:
         done = self._write(operation, **arguments)

@@ -275,6 +275,7 @@ def _procedures(_journal: JournalReader, _: object) -> Json:
         name: {
             "title": procedure.title,
             "mixes_nominal_masses": procedure.mixes_nominal_masses,
+            "uses_sensitivity_weights": procedure.uses_sensitivity_weights,
             "fields": {
                 option.name: {"label": option.label, "hint": option.hint, "default": option.default}
                 for option in procedure.options

@@ -23,7 +23,7 @@ def _difference_text(fit: AerostaticFigures, index: int, truth: Json | None) -> 
     ):
         for key, title, unit, sign in quantities:
             value, u = words.quantity(item, key)
-            less_nominal = f" - {nominal_text(test.nominal_g)}" if "correction" in key else ""
+            less_nominal = f" - {nominal_text(test.nominal_g, in_full=True)}" if "correction" in key else ""
             beside = [rounded(actual[key], u, sign), signed((value - actual[key]) / u, 1)] if actual else []
             rows.append([f"{title}{less_nominal} ({unit})", *measured(value, u, sign), *beside])
 

@@ -54,6 +54,12 @@ def _check_loads(number: int, found: Comparison, due: Comparison) -> None:
         )
 
 
+def _own_air(air: Weighings, series: str) -> Weighings:
+    """The noise of its readings is not that of another series."""
+    density, celsius = (each and each.within(series) for each in (air.air_density_kg_m3, air.temperature_C))
+    return replace(air, air_density_kg_m3=density, temperature_C=celsius)
+
+
 def _from_cycles(
     series: SeriesSettings, sheet: Sheet, layout: Layout, air: Weighings
 ) -> tuple[Weighings, list[str]]:
@@ -103,12 +109,8 @@ def reduce_sheet(
         )
     warnings = list(air.climate.warnings) if air.climate else []
     if series.method == "cycles":
-        if method_version > 2:
-            density, celsius = air.air_density_kg_m3.within(series.name), air.temperature_C
-            air = replace(
-                air, air_density_kg_m3=density, temperature_C=celsius and celsius.within(series.name)
-            )
-        weighings, more = _from_cycles(series, sheet, layout, air)
+        own = _own_air(air, series.name) if method_version > 2 else air
+        weighings, more = _from_cycles(series, sheet, layout, own)
         return weighings, warnings + more
     for number, (loads, due) in enumerate(zip(sheet.scheme, layout.scheme, strict=False), start=1):
         _check_loads(number, Comparison(*loads), due)

@@ -52,8 +52,7 @@ def _gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | 
     )
 
 
-def calculate_job(path: Path, journal: JournalReader | None) -> tuple[ChainInputs, ChainResult]:
-    file = JobFile(path)
+def calculate_job(file: JobFile, journal: JournalReader | None) -> tuple[ChainInputs, ChainResult]:
     table = WeightsTable(file.folder / file.settings.weights) if file.settings.weights else None
     try:
         inputs = _gather(file, table, journal)
@@ -64,4 +63,4 @@ def calculate_job(path: Path, journal: JournalReader | None) -> tuple[ChainInput
 
 def fit_job(path: str | PathLike[str]) -> Json:
     """What `aerostat fit chain JOB --json` prints, without an inventory."""
-    return calculate_job(Path(path), None)[1].to_json()
+    return calculate_job(JobFile(Path(path)), None)[1].to_json()

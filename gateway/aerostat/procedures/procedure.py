@@ -60,6 +60,7 @@ class Procedure(Plan):
     options: ClassVar[tuple[Option, ...]] = (DELAY,)
     steps: ClassVar[type[Steps[Any]]]
     mixes_nominal_masses: ClassVar[bool] = False
+    uses_sensitivity_weights: ClassVar[bool] = False
 
     @classmethod
     def from_options(cls, given: Given) -> Json:

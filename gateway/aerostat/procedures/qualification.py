@@ -117,6 +117,7 @@ class Qualification(OfWeights, Procedure):
     result_type = QualificationResult
     steps = QualificationSteps
     mixes_nominal_masses = True
+    uses_sensitivity_weights = True
     options = (
         weighing.REFERENCE,
         weighing.WEIGHTS,

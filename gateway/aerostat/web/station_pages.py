@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
 
 from aerostat.documents import contents, export, plots
 from aerostat.documents.certificate.operations import files_to_print, show_certificate
@@ -12,7 +11,6 @@ from aerostat.documents.report_data import ReportData
 from aerostat.documents.report_dcc import report_dcc
 from aerostat.documents.sections import Section, Table, sections
 from aerostat.evaluation import history
-from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.lookups import Lookup
 from aerostat.journal.store import JournalReader
@@ -149,11 +147,7 @@ def certificate_files(name: str, draft: int) -> list[Link]:
 
 
 def order(journal: JournalReader, name: str, number: int) -> Page:
-    # A simulated station's time is ahead of ours.
-    now, head, register = datetime.now(UTC), journal.head(), Register(journal)
-    found = overview_json(
-        journal, number, max(now, head.date) if head and Comparators.of(journal).simulated else now
-    )
+    found, register = overview_json(journal, number), Register(journal)
     ids = {each["marking"]: each["id"] for each in found["weights"]}
 
     def linked(rows: list[list[str]]) -> list[list[str]]:

@@ -22,9 +22,9 @@ from aerostat.metrology.direct.cycles import Cycle, difference_mg
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.text.runs import SIMULATED
 
 Stage = Literal["as found", "as left"]
-SIMULATED = "SIMULATED: no real instrument or weight took part."
 # An estimate of how far the air's density moves after it was read: about 0.8 hPa or 0.25 K in an hour.
 _U_AIR_KG_M3_PER_H = 1e-3
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from aerostat.evaluation.direct import Change, DirectResult
 from aerostat.evaluation.stored import StoredResult
+from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.orders import Booking, DensitySource, Method
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
@@ -296,7 +297,11 @@ def overview(journal: JournalReader, number: int | None, now: datetime) -> Overv
     )
 
 
-def overview_json(journal: JournalReader, number: int | None, now: datetime) -> Json:
+def overview_json(journal: JournalReader, number: int | None, now: datetime | None = None) -> Json:
+    if now is None:
+        # A simulated station's time is ahead of ours.
+        now, head = datetime.now(UTC), journal.head()
+        now = max(now, head.date) if head and Comparators.of(journal).simulated else now
     return overview(journal, number, now).model_dump(mode="json")
 
 

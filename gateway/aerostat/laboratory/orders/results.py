@@ -13,11 +13,12 @@ from aerostat.journal.kinds.orders import OrderEvent
 from aerostat.journal.kinds.results import Calculation, withdrawn
 from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.acceptance import accept, check_result
-from aerostat.laboratory.orders.inputs import SIMULATED, Gathered, weighed
+from aerostat.laboratory.orders.inputs import Gathered, weighed
 from aerostat.laboratory.orders.order import Order, head_of
 from aerostat.laboratory.orders.planning import Planner
 from aerostat.laboratory.results import Decisions
 from aerostat.model import Json
+from aerostat.text.runs import SIMULATED
 from aerostat.version import __version__
 
 
