@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aerostat import InputError
 from aerostat.text.numbers import matching, rounded_up
 from support.certificates import Office
 from support.command import aerostat
@@ -125,9 +126,7 @@ def test_a_laboratory_issues_in_its_own_language_on_its_own_paper(office):
     )
     settings = 'language = "el"\nphrases = "el.toml"\ndecimal_separator = ","\n'
     settings += 'date_format = "D.M.YYYY"\npaper = "Letter"'
-    assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == [
-        "A text of the example is still there. Write your own."
-    ]
+    assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == []
     number, pdf = office.issue(*office.chain, "--customer", "Příliš žluťoučký Ѓорѓи Ђорђевић")
     own = (office.folder / "laboratory.toml").read_text() + "Here OIML The hygrometer was checked afterwards."
     own += number
@@ -176,6 +175,14 @@ def test_a_certificate_of_two_results_states_only_the_rules_that_judged_its_weig
 
 def test_a_date_that_does_not_exist_is_printed_as_it_was_typed(office):
     assert not office.issue(*compared(office, "A", calibrated="2026-02-30"))[1].lacks("26-012 2026-02-30")
+
+
+def test_a_text_of_the_example_cannot_reach_a_customer(office):
+    told = "The laboratory's accreditation is still the text of the example."
+    assert told in office.set_up('accreditation = "Say here who has accredited you."').json["warnings"][0]
+    assert told in office.draft(*office.chain).json["warnings"][0]
+    with pytest.raises(InputError, match=told):
+        office.perform("head", "certificate.approve", name="1")
 
 
 def test_users_text_stays_text_and_stays_on_the_page(office):

@@ -16,7 +16,8 @@ from support.command import aerostat
 from support.documents import Certificate
 from support.paths import EXAMPLES
 
-SETUP = (EXAMPLES / "certificates/laboratory.toml").read_text()
+EXAMPLE = (EXAMPLES / "certificates/laboratory.toml").read_text()
+SETUP = EXAMPLE.replace("Say here how your references are", "Our references are")
 
 
 class Pdf:

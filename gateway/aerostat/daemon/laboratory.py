@@ -60,6 +60,8 @@ class Laboratory:
                 # Only an import may start a journal, or a mistyped folder would get one.
                 with self._read():
                     pass
+            elif operation != "inventory.import" and not (self._folder / FILE_NAME).exists():
+                note(f"This starts a new journal in {self._folder}. For another folder, use --data.")
             with Journal(self._folder, Clock()) as journal:
                 (parsed := validated(CHANGES[operation], plain)).check(journal)
                 return parsed.perform(journal, name_of_user(os.getuid()))

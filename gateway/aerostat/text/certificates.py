@@ -81,6 +81,8 @@ def certificate_text(shown: Document, *, in_console: bool = False) -> str:
     notes += [
         f"{weight['marking']}: {fault}" for weight in statement["weights"] for fault in weight["faults"]
     ]
+    if shown["at_cmc"]:
+        notes.append(f"U is the laboratory's CMC for {', '.join(shown['at_cmc'])}. It may not state less.")
     notes += shown["warnings"] * in_console
     notes += [f"It states a deviation, with this reason: {statement['justification']}"] * bool(
         statement["deviations"]

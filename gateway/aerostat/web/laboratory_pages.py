@@ -83,6 +83,11 @@ def _certificate_row(name: str, register: Register, draft: int) -> Row:
     ]
 
 
+def _certificate_rows(name: str, register: Register, drafts: Iterable[int], count: int) -> Iterator[Row]:
+    current = (each for each in drafts if register.state(each) != "superseded")
+    return (_certificate_row(name, register, each) for each in islice(current, count))
+
+
 def orders(journals: Journals, count: int) -> Page:
     def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
         return (
@@ -97,8 +102,7 @@ def orders(journals: Journals, count: int) -> Page:
 def certificates(journals: Journals, count: int) -> Page:
     def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
         register = Register(journal)
-        found = (_certificate_row(name, register, each) for each in reversed(register.drafts))
-        return islice((row for row in found if row[3] != "superseded"), count)
+        return _certificate_rows(name, register, reversed(register.drafts), count)
 
     rows = _newest(page := Page("Certificates"), _gathered(page, journals, rows_of), count, "certificates")
     page.first = listing("", _CERTIFICATE_HEADINGS, rows, "There is no certificate yet.")
@@ -218,7 +222,7 @@ def search(journals: Journals, count: int, words: str) -> Page:
             if outline.order in booked
             or is_found(outline.customer, (issue := register.issues.get(draft)) and issue.number)
         ]
-        return (_certificate_row(name, register, each) for each in found[:count])
+        return _certificate_rows(name, register, found, count)
 
     def of_items(journal: JournalReader, name: str) -> Iterator[Row]:
         inventory = Inventory(journal)

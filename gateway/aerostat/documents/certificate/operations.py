@@ -10,10 +10,13 @@ from pydantic import PrivateAttr
 
 from aerostat.documents.certificate.drafting import check_current, make_draft, today
 from aerostat.documents.certificate.files import check_printable, files_of
+from aerostat.documents.certificate.profile import example_texts
 from aerostat.documents.certificate.signature import signing_key
+from aerostat.documents.statement import capability_for
 from aerostat.errors import InputError
 from aerostat.journal.kinds.certificates import (
     Approval,
+    Certified,
     Draft,
     Files,
     Issue,
@@ -27,6 +30,7 @@ from aerostat.journal.store import Journal, JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.operations import Operation
 from aerostat.model import Json
+from aerostat.text.numbers import rounded_up
 
 
 def _signer(profile: Profile, login: str | None) -> Signer | None:
@@ -46,11 +50,15 @@ def files_to_print(journal: JournalReader, name: str) -> tuple[str, bytes, bytes
     )
 
 
-def _draft_warnings(statement: Statement) -> Iterator[str]:
+def _draft_warnings(statement: Statement, profile: Profile) -> Iterator[str]:
     """What an assessor would miss."""
+    yield from example_texts(profile)
     standards = (each for basis in statement.results for each in basis.standards if each.role == "reference")
     if untraced := dict.fromkeys(each.id for each in standards if not each.certificate):
-        yield f"It names no certificate for {', '.join(untraced)}. Give each reference one, in its table."
+        yield (
+            f"It names no certificate for {', '.join(untraced)}. A reference gets its certificate's number "
+            "from the column certificate, in the table that you import or fit with."
+        )
     if not (
         statement.serial_number
         or statement.description
@@ -59,15 +67,22 @@ def _draft_warnings(statement: Statement) -> Iterator[str]:
         yield "No serial number or description identifies the items. Give --description."
 
 
+def _is_at_cmc(weight: Certified, profile: Profile) -> bool:
+    cmc = capability_for(weight.nominal_g, profile.capabilities)
+    stated = weight.measured.conventional or weight.measured.true
+    return bool(cmc and stated and rounded_up(cmc.U_mg) == stated.U)
+
+
 def show_certificate(journal: JournalReader, name: str) -> Json:
     register = Register(journal)
     draft = register.draft(number := register.find(name))
-    statement = draft.statement.model_dump(mode="json", exclude={"results"})
+    statement, profile = draft.statement.model_dump(mode="json", exclude={"results"}), register.profile(draft)
     return {
         **register.summary(number),
-        "second_person": register.profile(draft).second_person,
+        "second_person": profile.second_person,
+        "at_cmc": [each.marking for each in draft.statement.weights if _is_at_cmc(each, profile)],
         "statement": statement,
-        "warnings": [] if number in register.issues else list(_draft_warnings(draft.statement)),
+        "warnings": [] if number in register.issues else list(_draft_warnings(draft.statement, profile)),
     }
 
 
@@ -140,7 +155,9 @@ def _open_draft(register: Register, name: str) -> tuple[int, Draft, Profile]:
         )
         raise InputError(f"Draft {number} {why}, so it cannot change. See: aerostat certificate list")
     check_current(register, draft := register.draft(number))
-    return number, draft, register.profile(draft)
+    if unfilled := example_texts(profile := register.profile(draft)):
+        raise InputError(f"{unfilled[0]}. Then make a new draft.")
+    return number, draft, profile
 
 
 def _check_approver(draft: Draft, profile: Profile, user: str | None) -> str:

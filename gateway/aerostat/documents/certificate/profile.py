@@ -100,7 +100,14 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
     lacking = [key for key in default_phrases() if key not in phrases] if issuing.language != "en" else []
     some = ", ".join(lacking[:8]) + ", ..." * (len(lacking) > 8)
     told = f"{len(lacking)} phrases are not translated, and stay in English: {some}."
-    is_unfilled = any("Say here" in (text or "") for text in (profile.traceability, profile.accreditation))
-    return profile, [told] * bool(lacking) + [
-        "A text of the example is still there. Write your own."
-    ] * is_unfilled
+    return profile, [*[told] * bool(lacking), *example_texts(profile)]
+
+
+def example_texts(profile: Profile) -> list[str]:
+    """One sentence for each text of the example file that nobody has replaced."""
+    return [
+        f"The laboratory's {key} is still the text of the example. Write your own in its file, and use: "
+        "aerostat certificate setup"
+        for key in ("traceability", "accreditation")
+        if "Say here" in (getattr(profile, key) or "")
+    ]
