@@ -105,6 +105,7 @@ def test_a_u_that_the_cmc_makes_too_large_gives_no_verdict_and_the_scope_is_mark
     (shop.folder / "cmc.csv").write_text("nominal_g,cmc_mg\n20,0.03\n")
     shop.set_up('accreditation = "Accredited by nobody."')
     pdf = shop.issue("--order", 1)[1]
+    assert "CMC for 20g, 20g*." in aerostat("certificate", "show", "--data", shop.data).out
     assert not pdf.lacks(
         "Accredited by nobody.", "could not be judged for: 20g, 20g*", "10g †", "outside the scope"
     )
