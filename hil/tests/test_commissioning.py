@@ -6,7 +6,7 @@ from statistics import fmean, stdev
 
 import pytest
 
-from aerostat.doctor.instruments import examine, passive
+from aerostat.doctor.instruments import Seen, examine, passive
 from aerostat.instruments.drivers import DRIVERS
 
 SENSORS = ("thermometer", "barometer", "hygrometer")
@@ -24,7 +24,7 @@ def level_Pa(chamber):
 async def test_the_instrument_answers(bench, role):
     bench.needs(role)
     finding, *_ = await examine(
-        role, bench.file.roles, bench.file.settings.calibration, lambda _: None, search=False
+        role, bench.file.roles, bench.file.settings.calibration, lambda _: None, Seen(), search=False
     )
     assert finding.state != "fault", finding.text
     bench.note(f"{finding.subject}: {finding.text}")
