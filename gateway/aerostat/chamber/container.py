@@ -124,11 +124,17 @@ class Container:
             assert pressure_Pa is not None
             self._anticipation.begin(self.monitor.latest(), pressure_Pa)
 
+        def is_stopped() -> bool:
+            return self.monitor.aims.temperature_C is None
+
         async def move_to(wanted_K: float) -> None:
             nonlocal offset_K
-            if wanted_K != offset_K and thermostat and target_C is not None:
+            # A set-point starts the bath. If the guard has stopped it, before or meanwhile, it must stay off.
+            if wanted_K != offset_K and thermostat and target_C is not None and not is_stopped():
                 offset_K = wanted_K
                 await thermostat.regulate(round(target_C + wanted_K, 2))
+                if is_stopped():
+                    await thermostat.stop()
 
         try:
             yield lambda: move_to(self._anticipation.offset_K(self.monitor.latest()) if is_on else 0.0)

@@ -20,7 +20,8 @@ from aerostat.journal.store import Journal
 from aerostat.metrology.air import density_kg_m3, humidity_percent_of
 from aerostat.metrology.sensors import SensorCalibration
 
-_JUMP_IN_STEADINESSES = 3
+# In multiples of steady_humidity_percent.
+_HUMIDITY_JUMP = 3
 _LONGEST_ROUND_S = 300.0
 _CONFIRMATIONS, _CONFIRMATION_S, _NOISE_PA = 2, 0.5, 20.0
 _NEEDED = {"top_C", "bottom_C", "pressure_Pa", "humidity_percent"}
@@ -128,7 +129,13 @@ class Monitor:
             measured |= self._humidity(measured)
         complete = measured.keys() >= _NEEDED and all(values for _, values in answers)
         self.values, self.sampled_s = {name: round(value, 4) for name, value in measured.items()}, now_s()
+        breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
+        # A sensor that has failed is no sign that all is well again.
+        if breach or self._known <= measured.keys():
+            self._alarms.set("chamber", breach)
+        self._known |= measured.keys() & {"pressure_Pa", "top_C"}
         if complete:
+            # Its record is written below, so nothing else may be journalled until then.
             sample = Sample(
                 self._journal.last_seq + 1, self.sampled_s, **{key: measured[key] for key in _NEEDED}
             )
@@ -139,11 +146,6 @@ class Monitor:
             if self.tap is not None:
                 self.tap.append(sample)
         self.last_known |= {name: (value, self.sampled_s) for name, value in self.values.items()}
-        breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
-        # A sensor that has failed is no sign that all is well again.
-        if breach or self._known <= measured.keys():
-            self._alarms.set("chamber", breach)
-        self._known |= measured.keys() & {"pressure_Pa", "top_C"}
         self._arrival.set()
         self._arrival.clear()
         if raw:
@@ -166,7 +168,7 @@ class Monitor:
         before, after = ([sample.humidity_percent for sample in half] for half in (recent[:3], recent[3:]))
         gap = max(min(after) - max(before), min(before) - max(after))
         steady_percent = self._settings.settling.steady_humidity_percent
-        self._has_jumped |= gap > _JUMP_IN_STEADINESSES * steady_percent
+        self._has_jumped |= gap > _HUMIDITY_JUMP * steady_percent
         if max(after) - min(after) > steady_percent:
             return
         # A few wild samples spoil their group. A person is needed only if it comes to rest elsewhere.
