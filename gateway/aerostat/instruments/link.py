@@ -60,8 +60,8 @@ class Link:
         self.fault: str | None = None
         """Why the last turn failed."""
 
-    def error(self, complaint: str) -> InstrumentError:
-        return InstrumentError(f"{self._settings.driver} on {self._settings.port} {complaint}")
+    def error(self, complaint: str, kind: type[InstrumentError] = InstrumentError) -> InstrumentError:
+        return kind(f"{self._settings.driver} on {self._settings.port} {complaint}")
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
@@ -221,7 +221,7 @@ class Link:
         self._received, self._reply_due_s = "", 0.0
         return reply
 
-    def _silence(self, request: str, heard: str | None, timeout_s: float, needed: str) -> Silence:
+    def _silence(self, request: str, heard: str | None, timeout_s: float, needed: str) -> InstrumentError:
         answer = f"answered {request!r} only with {heard[:80]!r}" if heard else f"did not answer {request!r}"
         settings = self._settings
         if settings.gpib_address is not None:
@@ -231,7 +231,7 @@ class Link:
         else:
             wanted = f"{settings.baud} baud {settings.framing}"
         told = f"Check that it is on, connected, and set to {wanted}, and that it {needed}."
-        return Silence(*self.error(f"{answer} in {timeout_s:g} s. {told}").args)
+        return self.error(f"{answer} in {timeout_s:g} s. {told}", Silence)
 
     async def drain(self, first_within_s: float = _QUIET_S) -> list[str]:
         """Take whatever comes until the port falls quiet, or until it plainly will not."""

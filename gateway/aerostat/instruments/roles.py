@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import asyncio
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
+from aerostat.clock import now_s
 from aerostat.errors import NeedsPerson
 from aerostat.instruments.link import InstrumentError, Link
 from aerostat.instruments.ports import PortSettings
 from aerostat.metrology.indication import MG_EXPONENTS, Indication
-from aerostat.metrology.sensors import THERMISTORS, Channels
+from aerostat.metrology.sensors import ONE_PROBE, THERMISTORS, Channels
 
 STABILITY_TIMEOUT_S = 90.0
+_POLL_S = 0.5
 UNSTABLE = "found no stable reading. Look for draughts, vibration or a weight that touches something."
 OVERLOADED = "is overloaded. Check the weight and the built-in substitution weights."
 UNDERLOADED = "is underloaded. Check that a weight is on the pan."
@@ -95,13 +99,22 @@ class Comparator(Instrument):
     async def read(self) -> Indication:
         """Wait for a stable reading."""
 
+    async def poll_until_stable(self, ask: Callable[[], Awaitable[Indication | None]]) -> Indication:
+        async with self.link.turn():
+            deadline_s = now_s() + STABILITY_TIMEOUT_S
+            while not (indication := await ask()):
+                if now_s() > deadline_s:
+                    raise self.link.error(UNSTABLE)
+                await asyncio.sleep(_POLL_S)
+            return indication
+
     def indication(self, digits: str, unit: str) -> Indication:
         if unit not in MG_EXPONENTS:
             raise self.link.error(f"weighs in {unit!r}. Set its unit to g or mg.")
         return Indication(digits, unit)
 
     def checked(self, indication: Indication, readability_mg: float) -> Indication:
-        """MT-SICS has no checksum, but a lost digit or a coarser range shows in the number of decimals."""
+        """A reading has no checksum, but a lost digit or a coarser range shows in the number of decimals."""
         if indication.spare_decimals(readability_mg) < 0:
             raise self.link.error(
                 f"sent {indication.digits} {indication.unit}, with fewer decimals than its readability. "
@@ -147,6 +160,12 @@ class Thermometer(Sensor):
     @classmethod
     def channels(cls, settings: PortSettings) -> Channels:
         return THERMISTORS
+
+
+class OneProbeThermometer(Thermometer):
+    @classmethod
+    def channels(cls, settings: PortSettings) -> Channels:
+        return ONE_PROBE
 
 
 class Barometer(Sensor):

@@ -1,22 +1,12 @@
 """A&D balances, in the standard format of the FZ-i and FX-i manual."""
 
-import asyncio
 import re
 from decimal import Decimal
 
-from aerostat.clock import now_s
 from aerostat.instruments.ports import Baud, Framing, PortSettings
-from aerostat.instruments.roles import (
-    OVERLOADED,
-    STABILITY_TIMEOUT_S,
-    UNDERLOADED,
-    UNSTABLE,
-    Comparator,
-    Identity,
-)
+from aerostat.instruments.roles import OVERLOADED, UNDERLOADED, UNSTABLE, Comparator, Identity
 from aerostat.metrology.indication import Indication
 
-_POLL_S = 0.5
 _ACKNOWLEDGEMENT = "\x06"
 # Padded with zeros, so that a lost digit shows. A comparator needs more than the manual's eight places.
 _READING = re.compile(r"(ST|US),([+-](?=[0-9.]{8,10}[^0-9.]{3}$)[0-9]+(?:\.[0-9]+)?) *([A-Za-z]+)")
@@ -61,13 +51,7 @@ class AAndDComparator(Comparator):
         return self.indication(f"{Decimal(match[2]):f}", match[3]) if match[1] == "ST" else None
 
     async def read(self) -> Indication:
-        async with self.link.turn():
-            deadline_s = now_s() + STABILITY_TIMEOUT_S
-            while not (indication := await self._now()):
-                if now_s() > deadline_s:
-                    raise self.link.error(UNSTABLE)
-                await asyncio.sleep(_POLL_S)
-            return indication
+        return await self.poll_until_stable(self._now)
 
     async def glance(self) -> str:
         async with self.link.turn():

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from aerostat.clock import now_s
 from aerostat.instruments.link import Link
 from aerostat.instruments.ports import Baud, PortSettings, RequestEnd
-from aerostat.instruments.roles import Hygrometer, Identity, Sensor, Thermometer
+from aerostat.instruments.roles import Hygrometer, Identity, OneProbeThermometer, Sensor, Thermometer
 from aerostat.metrology.sensors import ONE_PROBE, TWO_PROBES, Channels
 
 _NUMBER = r"-?[0-9]+\.[0-9]+"
@@ -48,14 +48,10 @@ class Fluke1504Settings(FlukeSettings):
     baud: Baud = 2400
 
 
-class Fluke1504(_Fluke, Thermometer):
+class Fluke1504(_Fluke, OneProbeThermometer):
     Settings = Fluke1504Settings
     # No stream of readings, and no echo.
     opening = ("SA=0", "DU=H")
-
-    @classmethod
-    def channels(cls, settings: PortSettings) -> Channels:
-        return ONE_PROBE
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import math
 import re
 from typing import Annotated, Literal, Self
 
@@ -111,7 +110,7 @@ class _Line(Instrument):
                 raise self.link.error(
                     f"sent {reply[:80]!r}, in which its pattern finds no number. Check the pattern."
                 )
-            if not math.fabs(float(digits)) < _OVERLOAD:
+            if abs(float(digits)) >= _OVERLOAD:
                 raise self.link.error("is over its range. Check its sensor and its leads.")
             return digits
 

@@ -6,6 +6,7 @@ import re
 from pydantic import Field
 
 from aerostat.instruments.drivers.mt_sics import MtSicsSettings
+from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Identity, Jam, LoadChanger
 
 _MOVE_TIMEOUT_S = 60.0
@@ -39,8 +40,8 @@ class MettlerHandler(LoadChanger):
         if reply != "ready":
             raise self.unreadable(reply)
 
-    def _jam(self, complaint: str) -> Jam:
-        return Jam(*self.link.error(f"{complaint} Look at the handler before resuming.").args)
+    def _jam(self, complaint: str) -> InstrumentError:
+        return self.link.error(f"{complaint} Look at the handler before resuming.", Jam)
 
     async def _status(self) -> tuple[int, str]:
         reply = await self.link.ask("STATUS")

@@ -4,8 +4,7 @@ import re
 from typing import ClassVar
 
 from aerostat.instruments.ports import Baud, PortSettings
-from aerostat.instruments.roles import Barometer, Hygrometer, Identity, Sensor, Thermometer
-from aerostat.metrology.sensors import ONE_PROBE, Channels
+from aerostat.instruments.roles import Barometer, Hygrometer, Identity, OneProbeThermometer, Sensor
 
 
 class ThbSettings(PortSettings):
@@ -33,12 +32,8 @@ class _Thb(Sensor):
             return channels
 
 
-class ThbThermometer(_Thb, Thermometer):
+class ThbThermometer(_Thb, OneProbeThermometer):
     fields = {"air_C": "T"}
-
-    @classmethod
-    def channels(cls, settings: PortSettings) -> Channels:
-        return ONE_PROBE
 
 
 class ThbBarometer(_Thb, Barometer):

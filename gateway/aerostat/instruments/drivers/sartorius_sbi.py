@@ -1,21 +1,11 @@
 """Sartorius comparators, in SBI."""
 
-import asyncio
 import re
 
-from aerostat.clock import now_s
 from aerostat.instruments.ports import Baud, Framing, PortSettings
-from aerostat.instruments.roles import (
-    OVERLOADED,
-    STABILITY_TIMEOUT_S,
-    UNDERLOADED,
-    UNSTABLE,
-    Comparator,
-    Identity,
-)
+from aerostat.instruments.roles import OVERLOADED, STABILITY_TIMEOUT_S, UNDERLOADED, Comparator, Identity
 from aerostat.metrology.indication import Indication
 
-_POLL_S = 0.5
 # Net or gross, the sign apart from the digits, and the last of those perhaps in brackets.
 _READING = re.compile(r"(?:(?:N1?|G#?) +)?([+-]?) *([0-9]+\.[0-9]*(?:[0-9]|\[[0-9]\])) *([A-Za-z]+)?")
 _REFUSALS = {
@@ -42,9 +32,9 @@ class SbiComparator(Comparator):
         await self.link.drain()
         return Identity(f"Sartorius {' '.join(model.split())}", (await self.link.ask("\x1bx2_")).split()[-1])
 
-    async def _print(self, timeout_s: float) -> Indication | None:
+    async def _print(self) -> Indication | None:
         """None if it is not stable, of which a missing unit is the only sign."""
-        reply = await self.link.ask("\x1bP", timeout_s)
+        reply = await self.link.ask("\x1bP", STABILITY_TIMEOUT_S)
         for pattern, complaint in _REFUSALS.items():
             if re.fullmatch(pattern, status := reply.removeprefix("Stat").strip()):
                 raise self.link.error(complaint.format(" ".join(status.split())))
@@ -54,13 +44,7 @@ class SbiComparator(Comparator):
         return self.indication(digits, match[3]) if match[3] else None
 
     async def read(self) -> Indication:
-        async with self.link.turn():
-            deadline_s = now_s() + STABILITY_TIMEOUT_S
-            while not (indication := await self._print(STABILITY_TIMEOUT_S)):
-                if now_s() > deadline_s:
-                    raise self.link.error(UNSTABLE)
-                await asyncio.sleep(_POLL_S)
-            return indication
+        return await self.poll_until_stable(self._print)
 
     async def glance(self) -> str:
         async with self.link.turn():

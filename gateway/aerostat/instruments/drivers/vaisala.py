@@ -5,8 +5,7 @@ from typing import ClassVar
 
 from aerostat.instruments.link import Link
 from aerostat.instruments.ports import Baud, Framing, PortSettings, RequestEnd
-from aerostat.instruments.roles import Barometer, Hygrometer, Identity, Sensor, Thermometer
-from aerostat.metrology.sensors import ONE_PROBE, Channels
+from aerostat.instruments.roles import Barometer, Hygrometer, Identity, OneProbeThermometer, Sensor
 
 # SDELAY can hold an answer back this long.
 _ANSWER_DELAY_S = 3.0
@@ -86,12 +85,8 @@ class _Vaisala(Sensor):
         return found[0][0]
 
 
-class VaisalaThermometer(_Vaisala, Thermometer):
+class VaisalaThermometer(_Vaisala, OneProbeThermometer):
     form, layout = '"T=" 3.2 T " " U', r"T=\s*(?:-?[0-9]+\.[0-9]{2}|[*.]+)\s*'\w"
-
-    @classmethod
-    def channels(cls, settings: PortSettings) -> Channels:
-        return ONE_PROBE
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():

@@ -8,9 +8,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from aerostat.instruments.drivers.modbus import ModbusInstrument, ModbusSettings
-from aerostat.instruments.ports import Baud, Framing, PortSettings
-from aerostat.instruments.roles import Co2Probe, Hygrometer, Identity, Thermometer
-from aerostat.metrology.sensors import ONE_PROBE, Channels
+from aerostat.instruments.ports import Baud, Framing
+from aerostat.instruments.roles import Co2Probe, Hygrometer, Identity, OneProbeThermometer
 
 _PRODUCT_CODE, _SERIAL_NUMBER = 0x01, 0x80
 _HUMIDITY, _TEMPERATURE, _IS_SOUND, _IS_ONLINE = 0x0000, 0x0002, 0x0200, 0x0201
@@ -68,12 +67,8 @@ class _Hmp(_Probe):
         return {name: self._digits(value) for name, value in values.items()}
 
 
-class HmpThermometer(_Hmp, Thermometer):
+class HmpThermometer(_Hmp, OneProbeThermometer):
     quantities = {"air_C": _TEMPERATURE}
-
-    @classmethod
-    def channels(cls, settings: PortSettings) -> Channels:
-        return ONE_PROBE
 
 
 class HmpHygrometer(_Hmp, Hygrometer):

@@ -49,11 +49,8 @@ def describe(node: NodeLink, reply: Reply) -> dict[str, Any]:
     channels = []
     for channel, (name, zero, step) in _scales(node.hello).items():
         if channel in reply.channels:
-            block, row = (
-                reply.channels[channel],
-                dict.fromkeys(("value", "scatter", "slope", "spikes", "problem")),
-            )
-            if isinstance(block, tuple):
+            row = dict.fromkeys(("value", "scatter", "slope", "spikes", "problem"))
+            if isinstance(block := reply.channels[channel], tuple):
                 value, scatter, slope = (each * step / _SCALE for each in block[:3])
                 row |= {"value": zero + value, "scatter": scatter, "slope": slope, "spikes": block[3]}
             else:

@@ -163,8 +163,8 @@ class NodeLink:
 
     def raise_if_faulted(self) -> None:
         if fault := self.fault:
-            raise NodeFault(
-                self.link.error(f"has latched a fault. {fault.message} Then: aerostat node reset")
+            raise self.link.error(
+                f"has latched a fault. {fault.message} Then: aerostat node reset", NodeFault
             )
 
     async def reset(self) -> Fault | None:
