@@ -46,7 +46,7 @@ async def _guard(
 
 async def _guard_rate(container: Container, settings: ChamberSettings, alarms: Alarms) -> None:
     """By the barometer alone. A controller that has gone wrong may also be wrong about the pressure."""
-    monitor, before, is_off = container.monitor, None, True
+    monitor, before, must_seal = container.monitor, None, False
     while True:
         with suppress(ClimateError, InstrumentError):
             pressure_Pa, time_s = await monitor.next_pressure_Pa(), now_s()
@@ -55,11 +55,12 @@ async def _guard_rate(container: Container, settings: ChamberSettings, alarms: A
             )
             if is_speeding and not await monitor.confirms(pressure_Pa, change_Pa):
                 continue
-            before, is_off = (pressure_Pa, time_s), is_off and not is_speeding
-            alarms.set("rate", None if is_off else settings.speeding)
-            if not is_off:
+            # If sealing fails, the next sample brings another try.
+            before, must_seal = (pressure_Pa, time_s), must_seal or is_speeding
+            alarms.set("rate", settings.speeding if must_seal else None)
+            if must_seal:
                 await container.seal()
-                is_off = True
+                must_seal = False
 
 
 def guards(
@@ -76,13 +77,7 @@ def guards(
     if bench.pressure_controller and bench.barometer:
         report = "The valves were shut, because the pressure is outside its limits."
         found.append(
-            _guard(
-                monitor.next_pressure_Pa,
-                settings.excess_Pa,
-                _WORSENING_PA,
-                container.seal,
-                report,
-            )
+            _guard(monitor.next_pressure_Pa, settings.excess_Pa, _WORSENING_PA, container.seal, report)
         )
         found.append(_guard_rate(container, settings, alarms))
     return found

@@ -67,7 +67,6 @@ def _why_layered(samples: Sequence[Sample], settings: SettlingSettings) -> str |
 
 def why_disturbed(samples: Sequence[Sample], settings: SettlingSettings) -> str | None:
     """What went wrong with the air while these samples were taken, or None."""
-
     hours = [(sample.time_s - samples[0].time_s) / 3600 for sample in samples]
 
     def moved(name: str, drift_per_h: float) -> float:

@@ -35,12 +35,8 @@ _ULAB = SimpleNamespace(
 
 def source_of(module: str) -> tuple[str, str]:
     """Its text and its path."""
-    path = files(_PACKAGE).joinpath(*module.split(".")[1:])
-    path = (
-        path / "__init__.py"
-        if path.is_dir()
-        else files(_PACKAGE).joinpath(module.partition(".")[2].replace(".", "/") + ".py")
-    )
+    package, name = files(_PACKAGE), module.partition(".")[2].replace(".", "/")
+    path = package / name / "__init__.py" if (package / name).is_dir() else package / f"{name}.py"
     return path.read_text(encoding="utf-8"), str(path)
 
 
