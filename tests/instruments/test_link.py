@@ -143,3 +143,22 @@ async def test_the_framing_reaches_the_port_and_a_port_without_parity_is_explain
         await comparator.check()
     comparator.link.close()
     assert flags == [termios.CS7 | termios.PARENB]
+
+
+async def test_a_cancelled_task_can_still_shut_the_valves(lab):
+    """Opening the port waits for silence, and Python 3.11.2 took that timeout for a second cancellation."""
+    pace = connect(lab.rig, "pressure_controller", "pace", "druck-pace")
+    lab.rig.pace.leave(":SOUR:PRES 1.01;:OUTP:STAT 1")
+
+    async def ramp():
+        try:
+            await asyncio.sleep(60)
+        finally:
+            await pace.hold()
+
+    task = asyncio.create_task(ramp())
+    await asyncio.sleep(1)
+    task.cancel()
+    await asyncio.wait([task])
+    pace.link.close()
+    assert lab.rig.plant.valves is None

@@ -48,7 +48,7 @@ class Link:
         """Whether it carries frames, in which every byte counts. The traffic is then in hexadecimal."""
         self._port: Port | None = None
         self._lock = asyncio.Lock()
-        self._arrival = asyncio.Event()
+        self._arrival: asyncio.Future[bool] | None = None
         self._received = ""
         self._lost: str | None = None
         self._in_step = False
@@ -129,19 +129,23 @@ class Link:
             if len(self._received) > _LONGEST_BACKLOG:
                 self._lost = "sends too much data. Turn off its continuous output, and check the baud rate."
                 self._loop.remove_reader(self._descriptor)
-        self._arrival.set()
+        self._wake(True)
+
+    def _wake(self, has_come: bool) -> None:
+        if self._arrival and not self._arrival.done():
+            self._arrival.set_result(has_come)
 
     async def _wait(self, deadline_s: float) -> bool:
         """Whether more bytes come before the deadline."""
         if self._lost:
             raise self.error(self._lost)
-        self._arrival.clear()
+        # Not asyncio.timeout: in Python 3.11.2 it would cut short a cancelled task that shuts the valves.
+        self._arrival = self._loop.create_future()
+        timer = self._loop.call_at(deadline_s, self._wake, False)
         try:
-            async with asyncio.timeout_at(deadline_s):
-                await self._arrival.wait()
-        except TimeoutError:
-            return False
-        return True
+            return await self._arrival
+        finally:
+            timer.cancel()
 
     async def _next_line(self, deadline_s: float) -> str | None:
         while True:
