@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 
-from aerostat.clock import now_s, timeout_at
+from aerostat.clock import now_s
 from aerostat.errors import AerostatError
 from aerostat.instruments import prologix
 from aerostat.instruments.ports import PORT_ERRORS, REQUEST_ENDS, Port, PortSettings, open_port, why_unopened
@@ -48,7 +48,7 @@ class Link:
         """Whether it carries frames, in which every byte counts. The traffic is then in hexadecimal."""
         self._port: Port | None = None
         self._lock = asyncio.Lock()
-        self._arrival = asyncio.Event()
+        self._arrival: asyncio.Future[bool] | None = None
         self._received = ""
         self._lost: str | None = None
         self._in_step = False
@@ -60,8 +60,8 @@ class Link:
         self.fault: str | None = None
         """Why the last turn failed."""
 
-    def error(self, complaint: str) -> InstrumentError:
-        return InstrumentError(f"{self._settings.driver} on {self._settings.port} {complaint}")
+    def error(self, complaint: str, kind: type[InstrumentError] = InstrumentError) -> InstrumentError:
+        return kind(f"{self._settings.driver} on {self._settings.port} {complaint}")
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
@@ -129,19 +129,23 @@ class Link:
             if len(self._received) > _LONGEST_BACKLOG:
                 self._lost = "sends too much data. Turn off its continuous output, and check the baud rate."
                 self._loop.remove_reader(self._descriptor)
-        self._arrival.set()
+        self._wake(True)
+
+    def _wake(self, has_come: bool) -> None:
+        if self._arrival and not self._arrival.done():
+            self._arrival.set_result(has_come)
 
     async def _wait(self, deadline_s: float) -> bool:
         """Whether more bytes come before the deadline."""
         if self._lost:
             raise self.error(self._lost)
-        self._arrival.clear()
+        # The daemon's most frequent wait, so a plain timer.
+        self._arrival = self._loop.create_future()
+        timer = self._loop.call_at(deadline_s, self._wake, False)
         try:
-            async with timeout_at(deadline_s):
-                await self._arrival.wait()
-        except TimeoutError:
-            return False
-        return True
+            return await self._arrival
+        finally:
+            timer.cancel()
 
     async def _next_line(self, deadline_s: float) -> str | None:
         while True:
@@ -221,7 +225,7 @@ class Link:
         self._received, self._reply_due_s = "", 0.0
         return reply
 
-    def _silence(self, request: str, heard: str | None, timeout_s: float, needed: str) -> Silence:
+    def _silence(self, request: str, heard: str | None, timeout_s: float, needed: str) -> InstrumentError:
         answer = f"answered {request!r} only with {heard[:80]!r}" if heard else f"did not answer {request!r}"
         settings = self._settings
         if settings.gpib_address is not None:
@@ -231,7 +235,7 @@ class Link:
         else:
             wanted = f"{settings.baud} baud {settings.framing}"
         told = f"Check that it is on, connected, and set to {wanted}, and that it {needed}."
-        return Silence(*self.error(f"{answer} in {timeout_s:g} s. {told}").args)
+        return self.error(f"{answer} in {timeout_s:g} s. {told}", Silence)
 
     async def drain(self, first_within_s: float = _QUIET_S) -> list[str]:
         """Take whatever comes until the port falls quiet, or until it plainly will not."""

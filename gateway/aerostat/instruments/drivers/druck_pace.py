@@ -11,6 +11,7 @@ import re
 from pydantic import Field
 
 from aerostat.clock import now_s
+from aerostat.instruments.link import Silence
 from aerostat.instruments.ports import PortSettings, RequestEnd
 from aerostat.instruments.roles import Doubt, Identity, PressureController
 
@@ -157,5 +158,11 @@ class Pace(PressureController):
 
     async def hold(self) -> None:
         self._started = False
-        async with self.link.turn():
-            await self._set("OUTP:STAT", "0")
+        try:
+            async with self.link.turn():
+                await self._set("OUTP:STAT", "0")
+        except Silence:
+            # Only the wire for its replies may be broken.
+            if self.identity:
+                self.link.send(f"{self._header('OUTP:STAT')} 0", interrupting=True)
+            raise
