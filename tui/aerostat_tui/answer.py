@@ -36,11 +36,9 @@ class Answer(Question):
 
     async def _send(self, reading: str | None = None) -> None:
         key_filter = self._key_filter
-        key_filter.listener, key_filter.is_answering, key_filter.drops_enter = (
-            None,
-            reading is not None,
-            reading is None,
-        )
+        key_filter.listener = None
+        key_filter.is_answering = reading is not None
+        key_filter.drops_enter = reading is None
         try:
             if self._is_begun_early:
                 self._inputs[0][1].clear()

@@ -64,10 +64,8 @@ class Dialog(ModalScreen[bool]):
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog") as frame:
-            frame.border_title, frame.border_subtitle = (
-                plain(self._title),
-                hints(("Tab", "Next"), ("Esc", "Back"), ("F9", "SAFE")),
-            )
+            frame.border_title = plain(self._title)
+            frame.border_subtitle = hints(("Tab", "Next"), ("Esc", "Back"), ("F9", "SAFE"))
             with VerticalScroll(can_focus=self._button is None):
                 yield from self.contents()
             yield self._complaint

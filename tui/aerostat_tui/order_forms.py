@@ -81,11 +81,9 @@ class EventForm(_Form):
     def __init__(self, console: BaseConsole, order: Document) -> None:
         super().__init__(f"Record a change to order {order['order']}", "Record it")
         self._station, self._order = console, order
-        self._event, self._weights, self._reason = (
-            _choice(_EVENTS, "event"),
-            TickList("weights"),
-            line_input(id="reason"),
-        )
+        self._event = _choice(_EVENTS, "event")
+        self._weights = TickList("weights")
+        self._reason = line_input(id="reason")
 
     def contents(self) -> ComposeResult:
         yield field("What", self._event)

@@ -63,10 +63,8 @@ class Service:
 
 
 def station_service(station_file: Path, groups: list[str]) -> Service:
-    arguments, own = (
-        ["serve", station_file.absolute(), "--data", SERVICE_DATA],
-        _STATION.format(groups=" ".join(groups)),
-    )
+    arguments = ["serve", station_file.absolute(), "--data", SERVICE_DATA]
+    own = _STATION.format(groups=" ".join(groups))
     return Service("aerostat", "Aerostat mass-metrology station", USER, SERVICE_DATA, arguments, own, groups)
 
 

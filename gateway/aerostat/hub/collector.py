@@ -151,10 +151,8 @@ class Hub:
             work.unusable.append((station, why, payload))
 
     def _commit(self, work: _Work) -> None:
-        work.batches, self._early = (
-            sorted([*self._early, *work.batches], key=lambda each: each[0].records[0].seq),
-            [],
-        )
+        work.batches = sorted([*self._early, *work.batches], key=lambda each: each[0].records[0].seq)
+        self._early = []
         if not work.stations:
             return
         try:

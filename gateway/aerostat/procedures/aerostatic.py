@@ -95,11 +95,9 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
 
     def sensitivities(self, weights: Sequence[Weight]) -> Sensitivities:
         """The posterior holds the reference just as it was stated."""
-        joint, name, basis = (
-            Prior.read({"posterior": self.posterior}),
-            weights[0].id,
-            weights[0].basis or "true",
-        )
+        joint = Prior.read({"posterior": self.posterior})
+        name = weights[0].id
+        basis = weights[0].basis or "true"
         given = Uncertain.stack(list(filter(None, [joint.mass(name, basis), joint.volume(name)])))
         found = sensitivities_of(joint.known, [(name, basis), (name, "volume")], given)
         return {**found, "own_doubt": list(range(len(joint.known.doubt)))}
@@ -183,10 +181,8 @@ def schedule_for(
     chamber, calibration, reference = apparatus.chamber, qualified_calibration(apparatus, journal), weights[0]
     if calibration.comparator is None:
         raise InputError("This run needs [comparator]. Add that to the station file.")
-    readability_mg, steel_cm3 = (
-        calibration.comparator.readability_mg,
-        reference.nominal_mg / CONVENTIONAL_DENSITY_KG_M3,
-    )
+    readability_mg = calibration.comparator.readability_mg
+    steel_cm3 = reference.nominal_mg / CONVENTIONAL_DENSITY_KG_M3
     known = pooled(journal, comparator_of(identities(apparatus.bench), reference.nominal_g))
     sd_mg = {level: each.sd_mg for level, each in known.items()}
     scatter_mg = max(sd_mg.get("readings", 2 * readability_mg), readability_mg / 3)
@@ -269,10 +265,8 @@ class Aerostatic(weighing.Weighing):
 
     @classmethod
     def choose_weights(cls, table: WeightsTable, given: Given) -> tuple[Weight, list[Weight]]:
-        reference, tests = (
-            table.choose("reference", given.get("reference")),
-            table.tests(given.get("test", [])),
-        )
+        reference = table.choose("reference", given.get("reference"))
+        tests = table.tests(given.get("test", []))
         with table.blamed():
             check_weights(reference, tests)
         return reference, tests
@@ -286,10 +280,8 @@ class Aerostatic(weighing.Weighing):
     def visits_from_form(
         cls, form: Form, weights: list[Weight], journal: JournalReader, apparatus: Apparatus
     ) -> tuple[Json, list[str]]:
-        usual_cm3, typed = (
-            _USUAL_TARGET * weights[0].nominal_mg / CONVENTIONAL_DENSITY_KG_M3,
-            form.text("target"),
-        )
+        usual_cm3 = _USUAL_TARGET * weights[0].nominal_mg / CONVENTIONAL_DENSITY_KG_M3
+        typed = form.text("target")
         target_cm3 = units.VOLUME_CM3.parse(typed, "Target", bare_unit="cm3") if typed else usual_cm3
         return schedule_for(weights, target_cm3, journal, apparatus)
 

@@ -124,10 +124,8 @@ class Design(weighing.Weighing):
 
     @classmethod
     def weights_from_form(cls, inventory: Inventory, weights: list[Weight]) -> Json:
-        ids, weights = (
-            [weight.id for weight in weights],
-            [replace(weights[0], role="reference"), *weights[1:]],
-        )
+        ids = [weight.id for weight in weights]
+        weights = [replace(weights[0], role="reference"), *weights[1:]]
         if len({weight.nominal_g for weight in weights}) == 1:
             scheme = every_pair(ids)
         else:
@@ -200,10 +198,8 @@ class Design(weighing.Weighing):
             return
         check = None
         if found := next((each for each in fit.checks if each.role == "check" and each.en), None):
-            off_mg, process = (
-                (found.correction_mg or 0.0) - found.stated_mg,
-                self.expected.get(of_design, Expected()).process,
-            )
+            off_mg = (found.correction_mg or 0.0) - found.stated_mg
+            process = self.expected.get(of_design, Expected()).process
             # With k1 = 0, pooling takes all its scatter from run to run as that between runs.
             check = CheckRun(off_mg, 0.0, off_mg / (found.en or 1.0), 0.0, 1.0)
             if process.check_mg is not None and process.between_dof:

@@ -183,10 +183,8 @@ class LeakTest(Procedure):
         line, sd = solve_ordinary(np.vander(hours, 2).astype(float), pressure_Pa)
         rate, u = float(line.parameters[0]), float(line.estimate.u[0] * (sd or 0.0))
         k = float(coverage_factor(np.array([line.dof]))[0])
-        excess_Pa, passed = (
-            float(line.parameters[1]) - group.ambient_Pa,
-            abs(rate) + k * u <= self.limit_Pa_per_h,
-        )
+        excess_Pa = float(line.parameters[1]) - group.ambient_Pa
+        passed = abs(rate) + k * u <= self.limit_Pa_per_h
         leaks = -math.copysign(1, excess_Pa) * rate > k * u
         failure = (
             f"The container may leak more than {self.limit_Pa_per_h:g} Pa/h. Check its seals and valves."

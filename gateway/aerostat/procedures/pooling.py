@@ -57,11 +57,9 @@ def pooled(journal: JournalReader, comparator: str | None) -> dict[str, PooledSd
             name = f"{comparator}, {level}"
             points = [each for each in processes.recent(name) if each.in_control]
             if (accepted := processes.accepted(name)) and accepted.parameters.within_sd_mg:
-                sd_mg, dof, results = (
-                    accepted.parameters.within_sd_mg,
-                    accepted.parameters.within_dof or _MAX_DOF,
-                    accepted.results,
-                )
+                sd_mg = accepted.parameters.within_sd_mg
+                dof = accepted.parameters.within_dof or _MAX_DOF
+                results = accepted.results
             elif points:
                 dof, results = sum(each.dof for each in points), [each.result for each in points]
                 sd_mg = math.sqrt(sum(each.dof * (each.observed_sd_mg or 0.0) ** 2 for each in points) / dof)

@@ -109,10 +109,8 @@ class Uplink:
                     notices.take_acknowledgement(event)
                 else:
                     outbox.take_receipt(bytes(event.payload))
-            self.cursors, last_seq = (
-                {"hub": outbox.delivered, "results": notices.published},
-                journal.last_seq_committed(),
-            )
+            self.cursors = {"hub": outbox.delivered, "results": notices.published}
+            last_seq = journal.last_seq_committed()
             if connection.connected:
                 self._send_status(notices, "online", last_seq)
                 if not outbox.conflict:

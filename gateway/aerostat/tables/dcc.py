@@ -85,11 +85,9 @@ def _unit(text: str) -> tuple[str, int] | None:
     mass = length = ten = 0
     for per, prefix, name, exponent in re.findall(pattern, text):
         power, unit = int(exponent or 1) * (-1 if per else 1), _UNITS[name]
-        mass, length, ten = (
-            mass + power * unit[0],
-            length + power * unit[1],
-            ten + power * (unit[2] + _PREFIXES.get(prefix, 0)),
-        )
+        mass = mass + power * unit[0]
+        length = length + power * unit[1]
+        ten = ten + power * (unit[2] + _PREFIXES.get(prefix, 0))
     found = _KINDS.get((mass, length))
     return found and (found[0], ten + found[1])
 

@@ -78,10 +78,8 @@ class OpenDocument(Book):
             yield child.tail or "", in_symbol
 
     def _text(self, cell: Element, column_style: str, place: str) -> str:
-        font, kind = (
-            self._property(_get(cell, "style-name") or column_style, "font-name"),
-            _get(cell, "value-type"),
-        )
+        font = self._property(_get(cell, "style-name") or column_style, "font-name")
+        kind = _get(cell, "value-type")
         runs = [run for each in cell.iterfind("{*}p") for run in (*self._runs(each, font), (" ", False))]
         shown, typed = as_shown(runs, place), cell_text("".join(text for text, _ in runs), "")
         if kind in ("float", "percentage", "currency") and not typed.startswith(("#", "Err:")):

@@ -96,10 +96,8 @@ def _is_remark(line: Line, above: Sequence[Line], columns: Mapping[int, Column])
             column.name in _NAMING and any(cell in each.cells for each in above)
         ):
             return False
-    is_apart, letters = (
-        line.number > above[-1].number + 1,
-        [word for word in words(first) if not word.isdigit()],
-    )
+    is_apart = line.number > above[-1].number + 1
+    letters = [word for word in words(first) if not word.isdigit()]
     return bool(_SIGNING_OFF.match(first) or first.endswith(":")) or (
         "+" not in first and len(letters) >= (3 if len(filled) > 1 or not is_apart else 2)
     )

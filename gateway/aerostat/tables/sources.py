@@ -125,10 +125,8 @@ def find_table(path: Path, columns: Sequence[Column], *others: Reader) -> Source
             raise InputError(f"{name}: has no sheet {sheet!r}. {suggestion(sheet, book.titles)}")
         book.check(sheet)
         name, noun = f"{name}, sheet {sheet!r}", "row"
-        (score, position), lines = (
-            _best_header(book.lines(sheet, _LINES_ABOVE_HEADER), columns),
-            book.lines(sheet),
-        )
+        score, position = _best_header(book.lines(sheet, _LINES_ABOVE_HEADER), columns)
+        lines = book.lines(sheet)
     else:
         (score, position), delimiter = _of_text(text := decoded(data, name), name, columns)
         lines = split_lines(text, delimiter, name)

@@ -165,10 +165,8 @@ def _how(order: Document, in_console: bool) -> list[str]:
             "adjusted": "Press t to record that, or y to accept.",
         }
         return [keys.get(step, "Press t to record that.")]
-    start, accept = (
-        f"aerostat order record {order['order']} {step}",
-        f"aerostat order accept {order['order']}",
-    )
+    start = f"aerostat order record {order['order']} {step}"
+    accept = f"aerostat order accept {order['order']}"
     return {
         "weigh": [f"aerostat order weigh {order['order']}"],
         "weigh-again": [f"{start} {shlex.join(order['failed'])} --reason TEXT"],

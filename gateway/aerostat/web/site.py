@@ -168,10 +168,8 @@ class Site:
         return HubJournal(archive, station, self._remembered[station])
 
     def _made_of(self, request: Request, fleet: Fleet, make: Make) -> _Made:
-        key, source = (
-            str(request.url).split("/", 3)[3],
-            (date.today(), [(each.name, each.records) for each in fleet.stations]),
-        )
+        key = str(request.url).split("/", 3)[3]
+        source = (date.today(), [(each.name, each.records) for each in fleet.stations])
 
         def kept() -> _Made | None:
             made, now_s = self._made.get(key), time.monotonic()

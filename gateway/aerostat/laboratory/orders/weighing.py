@@ -187,10 +187,8 @@ class Step:
             wants, text = "decision", f"CHECK: {begun.doubt}"
         elif not air:
             failed = "The sensors of the air do not answer. " * (plan.climate in self.station.wired_climates)
-            wants, text = (
-                "air",
-                f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}.",
-            )
+            wants = "air"
+            text = f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}."
         sd_mg, count = plan.series.of_cycles.process.within_sd_mg, len(plan.series.comparisons)
         of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " * (count > 1)
         return prompt.model_copy(
