@@ -60,8 +60,9 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 
 bench: export PYTHONPATH = tests
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	@missed=; for name in fits planning growth node sync web fleet console station; do \
-	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; done; \
+	@missed=; start=$$(date +%s); for name in fits planning growth node sync web fleet console station; do \
+	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; \
+	  echo "($$(( $$(date +%s) - start )) s so far)"; done; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
 
 # Every library that runs on the Pi must come ready built.
