@@ -31,7 +31,7 @@ class Empty(App):
         yield Static("Air density")
 Empty().run()
 """
-WATCHED_S = 40
+WATCHED_S = 30
 # A sample every 10 s, and a run every three days.
 YEAR_RECORDS, YEAR_RUNS = 3_150_000, 120
 

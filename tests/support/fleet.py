@@ -3,6 +3,7 @@
 import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from pathlib import Path
 
 from paho.mqtt.client import Client
@@ -20,18 +21,18 @@ from support.command import AEROSTAT, eventually
 from support.servers import Service
 
 
+@cache
+def _sample(noise):
+    raw = {"top_ohm": f"+1.2493{noise:04}E+04", "bottom_ohm": f"+1.2501{999 - noise:04}E+04"}
+    raw |= {"pressure_hPa": f"1004.{noise:03}", "humidity_percent": f"45.{noise % 100:02}"}
+    values = {"top_C": 20 + noise / 1e4, "bottom_C": 20 - noise / 1e4, "pressure_Pa": 100_400 + noise / 10}
+    return ClimateSample(raw=raw, **values, humidity_percent=45.6, air_density_kg_m3=1.1893)
+
+
 def fill(journal, count):
     """With records like those of the climate, which make up most of a journal."""
     for number in range(journal.last_seq, journal.last_seq + count):
-        noise = number * 7919 % 1000
-        raw = {"top_ohm": f"+1.2493{noise:04}E+04", "bottom_ohm": f"+1.2501{999 - noise:04}E+04"}
-        raw |= {"pressure_hPa": f"1004.{noise:03}", "humidity_percent": f"45.{noise % 100:02}"}
-        values = {
-            "top_C": 20 + noise / 1e4,
-            "bottom_C": 20 - noise / 1e4,
-            "pressure_Pa": 100_400 + noise / 10,
-        }
-        journal.add(ClimateSample(raw=raw, **values, humidity_percent=45.6, air_density_kg_m3=1.1893))
+        journal.add(_sample(number * 7919 % 1000))
         if number % 20_000 == 0:
             journal.commit()
     journal.commit()

@@ -10,9 +10,10 @@ import pytest
 
 from aerostat.instruments.node.install import stage
 from aerostat_hil.rig.node import shims
+from support.paths import ROOT
 
 HERE = Path(__file__).parent
-DISTRIBUTION = Path(sys.prefix) / "node_modules/@micropython/micropython-webassembly-pyscript"
+DISTRIBUTION = ROOT / ".venv/node_modules/@micropython/micropython-webassembly-pyscript"
 
 
 def node_js():
