@@ -52,7 +52,10 @@ def test_worked_cases(case, monkeypatch):
 
 
 def test_help_does_not_wait_for_numpy():
-    code = "import sys, aerostat.cli.main; print(sorted({'numpy', 'scipy', 'pydantic'} & set(sys.modules)))"
+    code = (
+        "import sys, aerostat.cli.main as cli; cli.build(); "
+        "print(sorted({'numpy', 'scipy', 'pydantic'} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 

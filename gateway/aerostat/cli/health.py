@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from aerostat.cli.common import AsJson, emit
 from aerostat.errors import AerostatError
-from aerostat.model import Json
 from aerostat.text.station import check_text
 
 Check = Annotated[
@@ -21,7 +20,7 @@ Check = Annotated[
 _EXIT_STATUSES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
 
-def check(ask: Callable[[], Json], as_json: bool, without_answer: str) -> None:
+def check(ask: Callable[[], dict[str, Any]], as_json: bool, without_answer: str) -> None:
     try:
         document = ask()
         if "health" not in document:
