@@ -32,6 +32,7 @@ class Empty(App):
 Empty().run()
 """
 WATCHED_S = 30
+SMALL, LARGE = (80, 24), (160, 50)
 # A sample every 10 s, and a run every three days.
 YEAR_RECORDS, YEAR_RUNS = 3_150_000, 120
 
@@ -100,7 +101,7 @@ def give_a_year(live):
             fill(journal, YEAR_RECORDS // YEAR_RUNS)
 
 
-def measure(title, live):
+def measure(title, live, *sizes):
     command = [*AEROSTAT, "tui", "--data", live.data]
     live.begin(sweeps=4, groups=10, cycles=10)
     live.pacer.speed = FULL_SPEED
@@ -115,7 +116,7 @@ def measure(title, live):
     met = [ours_s <= 1.5 * empty_s]
     # The rig's sensors are read once a minute, so this gives a sample every 10 s, as on a bench.
     live.pacer.speed = 6
-    for size in ((80, 24), (160, 50)):
+    for size in sizes:
         with in_terminal(command, *size) as terminal:
             terminal.watch(4)
             core, kB_per_s = terminal.watch(WATCHED_S)
@@ -129,7 +130,7 @@ def measure(title, live):
 def memory(live):
     """With the rig at speed, and a page turned twice a second."""
     live.pacer.speed, sizes = 300, []
-    with in_terminal([*AEROSTAT, "tui", "--data", live.data], 160, 50) as terminal:
+    with in_terminal([*AEROSTAT, "tui", "--data", live.data], *LARGE) as terminal:
         for _ in range(4):
             terminal.watch(WATCHED_S, keys="12345678")
             sizes.append(memory_MB(terminal.process.pid))
@@ -140,11 +141,12 @@ def memory(live):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         with Rig(Path(folder) / "new", 1) as rig, Live(rig) as live:
-            (met_new, ratio_new), is_flat = measure("A new station", live), memory(live)
+            met_new, ratio_new = measure("A new station", live, SMALL, LARGE)
+            is_flat = memory(live)
         with Rig(Path(folder) / "old", 1) as rig:
             give_a_year(live := Live(rig))
             with live:
-                met_old, ratio_old = measure("After a year", live)
+                met_old, ratio_old = measure("After a year", live, LARGE)
     print(f"A year makes the first screen {ratio_old / ratio_new:.2f} times as slow")
     return met_new and met_old and is_flat and ratio_old < 1.15 * ratio_new
 

@@ -1,5 +1,6 @@
 """Stations' journals, their uplinks, hubs and other MQTT clients, for tests to combine."""
 
+import json
 import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -13,6 +14,7 @@ from aerostat.hub.collector import Hub
 from aerostat.hub.stations import open_archive
 from aerostat.journal.kinds.results import RunResult
 from aerostat.journal.kinds.station import ClimateSample
+from aerostat.journal.record import Record, hash_of
 from aerostat.sync import messages
 from aerostat.sync.broker import BrokerSettings, broker_address
 from aerostat.sync.messages import Status
@@ -29,12 +31,25 @@ def _sample(noise):
     return ClimateSample(raw=raw, **values, humidity_percent=45.6, air_density_kg_m3=1.1893)
 
 
+@cache
+def _body(noise):
+    return json.dumps(_sample(noise).to_json(), separators=(",", ":"))
+
+
 def fill(journal, count):
-    """With records like those of the climate, which make up most of a journal."""
-    for number in range(journal.last_seq, journal.last_seq + count):
-        journal.add(_sample(number * 7919 % 1000))
-        if number % 20_000 == 0:
-            journal.commit()
+    """With records like those of the climate, which make up most of a journal.
+
+    Only the first of each commit goes through its model, since the benchmarks need millions.
+    """
+    end = journal.last_seq + count
+    while journal.last_seq < end:
+        first, records = journal.add(_sample(journal.last_seq * 7919 % 1000)), []
+        last_hash = first.hash
+        for seq in range(first.seq + 1, min(first.seq + 20_000, end) + 1):
+            fields = seq, first.kind, None, first.utc, first.monotonic_ms, _body((seq - 1) * 7919 % 1000)
+            records.append(Record(*fields, last_hash := hash_of(last_hash, *fields)))
+        if records:
+            journal.adopt(records)
     journal.commit()
     return journal
 
