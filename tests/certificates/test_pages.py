@@ -186,6 +186,11 @@ def test_a_text_of_the_example_cannot_reach_a_customer(office):
         office.perform("head", "certificate.approve", name="1")
 
 
+def test_the_example_as_it_comes_names_each_text_to_replace(office):
+    told = office.run("certificate", "setup", EXAMPLES / "certificates/laboratory.toml").json["warnings"]
+    assert len(told) == 2 and "traceability is still" in told[0] and "list of signers is still" in told[1]
+
+
 def test_users_text_stays_text_and_stays_on_the_page(office):
     text = """#panic("x") $a^2$ <b>&amp;]]> *bold* _it_ @ref \\u{41} // 'q' -- {page}"""
     pdf = office.issue(*office.chain, "--customer", text, "--remarks", "W" * 400, "--address", "Long " * 150)[

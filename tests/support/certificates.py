@@ -17,7 +17,9 @@ from support.documents import Certificate
 from support.paths import EXAMPLES
 
 EXAMPLE = (EXAMPLES / "certificates/laboratory.toml").read_text()
-SETUP = EXAMPLE.replace("Say here how your references are", "Our references are")
+SETUP = EXAMPLE.replace("Say here how your references are", "Our references are").replace(
+    "Say here who signs", "The signer's name"
+)
 
 
 class Pdf:

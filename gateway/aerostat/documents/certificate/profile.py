@@ -105,9 +105,14 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
 
 def example_texts(profile: Profile) -> list[str]:
     """One sentence for each text of the example file that nobody has replaced."""
+    texts = {
+        "traceability": profile.traceability,
+        "accreditation": profile.accreditation or "",
+        "list of signers": " ".join(each.name for each in profile.signers),
+    }
     return [
         f"The laboratory's {key} is still the text of the example. Write your own in its file, and use: "
         "aerostat certificate setup"
-        for key in ("traceability", "accreditation")
-        if "Say here" in (getattr(profile, key) or "")
+        for key, text in texts.items()
+        if "Say here" in text
     ]
