@@ -164,7 +164,7 @@ def test_killed_a_few_times(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize("seed", [2, 3, 4, 5])
+@pytest.mark.parametrize("seed", [2, 3, 4, 5, 6])
 def test_killed_a_hundred_times(tmp_path, seed):
     runs, resumed = survive(tmp_path, seed, kills=100)
     print(f"\n100 kills in {runs} runs; a person had to resume {resumed} time(s), after four kills in a row")
