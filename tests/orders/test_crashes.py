@@ -4,6 +4,7 @@ import getpass
 import random
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 
 import pytest
@@ -80,8 +81,11 @@ def weigh_under_fire(tmp_path, rng):
 
 
 def issue_under_fire(tmp_path, rng, kills):
-    """Each certificate amends the one before. The kills fall before, in and after the commit."""
-    office, numbers, took_s = Office(tmp_path), [], None
+    """Each certificate amends the one before. Returns how many kills fell at each stage of the issue.
+
+    After a kill that was too early the next is aimed later, and the reverse, so they gather at the commit.
+    """
+    office, numbers, aim_s, stages = Office(tmp_path), [], None, Counter()
     assert office.set_up("second_person = false\n", login=getpass.getuser()).status == 0
 
     def ask(operation, **arguments):
@@ -98,7 +102,7 @@ def issue_under_fire(tmp_path, rng, kills):
             if each["number"]
         ]
 
-    for _ in range(kills):
+    while stages.total() < kills:
         with process(
             [*AEROSTAT, "serve", EXAMPLES / "orders/station.toml", "--data", office.data], tmp_path / "log"
         ) as daemon:
@@ -113,19 +117,22 @@ def issue_under_fire(tmp_path, rng, kills):
             )
             ask("approve", name=name)
             start_s, is_confirmed = time.monotonic(), False
-            if took_s:
-                threading.Timer(rng.uniform(0.5, 1.3) * took_s, daemon.kill).start()
+            if aim_s:
+                threading.Timer(rng.uniform(0.95, 1.05) * aim_s, daemon.kill).start()
             with suppress(AerostatError):
                 is_confirmed = bool(ask("issue", name=name))
-                took_s = time.monotonic() - start_s
-            if not numbers:
+            if not aim_s:
+                aim_s = time.monotonic() - start_s
                 daemon.kill()
             assert daemon.wait(60) == -9
         before, numbers = numbers, issued()
         assert numbers[: len(before)] == before and is_confirmed <= len(numbers) - len(before) <= 1
+        stage = "answered" if is_confirmed else "committed" if numbers != before else "not committed"
+        stages[stage] += 1
+        aim_s *= {"answered": 0.9, "committed": 1.0, "not committed": 1.1}[stage]
     assert [int(each.rpartition("-")[2]) for each in numbers] == list(range(1, len(numbers) + 1))
     assert office.faults() == [] and numbers[-1] in office.print(numbers[-1]).text
-    return len(numbers)
+    return stages
 
 
 @pytest.mark.long
@@ -136,12 +143,19 @@ def test_no_reading_and_no_certificate_is_lost_or_doubled_when_the_daemon_is_kil
 
 @pytest.mark.slow
 @pytest.mark.timeout(7200)
-def test_killed_three_hundred_times(tmp_path):
+def test_killed_two_hundred_times_while_weighing(tmp_path):
     rng, kills = random.Random(2), 0
     while kills < 200:
         (folder := tmp_path / str(kills)).mkdir()
         kills += weigh_under_fire(folder, rng)
-    print(
-        f"\n{kills} kills in guided weighing; 100 in issuing, of which {issue_under_fire(folder, rng, 100)} "
-        "came after the commit"
-    )
+    print(f"\n{kills} kills in guided weighing")
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(7200)
+def test_killed_a_hundred_times_while_issuing(tmp_path):
+    weigh_under_fire(tmp_path, rng := random.Random(3))
+    stages = issue_under_fire(tmp_path, rng, 100)
+    print(f"\nKills in issuing: {dict(stages)}")
+    # Otherwise the kills have missed the moment that matters.
+    assert min(stages["not committed"], stages["committed"] + stages["answered"]) >= 20
