@@ -142,7 +142,7 @@ def kept_result_text(kept: Document, result: str) -> str:
 
 
 def acceptance_text(accepted: Document) -> str:
-    due = f"They are due again on {accepted['due']}." if accepted["due"] else "They have no due date."
+    due = f"The due date is {accepted['due']}." if accepted["due"] else "No due date is set."
     return wrapped(
         f"Result {accepted['result']} is now the current value of {', '.join(accepted['accepted'])}. {due}"
     )
