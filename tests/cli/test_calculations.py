@@ -20,26 +20,37 @@ def test_the_vsl_runs_give_no_conventional_mass(run):
 @pytest.mark.parametrize(
     "case",
     [
+        "aerostatic-all-pairs",
         "aerostatic-platinum",
         "aerostatic-steel",
         "air-density",
         "cycles-circular",
         "cycles-rtr",
+        "direct-abba",
         "inacal-kilograms",
         "inm-multiples",
         "leahy-decade",
         "leahy-three-50g",
         "line-full-covariance",
         "line-unequal-weights",
+        "masscode-input",
+        "misread-tables",
+        "msl-weighing",
+        "refused-tables",
+        "scheme-decade",
         "vsl-milligram-decade",
     ],
 )
 def test_worked_cases(case, monkeypatch):
     monkeypatch.chdir(outside(f"cases/{case}"))
     for check in outside_json(f"cases/{case}/case.json")["checks"]:
-        document = aerostat(*shlex.split(check["args"]), "--json").json
+        done = aerostat(*shlex.split(check["args"]), "--json")
+        if done.status == 2 and "or_refused" in check:
+            assert check["or_refused"].lower() in done.err.lower(), check["args"]
+            continue
+        assert done.status == 0 and "expect" in check, (check["args"], done.err)
         for path, (wanted, tolerance) in check["expect"].items():
-            found = document
+            found = done.json
             for step in path.split("/"):
                 if isinstance(found, list):
                     found = {

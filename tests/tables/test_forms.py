@@ -38,6 +38,7 @@ ROWS = "A,B,0.5,0.01\nA,C,0.25,0.01\nB,C,-0.24,0.01\n"
                 "\nMeasured in room 2, by the night shift\n",
                 "Mean,,0.17,\nSD,,0.3,\nn,,3,\n",
                 "Date,2026-03-04\nBalance,XPR2004\n",
+                ",,0.53,\n",
                 "Operator:,AB\nPage 1 of 1\n",
                 "Sum,,0.51,\n\n------\nEnd\n",
             )

@@ -104,7 +104,10 @@ def _is_remark(line: Line, above: Sequence[Line], columns: Mapping[int, Column])
 
 
 def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Column]) -> bool:
-    """It names nothing, and is the sum of the rows above; or their mean, if it lacks what they all have."""
+    """It names nothing, and is the sum of the rows above.
+
+    If it lacks what they all have, it may also be their mean, or a sum from before the last correction.
+    """
     naming = [index for index, column in columns.items() if column.name in _NAMING]
     numeric = [index for index, column in columns.items() if column.dimension]
     totals = {index: value for index in numeric if (value := _number(line.cell(index))) is not None}
@@ -115,8 +118,10 @@ def _is_bare_total(line: Line, above: Sequence[Line], columns: Mapping[int, Colu
         return False
 
     def adds_up(index: int) -> bool:
-        total = sum(_number(each.cell(index)) or 0.0 for each in above)
-        step = 10.0 ** -len(re.split("[.,]", line.cell(index) + ".")[1])
+        values = [_number(each.cell(index)) or 0.0 for each in above]
+        total, step = sum(values), 10.0 ** -len(re.split("[.,]", line.cell(index) + ".")[1])
+        if naming and has_gaps and all(abs(totals[index] - total) < abs(totals[index] - x) for x in values):
+            return True
         # One more repeat, with its names left out, may well equal the mean.
         return any(abs(totals[index] - total / n) <= 0.51 * step for n in (1, len(above) if has_gaps else 1))
 
