@@ -139,7 +139,7 @@ def test_a_laboratory_issues_in_its_own_language_on_its_own_paper(office):
     pdf.dcc.validate()
 
 
-def compared(office, name, *options, nominal_g=50, accuracy_class="E2", calibrated="2026-02-02"):
+def compared(office, name, *options, nominal_g=50, accuracy_class="E2", calibrated="2026-02-02", due=""):
     """The options that certify one weight, which is compared with its reference and accepted."""
     heading, *rows = (EXAMPLES / "direct/readings.csv").read_text().splitlines()[:9]
     rows = [
@@ -148,9 +148,9 @@ def compared(office, name, *options, nominal_g=50, accuracy_class="E2", calibrat
     ]
     (readings := office.folder / "readings.csv").write_text("\n".join([heading, *rows]))
     (weights := office.folder / "weights.csv").write_text(
-        f"id,nominal_g,role,class,{KEY},u_{KEY},density_kg_m3,u_density_kg_m3,certificate,date\n"
-        f"R{name},{nominal_g},reference,,0.0036,0.0040,8010,4,26-012,{calibrated}\n"
-        f"{name},{nominal_g},test,{accuracy_class},,,7950,70,,\n"
+        f"id,nominal_g,role,class,{KEY},u_{KEY},density_kg_m3,u_density_kg_m3,certificate,date,due\n"
+        f"R{name},{nominal_g},reference,,0.0036,0.0040,8010,4,26-012,{calibrated},{due}\n"
+        f"{name},{nominal_g},test,{accuracy_class},,,7950,70,,,\n"
     )
     number = office.run("fit", "direct", readings, "--weights", weights, "--sd", "3ug", *options).json[
         "number"
@@ -176,6 +176,11 @@ def test_a_certificate_of_two_results_states_only_the_rules_that_judged_its_weig
 
 def test_a_date_that_does_not_exist_is_printed_as_it_was_typed(office):
     assert not office.issue(*compared(office, "A", calibrated="2026-02-30"))[1].lacks("26-012 2026-02-30")
+
+
+def test_a_reference_that_only_its_table_shows_as_overdue_is_a_deviation(office):
+    for name, due, deviations in (("A", "2026-03-01", ["deviation_overdue"]), ("B", "2999-03-01", [])):
+        assert office.draft(*compared(office, name, due=due)).json["statement"]["deviations"] == deviations
 
 
 def test_a_text_of_the_example_cannot_reach_a_customer(office):

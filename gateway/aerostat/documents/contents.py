@@ -167,7 +167,7 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         if table.correlations:
             tables["correlations"] = [["first", "second", "correlation"], *map(list, table.correlations)]
     refit, formula = table.fit_options if table and document else None, records.calibration.air.formula
-    inventory = Inventory(journal, start.date.date(), before_seq=start.seq)
+    inventory = Inventory(journal, start.day, before_seq=start.seq)
     version = (stored.content if stored else setup).version
     return ReportData(
         procedure=records.plan.procedure,
@@ -178,7 +178,7 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         simulated=setup.simulated,
         unfinished=None if stored else state,
         withdrawn=withdrawn(journal).get(stored.number) if stored else None,
-        dates=(start.utc[:10], (groups[-1] if (groups := records.groups()) else last).utc[:10]),
+        dates=(str(start.day), str((groups[-1] if (groups := records.groups()) else last).day)),
         conditions=conditions_of(table.weighings) if table else {},
         instruments=[_instrument_in(role, name, inventory) for role, name in setup.instruments.items()],
         exclusions=[each for each in history.left_out(records) if not stored or each.seq < stored.number],

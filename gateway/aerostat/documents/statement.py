@@ -231,7 +231,8 @@ def dates_of(report: ReportData) -> tuple[date, date]:
 def remarks(report: ReportData) -> list[str]:
     """The warnings that are not among the notices."""
     found = [each for each in (report.result.warnings if report.result else ()) if each not in report.notices]
-    for standard in report.references:
+    # An order has checked each standard on the day that it was used.
+    for standard in report.references if not report.order else ():
         name, due = standard.weight.id, standard.due
         is_past = re.fullmatch(r"\d{4}-\d\d-\d\d", due) and due < (report.dates[1] or "")
         if is_past and not any(each.startswith("OVERDUE") and name in each for each in found):

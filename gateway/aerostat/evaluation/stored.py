@@ -44,7 +44,7 @@ def cause_of(error: Exception) -> str:
 
 def run_result(records: RunRecords, *, excluded: bool = False) -> RunResult:
     """The record of what a run's groups give. `excluded` is for an exclusion that is not on record yet."""
-    plan, flags = records.plan, list(records.setup.flags)
+    plan, flags, groups = records.plan, list(records.setup.flags), records.groups()
     result = plan.evaluate(records, plan.result_type.method_version)
     if excluded or any(each.content.user for each in records.of_kind(Exclusion)):
         flags.append("EXCLUSION: a person has left out one or more groups. The run gives the reasons.")
@@ -58,7 +58,8 @@ def run_result(records: RunRecords, *, excluded: bool = False) -> RunResult:
         flags=flags,
         in_control=result.in_control,
         result=result.model_copy(update={"warnings": flags + result.warnings}).to_json(),
-        groups=[group.seq for group in records.groups()],
+        groups=[group.seq for group in groups],
+        date=max(groups, default=records.start).day,
         version=__version__,
         method_version=result.method_version,
     )
@@ -120,12 +121,14 @@ class StoredResult:
     def title(self) -> str:
         return self.content.title if isinstance(self.content, Calculation) else f"run {self.record.run}"
 
-    @property
+    @cached_property
     def date(self) -> date:
         """Of the weighing, however much later it was calculated again."""
         if isinstance(self.content, Calculation):
             return self.content.date
-        return self.journal.of_run(self.record.run, RunResult)[0].date.date()
+        first = self.journal.of_run(self.record.run, RunResult)[0]
+        content = self.content if first.seq == self.number else first.content
+        return cast(RunResult, content).date or first.date.date()
 
     def _again(self) -> Result:
         if (version := self.content.method_version) > self.type.method_version:

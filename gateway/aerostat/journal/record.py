@@ -6,6 +6,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date as calendar_date
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, ClassVar, Generic, NamedTuple, NoReturn, TypeVar
@@ -90,6 +91,11 @@ class Record(NamedTuple, Generic[C]):
     @property
     def date(self) -> datetime:
         return datetime.fromisoformat(self.utc)
+
+    @property
+    def day(self) -> calendar_date:
+        """In this computer's time zone. In New Zealand, UTC has yesterday's date all morning."""
+        return self.date.astimezone().date()
 
     def hash_after(self, previous_hash: str) -> str:
         return hash_of(previous_hash, *self[:-1])

@@ -6,6 +6,7 @@ from aerostat.nominal import nominal_text
 from aerostat.text.document import Document, value_and_u
 from aerostat.text.layout import facts, paragraphs, table, wrapped
 from aerostat.text.numbers import UNKNOWN, rounded, two_digits
+from aerostat.text.orders import local_day
 from aerostat.text.runs import SIMULATED
 
 HISTORY_HEADINGS = ["Item", "Date", "Due", "Certificate", "mg", "u", "Mass"]
@@ -127,7 +128,7 @@ def results_text(listing: Document) -> str:
 
 def kept_result_text(kept: Document, result: str) -> str:
     acceptances = [
-        wrapped(f"Accepted on {each['utc'][:10]} by {each['user']} for {', '.join(each['ids'])}.")
+        wrapped(f"Accepted on {local_day(each['utc'])} by {each['user']} for {', '.join(each['ids'])}.")
         + ("\n" + wrapped(f"Reason: {each['reason']}") if each["reason"] else "")
         for each in kept["acceptances"]
     ]

@@ -234,7 +234,7 @@ def item(journal: JournalReader, name: str, item_id: str) -> Page:
         result = entry["acceptance"] and inventory.acceptance(entry["acceptance"]).result
         row[3] = to(name, row[3] or f"result {result}", "results", result) if result else row[3]
     booked = [
-        [to(name, f"Order {record.run}", "orders", record.run), record.utc[:10], record.content.customer]
+        [to(name, f"Order {record.run}", "orders", record.run), str(record.day), record.content.customer]
         for record in (journal.having(_SET_OF_ORDER, described["set"]) if described["set"] else ())
     ]
     return Page(

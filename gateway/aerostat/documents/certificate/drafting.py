@@ -8,7 +8,7 @@ from datetime import date
 from aerostat.documents.certificate.changes import changes_between
 from aerostat.documents.contents import of_result
 from aerostat.documents.report_data import ReportData
-from aerostat.documents.statement import basis_of, calibrated, capability_for, dates_of, rules_for
+from aerostat.documents.statement import basis_of, calibrated, capability_for, dates_of, remarks, rules_for
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
@@ -38,7 +38,7 @@ def _inventory_of(stored: StoredResult) -> Inventory:
     """As it was when the result took its references from it."""
     start = stored.run.start if stored.run else None
     return Inventory(
-        stored.journal, start.date.date() if start else stored.date, start.seq if start else stored.number
+        stored.journal, start.day if start else stored.date, start.seq if start else stored.number
     )
 
 
@@ -71,7 +71,7 @@ def _deviations(report: ReportData) -> Iterator[str]:
         or doubt.startswith("IN DOUBT")
     ):
         yield "deviation_control"
-    if any(each.startswith("OVERDUE") for each in result.warnings):
+    if any(each.startswith("OVERDUE") for each in (*result.warnings, *remarks(report))):
         yield "deviation_overdue"
 
 
@@ -165,7 +165,7 @@ class _Drafting:
             if name in final
         ]
         days = [
-            reading.date.date()
+            reading.day
             for each in (*order.current.values(), *order.as_found.values())
             for reading in each.readings
         ]
@@ -330,7 +330,7 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
 def today(journal: JournalReader, statement: Statement) -> date:
     """A simulated station's time is ahead of ours."""
     if statement.simulated and (head := journal.head()):
-        return max(head.date.date(), date.today(), statement.dates[1])
+        return max(head.day, date.today(), statement.dates[1])
     if date.today() < statement.dates[1]:
         raise InputError(
             f"Today is {date.today()} by this computer, before the calibration. Correct its clock."

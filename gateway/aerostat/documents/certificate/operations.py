@@ -106,7 +106,7 @@ class SetUp(Operation):
         last = journal.last_of(Profile)
         if not last or last.content.model_copy(update={"user": None}) != self.profile:
             journal.append(self.profile.model_copy(update={"user": user}))
-        number = Register(journal).next_number(self.profile.number_pattern, journal.now().date())[0]
+        number = Register(journal).next_number(self.profile.number_pattern, datetime.date.today())[0]
         return {
             "laboratory": self.profile.address.name,
             "next_number": number,

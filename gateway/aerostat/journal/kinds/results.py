@@ -26,6 +26,8 @@ class ResultRecord(Content):
 class RunResult(ResultRecord):
     kind = "result"
     groups: list[int]
+    date: datetime.date | None = None
+    """Of its last group, in the station's time zone. Earlier releases left it out, and went by UTC."""
 
 
 class Calculation(ResultRecord):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import cache, cached_property
 from statistics import fmean
 from typing import Literal, cast
@@ -166,7 +166,7 @@ class Gathered:
         if any(each.plan.simulated for each in series):
             yield SIMULATED
         for each in series:
-            inventory = self._on(each.readings[-1].date.date())
+            inventory = self._on(each.readings[-1].day)
             yield from inventory.flags([name for name in each.series.ids if name not in self._order.weights])
             yield from inventory.overdue(each.plan.instruments)
             for name in (name for name in each.plan.instruments[1:] if name not in inventory.items):
@@ -177,7 +177,7 @@ class Gathered:
         ids = [name for name in ids if any(name in each.series.ids for each in series)]
         if not series or (stage == "as found" and not ids):
             return None
-        day: date = max(each.readings[-1].date for each in series).date()
+        day = max(each.readings[-1].day for each in series)
         inventory, with_cycles = self._on(day), [weighed(order.journal, each) for each in series]
         treated = [name for name in ids if order.events_of(name, TREATMENTS)]
         replaced = [seq for each in order.events for seq in each.content.items if stage == "as found"]

@@ -79,7 +79,7 @@ class Planner:
     def __init__(self, order: Order, now: datetime) -> None:
         self._order, self._now = order, now
         self.station = Comparators.of(order.journal)
-        self.inventory = Inventory(order.journal, now.date())
+        self.inventory = Inventory(order.journal, now.astimezone().date())
 
     @cached_property
     def _processes(self) -> Processes:
