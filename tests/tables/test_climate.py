@@ -166,3 +166,24 @@ def test_every_fit_takes_it_with_the_loggers_uncertainty_and_keeps_it_on_record(
         "fit", "aerostatic", EXAMPLES / "aerostatic/groups.csv", "--weights", weights, *logged
     ).is_refusal("Give the air once")
     assert aerostat("fit", "chain", EXAMPLES / "moving/mass-code.txt", *logged).is_refusal("no times")
+
+
+@pytest.mark.parametrize("u_mg", ["0,002", "0.0020"])
+def test_a_table_with_decimal_commas_can_go_on_record_with_the_air_of_a_log(write, tmp_path, u_mg):
+    """The air comes as 20.125 °C, which beside a decimal comma could be 20125."""
+    weights = write(
+        "w.csv",
+        "id,nominal_g,role,true_correction_mg,u_true_correction_mg,volume_cm3\n"
+        "R,1000,reference,0,0.01,125\nT,1000,test,,,125\n",
+    )
+    difference = "1,234" + "0" * ("." in u_mg)
+    rows = write("c.csv", f"test;reference;difference_mg;u_mg;time\nT;R;{difference};{u_mg};2026-03-04 10:01")
+    log = write(
+        "log.csv",
+        "time,temperature_C,pressure_hPa,humidity_percent\n"
+        "2026-03-04 10:00,20.1,1001.2,45.1\n2026-03-04 10:04,20.2,1001.3,45.2\n",
+    )
+    Laboratory(data := tmp_path / "data").import_inventory(write("i.csv", "id,kind\nP,sensor\n"))
+    done = aerostat("fit", "design", rows, "--weights", weights, "--climate", log, "--data", data, "--json")
+    assert done.json["weights"][1]["true_correction_mg"] == approx(1.234)
+    assert "stored table" not in done.err and aerostat("verify", "--data", data).status == 0

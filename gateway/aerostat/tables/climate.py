@@ -173,14 +173,9 @@ class ClimateLog:
             )
         if settings.zone and zones:
             note(f"{table.name}: states its own time zone, so zone = {settings.zone!r} is not used.")
-        self._zone = (
-            next(iter(zones))
-            if len(zones) == 1
-            else zone_of(settings.zone)
-            if settings.zone and not zones
-            else None
-        )
-        self._is_zoned = bool(zones or settings.zone)
+        elif settings.zone:
+            zones = {zone_of(settings.zone)}
+        self._zone, self._is_zoned = next(iter(zones)) if len(zones) == 1 else None, bool(zones)
         self._times_s = np.array(times.in_utc(self._zone))
         if len(self._times_s) > 1 and (np.diff(self._times_s) <= 0).all():
             self._order = slice(None, None, -1)
@@ -317,7 +312,7 @@ def has_log() -> bool:
 
 def weighings_table(path: Path | Source, columns: Sequence[Column]) -> Table:
     """With its air from the log, if there is one."""
-    if (log := _CHOSEN.get()) is None or (isinstance(path, Source) and not path.sha256):
+    if (log := _CHOSEN.get()) is None or (isinstance(path, Source) and not path.is_a_file):
         return Table(path, columns)
     columns = columns if TIME in columns else [*columns, TIME]
     log.fill(table := Table(path, columns))

@@ -96,6 +96,12 @@ class NumberStyle:
             cell = cell.replace(",", ".")
         return cell if _NUMBER.fullmatch(cell) else None
 
+    def as_text(self, cell: str) -> str:
+        """An exact number, written so that it reads the same among this file's other numbers."""
+        if not isinstance(cell, Exact) or "," not in self._marks:
+            return cell
+        return cell + "0" * bool(_THOUSANDS.fullmatch(cell)) if "." in self._marks else cell.replace(".", ",")
+
     def read(self, cell: str, place: str) -> Decimal:
         if simple := self.simple(cell):
             return Decimal(simple)

@@ -39,6 +39,11 @@ class Source:
     drift: int | None = None
     """The order that another program has chosen for these readings."""
 
+    @property
+    def is_a_file(self) -> bool:
+        """And not the cells that a result on record keeps."""
+        return bool(self.sha256)
+
 
 def made_table(name: str, data: bytes, rows: Sequence[tuple[int, Sequence[object]]], **facts: Any) -> Source:
     """From another program's file. The first row is the header, and each has the number of its place."""

@@ -92,7 +92,8 @@ class Table:
         titles = (", ".join(filter(None, line.cells)).removeprefix("# ") for line in source.above)
         self.notices = [title for title in titles if title.startswith(LASTING_NOTICES)]
         """What an export said of its data, which holds for whatever is made of them."""
-        self._tell_passed_over(lines)
+        if source.is_a_file:
+            self._tell_passed_over(lines)
 
     def _with_units_in_cells(self, column: Column) -> Column:
         """A heading needs no unit if its cells have theirs, as in 1 kg."""
@@ -166,7 +167,8 @@ class Table:
 
     def pass_over(self, *names: str) -> None:
         """Name those of these columns that the table has, as not used by the calculation at hand."""
-        if texts := [repr(each.text) for name, each in self._headings.items() if name in names]:
+        texts = [repr(each.text) for name, each in self._headings.items() if name in names]
+        if texts and self.source.is_a_file:
             note(f"{self.name}: these columns are not used by this calculation: {_listed(texts)}.")
 
     def refuse(self, column: Column, remedy: str) -> None:
@@ -217,7 +219,12 @@ class Table:
     @property
     def rows_as_read(self) -> dict[str, list[str]]:
         """The cells of the known columns, by their headings, for the record."""
-        return {heading.text: self._cells(name) for name, heading in self._headings.items()}
+        return {
+            heading.text: list(
+                map(self._style.as_text if heading.column.dimension else str, self._cells(name))
+            )
+            for name, heading in self._headings.items()
+        }
 
     def place(self, row: int, name: str | None = None) -> str:
         column = f", column {self._headings[name].text!r}" if name else ""
