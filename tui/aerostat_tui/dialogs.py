@@ -133,15 +133,12 @@ class Question(Dialog):
         yield from (field(label, box) for label, box in self._inputs)
 
     def on_mount(self) -> None:
-        first = (
-            "Input"
-            if self._inputs
-            else "VerticalScroll"
-            if not self._button
-            else "#back"
-            if self._is_risky
-            else "#act"
-        )
+        if self._inputs:
+            first = "Input"
+        elif self._button:
+            first = "#back" if self._is_risky else "#act"
+        else:
+            first = "VerticalScroll"
         self.set_focus(self.query(first).first())
         if self._is_wanted:
             self.set_interval(_STILL_WANTED_S, self._check_wanted)

@@ -165,7 +165,7 @@ def _due(station: str, due: Due, today: date) -> Problem:
         severity="warning" if due.date < today else "notice",
         title=f"Calibration {'was' if due.date < today else 'is'} due on {due.date}",
         detail=f"It is for {', '.join(due.ids[:_LISTED_IDS])}{f' and {more} more' * (more > 0)}.",
-        remedy="Have them calibrated. Then enter the new certificate with: aerostat inventory import",
+        remedy="After the calibration, enter the new certificate with: aerostat inventory import",
         when_over=f"Nothing is due on {due.date} any more",
     )
 

@@ -124,14 +124,9 @@ class Register:
 
     def state(self, number: int) -> str:
         if issue := self.issues.get(number):
-            later = self.corrected_by.get(issue.number)
-            return (
-                "issued"
-                if later is None
-                else "amended"
-                if self.drafts[later].kind == "amendment"
-                else "replaced"
-            )
+            if (later := self.corrected_by.get(issue.number)) is None:
+                return "issued"
+            return "amended" if self.drafts[later].kind == "amendment" else "replaced"
         corrects = self.drafts[number].corrects
         if max(self.overlapping(self.draft(number))) > number or (
             corrects

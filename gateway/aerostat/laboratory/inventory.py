@@ -143,15 +143,9 @@ class Inventory:
 
     def history(self, name: str) -> list[dict[str, Any]]:
         """Every entry, also those that were replaced or withdrawn."""
+        states = dict.fromkeys(self._void, "withdrawn") | dict.fromkeys(self._valid(name), "valid")
         entries = [
-            {
-                **each.model_dump(mode="json"),
-                "state": "valid"
-                if seq in self._valid(name)
-                else "withdrawn"
-                if seq in self._void
-                else "replaced",
-            }
+            {**each.model_dump(mode="json"), "state": states.get(seq, "replaced")}
             for seq, each in self.entries(name).items()
         ]
         return sorted(entries, key=lambda each: each["date"])

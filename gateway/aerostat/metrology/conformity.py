@@ -74,13 +74,10 @@ def within(
 ) -> list[Criterion]:
     if low is None and high is None:
         return []
-    wanted = (
-        f"at most {high:g}"
-        if low is None
-        else f"at least {low:g}"
-        if high is None
-        else f"{low:g} to {high:g}"
-    )
+    if low is None:
+        wanted = f"at most {high:g}"
+    else:
+        wanted = f"at least {low:g}" if high is None else f"{low:g} to {high:g}"
     known = [value for value in values if value is not None]
     if not known:
         return [Criterion(name, None, f"is not known, and should be {wanted}{unit}")]

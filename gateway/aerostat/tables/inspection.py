@@ -102,13 +102,7 @@ def _of_table(table: Table, kind: str) -> Inspection:
 def _of_job(path: Path) -> Inspection:
     file = JobFile(path)
     job, foreign = file.settings, file.foreign
-    listed = (
-        foreign.weights
-        if foreign
-        else weights.WeightsTable(file.folder / job.weights).weights
-        if job.weights
-        else []
-    )
+    table = foreign or (weights.WeightsTable(file.folder / job.weights) if job.weights else None)
     return Inspection(
         format=f"{foreign.program if foreign else 'TOML'}, in {encoding_of(read_bytes(path))}",
         kind="job",
@@ -122,7 +116,7 @@ def _of_job(path: Path) -> Inspection:
         ],
         weights=[
             UnderstoodWeight(id=each.id, role=each.role, nominal=nominal_text(each.nominal_g))
-            for each in listed
+            for each in (table.weights if table else ())
         ],
     )
 

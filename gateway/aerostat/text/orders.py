@@ -176,14 +176,12 @@ def _how(order: Document, in_console: bool) -> list[str]:
 
 
 def order_facts(order: Document) -> list[tuple[str, str]]:
+    serial, count = order["serial_number"], len(order["weights"])
+    name = order["set"] + f", serial number {serial}" * (serial != order["set"])
     return [
         ("Customer", order["customer"]),
         ("Address", order["address"]),
-        (
-            "Set",
-            f"{order['set']}, serial number {order['serial_number']}, {len(order['weights'])} weights of "
-            f"class {order['accuracy_class']}",
-        ),
+        ("Set", f"{name}, {count} weight{'s' * (count != 1)} of class {order['accuracy_class']}"),
         ("Description", order["description"]),
         *_densities(order),
         ("Received", local_day(order["received"])),

@@ -23,12 +23,11 @@ def scheme_text(plan: Document) -> str:
         [*_loads(row), f"{row['redundancy']:.2f}", *[str(row["loading"])] * loaded]
         for row in plan["comparisons"]
     ]
+    gap = f"within {100 * plan['gap']:.2g} % of" if plan["gap"] < 0.995 else f"{1 + plan['gap']:.1f} times"
     standing = (
         "the least possible, proved"
         if plan["proved"]
-        else f"within {100 * plan['gap']:.2g} % of the lower bound, {plan['lower_bound']:.6g}"
-        if plan["gap"] < 0.995
-        else f"{1 + plan['gap']:.1f} times the lower bound, {plan['lower_bound']:.6g}"
+        else f"{gap} the lower bound, {plan['lower_bound']:.6g}"
     )
     rivals = [
         [each["name"], str(each["comparisons"]), f"{each['loss']:.6g}", f"{each['gain']:.2f}"]

@@ -129,13 +129,9 @@ def control(journals: Journals, count: int) -> Page:
 def _when(day: date, today: date) -> str:
     days = (day - today).days
     count = f"{abs(days)} day{'s' * (abs(days) != 1)}"
-    return (
-        f"OVERDUE by {count}"
-        if days < 0
-        else f"{'SOON, ' * (days <= DUE_SOON_DAYS)}in {count}"
-        if days
-        else "TODAY"
-    )
+    if days <= 0:
+        return f"OVERDUE by {count}" if days else "TODAY"
+    return f"{'SOON, ' * (days <= DUE_SOON_DAYS)}in {count}"
 
 
 def due(journals: Journals, count: int) -> Page:

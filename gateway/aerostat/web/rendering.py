@@ -47,13 +47,10 @@ def _is_wide(table: Table) -> bool:
 
 def _station_row(heard: Heard, root: str) -> Markup:
     """In two parts, since only the time that it was heard changes between two of its messages."""
-    state = (
-        "out of use"
-        if heard.is_retired
-        else "stale"
-        if heard.status.state == "online"
-        else heard.status.state
-    )
+    if heard.is_retired:
+        state = "out of use"
+    else:
+        state = "stale" if heard.status.state == "online" else heard.status.state
     before, after = _row_parts(
         heard.name, heard.said, heard.verdict, state * heard.is_stale, heard.is_stale, root
     )

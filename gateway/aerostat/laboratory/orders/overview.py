@@ -140,15 +140,13 @@ def _planned(
 ) -> Json:
     fields: Json = {"state": "blocked", "max_U_mg": planner.limit_mg(order.weights[name])}
     if plan := task.plan:
-        series, is_waiting = plan.series, any(order.waits_until(each, now) for each in task.weights)
+        series = plan.series
+        if task.begun:
+            state = "weighed" if task.is_finished else "begun"
+        else:
+            state = "resting" if any(order.waits_until(each, now) for each in task.weights) else "ready"
         fields |= {
-            "state": "weighed"
-            if task.is_finished
-            else "begun"
-            if task.begun
-            else "resting"
-            if is_waiting
-            else "ready",
+            "state": state,
             "comparator": series.comparator,
             "reference": "+".join(series.restraint),
             "cycles": plan.cycles,
