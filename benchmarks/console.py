@@ -12,9 +12,10 @@ import tempfile
 import termios
 import time
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
-from timing import cpu_s, memory_MB
+from timing import cpu_s, meanwhile, memory_MB
 
 from aerostat.journal.store import Journal
 from aerostat_hil.rig.rig import Rig
@@ -87,9 +88,9 @@ def first_screen_s(command):
         return time.perf_counter() - start
 
 
-def give_a_year(live):
+def give_a_year(folder):
     """One real run's records, over and over, among the samples."""
-    with live:
+    with Rig(folder, 1) as rig, Live(rig) as live:
         live.begin(sweeps=4, groups=8, cycles=10)
         live.pacer.speed = FULL_SPEED
         eventually(lambda: live.request("status")["run"]["state"] == "finished", 300)
@@ -142,10 +143,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         with Rig(Path(folder) / "new", 1) as rig, Live(rig) as live:
             met_new, ratio_new = measure("A new station", live, SMALL, LARGE)
-            is_flat = memory(live)
+            with meanwhile(give_a_year, Path(folder) / "old"):
+                is_flat = memory(live)
         with Rig(Path(folder) / "old", 1) as rig:
-            give_a_year(live := Live(rig))
-            with live:
+            rig.epoch += timedelta(days=365)
+            with Live(rig) as live:
                 met_old, ratio_old = measure("After a year", live, LARGE)
     print(f"A year makes the first screen {ratio_old / ratio_new:.2f} times as slow")
     return met_new and met_old and is_flat and ratio_old < 1.15 * ratio_new

@@ -3,6 +3,7 @@
 import getpass
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -80,41 +81,39 @@ def inventory(folder):
     return compared("inventory list, 20,000 weights", of(2000), of(20_000))
 
 
+def template(record, places):
+    """Its body, with a mark wherever it names a record of the same order."""
+
+    def mark(value):
+        return f"@{places[value]}@" if isinstance(value, int) and value in places else value
+
+    def marked(fields):
+        for key in fields.keys() & SEQS:
+            fields[key] = list(map(mark, fields[key])) if isinstance(fields[key], list) else mark(fields[key])
+        return fields
+
+    if record.kind == "calculation":
+        return record.body
+    fields = json.loads(record.body, object_hook=marked)
+    fields |= {"number": "N-@order@", "counter": "@order@"} if record.kind == "certificate" else {}
+    return json.dumps(fields).replace('"order": 1,', '"order": "@order@",')
+
+
 def copy_order(data, first, last, kinds=KINDS, before="station"):
     """The demo's order again and again, each for a set of its own."""
     with Journal(data, Clock()) as journal:
         start = next(each.seq for each in journal.after(0) if '"4711' in each.body)
         story = takewhile(lambda each: each.kind != before, journal.between(start, start + 2000))
         model = [each for each in story if each.kind in kinds]
+        places = {each.seq: place for place, each in enumerate(model, 1)}
+        bodies = [template(each, places) for each in model]
         for number in range(first, last + 1):
-            seqs, records, previous = (
-                {each.seq: journal.last_seq + n for n, each in enumerate(model, 1)},
-                [],
-                journal.head().hash,
-            )
-
-            def moved(fields, seqs=seqs):
-                for key in fields.keys() & SEQS:
-                    value = fields[key]
-                    if isinstance(value, int) or (
-                        isinstance(value, list) and all(isinstance(each, int) for each in value)
-                    ):
-                        fields[key] = (
-                            seqs.get(value, value)
-                            if isinstance(value, int)
-                            else [seqs.get(each, each) for each in value]
-                        )
-                return fields
-
-            for each in model:
-                body = each.body.replace('"4711', f'"S{number}')
-                if each.kind != "calculation":
-                    fields = json.loads(body, object_hook=moved)
-                    fields |= (
-                        {"number": f"N-{number}", "counter": number} if each.kind == "certificate" else {}
-                    )
-                    body = json.dumps(fields).replace('"order": 1,', f'"order": {number},')
-                record = each._replace(seq=seqs[each.seq], run=each.run and number, body=body)
+            records, base, previous = [], journal.last_seq, journal.head().hash
+            for each, body in zip(model, bodies, strict=True):
+                body = re.sub(r'"@(\d+)@"', lambda mark, base=base: str(base + int(mark[1])), body)
+                body = body.replace('"@order@"', str(number)).replace("@order@", str(number))
+                body = body.replace('"4711', f'"S{number}')
+                record = each._replace(seq=base + places[each.seq], run=each.run and number, body=body)
                 records.append(record._replace(hash=(previous := record.hash_after(previous))))
             journal.adopt(records)
 

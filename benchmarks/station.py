@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from timing import cpu_s, median_seconds, memory_MB, report
+from timing import cpu_s, meanwhile, median_seconds, memory_MB, report
 
 from aerostat.daemon.client import request
 from aerostat.journal.store import Journal
@@ -121,12 +121,14 @@ async def answer_times_s(lab):
     return status_s, start_s
 
 
-def long_history(folder):
-    with Rig(folder / "new", 1) as new_rig, Rig(folder / "old", 1) as old_rig:
+def give_history(folder, records):
+    with Rig(folder, 1) as rig, Journal((lab := Lab(rig)).data, lab.clock) as journal:
+        fill(journal, records)
+
+
+def long_history(new_folder, old_folder):
+    with Rig(new_folder, 1) as new_rig, Rig(old_folder, 1) as old_rig:
         labs = Lab(new_rig), Lab(old_rig)
-        for lab, records in zip(labs, (10**4, 10**7), strict=True):
-            with Journal(lab.data, lab.clock) as journal:
-                fill(journal, records)
         # In turn, so that a busy spell slows both alike.
         new, old = np.median(
             [[lab.clock.run(answer_times_s(lab)) for lab in labs] for _ in range(31)], axis=0
@@ -141,9 +143,12 @@ def long_history(folder):
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        met = [quick_help(), in_real_time(folder / "real")]
-        met += [written_in_a_day(folder / "usual", 10, 1, 61), written_in_a_day(folder / "fast", 1, 0.1)]
-        met += [at_the_bench(folder / "bench"), long_history(folder)]
+        met, histories = [quick_help()], (folder / "new", folder / "old")
+        with meanwhile(give_history, histories[1], 10**7):
+            give_history(histories[0], 10**4)
+            met += [written_in_a_day(folder / "usual", 10, 1, 61), written_in_a_day(folder / "fast", 1, 0.1)]
+            met += [in_real_time(folder / "real")]
+        met += [at_the_bench(folder / "bench"), long_history(*histories)]
     return all(met)
 
 

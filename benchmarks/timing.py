@@ -1,8 +1,11 @@
 """What the benchmarks share."""
 
+import multiprocessing
 import os
 import re
 import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,18 @@ def median_seconds(rounds, *tasks):
             task()
             row[column] = time.perf_counter() - start
     return np.median(times, axis=0)
+
+
+@contextmanager
+def meanwhile(prepare, *arguments):
+    """Prepare the next measurement on another core, and wait for it at the end.
+
+    A busy computer can only make the block look worse, so the block must not measure a baseline.
+    """
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        prepared = pool.submit(prepare, *arguments)
+        yield
+        prepared.result()
 
 
 def cpu_s(pid):

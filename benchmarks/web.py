@@ -14,7 +14,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from statistics import median
 
-from timing import median_seconds, report
+from timing import meanwhile, median_seconds, report
 
 from aerostat.clock import Clock
 from aerostat.journal.record import COLUMNS
@@ -50,9 +50,9 @@ def journal_with_a_run(folder):
     return lab.data, status
 
 
-def fill_fleet(store, journal):
+def fill_fleet(store, data):
     """Each station has the same journal. Their records lie mixed, as they would have arrived."""
-    with store.open(writing=True) as archive:
+    with JournalReader(data) as journal, store.open(writing=True) as archive:
         archive.query("CREATE TEMP TABLE source AS SELECT * FROM records")
         archive.query(f"CREATE TEMP TABLE names AS VALUES {', '.join(f'({name!r})' for name in NAMES)}")
         for first in range(0, EACH, 500):
@@ -125,7 +125,6 @@ def intake(folder, store, journal, port):
 
 def measure(folder, title, small, large, journal, status):
     load(small, journal, NAMES[0], SMALL)
-    fill_fleet(large, journal)
     with ExitStack() as stack:
         folder.mkdir()
         ports = [
@@ -155,15 +154,16 @@ def measure(folder, title, small, large, journal, status):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, running_postgres() as server:
         data, status = journal_with_a_run((folder := Path(name)) / "rig")
+        sqlite = [Store(folder / each) for each in ("small", "large")]
+        postgres = [Store(None, server.new_database()) for _ in range(2)]
+        with meanwhile(fill_fleet, sqlite[1], data):
+            fill_fleet(postgres[1], data)
         with JournalReader(data) as journal:
-            with tempfile.TemporaryDirectory() as files:
-                stores = (Store(Path(files, each)) for each in ("small", "large"))
-                met = measure(folder / "sqlite", "SQLite", *stores, journal, status)
-            with running_postgres() as server:
-                stores = (Store(None, server.new_database()) for _ in range(2))
-                return measure(folder / "postgres", "PostgreSQL", *stores, journal, status) and met
+            met = measure(folder / "postgres", "PostgreSQL", *postgres, journal, status)
+            server.stop()
+            return measure(folder / "sqlite", "SQLite", *sqlite, journal, status) and met
 
 
 if __name__ == "__main__":
