@@ -1,10 +1,11 @@
 """A laboratory's dates are those of its own calendar, and its records hold in any other time zone."""
 
 import time
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
+from aerostat.doctor import computer
 from aerostat.tables.inventory import entries_of, inventory_table
 from support.certificates import Office
 from support.lab import Lab, design
@@ -70,3 +71,10 @@ def test_a_run_keeps_its_date_when_its_journal_is_read_in_another_zone(zone, rig
     assert certified(lab, *options) == (days, {days[1]})
     move_to("UTC")
     assert lab.faults() == []
+
+
+def test_doctor_shows_the_time_by_which_certificates_are_dated(move_to, tmp_path):
+    move_to("NZDT-13")
+    assert computer.date(datetime(2031, 1, 31, 20, tzinfo=UTC), tmp_path).text.startswith(
+        "2031-02-01 09:00 NZDT"
+    )

@@ -34,14 +34,14 @@ def _is_synchronised() -> bool | None:
 
 
 def date(now: datetime, data: Path) -> Finding:
-    earliest, told = BEFORE_AEROSTAT, f"{now:%Y-%m-%d %H:%M} UTC"
+    # Certificates are dated in the computer's time zone, so a wrong one must show here.
+    earliest, told = BEFORE_AEROSTAT, f"{now.astimezone():%Y-%m-%d %H:%M %Z}"
     with suppress(AerostatError), JournalReader(data) as journal:
         earliest = max(head.date, earliest) if (head := journal.head()) else earliest
     if (earliest - now).total_seconds() > 60:
         remedy = "Connect the network, or use: sudo date -s 'YYYY-MM-DD hh:mm'"
-        return Finding(
-            "clock", "fault", f"{told} is before {earliest:%Y-%m-%d %H:%M}, and cannot be right. {remedy}"
-        )
+        told += f" is before {earliest.astimezone():%Y-%m-%d %H:%M}, and cannot be right."
+        return Finding("clock", "fault", f"{told} {remedy}")
     if _is_synchronised() is False:
         remedy = "Connect the network and use `sudo timedatectl set-ntp true`, or install a real-time clock."
         return Finding("clock", "warning", f"{told}, but it is not synchronised with a time server. {remedy}")
