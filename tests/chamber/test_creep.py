@@ -1,5 +1,7 @@
 import asyncio
 
+import pytest
+
 from support.lab import HASTY
 
 
@@ -9,6 +11,7 @@ async def hours(count, each_hour=lambda: None):
         each_hour()
 
 
+@pytest.mark.long
 async def test_a_barometer_that_creeps_across_restarts_raises_an_alarm_but_a_steady_offset_does_not(
     lab, monkeypatch
 ):

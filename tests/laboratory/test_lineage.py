@@ -211,6 +211,7 @@ def test_a_damaged_ancestor_counts_as_it_was_accepted_with_a_warning(books):
     assert f"Result {first['number']} cannot be traced" in result["warnings"][-1]
 
 
+@pytest.mark.long
 def test_coverage_over_three_generations(books):
     """The errors are drawn weighing by weighing. Only the covariance comes from the journal."""
     parents = {"A": "R", "B": "R", "C": "A", "D": "B"}

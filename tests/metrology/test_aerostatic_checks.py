@@ -134,6 +134,7 @@ def test_lack_of_fit_at_three_levels_is_the_classical_test_against_pure_error():
     assert fit(y[PASS != 1.19], PASS[PASS != 1.19]).lack_of_fit is None
 
 
+@pytest.mark.long
 def test_a_sound_run_is_seldom_warned_of():
     fits = [fit(noisy(seed), u_air_density_kg_m3=1e-5, time_s=np.arange(24.0)) for seed in range(300)]
     assert np.mean([each.lack_of_fit.p_value < 0.05 for each in fits]) <= 0.05

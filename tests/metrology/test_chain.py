@@ -80,6 +80,7 @@ def test_the_intervals_hold_the_truth_and_the_tests_keep_their_levels():
     assert (np.mean(f_failed), np.mean(t_failed)) == approx((0.1, 0.1), abs=0.02)
 
 
+@pytest.mark.long
 def test_pooled_history_recovers_the_process():
     rng = np.random.default_rng(6)
     runs = [fit_chain(*simulate(rng, u_reference=0, u_volume=0)).series[1] for _ in range(400)]

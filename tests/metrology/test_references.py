@@ -93,6 +93,7 @@ def test_a_volume_counts_only_by_how_far_the_air_is_from_that_of_the_calibration
 @pytest.mark.parametrize(
     ("method", "basis"), [("design", "true"), ("chain", "conventional"), ("aerostatic", "conventional")]
 )
+@pytest.mark.long
 def test_a_reference_from_thin_air_covers_the_truth_and_no_more(method, basis):
     rng, errors, expanded = np.random.default_rng(3), [], []
     for _ in range(1000):

@@ -97,6 +97,7 @@ def test_each_comparator_has_its_own_scatter(noise, trials):
     assert shares.min() >= 0.93
 
 
+@pytest.mark.long
 def test_unnamed_comparators_are_warned_of_when_they_differ_and_seldom_otherwise():
     def warned(noise, *phrases):
         rng = np.random.default_rng(3)
@@ -107,6 +108,7 @@ def test_unnamed_comparators_are_warned_of_when_they_differ_and_seldom_otherwise
     assert warned((1, 8), "column comparator") > 0.3 and warned((1, 1), "column comparator") < 0.05
 
 
+@pytest.mark.long
 def test_repeats_without_an_uncertainty_weigh_equally_unless_they_show_a_shared_error():
     scheme, rng = [Comparison(*pair) for pair in PAIRS for _ in range(6)], np.random.default_rng(1)
 

@@ -16,6 +16,7 @@ RIG = {"scatter_mg": 0.002, "between_mg": 0.001, "readability_mg": 0.001}
 
 @settings(max_examples=25)
 @given(hours=st.floats(70, 300), settling_h=st.floats(0.3, 3), reading_s=st.floats(20, 120))
+@pytest.mark.long
 def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, reading_s):
     timing = {"settling_s": 3600 * settling_h, "reading_s": reading_s}
     plan = plan_aerostatic(**RIG, time_s=3600 * hours, **timing)
