@@ -41,6 +41,7 @@ async def test_from_the_door_to_an_issued_certificate(room):
         await me.confirm()
         await me.sees("Order 1 is booked in", "Weigh 500g on MC1000. Press w.", "[b]Acme")
 
+        await me.until(lambda: room.records("room_air"))
         await me.open("w", "Put R500g on the pan of MC1000, and type its reading.")
         await me.hammer("500.0001\n")
         await me.sees("fewer decimals")
@@ -76,7 +77,7 @@ async def test_from_the_door_to_an_issued_certificate(room):
         await me.press("escape")
         await me.open("y", "Accept order 1")
         await me.confirm()
-        await me.sees("accepted F1 4711")
+        await me.sees("accepted F1 4711", "Press c.")
 
         (office := Office(room.rig.folder)).data = room.data
         await asyncio.to_thread(office.set_up, "second_person = false", login=getpass.getuser())
@@ -99,3 +100,24 @@ async def test_from_the_door_to_an_issued_certificate(room):
         "500.00011",
     ]
     assert room.faults() == []
+
+
+async def test_a_line_that_was_begun_before_a_refusal_is_not_taken_in_part_or_whole(room):
+    the_set = {"serial_number": "4711", "accuracy_class": "F1", "material": "stainless", "weights": "500g"}
+    room.request("order.new", customer="Acme", received="2026-01-05", **the_set)
+    async with at_console(room.data) as me:
+        await me.sees("Press w.")
+        await me.until(lambda: room.records("room_air"))
+        await me.open("w", "Put R500g on the pan of MC1000, and type its reading.")
+        # The next reading is begun while the station checks this one. Its sign must not get lost.
+        await me.hammer("0.0001\n-")
+        await me.sees("fewer decimals", "Reading (g): ")
+        await me.hammer("0.00030\n")
+        await me.sees("-0.00030 came too early", "Put R500g", "Reading (g): _")
+        # Once it is deleted, the line is a new one.
+        await me.hammer("0.0001\n-")
+        await me.sees("fewer decimals", "Reading (g): -_")
+        await me.press("backspace")
+        await me.hammer("-0.00010\n")
+        await me.sees("Put the set's 500g")
+    assert [each.content.digits for each in room.records("order_reading")] == ["-0.00010"]

@@ -31,6 +31,7 @@ class Weighing(ModalScreen[None]):
         self._station, self._order, self._comparator = console, order, comparator
         self._prompt: Document | None = None
         self._typed, self._busy, self._has_lost_touch = "", "", False
+        self._is_begun_early = False
         self._blocks = {
             name: Block(f"weighing_{name}")
             for name in ("title", "station", "progress", "step", "entry", "keys")
@@ -79,10 +80,12 @@ class Weighing(ModalScreen[None]):
             self._has_lost_touch = False
         except AerostatError as error:
             # Without an answer it may have been done all the same. The token then refuses a second try.
-            self._complain(f"Not done: {error}" if isinstance(error, InputError) else str(error))
-            self._typed, self._has_lost_touch = "", not isinstance(error, InputError)
             with suppress(AerostatError):
                 self._prompt = await ask()
+            self._complain(f"Not done: {error}" if isinstance(error, InputError) else str(error))
+            self._has_lost_touch = not isinstance(error, InputError)
+            # What was typed meanwhile is for the next step. Wiped, its end would pass for a reading.
+            self._is_begun_early = bool(self._typed)
         self._busy = ""
         self._draw()
 
@@ -100,7 +103,7 @@ class Weighing(ModalScreen[None]):
             self.dismiss()
         elif key == "backspace":
             self._typed = self._typed[:-1]
-        elif key == "enter" and self._busy:
+        elif key == "enter" and (self._busy or self._is_begun_early):
             if self._typed:
                 self._complain(
                     f"{self._typed} came too early, and was not taken. Read the step, and type it again."
@@ -117,6 +120,7 @@ class Weighing(ModalScreen[None]):
                 self._change_comparator() if key == "w" else self._send(_ACTIONS[key])
         elif event.is_printable and event.character and (is_typing or self._busy):
             self._typed = (self._typed + event.character)[:60]
+        self._is_begun_early &= bool(self._typed)
         self._draw()
 
     def _change_comparator(self) -> None:
