@@ -16,6 +16,7 @@ from aerostat.clock import LockstepClock
 from aerostat.daemon.client import request
 from aerostat_hil.simulate import Pacer
 from aerostat_tui.app import Console
+from aerostat_tui.dialogs import Dialog
 from support.command import eventually
 from support.lab import Lab
 
@@ -89,6 +90,14 @@ class Technician:
 
     def __init__(self, pilot):
         self.pilot, self.app = pilot, pilot.app
+        self._hammering, ask = asyncio.Lock(), self.app.ask
+
+        async def ask_after_the_keys(operation, **arguments):
+            await self._hammering.acquire()
+            self._hammering.release()
+            return await ask(operation, **arguments)
+
+        self.app.ask = ask_after_the_keys
 
     async def press(self, *keys):
         for key in keys:
@@ -114,7 +123,8 @@ class Technician:
         await self.until(lambda: all(phrase in self.words for phrase in phrases))
 
     async def sees_no(self, phrase):
-        await self.until(lambda: phrase not in self.words)
+        """Once every dialog has closed. One might hide the phrase, and would take the next key."""
+        await self.until(lambda: len(self.app.screen_stack) == 1 and phrase not in self.words)
 
     async def open(self, key, title):
         await self.press(key)
@@ -124,10 +134,13 @@ class Technician:
         await self.press(*("space" if each == " " else each for each in text))
 
     async def hammer(self, text):
-        """All at once, as a terminal hands over what was typed quickly."""
-        for each in text:
-            self.app.post_message(Key("enter", "\r") if each == "\n" else Key(each, each))
-        await self.pilot.pause()
+        """All at once, as a terminal hands over what was typed quickly, and before the station answers."""
+        async with self._hammering:
+            for each in text:
+                self.app.post_message(Key("enter", "\r") if each == "\n" else Key(each, each))
+            # The keys pass the console's queue, and then the screen's.
+            await self.pilot.pause()
+            await self.pilot.pause()
 
     async def go_to(self, widget_id):
         for _ in range(20):
@@ -157,8 +170,10 @@ class Technician:
         await self.sees(phrase)
 
     async def confirm(self):
+        """Until the station has answered, the dialog would take the next key."""
         await self.go_to("act")
-        await self.press("enter")
+        await self.hammer("\n")
+        await self.until(lambda: not (isinstance(self.app.screen, Dialog) and self.app.screen._is_busy))
 
 
 @asynccontextmanager
