@@ -7,6 +7,7 @@ import pytest
 
 from aerostat import Laboratory
 from support.certificates import Office
+from support.command import eventually
 from support.console import Live, at_console
 from support.orders import furnish
 
@@ -17,6 +18,7 @@ def room(rig):
     (table := rig.folder / "standards.csv").write_text(live.room.inventory_table)
     Laboratory(live.data).import_inventory(table)
     with live:
+        eventually(lambda: live.records("room_air"))
         live.pacer.speed = 20
         yield live
 
@@ -41,7 +43,6 @@ async def test_from_the_door_to_an_issued_certificate(room):
         await me.confirm()
         await me.sees("Order 1 is booked in", "Weigh 500g on MC1000. Press w.", "[b]Acme")
 
-        await me.until(lambda: room.records("room_air"))
         await me.open("w", "Put R500g on the pan of MC1000, and type its reading.")
         await me.hammer("500.0001\n")
         await me.sees("fewer decimals")
@@ -107,7 +108,6 @@ async def test_a_line_that_was_begun_before_a_refusal_is_not_taken_in_part_or_wh
     room.request("order.new", customer="Acme", received="2026-01-05", **the_set)
     async with at_console(room.data) as me:
         await me.sees("Press w.")
-        await me.until(lambda: room.records("room_air"))
         await me.open("w", "Put R500g on the pan of MC1000, and type its reading.")
         # The next reading is begun while the station checks this one. Its sign must not get lost.
         await me.hammer("0.0001\n-")
