@@ -17,7 +17,7 @@ from pathlib import Path
 
 from timing import cpu_s, meanwhile, memory_MB
 
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat_hil.rig.rig import Rig
 from support.command import AEROSTAT, eventually
 from support.console import FULL_SPEED, Live

@@ -21,7 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from aerostat.clock import Clock
 from aerostat.hub.fleet import Fleet
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.sync.messages import Status
 from support.command import eventually
 from support.fleet import Store, fill, packed

@@ -14,7 +14,7 @@ import numpy as np
 
 from aerostat import Laboratory
 from aerostat.clock import Clock
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from support.certificates import SETUP
 from support.command import AEROSTAT
 

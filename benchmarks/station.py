@@ -13,7 +13,7 @@ import numpy as np
 from timing import cpu_s, meanwhile, median_seconds, memory_MB, report
 
 from aerostat.daemon.client import request
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.technician import Technician
 from support.command import AEROSTAT, eventually, process

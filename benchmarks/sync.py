@@ -14,7 +14,8 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from aerostat.clock import Clock
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from support.command import eventually
 from support.fleet import Store, fill, uplink_of
 from support.servers import Mosquitto, running_postgres

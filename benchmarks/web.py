@@ -18,7 +18,8 @@ from timing import meanwhile, median_seconds, report
 
 from aerostat.clock import Clock
 from aerostat.journal.record import COLUMNS
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat_hil.rig.rig import Rig
 from support.command import AEROSTAT, eventually
 from support.fleet import Store, fill, hear, load, uplink_of

@@ -50,6 +50,10 @@ class Clock:
     def monotonic_s(self) -> float:
         return time.monotonic()
 
+    def uptime_s(self) -> float:
+        """Unlike the monotonic time, it goes on while the computer sleeps."""
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+
     def utc(self) -> datetime:
         return datetime.now(UTC)
 
@@ -84,6 +88,9 @@ class LockstepClock(Clock):
         self._now_s = keeper.advance(0.0)
 
     def monotonic_s(self) -> float:
+        return self._now_s
+
+    def uptime_s(self) -> float:
         return self._now_s
 
     def utc(self) -> datetime:

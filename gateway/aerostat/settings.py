@@ -1,5 +1,9 @@
 """The base of everything that is set in a file or sent in a request."""
 
+import datetime
+from collections.abc import Iterable
+from typing import TypeVar
+
 from pydantic import ValidationInfo, field_validator
 
 from aerostat.model import Model
@@ -17,3 +21,24 @@ class Settings(Model):
         ):
             raise ValueError("cannot be true or false. Give a number or a text.")
         return value
+
+
+class Dated(Settings):
+    since: datetime.date | None = None
+    """The first day for which it holds. Without one, it also corrects what was set for earlier days."""
+
+
+Version = TypeVar("Version", bound=Dated)
+
+
+def in_force(versions: Iterable[Version | None], day: datetime.date) -> Version | None:
+    """The newest of these versions that reaches back to that day. The oldest comes first."""
+    dated_later = None
+    for version in reversed([each for each in versions if each]):
+        figures = version.model_dump(exclude={"since"})
+        if version.since and version.since > day:
+            dated_later = figures
+        # The same figures may have been set before, with their date forgotten.
+        elif figures != dated_later:
+            return version
+    return None

@@ -87,7 +87,7 @@ class Technician:
             while prompt["wants"] != "nothing":
                 self.on_step(prompt)
                 prompt = await self.act(prompt)
-                if until_failure and any("FAILED" in each for each in prompt["news"]):
+                if until_failure and prompt["has_failed"]:
                     return await self.look()
             order = await self.look()
             if not any(each["state"] == "resting" for each in order["weights"]):

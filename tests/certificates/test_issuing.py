@@ -60,8 +60,15 @@ def test_a_corrected_density_of_a_reference_puts_its_certificates_in_doubt(offic
     done = office.run(
         "inventory", "import", write("r.csv", "id,density_kg_m3,u_density_kg_m3\nR1,7990,0.5\n")
     )
-    assert f"{number} of Acme is in doubt. The volume or the density of R1" in done.json["warnings"][-1]
-    assert office.draft("--replaces", number, "--reason", "R1").is_refusal("Withdraw the result")
+    assert f"{number} of Acme is in doubt. CHANGED: the volume or density of R1" in done.json["warnings"][-1]
+    assert office.draft("--replaces", number, "--reason", "R1").is_refusal(
+        f"result recalculate {office.result}"
+    )
+    again = office.run("result", "recalculate", office.result).json["number"]
+    office.run("result", "accept", again, "--reason", "As before")
+    assert f"replaces certificate {number}" in office.issue("--replaces", number, "--reason", "R1")[1].text
+    verified = office.run("verify").json
+    assert (verified["faults"], verified["warnings"]) == ([], [])
 
 
 def test_a_weight_of_unknown_density_gets_no_verdict(office, write):
@@ -79,16 +86,19 @@ def test_a_weight_of_unknown_density_gets_no_verdict(office, write):
 
 
 _DIES = """
-import os, sys
+import contextlib, os, sys
 from aerostat.cli.main import main
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 
-def dying(journal, content, *rest):
-    if when == "after":
-        append(journal, content, *rest)
+@contextlib.contextmanager
+def dying(journal):
+    with transaction(journal):
+        yield
+        if when == "before":
+            os._exit(9)
     os._exit(9)
 
-append, Journal.append, when = Journal.append, dying, sys.argv.pop()
+transaction, Journal.transaction, when = Journal.transaction, dying, sys.argv.pop()
 main()
 """
 
@@ -135,7 +145,7 @@ def test_the_files_are_kept_as_issued_and_the_key_is_kept_nowhere(office, tmp_pa
     (tmp_path / "new").mkdir()
     restored = Office(tmp_path / "new")
     outcome = restored.run("restore", tmp_path / "backup.db")
-    assert outcome.status == 0 and f"The last certificate in this copy: {number}." in outcome.err
+    assert outcome.status == 0 and f"Its last certificate is {number}," in outcome.err
     (tmp_path / "dcc.key").unlink()
     monkeypatch.setattr(operations, "files_of", None)
     again = restored.print(number).path

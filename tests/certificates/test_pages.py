@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aerostat import InputError
-from aerostat.text.numbers import matching, rounded_up
+from aerostat.rounding import matching, rounded_up
 from support.certificates import Office
 from support.command import aerostat
 from support.documents import NAMESPACES, Report
@@ -36,7 +36,7 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         *(
             "Does not conform to its class: 10g.",
             "as found: 20g*.",
-            "Not calibrated: 5g (It was not in the box)",
+            "Not calibrated: 5g.",
         ),
     ):
         assert phrase in first
@@ -44,8 +44,12 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         "as left, adjusted", "7950 ± 140 assumed", "Annex C", "R20g, R10g", "plus U, is not more"
     )
     assert not pdf.lacks(
-        "deviated from the conditions", "The adjustment did not warm it.", "Relative humidity"
+        "deviated from the conditions",
+        "For 20g*: the wait before the weighing was shorter than 24 h",
+        "Relative humidity",
     )
+    for internal in ("not in the box", "hardly touched", "did not warm it"):
+        assert internal not in pdf.text + pdf.path.with_suffix(".xml").read_text()
     assert "accredit" not in pdf.text and pdf.text.endswith("End of the certificate")
     for count, page in enumerate(pdf.pages, 1):
         assert f"Certificate {number} Page {count} of {len(pdf.pages)}" in page and "SIMULATED" in page
@@ -53,7 +57,7 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
 
     # The CMC of 20 g is 0.008 mg, and the weighing alone would give less.
     kept, adjusted = order["weights"][:2]
-    assert kept["result"]["U_mg"] < 0.008
+    assert kept["result"]["printed"]["is_cmc"] and kept["result"]["U_mg"] == 0.008
     assert f"20g 20 g {kept['result'][KEY]:+.4f} 0.0080 2 ±0.080 conforms" in pdf.text
 
     (dcc := pdf.dcc).validate()
@@ -129,7 +133,7 @@ def test_a_laboratory_issues_in_its_own_language_on_its_own_paper(office):
     settings += 'date_format = "D.M.YYYY"\npaper = "Letter"'
     assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == []
     number, pdf = office.issue(*office.chain, "--customer", "Příliš žluťoučký Ѓорѓи Ђорђевић")
-    own = (office.folder / "laboratory.toml").read_text() + "Here OIML The hygrometer was checked afterwards."
+    own = (office.folder / "laboratory.toml").read_text() + "Here OIML HYGRO"
     own += number
     assert [word for word in re.findall(r"\b[A-Za-z]{4,}\b", pdf.text) if word not in own] == []
     assert not pdf.lacks("Příliš žluťoučký Ѓорѓи Ђорђевић", "2.2.2026") and not re.search(
@@ -191,9 +195,10 @@ def test_a_text_of_the_example_cannot_reach_a_customer(office):
         office.perform("head", "certificate.approve", name="1")
 
 
-def test_the_example_as_it_comes_names_each_text_to_replace(office):
+def test_the_example_as_it_comes_names_each_text_to_replace(tmp_path):
+    office = Office(tmp_path)
     told = office.run("certificate", "setup", EXAMPLES / "certificates/laboratory.toml").json["warnings"]
-    assert len(told) == 2 and "traceability is still" in told[0] and "list of signers is still" in told[1]
+    assert len(told) == 3 and "traceability is still" in told[0] and "list of signers is still" in told[1]
 
 
 def test_users_text_stays_text_and_stays_on_the_page(office):

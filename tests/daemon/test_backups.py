@@ -7,7 +7,7 @@ import pytest
 from aerostat.clock import Clock
 from aerostat.daemon.backups import back_up
 from aerostat.journal.kinds.station import ClimateSample
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from support.command import aerostat
 from support.documents import Report
 from support.paths import ROOT

@@ -102,13 +102,13 @@ def test_a_certificate_that_names_nobody_is_a_draft_and_needs_a_date(here):
 def test_out_of_control_stands_on_every_output(here):
     edit(here / "examples/chain/weights.csv", "0.052", "0.152")
     assert not fit(CHAIN, *ENDINGS).json["in_control"]
-    assert Report(here / "a.html").lacks("OUT OF CONTROL: a test", "Check standard C100", "FAILED") == []
+    assert Report(here / "a.html").lacks("OUT OF CONTROL: ", "Check standard C100", "FAILED") == []
     assert (certificate := Certificate(here / "a.xml")).identifier == "OUT OF CONTROL EXAMPLE-0001"
     assert "E2: not judged" in certificate.text and not certificate.all("dcc:conformity")
     assert json.loads((here / "a.json").read_text())["notices"][0].startswith("OUT OF CONTROL")
     tops = [rows[0][0].value for rows in sheets(here / "a.xlsx").values()]
     tops += [csv_rows(path)[0][0] for path in (here / "a").iterdir()]
-    assert len(tops) == 6 and all(top.startswith("# OUT OF CONTROL") for top in tops)
+    assert len(tops) == 8 and all(top.startswith("# OUT OF CONTROL") for top in tops)
 
 
 def test_a_volume_that_contradicts_the_stated_one_puts_the_result_in_doubt(here, write):
@@ -118,7 +118,7 @@ def test_a_volume_that_contradicts_the_stated_one_puts_the_result_in_doubt(here,
         f"{heading}\nR1,1000,reference,0,0.01,126.25,0.001,0026,May 2030\nT1,1000,test,,,125.2,0.001,,\n",
     )
     fit("aerostatic examples/aerostatic/groups.csv --weights w.csv", "a.html")
-    assert Report(here / "a.html").lacks("IN DOUBT: a test", "FAILED", "0026 May 2030") == []
+    assert Report(here / "a.html").lacks("IN DOUBT: Stated volume", "FAILED", "0026 May 2030") == []
 
 
 @pytest.mark.parametrize(

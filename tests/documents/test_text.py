@@ -4,9 +4,9 @@ import pytest
 
 from aerostat.errors import InputError
 from aerostat.evaluation.stored import result_text
+from aerostat.rounding import rounded, two_digits
 from aerostat.tables.writing import as_csv
 from aerostat.text.layout import table
-from aerostat.text.numbers import rounded, two_digits
 from support.command import aerostat
 
 

@@ -8,7 +8,8 @@ from aerostat.errors import AerostatError, InputError
 from aerostat.journal.chain import check_chain
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.runs import Reading, Step
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 
 
 def reading(digits):

@@ -15,7 +15,8 @@ from aerostat.errors import InputError
 from aerostat.journal.kinds.results import Calculation
 from aerostat.journal.kinds.station import Action
 from aerostat.journal.record import NO_HASH
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.sync import messages
 from support.command import AEROSTAT, aerostat
 from support.documents import Report

@@ -72,8 +72,8 @@ def test_a_correction_keeps_the_rest_names_what_rests_on_it_and_can_be_withdrawn
     warnings = office.json(
         "inventory", "import", write("new.csv", HEADING + "R2,,,,2026-02-02,,,-262,0.025\n")
     )["warnings"]
-    assert f"Result {number} depends on the earlier value of R2" in warnings[1]
-    assert "Check the unit" in warnings[2]
+    assert "Check the unit" in warnings[1]
+    assert f"Result {number} no longer stands. CHANGED: R2 was taken as" in warnings[2]
     assert office.item("R2")["calibration"]["due"] == "2031-02-02"
     assert [each["state"] for each in office.json("inventory", "history", "R2")["calibrations"]] == [
         "replaced",

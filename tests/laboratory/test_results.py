@@ -59,7 +59,7 @@ def test_a_result_out_of_control_is_kept_and_needs_a_reason(office):
     assert outcome.status == 0
     assert "OUT OF CONTROL" in outcome.out and "OUT OF CONTROL" in office("result", "list").out
     for reason in ([], ["--reason", " "]):
-        assert office("result", "accept", "last", *reason).is_refusal("out of control", "--reason")
+        assert office("result", "accept", "last", *reason).is_refusal("OUT OF CONTROL", "--reason")
     office.json("result", "accept", "last", "--reason", "Good enough for F1")
     assert "Reason: Good enough for F1" in office("result", "show").out
 
@@ -68,7 +68,12 @@ def test_an_older_result_cannot_replace_a_newer_value(office):
     june = office.json("fit", "chain", "laboratory/june.toml")["number"]
     office.json(*CHAIN)
     office.accept("last")
-    assert office("result", "accept", june, "--reason", "x").is_refusal("1kg has a later calibration")
+    current = office.json("inventory", "show", "1kg")["items"]
+    assert (
+        "later calibration stays the current value of 1kg"
+        in office("result", "accept", june, "--reason", "x").err
+    )
+    assert office.json("inventory", "show", "1kg")["items"][0]["calibration"] == current[0]["calibration"]
 
 
 def test_pooled_parameters_are_versioned_and_feed_the_next_fit(office):

@@ -90,8 +90,11 @@ def kilogram(correction, u, density=8000, accuracy_class="E1", nominal_g=1000):
     ("weight", "verdict", "failed"),
     [
         (kilogram(-0.4, 0.05), "conforms", []),
-        (kilogram(-0.401, 0.05), "does not conform", ["size of the correction"]),
-        (kilogram(0, 0.084), "does not conform", ["expanded uncertainty"]),
+        (kilogram(-0.406, 0.05), "does not conform", ["size of the correction"]),
+        # It is printed as -0.40 mg, and a reader must come to the same verdict.
+        (kilogram(-0.404, 0.05), "conforms", []),
+        (kilogram(0.7, 0.084), "does not conform", ["expanded uncertainty", "size of the correction"]),
+        (kilogram(0, 0.084), "not judged", ["expanded uncertainty"]),
         (kilogram(0, 0.05, 7900), "does not conform", ["density"]),
         (kilogram(0, 0.05, 7900, "e2"), "conforms", []),
         (kilogram(0, 0.05, nominal_g=300), "not judged", []),

@@ -145,7 +145,7 @@ async def test_what_blocks_an_order_is_said_and_the_plan_follows_the_remedy(lab)
         await lab.record("left-out", "2kg", reason="It goes to another laboratory")
         assert not (await lab.record("ready", reason="The customer is waiting"))["blocks"]
         order = await lab.me.weigh_all()
-        assert "the wait after its arrival was not over (The customer is waiting)" in order["objections"][0]
+        assert "the wait of 24 h after its arrival was not over" in order["objections"][0]
         with pytest.raises(InputError, match="DEVIATION: For 4711/100g, the wait"):
             await lab.me.ask("order.accept", order=1)
         await lab.me.ask("order.accept", order=1, reason="Agreed with the customer")
@@ -155,6 +155,10 @@ async def test_what_blocks_an_order_is_said_and_the_plan_follows_the_remedy(lab)
 async def test_every_customer_can_have_a_kilogram_and_one_serial_number(lab):
     async with lab.booked("1kg") as first:
         with pytest.raises(InputError, match="still in order 1"):
+            await lab.me.book(weights="1kg")
+        with pytest.raises(InputError, match="U\\+001B"):
+            await lab.me.book(weights="1kg", customer="Česká\x1b")
+        with pytest.raises(InputError, match="Is this the set of A simulated customer"):
             await lab.me.book(weights="1kg", customer="a simulated  CUSTOMER.")
         booked = await lab.command(
             *[
@@ -162,7 +166,7 @@ async def test_every_customer_can_have_a_kilogram_and_one_serial_number(lab):
                 "new",
                 "1kg",
                 "--customer",
-                "[b]Česká\x1b",
+                "[b]Česká",
                 "--serial",
                 "4711",
                 "--class",
@@ -171,7 +175,7 @@ async def test_every_customer_can_have_a_kilogram_and_one_serial_number(lab):
                 "brass",
             ]
         )
-        assert "same serial number" in booked.err and "[b]Česká\\x1b" in booked.out
+        assert "same serial number" in booked.err and "[b]Česká" in booked.out
         second = await lab.me.ask("look.order", order=2)
     assert [each["weights"][0]["id"] for each in (first, second)] == ["4711/1kg", "4711-2/1kg"]
     assert second["weights"][0]["density_kg_m3"] == pytest.approx(8400)

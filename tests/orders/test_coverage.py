@@ -9,7 +9,7 @@ import pytest
 
 from aerostat import Weight
 from aerostat.journal.store import JournalReader
-from aerostat.laboratory.orders.order import Order
+from aerostat.laboratory.order import Order
 from aerostat.laboratory.orders.planning import Planner
 from aerostat.metrology.direct.cycles import Cycle, difference_mg
 from aerostat.metrology.direct.fit import fit_direct

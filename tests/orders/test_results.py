@@ -88,7 +88,9 @@ async def test_a_set_that_returns_shows_its_change_as_found_with_en(lab):
         first = by_marking(await lab.me.calibrate())
         lab.room.shift("4711/50g", -0.05)
         await asyncio.sleep(86_400)
-        order = await lab.me.book(weights="50g, 20g, 10g", received=RESTED, customer="A Simulated Customer.")
+        order = await lab.me.book(
+            weights="50g, 20g, 10g", received=RESTED, customer="A Simulated Customer.", set="4711"
+        )
         assert [each["density_source"] for each in order["weights"]] == ["supplied", "assumed", "supplied"]
         await lab.me.weigh_all()
         await lab.record("cleaned-dry", "50g")
@@ -190,8 +192,7 @@ async def test_a_corrected_certificate_gives_a_new_result_from_the_same_readings
     (table := lab.data / "fix.csv").write_text(
         f"id,date,{KEY},u_{KEY}\nR50g,{entry['date']},{entry[KEY] + 0.01},0.004\n"
     )
-    assert "depends on the earlier value of R50g" in books.import_inventory(table)["warnings"][-1]
-    books.withdraw(before["results"][-1], reason="The reference had a typing error")
+    assert "use: aerostat order accept 1" in books.import_inventory(table)["warnings"][-1]
     after = aerostat("order", "accept", "1", "--data", lab.data, "--json").json
     assert after["weights"][0]["result"][KEY] - before["weights"][0]["result"][KEY] == pytest.approx(
         0.01, abs=1e-6
@@ -262,8 +263,7 @@ async def test_an_old_order_that_is_accepted_again_does_not_replace_a_later_one_
         await lab.me.book(weights="50g", received=RESTED)
         second = await lab.me.calibrate()
         await lab.ask("result.withdraw", number=first["results"][-1], reason="A wrong reference")
-        with pytest.raises(InputError, match="4711/50g has a later calibration"):
-            await lab.me.ask("order.accept", order=1)
+        await lab.me.ask("order.accept", order=1)
     (weight,) = Laboratory(lab.data).weights(["4711/50g"])
     assert weight.conventional_correction_mg == second["weights"][0]["result"][KEY]
     assert lab.faults() == []

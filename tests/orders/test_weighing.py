@@ -90,11 +90,11 @@ async def test_a_doubtful_cycle_that_is_kept_puts_the_process_out_of_control(lab
         ):
             await typed(lab, text)
         assert "FAILED" in (await lab.me.weigh(action="keep"))["news"][-2]
-        assert (await lab.me.look())["next"] == "Find why the test failed, and weigh 500g again."
-        with pytest.raises(InputError, match=r"out of control. Scatter of MC1000 up to 1 kg, cycles"):
+        assert (await lab.me.look())["next"] == "Remove the cause, and weigh 500g again."
+        with pytest.raises(InputError, match=r"OUT OF CONTROL: Scatter of MC1000 up to 1 kg, cycles"):
             await lab.me.ask("order.accept", order=1)
-        assert (await lab.ask("look.processes"))["processes"][0]["out_of_control"] == 1
         await lab.record("weigh-again", "500g", reason="A draught")
+        assert (await lab.ask("look.processes"))["processes"][0]["out_of_control"] == 1
         assert (await lab.me.calibrate())["state"] == "accepted"
     assert lab.faults() == []
 

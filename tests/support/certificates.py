@@ -3,14 +3,14 @@
 import datetime
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from aerostat.clock import Clock
 from aerostat.daemon.changes import CHANGES
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.tables.settings_file import validated
 from support.command import aerostat
 from support.documents import Certificate
@@ -49,17 +49,17 @@ class Office:
     def run(self, *arguments):
         return aerostat(*arguments, "--data", self.data, "--json")
 
-    def set_up(self, issuing="", laboratory="", login="head"):
+    def set_up(self, issuing="", laboratory="", login="head", by="head"):
         (file := self.folder / "laboratory.toml").write_text(
             SETUP.replace("\n[issuing]", f"{laboratory}\n[issuing]").replace('"head"', f'"{login}"') + issuing
         )
-        return self.run("certificate", "setup", file)
+        with mock.patch("aerostat.daemon.laboratory.name_of_user", return_value=by):
+            return self.run("certificate", "setup", file)
 
     def perform(self, user, operation, **arguments):
         """As the daemon would for that login."""
-        with Journal(self.data, Clock()) as journal:
-            (parsed := validated(CHANGES[operation], arguments)).check(journal)
-            return parsed.perform(journal, user)
+        with Journal(self.data) as journal:
+            return validated(CHANGES[operation], arguments).carry_out(journal, user)
 
     def draft(self, *options):
         return self.run("certificate", "draft", *options)

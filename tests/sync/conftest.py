@@ -1,7 +1,7 @@
 import pytest
 
 from aerostat.clock import Clock
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from support.fleet import Store, fill
 from support.servers import Inbox, Mosquitto, running_postgres
 

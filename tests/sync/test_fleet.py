@@ -13,7 +13,8 @@ from aerostat.hub.journal import HubJournal, Remembered
 from aerostat.journal import lookups
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.inventory import Item, ItemEntry
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.sync.messages import Unusable
 from support.command import aerostat, eventually
 from support.fleet import Store, delivered, fill, hear, load, uplink_of

@@ -16,7 +16,8 @@ from aerostat.clock import Clock
 from aerostat.hub.archive_postgres import PostgresArchive
 from aerostat.journal.database import StorageError
 from aerostat.journal.record import NO_HASH
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.sync import messages
 from aerostat.sync.messages import ResultNotice, result_leaf
 from support.command import aerostat, eventually

@@ -10,7 +10,8 @@ import pytest
 
 from aerostat.clock import Clock
 from aerostat.journal.kinds.results import RunResult
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from support.command import AEROSTAT, aerostat, eventually
 from support.fleet import Store, add_result, delivered, fill, uplink_of
 from support.servers import Link, Mosquitto, Service, running_postgres

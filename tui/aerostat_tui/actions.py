@@ -151,6 +151,15 @@ class Actions:
             is_risky=True,
         )
 
+    async def confirm_date(self) -> Question:
+        return Question(
+            "Confirm the date",
+            "Type today's date, from a calendar other than this computer's.",
+            "Confirm",
+            lambda day: self._command("confirm.date", date=day),
+            [("Today", "YYYY-MM-DD")],
+        )
+
     async def help(self) -> Question:
         rows = [
             *((each.label, each.title, each.help) for each in ACTIONS if each.name != "help"),

@@ -69,6 +69,18 @@ async def certify(console: BaseConsole, *, anew: bool = False, **subject: int) -
         number = shown and (shown["number"] or shown["corrects"])
         await console.push_screen(_draft(console, subject, {"number": number} if number else None))
         return
+    if shown["state"] == "issued" and shown["doubts"]:
+        await console.push_screen(
+            Question(
+                "Certificate in doubt",
+                certificate_text(shown, in_console=True),
+                "Uphold",
+                lambda reason: console.command("certificate.uphold", names=[shown["number"]], reason=reason),
+                [("Why it is still good", "only a signer")],
+                is_risky=True,
+            )
+        )
+        return
     step = {"draft": "approve", "approved": "issue"}.get(shown["state"])
 
     async def act() -> None:

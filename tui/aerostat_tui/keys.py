@@ -39,6 +39,7 @@ ACTIONS = (
     Action("f", "reset", "Reset faults", "Release a node's fault or a jammed changer"),
     Action("s", "set_points", "Set-points", "Change pressure or temperature, while no run is active"),
     Action("v", "vent", "Vent", "Return to ambient pressure, while no run is active"),
+    Action("u", "confirm_date", "Confirm date", "Say that the date is right, after the clock has jumped"),
     Action("question_mark", "help", "Help", "The keys"),
 )
 
@@ -53,6 +54,7 @@ def offered(status: Document | None) -> list[tuple[str, str]]:
         "answer": run["prompt"],
         "resume": run["state"] == "paused",
         "acknowledge": any(not alarm["acknowledged_by"] for alarm in status["alarms"]),
+        "confirm_date": any(alarm["source"] == "clock" for alarm in status["alarms"]),
         "pause": is_moving,
         "abort": run["state"] in ("running", "paused"),
         "new_run": status["has_container"] or not status["comparators"],

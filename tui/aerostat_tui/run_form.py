@@ -10,8 +10,8 @@ from textual.content import Content
 from textual.widgets import Input, Select, Static
 
 from aerostat.nominal import nominal_text
+from aerostat.rounding import duration
 from aerostat.text.laboratory import item_marks
-from aerostat.text.numbers import duration
 from aerostat.text.runs import subject_text, visits_of
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.dialogs import Dialog, Question, field, line_input

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from aerostat.text.numbers import duration
+from aerostat.rounding import duration
 from aerostat_tui.text import Document
 
 

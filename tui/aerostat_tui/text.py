@@ -10,8 +10,8 @@ from textual.content import Content
 from textual.filter import LineFilter
 from textual.widgets import Static
 
+from aerostat.rounding import duration
 from aerostat.text.layout import printable
-from aerostat.text.numbers import duration
 
 Document = Mapping[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from aerostat.errors import InputError
 from aerostat.journal.kinds.station import Alarm
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Bench
 from aerostat.journal.kinds.station import SensorDifference
 from aerostat.journal.record import RecordError
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.metrology.sensors import SensorCalibration
 
 _INTERVAL_S = 600.0

@@ -16,7 +16,7 @@ from aerostat.errors import AerostatError, InputError, NeedsPerson
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Bench, Sensor
 from aerostat.journal.kinds.station import ClimateSample
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.metrology.air import density_kg_m3, humidity_percent_of
 from aerostat.metrology.sensors import SensorCalibration
 

@@ -6,9 +6,9 @@ import typer
 
 from aerostat.cli.common import AsJson, Formula, emit
 from aerostat.errors import InputError
+from aerostat.rounding import measured, two_digits
 from aerostat.tables import units
 from aerostat.text.layout import paragraphs, table
-from aerostat.text.numbers import measured, two_digits
 
 if TYPE_CHECKING:
     from aerostat.metrology.air import AirDensity

@@ -7,8 +7,8 @@ import typer
 
 from aerostat.cli.common import AsJson, emit
 from aerostat.errors import InputError
+from aerostat.rounding import freedom
 from aerostat.text.layout import paragraphs, table
-from aerostat.text.numbers import freedom
 
 if TYPE_CHECKING:
     from aerostat.metrology.catalogue import NamedDesign

@@ -65,17 +65,18 @@ def draft(
     only: Annotated[list[str] | None, text_option("Certify only this weight. May be repeated.", "ID")] = None,
     customer: Annotated[str, text_option("The customer's name. Default: the order's.")] = "",
     address: Annotated[str, text_option("The customer's address. Default: the order's.")] = "",
+    serial: Annotated[str, text_option("The set's serial number. Default: the order's.")] = "",
     description: Annotated[str, text_option("Of the items. Default: the order's.")] = "",
     condition: Annotated[str, text_option("Of the items as they arrived. Default: the order's.")] = "",
     density: Annotated[
         Literal["assumed", "supplied", "measured"] | None,
-        typer.Option(help="With --result: where the densities come from."),
+        typer.Option(help="Where the densities come from, if Aerostat cannot tell."),
     ] = None,
     remarks: Annotated[
         str, text_option("Remarks for the first page. In a correction, - removes the old ones.")
     ] = "",
     justification: Annotated[
-        str, text_option("Why a deviation was accepted. Default: the reason of the acceptance.")
+        str, text_option("For the customer: why the results hold in spite of a deviation.")
     ] = "",
     amends: Annotated[str | None, text_option("The certificate that this one amends.", "NUMBER")] = None,
     replaces: Annotated[str | None, text_option("The certificate that this one replaces.", "NUMBER")] = None,
@@ -91,6 +92,7 @@ def draft(
         "only": only or [],
         "customer": customer,
         "address": address,
+        "serial_number": serial,
         "description": description,
         "condition": condition,
         "density_source": density,
@@ -122,6 +124,18 @@ def issue(name: Name, output: Folder = Path(), data: Data = DEFAULT_DATA, as_jso
         remedy = f"Then use: aerostat certificate print {shown['draft']}"
         written = {"warnings": [f"It is issued, but its files were not written. {error} {remedy}"]}
     emit(shown | written, as_json, texts.certificate_text)
+
+
+@app.command()
+def uphold(
+    numbers: Annotated[list[str], typer.Argument(help="The certificates that are in doubt.")],
+    reason: Annotated[str, text_option("Why they are still good. It goes into the journal.")],
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Record, as a signer, that a certificate in doubt is still good."""
+    done = open_books(data).write("certificate.uphold", names=numbers, reason=reason)
+    emit(done, as_json, lambda _: f"No longer in doubt: {', '.join(done['upheld'])}.")
 
 
 @app.command("print")

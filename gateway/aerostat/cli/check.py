@@ -19,9 +19,9 @@ from aerostat.cli.common import (
 )
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
+from aerostat.rounding import measured, signed
 from aerostat.tables import units
 from aerostat.text.layout import paragraphs, record_note, table
-from aerostat.text.numbers import measured, signed
 
 if TYPE_CHECKING:
     from aerostat.metrology.barometer import BarometerCheck

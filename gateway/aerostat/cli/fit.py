@@ -1,6 +1,6 @@
 """`aerostat fit`: the calculations that need only files."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -147,8 +147,11 @@ def aerostatic(
 ) -> None:
     """Find a weight's mass and volume, from weighings in air of varying density."""
     from aerostat.evaluation.aerostatic import aerostatic_text
+    from aerostat.evaluation.judging import Rules
+    from aerostat.evaluation.stored import result_type
     from aerostat.metrology.aerostatic.fit import fit_aerostatic
     from aerostat.metrology.weighings import conditions_of
+    from aerostat.notices import texts
     from aerostat.tables.measurements import groups_of, groups_table
     from aerostat.tables.weights import WeightsTable
 
@@ -178,7 +181,13 @@ def aerostatic(
         if each.role == "reference" and each.id != test
     ]
     used = [replace(standard, role="reference"), *(replace(each, role="test") for each in unknown)]
-    document = {**result.to_dict(), "warnings": [*table.notices, *notes, *result.warnings]}
+    flags = texts(table.notices)
+    document = {**result.to_dict(), "flags": flags, "warnings": [*flags, *notes, *result.warnings]}
+    verdicts = (
+        Rules().verdicts(result_type("aerostatic").model_validate(document), used) if result.oiml else []
+    )
+    result = replace(result, oiml=verdicts)
+    document["oiml"] = list(map(asdict, verdicts))
     reports.write(
         "aerostatic",
         document,

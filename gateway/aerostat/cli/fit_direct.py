@@ -65,6 +65,7 @@ def direct(
 ) -> None:
     """Compare weights one to one with references, in ABBA, ABA or AB1...BnA cycles (OIML R 111, Annex C)."""
     from aerostat.daemon.laboratory import Bookkeeper
+    from aerostat.evaluation.judging import Rules
     from aerostat.journal.store import JournalReader
     from aerostat.laboratory.direct import DirectOptions, gather_direct
     from aerostat.tables.classes import read_classes
@@ -95,12 +96,12 @@ def direct(
         table.table.blamed(),
     ):
         inputs = gather_direct(table, listed, options, journal)
-        document = inputs.evaluate().to_json()
-    document["number"] = (
-        Bookkeeper(data).keep("direct", inputs.title, inputs.date, inputs, document)
-        if data and not dry_run
-        else None
-    )
+        result = inputs.evaluate()
+    document = {**Rules(inputs.classes).judged(result.to_json(), result, inputs.weights), "number": None}
+    if data:
+        document = Bookkeeper(data).finish(
+            "direct", inputs.title, inputs.date, inputs, document, keep=not dry_run
+        )
     reports.write(
         "direct",
         document,

@@ -85,6 +85,7 @@ def cycles(
     """Find the differences between loads, from readings that drift. --weights corrects for buoyancy."""
     from aerostat.evaluation.cycles import cycles_text
     from aerostat.metrology.cycles.fit import fit_cycles
+    from aerostat.notices import texts
     from aerostat.tables.measurements import air_of, cycles_of, readings_table
     from aerostat.tables.weights import WeightsTable
 
@@ -106,7 +107,11 @@ def cycles(
             scale=scale,
             counterweight_cm3=counterweight_cm3,
         )
-    document = {**fit.to_dict(), "warnings": [*table.notices, *fit.warnings]}
+    document = {
+        **fit.to_dict(),
+        "flags": texts(table.notices),
+        "warnings": [*texts(table.notices), *fit.warnings],
+    }
     reports.write("cycles", document, table.fingerprint | (known.fingerprint if known else {}))
     emit(document, as_json, lambda _: cycles_text(fit))
 
@@ -219,6 +224,7 @@ def chain(
     """Calibrate a set of weights from raw readings, series by series, with F and t tests."""
     from aerostat.daemon.laboratory import Bookkeeper
     from aerostat.evaluation.chain import ChainResult
+    from aerostat.evaluation.judging import Rules
     from aerostat.journal.store import JournalReader
     from aerostat.laboratory.jobs import calculate_job
     from aerostat.tables.job_file import JobFile
@@ -229,14 +235,14 @@ def chain(
     if write_job:
         write_folder(write_job, file.as_our_files(), overwrite=overwrite)
         tell(f"Wrote {write_job / 'job.toml'}, with its tables.")
-    if data and not dry_run:
-        document = Bookkeeper(data).keep_job(file)
-        reports.write("chain", document, {})
-    else:
-        with JournalReader(data) if data else nullcontext() as journal:
-            inputs, result = calculate_job(file, journal)
-        document = {**result.to_json(), "number": None}
-        reports.write(
-            "chain", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions
+    with JournalReader(data) if data else nullcontext() as journal:
+        inputs, result = calculate_job(file, journal)
+    document = {**Rules().judged(result.to_json(), result, inputs.weights), "number": None}
+    if data:
+        document = Bookkeeper(data).finish(
+            "chain", result.title, inputs.job.date, inputs, document, keep=not dry_run
         )
+    reports.write(
+        "chain", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions
+    )
     emit(document, as_json, lambda shown: ChainResult.for_text(shown).text())

@@ -99,7 +99,7 @@ def show_result(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJ
 
 @result.command()
 def recalculate(number: Number, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
-    """Evaluate an old result by the current method, as a new result."""
+    """Calculate a result again, by the current method and with what is known today."""
     _show(open_books(data).recalculate(parse_number(number, "result")), as_json)
 
 

@@ -47,6 +47,7 @@ JOBS = {
         "verify": "station.verify",
         "backup": "station.backup",
         "restore": "station.restore",
+        "confirm": "confirm.app",
         "hub": "hub.app",
         "reconnect": "station.reconnect",
         "notify": "health.notify",

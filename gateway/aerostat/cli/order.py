@@ -153,7 +153,7 @@ def accept(
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
-    """Calculate an order's results, keep them on record, and accept them."""
+    """Calculate an order's results, and accept them. If they no longer stand, do so again."""
     _change(data, as_json, "order.accept", order=parse_number(number, "order"), due=due, reason=reason)
 
 

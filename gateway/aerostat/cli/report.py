@@ -79,7 +79,7 @@ def _write(
     from aerostat.documents import export
     from aerostat.documents.report_dcc import report_dcc
 
-    warnings = list(gathered.notices)
+    warnings = list(map(str, gathered.notices))
     if kind == "csv":
         write_folder(path, export.csv_files(gathered), overwrite=overwrite)
         return warnings
@@ -134,15 +134,20 @@ class FitReports:
         if not self._details:
             return
         from aerostat.documents import contents
+        from aerostat.evaluation.judging import Rules
         from aerostat.journal.store import JournalReader
 
-        if self.data and result.get("number"):
-            with JournalReader(self.data) as journal:
+        with JournalReader(self.data) if self.data else nullcontext() as journal:
+            if journal and result.get("number"):
                 found = contents.of_result(journal, result["number"])
-        else:
-            found = contents.of_fit(
-                procedure, result, files, weights, conditions or {}, day, descriptions or {}, classes or {}
-            )
+            else:
+                rules = Rules(classes or {})
+                if journal:
+                    weighed_on = date.fromisoformat(result["date"]) if "date" in result else day
+                    rules = Rules.on_record(journal, weighed_on or journal.today(), rules.classes)
+                found = contents.of_fit(
+                    procedure, result, files, weights, conditions or {}, day, descriptions or {}, rules
+                )
         for path, kind in self._kinds.items():
             warn(_write(found, kind, path, self._details, (), self.overwrite))
             tell(f"Wrote {path}.")

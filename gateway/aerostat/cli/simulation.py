@@ -11,8 +11,8 @@ import typer
 
 from aerostat.cli.common import AsJson, emit, stop_signal, tell
 from aerostat.cli.console import require_terminal
+from aerostat.rounding import duration
 from aerostat.text.demo import demo_text
-from aerostat.text.numbers import duration
 
 Seed = Annotated[
     int, typer.Option(metavar="N", help="The same seed gives the same weights, errors and noise.")

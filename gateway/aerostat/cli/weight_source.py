@@ -8,8 +8,11 @@ from typing import Any
 
 from aerostat import registry
 from aerostat.errors import InputError
+from aerostat.evaluation.judging import Rules
+from aerostat.evaluation.stored import result_type
 from aerostat.metrology.design.scheme import Comparison, ids_of
 from aerostat.model import Json
+from aerostat.notices import texts
 from aerostat.tables.table import Table
 from aerostat.tables.weights import WeightsTable
 
@@ -49,15 +52,16 @@ class WeightSource:
         return self._listed.blamed() if self._listed else nullcontext()
 
     def flagged(self, document: Json) -> Json:
-        flags, notes = (self._selection.flags, self._selection.notes) if self._books else ([], [])
-        flags = [*self._table.notices, *flags]
+        notices, notes = (self._selection.flags, self._selection.notes) if self._books else ([], [])
+        flags = texts([*self._table.notices, *notices])
         return {**document, "flags": flags, "warnings": [*flags, *document["warnings"], *notes]}
 
     def finish(self, procedure: str, document: Json, *, keep: bool, **inputs: Any) -> Json:
         """Add what is overdue to a result, and with an inventory keep it on record with these inputs."""
         document = self.flagged(document)
-        if not (self._books and keep):
-            return {**document, "number": None}
+        if not self._books:
+            result = result_type(procedure).model_validate(document)
+            return {**Rules().judged(document, result, self.weights), "number": None}
         kept = registry.load(registry.CALCULATIONS, procedure)(
             weights=self.weights,
             descriptions=self.descriptions,
@@ -65,7 +69,4 @@ class WeightSource:
             comparisons=self._table.rows_as_read,
             **inputs,
         )
-        return {
-            **document,
-            "number": self._books.keep(procedure, Path(self._table.name).name, self.day, kept, document),
-        }
+        return self._books.finish(procedure, Path(self._table.name).name, self.day, kept, document, keep=keep)

@@ -7,16 +7,16 @@ import sqlite3
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from aerostat.clock import Clock
 from aerostat.daemon.sockets import name_of_user
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation import history
 from aerostat.journal.backup import Progress, checked_copy
 from aerostat.journal.database import become_writer, open_for_reading
-from aerostat.journal.kinds.certificates import Issue, Profile
 from aerostat.journal.kinds.runs import StateChange
 from aerostat.journal.schema import migrations
-from aerostat.journal.store import FILE_NAME, Journal, JournalReader
+from aerostat.journal.store import FILE_NAME, JournalReader
+from aerostat.journal.writer import Journal
+from aerostat.laboratory import numbering
 from aerostat.tables.writing import check_free, scratch_beside
 
 
@@ -53,16 +53,14 @@ def _check_continued(earlier: Path, scratch: Path) -> None:
 
 def put_to_work(folder: Path, data: Path) -> list[str]:
     """Make a restored journal fit for the daemon of that data folder. Returns warnings."""
-    # The service's user may be another, who has the folder's group.
-    (folder / FILE_NAME).chmod(data.stat().st_mode & 0o664)
-    warnings = []
-    with Journal(folder, Clock()) as journal:
-        if journal.last_of(Profile):
-            last = next((each.content.number for each in journal.latest(Issue, 1)), "none")
-            warnings.append(
-                f"The last certificate in this copy: {last}. If more were issued since, their numbers would "
-                "be given again. In that case, change number_pattern before you issue."
-            )
+    # It belongs to the folder's owner, who may be the service's user.
+    (folder / FILE_NAME).chmod(data.stat().st_mode & 0o644)
+    if os.getuid() == 0:
+        os.chown(folder / FILE_NAME, data.stat().st_uid, data.stat().st_gid)
+    warnings: list[str] = []
+    with Journal(folder) as journal:
+        numbering.mark(journal, "restored")
+        warnings += filter(None, [numbering.doubt(journal)])
         # The daemon would take an open run for one that a power cut stopped, and go on weighing.
         for run in history.list_runs(journal, 1)["runs"]:
             if run["state"] in ("running", "aborting"):

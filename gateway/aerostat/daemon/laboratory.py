@@ -9,28 +9,32 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from aerostat.clock import Clock
 from aerostat.daemon.changes import CHANGES
 from aerostat.daemon.client import NoDaemonError, request
 from aerostat.daemon.sockets import name_of_user
 from aerostat.documents.certificate.operations import files_to_print, show_certificate
 from aerostat.documents.certificate.profile import read_profile
 from aerostat.errors import AerostatError, InputError
+from aerostat.evaluation.direct import DirectInputs
 from aerostat.evaluation.inputs import FileInputs
+from aerostat.evaluation.judging import Rules
 from aerostat.journal.kinds.comparators import own_classes
-from aerostat.journal.store import FILE_NAME, Journal, JournalReader
-from aerostat.laboratory import results
+from aerostat.journal.store import FILE_NAME, JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.jobs import calculate_job
+from aerostat.laboratory.listings import list_results, show_result
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.selection import Selection, select_weights
+from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import ClassRules, default_rules
 from aerostat.metrology.oiml import CLASSES
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.notices import texts
 from aerostat.tables.classes import read_classes
 from aerostat.tables.dcc import dcc_entries, is_xml
 from aerostat.tables.inventory import entries_of, inventory_table
@@ -62,22 +66,30 @@ class Laboratory:
                     pass
             elif operation != "inventory.import" and not (self._folder / FILE_NAME).exists():
                 note(f"This starts a new journal in {self._folder}. For another folder, use --data.")
-            with Journal(self._folder, Clock()) as journal:
-                (parsed := validated(CHANGES[operation], plain)).check(journal)
-                return parsed.perform(journal, name_of_user(os.getuid()))
+            with Journal(self._folder) as journal:
+                return validated(CHANGES[operation], plain).carry_out(journal, name_of_user(os.getuid()))
 
-    def _keep(self, procedure: str, title: str, day: str, inputs: FileInputs, result: Json) -> int:
-        status = {key: result[key] for key in ("in_control", "flags")}
+    def _finish(
+        self, procedure: str, title: str, day: date | None, inputs: FileInputs, result: Json, *, keep: bool
+    ) -> Json:
+        """The result with the laboratory's verdicts, and with its number if it is kept on record."""
+        with self._read() as journal:
+            day = day or journal.today()
+            rules = Rules.on_record(journal, day, inputs.classes if isinstance(inputs, DirectInputs) else {})
+        result = rules.judged(result, inputs.result_type.model_validate(result), inputs.weights)
+        if not keep:
+            return {**result, "number": None}
         kept = self._write(
             "result.keep",
             procedure=procedure,
             title=title,
             date=day,
-            **status,
+            in_control=result["in_control"],
+            flags=result["flags"],
             inputs=inputs.to_json(),
             result=result,
         )
-        return int(kept["number"])
+        return {**result, "number": kept["number"], "warnings": [*result["warnings"], *kept["warnings"]]}
 
     def import_inventory(
         self, path: str | os.PathLike[str], *, prefix: str = "", correct: bool = False
@@ -111,7 +123,10 @@ class Laboratory:
         with self._read() as journal:
             inventory = Inventory(journal)
             names = list(inventory.items) if name is None else inventory.members(name)
-            return {"items": list(map(inventory.describe, names)), "warnings": inventory.flags(names)}
+            return {
+                "items": list(map(inventory.describe, names)),
+                "warnings": texts(Standing(journal, inventory).of_items(names)),
+            }
 
     def history(self, name: str) -> Json:
         with self._read() as journal:
@@ -132,23 +147,18 @@ class Laboratory:
 
     def fit_job(self, path: str | os.PathLike[str], *, keep: bool = True) -> Json:
         """Calculate a chain with the inventory and the accepted parameters, and keep it on record."""
-        return self._fit_job(JobFile(Path(path)), keep=keep)
-
-    def _fit_job(self, file: JobFile, *, keep: bool) -> Json:
         with self._read() as journal:
-            inputs, result = calculate_job(file, journal)
-        document = result.to_json()
-        number = self._keep("chain", result.title, result.date, inputs, document) if keep else None
-        return {**document, "number": number}
+            inputs, result = calculate_job(JobFile(Path(path)), journal)
+        return self._finish("chain", result.title, inputs.job.date, inputs, result.to_json(), keep=keep)
 
     def results(self) -> Json:
         with self._read() as journal:
-            return results.list_results(journal)
+            return list_results(journal)
 
     def result(self, number: int | None = None) -> Json:
         """By default the last."""
         with self._read() as journal:
-            return results.show_result(journal, number)
+            return show_result(journal, number)
 
     def accept(
         self,
@@ -168,7 +178,7 @@ class Laboratory:
         )
 
     def recalculate(self, number: int | None = None) -> Json:
-        """Evaluate an old result by the current method, as a new result. The old one stays as it is."""
+        """Evaluate an old result by the current method and with today's knowledge, as a new result."""
         return self.result(self._write("result.recalculate", number=number)["number"])
 
     def withdraw(self, number: int | None, *, reason: str) -> Json:
@@ -210,11 +220,8 @@ class Bookkeeper(Laboratory):
         with self._read() as journal:
             return select_weights(ids, table, Inventory(journal, day), **options)
 
-    def keep(self, procedure: str, title: str, day: date | None, inputs: FileInputs, result: Json) -> int:
-        return self._keep(procedure, title, str(day or date.today()), inputs, result)
-
-    def keep_job(self, file: JobFile) -> Json:
-        return self._fit_job(file, keep=True)
+    finish = Laboratory._finish
+    write = Laboratory._write
 
     def orders(self, count: int) -> Json:
         with self._read() as journal:

@@ -9,7 +9,7 @@ from aerostat.instruments.node.driver import NodeRole, describe
 from aerostat.instruments.node.link import NodeLink
 from aerostat.instruments.roles import Bench
 from aerostat.journal.kinds.station import NodeReset
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.runs.runner import Runner
 
 

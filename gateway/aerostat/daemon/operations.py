@@ -21,13 +21,15 @@ from aerostat.journal import lookups
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.station import Action
 from aerostat.journal.store import JournalReader
-from aerostat.laboratory import results
 from aerostat.laboratory.events import latest_events
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.listings import list_results, show_result
+from aerostat.laboratory.operations import Operation as Change
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
 from aerostat.model import Json
+from aerostat.notices import texts
 from aerostat.procedures.options import Form
 from aerostat.procedures.procedure import procedure_named
 from aerostat.runs import preflight, progress, queue
@@ -46,17 +48,25 @@ def _operation(name: str, arguments: type[Settings] = rq.NoArguments) -> Callabl
     return lambda perform: _OPERATIONS.setdefault(name, (arguments, perform))[1]
 
 
+async def _change(station: Parts, operation: Change, user: User) -> Json:
+    """What was checked on the other thread counts only if the records are still the same."""
+    journal, checked_at = station.journal, None
+    station.outside.check_conflict()
+    while checked_at != journal.last_about_results:
+        journal.watch_date()
+        journal.commit()
+        checked_at = journal.last_about_results
+        await station.queries.ask(operation.check)
+    since = journal.last_seq
+    with journal.transaction():
+        done = operation.perform(journal, user)
+    return await station.queries.ask(lambda reader: operation.conclude(reader, done, since))
+
+
 async def handle(station: Parts, request: Json, user: User) -> Json:
     name, arguments = str(request.get("op")), {key: value for key, value in request.items() if key != "op"}
     if name in CHANGES:
-        if name == "certificate.issue" and "sync" in station.alarms.active:
-            raise InputError(
-                "The hub has other records of this station, which may have used the next number. Settle that "
-                "conflict first."
-            )
-        operation = validated(CHANGES[name], as_sent(arguments))
-        await station.queries.ask(operation.check)
-        return operation.perform(station.journal, user)
+        return await _change(station, validated(CHANGES[name], as_sent(arguments)), user)
     if name not in _OPERATIONS:
         raise InputError(f"There is no operation {name!r}. {suggestion(name, _OPERATIONS)}")
     model, perform = _OPERATIONS[name]
@@ -101,7 +111,7 @@ async def _preview(station: Parts, form: Form, _user: User) -> Json:
         **history.subject(plan),
         "duration_s": progress.expected_s(plan, apparatus),
         "notes": notes,
-        "flags": preflight.flags(plan, apparatus),
+        "flags": texts(preflight.flags(plan, apparatus)),
     }
 
 
@@ -114,7 +124,8 @@ async def _start(station: Parts, given: rq.StartArguments, user: User) -> Json:
 
 @_operation("run.cancel", rq.CancelArguments)
 async def _cancel(station: Parts, given: rq.CancelArguments, user: User) -> Json:
-    queue.cancel(station.journal, given.entry, user)
+    with station.journal.transaction():
+        queue.cancel(station.journal, given.entry, user)
     return {"queue": queue.listed(station.journal)}
 
 
@@ -152,7 +163,8 @@ async def _abort(station: Parts, given: rq.StopArguments, user: User) -> Json:
 
 @_operation("run.exclude", rq.ExcludeArguments)
 async def _exclude(station: Parts, given: rq.ExcludeArguments, user: User) -> Json:
-    return {"outcome": exclude(station.journal, given.run, given.group, given.reason, user)}
+    with station.journal.transaction():
+        return {"outcome": exclude(station.journal, given.run, given.group, given.reason, user)}
 
 
 @_operation("rig.set", rq.SetPointArguments)
@@ -228,8 +240,7 @@ async def _weigh(station: Parts, given: rq.WeighArguments, user: User) -> Json:
 
 @_operation("look.order", rq.OrderArguments)
 async def _order(station: Parts, given: rq.OrderArguments, _user: User) -> Json:
-    now = station.journal.now()
-    return await station.queries.ask(lambda journal: overview_json(journal, given.order, now))
+    return await station.queries.ask(lambda journal: overview_json(journal, given.order))
 
 
 @_operation("look.traffic", rq.NameArguments)
@@ -294,11 +305,11 @@ def _with_text(shown: Json) -> Json:
 _look("procedures", rq.NoArguments, _procedures)
 _look("runs", rq.CountArguments, lambda journal, given: history.list_runs(journal, given.count))
 _look("run", rq.RunArguments, lambda journal, given: _with_text(history.show_run(journal, given.run)))
-_look("results", rq.CountArguments, lambda journal, given: results.list_results(journal, given.count))
+_look("results", rq.CountArguments, lambda journal, given: list_results(journal, given.count))
 _look(
     "result",
     rq.ResultArguments,
-    lambda journal, given: _with_text(results.show_result(journal, given.number)),
+    lambda journal, given: _with_text(show_result(journal, given.number)),
 )
 _look("orders", rq.CountArguments, lambda journal, given: list_orders(journal, given.count))
 _look(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import date
 
@@ -11,7 +11,9 @@ from aerostat.daemon.station_file import StationFile
 from aerostat.health.notifier import LedgerFile, Notifier, looking
 from aerostat.health.problems import PATIENCE_S, Problem, problems_of, undelivered, worst_first
 from aerostat.health.receivers import read_receivers
-from aerostat.journal.store import Journal
+from aerostat.journal.database import StorageError
+from aerostat.journal.writer import Journal
+from aerostat.laboratory import numbering
 from aerostat.model import Json
 from aerostat.sync.messages import Status
 from aerostat.sync.uplink import CURSORS, Uplink
@@ -35,10 +37,15 @@ class Outside:
         self._uplink: Uplink | None = None
         self._notifier: Notifier | None = None
         self._saved: dict[str, int] = {}
+        self._started_at = journal.last_seq
+        self._is_known = False
+        """Whether the hub had this journal under this name before."""
+        self._heard: object = None
 
     def start(self) -> None:
         if self._broker:
             self._saved = {name: self._journal.cursor(name + self._suffix) for name in CURSORS}
+            self._started_at, self._is_known = self._journal.last_seq, self._saved["hub"] > 0
             self._uplink = Uplink(self._broker, self._sync_name, self._folder, self._saved, self._status)
         if self._receivers:
             self._notifier = notifier = Notifier(self._receivers, LedgerFile(self._folder / _LEDGER_FILE))
@@ -57,7 +64,22 @@ class Outside:
 
     def check_conflict(self) -> None:
         """An outage ends by itself, but this needs a person."""
-        self._alarms.set("sync", sync["fault"] if (sync := self.sync) and sync["conflict"] else None)
+        sync, uplink = self.sync, self._uplink
+        self._alarms.set("sync", sync["fault"] if sync and sync["conflict"] else None)
+        if not sync or not uplink:
+            return
+        is_level = uplink.has_receipt and sync["delivered"] >= self._started_at
+        heard = sync["conflict"], is_level, self._journal.last_about_results
+        if heard != self._heard:
+            # A full disk has its own alarm, and keeps the record in memory meanwhile.
+            with suppress(StorageError):
+                if sync["conflict"]:
+                    numbering.mark(self._journal, "in conflict")
+                elif is_level:
+                    numbering.hear_hub(
+                        self._journal, is_its_journal=self._is_known and not uplink.has_gone_back
+                    )
+            self._heard = sync["conflict"], is_level, self._journal.last_about_results
 
     def problems(self, status: Status) -> list[Problem]:
         """With those that the hub cannot know of."""

@@ -23,15 +23,16 @@ from aerostat.instruments.drivers import build_bench
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.record import RecordError
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.model import Json
+from aerostat.notices import texts
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.prompts import Prompts
 from aerostat.runs import queue
 from aerostat.runs.manual_control import ManualControl
 from aerostat.runs.runner import Runner
-from aerostat.sync.messages import Due, Status
+from aerostat.sync.messages import Concern, Due, Status
 from aerostat.version import __version__
 
 _MOST_DUE_DATES, _MOST_IDS = 30, 100
@@ -68,6 +69,7 @@ class Parts:
         self._ended = lru_cache(maxsize=1)(self._lately_ended)
         self._file, self._reconnecting = file, asyncio.Lock()
         self.outside = Outside(file, journal, self.alarms)
+        self.concerns: tuple[Concern, ...] = ()
 
     def _calendar(self, _day: date, _last_news: int) -> tuple[list[str], list[Due]]:
         """What is overdue on this station, and the next due dates of all the laboratory's own items."""
@@ -76,7 +78,7 @@ class Parts:
             named = [each for name in stated.comparators for each in stated.instruments_of(name)]
             dates = list(inventory.own_due_dates().items())
             due = [Due(date=day, ids=tuple(ids[:_MOST_IDS])) for day, ids in dates[:_MOST_DUE_DATES]]
-            return inventory.overdue(named, self.bench.by_role), due
+            return texts(inventory.overdue(named, self.bench.by_role)), due
         except RecordError as error:
             # The status of the rig must still be shown.
             return [str(error)], []
@@ -97,6 +99,7 @@ class Parts:
                 "run": run,
                 "ended": self._ended((run["run"], run["state"]) if run else None, hour),
                 "due": self._dates(date.today(), self.journal.last_about_results)[1],
+                "concerns": self.concerns,
                 "alarms": self.alarms.listed,
                 "climate": self._monitor.values,
             }

@@ -29,7 +29,9 @@ class Queries:
 
     async def ask(self, question: Callable[[JournalReader], Answer]) -> Answer:
         def answer() -> Answer:
-            self._journal = self._journal or self._cleanup.enter_context(JournalReader(self._folder))
+            self._journal = self._journal or self._cleanup.enter_context(
+                JournalReader(self._folder, self._clock)
+            )
             return question(self._journal)
 
         return await self._clock.outcome(self._thread.submit(answer))

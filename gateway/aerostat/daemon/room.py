@@ -10,8 +10,6 @@ from collections.abc import Coroutine, Iterator
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from aerostat.chamber.alarms import Alarms
 from aerostat.daemon.queries import Queries
 from aerostat.daemon.requests import WeighArguments
@@ -22,11 +20,10 @@ from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Comparator, Instrument, Sensor
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.comparators import Comparators
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
+from aerostat.laboratory.order import head_of
 from aerostat.laboratory.orders.air import record_air
-from aerostat.laboratory.orders.order import head_of
 from aerostat.laboratory.orders.weighing import Step
-from aerostat.metrology.air import humidity_percent_of
 from aerostat.metrology.indication import Indication
 from aerostat.model import Json
 from aerostat.procedures.typed_readings import typed_indication
@@ -51,9 +48,7 @@ class Room:
 
     def start(self) -> Iterator[Coroutine[Any, Any, None]]:
         """What must go on for as long as the station runs."""
-        if self._stated != Comparators.of(self._journal) and (
-            self._stated.comparators or self._journal.last_of(Comparators)
-        ):
+        if self._stated != Comparators.of(self._journal):
             self._journal.append(self._stated)
         for (kind, name), bench in self._benches.items():
             yield (
@@ -75,18 +70,10 @@ class Room:
         for sensor in self._benches["climates", name].by_role.values():
             assert isinstance(sensor, Sensor)
             raw |= await sensor.read()
-        values = settings.calibration.plausible_values(raw)
-        celsius, pressure_Pa = (values["top_C"] + values["bottom_C"]) / 2, values["pressure_Pa"]
-        if (percent := values.get("humidity_percent")) is None:
-            percent = float(
-                humidity_percent_of(*map(np.array, (values["dew_point_C"], celsius, pressure_Pa)))
-            )
-            if percent > 100:
-                raise InputError("The dew point is above the air's temperature. Clean the mirror.")
-        found = round(celsius, 4), round(pressure_Pa, 2), round(percent, 2)
+        values, u = settings.wired_air(raw)
         # A full disk has its own alarm.
         with suppress(StorageError):
-            record_air(self._journal, name, found, settings.wired_u(pressure_Pa, percent), raw, None)
+            record_air(self._journal, name, values, u, raw, None)
 
     async def _sample(self, name: str) -> None:
         while True:
@@ -102,7 +89,8 @@ class Room:
     async def _step(self, given: WeighArguments) -> Step:
         """It is worked out on another thread, and holds until the next await."""
         while True:
-            # What a full disk has held back is part of the order's state.
+            # The step depends on the last sample of the air, and on any jump of the date.
+            self._journal.watch_date()
             self._journal.commit()
             now = self._journal.now()
             step = await self._queries.ask(lambda journal: Step(journal, given.order, given.comparator, now))  # noqa: B023
@@ -125,19 +113,22 @@ class Room:
     async def _enter(self, step: Step, given: WeighArguments, user: str | None) -> None:
         prompt, text = step.prompt, given.text.strip()
         if prompt.wants == "air":
-            step.record_air(self._journal, text, user)
+            with self._journal.transaction():
+                step.record_air(self._journal, text, user)
         elif prompt.wants != "reading" or not prompt.comparator:
             raise InputError(f"No reading is wanted. {prompt.text}")
         elif text or not prompt.is_wired:
             stated = self._stated.comparators[prompt.comparator]
             indication = typed_indication(text, stated.readability_mg, stated.unit)
-            step.record(self._journal, indication, is_typed=True, user=user)
+            with self._journal.transaction():
+                step.record(self._journal, indication, is_typed=True, user=user)
         else:
             step.check_not_doubled()
             indication = await self._read(prompt.comparator)
             if step.order.head != head_of(self._journal, step.order.number):
                 step = await self._step(given)
-            step.record(self._journal, indication, is_typed=False, user=user)
+            with self._journal.transaction():
+                step.record(self._journal, indication, is_typed=False, user=user)
 
     async def weigh(self, given: WeighArguments, user: str | None) -> Json:
         """Do what a person asks, and return the prompt that follows."""
@@ -148,7 +139,9 @@ class Room:
             case "enter":
                 await self._enter(step, given, user)
             case "keep":
-                step.keep(self._journal, user)
+                with self._journal.transaction():
+                    step.keep(self._journal, user)
             case _:
-                step.take_back(self._journal, cycle=given.action == "take back cycle", user=user)
+                with self._journal.transaction():
+                    step.take_back(self._journal, cycle=given.action == "take back cycle", user=user)
         return await self.weigh(given.model_copy(update={"action": "look", "token": None}), user)

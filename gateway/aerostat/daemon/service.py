@@ -25,7 +25,7 @@ _STATION = """Type=notify
 SupplementaryGroups={groups}
 # Technicians join the group, to use the control socket and read the journal.
 StateDirectory=aerostat
-StateDirectoryMode=2770
+StateDirectoryMode=2750
 # The daemon feeds the watchdog only while it samples its sensors.
 WatchdogSec=120
 # A mistake in the station file needs a person.

@@ -15,9 +15,11 @@ from aerostat.chamber.creep import CreepWatch
 from aerostat.chamber.guard import guards
 from aerostat.clock import Clock, now_s
 from aerostat.daemon import operations
+from aerostat.daemon.changes import CHANGES
+from aerostat.daemon.concerns import Concerns
 from aerostat.daemon.control import control_socket
-from aerostat.daemon.date_watch import DateWatch
 from aerostat.daemon.parts import Parts
+from aerostat.daemon.queries import Queries
 from aerostat.daemon.sd_notify import sd_notify
 from aerostat.daemon.station_file import StationFile, StationSettings
 from aerostat.errors import AerostatError, InputError
@@ -25,8 +27,11 @@ from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.node.link import NodeFault
 from aerostat.instruments.roles import Instrument, Sensor
 from aerostat.journal.database import StorageError
+from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.station import InstrumentSeen, StationEvent
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
+from aerostat.laboratory import numbering
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
@@ -49,7 +54,10 @@ def check_owner(journal: JournalReader, settings: StationSettings) -> None:
 class Station(Parts):
     def __init__(self, file: StationFile, journal: Journal, clock: Clock) -> None:
         super().__init__(file, journal, clock)
-        self._date_watch = DateWatch(clock, journal, self.alarms)
+        self._looked_at = -1
+        self._news = asyncio.Event()
+        """Set when the laboratory's records have changed."""
+        self._survey = Queries(journal.path.parent, clock)
         self._identities: dict[str, object] = {}
         self._services: list[asyncio.Task[None]] = []
         self.sync_patience_s = 2.0
@@ -58,7 +66,10 @@ class Station(Parts):
         """Set it to ask for a shutdown. It sets itself if the station cannot go on."""
 
     async def handle(self, request: dict[str, Any], user: str | None) -> dict[str, Any]:
-        return await operations.handle(self, request, user)
+        answer = await operations.handle(self, request, user)
+        if request.get("op") in CHANGES:
+            self._look_at_records()
+        return answer
 
     def _note_event(self, event: Literal["started", "stopped"]) -> None:
         settings = self._settings
@@ -68,9 +79,11 @@ class Station(Parts):
 
     def _start(self) -> None:
         check_owner(self.journal, self._settings)
+        self.journal.keep_to_owner()
         self._note_event("started")
-        self._date_watch.look()
+        numbering.claim(self.journal)
         self.journal.commit()
+        self._look_at_records()
         self.tell_outside()
         self.outside.start()
         watchers = [
@@ -84,7 +97,14 @@ class Station(Parts):
         creep = CreepWatch(
             self.bench, self._monitor, settings.chamber, settings.calibration, self.journal, self.alarms
         )
-        for service in (self._monitor.run(), creep.run(), self._maintain(), *watchers, *self.room.start()):
+        for service in (
+            self._monitor.run(),
+            creep.run(),
+            self._maintain(),
+            self._watch_concerns(),
+            *watchers,
+            *self.room.start(),
+        ):
             task = asyncio.create_task(service)
             task.add_done_callback(self._service_ended)
             self._services.append(task)
@@ -109,16 +129,33 @@ class Station(Parts):
                         await self.runner.interrupt(str(error))
             await asyncio.sleep(_CHECK_INTERVAL_S)
 
+    def _look_at_records(self) -> None:
+        """After a commit."""
+        if self._looked_at != self.journal.last_about_results:
+            self._looked_at = self.journal.last_about_results
+            self.alarms.set("clock", Dates(self.journal).doubt)
+            self._news.set()
+
+    async def _watch_concerns(self) -> None:
+        """On a thread of its own, since the first look reads every certificate."""
+        concerns = Concerns()
+        while True:
+            await self._news.wait()
+            self._news.clear()
+            self.concerns = await self._survey.ask(concerns.look)
+
     async def _maintain(self) -> None:
         cursors_due_s, tell_s, told = 0.0, 0.0, None
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
             if self._monitor.is_sampling():
                 sd_notify("WATCHDOG=1")
-            self._date_watch.look()
+            self.journal.watch_date()
             # Those outside live in real time, which a simulated clock may outrun by far.
             self.outside.check_conflict()
-            if (news := (self.runner.brief, self.alarms.listed)) != told or time.monotonic() > tell_s:
+            if (
+                news := (self.runner.brief, self.alarms.listed, self.concerns)
+            ) != told or time.monotonic() > tell_s:
                 told, tell_s = news, time.monotonic() + 1.0
                 self.tell_outside()
             for role, instrument in self.instruments.items():
@@ -128,6 +165,7 @@ class Station(Parts):
                     log.info("The %s is %s.", role.replace("_", " "), instrument.identity)
             try:
                 self.journal.commit()
+                self._look_at_records()
                 if now_s() > cursors_due_s:
                     self.outside.save_cursors()
                     cursors_due_s = now_s() + _CHECK_INTERVAL_S
@@ -139,6 +177,7 @@ class Station(Parts):
     async def _stop(self) -> None:
         await self.runner.stop()
         self.queries.close()
+        self._survey.close()
         for task in self._services:
             task.cancel()
         outcomes = await asyncio.gather(*self._services, return_exceptions=True)

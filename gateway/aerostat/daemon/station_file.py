@@ -17,7 +17,7 @@ from aerostat.instruments.ports import LINE_KEYS, PortSettings
 from aerostat.instruments.roles import Co2Probe, Hygrometer, Thermometer
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.metrology.comparators import ClimateSettings, ComparatorSettings
-from aerostat.metrology.sensors import SensorCalibration, thermometer_keys
+from aerostat.metrology.sensors import ONE_PROBE, SensorCalibration, thermometer_keys
 from aerostat.procedures.apparatus import RunSettings
 from aerostat.settings import Settings
 from aerostat.sync.broker import BrokerSettings
@@ -120,6 +120,21 @@ def _tables(file: SettingsFile, key: str) -> dict[str, dict[str, Any]]:
     return tables
 
 
+def _check_applied(
+    file: SettingsFile, at: list[str], calibration: SensorCalibration, *, is_wired: bool
+) -> None:
+    """A climate's calibration must hold nothing that would be passed over."""
+    for key in calibration.model_fields_set - set(_AIR_ROLES):
+        raise file.error([*at, key], f"is not used here. Only {', '.join(_AIR_ROLES)} are. Remove it.")
+    thermometer, hygrometer = calibration.thermometer, calibration.hygrometer
+    if not is_wired and thermometer and thermometer.channels != ONE_PROBE:
+        raise file.error([*at, "thermometer"], f"is for air that is typed. {thermometer_keys(ONE_PROBE)}")
+    if not is_wired and hygrometer and hygrometer.u_dew_point_K is not None:
+        raise file.error(
+            [*at, "hygrometer"], "is for a humidity that is typed. Give u_offset_percent and u_gain."
+        )
+
+
 def _read_room(
     file: SettingsFile, settings: StationSettings, folder: Path
 ) -> tuple[Comparators, dict[Place, dict[str, PortSettings]]]:
@@ -127,7 +142,9 @@ def _read_room(
     for name, table in _tables(file, "climates").items():
         at, own = ["climates", name], {key: value for key, value in table.items() if key not in _AIR_ROLES}
         climates[name] = file.validate(ClimateSettings, own, at=at)
-        if roles := _read_roles(file, at, table, climates[name].calibration, folder):
+        roles = _read_roles(file, at, table, climates[name].calibration, folder)
+        _check_applied(file, [*at, "calibration"], climates[name].calibration, is_wired=bool(roles))
+        if roles:
             if len(roles) < len(_AIR_ROLES) or any(each.driver == "node" for each in roles.values()):
                 raise file.error(
                     at,
@@ -164,6 +181,7 @@ def _read_room(
         wired=wired,
         wired_climates=wired_climates,
         usual_pressure_Pa=100 * settings.chamber.ambient_pressure_hPa,
+        container=settings.calibration if "calibration" in file.content else None,
         simulated=settings.simulated,
     ), room
 

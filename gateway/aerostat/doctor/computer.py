@@ -11,13 +11,13 @@ from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
 
-from aerostat.daemon.date_watch import BEFORE_AEROSTAT
 from aerostat.daemon.station import check_owner
 from aerostat.daemon.station_file import StationFile
 from aerostat.doctor.finding import Finding
 from aerostat.errors import AerostatError
 from aerostat.health.receivers import read_receivers
 from aerostat.journal.store import FILE_NAME, JournalReader, check_not_lost
+from aerostat.journal.writer import BEFORE_AEROSTAT
 from aerostat.runs.preflight import BYTES_PER_SAMPLE, SPARE_BYTES
 from aerostat.sync.connection import Connection
 from aerostat.sync.messages import topic

@@ -10,23 +10,28 @@ from typing import Any
 from aerostat.documents.report_data import DescribedWeight, Equipment, ReportData, Rows
 from aerostat.errors import InputError
 from aerostat.evaluation import history
-from aerostat.evaluation.direct import DirectInputs
-from aerostat.evaluation.inputs import FileInputs, Inputs, OfWeights, Ranges
+from aerostat.evaluation.direct import DirectResult
+from aerostat.evaluation.inputs import FileInputs, OfWeights, Ranges, overdue_as_typed, weights_of
+from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.run_records import RunRecords
-from aerostat.evaluation.stored import StoredResult
+from aerostat.evaluation.stored import StoredResult, result_type
+from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.certificates import Profile
-from aerostat.journal.kinds.results import Calculation, withdrawn
+from aerostat.journal.kinds.results import Calculation
 from aerostat.journal.kinds.runs import OPEN_STATES, Reading, RunStart, StateChange
 from aerostat.journal.kinds.station import ClimateSample, InstrumentName, StationEvent
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
+from aerostat.laboratory import foundation
+from aerostat.laboratory.foundation import Foundation
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Point, Processes
 from aerostat.laboratory.results import Decisions
-from aerostat.metrology.classes import ClassRules
+from aerostat.laboratory.standing import Standing
 from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.notices import SIMULATED, Notice
 from aerostat.tables.details import LaboratoryDetails
 from aerostat.version import __version__
 
@@ -46,39 +51,52 @@ def of_fit(
     conditions: Ranges,
     day: date | None,
     descriptions: Mapping[str, Mapping[str, str]],
-    classes: Mapping[str, ClassRules],
+    rules: Rules,
 ) -> ReportData:
     """Of a calculation that is not on record. `files` has the SHA-256 of each input."""
     when = document.get("date") or (str(day) if day else None)
+    result = result_type(procedure).model_validate(document)
+    notices = [*result.flags, *result.objections(), *overdue_as_typed(weights, descriptions, when)]
+    if isinstance(result, DirectResult):
+        notices += [Notice(kind="deviation", text=text) for text in result.deviations]
     return ReportData(
         procedure=procedure,
         document=document,
-        weights=[DescribedWeight(weight=each).with_facts(descriptions.get(each.id, {})) for each in weights],
+        weights=[
+            DescribedWeight(weight=each, id=each.id).with_facts(descriptions.get(each.id, {}))
+            for each in weights
+        ],
         title=document.get("title") or "",
         name=f"{procedure}-{next(iter(files.values()))[:12]}",
         dates=(when, when),
         conditions=conditions,
-        classes=classes,
+        standing=notices,
+        rules=rules,
         provenance=[("Calculated", f"on {date.today()} by Aerostat {__version__}"), *_digests(files)],
     )
 
 
-def _described(inputs: Inputs, inventory: Inventory) -> list[DescribedWeight]:
+def _described(rests_on: Foundation, as_it_was: Inventory) -> list[DescribedWeight]:
     """A certificate is named only if its value is the one that was used, or came as the prior."""
+    inputs = rests_on.inputs
     if not isinstance(inputs, OfWeights):
         return []
-    found = []
+    uses, found = {use.weight.id: use for use in rests_on.uses}, []
     for weight in inputs.weights:
-        item, current = inventory.items.get(weight.id), inventory.current(weight.id)
+        use = uses.get(weight.id)
+        name = use.id if use else weight.id
+        inventory = as_it_was.as_of(use.when) if use else as_it_was
+        item, current = inventory.items.get(name), inventory.current(name)
         typed = inputs.descriptions.get(weight.id, {})
-        described = DescribedWeight(weight=weight).with_facts(typed)
+        described = DescribedWeight(weight=weight, id=name).with_facts(typed)
         if item and not item.differences_from({**typed, "nominal_g": weight.nominal_g}):
             described = described.with_facts(dict(item))
             if current and (
                 weight.true_correction_mg in (None, current.true_correction_mg)
                 and weight.conventional_correction_mg in (None, current.conventional_correction_mg)
             ):
-                described = described.with_facts(dict(current))
+                own = current.acceptance and inventory.acceptance(current.acceptance).result
+                described = replace(described.with_facts(dict(current)), result=own)
         found.append(described)
     return found
 
@@ -152,9 +170,13 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
     """Without a result, what the groups give so far."""
     journal, start, setup = records.journal, records.start, records.setup
     state = history.state_of(records).state
-    document = stored.content.result if stored else None
+    document = stored.document if stored else None
+    rules = stored.rules if stored else replace(Rules.on_record(journal, start.day, {}), is_void=True)
+    notices = [SIMULATED] if setup.simulated else []
+    notices += [Notice(kind="unfinished", text=f"the run is {state}, and has no final result."), *setup.flags]
     if not stored and (interim := records.plan.interim(records)):
-        document = {**interim.to_json(), "warnings": [*setup.flags, *interim.warnings]}
+        document = rules.judged(interim.to_json(), interim, weights_of(records.plan))
+        notices += interim.objections()
     end = journal.last_of(StateChange, records.run)
     last: Record[Content] | None = end if end and state not in OPEN_STATES else journal.head()
     assert last is not None
@@ -167,18 +189,19 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         if table.correlations:
             tables["correlations"] = [["first", "second", "correlation"], *map(list, table.correlations)]
     refit, formula = table.fit_options if table and document else None, records.calibration.air.formula
-    inventory = Inventory(journal, start.day, before_seq=start.seq)
+    read_at = stored.number if stored and stored.content.recalculates else start.seq
+    inventory = Inventory(journal, start.day, before_seq=read_at)
+    dates = Dates(journal)
     version = (stored.content if stored else setup).version
     return ReportData(
         procedure=records.plan.procedure,
         document=document,
-        weights=_described(records.plan, inventory),
+        weights=_described(Foundation(records.plan, [], []), inventory),
         title=f"Run {records.run} of {_station(journal)}",
         name=f"{_station(journal)}-{cited.seq}-{cited.hash[:8]}",
-        simulated=setup.simulated,
-        unfinished=None if stored else state,
-        withdrawn=withdrawn(journal).get(stored.number) if stored else None,
-        dates=(str(start.day), str((groups[-1] if (groups := records.groups()) else last).day)),
+        standing=Standing(journal).of_result(stored) if stored else notices,
+        rules=rules,
+        dates=(str(dates.day(start)), str(dates.day(groups[-1] if (groups := records.groups()) else last))),
         conditions=conditions_of(table.weighings) if table else {},
         instruments=[_instrument_in(role, name, inventory) for role, name in setup.instruments.items()],
         exclusions=[each for each in history.left_out(records) if not stored or each.seq < stored.number],
@@ -201,15 +224,11 @@ def of_run(journal: JournalReader, run: int | None) -> ReportData:
 
 
 def of_result(journal: JournalReader, number: int | None) -> ReportData:
-    stored, profile = StoredResult.find(journal, number).checked(), journal.last_of(Profile)
-    found, inputs = _of_records(stored.run, stored) if stored.run else _of_calculation(stored), stored.inputs
-    if isinstance(inputs, DirectInputs):
-        found = replace(found, classes=inputs.classes, order=inputs.order.number if inputs.order else None)
-    return replace(
-        found,
-        accepted=bool(Decisions(journal).acceptances(stored.number)),
-        capabilities=profile.content.capabilities if profile else (),
-    )
+    stored = StoredResult.find(journal, number).checked()
+    found = _of_records(stored.run, stored) if stored.run else _of_calculation(stored)
+    decisions = Decisions(journal)
+    is_accepted = bool(decisions.acceptances(stored.number)) and stored.number not in decisions.withdrawn
+    return replace(found, order=stored.order.number if stored.order else None, accepted=is_accepted)
 
 
 def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
@@ -226,14 +245,15 @@ def _of_calculation(stored: StoredResult) -> ReportData:
     journal, content, inputs, record = stored.journal, stored.content, stored.inputs, stored.record
     assert isinstance(content, Calculation) and isinstance(inputs, FileInputs)
     inventory = Inventory(journal, stored.date, before_seq=record.seq)
+    standing = Standing(journal)
     return ReportData(
         procedure=content.procedure,
-        document=content.result,
-        weights=_described(inputs, inventory),
+        document=stored.document,
+        weights=_described(foundation.of_result(stored, standing.dates), inventory),
         title=stored.title,
         name=f"{_station(journal)}-{record.seq}-{record.hash[:8]}",
-        simulated=content.simulated,
-        withdrawn=withdrawn(journal).get(record.seq),
+        standing=standing.of_result(stored),
+        rules=stored.rules,
         dates=(str(stored.date), str(stored.date)),
         conditions=inputs.air_ranges(),
         instruments=[_instrument_named(name, inventory) for name in dict.fromkeys(inputs.instruments)],

@@ -18,15 +18,8 @@ from scipy.special import chdtri
 
 from aerostat.documents.statement import CONDITIONS
 from aerostat.documents.wording import Wording
-from aerostat.journal.kinds.certificates import (
-    Address,
-    Basis,
-    Certified,
-    Measured,
-    Quantity,
-    Standard,
-    Statement,
-)
+from aerostat.journal.kinds.certificates import Address, Basis, Certified, Measured, Standard, Statement
+from aerostat.metrology.conformity import Quantity
 from aerostat.tables.writing import xml_safe
 from aerostat.version import __version__
 
@@ -68,7 +61,7 @@ class Cover:
     laboratory: Address | None
     signers: Sequence[tuple[str, str]]
     """Each one's name and title."""
-    notices: Sequence[str] = ()
+    notices: Sequence[tuple[str, str]] = ()
     statements: Sequence[tuple[str, str, str | None]] = ()
     """Each one's title, text and refType."""
     is_accredited: bool = False
@@ -251,7 +244,7 @@ class _Writer:
         return _node(
             "measurementResult",
             self._words("name", name),
-            self._words("description", *self._cover.notices),
+            self._words("description", *(notice for _, notice in self._cover.notices)),
             _node("usedMethods", method),
             self._software("usedSoftware"),
             _node("influenceConditions", *self._conditions(basis), state),
@@ -414,7 +407,7 @@ class _Writer:
     def _statements(self) -> Iterator[Element]:
         statement, say = self._statement, self._say
         every = [
-            *((notice.partition(":")[0], notice, None) for notice in self._cover.notices),
+            *((label, notice, None) for label, notice in self._cover.notices),
             (say("uncertainty"), say("uncertainty_text"), None),
             (say("conventional_mass"), say("conventional_note"), None),
             (say("decision_rule"), " ".join(say.rules(statement.rules)), None),

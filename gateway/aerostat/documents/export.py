@@ -8,7 +8,9 @@ from dataclasses import asdict, astuple, fields
 from typing import Any
 
 from aerostat.documents.report_data import ReportData, Rows
+from aerostat.documents.statement import calibrated
 from aerostat.metrology.weights import Weight
+from aerostat.notices import texts
 from aerostat.tables.writing import as_csv, as_xlsx
 
 
@@ -31,6 +33,12 @@ def _tables(report: ReportData) -> dict[str, Rows]:
 
 def _sheets(report: ReportData) -> dict[str, Rows]:
     found: dict[str, Rows] = {}
+    if items := calibrated(report):
+        found["printed"] = [["weight", "conventional_correction_mg", "U_mg", "k", "U_is_cmc", "verdict"]]
+        for item in items:
+            if stated := item.measured.conventional:
+                numbers = map(float, (stated.value, stated.U, stated.k))
+                found["printed"].append([item.id, *numbers, stated.is_cmc, item.measured.verdict])
     if report.masses and (weights := report.masses.weights):
         # Not `id`, or this could be taken for the weights table.
         found["results"] = [
@@ -43,7 +51,7 @@ def _sheets(report: ReportData) -> dict[str, Rows]:
     brief = {key: value for key, value in (report.document or {}).items() if key not in long}
     found |= {**_tables(report), "about": [["what", "value"], *map(list, about), *_figures(brief)]}
     # Our reader, like most, skips a comment above the header.
-    banner = [[f"# {' '.join(notice.split())}"] for notice in report.notices]
+    banner = [[f"# {' '.join(notice.split())}"] for notice in texts(report.notices)]
     return {name: [*banner, *rows] for name, rows in found.items()}
 
 
@@ -59,7 +67,7 @@ def workbook(report: ReportData) -> bytes:
 def json_document(report: ReportData) -> bytes:
     document = {
         "version": 1,
-        "notices": report.notices,
+        "notices": texts(report.notices),
         "procedure": report.procedure,
         "title": report.title,
         "dates": report.dates,

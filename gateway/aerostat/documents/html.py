@@ -15,6 +15,7 @@ from aerostat.documents.plots import figures
 from aerostat.documents.report_data import ReportData
 from aerostat.documents.sections import sections
 from aerostat.errors import InputError
+from aerostat.notices import texts
 from aerostat.tables.details import Details
 from aerostat.tables.text import read_bytes, read_text
 from aerostat.text.layout import printable
@@ -48,7 +49,8 @@ def html_report(report: ReportData, details: Details, only: Sequence[str]) -> by
     )
     context = {
         **details.model_dump(),
-        "notices": report.notices,
+        "notices": texts(report.notices),
+        "labels": list(dict.fromkeys(each.kind.upper() for each in report.notices)),
         "dates": report.dates,
         "provenance": report.provenance,
         "result": report.document,
@@ -69,9 +71,8 @@ def html_report(report: ReportData, details: Details, only: Sequence[str]) -> by
             f"{own}{line}: {error}. Correct the template; the manual lists what it is given."
         ) from None
     escaped = environment.from_string("{{ notice }}")
-    if any(escaped.render(notice=notice) not in page for notice in report.notices):
+    if any(escaped.render(notice=notice) not in page for notice in texts(report.notices)):
         raise InputError(
-            f"{own}: leaves out that the result is {report.notices[0].partition(':')[0]}. Show each of "
-            "`notices`."
+            f"{own}: leaves out that the result is {report.notices[0].kind.upper()}. Show each of `notices`."
         )
     return page.encode("utf-8", "backslashreplace")

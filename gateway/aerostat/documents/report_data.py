@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 from aerostat.evaluation.history import LeftOut
 from aerostat.evaluation.inputs import Ranges
+from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.result import MassResult, Result
 from aerostat.evaluation.stored import result_type
-from aerostat.journal.kinds.certificates import Capability
 from aerostat.laboratory.processes import Point
-from aerostat.metrology.classes import ClassRules
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
-from aerostat.tables.table import LASTING_NOTICES
-from aerostat.text.runs import SIMULATED
+from aerostat.notices import Notice
 
 Rows = list[list[Any]]
 """A table, under its header."""
@@ -43,6 +41,10 @@ class Identified:
 @dataclass(frozen=True, kw_only=True)
 class DescribedWeight(Identified):
     weight: Weight
+    id: str
+    """In the inventory."""
+    result: int | None = None
+    """If this laboratory calibrated it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,10 +66,7 @@ class ReportData:
     provenance: list[tuple[str, str]]
     weights: list[DescribedWeight]
     conditions: Ranges
-    simulated: bool = False
-    unfinished: str | None = None
-    """The state of a run that has no final result."""
-    withdrawn: str | None = None
+    standing: list[Notice]
     instruments: list[Equipment] = field(default_factory=list)
     exclusions: list[LeftOut] = field(default_factory=list)
     charts: dict[str, list[Point]] = field(default_factory=dict)
@@ -78,9 +77,7 @@ class ReportData:
     calibrates: list[str] = field(default_factory=list)
     """If it is for only some of its test weights."""
     order: int | None = None
-    classes: Mapping[str, ClassRules] = field(default_factory=dict)
-    """The rules that it was judged by, where it has kept them."""
-    capabilities: Sequence[Capability] = ()
+    rules: Rules = field(default_factory=Rules)
     accepted: bool = False
 
     @property
@@ -96,27 +93,19 @@ class ReportData:
         return self.result.mass_result() if self.result else None
 
     @property
-    def can_be_judged(self) -> bool:
-        """A failed test stands in the way until a person has accepted the result, with a reason."""
-        excused = ("SIMULATED", *(("OUT OF CONTROL", "IN DOUBT", "DEVIATION") if self.accepted else ()))
-        return all(notice.startswith(excused) for notice in self.notices)
+    def simulated(self) -> bool:
+        return any(each.kind == "simulated" for each in self.standing)
 
     @property
     def references(self) -> list[DescribedWeight]:
         return [each for each in self.weights if each.weight.role in ("reference", "check", "sensitivity")]
 
-    @cached_property
-    def notices(self) -> list[str]:
+    @property
+    def notices(self) -> list[Notice]:
         """What every output must say prominently."""
-        result = self.result
         found = [
-            self.simulated and SIMULATED,
-            self.unfinished and f"UNFINISHED: the run is {self.unfinished}, and has no final result.",
-            result
-            and not result.in_control
-            and "OUT OF CONTROL: a test of the measuring process has failed.",
-            result and result.doubt,
-            self.withdrawn and f"WITHDRAWN: {self.withdrawn}",
-            *(each for each in (result.warnings if result else ()) if each.startswith(LASTING_NOTICES)),
+            each
+            for each in self.standing
+            if each.bars or each.kind == "simulated" or (each.objects and each.kind != "overdue")
         ]
-        return list(dict.fromkeys(each for each in found if each and isinstance(each, str)))
+        return list({str(each): each for each in found}.values())

@@ -19,17 +19,17 @@ def _address(party: Party | None) -> Address | None:
 
 
 def report_dcc(report: ReportData, details: Details, only: Sequence[str]) -> bytes:
-    if not (weights := calibrated(report, only, report.capabilities)):
+    if not (weights := calibrated(report, only)):
         raise InputError(
             "This gives no test weight a value, so there is nothing to certify. Name one with --only, or "
             "use HTML."
         )
-    laboratory, notices = details.laboratory, list(report.notices)
+    laboratory, notices = details.laboratory, [(each.kind.upper(), str(each)) for each in report.notices]
     if missing := details.missing:
         filler = f" The country code {NO_COUNTRY} only fills its place." * (
             not (laboratory and laboratory.country)
         )
-        notices.append(f"DRAFT: it names no {', '.join(missing)}.{filler}")
+        notices.append(("DRAFT", f"DRAFT: it names no {', '.join(missing)}.{filler}"))
     statement = Statement(
         customer=_address(details.customer),
         dates=dates_of(report),
@@ -49,7 +49,7 @@ def report_dcc(report: ReportData, details: Details, only: Sequence[str]) -> byt
     ]
     cover = Cover(
         # A program that reads nothing else reads this.
-        identifier=" ".join([*(each.partition(":")[0] for each in notices), details.number or report.name]),
+        identifier=" ".join([*dict(notices), details.number or report.name]),
         issued=date.today(),
         laboratory=_address(laboratory),
         signers=[(name, "") for name in (laboratory.signers if laboratory else ())],

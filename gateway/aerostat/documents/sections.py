@@ -10,15 +10,18 @@ from aerostat.documents.statement import CONDITIONS, calibrated, conditions_of, 
 from aerostat.documents.wording import Wording
 from aerostat.evaluation.result import MassResult
 from aerostat.evaluation.words import budget_rows
-from aerostat.journal.kinds.certificates import Certified, Quantity
+from aerostat.journal.kinds.certificates import Certified
+from aerostat.metrology.conformity import Quantity
 from aerostat.metrology.weights import Weight
 from aerostat.nominal import nominal_text
-from aerostat.text.numbers import rounded, two_digits
+from aerostat.rounding import rounded, two_digits
+from aerostat.text.certificates import cmc_note
+from aerostat.text.layout import Marked
 from aerostat.text.runs import minute
 
 _MAX_ROWS, _MAX_BUDGETS = 100, 4
 _SAY = Wording()
-_OUTCOMES = {True: "passed", False: "FAILED", None: ""}
+_OUTCOMES = {True: "passed", False: Marked("FAILED"), None: ""}
 
 
 @dataclass
@@ -117,7 +120,7 @@ def _results(report: ReportData, items: list[Certified]) -> Section:
 
 def _conformity(report: ReportData, items: list[Certified]) -> Section:
     rules = rules_for(report, items)
-    is_oiml = all(rule.source.startswith("OIML R 111") for rule in rules)
+    is_oiml = not any(each.own_rule for each in (report.masses.oiml if report.masses else ()))
     faults = [f"{item.id}: {fault}" for item in items for fault in item.faults]
     remarks = [" ".join(_SAY.conformity(items)), *faults, " ".join(_SAY.rules(rules))]
     return Section(
@@ -192,8 +195,10 @@ def _exclusions(report: ReportData) -> Section:
 
 
 def sections(report: ReportData, only: Sequence[str], traceability: str | None) -> list[Section]:
-    items = calibrated(report, only, report.capabilities)
+    items = calibrated(report, only)
     budgets = list(_budgets(report.masses, [item.id for item in items])) if report.masses else []
+    at_cmc = cmc_note(item.id for item in items if item.is_at_cmc)
+    assumptions = list(report.result.assumptions) if report.result else []
     found = [
         _conformity(report, items),
         Section("warnings", "Warnings", remarks=remarks(report)),
@@ -201,9 +206,7 @@ def sections(report: ReportData, only: Sequence[str], traceability: str | None) 
         _results(report, items),
         _traceability(report, traceability),
         _conditions(report),
-        Section(
-            "budget", "Uncertainty budget", budgets, list(report.result.assumptions) if report.result else []
-        ),
+        Section("budget", "Uncertainty budget", budgets, [*at_cmc, *assumptions]),
         _control(report),
         _exclusions(report),
     ]

@@ -13,6 +13,7 @@ from aerostat import registry
 from aerostat.evaluation.result import MassResult
 from aerostat.evaluation.stored import result_type
 from aerostat.journal.kinds.certificates import Certified, Profile, Rule, Statement
+from aerostat.laboratory.certificates import phrase_of
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.nominal import nominal_text
 
@@ -90,8 +91,14 @@ class Wording:
         )
 
     def deviations(self, statement: Statement) -> Iterator[str]:
-        yield from map(self, statement.deviations)
-        yield from [self("justification", reason=statement.justification)] * bool(statement.deviations)
+        for key in statement.deviations:
+            yield self(key)
+            for each in statement.departures or ():
+                if phrase_of(each.kind) == key and each.rule:
+                    rule = self(f"unmet_{each.rule}", limit=self.number(each.limit), item=each.subject)
+                    yield self("unmet", weights=", ".join(each.markings), rule=rule)
+        if statement.justification:
+            yield self("justification", reason=statement.justification)
 
     def rules(self, rules: Sequence[Rule]) -> Iterator[str]:
         for rule in rules:

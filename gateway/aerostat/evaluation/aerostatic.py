@@ -6,10 +6,10 @@ from aerostat.evaluation import words
 from aerostat.metrology.aerostatic.fit import AerostaticFigures, GroupResidual
 from aerostat.model import Json
 from aerostat.nominal import nominal_text
+from aerostat.rounding import measured, rounded, signed, two_digits
 from aerostat.text.layout import bullets, facts, paragraphs, table
-from aerostat.text.numbers import measured, rounded, signed, two_digits
 
-_DIFFERENCES: tuple[tuple[words.Quantity, str, str, str], ...] = (
+_DIFFERENCES: tuple[tuple[words.QuantityKey, str, str, str], ...] = (
     ("mass_difference_mg", "Mass difference", "mg", "+"),
     ("volume_difference_cm3", "Volume difference", "cm³", "+"),
 )

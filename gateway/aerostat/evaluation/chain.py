@@ -25,9 +25,10 @@ from aerostat.metrology.design.scheme import ids_in
 from aerostat.metrology.weighings import Weighings, conditions_of
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.model import Json
+from aerostat.notices import Flag, texts
+from aerostat.rounding import UNKNOWN, freedom, rounded, signed, two_digits
 from aerostat.tables.job_file import JobSettings, SeriesSettings, Sheet
 from aerostat.text.layout import bullets, facts, paragraphs, record_note, table, wrapped
-from aerostat.text.numbers import UNKNOWN, freedom, rounded, signed, two_digits
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class ChainResult(MassResult):
                 )
             if (check := series.check) and check.t is not None:
                 figures = f"t = {check.t:+.2f}, limit ±{check.t_limit:g}"
-                yield Test(f"Check standard {check.id}", figures, abs(check.t) <= check.t_limit)
+                yield Test(f"Check standard {check.id}", figures, abs(check.t) <= check.t_limit, "check")
 
     def plots(self) -> Iterator[Plot]:
         yield ResidualPlot("Comparison", {series.name: series.residuals_mg for series in self.series})
@@ -180,12 +181,16 @@ class ChainInputs(FileInputs):
     processes: list[DatedVersion | None]
     """For each series, like the sheets."""
     prior: Json | None
-    flags: list[str]
+    flags: list[Flag]
     notes: list[str]
 
     @property
     def instruments(self) -> list[str]:
         return self.job.instruments
+
+    @property
+    def reference_correlation(self) -> float:
+        return self.job.reference_correlation
 
     def _verdicts(self, fit: ChainFit) -> Iterator[Verdict]:
         weights = by_id(self.weights)
@@ -252,7 +257,7 @@ class ChainInputs(FileInputs):
             posterior=fit.posterior,
             oiml=list(self._verdicts(fit)),
             flags=self.flags,
-            warnings=[*self.flags, *fit.warnings, *warnings, *self.notes],
+            warnings=[*texts(self.flags), *fit.warnings, *warnings, *self.notes],
         )
 
     def air_ranges(self) -> Ranges:

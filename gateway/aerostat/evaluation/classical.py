@@ -6,8 +6,8 @@ from aerostat.evaluation.design import DesignResult
 from aerostat.evaluation.result import Plot, Result, Test
 from aerostat.metrology.classical import ClassicalFit
 from aerostat.metrology.design.scheme import Comparison
+from aerostat.rounding import denoised
 from aerostat.text.layout import table
-from aerostat.text.numbers import denoised
 
 
 def differences_text(fit: ClassicalFit, scheme: Sequence[Comparison]) -> str:

@@ -28,12 +28,12 @@ from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight
 from aerostat.model import Json
+from aerostat.rounding import UNKNOWN, measured, rounded, signed, two_digits
 from aerostat.settings import Settings
 from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
 from aerostat.tables.sources import stored_table
 from aerostat.tables.table import Table
 from aerostat.text.layout import bullets, facts, paragraphs, record_note, table, wrapped
-from aerostat.text.numbers import UNKNOWN, measured, rounded, signed, two_digits
 
 _LEGEND = "Mass less nominal, in mg (u is the standard uncertainty, and k u covers 95 %)"
 
@@ -140,7 +140,7 @@ class DesignResult(MassResult):
         yield from process_tests(self.processes)
         for check in self.checks:
             if check.en is not None and check.role != "test":
-                yield Test(f"Check weight {check.id}", f"En = {check.en:+.2f}", abs(check.en) <= 1)
+                yield Test(f"Check weight {check.id}", f"En = {check.en:+.2f}", abs(check.en) <= 1, "check")
         if self.dof:
             yield from (Test(*fact, None) for fact in self._scatter())
 
@@ -337,6 +337,17 @@ class DesignSettings(Settings):
 class DesignInputs(TableInputs):
     result_type = DesignResult
     settings: DesignSettings
+
+    @property
+    def joint_references(self) -> Json | None:
+        return self.settings.prior
+
+    @property
+    def stated_correlations(self) -> dict[tuple[str, str], float]:
+        return {(first, second): value for first, second, value in self.settings.correlations}
+
+    def restated(self, weights: Sequence[Weight], prior: Json | None) -> Json:
+        return {"weights": tuple(weights), "settings": self.settings.model_copy(update={"prior": prior})}
 
     def evaluate(self, method_version: int) -> DesignResult:
         table, settings = self.table, self.settings

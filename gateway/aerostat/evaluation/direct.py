@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -12,8 +12,8 @@ from aerostat.evaluation.inputs import FileInputs, Ranges
 from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, failures, process_tests
 from aerostat.evaluation.words import budget_rows, verdicts_text
 from aerostat.metrology.air import Formula
-from aerostat.metrology.classes import ClassRules, rules_of, verdict_of
-from aerostat.metrology.conformity import expanded_mg
+from aerostat.metrology.classes import ClassRules, Unmet, rules_of, verdict_of
+from aerostat.metrology.conformity import expanded
 from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.direct.fit import CycleSeriesResult, DirectFit, Terms, air_of, fit_direct
 from aerostat.metrology.direct.series import CycleSeries
@@ -22,9 +22,10 @@ from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.model import Json
+from aerostat.notices import Flag, Notice, texts
+from aerostat.rounding import UNKNOWN, measured, rounded, signed, two_digits
 from aerostat.settings import Settings
 from aerostat.text.layout import bullets, paragraphs, record_note, table, wrapped
-from aerostat.text.numbers import UNKNOWN, measured, rounded, signed, two_digits
 
 _CYCLES_WITHOUT_POOLING = 5
 
@@ -79,10 +80,6 @@ class DirectResult(MassResult):
             bullets(self.assumptions),
             record_note(self.flags, self.number),
         )
-
-    @property
-    def doubt(self) -> str | None:
-        return f"DEVIATION: {' '.join(self.deviations)}" if self.deviations else None
 
     def budget_of(self, name: str) -> dict[str, list[BudgetLine]]:
         return {"conventional_correction_mg": self.budget.get(name, [])}
@@ -177,6 +174,44 @@ class OfOrder(Settings):
     treated: list[str]
     series: list[int]
     """The record of each series' plan."""
+    aliases: dict[str, str] = {}
+    """A standard that was calibrated between two series is two weights here. This gives the earlier's id."""
+    figures: int | None = None
+    """The record of the station file by which the air was corrected. Format 2 took the air as recorded."""
+
+
+def _unmet(series: CycleSeries, weight: Weight, classes: Mapping[str, ClassRules]) -> Iterator[Unmet]:
+    rules = rules_of(weight.accuracy_class, classes)
+    if rules is None:
+        return
+    yield from rules.unmet(series.ambient)
+    weighed = [each for each in series.comparisons if weight.id in (*each.test, *each.reference)]
+    count = sum(len(each.cycles) for each in weighed)
+    fewest = rules.fewest_cycles(weighed[0].pattern)
+    if count < fewest:
+        limit = f"{fewest} {weighed[0].pattern}"
+        yield Unmet(
+            "min_cycles", limit, f"class {weight.accuracy_class} needs {limit} cycles, and there are {count}"
+        )
+    if rules.needs_measured_air and not weighed[0].cycles[0].air:
+        yield Unmet("needs_measured_air", "", f"class {weight.accuracy_class} needs the air to be measured")
+
+
+def deviations_of(found: Iterable[tuple[str, Unmet]]) -> list[Notice]:
+    """One for each finding, with all the weights that have it."""
+    weights: dict[Unmet, list[str]] = {}
+    for name, unmet in dict.fromkeys(found):
+        weights.setdefault(unmet, []).append(name)
+    return [
+        Notice(
+            kind="deviation",
+            text=f"For {', '.join(names)}, {unmet.phrase}.",
+            rule=unmet.rule,
+            limit=unmet.limit,
+            weights=tuple(names),
+        )
+        for unmet, names in weights.items()
+    ]
 
 
 class DirectInputs(FileInputs):
@@ -189,7 +224,7 @@ class DirectInputs(FileInputs):
     formula: Formula = "cipm-2007"
     classes: dict[str, ClassRules] = {}
     instrument_ids: list[str] = []
-    flags: list[str] = []
+    flags: list[Flag] = []
     notes: list[str] = []
     estimates: list[str] = []
     deviations: list[str] = []
@@ -203,6 +238,10 @@ class DirectInputs(FileInputs):
     def calibrates(self) -> list[str]:
         return self.order.weights if self.order else super().calibrates
 
+    @property
+    def reference_correlation(self) -> float:
+        return 1.0
+
     def marks_of(self, name: str) -> Json:
         if not self.order or name not in self.order.treated:
             return {}
@@ -215,28 +254,23 @@ class DirectInputs(FileInputs):
     def fit(self, *, blind: bool = False) -> DirectFit:
         return fit_direct(self.series, self.weights, prior=self.prior, formula=self.formula, blind=blind)
 
-    def _deviations(self, tests: dict[str, Weight]) -> list[str]:
-        found: dict[str, list[str]] = {}
-        for series in self.series:
-            for name in (each for each in series.ids if each in tests):
-                if not (rules := rules_of(of_class := tests[name].accuracy_class, self.classes)):
-                    continue
-                weighed = [each for each in series.comparisons if name in (*each.test, *each.reference)]
-                count, pattern = sum(len(each.cycles) for each in weighed), weighed[0].pattern
-                unmet = list(rules.unmet(series.ambient))
-                if count < (fewest := rules.fewest_cycles(pattern)):
-                    unmet.append(f"class {of_class} needs {fewest} {pattern} cycles, and there are {count}")
-                if rules.needs_measured_air and not weighed[0].cycles[0].air:
-                    unmet.append(f"class {of_class} needs the air to be measured")
-                for phrase in unmet:
-                    found.setdefault(phrase, []).append(name)
-        return [*self.deviations, *(f"For {', '.join(ids)}, {phrase}." for phrase, ids in found.items())]
+    def departures(self, classes: Mapping[str, ClassRules]) -> list[Notice]:
+        """From what these rules ask of the cycles and of the air."""
+        given = by_id(self.weights)
+        found = [
+            (name, unmet)
+            for series in self.series
+            for name in series.ids
+            if name in self.calibrates
+            for unmet in _unmet(series, given[name], classes)
+        ]
+        return deviations_of(found)
 
     def _change(self, weight: Weight, found: WeightResult) -> Iterator[Change]:
         earlier_mg, u_earlier_mg = weight.stated_conventional_mg()
         value_mg, u_mg = found.conventional_correction_mg, found.u_conventional_correction_mg
         if earlier_mg is not None and value_mg is not None and u_mg:
-            U_mg = math.hypot(expanded_mg(u_mg, found), 2 * (u_earlier_mg or 0.0))
+            U_mg = math.hypot(expanded(u_mg, found.coverage_factor), 2 * (u_earlier_mg or 0.0))
             since = self.descriptions.get(weight.id, {}).get("date")
             yield Change(
                 weight.id, since, earlier_mg, value_mg - earlier_mg, U_mg, (value_mg - earlier_mg) / U_mg
@@ -261,7 +295,7 @@ class DirectInputs(FileInputs):
         found = [each for each in fit.weights if each.id in tests]
         changes = [change for each in found for change in self._change(tests[each.id], each)]
         failed = failures(fit.processes)
-        deviations = self._deviations(tests)
+        deviations = [*self.deviations, *(each.text for each in self.departures(self.classes))]
         findings = [change_finding(each.id, each.change_mg, each.en) for each in changes if abs(each.en) > 1]
         left_out = [*fit.left_out, "magnetism", "sorption", "convection"]
         return self.result_type(
@@ -285,7 +319,7 @@ class DirectInputs(FileInputs):
             findings=findings,
             assumptions=[*self.estimates, f"Left out: {', '.join(left_out)}."],
             warnings=[
-                *self.flags,
+                *texts(self.flags),
                 *failed,
                 *deviations,
                 *findings,

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from aerostat.errors import InputError
 from aerostat.evaluation.run_records import Plan, RunRecords
+from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.runs import OPEN_STATES, Exclusion, Group, Reading, RunStart, StateChange
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
@@ -44,7 +45,7 @@ def summary(records: RunRecords) -> Json:
         "reason": now.reason,
         "in_control": result and result.content.in_control,
         "started_utc": records.start.utc,
-        **records.setup.model_dump(include={"user", "simulated", "flags"}),
+        **records.setup.model_dump(mode="json", include={"user", "simulated", "flags"}),
         "groups_done": done,
         "groups_planned": records.groups_planned(done, going_on=now.state in OPEN_STATES),
     }
@@ -99,6 +100,6 @@ def show_run(journal: JournalReader, run: int | None) -> Json:
         ],
         "spoiled": list(map(asdict, left_out(records))),
         "restarts": len(records.steps("restarted")),
-        "result": result and result.content.result,
+        "result": result and StoredResult(journal, result).document,
         "result_record": result and {"seq": result.seq, "hash": result.hash},
     }

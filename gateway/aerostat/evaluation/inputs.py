@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import ClassVar, cast
 
 from pydantic import Field
 
 from aerostat.evaluation.result import Result
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
+from aerostat.notices import Notice
 from aerostat.settings import Settings
 
 Ranges = dict[str, tuple[float, float]]
@@ -33,6 +36,23 @@ class OfWeights(Inputs):
         """Further fields of that weight's calibration in the inventory."""
         return {}
 
+    @property
+    def joint_references(self) -> Json | None:
+        """The prior, which holds the masses of some references with their covariance."""
+        return cast(Json | None, getattr(self, "prior", None))
+
+    @property
+    def stated_correlations(self) -> dict[tuple[str, str], float]:
+        return {}
+
+    @property
+    def reference_correlation(self) -> float:
+        return 0.0
+
+    def restated(self, weights: Sequence[Weight], prior: Json | None) -> Json:
+        """The fields that put these in the place of its own."""
+        return {"weights": tuple(weights), "prior": prior}
+
 
 class FileInputs(OfWeights):
     """They are kept with the result, so that it can be calculated again without the files."""
@@ -56,3 +76,14 @@ class FileInputs(OfWeights):
 
 def weights_of(inputs: Inputs) -> tuple[Weight, ...]:
     return inputs.weights if isinstance(inputs, OfWeights) else ()
+
+
+def overdue_as_typed(
+    weights: Iterable[Weight], descriptions: Mapping[str, Mapping[str, str]], day: object
+) -> Iterator[Notice]:
+    """By the due dates of a weights table. One that is not a clear date stays a text."""
+    for weight in weights:
+        due = descriptions.get(weight.id, {}).get("due", "")
+        if weight.role != "test" and re.fullmatch(r"\d{4}-\d\d-\d\d", due) and due < str(day or ""):
+            text = f"the {weight.role} {weight.id} was due for calibration on {due}."
+            yield Notice(kind="overdue", text=text, subject=weight.id, rule="calibration")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from aerostat.evaluation.result import LinePlot, Plot, Result
 from aerostat.metrology.line import LineFit
+from aerostat.rounding import freedom, rounded, two_digits
 from aerostat.text.layout import facts, paragraphs, table
-from aerostat.text.numbers import freedom, rounded, two_digits
 
 
 def line_text(fit: LineFit) -> str:

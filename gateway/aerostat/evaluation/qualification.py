@@ -12,8 +12,8 @@ from aerostat.metrology.comparators import ComparatorSettings
 from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.qualification import Qualities
 from aerostat.metrology.sensors import ComparatorCalibration
+from aerostat.rounding import UNKNOWN, measured, rounded, two_digits
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import UNKNOWN, measured, rounded, two_digits
 
 Stated = TypeVar("Stated", bound=ComparatorCalibration)
 _MOST_U_SENSITIVITY = 0.2

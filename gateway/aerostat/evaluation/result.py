@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, Literal, NamedTuple, Self, cast
 
 from pydantic import TypeAdapter
 
@@ -17,6 +17,7 @@ from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json, Model
+from aerostat.notices import Flag, Kind, Notice
 
 
 class Figure(NamedTuple):
@@ -31,6 +32,7 @@ class Test(NamedTuple):
     title: str
     figures: str
     passed: bool | None
+    of: Literal["scatter", "check", "line"] = "scatter"
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,16 @@ def process_tests(runs: Iterable[ProcessRun]) -> Iterator[Test]:
         if run.check_mg is not None and run.centre_mg is not None and run.half_width_mg:
             off_mg = run.check_mg - run.centre_mg
             figures = f"{off_mg:+.2g} mg from its value, limit ±{run.half_width_mg:.2g} mg"
-            yield Test(f"Check standard of {run.process}", figures, abs(off_mg) <= run.half_width_mg)
+            yield Test(f"Check standard of {run.process}", figures, abs(off_mg) <= run.half_width_mg, "check")
+
+
+def _failure(test: Test) -> Notice:
+    kind: Kind = "in doubt" if test.of == "line" else "out of control"
+    return Notice(kind=kind, text=f"{test.title}: {test.figures}.", subject=test.title, rule=test.of)
 
 
 def failures(runs: Iterable[ProcessRun]) -> list[str]:
-    return [
-        f"OUT OF CONTROL: {test.title}: {test.figures}." for test in process_tests(runs) if not test.passed
-    ]
+    return [str(_failure(test)) for test in process_tests(runs) if not test.passed]
 
 
 def with_u(owner: str, item: object, *keys: str) -> Iterator[Figure]:
@@ -95,7 +100,7 @@ class Result(Model):
 
     warnings: list[str]
     in_control: bool = True
-    flags: list[str] = []
+    flags: list[Flag] = []
     findings: list[str] = []
     assumptions: Sequence[str] = []
     """What the uncertainty leaves out, or holds only as an estimate."""
@@ -126,10 +131,13 @@ class Result(Model):
         """The part that gives weights their values."""
         return None
 
-    @property
-    def doubt(self) -> str | None:
-        """Why it must not be accepted without a reason, although the process was in control."""
-        return None
+    def objections(self) -> list[Notice]:
+        """Each test that it has failed."""
+        found = [_failure(test) for test in self.tests() if test.passed is False]
+        found += [_failure(test) for test in process_tests(self.process_runs()) if not test.passed]
+        if not self.in_control and all(each.kind != "out of control" for each in found):
+            found.append(Notice(kind="out of control", text="a test of the measuring process has failed."))
+        return list(dict.fromkeys(found))
 
     def process_runs(self) -> Iterator[ProcessRun]:
         return iter(())

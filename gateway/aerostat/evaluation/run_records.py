@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from itertools import count, pairwise
 from typing import Any, ClassVar
@@ -19,6 +20,7 @@ from aerostat.journal.kinds.runs import Exclusion, Group, Reading, RunStart, Ste
 from aerostat.journal.kinds.station import ClimateSample, DateChange, StationEvent
 from aerostat.journal.record import C, Record
 from aerostat.journal.store import JournalReader
+from aerostat.metrology.sensors import SensorCalibration
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weighings import Weighings
 from aerostat.model import Json
@@ -107,9 +109,17 @@ class RunRecords:
         """What has been calculated for each group, by its record. Records never change."""
 
     def only(self, groups: list[int]) -> RunRecords:
-        some = RunRecords(self.journal, self.start, groups)
-        some.reduced = self.reduced
+        some = copy(self)
+        some._only = set(groups)
         return some
+
+    def restated(self, fields: Json, calibration: SensorCalibration | None) -> RunRecords:
+        """With what has become known since the run, in place of what it began with."""
+        other = copy(self)
+        other.plan = read_plan(self.setup.plan | fields) if fields else self.plan
+        other.calibration = calibration or self.calibration
+        other.reduced = {}
+        return other
 
     def of_kind(self, kind: type[C]) -> list[Record[C]]:
         return self.journal.of_run(self.run, kind)

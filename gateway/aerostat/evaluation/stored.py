@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any, cast
@@ -12,14 +13,20 @@ from pydantic import ValidationError
 from aerostat import registry
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.comparing import differences
+from aerostat.evaluation.direct import DirectInputs, OfOrder
 from aerostat.evaluation.inputs import FileInputs, Inputs, weights_of
+from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.result import Result
 from aerostat.evaluation.run_records import RunRecords
-from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, result_records
+from aerostat.journal.dates import Dates
+from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, result_records, withdrawn
 from aerostat.journal.kinds.runs import Exclusion, RunStart
+from aerostat.journal.lookups import ACCEPTED
 from aerostat.journal.record import MALFORMED, RESULT_KINDS, Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Sensitivities
+from aerostat.model import Json
+from aerostat.notices import LASTING, Notice, texts
 from aerostat.version import __version__
 
 _MAX_FAULTS = 5
@@ -44,22 +51,30 @@ def cause_of(error: Exception) -> str:
 
 def run_result(records: RunRecords, *, excluded: bool = False) -> RunResult:
     """The record of what a run's groups give. `excluded` is for an exclusion that is not on record yet."""
-    plan, flags, groups = records.plan, list(records.setup.flags), records.groups()
+    plan, groups = records.plan, records.groups()
     result = plan.evaluate(records, plan.result_type.method_version)
+    flags = [
+        each
+        for each in records.setup.flags
+        if each.kind != "placeholders" or records.calibration.placeholders
+    ]
     if excluded or any(each.content.user for each in records.of_kind(Exclusion)):
-        flags.append("EXCLUSION: a person has left out one or more groups. The run gives the reasons.")
-    if result.doubt:
-        flags.append(result.doubt)
+        text = "a person has left out one or more groups. The run gives the reasons."
+        flags.append(Notice(kind="exclusion", text=text))
+    flags += [each for each in result.objections() if each.kind == "in doubt"]
     if records.date_changes():
-        flags.append("DATE: the computer's date jumped during the run. Check the date of this result.")
+        text = "the computer's date jumped during the run. Check the date of this result."
+        flags.append(Notice(kind="date", text=text))
+    day = max(groups, default=records.start).day
+    document = result.model_copy(update={"warnings": texts(flags) + result.warnings}).to_json()
     return RunResult(
         procedure=plan.procedure,
         simulated=records.setup.simulated,
         flags=flags,
         in_control=result.in_control,
-        result=result.model_copy(update={"warnings": flags + result.warnings}).to_json(),
+        result=Rules.on_record(records.journal, day, {}).judged(document, result, weights_of(plan)),
         groups=[group.seq for group in groups],
-        date=max(groups, default=records.start).day,
+        date=day,
         version=__version__,
         method_version=result.method_version,
     )
@@ -106,7 +121,8 @@ class StoredResult:
             return None
         with self.record.blamed():
             start = self.journal.of_run(self.record.run, RunStart)[0]
-            return RunRecords(self.journal, start, self.content.groups)
+            records = RunRecords(self.journal, start, self.content.groups)
+            return records.restated(self.content.restated, self.content.calibration)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -122,13 +138,48 @@ class StoredResult:
         return self.content.title if isinstance(self.content, Calculation) else f"run {self.record.run}"
 
     @cached_property
-    def date(self) -> date:
+    def recorded_date(self) -> date:
         """Of the weighing, however much later it was calculated again."""
         if isinstance(self.content, Calculation):
             return self.content.date
         first = self.journal.of_run(self.record.run, RunResult)[0]
         content = self.content if first.seq == self.number else first.content
         return cast(RunResult, content).date or first.date.date()
+
+    @cached_property
+    def date(self) -> date:
+        """The same, but a run that ended under a wrong clock has the date of the right one."""
+        if isinstance(self.content, RunResult) and self.content.groups:
+            last = self.journal.at(max(self.content.groups))
+            day = Dates(self.journal).day(last)
+            if day != last.day:
+                return day
+        return self.recorded_date
+
+    @property
+    def first(self) -> StoredResult:
+        """The result that first had these readings."""
+        earlier = self.content.recalculates
+        return StoredResult.find(self.journal, earlier).first if earlier else self
+
+    @property
+    def order(self) -> OfOrder | None:
+        return self.inputs.order if isinstance(self.inputs, DirectInputs) else None
+
+    @cached_property
+    def rules(self) -> Rules:
+        given = self.inputs.classes if isinstance(self.inputs, DirectInputs) and not self.order else {}
+        is_marked = any(each.bars and each.kind in LASTING for each in self.content.flags)
+        return replace(
+            Rules.on_record(self.journal, self.date, given, self.number),
+            is_accepted=bool(self.journal.having(ACCEPTED, self.number)),
+            is_void=is_marked or self.number in withdrawn(self.journal),
+        )
+
+    @cached_property
+    def document(self) -> Json:
+        """As every command, page and document shows it."""
+        return self.rules.judged(self.content.result, self.result, weights_of(self.inputs))
 
     def _again(self) -> Result:
         if (version := self.content.method_version) > self.type.method_version:
@@ -161,25 +212,6 @@ class StoredResult:
         except (AerostatError, *MALFORMED) as error:
             found = [f"it cannot be recomputed ({cause_of(error)})."]
         return [f"Result {self.number}: {fault}" for fault in found[:_MAX_FAULTS]]
-
-    def recalculated(self) -> ResultRecord:
-        """The record of what the current method makes of the same inputs."""
-        if self.content.method_version >= (version := self.type.method_version):
-            raise InputError(f"Result {self.number} was made by the current method, so nothing would change.")
-        flag = f"RECALCULATED: from the readings of result {self.number}, by version {version} of the method."
-        content, inputs = run_result(self.run) if self.run else self.content, self.inputs
-        result, flags = content.result, [flag, *content.flags]
-        if isinstance(inputs, FileInputs):
-            result = {**inputs.evaluate(version).to_json(), "flags": flags}
-        changes = {
-            "result": {**result, "warnings": list(dict.fromkeys([*flags, *result["warnings"]]))},
-            "flags": flags,
-            "in_control": result.get("in_control", True),
-            "version": __version__,
-            "method_version": version,
-            "recalculates": self.number,
-        }
-        return content.model_copy(update=changes)
 
     def checked(self) -> StoredResult:
         """Raises RecordError unless it follows from its inputs."""

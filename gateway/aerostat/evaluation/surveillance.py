@@ -9,11 +9,11 @@ from aerostat.evaluation.result import Figure, Result
 from aerostat.metrology.air import Formula
 from aerostat.metrology.surveillance import Surveillance, check_surveillance
 from aerostat.metrology.weights import Weight
+from aerostat.rounding import rounded
 from aerostat.settings import Settings
 from aerostat.tables.measurements import scheme_of, weighings_of
 from aerostat.tables.table import Table
 from aerostat.text.layout import paragraphs, record_note, table, wrapped
-from aerostat.text.numbers import rounded
 
 
 class SurveillanceResult(Result, Surveillance):

@@ -5,14 +5,15 @@ from typing import Any, Literal
 
 from aerostat.metrology.conformity import Verdict
 from aerostat.metrology.uncertain import BudgetLine
+from aerostat.rounding import UNKNOWN, freedom, two_digits
+from aerostat.text.certificates import cmc_note
 from aerostat.text.layout import bullets, table
-from aerostat.text.numbers import UNKNOWN, freedom, matching, rounded_up, two_digits
 
 Mass = Literal["true_correction_mg", "conventional_correction_mg", "brass_correction_mg"]
-Quantity = Literal[Mass, "volume_cm3", "density_kg_m3", "mass_difference_mg", "volume_difference_cm3"]
+QuantityKey = Literal[Mass, "volume_cm3", "density_kg_m3", "mass_difference_mg", "volume_difference_cm3"]
 
 # Key, title, unit, and whether a plus sign is shown.
-WEIGHT_QUANTITIES: tuple[tuple[Quantity, str, str, str], ...] = (
+WEIGHT_QUANTITIES: tuple[tuple[QuantityKey, str, str, str], ...] = (
     ("true_correction_mg", "True mass", "mg", "+"),
     ("conventional_correction_mg", "Conventional mass", "mg", "+"),
     ("volume_cm3", "Volume", "cm³", ""),
@@ -20,28 +21,36 @@ WEIGHT_QUANTITIES: tuple[tuple[Quantity, str, str, str], ...] = (
 )
 
 
-def quantity(item: object, key: Quantity) -> tuple[Any, Any]:
+def quantity(item: object, key: QuantityKey) -> tuple[Any, Any]:
     return getattr(item, key), getattr(item, f"u_{key}")
+
+
+def _figures(verdict: Verdict) -> tuple[str, str]:
+    return (verdict.printed.value, verdict.printed.U) if verdict.printed else (UNKNOWN, UNKNOWN)
 
 
 def verdicts_text(verdicts: Sequence[Verdict]) -> str:
     if not verdicts:
         return ""
     rows = [
-        [each.id, each.accuracy_class, each.verdict,
-         matching(each.conventional_correction_mg, each.U_mg, "+"), rounded_up(each.U_mg),
-         UNKNOWN if each.mpe_mg is None else f"{each.mpe_mg:g}"]
+        [
+            each.id,
+            each.accuracy_class,
+            each.verdict,
+            *_figures(each),
+            f"{each.mpe_mg:g}" if each.mpe_mg else UNKNOWN,
+        ]
         for each in verdicts
-    ]  # fmt: skip
-    remarks = bullets(
+    ]
+    remarks = [
         f"{'Not tested' if test.passed is None else 'Fails'}, {each.id}: the {test.name} {test.detail}."
         for each in verdicts
-        for test in each.criteria
-        if not test.passed
-    )
+        for test in each.faults
+    ]
+    remarks += cmc_note(each.id for each in verdicts if each.printed and each.printed.is_cmc)
     standard = "Weight" if any(each.own_rule for each in verdicts) else "OIML R 111"
     headings = [standard, "Class", "Verdict", "Conventional (mg)", "U", "MPE"]
-    return "\n".join(filter(None, [table(headings, rows, text_columns=3), remarks]))
+    return "\n".join(filter(None, [table(headings, rows, text_columns=3), bullets(remarks)]))
 
 
 def budget_rows(budget: Mapping[str, list[BudgetLine]], heading: str) -> tuple[list[str], list[list[str]]]:

@@ -8,7 +8,7 @@ from datetime import date
 from typing import Literal, get_args
 
 from aerostat.model import Json
-from aerostat.sync.messages import Due, RunState, Status
+from aerostat.sync.messages import Concern, Due, RunState, Status
 from aerostat.text.runs import subject_text
 
 Severity = Literal["notice", "warning", "critical"]
@@ -18,7 +18,35 @@ PATIENCE_S = 300.0
 """A fault often ends by itself, and a person at the bench answers soon."""
 DUE_SOON_DAYS = 30
 UNSAFE = ("safety", "chamber", "rate", "set-point")
-_ALARM_TITLES = {"run": "A fault is holding up the run", "clock": "The date is wrong"}
+_ALARM_TITLES = {"run": "A fault is holding up the run", "clock": "The date is in doubt"}
+# The title, the remedy, and the news that it is over.
+_CONCERNS = {
+    "certificates": (
+        "Certificates are in doubt",
+        "Replace or uphold each one. At the station, see: aerostat certificate list",
+        "No certificate is in doubt any more",
+    ),
+    "standards": (
+        "Standards may not have their values",
+        "No order uses them until that is settled. At the station, see: aerostat inventory list",
+        "Every standard can be used again",
+    ),
+    "processes": (
+        "A measuring process is out of control",
+        "Find the cause, and weigh again. At the station, see: aerostat control list",
+        "Every process is in control again",
+    ),
+    "numbers": (
+        "No certificate can be issued",
+        "Do that at the station.",
+        "Certificates can be issued again",
+    ),
+    "records": (
+        "The records cannot be checked",
+        "At the station, use: aerostat verify",
+        "The records can be checked again",
+    ),
+}
 _LISTED_IDS = 12
 
 
@@ -170,10 +198,26 @@ def _due(station: str, due: Due, today: date) -> Problem:
     )
 
 
+def _concern(station: str, concern: Concern) -> Problem:
+    title, remedy, when_over = _CONCERNS.get(concern.kind, _CONCERNS["records"])
+    more = concern.count - _LISTED_IDS
+    return Problem(
+        station=station,
+        key=f"concern {concern.kind}",
+        severity="warning",
+        title=title,
+        detail="; ".join(concern.names[:_LISTED_IDS]) + (f"; and {more} more" if more > 0 else ""),
+        remedy=remedy,
+        when_over=when_over,
+        occasion=concern.count,
+    )
+
+
 def problems_of(station: str, status: Status, today: date) -> list[Problem]:
     return [
         *_alarms(station, status),
         *(_open_run(station, status, status.run) if status.run else ()),
         *(_ended(station, run) for run in status.ended),
+        *(_concern(station, concern) for concern in status.concerns),
         *(_due(station, due, today) for due in status.due if (due.date - today).days <= DUE_SOON_DAYS),
     ]

@@ -19,8 +19,9 @@ from aerostat.hub.fleet import Fleet
 from aerostat.hub.journal import HubJournal, require_station
 from aerostat.journal.kinds.results import Withdrawal, result_records
 from aerostat.journal.record import NO_HASH, Record, RecordError
-from aerostat.journal.store import FILE_NAME, Journal
+from aerostat.journal.store import FILE_NAME
 from aerostat.journal.witness import HubCopy
+from aerostat.journal.writer import Journal
 from aerostat.sync.messages import Receipt, ResultNotice, result_leaf, topic
 
 _PAGE = 20_000

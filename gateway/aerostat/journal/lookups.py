@@ -32,6 +32,7 @@ ITEM_ID, ITEM_SET, ITEM_ROLE, ITEM_KIND, ITEM_SERIAL = _ITEMS = [
 CALIBRATED = Lookup("calibration", "id", ("calibration.id",))
 ACCEPTED = Lookup("acceptance", "result", ("result",))
 RELIED_ON = Lookup("acceptance", "references", ("result", "date", "references"))
+REPLACED = Lookup("order_event", "items", ("event", "items"))
 CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
 MEASURED_BY = Lookup("result", "procedure", ("procedure",))
 BOOKED = Lookup("order", "set", ("set", "serial_number", "customer"))
@@ -50,7 +51,17 @@ def add_indexes(connection: sqlite3.Connection) -> None:
         f"CREATE INDEX IF NOT EXISTS others_by_kind ON records (kind, run) WHERE {NOT_CLIMATE}"
     )
     connection.execute("DROP INDEX IF EXISTS records_by_kind")
-    for each in (*_ITEMS, CALIBRATED, ACCEPTED, RELIED_ON, CALCULATED_BY, MEASURED_BY, BOOKED, DRAFTED):
+    for each in (
+        *_ITEMS,
+        CALIBRATED,
+        ACCEPTED,
+        RELIED_ON,
+        CALCULATED_BY,
+        MEASURED_BY,
+        BOOKED,
+        DRAFTED,
+        REPLACED,
+    ):
         connection.execute(
             f"CREATE INDEX IF NOT EXISTS {each.index_name} ON records ({each.expression}) WHERE kind = "
             f"'{each.kind}'"

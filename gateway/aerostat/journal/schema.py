@@ -60,3 +60,8 @@ def _records(database: Database) -> None:
             WHERE kind IN ('result', 'calculation')""",
     ):
         database.execute(statement)
+
+
+@migrations(name="002_standing")
+def _standing(database: Database) -> None:
+    """No table changes. Its name keeps out the earlier releases, which would issue what is in doubt."""

@@ -1,4 +1,4 @@
-"""Reading and writing the journal."""
+"""Reading the journal."""
 
 from __future__ import annotations
 
@@ -7,41 +7,23 @@ import os
 import sqlite3
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from aerostat.clock import Clock
 from aerostat.errors import InputError
-from aerostat.journal.database import StorageError, become_writer, damaged, open_for_reading, open_writable
-from aerostat.journal.lookups import NOT_CLIMATE, Lookup, add_indexes
-from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Content, Record, hash_of
+from aerostat.journal.database import StorageError, damaged, open_for_reading
+from aerostat.journal.lookups import NOT_CLIMATE, Lookup
+from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Record, hash_of
 from aerostat.journal.schema import migrations
 
-Written = TypeVar("Written", bound=Content)
 Summary = TypeVar("Summary")
 
 FILE_NAME = "journal.db"
 _ALL = 2**62
-_ABOUT_RESULTS = {
-    "result",
-    "calculation",
-    "acceptance",
-    "withdrawal",
-    "process",
-    "item",
-    "calibration",
-    "order",
-    "order_event",
-    "order_series",
-    "classes",
-    "comparators",
-    "certificate_draft",
-    "certificate_approval",
-    "certificate",
-}
-_AFTER_A_LOSS = (
+AFTER_A_LOSS = (
     f"Move {FILE_NAME}* aside, then use `aerostat restore` or `aerostat hub restore`. To start a new journal "
     "instead, move all files named journal.* out of the folder."
 )
@@ -54,7 +36,7 @@ def check_not_lost(folder: Path) -> None:
         sizes = {path.name: path.stat().st_size for path in folder.glob(f"{FILE_NAME}*")}
     if not sizes.get(FILE_NAME) and (sizes or os.path.lexists(folder / "journal.lock")):
         state = "empty" if FILE_NAME in sizes else "missing"
-        raise StorageError(f"{folder} has held a journal, but {FILE_NAME} is now {state}. {_AFTER_A_LOSS}")
+        raise StorageError(f"{folder} has held a journal, but {FILE_NAME} is now {state}. {AFTER_A_LOSS}")
 
 
 class JournalReader:
@@ -63,8 +45,12 @@ class JournalReader:
     The hub runs these queries on its own database, so they must also be PostgreSQL's SQL.
     """
 
-    def __init__(self, folder: Path) -> None:
+    _clock: Clock | None = None
+
+    def __init__(self, folder: Path, clock: Clock | None = None) -> None:
+        """The `clock` is that of the daemon, for whoever is a part of it."""
         self.path = folder / FILE_NAME
+        self._clock = clock
         self._summaries: dict[object, dict[int, Any]] = {}
         with ExitStack() as cleanup:
             self._connection = self._connect(cleanup)
@@ -81,6 +67,24 @@ class JournalReader:
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    @cached_property
+    def _is_simulated(self) -> bool:
+        last = self._select(f"{self._is('station')} AND run IS NULL ORDER BY seq DESC LIMIT 1")
+        return any('"simulated":true' in each.body for each in last)
+
+    def now(self) -> datetime:
+        if self._clock:
+            return self._clock.utc()
+        # A simulated station's time is ahead of ours.
+        head = self.head() if self._is_simulated else None
+        return max(datetime.now(UTC), head.date) if head else datetime.now(UTC)
+
+    def today(self) -> date:
+        return self.now().astimezone().date()
+
+    def at(self, seq: int) -> Record[Any]:
+        return self.between(seq, seq)[0]
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -172,7 +176,7 @@ class JournalReader:
         """Records never change, so a reader that lasts reads each only once."""
         known: dict[int, Summary] = self._summaries.setdefault(summarise, {})
         if seq not in known:
-            known[seq] = summarise(self.between(seq, seq)[0], self)
+            known[seq] = summarise(self.at(seq), self)
         return known[seq]
 
     def summaries(
@@ -223,81 +227,3 @@ class JournalReader:
 
     def cursor(self, name: str) -> int:
         return max((seq for (seq,) in self._rows("SELECT seq FROM cursors WHERE name = ?", name)), default=0)
-
-
-class Journal(JournalReader):
-    """The one writer. A record that cannot be written waits in memory for the next commit."""
-
-    def __init__(self, folder: Path, clock: Clock) -> None:
-        super().__init__(folder)
-        self._clock = clock
-        self._waiting: list[Record[Any]] = []
-        self.last_about_results = 0
-        """Since the journal was opened. It tells a client when to look again."""
-        head = self.head()
-        self.last_seq, self._last_hash = (head.seq, head.hash) if head else (0, NO_HASH)
-
-    def _connect(self, cleanup: ExitStack) -> sqlite3.Connection:
-        check_not_lost(self.path.parent)
-        become_writer(self.path, cleanup)
-        self._database = open_writable(self.path, migrations, cleanup)
-        self._connection = self._database.conn
-        if (written := self.highest_seq_ever()) > (left := self.last_seq_committed()):
-            raise StorageError(
-                f"{self.path} has lost its records {left + 1} to {written}, and new ones would hide that. "
-                f"{_AFTER_A_LOSS}"
-            )
-        # A full disk must not keep the station from starting.
-        with suppress(sqlite3.Error):
-            add_indexes(self._connection)
-        return self._connection
-
-    def now(self) -> datetime:
-        return self._clock.utc()
-
-    def add(self, content: Written, run: int | None = None) -> Record[Written]:
-        """Give a record its place in the chain. It reaches the disk with the next `commit`."""
-        record: Record[Written] = Record(
-            seq=self.last_seq + 1,
-            kind=content.kind,
-            run=run,
-            utc=self._clock.utc().isoformat(timespec="milliseconds").replace("+00:00", "Z"),
-            monotonic_ms=round(1000 * self._clock.monotonic_s()),
-            body=json.dumps(content.to_json(), separators=(",", ":"), allow_nan=False),
-            hash="",
-        )
-        record = record._replace(hash=record.hash_after(self._last_hash))
-        self._waiting.append(record)
-        if content.kind in _ABOUT_RESULTS:
-            self.last_about_results = record.seq
-        self.last_seq, self._last_hash = record.seq, record.hash
-        return record
-
-    def append(self, content: Written, run: int | None = None) -> Record[Written]:
-        """Add a record, and return only once it is on the disk."""
-        record = self.add(content, run)
-        self.commit()
-        return record
-
-    def adopt(self, records: Sequence[Record[Any]]) -> None:
-        """Commit records that were written elsewhere, as they are."""
-        self._waiting += records
-        self.last_seq, self._last_hash = records[-1].seq, records[-1].hash
-        self.commit()
-
-    def commit(self) -> None:
-        if self._waiting:
-            self._write(f"INSERT INTO records ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", self._waiting)
-            self._waiting = []
-
-    def move_cursor(self, name: str, seq: int) -> None:
-        self._write("INSERT OR REPLACE INTO cursors VALUES (?, ?)", [(name, seq)])
-
-    def _write(self, statement: str, rows: list[Any]) -> None:
-        try:
-            with self._database.atomic():
-                self._connection.executemany(statement, rows)
-        except sqlite3.Error as error:
-            raise StorageError(
-                f"{self.path} cannot be written ({error}). Free some space on its disk."
-            ) from None

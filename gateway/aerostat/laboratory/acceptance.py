@@ -7,9 +7,7 @@ from dataclasses import asdict
 from datetime import date
 
 from aerostat.errors import InputError, suggestion
-from aerostat.evaluation.direct import DirectInputs
 from aerostat.evaluation.inputs import OfWeights
-from aerostat.evaluation.result import failures
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import (
     VOLUME_FIELDS,
@@ -19,14 +17,20 @@ from aerostat.journal.kinds.inventory import (
     Item,
     ItemEntry,
     check_not_future,
+    same_volume,
 )
+from aerostat.journal.kinds.results import RunResult
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal, JournalReader
-from aerostat.laboratory.inventory import Inventory
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
+from aerostat.laboratory.inventory import Inventory, When
 from aerostat.laboratory.results import Decisions
+from aerostat.laboratory.standing import Standing
+from aerostat.laboratory.withdrawal import withdraw_result
 from aerostat.metrology.design.posterior import part_of
 from aerostat.metrology.weights import by_id
 from aerostat.model import Json
+from aerostat.notices import texts, with_remedies
 
 
 class _Values:
@@ -71,56 +75,81 @@ class _Values:
         return Item(**{key: fields[key] for key in fields if key in Item.model_fields} | self.volume(name))
 
 
-def _objections(stored: StoredResult) -> list[str]:
-    """Why a result may be accepted only with a reason."""
-    failed = [each.removeprefix("OUT OF CONTROL: ") for each in failures(stored.result.process_runs())]
-    found = ["It is out of control.", *failed] if failed or not stored.content.in_control else []
-    found += [f"It is in doubt. {doubt}"] if (doubt := stored.result.doubt) else []
-    return found + [flag for flag in stored.content.flags if flag.startswith("OVERDUE:")]
-
-
-def check_result(stored: StoredResult, due: date | None, reason: str | None) -> None:
-    if (found := _objections(stored)) and not (reason or "").strip():
+def check_standing(stored: StoredResult, reason: str | None) -> None:
+    """Data that are only marked, as from an unfinished run, may be accepted. They cannot be certified."""
+    standing = Standing(stored.journal)
+    standing.dates.require_sure()
+    notices = standing.of_result(stored)
+    subject = f"Order {stored.order.number}" if stored.order else f"Result {stored.number}"
+    if bars := [each for each in notices if each.bars and each.kind not in ("unfinished", "placeholders")]:
+        raise InputError(f"{subject} is not accepted. {with_remedies(bars)}")
+    objections = texts(each for each in notices if each.objects)
+    if objections and not (reason or "").strip():
         raise InputError(
-            f"Result {stored.number} is not accepted. {' '.join(found)} Remove the cause, and weigh again. "
-            "Or, to accept it anyway, say why with --reason."
+            f"{subject} is not accepted. {' '.join(objections)} Remove the cause, and weigh again. Or, to "
+            "accept it anyway, say why with --reason."
         )
-    if not stored.content.simulated:
-        check_not_future(stored.date)
-    if due and due < stored.date:
-        raise InputError(f"--due: {due} is before the calibration, of {stored.date}. Give a later date.")
 
 
-def _is_of_a_later_order(calibration: Calibration, stored: StoredResult, inventory: Inventory) -> bool:
-    """Within a day, the date cannot tell which was weighed last. For two orders, their records can."""
-    if calibration.date != stored.date or not calibration.acceptance:
-        return False
-    other = StoredResult.find(stored.journal, inventory.acceptance(calibration.acceptance).result)
-    if not (isinstance(stored.inputs, DirectInputs) and isinstance(other.inputs, DirectInputs)):
-        return False
-    mine, theirs = stored.inputs.order, other.inputs.order
-    return bool(mine and theirs and mine.number != theirs.number and max(theirs.series) > max(mine.series))
-
-
-def _check_weight(
-    stored: StoredResult, values: _Values, inventory: Inventory, name: str, justified: bool
-) -> None:
+def _check_weight(number: int, values: _Values, inventory: Inventory, name: str, justified: bool) -> None:
     if values.given[name].role == "reference" and not justified:
         raise InputError(
-            f"{name} is a reference of result {stored.number}, which cannot calibrate it independently. "
+            f"{name} is a reference of result {number}, which cannot calibrate it independently. "
             "Leave it out, or say why with --reason."
-        )
-    current = inventory.current(name)
-    if current and (current.date > stored.date or _is_of_a_later_order(current, stored, inventory)):
-        raise InputError(
-            f"{name} has a later calibration, of {current.date}. If that one is wrong, withdraw it. If not, "
-            "accept only the other weights, with: aerostat result accept --only"
         )
     if (known := inventory.items.get(name)) and (found := known.differences_from(values.described(name))):
         raise InputError(
             f"{name} is not the same weight in the inventory: {'; '.join(found.values())}. Give it an id of "
             "its own in the weights table, and calculate again."
         )
+
+
+def _weighed(stored: StoredResult) -> When:
+    if stored.order:
+        return When(stored.date, max(stored.order.series))
+    content = stored.content
+    return When(stored.date, max(content.groups) if isinstance(content, RunResult) else stored.first.number)
+
+
+def _next_due(inventory: Inventory, name: str, day: date) -> date | None:
+    """A correction keeps its date, and one of the laboratory's own standards keeps its interval."""
+    same_day = [each.due for each in inventory.entries(name).values() if each.date == day and each.due]
+    if same_day:
+        return same_day[-1]
+    item = inventory.items.get(name)
+    earlier = [each.due - each.date for each in inventory.calibrations(name) if each.due and each.date < day]
+    return day + earlier[-1] if earlier and item and item.role not in (None, "test") else None
+
+
+def _new_item(values: _Values, inventory: Inventory, name: str, when: When) -> Item | None:
+    """An old weighing, or a figure that the inventory has had before, must not displace a newer volume."""
+    known = inventory.items.get(name)
+    item = values.item(name, known)
+    if known is None or (item != known and not known.weight().has_volume):
+        return item
+    records = inventory.item_records(name)
+    if any(inventory.is_replacement(each.seq) for each in records if each.seq > when.record):
+        return None
+    if values.result.measures_volume:
+        later = [inventory.entries(name)[seq].acceptance for seq in inventory.made_after(name, when)]
+        is_outdated = bool(records[-1].content.acceptance and records[-1].content.acceptance in later)
+    else:
+        is_outdated = any(same_volume(each.content.item, item) for each in records)
+        is_outdated |= bool(inventory.made_after(name, when))
+    return None if is_outdated or item == known else item
+
+
+def _take_over(stored: StoredResult, journal: Journal, user: str | None) -> list[str]:
+    """Withdraws the results of the same readings that no longer stand. Returns the weights that they had."""
+    decisions, standing, ids = Decisions(journal), Standing(journal), []
+    earlier = stored.content.recalculates
+    while earlier:
+        accepted = [name for each in decisions.acceptances(earlier) for name in each.content.ids]
+        if accepted and earlier not in decisions.withdrawn and standing.bars(earlier):
+            withdraw_result(journal, earlier, f"it was calculated again, as result {stored.number}", user)
+        ids += accepted
+        earlier = StoredResult.find(journal, earlier).content.recalculates
+    return ids
 
 
 def accept(
@@ -132,65 +161,69 @@ def accept(
     reason: str | None,
     user: str | None,
 ) -> Json:
-    """Make a result the current value of its test weights, or of the weights named."""
-    stored, decisions = StoredResult.find(journal, number), Decisions(journal)
-    number, day, justified = stored.number, stored.date, bool((reason or "").strip())
-    if number in decisions.withdrawn:
-        raise InputError(f"Result {number} is withdrawn. Calculate it again, and accept the new result.")
-    values, inventory = _Values(stored), Inventory(journal)
+    """Enter a result as a calibration of its test weights, or of those named. A later one stays current."""
+    stored = StoredResult.find(journal, number)
+    number, when, values = stored.number, _weighed(stored), _Values(stored)
     found = values.result.calibrated
-    ids = list(dict.fromkeys(ids)) or [name for name in values.inputs.calibrates if name in found]
+    before = _take_over(stored, journal, user)
+    ids = list(dict.fromkeys(ids or before or (name for name in values.inputs.calibrates if name in found)))
     if not ids:
         raise InputError(f"Result {number} has no test weight. Name the weights to accept with --only.")
-
-    certificate = f"{'SIMULATED ' * stored.content.simulated}result {number}"
-    items, calibrations = [], []
+    check_not_future(when.day, journal.today())
+    if due and due < when.day:
+        raise InputError(f"--due: {due} is before the calibration, of {when.day}. Give a later date.")
+    inventory, decisions = Inventory(journal), Decisions(journal)
+    done = {name for each in decisions.acceptances(number) for name in each.content.ids}
     for name in ids:
         if name not in found:
             raise InputError(f"Result {number} has no value for {name!r}. {suggestion(name, found)}")
-        if any(name in each.content.ids for each in decisions.acceptances(number)):
+        if name in done and number not in decisions.withdrawn:
             raise InputError(
                 f"Result {number} is already accepted for {name}. See: aerostat inventory history {name}"
             )
-        _check_weight(stored, values, inventory, name, justified)
-        known, corrected = inventory.items.get(name), inventory.of_day(name, day)
-        items += [item] if (item := values.item(name, known)) != known else []
-        marks = values.inputs.marks_of(name)
-        next_date = None if marks.get("as_found") else due or (corrected.due if corrected else None)
-        calibrations.append(
-            Calibration(
-                id=name, date=day, due=next_date, certificate=certificate, **values.mass(name), **marks
-            )
-        )
-    check_result(stored, due, reason)
+        _check_weight(number, values, inventory, name, bool((reason or "").strip()))
+    check_standing(stored, reason)
 
-    acceptance = journal.add(
-        Acceptance(
-            result=number,
-            date=day,
-            ids=ids,
-            reason=reason,
-            user=user,
-            references=[name for name, weight in values.given.items() if weight.role == "reference"],
-            posterior=part_of(values.result.posterior, ids),
-        )
-    ).seq
+    aliases = stored.order.aliases if stored.order else {}
+    references = [aliases.get(name, name) for name, each in values.given.items() if each.role == "reference"]
+    items = [item for name in ids if (item := _new_item(values, inventory, name, when))]
+    dues = {name: due or _next_due(inventory, name, when.day) for name in ids}
+    overtaken = [name for name in ids if inventory.made_after(name, when)]
+    acceptance = Acceptance(
+        result=number,
+        date=when.day,
+        ids=ids,
+        reason=reason,
+        user=user,
+        references=references,
+        posterior=part_of(values.result.posterior, ids),
+    )
+    seq = journal.add(acceptance).seq
     for item in items:
         # A new item outlives the result, should that be withdrawn.
-        journal.add(
-            ItemEntry(item=item, user=user, acceptance=acceptance if item.id in inventory.items else None)
+        journal.add(ItemEntry(item=item, user=user, acceptance=seq if item.id in inventory.items else None))
+    for name in ids:
+        marks = values.inputs.marks_of(name)
+        calibration = Calibration(
+            id=name,
+            date=when.day,
+            due=None if marks.get("as_found") else dues[name],
+            certificate=("SIMULATED " if stored.content.simulated else "") + f"result {number}",
+            acceptance=seq,
+            **values.mass(name),
+            **marks,
         )
-    for each in calibrations:
-        journal.add(
-            CalibrationEntry(calibration=each.model_copy(update={"acceptance": acceptance}), user=user)
-        )
+        journal.add(CalibrationEntry(calibration=calibration, weighed=int(when.record), user=user))
     journal.commit()
+    warnings = texts(stored.content.flags)
+    if overtaken:
+        warnings.append(f"A later calibration stays the current value of {', '.join(overtaken)}.")
     return {
         "result": number,
         "accepted": ids,
-        "date": str(day),
-        "due": calibrations[0].due and str(calibrations[0].due),
-        "warnings": stored.content.flags,
+        "date": str(when.day),
+        "due": dues[ids[0]] and str(dues[ids[0]]),
+        "warnings": warnings,
     }
 
 
@@ -215,7 +248,8 @@ def acceptance_faults(
             kept = entry.calibration
             calibrated.add(kept.id)
             # Earlier releases dated a run's later results by the day on which they were calculated.
-            day = kept.date if stored.run and kept.date == stored.record.date.date() else stored.date
+            is_old_date = stored.run and kept.date in (stored.record.date.date(), stored.recorded_date)
+            day = kept.date if is_old_date else stored.date
             due = {**dict.fromkeys(kept.stated), **values.mass(kept.id), "date": day}
         else:
             kept, due = entry.item, values.volume(entry.item.id)

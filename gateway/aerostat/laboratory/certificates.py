@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cached_property
 from hashlib import sha256
-from itertools import pairwise
 from typing import cast
 
 from aerostat.errors import InputError
+from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.certificates import Approval, Draft, Files, Issue, Profile, unpacked
-from aerostat.journal.kinds.results import withdrawn
-from aerostat.journal.kinds.station import StationEvent
+from aerostat.journal.kinds.certificates import (
+    Approval,
+    Certified,
+    Deviation,
+    Draft,
+    Files,
+    Issue,
+    Numbering,
+    Profile,
+    Review,
+    Statement,
+    unpacked,
+)
+from aerostat.journal.kinds.comparators import Classes
 from aerostat.journal.lookups import DRAFTED
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
-from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.standing import Standing
 from aerostat.model import Json
-
-COUNTER = re.compile(r"\{number(?::0([1-9]))?}")
+from aerostat.notices import Kind, Notice, texts
 
 
 @dataclass(frozen=True)
@@ -41,11 +50,33 @@ class Outline:
     user: str | None
 
 
-def outline_of(draft: Draft) -> Outline:
-    """Of one that is not on record."""
-    statement, old = draft.statement, draft.statement.correction
-    foundations = draft.results, draft.calibrations, draft.standards
-    return Outline(0, statement.order, "", *foundations, old.number if old else None, None, draft.user)
+_PHRASES = {"deviation": "deviation_conditions", "overdue": "deviation_overdue"}
+
+
+def phrase_of(kind: Kind) -> str:
+    """The key of the sentence with which a certificate states such a deviation."""
+    return _PHRASES.get(kind, "deviation_control")
+
+
+def deviation_of(notice: Notice, weights: Sequence[Certified]) -> Deviation | None:
+    """None if it touches none of these weights."""
+    markings = [each.marking for each in weights if each.id in notice.weights or not notice.weights]
+    if not notice.objects or not markings:
+        return None
+    subject = notice.subject if notice.kind == "overdue" else ""
+    return Deviation(
+        kind=notice.kind, rule=notice.rule, subject=subject, limit=notice.limit, markings=markings
+    )
+
+
+def _is_unstated(notice: Notice, statement: Statement) -> bool:
+    due = deviation_of(notice, statement.weights)
+    if due is None:
+        return False
+    if statement.departures is None:
+        return phrase_of(due.kind) not in statement.deviations
+    alike = [each for each in statement.departures if (each.rule, each.subject) == (due.rule, due.subject)]
+    return not set(due.markings) <= {marking for each in alike for marking in each.markings}
 
 
 def _certified(draft: Draft) -> set[tuple[int | None, str]]:
@@ -55,6 +86,10 @@ def _certified(draft: Draft) -> set[tuple[int | None, str]]:
         (statement.order or statement.results[each.measured.result].number, each.id)
         for each in statement.weights
     }
+
+
+def can_be_upheld(doubts: Sequence[Notice]) -> bool:
+    return all(each.kind not in ("withdrawn", "damaged") for each in doubts)
 
 
 def profile_of(journal: JournalReader) -> Record[Profile]:
@@ -71,10 +106,10 @@ class Register:
         # In this order, since a draft may be made between the two queries.
         outlines, numbers = journal.fields(DRAFTED), journal.runs_of(Draft)
         self.drafts = {numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in outlines.items()}
-        self._calibration_doubt = cache(self._find_calibration_doubt)
-        self._volume_changes = cache(self._find_volume_changes)
+        self.standing = Standing(journal)
         self.approvals = {each.run or 0: each for each in journal.of_kind(Approval)}
-        self.issues = {each.run or 0: each.content for each in journal.of_kind(Issue)}
+        self._issued = {each.run or 0: each for each in journal.of_kind(Issue)}
+        self.issues = {number: each.content for number, each in self._issued.items()}
         self.corrected_by = {
             self.drafts[each].corrects: each for each in self.issues if self.drafts[each].corrects
         }
@@ -93,7 +128,7 @@ class Register:
         return self.journal.of_run(number, Draft)[0].content
 
     def profile(self, draft: Draft) -> Profile:
-        return cast(Profile, self.journal.between(draft.profile, draft.profile)[0].content)
+        return cast(Profile, self.journal.at(draft.profile).content)
 
     @cached_property
     def _by_order(self) -> dict[int | None, list[Outline]]:
@@ -135,22 +170,6 @@ class Register:
             return "superseded"
         return "approved" if number in self.approvals else "draft"
 
-    def next_number(self, pattern: str, day: date) -> tuple[str, str, int]:
-        """The number, its sequence and its counter."""
-        first, started = self.journal.between(1, 1)[0], self.journal.last_of(StationEvent)
-        tag = first.hash[:5].upper()
-        sequence = pattern.replace("{year}", str(day.year)).replace("{journal}", tag)
-        sequence = sequence.replace("{station}", started.content.name if started else tag)
-        # The width of the counter may change without the count starting again.
-        key = COUNTER.sub("{number}", sequence)
-        counter = 1 + sum(issue.sequence == key for issue in self.issues.values())
-        number = COUNTER.sub(lambda match: str(counter).zfill(int(match[1] or 0)), sequence)
-        if any(issue.number == number for issue in self.issues.values()):
-            raise InputError(
-                f"An earlier pattern has given the number {number}. Choose another number_pattern."
-            )
-        return number, key, counter
-
     def files(self, number: int) -> tuple[bytes, bytes]:
         """The PDF and the DCC, as they were issued."""
         issue, records = self.issues[number], self.journal.of_run(number, Files)
@@ -160,64 +179,88 @@ class Register:
             raise record.error(f"does not hold the files of certificate {issue.number}")
         return found
 
-    @cached_property
-    def _void(self) -> dict[int, str]:
-        return withdrawn(self.journal)
+    def _other_verdicts(self, statement: Statement, index: int) -> Iterator[Notice]:
+        """Of the weights that have a value from that result, by the rules that now hold for its day."""
+        number = statement.results[index].number
+        stored = StoredResult.find(self.journal, number)
+        verdicts = {each.id: each for each in stored.rules.verdicts(stored.result, weights_of(stored.inputs))}
+        for weight in statement.weights:
+            now = verdicts.get(weight.id)
+            for measured in filter(None, (weight.as_found, weight.measured)):
+                stated = measured.verdict, weight.tolerance_mg
+                if now and measured.result == index and stated != (now.verdict, now.mpe_mg):
+                    text = (
+                        f"by the rules of class {now.accuracy_class}, the verdict on {weight.marking} is "
+                        f"now: {now.verdict}"
+                    )
+                    text += f", for a tolerance of {now.mpe_mg:g} mg." if now.mpe_mg else "."
+                    rule = f"{now.verdict} {now.mpe_mg}"
+                    yield Notice(kind="changed", text=text, subject=weight.id, rule=rule, result=number)
+
+    def doubts_of(self, draft: Draft) -> list[Notice]:
+        """Why its results no longer stand, and what is now known of them that it does not state."""
+        statement, found = draft.statement, []
+        for index, basis in enumerate(statement.results):
+            notices = self.standing.of_inputs(basis.number or 0)
+            found += [each for each in notices if each.bars or _is_unstated(each, statement)]
+            if self._has_own_classes and can_be_upheld(notices):
+                found += self._other_verdicts(statement, index)
+        return [each for each in found if each.key not in self.standing.upheld]
 
     @cached_property
-    def _inventory(self) -> Inventory:
-        return Inventory(self.journal)
+    def _has_own_classes(self) -> bool:
+        return self.journal.last_of(Classes) is not None
 
-    def _find_calibration_doubt(self, seq: int) -> str | None:
-        used = self._inventory.calibration(seq)
-        now = self._inventory.of_day(used.id, used.date)
-        if now and now.stated == used.stated:
-            return None
-        return f"The calibration of {used.id} of {used.date} is {'corrected' if now else 'withdrawn'}."
+    def doubts(self, number: int) -> list[Notice]:
+        if self.state(number) not in ("draft", "approved", "issued"):
+            return []
+        found = self.doubts_of(self.draft(number))
+        record = self._issued.get(number)
+        if record and (day := self.standing.dates.day(record)) != record.day:
+            text = f"its date of issue is that of a clock that was wrong. That day was {day}."
+            notice = Notice(kind="changed", text=text, rule="date", cause=record.seq)
+            found += [] if notice.key in self.standing.upheld else [notice]
+        return found
 
-    def _find_volume_changes(self, name: str) -> list[int]:
-        """The records that have imported another volume than the weight had."""
-        imported = (each for each in self._inventory.item_records(name) if not each.content.acceptance)
-        weights = [(each.seq, each.content.item.weight()) for each in imported]
-        volumes = [(seq, weight.approximate_volume_cm3) for seq, weight in weights if weight.has_volume]
-        return [seq for (_, before), (seq, after) in pairwise(volumes) if before != after]
-
-    def undermined(self, outline: Outline, draft: Draft | None = None) -> list[str]:
-        """What it rests on that has since been withdrawn or corrected."""
-        # A returning set may come with another density, which says nothing of the last calibration.
-        own = [] if outline.order else (draft or self.draft(outline.draft)).statement.weights
-        names, last = [*outline.standards, *(each.id for each in own)], max(outline.results)
+    def valid(self, resting_on: set[int] | None = None) -> list[int]:
+        """Those that a customer still relies on: all, or those that rest on one of these results."""
         return [
-            *(f"Result {each} is withdrawn." for each in outline.results if each in self._void),
-            *filter(None, map(self._calibration_doubt, outline.calibrations)),
-            *(
-                f"The volume or the density of {name} is corrected."
-                for name in names
-                if max(self._volume_changes(name), default=0) > last
-            ),
+            number
+            for number in self.issues
+            if self.state(number) == "issued"
+            and (resting_on is None or resting_on & set(self.drafts[number].results))
         ]
 
-    def doubts(self, outline: Outline) -> list[str]:
-        inventory = self._inventory
-        unchanged = [
-            name for name in outline.standards if inventory.current_record(name) in outline.calibrations
+    def remedy(self, number: int, doubts: Sequence[Notice]) -> str:
+        first = next((each.remedy for each in doubts if each.remedy), "")
+        if number not in self.issues:
+            return f"{first} {'Then make' if first else 'Make'} a new draft.".strip()
+        name = self.issues[number].number
+        steps = [
+            first,
+            f"{'Then use' if first else 'To correct it, use'}: aerostat certificate draft --replaces {name} "
+            "--reason TEXT",
         ]
-        return self.undermined(outline) + inventory.suspected(unchanged)
+        if can_be_upheld(doubts):
+            steps.append(
+                f"If it is still good, a signer uses: aerostat certificate uphold {name} --reason TEXT"
+            )
+        return "\n".join(filter(None, steps))
 
-    def warnings(self) -> list[str]:
-        """For each certificate that a customer still relies on, and that is in doubt."""
+    def warnings(self, numbers: Iterable[int]) -> list[str]:
+        """For each of these certificates that is in doubt."""
         return [
-            f"Certificate {issue.number} of {self.drafts[number].customer} is in doubt. {' '.join(doubts)} "
-            "To correct it, withdraw its result, calculate and accept that again, and use: aerostat "
-            f"certificate draft --replaces {issue.number} --reason TEXT"
-            for number, issue in self.issues.items()
-            if self.state(number) == "issued" and (doubts := self.doubts(self.drafts[number]))
+            f"Certificate {self.issues[number].number} of {self.drafts[number].customer} is in doubt. "
+            f"{' '.join(texts(doubts))}\n{self.remedy(number, doubts)}"
+            for number in numbers
+            if (doubts := self.doubts(number))
         ]
 
     def summary(self, number: int) -> Json:
         outline, state = self.drafts[number], self.state(number)
         issue, approval = self.issues.get(number), self.approvals.get(number)
         later = self.corrected_by.get(issue.number) if issue else None
+        doubts = self.doubts(number)
         return {
             "draft": number,
             "state": state,
@@ -230,13 +273,18 @@ class Register:
             "approved_by": approval and approval.content.user,
             "corrects": outline.corrects,
             "corrected_by": later and self.issues[later].number,
-            "doubts": self.doubts(outline) if state in ("draft", "approved", "issued") else [],
+            "doubts": texts(doubts),
+            "remedy": self.remedy(number, doubts) if doubts else None,
+            "upheld": [
+                each.content.model_dump(include={"reason", "user"})
+                for each in self.journal.of_run(number, Review)
+            ],
         }
 
     def listing(self, standard: str | None = None, result: int | None = None) -> Json:
         """With a standard or a result, only those that rest on it."""
         if standard and not any(standard in each.standards for each in self.drafts.values()):
-            self._inventory.item(standard)
+            self.standing.inventory.item(standard)
         chosen = [
             number
             for number, each in self.drafts.items()
@@ -280,8 +328,9 @@ def certificate_faults(register: Register, record: Record[Issue]) -> list[str]:
         faults.append("it was not approved as the laboratory's rules ask")
     numbers = list(register.issues)
     earlier = [register.issues[each] for each in numbers[: numbers.index(number)]]
-    if issue.counter != 1 + sum(each.sequence == issue.sequence for each in earlier) or any(
-        each.number == issue.number for each in earlier
-    ):
+    counters = [each.counter for each in earlier if each.sequence == issue.sequence]
+    confirmed = [each.content for each in register.journal.of_kind(Numbering) if each.seq < record.seq]
+    counters += [each.counter for each in confirmed if each.sequence == issue.sequence]
+    if issue.counter != 1 + max(counters, default=0) or any(each.number == issue.number for each in earlier):
         faults.append("its number repeats another, or follows a gap")
     return [f"Certificate {issue.number} (record {record.seq}): {fault}." for fault in faults]

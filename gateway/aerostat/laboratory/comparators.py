@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from aerostat.errors import InputError
-from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Processes
 from aerostat.metrology.comparators import ComparatorSettings
 from aerostat.metrology.control import Expected, Process, pooled_sd
 from aerostat.metrology.direct.series import cycles_process
-from aerostat.model import Json
 
 # How much the station file's figure counts beside the history, and how much both can count together.
 _STATED_DOF, _MAX_DOF = 10.0, 50.0
@@ -39,27 +36,3 @@ def expected_cycles(
     processes: Processes, comparator: str, load_g: float, stated: ComparatorSettings | None
 ) -> Expected:
     return expected_scatter(processes, cycles_process(comparator, load_g), stated)
-
-
-def facts_of(
-    name: str, stated: ComparatorSettings, load_g: float, inventory: Inventory
-) -> tuple[Json, list[str]]:
-    """The fields of a `CycleSeries` that the station file and a qualification give, and notes on them."""
-    if reason := stated.refusal(load_g):
-        raise InputError(f"The comparator {name} {reason} Use another comparator.")
-    notes = []
-    if found := inventory.qualifications.get(name):
-        stated = found.applied_to(stated)
-        notes = [f"The sensitivity and the eccentricity of {name} were measured, in result {found.number}."]
-    u_eccentricity_mg = (
-        stated.readability_mg if stated.u_eccentricity_mg is None else stated.u_eccentricity_mg
-    )
-    fields = {
-        "comparator": name,
-        "readability_mg": stated.readability_mg,
-        "scale": stated.scale,
-        "u_sensitivity": stated.u_sensitivity,
-        "u_eccentricity_mg": u_eccentricity_mg,
-    }
-    estimate = f"Estimated: the error from eccentric loading of {name} (u = {1e3 * u_eccentricity_mg:g} µg)."
-    return fields, notes or [estimate] * (stated.u_eccentricity_mg is None)

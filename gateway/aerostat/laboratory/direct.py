@@ -11,9 +11,11 @@ from typing import Any
 
 from aerostat.errors import InputError
 from aerostat.evaluation.direct import DirectInputs
-from aerostat.journal.kinds.comparators import Comparators, own_classes
+from aerostat.evaluation.judging import classes_on
+from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.store import JournalReader
-from aerostat.laboratory.comparators import expected_cycles, facts_of
+from aerostat.laboratory.comparators import expected_cycles
+from aerostat.laboratory.figures import facts_of
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.selection import select_weights
@@ -162,7 +164,8 @@ def gather_direct(
     inventory = gathering.inventory
     chosen = select_weights(table.ids, listed.weights if listed else (), inventory, reference_correlation=1.0)
     used = [weight for weight in chosen.weights if weight.id in table.ids]
-    classes = classes_of(used, {**(own_classes(journal) if journal else {}), **options.classes})
+    day = inventory.on if inventory else options.day or date.today()
+    classes = classes_of(used, {**(classes_on(journal, day) if journal else {}), **options.classes})
     weights = by_id(chosen.weights) | by_id(
         [_completed(each, bool(table.air), classes, notes) for each in used]
     )
@@ -189,7 +192,7 @@ def gather_direct(
             descriptions[weight.id] = {"date": str(last.date)}
     return DirectInputs(
         title=Path(table.table.name).name,
-        date=options.day or date.today(),
+        date=day,
         weights=tuple(weights[each.id] for each in used),
         descriptions=descriptions,
         files=table.table.fingerprint | (listed.fingerprint if listed else {}),

@@ -14,7 +14,7 @@ _KINDS: tuple[type[Content], ...] = (
     *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.Answer),
     *(runs.Exclusion, inventory.Acceptance, inventory.ProcessVersion, results.Withdrawal),
     *(orders.Booking, orders.OrderEvent, orders.Decision, comparators.Comparators, comparators.Classes),
-    certificates.Profile,
+    *(certificates.Profile, certificates.Numbering, station.DateConfirmed),
     *certificates.CERTIFICATE_KINDS,
 )
 
@@ -31,6 +31,7 @@ def _event(record: Record[Content], text: str) -> Json:
         "utc": record.utc,
         "run": run,
         "user": fields.get("user"),
+        "is_alarm": isinstance(record.content, station.Alarm) and bool(record.content.message),
         "text": f"{text}: {reason}" if reason else text,
     }
 

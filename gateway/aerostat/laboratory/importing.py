@@ -14,10 +14,10 @@ from aerostat.journal.kinds.inventory import (
     Item,
     ItemEntry,
     check_not_future,
+    same_volume,
 )
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.withdrawal import depending_on
 from aerostat.tables.settings_file import validated
 
 _OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance", "as_found"}
@@ -73,7 +73,7 @@ def _day_of_undated(entry: Mapping[str, Any], inventory: Inventory) -> date | No
         return None
     name = str(entry.get("id"))
     if not (earlier := inventory.calibrations(name)):
-        return date.today()
+        return inventory.on
     if same := [each.date for each in earlier if each.stated == stated]:
         return same[-1]
     raise InputError(
@@ -97,7 +97,7 @@ def _read(
         restated = any(name.endswith("_mg") for name in given)
         given = corrected.model_dump(exclude={*corrected.stated, "acceptance"} if restated else None) | given
     calibration = validated(Calibration, given)
-    check_not_future(calibration.date)
+    check_not_future(calibration.date, inventory.on)
     if item.kind == "weight":
         air = calibration.calibration_air_density_kg_m3
         item.weight(**calibration.stated, calibration_air_density_kg_m3=air).stated_correction_mg()
@@ -110,10 +110,8 @@ def _read(
 
 def _doubts(new: Calibration, item: Item, inventory: Inventory) -> list[str]:
     warnings = []
-    if old := inventory.of_day(new.id, new.date):
+    if inventory.of_day(new.id, new.date):
         warnings.append(f"The calibration of {new.id} of {new.date} replaces an earlier entry for that day.")
-    if new.stated and not (old and old.stated == new.stated):
-        warnings += depending_on(inventory.journal, [new.id], new.date)
     last = inventory.current(new.id)
     if last and new.stated and last.stated.keys() == new.stated.keys() and not new.adjusted:
         (before, u_before), (after, u_after) = (
@@ -195,12 +193,7 @@ def import_entries(
     ]
     for item in new_items:
         known, current = inventory.items.get(item.id), inventory.current(item.id)
-        if (
-            known
-            and current
-            and current.acceptance
-            and any(getattr(item, key) != getattr(known, key) for key in VOLUME_FIELDS)
-        ):
+        if known and current and current.acceptance and not same_volume(item, known):
             warnings.append(
                 f"As a reference, {item.id} keeps the volume of its accepted result until it is calibrated "
                 "again."

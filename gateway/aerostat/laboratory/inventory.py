@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import asdict, replace
 from datetime import date
 from functools import cache, cached_property, partial
-from typing import Any, cast, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.qualification import QualificationResult
@@ -15,13 +16,22 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.evaluation.surveillance import SurveillanceResult
 from aerostat.journal import lookups
 from aerostat.journal.kinds.comparators import Comparators
-from aerostat.journal.kinds.inventory import Acceptance, Calibration, CalibrationEntry, Item, ItemEntry
+from aerostat.journal.kinds.inventory import (
+    Acceptance,
+    Calibration,
+    CalibrationEntry,
+    Item,
+    ItemEntry,
+    same_volume,
+)
+from aerostat.journal.kinds.orders import Decision
 from aerostat.journal.kinds.results import Calculation, RunResult, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Prior
 from aerostat.metrology.drift import Drift, estimate_drift
 from aerostat.metrology.weights import Role, Weight
+from aerostat.notices import Notice
 
 
 def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[date, SurveillanceResult]:
@@ -32,6 +42,14 @@ def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[
 def _qualification(record: Record[RunResult], journal: JournalReader) -> tuple[date, QualificationResult]:
     stored = StoredResult(journal, record)
     return stored.date, cast(QualificationResult, stored.result).model_copy(update={"number": record.seq})
+
+
+class When(NamedTuple):
+    """The time of a weighing."""
+
+    day: date
+    record: float = math.inf
+    """Within the day, this tells it from the laboratory's own calibrations."""
 
 
 class _Items(Mapping[str, Item]):
@@ -55,46 +73,111 @@ class _Items(Mapping[str, Item]):
         return any(True for _ in self)
 
 
+class _Records:
+    """What has been read of the journal. All views of one inventory share it."""
+
+    def __init__(self, journal: JournalReader, before_seq: float) -> None:
+        self._journal = journal
+        self._before_seq = before_seq
+        self.void = withdrawn(journal)
+        self._items: dict[str, list[Record[ItemEntry]]] = {}
+        self._calibrations: dict[str, dict[int, CalibrationEntry]] = {}
+        self._has_all = False
+        self.accepted: dict[int, Prior] = {}
+
+    def counts(self, seq: int) -> bool:
+        return seq not in self.void and seq < self._before_seq
+
+    def names(self) -> Iterable[str]:
+        """Reads everything in one pass."""
+        if not self._has_all:
+            self._has_all = True
+            self._items = {}
+            self._calibrations = {}
+            for record in self._journal.of_kind(ItemEntry):
+                self._items.setdefault(record.content.item.id, []).append(record)
+            for entry in self._journal.of_kind(CalibrationEntry):
+                self._calibrations.setdefault(entry.content.calibration.id, {})[entry.seq] = entry.content
+        return list(self._items)
+
+    def items(self, name: str) -> list[Record[ItemEntry]]:
+        """Without those that are withdrawn, or too late."""
+        if name not in self._items and not self._has_all:
+            self._items[name] = self._journal.having(lookups.ITEM_ID, name)
+        return [each for each in self._items.get(name, ()) if self.counts(each.seq)]
+
+    def latest(self, name: str, only_imported: bool = False) -> Item | None:
+        entries = (record.content for record in reversed(self.items(name)))
+        return next((each.item for each in entries if not (only_imported and each.acceptance)), None)
+
+    def calibrations(self, name: str) -> dict[int, CalibrationEntry]:
+        """By their records, also those that no longer count."""
+        if name not in self._calibrations and not self._has_all:
+            records = self._journal.having(lookups.CALIBRATED, name)
+            self._calibrations[name] = {each.seq: each.content for each in records}
+        return self._calibrations.get(name, {})
+
+    @cached_property
+    def replacements(self) -> dict[int, int]:
+        """For each record of a weight that took another's place, the record of that event."""
+        events = self._journal.fields(lookups.REPLACED)
+        return {item: seq for seq, (_, items) in events.items() for item in items or ()}
+
+    @cached_property
+    def surveillances(self) -> list[tuple[When, SurveillanceResult]]:
+        found = []
+        for record in self._journal.having(lookups.CALCULATED_BY, "surveillance"):
+            if record.seq not in self.void:
+                day, result = self._journal.summary(record.seq, _surveillance)
+                found.append((When(day, record.seq), result))
+        return sorted(found, key=lambda each: each[0])
+
+    @cached_property
+    def qualifications(self) -> list[tuple[date, QualificationResult]]:
+        records = self._journal.having(lookups.MEASURED_BY, "qualification")
+        return [self._journal.summary(each.seq, _qualification) for each in records if self.counts(each.seq)]
+
+
 class Inventory:
     """With a date, it is as it stood then: later calibrations do not count. Nor do later records."""
 
     def __init__(self, journal: JournalReader, on: date | None = None, before_seq: float = math.inf) -> None:
-        self.journal, self._before_seq = journal, before_seq
-        self.on, self._until = on or date.today(), on or date.max
-        self._void = withdrawn(journal)
-        self._accepted: dict[int, Prior] = {}
-        self._item_records: dict[str, list[Record[ItemEntry]]] = {}
-        self._entries: dict[str, dict[int, Calibration]] = {}
-        self._has_all = False
-        self._valid = cache(self._valid_of)
-        self.items = _Items(self._latest, self._names)
-        self.as_imported = _Items(partial(self._latest, only_imported=True), self._names)
+        self.journal = journal
+        self.on = on or journal.today()
+        self._records = records = _Records(journal, before_seq)
+        self._when = When(on or date.max)
+        self._special: Mapping[str, When] = {}
+        self.item_records = records.items
+        self.items = _Items(records.latest, records.names)
+        self.as_imported = _Items(partial(records.latest, only_imported=True), records.names)
         """Without what accepted results have changed since."""
 
-    def _names(self) -> Iterable[str]:
-        """Reads everything in one pass."""
-        if not self._has_all:
-            self._item_records, self._entries, self._has_all = {}, {}, True
-            for record in self.journal.of_kind(ItemEntry):
-                self._item_records.setdefault(record.content.item.id, []).append(record)
-            for entry in self.journal.of_kind(CalibrationEntry):
-                self._entries.setdefault(entry.content.calibration.id, {})[entry.seq] = (
-                    entry.content.calibration
-                )
-        return list(self._item_records)
+    def as_of(self, when: When, special: Mapping[str, When] | None = None) -> Inventory:
+        """As it stood at that time; or for the `special` ids, at theirs."""
+        view = copy(self)
+        view.on = when.day
+        view._when = when
+        view._special = special or {}
+        return view
 
-    def item_records(self, name: str) -> list[Record[ItemEntry]]:
-        """Without those that are withdrawn, or too late."""
-        if name not in self._item_records and not self._has_all:
-            self._item_records[name] = self.journal.having(lookups.ITEM_ID, name)
-        return [each for each in self._item_records.get(name, ()) if self._counts(each.seq)]
+    def _day_of(self, name: str) -> date:
+        return self._special[name].day if name in self._special else self.on
 
-    def _counts(self, seq: int) -> bool:
-        return seq not in self._void and seq < self._before_seq
+    def item_record(self, name: str, weighed: float) -> Record[ItemEntry] | None:
+        """The latest of the very weight that was then weighed. A replacement takes over its id."""
+        found = None
+        for record in self.item_records(name):
+            if found and record.seq > weighed and self.is_replacement(record.seq):
+                break
+            found = record
+        return found
 
-    def _latest(self, name: str, only_imported: bool = False) -> Item | None:
-        entries = (record.content for record in reversed(self.item_records(name)))
-        return next((each.item for each in entries if not (only_imported and each.acceptance)), None)
+    def is_replacement(self, seq: int) -> bool:
+        event = self._records.replacements.get(seq)
+        if event is None:
+            return False
+        undoings = self.journal.of_run(self.journal.at(event).run, Decision)
+        return not any(event in each.content.records for each in undoings)
 
     def with_value(self, lookup: lookups.Lookup, *values: str | None) -> list[Item]:
         """The items whose set, role, kind or serial number is one of these."""
@@ -103,14 +186,35 @@ class Inventory:
             item for name in names if (item := self.items.get(name)) and getattr(item, lookup.name) in values
         ]
 
-    def _valid_of(self, name: str) -> list[int]:
+    def _sequence(self, name: str) -> list[tuple[When, int]]:
+        """When each calibration that counts was made, with its record. The earliest comes first."""
+        found = [
+            (entry.calibration.date, not entry.calibration.as_found, entry.weighed or seq, seq)
+            for seq, entry in self._records.calibrations(name).items()
+            if self._records.counts(seq)
+        ]
+        return [(When(day, weighed), seq) for day, _, weighed, seq in sorted(found)]
+
+    def _valid(self, name: str) -> list[int]:
+        when = self._special.get(name, self._when)
+        entries = self._records.calibrations(name)
+        by_then = [(made, seq) for made, seq in self._sequence(name) if made.day <= when.day]
+        earlier = [seq for made, seq in by_then if made < when or not entries[seq].cited]
         # A second entry for one day corrects the first.
-        by_date = {
-            (each.date, not each.as_found): seq
-            for seq, each in self.entries(name).items()
-            if self._counts(seq) and each.date <= self._until
-        }
-        return [by_date[day] for day in sorted(by_date)]
+        by_day = {}
+        for seq in earlier or [seq for _, seq in by_then]:
+            by_day[entries[seq].calibration.date, bool(entries[seq].calibration.as_found)] = seq
+        return list(by_day.values())
+
+    def made_after(self, name: str, when: When) -> list[int]:
+        """The records of the calibrations that hold only from a later time."""
+        held = self.as_of(when)._valid(name)
+        valid = self.as_of(When(date.max))._valid(name)
+        return [seq for made, seq in self._sequence(name) if made > when and seq in valid and seq not in held]
+
+    def first_entered(self, name: str, day: date) -> float:
+        """The record with which a calibration of that day became known, whatever corrected it later."""
+        return min(made.record for made, _ in self._sequence(name) if made.day == day)
 
     def item(self, name: str) -> Item:
         if name not in self.items:
@@ -121,18 +225,17 @@ class Inventory:
         return self.items[name]
 
     def calibrations(self, name: str) -> list[Calibration]:
-        return [self.entries(name)[seq] for seq in self._valid(name)]
+        entries = self.entries(name)
+        return [entries[seq] for seq in self._valid(name)]
 
     def entries(self, name: str) -> dict[int, Calibration]:
         """By their records, also those that no longer count."""
-        if name not in self._entries and not self._has_all:
-            records = self.journal.having(lookups.CALIBRATED, name)
-            self._entries[name] = {each.seq: each.content.calibration for each in records}
-        return self._entries.get(name, {})
+        return {seq: entry.calibration for seq, entry in self._records.calibrations(name).items()}
 
     def is_withdrawn(self, calibration: Calibration) -> bool:
         return any(
-            each == calibration and seq in self._void for seq, each in self.entries(calibration.id).items()
+            each == calibration and seq in self._records.void
+            for seq, each in self.entries(calibration.id).items()
         )
 
     def of_day(self, name: str, day: object) -> Calibration | None:
@@ -143,7 +246,7 @@ class Inventory:
 
     def history(self, name: str) -> list[dict[str, Any]]:
         """Every entry, also those that were replaced or withdrawn."""
-        states = dict.fromkeys(self._void, "withdrawn") | dict.fromkeys(self._valid(name), "valid")
+        states = dict.fromkeys(self._records.void, "withdrawn") | dict.fromkeys(self._valid(name), "valid")
         entries = [
             {**each.model_dump(mode="json"), "state": states.get(seq, "replaced")}
             for seq, each in self.entries(name).items()
@@ -159,7 +262,7 @@ class Inventory:
         return next(reversed(self._valid(name)), None)
 
     def calibration(self, seq: int) -> Calibration:
-        return cast(CalibrationEntry, self.journal.between(seq, seq)[0].content).calibration
+        return cast(CalibrationEntry, self.journal.at(seq).content).calibration
 
     def drift(self, name: str) -> Drift | None:
         """From the calibrations since the weight was last adjusted."""
@@ -178,7 +281,7 @@ class Inventory:
         else:
             return None
         values, u = zip(*masses, strict=True)
-        return estimate_drift([each.date for each in history], values, u, self.on)
+        return estimate_drift([each.date for each in history], values, u, self._day_of(name))
 
     def u_drift_mg(self, name: str) -> float:
         return drift.u_drift_mg if (drift := self.drift(name)) else 0.0
@@ -190,8 +293,8 @@ class Inventory:
             raise InputError(f"{name!r} is a {item.kind}, not a weight. Check the id.")
         if not current and item.role == "reference":
             raise InputError(
-                f"The reference {name} has no calibration on or before {self.on}. Import one, or check the "
-                "date."
+                f"The reference {name} has no calibration on or before {self._day_of(name)}. Import one, or "
+                "check the date."
             )
         weight = item.weight(**current.stated) if current else item.weight()
         if current is None or weight.basis is None:
@@ -203,13 +306,13 @@ class Inventory:
         return replace(weight, calibration_air_density_kg_m3=air, **{f"u_{weight.basis}_correction_mg": u_mg})
 
     def acceptance(self, seq: int) -> Acceptance:
-        return cast(Acceptance, self.journal.between(seq, seq)[0].content)
+        return cast(Acceptance, self.journal.at(seq).content)
 
     def accepted(self, seq: int) -> Prior:
         """The masses and volumes of an acceptance, with their covariance."""
-        if seq not in self._accepted:
-            self._accepted[seq] = Prior.read({"posterior": self.acceptance(seq).posterior})
-        return self._accepted[seq]
+        if seq not in self._records.accepted:
+            self._records.accepted[seq] = Prior.read({"posterior": self.acceptance(seq).posterior})
+        return self._records.accepted[seq]
 
     def instruments(self, roles: Collection[str]) -> list[Item]:
         """Those of the container. The comparators for orders name their own."""
@@ -236,15 +339,10 @@ class Inventory:
                 found.setdefault(current.due, []).append(name)
         return dict(sorted(found.items()))
 
-    @cached_property
+    @property
     def qualifications(self) -> dict[str | None, QualificationResult]:
         """The last of each comparator. None is the container's."""
-        found: dict[str | None, QualificationResult] = {}
-        for record in self.journal.having(lookups.MEASURED_BY, "qualification"):
-            if self._counts(record.seq):
-                day, result = self.journal.summary(record.seq, _qualification)
-                found |= {result.comparator: result} if day <= self._until else {}
-        return found
+        return {each.comparator: each for day, each in self._records.qualifications if day <= self._when.day}
 
     def own_due_dates(self) -> dict[date, list[str]]:
         """Of the laboratory's own items and of its qualifications, the earliest first."""
@@ -253,50 +351,49 @@ class Inventory:
             found.setdefault(each.due, []).append(f"the qualification of {each.subject}")
         return dict(sorted(found.items()))
 
-    def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> list[str]:
-        """A sentence for each of these items, and each instrument in these roles, that is past its date."""
+    def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> Iterator[Notice]:
+        """For each of these items, and each instrument in these roles, that is past its date."""
         fitted = [item.id for item in self.instruments(roles)] if roles else []
         names = list(dict.fromkeys([*names, *fitted]))
-        flags = [
-            f"OVERDUE: the qualification of {each.subject} was due on {each.due}."
-            for name, each in self.qualifications.items()
-            if each.due < self.on and (name in names if name else "comparator" in roles)
-        ]
-        for name in names:
-            item, current = self.items.get(name), self.current(name)
-            if item and current and current.due and current.due < self.on:
-                flags.append(
-                    f"OVERDUE: the {item.role or item.kind} {name} was due for calibration on {current.due}."
-                )
-            elif item and item.kind != "weight" and not current:
-                flags.append(f"OVERDUE: the {item.role or item.kind} {name} has no calibration on record.")
-        return flags
-
-    @cached_property
-    def _suspicions(self) -> dict[str, int]:
-        """For each weight, the surveillance that last tested it, if that found it changed."""
-        found: dict[str, int] = {}
-        for record in self.journal.having(lookups.CALCULATED_BY, "surveillance"):
-            if (seq := record.seq) in self._void:
+        for comparator, each in self.qualifications.items():
+            if each.due < self.on and (comparator in names if comparator else "comparator" in roles):
+                text = f"the qualification of {each.subject} was due on {each.due}."
+                yield Notice(kind="overdue", text=text, subject=comparator or "", rule="qualification")
+        for item in filter(None, map(self.items.get, names)):
+            current = self.current(item.id)
+            if current and current.due and current.due < self.on:
+                state = f"was due for calibration on {current.due}"
+            elif item.kind != "weight" and not current:
+                state = "has no calibration on record"
+            else:
                 continue
-            day, result = self.journal.summary(seq, _surveillance)
-            if day <= self.on:
-                for row in result.comparisons if result.passed else ():
-                    for name in (*row.test, *row.reference):
-                        found.pop(name, None)
-                found |= {each.id: seq for each in result.changed}
-        return {name: seq for name, seq in found.items() if seq > (self.current_record(name) or 0)}
+            text = f"the {item.role or item.kind} {item.id} {state}."
+            yield Notice(kind="overdue", text=text, subject=item.id, rule="calibration")
 
-    def flags(self, names: Collection[str], roles: Collection[str] = ()) -> list[str]:
-        """What is overdue, and what surveillance has cast doubt on since its calibration."""
-        return self.overdue(names, roles) + self.suspected(names)
+    def suspicion(self, name: str) -> int | None:
+        """The surveillance that found a weight changed, if that may have been so by this day.
 
-    def suspected(self, names: Iterable[str]) -> list[str]:
-        return [
-            f"SUSPECT: {name} may have changed, by the surveillance of result {self._suspicions[name]}."
-            for name in names
-            if name in self._suspicions
-        ]
+        It tells of the time since the weight was last calibrated, or last passed a surveillance.
+        """
+        surveillances = self._records.surveillances
+        if not any(each.id == name for _, result in surveillances for each in result.changed):
+            return None
+        days = [each.date for each in self.as_of(When(date.max)).calibrations(name)]
+        calibrated = [When(day, self.first_entered(name, day)) for day in days]
+        current = self.current(name)
+        start = When(current.date, self.first_entered(name, current.date)) if current else When(date.min)
+        end = min((each for each in calibrated if each > start), default=When(date.max))
+        found = None
+        for when, result in surveillances:
+            if not start < when < end:
+                continue
+            if any(each.id == name for each in result.changed):
+                found = int(when.record)
+            elif result.passed and any(name in (*row.test, *row.reference) for row in result.comparisons):
+                found = None
+                if when.day > self.on:
+                    break
+        return found
 
     def members(self, name: str) -> list[str]:
         """The item of that id, or else the items of that set."""
@@ -309,7 +406,32 @@ class Inventory:
         return {
             **self.item(name).model_dump(mode="json"),
             "calibration": current and current.model_dump(mode="json"),
-            "overdue": bool(self.overdue([name])),
-            "suspect": name in self._suspicions,
+            "overdue": any(self.overdue([name])),
+            "suspect": bool(self.suspicion(name)),
             "drift": drift and asdict(drift),
         }
+
+
+def first_with_its_volume(inventory: Inventory, record: Record[ItemEntry]) -> Record[ItemEntry]:
+    """The record that gave an item this volume or density. Each later change of the item copies it."""
+    first = record
+    for earlier in reversed(inventory.item_records(record.content.item.id)):
+        if earlier.seq < record.seq:
+            if inventory.is_replacement(first.seq) or not same_volume(
+                earlier.content.item, record.content.item
+            ):
+                break
+            first = earlier
+    return first
+
+
+def is_measured(inventory: Inventory, record: Record[ItemEntry]) -> bool:
+    """Whether that record has the volume that an accepted result measured."""
+    item = record.content.item
+    for calibration in inventory.entries(item.id).values():
+        if calibration.acceptance and item.volume_cm3:
+            stored = StoredResult.find(inventory.journal, inventory.acceptance(calibration.acceptance).result)
+            masses = stored.result.mass_result() if stored.type.measures_volume else None
+            if masses and masses.calibrated[item.id].volume_cm3 == item.volume_cm3:
+                return True
+    return False

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aerostat.errors import InputError
 from aerostat.evaluation.chain import ChainInputs, ChainResult, process_name
+from aerostat.evaluation.judging import Rules
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Processes
@@ -38,7 +39,7 @@ def _gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | 
     processes, weights = Processes(journal) if journal else None, by_id(chosen.weights)
     overdue = inventory.overdue(inventory.item(name).id for name in job.instruments) if inventory else []
     return ChainInputs(
-        job=job.model_copy(update={"date": job.date or date.today()}),
+        job=job.model_copy(update={"date": job.date or (inventory.on if inventory else date.today())}),
         sheets=file.sheets,
         descriptions=table.descriptions if table else {},
         files=file.fingerprint | (table.fingerprint if table else {}),
@@ -47,7 +48,7 @@ def _gather(file: JobFile, table: WeightsTable | None, journal: JournalReader | 
         processes=[
             processes.accepted(process_name(series, weights)) if processes else None for series in job.series
         ],
-        flags=chosen.flags + overdue,
+        flags=[*chosen.flags, *overdue],
         notes=chosen.notes,
     )
 
@@ -63,4 +64,5 @@ def calculate_job(file: JobFile, journal: JournalReader | None) -> tuple[ChainIn
 
 def fit_job(path: str | PathLike[str]) -> Json:
     """What `aerostat fit chain JOB --json` prints, without an inventory."""
-    return calculate_job(JobFile(Path(path)), None)[1].to_json()
+    inputs, result = calculate_job(JobFile(Path(path)), None)
+    return Rules().judged(result.to_json(), result, inputs.weights)

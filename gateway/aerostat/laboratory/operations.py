@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PrivateAttr
 
@@ -18,17 +18,21 @@ from aerostat.journal.kinds.comparators import Classes, own_classes
 from aerostat.journal.kinds.inventory import check_not_future
 from aerostat.journal.kinds.orders import Event, Method
 from aerostat.journal.kinds.results import Calculation, ResultRecord, result_records, withdrawn
+from aerostat.journal.kinds.station import DateConfirmed
 from aerostat.journal.record import MALFORMED
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.acceptance import accept
-from aerostat.laboratory.certificates import Register
+from aerostat.laboratory.consequences import warnings_after
 from aerostat.laboratory.importing import import_entries
-from aerostat.laboratory.orders.booking import Arrival, book, record_event, undo_event
+from aerostat.laboratory.orders.booking import record_event, undo_event
 from aerostat.laboratory.orders.results import Finished, failure_of
 from aerostat.laboratory.processes import update_process
+from aerostat.laboratory.recalculation import recalculated
 from aerostat.laboratory.withdrawal import withdraw_calibration, withdraw_result
 from aerostat.metrology.classes import ClassRules
 from aerostat.model import Json
+from aerostat.notices import Flag
 from aerostat.settings import Settings
 from aerostat.tables.times import dates_of
 from aerostat.version import __version__
@@ -55,23 +59,33 @@ def as_sent(arguments: Mapping[str, Any]) -> Json:
 
 
 class Operation(Settings):
+    may_undermine: ClassVar[bool] = False
+    """It may show that a result or a certificate is wrong, and then says which."""
+
     def check(self, journal: JournalReader) -> None:
-        """Whatever takes long to check. The daemon does this on another thread, before `perform`."""
+        """Whatever takes long. The daemon does this on another thread, and again if the records change."""
 
     def perform(self, journal: Journal, user: str | None) -> Json:
+        """Within one transaction."""
         raise NotImplementedError
+
+    def conclude(self, journal: JournalReader, done: Json, since: int) -> Json:
+        """The answer, once the records after `since` are on the disk."""
+        if not self.may_undermine:
+            return done
+        return {**done, "warnings": [*done.get("warnings", ()), *warnings_after(journal, since)]}
+
+    def carry_out(self, journal: Journal, user: str | None) -> Json:
+        """All three steps, for whoever has the journal to themselves."""
+        since = journal.last_seq
+        with journal.transaction():
+            self.check(journal)
+            done = self.perform(journal, user)
+        return self.conclude(journal, done, since)
 
 
 class _Undermining(Operation):
-    """It may show that an issued certificate is wrong, and then says which."""
-
-    def change(self, journal: Journal, user: str | None) -> Json:
-        raise NotImplementedError
-
-    def perform(self, journal: Journal, user: str | None) -> Json:
-        before, done = Register(journal).warnings(), self.change(journal, user)
-        news = [each for each in Register(journal).warnings() if each not in before]
-        return {**done, "warnings": [*done["warnings"], *news]}
+    may_undermine = True
 
 
 class Import(_Undermining):
@@ -80,18 +94,18 @@ class Import(_Undermining):
     default_role: str | None = None
     """For a weight that is new."""
 
-    def change(self, journal: Journal, user: str | None) -> Json:
+    def perform(self, journal: Journal, user: str | None) -> Json:
         return import_entries(journal, self.entries, user, self.default_role, correct=self.correct)
 
 
-class Keep(Operation):
+class Keep(_Undermining):
     """A calculation from files, in control or not, with all that went into it."""
 
     procedure: str
     title: str
     date: datetime.date
     in_control: bool
-    flags: list[str]
+    flags: list[Flag]
     inputs: Json
     result: Json
 
@@ -109,8 +123,9 @@ class Keep(Operation):
             return "its date, its flags or in_control"
         if not set(fresh.pop("warnings")) <= set(sent.warnings):
             return "result.warnings"
-        # A command can add more of these.
+        # A command can add more combinations, and the verdicts are made anew wherever they are shown.
         fresh.pop("combinations", None)
+        fresh.pop("oiml", None)
         return first_mismatch(self.result, fresh)
 
     def check(self, journal: JournalReader) -> None:
@@ -125,10 +140,10 @@ class Keep(Operation):
             )
 
     def perform(self, journal: Journal, user: str | None) -> Json:
-        check_not_future(self.date)
+        check_not_future(self.date, journal.today())
         calculation = Calculation(
             **dict(self),
-            simulated=any(flag.startswith("SIMULATED:") for flag in self.flags),
+            simulated=any(flag.kind == "simulated" for flag in self.flags),
             user=user,
             version=__version__,
             method_version=self._kind.result_type.method_version,
@@ -136,7 +151,7 @@ class Keep(Operation):
         return {"number": journal.append(calculation).seq}
 
 
-class Accept(Operation):
+class Accept(_Undermining):
     number: Number | None
     ids: list[str]
     due: datetime.date | None
@@ -155,15 +170,16 @@ class Recalculate(Operation):
 
     def check(self, journal: JournalReader) -> None:
         stored = StoredResult.find(journal, self.number).checked()
-        self._made = stored.recalculated(), stored.record.run
+        self._made = recalculated(stored), stored.record.run
 
     def perform(self, journal: Journal, user: str | None) -> Json:
         (content, run), void = self._made, withdrawn(journal)
-        if (old := content.recalculates or 0) in void:
-            raise InputError(f"Result {old} is withdrawn, so it is not calculated again.")
+        old = content.recalculates or 0
         for later in result_records(journal, after_seq=old):
             if later.seq not in void and later.content.recalculates == old:
-                raise InputError(f"Result {later.seq} already is result {old} by the current method.")
+                raise InputError(
+                    f"Result {old} has been calculated again already. See: aerostat result show {later.seq}"
+                )
         if isinstance(content, Calculation):
             content = content.model_copy(update={"user": user})
         return {"number": journal.append(content, run).seq}
@@ -173,7 +189,7 @@ class WithdrawResult(_Undermining):
     number: Number | None
     reason: str
 
-    def change(self, journal: Journal, user: str | None) -> Json:
+    def perform(self, journal: Journal, user: str | None) -> Json:
         return withdraw_result(journal, StoredResult.find(journal, self.number).number, self.reason, user)
 
 
@@ -182,7 +198,7 @@ class WithdrawCalibration(_Undermining):
     date: datetime.date
     reason: str
 
-    def change(self, journal: Journal, user: str | None) -> Json:
+    def perform(self, journal: Journal, user: str | None) -> Json:
         return withdraw_calibration(journal, self.id, self.date, self.reason, user)
 
 
@@ -203,18 +219,26 @@ class Update(Operation):
         )
 
 
-class LoadClasses(Operation):
+class ConfirmDate(_Undermining):
+    date: datetime.date
+
+    def perform(self, journal: Journal, user: str | None) -> Json:
+        if self.date != journal.today():
+            raise InputError(
+                f"This computer's date is {journal.today()}, and not {self.date}. Set its clock first, for "
+                "example with: sudo date -s 'YYYY-MM-DD HH:MM'"
+            )
+        journal.append(DateConfirmed(user=user))
+        return {"date": str(self.date)}
+
+
+class LoadClasses(_Undermining):
     classes: dict[str, ClassRules]
 
     def perform(self, journal: Journal, user: str | None) -> Json:
         if self.classes != own_classes(journal):
             journal.append(Classes(classes=self.classes, user=user))
         return {}
-
-
-class Book(Arrival, Operation):
-    def perform(self, journal: Journal, user: str | None) -> Json:
-        return book(journal, self, user)
 
 
 class RecordEvent(Operation):
@@ -234,7 +258,7 @@ class RecordEvent(Operation):
         return record_event(journal, self.order, self.event, self.weights, self.reason, user, self._failure)
 
 
-class AcceptOrder(Operation):
+class AcceptOrder(_Undermining):
     order: Number | None
     due: str = ""
     """As it was typed."""
@@ -258,7 +282,7 @@ OPERATIONS: dict[str, type[Operation]] = {
     "result.recalculate": Recalculate,
     "control.update": Update,
     "classes.load": LoadClasses,
-    "order.new": Book,
+    "confirm.date": ConfirmDate,
     "order.record": RecordEvent,
     "order.accept": AcceptOrder,
 }

@@ -17,7 +17,8 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import Acceptance, Parameters, ProcessVersion
 from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, withdrawn
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.results import Decisions
 from aerostat.metrology.control import ProcessRun, has_shifted, pool_history
 from aerostat.model import Json

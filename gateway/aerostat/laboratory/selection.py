@@ -12,14 +12,12 @@ import numpy as np
 
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.lineage import Lineage
+from aerostat.laboratory.standing import Standing
 from aerostat.metrology.design.posterior import posterior_document
 from aerostat.metrology.design.priors import Correlations
 from aerostat.metrology.uncertain import Uncertain
-from aerostat.metrology.weights import Basis, Weight, by_id
-
-_NO_MASS: dict[str, Any] = {
-    f"{u}{basis}_correction_mg": None for u in ("", "u_") for basis in ("true", "conventional")
-} | {"calibration_air_density_kg_m3": None}
+from aerostat.metrology.weights import NO_MASS, Basis, Weight, by_id
+from aerostat.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Selection:
     weights: list[Weight]
     prior: dict[str, Any] | None = None
     """The references that this laboratory calibrated itself, and those behind them, with their covariance."""
-    flags: list[str] = field(default_factory=list)
+    flags: list[Notice] = field(default_factory=list)
     """What is overdue or suspect. It goes on the result."""
     notes: list[str] = field(default_factory=list)
 
@@ -71,8 +69,9 @@ def select_weights(
         # Only the fit can correlate a sum or a test weight, and it needs their partners as they are stated.
         usable, links = [each for each in usable if each.id not in named], {}
     prior, held, doubts = _joint(usable, unlisted, inventory, links) if joint else (None, [], [])
-    unlisted = [replace(weight, **_NO_MASS) if weight.id in held else weight for weight in unlisted]
-    return Selection([*table, *unlisted], prior, inventory.flags(relied_on), notes + doubts)
+    unlisted = [replace(weight, **NO_MASS) if weight.id in held else weight for weight in unlisted]
+    flags = Standing(inventory.journal, inventory).of_items(relied_on)
+    return Selection([*table, *unlisted], prior, flags, notes + doubts)
 
 
 def traced_weight(name: str, inventory: Inventory) -> Weight:

@@ -80,7 +80,7 @@ def verify(
         try:
             register = Register(journal)
             faults += _checked(journal.of_kind(Issue), lambda each: certificate_faults(register, each))
-            warnings += register.warnings()
+            warnings += register.warnings(register.valid())
         except (AerostatError, *MALFORMED) as error:
             faults.append(f"The certificates cannot be checked ({cause_of(error)}).")
         confirmed, contradictions = witnessed(journal, witnesses)

@@ -2,28 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from datetime import date
 
 from aerostat.errors import InputError
 from aerostat.journal import lookups
-from aerostat.journal.kinds.inventory import VOLUME_FIELDS, CalibrationEntry, ItemEntry
+from aerostat.journal.kinds.inventory import CalibrationEntry, ItemEntry, same_volume
 from aerostat.journal.kinds.results import Withdrawal, withdrawn
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.model import Json
-
-
-def depending_on(journal: JournalReader, ids: Collection[str], since: date) -> list[str]:
-    """A warning for each accepted result that had one of these weights as a reference."""
-    void = withdrawn(journal)
-    return [
-        f"Result {result} depends on the earlier value of {', '.join(used)}. Calculate it again."
-        for seq, (result, day, references) in journal.fields(lookups.RELIED_ON).items()
-        if seq not in void
-        and day >= str(since)
-        and (used := [name for name in references or () if name in ids])
-    ]
 
 
 def _withdraw(journal: Journal, records: list[int], reason: str, user: str | None) -> Json:
@@ -33,8 +20,7 @@ def _withdraw(journal: Journal, records: list[int], reason: str, user: str | Non
         raise InputError("That is withdrawn already.")
     gone = [each.content.calibration for seq in records for each in journal.span(CalibrationEntry, seq, seq)]
     journal.append(Withdrawal(records=records, reason=reason, user=user))
-    ids = [each.id for each in gone]
-    return {"ids": ids, "warnings": depending_on(journal, ids, gone[0].date) if gone else []}
+    return {"ids": [each.id for each in gone], "warnings": []}
 
 
 def withdraw_result(journal: Journal, number: int, reason: str, user: str | None) -> Json:
@@ -52,8 +38,7 @@ def withdraw_result(journal: Journal, number: int, reason: str, user: str | None
         f"{item.id} still has the volume or the density of result {number}, since it was changed later. If "
         "that value is wrong, import the right one."
         for item in (each.content.item for each in entries if isinstance(each.content, ItemEntry))
-        if (now := items.get(item.id))
-        and all(getattr(now, key) == getattr(item, key) for key in VOLUME_FIELDS)
+        if (now := items.get(item.id)) and same_volume(now, item)
     ]
     return done
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from aerostat.metrology.conformity import Tolerance, Verdict, judge, within
+from aerostat.metrology.conformity import Criterion, Tolerance, Verdict, judge, within
 from aerostat.metrology.oiml import CLASSES, maximum_permissible_error_mg
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.weights import Weight
-from aerostat.settings import Settings
+from aerostat.model import Model
+from aerostat.settings import Dated, Settings
 
 Positive = Annotated[float, Field(gt=0)]
 Hours = Annotated[float, Field(ge=0, le=10_000)]
@@ -30,7 +31,36 @@ class Ambient(Settings):
     change_4h_percent: float | None = None
 
 
-class ClassRules(Settings):
+class Capability(Model):
+    """The smallest expanded uncertainties that the laboratory may state (its CMC)."""
+
+    nominal_g: float
+    U_mg: float
+    U_cm3: float | None = None
+
+
+def capability_for(nominal_g: float, capabilities: Sequence[Capability]) -> Capability | None:
+    """Between two listed masses, the larger figures of the two. None outside the table."""
+    below = [each for each in capabilities if each.nominal_g <= nominal_g * (1 + 1e-9)]
+    above = [each for each in capabilities if each.nominal_g >= nominal_g * (1 - 1e-9)]
+    if not below or not above:
+        return None
+    low = max(below, key=lambda each: each.nominal_g)
+    high = min(above, key=lambda each: each.nominal_g)
+    U_cm3 = max(low.U_cm3, high.U_cm3) if low.U_cm3 and high.U_cm3 else None
+    return Capability(nominal_g=nominal_g, U_mg=max(low.U_mg, high.U_mg), U_cm3=U_cm3)
+
+
+class Unmet(NamedTuple):
+    """A rule of a class that a weighing did not keep."""
+
+    rule: str
+    """Its key in `ClassRules`."""
+    limit: str
+    phrase: str
+
+
+class ClassRules(Dated):
     source: str = ""
     """Of its tolerances."""
     tolerances_mg: list[tuple[Positive, Positive]] = []
@@ -76,27 +106,23 @@ class ClassRules(Settings):
     def fewest_cycles(self, pattern: str) -> int:
         return self.min_cycles if pattern == "ABBA" else self.min_cycles_aba
 
-    def unmet(self, ambient: Ambient) -> Iterator[str]:
-        """A phrase for each limit that the air is known to have been outside."""
-        temperature, humidity = self.temperature_C or (None, None), self.humidity_percent or (None, None)
-        limits: list[tuple[str, Sequence[float | None], float | None, float | None, str]] = [
-            ("temperature", ambient.temperatures_C, temperature[0], temperature[1], " °C"),
-            ("humidity", ambient.humidities_percent, humidity[0], humidity[1], " %"),
-            ("change of temperature in 1 h", [ambient.change_1h_K], None, self.max_change_1h_K, " K"),
-            ("change of temperature in 12 h", [ambient.change_12h_K], None, self.max_change_12h_K, " K"),
-            (
-                "change of humidity in 4 h",
-                [ambient.change_4h_percent],
-                None,
-                self.max_change_4h_percent,
-                " %",
-            ),
+    def unmet(self, ambient: Ambient) -> Iterator[Unmet]:
+        """Each limit that the air is known to have been outside."""
+        observed: list[tuple[str, str, Sequence[float | None], str]] = [
+            ("temperature_C", "temperature", ambient.temperatures_C, " °C"),
+            ("humidity_percent", "humidity", ambient.humidities_percent, " %"),
+            ("max_change_1h_K", "change of temperature in 1 h", [ambient.change_1h_K], " K"),
+            ("max_change_12h_K", "change of temperature in 12 h", [ambient.change_12h_K], " K"),
+            ("max_change_4h_percent", "change of humidity in 4 h", [ambient.change_4h_percent], " %"),
         ]
-        for name, values, low, high, unit in limits:
+        for rule, name, values, unit in observed:
+            limits = getattr(self, rule)
+            low, high = limits if isinstance(limits, tuple) else (None, limits)
             known = [round(value, 2) for value in values if value is not None]
             for criterion in within(name, known, low, high, unit):
                 if criterion.passed is False:
-                    yield f"the {name} {criterion.detail}"
+                    limit = "–".join(f"{end:g}" for end in (low, high) if end is not None)
+                    yield Unmet(rule, limit + unit, f"the {name} {criterion.detail}")
 
 
 # OIML R 111-1:2004, Tables C.3, C.1 and B.1, from a secondary source. Of a range of waits, the longer end.
@@ -141,8 +167,17 @@ def rules_of(written: str | None, own: Mapping[str, ClassRules]) -> ClassRules |
     return None if name is None else own.get(name) or default_rules(name)
 
 
-def verdict_of(weight: Weight, result: WeightResult, own: Mapping[str, ClassRules]) -> Verdict:
-    name = class_name(written := weight.accuracy_class or "", own) or written
+def verdict_of(
+    weight: Weight,
+    result: WeightResult,
+    own: Mapping[str, ClassRules],
+    capabilities: Sequence[Capability] = (),
+    further: Sequence[Criterion] = (),
+) -> Verdict:
+    written = weight.accuracy_class or ""
+    name = class_name(written, own) or written
     rules = rules_of(name, own)
-    verdict = judge(weight, result, name, rules.tolerance(name, weight.nominal_g) if rules else None)
+    tolerance = rules.tolerance(name, weight.nominal_g) if rules else None
+    cmc = capability_for(weight.nominal_g, capabilities)
+    verdict = judge(weight, result, name, tolerance, further, cmc.U_mg if cmc else 0.0)
     return replace(verdict, own_rule=rules.own_rule) if rules else verdict

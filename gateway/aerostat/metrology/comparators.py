@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from typing import Literal, cast
 
+import numpy as np
 from pydantic import Field
 
+from aerostat.errors import InputError
+from aerostat.metrology.air import humidity_percent_of
 from aerostat.metrology.sensors import ComparatorCalibration, NotNegative, SensorCalibration
-from aerostat.settings import Settings
+from aerostat.settings import Dated
 
 # Near room temperature, the relative humidity changes by this share for each kelvin of dew point.
 _HUMIDITY_PER_K = 0.065
 
 
-class ComparatorSettings(ComparatorCalibration):
+class ComparatorSettings(ComparatorCalibration, Dated):
     max_load_g: float = Field(gt=0)
     sd_mg: float = Field(gt=0)
     """Of the difference from one ABBA cycle. The comparator's own history soon outweighs it."""
@@ -28,40 +32,72 @@ class ComparatorSettings(ComparatorCalibration):
     climate: str = "room"
 
 
-class ClimateSettings(Settings):
+Air = tuple[float, float, float]
+"""Temperature in °C, pressure in Pa and relative humidity in %, or their standard uncertainties."""
+_OF_SIMPLE_INSTRUMENTS: Air = (0.3, 100.0, 5.0)
+
+
+class ClimateSettings(Dated):
     u_temperature_K: NotNegative | None = None
     """This and the next two are of the instruments that a person reads."""
     u_pressure_Pa: NotNegative | None = None
     u_humidity_percent: NotNegative | None = None
     calibration: SensorCalibration = SensorCalibration()
-    """Of the sensors that are wired."""
+    """Of the sensors that are wired. If none is, of those that a person reads."""
     sensors: list[str] = []
     """Their ids in the inventory."""
 
-    @property
-    def is_estimated(self) -> bool:
-        return None in (self.u_temperature_K, self.u_pressure_Pa, self.u_humidity_percent)
-
-    def typed_u(self) -> tuple[float, float, float]:
-        """Of temperature, pressure and humidity. What is not stated is that of simple instruments."""
-        return (
-            0.3 if self.u_temperature_K is None else self.u_temperature_K,
-            100.0 if self.u_pressure_Pa is None else self.u_pressure_Pa,
-            5.0 if self.u_humidity_percent is None else self.u_humidity_percent,
-        )
-
-    def wired_u(self, pressure_Pa: float, humidity_percent: float) -> tuple[float, float, float]:
+    def _calibrated_u(self, pressure_Pa: float, humidity_percent: float) -> list[float | None]:
         stated = self.calibration
-        thermometer, barometer, hygrometer = stated.thermometer, stated.barometer, stated.hygrometer
-        assert thermometer and barometer and hygrometer
-        return (
-            thermometer.u_K(1),
-            math.hypot(
-                barometer.u_offset_Pa, barometer.u_gain * (pressure_Pa - 1e5), stated.u_nonlinearity_Pa
-            ),
-            math.hypot(
+        found: list[float | None] = [None, None, None]
+        if stated.thermometer:
+            found[0] = stated.thermometer.u_K(1)
+        if barometer := stated.barometer:
+            by_gain_Pa = barometer.u_gain * (pressure_Pa - 1e5)
+            found[1] = math.hypot(barometer.u_offset_Pa, by_gain_Pa, stated.u_nonlinearity_Pa)
+        if hygrometer := stated.hygrometer:
+            found[2] = math.hypot(
                 hygrometer.u_offset_percent or 0.0,
                 (hygrometer.u_gain or 0.0) * (humidity_percent - 50),
                 (hygrometer.u_dew_point_K or 0.0) * _HUMIDITY_PER_K * humidity_percent,
-            ),
-        )
+            )
+        return found
+
+    def _typed_u(self, air: Air) -> Iterator[float | None]:
+        stated = self.u_temperature_K, self.u_pressure_Pa, self.u_humidity_percent
+        for figures in zip(stated, self._calibrated_u(*air[1:]), strict=True):
+            yield max((u for u in figures if u is not None), default=None)
+
+    @property
+    def is_estimated(self) -> bool:
+        return None in self._typed_u((20.0, 1e5, 50.0))
+
+    @property
+    def by_other_instruments(self) -> ClimateSettings:
+        """For air that is typed because the wired sensors have failed."""
+        return self.model_copy(update={"calibration": SensorCalibration()})
+
+    def typed_air(self, shown: Air) -> tuple[Air, Air]:
+        """The values with their corrections, and their u. A u that is not stated is that of simple ones."""
+        celsius, pressure_Pa, percent = shown
+        stated = self.calibration
+        celsius += stated.thermometer.correction_K if stated.thermometer else 0.0
+        pressure_Pa += stated.barometer.correction_Pa if stated.barometer else 0.0
+        percent += stated.hygrometer.correction_percent if stated.hygrometer else 0.0
+        air = round(celsius, 6), round(pressure_Pa, 6), round(percent, 6)
+        pairs = zip(self._typed_u(air), _OF_SIMPLE_INSTRUMENTS, strict=True)
+        return air, cast(Air, tuple(usual if u is None else u for u, usual in pairs))
+
+    def wired_air(self, raw: Mapping[str, str]) -> tuple[Air, Air]:
+        """The same from the sensors' digits."""
+        values = self.calibration.plausible_values(raw)
+        celsius = (values["top_C"] + values["bottom_C"]) / 2
+        pressure_Pa = values["pressure_Pa"]
+        percent = values.get("humidity_percent")
+        if percent is None:
+            dew_point_C = values["dew_point_C"]
+            percent = float(humidity_percent_of(*map(np.array, (dew_point_C, celsius, pressure_Pa))))
+            if percent > 100:
+                raise InputError("The dew point is above the air's temperature. Clean the mirror.")
+        air = round(celsius, 4), round(pressure_Pa, 2), round(percent, 2)
+        return air, cast(Air, tuple(self._calibrated_u(pressure_Pa, percent)))

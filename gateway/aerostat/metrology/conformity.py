@@ -9,8 +9,41 @@ from typing import Literal
 from aerostat.metrology.oiml import density_limits_kg_m3, maximum_permissible_error_mg
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.weights import Weight
+from aerostat.rounding import matching, rounded_up
 
 Outcome = Literal["conforms", "does not conform", "not judged"]
+
+
+# The names of the criteria that every class has.
+CLASS, UNCERTAINTY, SIZE, DENSITY = "class", "expanded uncertainty", "size of the correction", "density"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """As it is printed."""
+
+    value: str
+    U: str
+    k: str
+    is_cmc: bool = False
+    """The budget gives a smaller U, which the laboratory may not state."""
+
+
+def expanded(u: float, coverage_factor: float, cmc: float = 0.0) -> float:
+    """OIML R 111 says k = 2, which is too little where the scatter is known from few weighings."""
+    return max(u * max(2.0, coverage_factor), cmc)
+
+
+def printed(
+    value: float | None, u: float | None, coverage_factor: float, cmc: float = 0.0, sign: str = ""
+) -> Quantity | None:
+    """The one way in which a value reaches a customer. A CMC is stated for k = 2."""
+    if value is None or u is None:
+        return None
+    U = expanded(u, coverage_factor, cmc)
+    is_cmc = expanded(u, coverage_factor) < U
+    k = 2.0 if is_cmc else max(2.0, coverage_factor)
+    return Quantity(value=matching(value, U, sign), U=rounded_up(U), k=f"{k:.2f}", is_cmc=is_cmc)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +100,17 @@ class Verdict:
     criteria: list[Criterion]
     own_rule: str | None = None
     """The source of the tolerance and the decision rule, unless both are those of OIML R 111."""
+    printed: Quantity | None = None
+    """The figures that it was judged by."""
+
+    @property
+    def faults(self) -> list[Criterion]:
+        return [criterion for criterion in self.criteria if not criterion.passed]
+
+    @property
+    def further(self) -> list[Criterion]:
+        """Those that a laboratory has added to the class's own."""
+        return [each for each in self.criteria if each.name not in (CLASS, UNCERTAINTY, SIZE, DENSITY)]
 
 
 def within(
@@ -93,14 +137,14 @@ def _density_criteria(
     density: float | None, u: float | None, low: float | None, high: float | None
 ) -> list[Criterion]:
     """It must be within its limits by its expanded uncertainty. Nearer to one, it is shown neither way."""
-    criteria = within("density", [density], low, high, " kg/m³")
+    criteria = within(DENSITY, [density], low, high, " kg/m³")
     if density is None or not u or not criteria or not criteria[0].passed:
         return criteria
     # Rounded, since R 111's own density of steel, 7950 ± 140 kg/m³, just reaches the limit of class E2.
-    (widened,) = within("density", [round(density + k * u, 2) for k in (-2, 2)], low, high, " kg/m³")
+    (widened,) = within(DENSITY, [round(density + k * u, 2) for k in (-2, 2)], low, high, " kg/m³")
     if widened.passed:
         return criteria
-    return [Criterion("density", None, f"with its expanded uncertainty {widened.detail}")]
+    return [Criterion(DENSITY, None, f"with its expanded uncertainty {widened.detail}")]
 
 
 def _laboratory_criteria(limits: ClassLimits, conditions: Conditions) -> list[Criterion]:
@@ -129,9 +173,14 @@ def _laboratory_criteria(limits: ClassLimits, conditions: Conditions) -> list[Cr
     return criteria
 
 
-def expanded_mg(u_mg: float, result: WeightResult | None) -> float:
-    """The standard says k = 2, which is too little where the scatter is known from few weighings."""
-    return u_mg * max(2.0, result.coverage_factor if result else 2.0)
+def _outcome(criteria: Sequence[Criterion], is_far_outside: bool) -> Outcome:
+    """Too large a U is not the weight's fault, so by itself it gives no verdict."""
+    failed = {criterion.name for criterion in criteria if criterion.passed is False}
+    is_outside = SIZE in failed and (is_far_outside or UNCERTAINTY not in failed)
+    if is_outside or failed - {SIZE, UNCERTAINTY}:
+        return "does not conform"
+    is_undecided = any(each.name == DENSITY and each.passed is None for each in criteria)
+    return "not judged" if failed or is_undecided else "conforms"
 
 
 def judge(
@@ -140,7 +189,9 @@ def judge(
     name: str,
     tolerance: Tolerance | None,
     further: Sequence[Criterion] = (),
+    cmc_mg: float = 0.0,
 ) -> Verdict:
+    """By the printed figures, so that a reader can repeat it."""
     if result:
         value, u = result.conventional_correction_mg, result.u_conventional_correction_mg
         density, u_density = result.density_kg_m3, result.u_density_kg_m3
@@ -148,26 +199,28 @@ def judge(
         value, u = weight.stated_conventional_mg()
         density = weight.nominal_mg / weight.approximate_volume_cm3 if weight.has_volume else None
         u_density = density and density * weight.u_stated_volume_cm3 / weight.approximate_volume_cm3
-    U, mpe = None if u is None else expanded_mg(u, result), tolerance.mpe_mg if tolerance else None
-    if tolerance is None or value is None or U is None:
-        reason = (
-            "is not one that OIML R 111 has for this nominal mass"
-            if mpe is None
-            else "cannot be judged without the conventional mass and its uncertainty"
-        )
-        criteria = [Criterion("class", None, reason)]
-        return Verdict(weight.id, weight.accuracy_class or "", "not judged", mpe, value, U, criteria)
+    coverage_factor = result.coverage_factor if result else 2.0
+    shown = printed(value, u, coverage_factor, cmc_mg, "+")
+    U_mg = None if u is None else expanded(u, coverage_factor, cmc_mg)
+    if tolerance is None or shown is None:
+        reason = "is not one that OIML R 111 has for this nominal mass"
+        if tolerance:
+            reason = "cannot be judged without the conventional mass and its uncertainty"
+        criteria = [Criterion(CLASS, None, reason), *further]
+        mpe_mg = tolerance.mpe_mg if tolerance else None
+        written = weight.accuracy_class or ""
+        return Verdict(weight.id, written, "not judged", mpe_mg, value, U_mg, criteria, printed=shown)
 
-    criteria = within("expanded uncertainty", [U], None, tolerance.max_U_mg, " mg")
-    criteria += within(
-        "size of the correction", [abs(value)], None, tolerance.mpe_mg - tolerance.guard_band * U, " mg"
-    )
-    of_density = _density_criteria(density, u_density, *density_limits_kg_m3(name, weight.nominal_mg))
-    criteria += [*of_density, *further]
-    failed = any(criterion.passed is False for criterion in criteria)
-    undecided = density is not None and any(criterion.passed is None for criterion in of_density)
-    verdict: Outcome = "does not conform" if failed else "not judged" if undecided else "conforms"
-    return Verdict(weight.id, name, verdict, mpe, value, U, criteria)
+    size, U = abs(float(shown.value)), float(shown.U)
+    criteria = [
+        *within(UNCERTAINTY, [U], None, tolerance.max_U_mg, " mg"),
+        *within(SIZE, [size], None, tolerance.mpe_mg - tolerance.guard_band * U, " mg"),
+        *_density_criteria(density, u_density, *density_limits_kg_m3(name, weight.nominal_mg)),
+        *further,
+    ]
+    is_far_outside = round(size - U - tolerance.mpe_mg, 12) > 0
+    outcome = _outcome(criteria, is_far_outside)
+    return Verdict(weight.id, name, outcome, tolerance.mpe_mg, value, U_mg, criteria, printed=shown)
 
 
 def check_oiml(

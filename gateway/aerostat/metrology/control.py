@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, variance
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from scipy.special import chdtri, fdtri
 
@@ -71,6 +71,13 @@ class ProcessRun(Observation):
     sd_limit_mg: float | None
     centre_mg: float | None
     half_width_mg: float | None
+
+    @property
+    def outcome(self) -> Literal["in control", "OUT OF CONTROL", "not tested"]:
+        if not self.in_control:
+            return "OUT OF CONTROL"
+        has_scatter_test = self.sd_limit_mg and self.observed_sd_mg is not None
+        return "in control" if has_scatter_test or self.half_width_mg else "not tested"
 
     @classmethod
     def of_scatter(

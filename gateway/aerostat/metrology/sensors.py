@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from aerostat.metrology.air import FORMULA_RELATIVE_U, USUAL_CO2_PPM, ZERO_CELSIUS_K, Formula, check_plausible
 from aerostat.metrology.effects import CLASS_NONLINEARITY_PA
 from aerostat.nominal import nominal_text
-from aerostat.settings import Settings
+from aerostat.settings import Dated, Settings
 
 NotNegative = Annotated[float, Field(ge=0)]
 Relative = Annotated[float, Field(ge=0, le=0.2)]
@@ -183,7 +183,7 @@ class AirSettings(Settings):
         return self
 
 
-class SensorCalibration(Settings):
+class SensorCalibration(Dated):
     """A run keeps a copy, so that its result can be recomputed after the station file has changed."""
 
     comparator: ComparatorCalibration | None = None

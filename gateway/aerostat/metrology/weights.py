@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -40,6 +40,12 @@ _QUANTITIES = (
     "convection_mg",
     "sorption_ng_per_cm2_percent",
 )
+
+
+NO_MASS: dict[str, Any] = dict.fromkeys(
+    [*_QUANTITIES[:2], *(f"u_{name}" for name in _QUANTITIES[:2]), "calibration_air_density_kg_m3"]
+)
+"""The fields that take a weight's stated mass away."""
 
 
 @dataclass(frozen=True, kw_only=True)

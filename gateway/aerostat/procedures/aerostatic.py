@@ -47,11 +47,10 @@ from aerostat.procedures.apparatus import Apparatus, identities, qualified_calib
 from aerostat.procedures.options import Form, Given, Option, pressures_Pa
 from aerostat.procedures.pooling import OfComparator, PooledSd, comparator_of, pooled
 from aerostat.procedures.weighing import procedure as weighing
+from aerostat.rounding import measured
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
-from aerostat.text.numbers import measured
 
-IN_DOUBT = "IN DOUBT: a test of the fitted line has failed."
 # A run finds its own scatter, so it is planned for this share of its target.
 MARGIN = 0.93
 _USUAL_TARGET = 2e-5
@@ -113,10 +112,6 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
             yield from with_u(each.test, each, "mass_difference_mg", "volume_difference_cm3")
         yield from super().figures()
 
-    @property
-    def doubt(self) -> str | None:
-        return IN_DOUBT if any(test.passed is False for test in self.tests()) else None
-
     def tests(self) -> Iterator[Test]:
         for each in self.differences:
             terms = {
@@ -128,9 +123,11 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
                 if term:
                     size, u = measured(term.size_mg, term.u_size_mg, "+")
                     figures = f"{size} mg, u = {u}; p = {term.p_value:.2g}, limit {SIGNIFICANCE}"
-                    yield Test(f"{title} {each.test}", figures, term.p_value >= SIGNIFICANCE)
+                    yield Test(f"{title} {each.test}", figures, term.p_value >= SIGNIFICANCE, "line")
             if stated := each.hydrostatic:
-                yield Test(f"Stated volume of {each.test}", f"En = {stated.en:+.2f}", abs(stated.en) <= 1)
+                yield Test(
+                    f"Stated volume of {each.test}", f"En = {stated.en:+.2f}", abs(stated.en) <= 1, "line"
+                )
         if self.dof:
             yield from (Test(*fact, None) for fact in scatter_of(self))
 

@@ -18,7 +18,8 @@ from aerostat.instruments.roles import Bench, Comparator
 from aerostat.journal.kinds.runs import RunStart
 from aerostat.journal.kinds.station import InstrumentName
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.procedures.prompts import Prompts

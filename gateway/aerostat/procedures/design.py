@@ -138,13 +138,16 @@ class Design(weighing.Weighing):
             "comparisons": list(map(asdict, scheme)),
         }
 
+    @property
+    def stated_correlations(self) -> dict[tuple[str, str], float]:
+        return {(first, second): value for first, second, value in self.correlations}
+
     def _fit(self, scheme: list[Comparison], weighings: Weighings, method_version: int) -> DesignFit:
-        links = {(first, second): value for first, second, value in self.correlations}
         return fit_design(
             scheme,
             weighings,
             self.weights,
-            correlations=links,
+            correlations=self.stated_correlations,
             prior=self.prior,
             method_version=method_version,
         )

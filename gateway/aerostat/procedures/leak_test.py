@@ -31,9 +31,9 @@ from aerostat.procedures.options import (
     temperatures_C,
 )
 from aerostat.procedures.procedure import Procedure, Steps, Visit
+from aerostat.rounding import duration, measured
 from aerostat.tables import units
 from aerostat.text.layout import facts
-from aerostat.text.numbers import duration, measured
 
 # Neighbouring samples have similar errors, so the line goes through the means of a few blocks of them.
 _BLOCKS = 8

@@ -13,7 +13,8 @@ from aerostat.errors import AerostatError
 from aerostat.evaluation.run_records import Plan, RunRecords
 from aerostat.journal.kinds.runs import Step
 from aerostat.journal.record import Record
-from aerostat.journal.store import JournalReader, Written
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Written
 from aerostat.metrology.weights import REFERENCE_TEMPERATURE_C
 from aerostat.model import Json
 from aerostat.procedures.apparatus import Apparatus

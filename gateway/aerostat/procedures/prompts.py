@@ -10,7 +10,7 @@ from typing import Any
 
 from aerostat.errors import InputError
 from aerostat.journal.kinds.runs import Answer, Prompt
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.metrology.indication import Indication
 
 log = logging.getLogger(__name__)
@@ -68,5 +68,6 @@ class Prompts:
         if (reading is None) != (prompt.parse is None):
             raise InputError(f"That takes {'a' if prompt.parse else 'no'} reading. {prompt.text}")
         indication = prompt.parse(reading) if prompt.parse and reading is not None else None
-        self._journal.append(Answer(prompt=number, reading=reading, user=user), prompt.run)
+        with self._journal.transaction():
+            self._journal.add(Answer(prompt=number, reading=reading, user=user), prompt.run)
         prompt.answer.set_result(indication)

@@ -16,9 +16,9 @@ from aerostat.model import Json
 from aerostat.procedures.options import Given
 from aerostat.procedures.pooling import OfComparator, comparator_of
 from aerostat.procedures.weighing import procedure as weighing
+from aerostat.rounding import measured, two_digits
 from aerostat.tables.weights import WeightsTable
 from aerostat.text.layout import facts, paragraphs
-from aerostat.text.numbers import measured, two_digits
 
 
 class RepeatabilityResult(OfComparator, RepeatabilityFit):

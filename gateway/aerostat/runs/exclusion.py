@@ -7,7 +7,7 @@ from aerostat.evaluation.history import records_of, state_of
 from aerostat.evaluation.stored import run_result
 from aerostat.journal.kinds.results import Withdrawal
 from aerostat.journal.kinds.runs import OPEN_STATES, Exclusion
-from aerostat.journal.store import Journal
+from aerostat.journal.writer import Journal
 from aerostat.laboratory.results import Decisions
 
 
@@ -39,11 +39,9 @@ def exclude(journal: Journal, run: int | None, group: int, reason: str, user: st
     if rest.plan.interim(rest) is None:
         raise InputError(f"Without group {group} there would be no result. Withdraw the result instead.")
     replacement = run_result(rest, excluded=True)
-    journal.commit()
     journal.add(exclusion, records.run)
     number = journal.add(replacement, records.run).seq
     if not is_withdrawn:
         why = f"Result {number} replaces it, without group {group}: {reason}"
         journal.add(Withdrawal(records=[earlier.seq], reason=why, user=user))
-    journal.commit()
     return f"Group {group} is excluded. Result {number} replaces result {earlier.seq}."

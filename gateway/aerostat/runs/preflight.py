@@ -6,7 +6,8 @@ import shutil
 
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.inputs import weights_of
-from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.standing import Standing
+from aerostat.notices import PLACEHOLDERS, Notice
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.procedure import Procedure
 from aerostat.runs.progress import expected_s
@@ -61,12 +62,12 @@ async def check_rig(plan: Procedure, apparatus: Apparatus) -> None:
     _check_space(plan, apparatus)
 
 
-def flags(plan: Procedure, apparatus: Apparatus) -> list[str]:
+def flags(plan: Procedure, apparatus: Apparatus) -> list[Notice]:
     """What does not stop a run, but must stand on its result."""
     relied_on = [each.id for each in weights_of(plan) if each.role != "test"]
-    found = Inventory(apparatus.journal).flags(relied_on, apparatus.bench.by_role)
+    found = Standing(apparatus.journal).of_items(relied_on, apparatus.bench.by_role)
     if apparatus.calibration.placeholders:
-        found.append("PLACEHOLDERS: the station file does not hold its sensors' own calibrations yet.")
+        found.append(PLACEHOLDERS)
     if "clock" in apparatus.alarms.active:
-        found.append("DATE: the computer's date was wrong at the start, so no due date could be checked.")
+        found.append(Notice(kind="date", text="the computer's date was in doubt at the start."))
     return found

@@ -8,7 +8,8 @@ from aerostat.errors import InputError
 from aerostat.evaluation.history import records_of, state_of, subject
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.journal.kinds.runs import QueueChange
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.model import Json
 from aerostat.procedures.procedure import Procedure, procedure_named
 
@@ -50,8 +51,8 @@ def problems_before(records: RunRecords) -> list[str]:
 
 
 def add(journal: Journal, plan: Procedure, user: str | None) -> None:
-    journal.commit()
-    journal.append(QueueChange(plan=plan.to_json(), user=user))
+    with journal.transaction():
+        journal.add(QueueChange(plan=plan.to_json(), user=user))
 
 
 def cancel(journal: Journal, entry: int, user: str | None) -> None:

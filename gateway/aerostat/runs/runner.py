@@ -227,11 +227,11 @@ class Runner:
             user=user,
             version=__version__,
         )
-        # Fail on a full disk now, rather than leave behind a run that nobody was told had started.
-        self._journal.commit()
-        if entry:
-            self._journal.add(QueueChange(removed=entry, run=self._run + 1))
-        self._records = RunRecords(self._journal, self._journal.add(start, self._run + 1))
+        with self._journal.transaction():
+            if entry:
+                self._journal.add(QueueChange(removed=entry, run=self._run + 1))
+            record = self._journal.add(start, self._run + 1)
+        self._records = RunRecords(self._journal, record)
         self._begins_s = now_s() + plan.delay_s
 
     def _go(self, user: str | None) -> None:

@@ -133,6 +133,15 @@ class Due(Notice):
     ids: tuple[str, ...]
 
 
+class Concern(Notice):
+    """Things of one kind in the laboratory's records that need a person."""
+
+    kind: str
+    names: tuple[str, ...]
+    """The first few."""
+    count: Number
+
+
 class _ActiveAlarm(Notice):
     source: str
     message: str
@@ -153,6 +162,7 @@ class Status(Notice):
     """The runs that finished or failed within the last day. A queue may have started another since."""
     due: tuple[Due, ...] = ()
     """The next few days, however far away."""
+    concerns: tuple[Concern, ...] = ()
     alarms: tuple[_ActiveAlarm, ...] = ()
     climate: dict[str, float] | None = None
     records: int | None = None

@@ -36,6 +36,7 @@ class Outbox:
         self._patience_s = _FIRST_RETRY_S
         self.delivered = delivered
         self.receipt_s: float | None = None
+        self.has_gone_back = False
         self.conflict: str | None = None
         """It lasts until a person reconnects: a hub that is restored meanwhile must not settle it."""
         self.hindrance: str | None = None
@@ -94,6 +95,7 @@ class Outbox:
             self._patience_s = min(self._patience_s, _FIRST_RETRY_S)
         # Each batch behind a lost one asks for the same.
         if receipt.resend and (receipt.seq < self.delivered or now_s > self._rewound_s + _FIRST_RETRY_S / 2):
+            self.has_gone_back |= receipt.seq < self.delivered
             self.delivered, self._rewound_s = receipt.seq, now_s
             self._go_back()
 

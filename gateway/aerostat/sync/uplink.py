@@ -74,6 +74,15 @@ class Uplink:
             "fault": fault,
         }
 
+    @property
+    def has_receipt(self) -> bool:
+        return bool(self._outbox and self._outbox.receipt_s)
+
+    @property
+    def has_gone_back(self) -> bool:
+        """Whether the hub lacked records that it had once receipted."""
+        return bool(self._outbox and self._outbox.has_gone_back)
+
     def close(self, patience_s: float) -> None:
         """Stop, after up to so long spent on what is still to be sent."""
         self._stop_at_s = time.monotonic() + patience_s

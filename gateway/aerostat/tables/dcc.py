@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from aerostat.errors import InputError
+from aerostat.notices import Bar
 from aerostat.tables.reading import note
 
 _LARGEST_BYTES = 20_000_000
@@ -26,7 +27,8 @@ _UNITS = {
 }
 # By its powers of mass and length: what a quantity is, and the power of ten from g and m to mg, cm³ or kg/m³.
 _KINDS = {(1, 0): ("mass", 3), (0, 3): ("volume", 6), (1, -3): ("density", -3)}
-_UNFIT = ("DRAFT", "UNFINISHED", "WITHDRAWN", "OUT OF CONTROL", "PLACEHOLDERS")
+# The labels with which our own reports begin their identifiers.
+_UNFIT = [label.upper() for label in ("draft", "out of control", *get_args(Bar))]
 
 
 class _Value(NamedTuple):

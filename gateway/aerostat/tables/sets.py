@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
+from itertools import count
 from typing import NamedTuple
 
 from aerostat.errors import InputError, suggestion
@@ -38,20 +38,43 @@ def _ends_g(first: str, second: str | None, title: str) -> list[float]:
     return ends
 
 
-def _nominals_g(text: str, steps: str) -> list[float]:
+def _marking(nominal_g: float, earlier: int) -> str:
+    return nominal_text(nominal_g).replace(" ", "") + ("*" * earlier if earlier < 3 else f"#{earlier + 1}")
+
+
+def _marked(weights: list[tuple[float, str]]) -> list[tuple[float, str]]:
+    """A mark that was typed is kept. Each other weight gets the first marking that is still free."""
+    taken = [_marking(nominal_g, 0) + mark for nominal_g, mark in weights if mark]
+    if twice := [marking for marking in taken if taken.count(marking) > 1]:
+        raise InputError(f"Weights: {twice[0]} is there twice. Give each weight a marking of its own.")
+    found = []
+    for nominal_g, mark in weights:
+        free = (marking for earlier in count() if (marking := _marking(nominal_g, earlier)) not in taken)
+        marking = _marking(nominal_g, 0) + mark if mark else next(free)
+        taken.append(marking)
+        found.append((nominal_g, marking))
+    return sorted(found, key=lambda each: (-each[0], "#" in each[1], len(each[1]), each[1]))
+
+
+def _weights(text: str, steps: str) -> list[tuple[float, str]]:
+    """The nominal mass and the marking of each, the heaviest first."""
     if steps not in STEPS:
         raise InputError(
             f"Steps: {steps!r} is not known. Use one of: {', '.join(STEPS)}. Or list the weights."
         )
-    found: list[float] = []
+    found: list[tuple[float, str]] = []
     for part in _parts(text):
-        if not (match := re.fullmatch(rf"(?:([1-9][0-9]?) ?x ?)?{_RANGE}\**", part)):
+        if not (match := re.fullmatch(rf"(?:([1-9][0-9]?) ?x ?)?{_RANGE}(\*+|#[0-9]+)?", part)):
             raise InputError(
                 f"Weights: cannot read {part!r}. Write a range like 1mg..1kg, or a list like 5kg, 2x2kg."
             )
         low_g, high_g = _ends_g(match[2], match[3], "Weights")
         members = [high_g]
         if low_g < high_g:
+            if match[4]:
+                raise InputError(
+                    f"Weights: a range has no mark, as {part!r} has. List that weight by itself."
+                )
             every = [float(f"{step}e{power}") for power in range(7, -6, -1) for step in STEPS[steps]]
             for end_g in (end for end in (low_g, high_g) if end not in every):
                 raise InputError(
@@ -60,10 +83,10 @@ def _nominals_g(text: str, steps: str) -> list[float]:
             members = [each for each in every if low_g <= each <= high_g]
             # A set that ends at a power of ten has one such weight.
             members = members[members[0] == members[1] and math.log10(high_g) % 1 == 0 :]
-        found += members * int(match[1] or 1)
+        found += [(nominal_g, match[4] or "") for nominal_g in members] * int(match[1] or 1)
     if not 0 < len(found) <= _MAX_WEIGHTS:
         raise InputError(f"Weights: give 1 to {_MAX_WEIGHTS} weights, such as 1mg..1kg.")
-    return sorted(found, reverse=True)
+    return _marked(found)
 
 
 def _for_each(text: str, title: str, nominals_g: list[float]) -> list[str | None]:
@@ -102,14 +125,12 @@ def _density(text: str) -> tuple[float, float]:
 
 def pieces_of(weights: str, steps: str, materials: str, densities: str) -> list[Piece]:
     """The heaviest first. A second weight of one nominal mass is marked with a star."""
-    nominals_g, seen, pieces = _nominals_g(weights, steps), Counter[float](), []
+    marked, pieces = _weights(weights, steps), []
+    nominals_g = [nominal_g for nominal_g, _ in marked]
     stated = zip(
         _for_each(materials, "Material", nominals_g), _for_each(densities, "Density", nominals_g), strict=True
     )
-    for nominal_g, (written, density) in zip(nominals_g, stated, strict=True):
-        marking = nominal_text(nominal_g).replace(" ", "")
-        marking += "*" * seen[nominal_g] if seen[nominal_g] < 3 else f"#{seen[nominal_g] + 1}"
-        seen[nominal_g] += 1
+    for (nominal_g, marking), (written, density) in zip(marked, stated, strict=True):
         folded = " ".join(units.words(written or ""))
         material = _SPELLINGS.get(folded, folded)
         if not written or (material not in MATERIALS and not density):

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from aerostat.errors import InputError
+from aerostat.notices import LASTING, Notice
 from aerostat.tables.columns import Column, Heading, read_header, without_zone
 from aerostat.tables.grid import Exact, Line, NumberStyle, Place, Symbolic
 from aerostat.tables.reading import note
@@ -32,7 +33,6 @@ from aerostat.tables.times import (
 from aerostat.tables.units import HUMIDITY_PERCENT, NUMBER, check_humidity, plain, words
 from aerostat.tables.writing import FORMULA_MARKS
 
-LASTING_NOTICES = ("SIMULATED:", "UNFINISHED:", "WITHDRAWN:", "PLACEHOLDERS:")
 # Student's t for one degree of freedom is 12.7, or 13.97 for 95.45 %.
 _LARGEST_FACTOR = 14
 _DATE_WORDS = ("date", "day", "datum", "tag", "fecha", "data", "jour", "дата", "日期", "日付")
@@ -90,7 +90,7 @@ class Table:
         numeric = [heading.index for heading in self._headings.values() if heading.column.dimension]
         self._style = NumberStyle(line.cells[index] for line in self._lines for index in numeric)
         titles = (", ".join(filter(None, line.cells)).removeprefix("# ") for line in source.above)
-        self.notices = [title for title in titles if title.startswith(LASTING_NOTICES)]
+        self.notices = [notice for notice in map(Notice.of_flag, titles) if notice.kind in LASTING]
         """What an export said of its data, which holds for whatever is made of them."""
         if source.is_a_file:
             self._tell_passed_over(lines)

@@ -1,9 +1,10 @@
 """Certificates as text, from their JSON documents."""
 
 import re
+from collections.abc import Iterable
 
 from aerostat.text.document import Document
-from aerostat.text.layout import facts, paragraphs, table, wrapped
+from aerostat.text.layout import Marked, facts, paragraphs, table, wrapped
 from aerostat.text.runs import SIMULATED
 
 VALUE_HEADINGS = ["Weight", "Verdict", "Correction (mg)", "U", "k"]
@@ -11,6 +12,13 @@ VALUE_HEADINGS = ["Weight", "Verdict", "Correction (mg)", "U", "k"]
 
 def file_stem(number: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", number).strip("._") or "certificate"
+
+
+def cmc_note(names: Iterable[str]) -> list[str]:
+    listed = ", ".join(names)
+    if not listed:
+        return []
+    return [f"U is the laboratory's CMC for {listed}. The budget gives less, which it may not state."]
 
 
 def setup_text(done: Document) -> str:
@@ -24,12 +32,16 @@ def setup_text(done: Document) -> str:
     )
 
 
+def state_cell(summary: Document) -> str:
+    return Marked(f"{summary['state']}, IN DOUBT") if summary["doubts"] else str(summary["state"])
+
+
 def certificates_text(listing: Document) -> str:
     rows = [
         [
             str(each["draft"]),
             each["number"] or "",
-            each["state"] + ", IN DOUBT" * bool(each["doubts"]),
+            state_cell(each),
             str(each["order"] or ""),
             each["customer"],
         ]
@@ -42,16 +54,22 @@ def certificates_text(listing: Document) -> str:
     ]
     if not rows:
         return "There is no such certificate."
+    if doubts:
+        doubts.append("For what to do, use: aerostat certificate show NUMBER")
     return paragraphs(
         table(["Draft", "Number", "State", "Order", "Customer"], rows, text_columns=5), "\n".join(doubts)
     )
+
+
+def verdict_cell(verdict: str | None) -> str:
+    return Marked(verdict.upper()) if verdict and verdict != "conforms" else verdict or ""
 
 
 def value_rows(statement: Document) -> list[list[str]]:
     return [
         [
             weight["marking"] + " as found" * (stage == "as_found"),
-            measured["verdict"] if measured["verdict"] == "conforms" else (measured["verdict"] or "").upper(),
+            verdict_cell(measured["verdict"]),
             *(found[key] for key in ("value", "U", "k")),
         ]
         for weight in statement["weights"]
@@ -75,18 +93,21 @@ def certificate_facts(shown: Document) -> list[tuple[str, str]]:
     ]
 
 
+def upheld_lines(shown: Document) -> list[str]:
+    return [f"It was in doubt, and {each['user']} upheld it: {each['reason']}" for each in shown["upheld"]]
+
+
 def certificate_text(shown: Document, *, in_console: bool = False) -> str:
     statement, draft = shown["statement"], shown["draft"]
-    notes = [f"IN DOUBT: {each}" for each in shown["doubts"]]
+    notes = [f"IN DOUBT. {each}" for each in shown["doubts"]]
+    notes += (shown["remedy"] or "").splitlines()
+    notes += upheld_lines(shown)
     notes += [
         f"{weight['marking']}: {fault}" for weight in statement["weights"] for fault in weight["faults"]
     ]
-    if shown["at_cmc"]:
-        notes.append(f"U is the laboratory's CMC for {', '.join(shown['at_cmc'])}. It may not state less.")
+    notes += cmc_note(shown["at_cmc"])
     notes += shown["warnings"] * in_console
-    notes += [f"It states a deviation, with this reason: {statement['justification']}"] * bool(
-        statement["deviations"]
-    )
+    notes += shown["deviations"]
     steps = {
         "draft": f"Read its PDF: aerostat certificate print {draft}\n"
         f"Then a signer uses: aerostat certificate approve {draft}",
@@ -104,7 +125,11 @@ def certificate_text(shown: Document, *, in_console: bool = False) -> str:
         return paragraphs(
             f"{parts[0]}\nFor its PDF, use: aerostat certificate print {draft}", parts[3], *parts[1:3]
         )
-    return paragraphs(*parts, written_text(shown) if "pdf" in shown else "", steps.get(shown["state"], ""))
+    return paragraphs(
+        *parts,
+        written_text(shown) if "pdf" in shown else "",
+        "" if shown["doubts"] else steps.get(shown["state"], ""),
+    )
 
 
 def written_text(files: Document) -> str:

@@ -3,9 +3,9 @@
 import shlex
 
 from aerostat import registry
+from aerostat.rounding import duration, fixed, matching, rounded_up
 from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table
-from aerostat.text.numbers import duration, fixed, matching, rounded_up
 from aerostat.text.runs import SIMULATED
 
 

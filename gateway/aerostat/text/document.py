@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from aerostat.text.numbers import measured
+from aerostat.rounding import measured
 
 Document = Mapping[str, Any]
 

@@ -4,9 +4,9 @@ import shlex
 from collections.abc import Callable
 
 from aerostat.errors import InputError
+from aerostat.rounding import UNKNOWN
 from aerostat.text.document import Document
 from aerostat.text.layout import paragraphs, table, wrapped
-from aerostat.text.numbers import UNKNOWN
 from aerostat.text.runs import SIMULATED, minute, run_doing
 from aerostat.text.station import problem_lines
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from aerostat.nominal import nominal_text
+from aerostat.rounding import UNKNOWN, rounded, two_digits
 from aerostat.text.document import Document, value_and_u
-from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import UNKNOWN, rounded, two_digits
+from aerostat.text.layout import Marked, facts, paragraphs, table, wrapped
 from aerostat.text.orders import local_day
 from aerostat.text.runs import SIMULATED
 
@@ -71,7 +71,7 @@ def item_facts(item: Document) -> list[tuple[str, str]]:
         ("Calibrated", calibration.get("date") or "never"),
         ("Certificate", calibration.get("certificate")),
     ]
-    pairs.append(("Due", calibration.get("due") and f"{calibration['due']}{item_marks(item)}"))
+    pairs.append(("Due", f"{calibration.get('due') or ''}{item_marks(item)}".strip()))
     if drift:
         pairs.append(("Drift", "{} mg a year, u = {}".format(*value_and_u(drift, "rate_mg_per_year", "+"))))
         pairs.append(
@@ -107,14 +107,13 @@ def history_text(history: Document) -> str:
 
 
 def result_state(result: Document) -> str:
-    marks = {
-        "SIMULATED": result["simulated"],
-        "OUT OF CONTROL": not result["in_control"],
-        **{flag.partition(":")[0]: True for flag in result["flags"]},
-        "accepted": result["acceptances"] and not result["withdrawn"],
-        "WITHDRAWN": result["withdrawn"],
-    }
-    return ", ".join(mark for mark, applies in marks.items() if applies)
+    kinds = [each["kind"] for each in result["notices"] if each["kind"] != "note"]
+    kinds += [] if result["in_control"] else ["out of control"]
+    marks = [kind.upper() for kind in dict.fromkeys(kinds)]
+    if result["acceptances"] and not result["withdrawn"]:
+        marks.append("accepted")
+    is_marked = not result["stands"] or not result["in_control"] or "overdue" in kinds
+    return Marked(", ".join(marks)) if is_marked else ", ".join(marks)
 
 
 def result_row(result: Document) -> list[str]:
@@ -124,6 +123,13 @@ def result_row(result: Document) -> list[str]:
 def results_text(listing: Document) -> str:
     rows = list(map(result_row, listing["results"]))
     return table(RESULTS_HEADINGS, rows, text_columns=5) if rows else "There is no result yet."
+
+
+def _standing(kept: Document) -> list[str]:
+    """What its own text does not say already."""
+    said = [SIMULATED, *kept["result"].get("flags", ())]
+    found = dict.fromkeys(each["text"] for each in kept["notices"] if each["text"] not in said)
+    return [*found, *[each["remedy"] for each in kept["notices"] if each["remedy"]][:1]]
 
 
 def kept_result_text(kept: Document, result: str) -> str:
@@ -136,9 +142,8 @@ def kept_result_text(kept: Document, result: str) -> str:
         SIMULATED if kept["simulated"] else "",
         f"Result {kept['number']} of {kept['date']}{f': {result_state(kept)}' if result_state(kept) else ''}",
         result,
-        "" if "flags" in kept["result"] else "\n".join(kept["flags"]),
+        "\n".join(map(wrapped, _standing(kept))),
         "\n".join(acceptances),
-        wrapped(f"Withdrawn: {kept['withdrawn']}") if kept["withdrawn"] else "",
     )
 
 

@@ -6,10 +6,17 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
+CONTROL_CODE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+"""With those that turn the direction of a text round."""
+
+
+class Marked(str):
+    """A cell that must not be missed."""
+
 
 def printable(text: str) -> str:
     """Names and instrument replies stay text: a terminal must not obey their control codes."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], text)
+    return CONTROL_CODE.sub(lambda code: repr(code[0])[1:-1], text)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> str:
@@ -42,6 +49,8 @@ def bullets(items: Iterable[str]) -> str:
     return "\n".join(wrapped(f"- {each}") for each in items)
 
 
-def record_note(flags: Iterable[str], number: int | None = None) -> str:
+def record_note(flags: Iterable[object], number: int | None = None) -> str:
     """What is overdue, and where a result is kept."""
-    return "\n".join(map(wrapped, [*flags, *[f"Kept on record as result {number}."] * bool(number)]))
+    return "\n".join(
+        map(wrapped, [*map(str, flags), *[f"Kept on record as result {number}."] * bool(number)])
+    )

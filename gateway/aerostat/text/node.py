@@ -1,8 +1,8 @@
 """A node's state as text, from its JSON document."""
 
+from aerostat.rounding import two_digits
 from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import two_digits
 
 _TITLES = {
     "top_ohm": ("Top (Ω)", 2),

@@ -4,9 +4,10 @@ import shlex
 from datetime import datetime
 
 from aerostat.nominal import nominal_text
+from aerostat.rounding import rounded, signed, two_digits
+from aerostat.text.certificates import cmc_note, verdict_cell
 from aerostat.text.document import Document
-from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import matching, rounded, rounded_up, signed, two_digits
+from aerostat.text.layout import Marked, facts, paragraphs, table, wrapped
 from aerostat.text.runs import SIMULATED
 
 ORDERS_HEADINGS = ["Order", "Received", "State", "Class", "Set", "Customer"]
@@ -18,8 +19,9 @@ def local_day(moment: str) -> str:
 
 
 def order_row(order: Document) -> list[str]:
-    texts = (order[key] for key in ("state", "accuracy_class", "set", "customer"))
-    return [str(order["order"]), local_day(order["received"]), *texts]
+    state = Marked(f"{order['state']}, IN DOUBT") if order["in_doubt"] else order["state"]
+    texts = (order[key] for key in ("accuracy_class", "set", "customer"))
+    return [str(order["order"]), local_day(order["received"]), state, *texts]
 
 
 def orders_text(listing: Document) -> str:
@@ -114,9 +116,9 @@ def _result_row(name: str, stage: str, verdict: Document, change: Document | Non
     return [
         name,
         stage,
-        verdict["verdict"] if verdict["verdict"] == "conforms" else verdict["verdict"].upper(),
-        matching(verdict["conventional_correction_mg"], verdict["U_mg"], "+"),
-        rounded_up(verdict["U_mg"]),
+        verdict_cell(verdict["verdict"]),
+        verdict["printed"]["value"],
+        verdict["printed"]["U"],
         f"{verdict['mpe_mg']:g}" if verdict["mpe_mg"] else "",
         rounded(change["change_mg"], change["U_mg"], "+") if change else "",
         signed(change["en"], 1) if change else "",
@@ -137,7 +139,10 @@ def result_rows(order: Document) -> tuple[list[list[str]], list[str]]:
                     for criterion in verdict["criteria"]
                     if not criterion["passed"]
                 ]
-    return rows, remarks
+    results = [each for each in order["weights"] if each["result"]]
+    return rows, remarks + cmc_note(
+        each["marking"] for each in results if each["result"]["printed"]["is_cmc"]
+    )
 
 
 def _results(order: Document) -> str:
@@ -198,6 +203,8 @@ def order_text(order: Document, *, in_console: bool = False) -> str:
         ("Results", ", ".join(map(str, order["results"]))),
     ]
     summary = [
+        *(f"IN DOUBT. {each}" for each in order["doubts"]),
+        *order["remedy"].splitlines(),
         *(f"Blocked. {each}" for each in order["blocks"]),
         *(f"To accept needs a reason. {each}" for each in order["objections"] if order["state"] == "open"),
         *(each for each in order["objections"] if order["state"] != "open"),

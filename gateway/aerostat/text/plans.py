@@ -1,8 +1,8 @@
 """Plans as text, from their JSON documents."""
 
+from aerostat.rounding import duration, two_digits
 from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import duration, two_digits
 
 
 def _loads(row: Document) -> list[str]:

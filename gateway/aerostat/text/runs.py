@@ -1,8 +1,8 @@
 """Runs and their results as text, from their JSON documents."""
 
+from aerostat.rounding import duration, two_digits
 from aerostat.text.document import Document, value_and_u
-from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import duration, two_digits
+from aerostat.text.layout import Marked, facts, paragraphs, table, wrapped
 
 SIMULATED = "SIMULATED: no real instrument or weight took part."
 
@@ -68,7 +68,9 @@ def queue_text(listing: Document) -> str:
 
 
 def run_state(run: Document) -> str:
-    return "OUT OF CONTROL" if run["in_control"] is False else str(run["state"])
+    if run["in_control"] is False:
+        return Marked("OUT OF CONTROL")
+    return Marked(run["state"]) if run["state"] in ("paused", "failed") else str(run["state"])
 
 
 def run_doing(run: Document) -> str:

@@ -2,9 +2,9 @@
 
 import textwrap
 
+from aerostat.rounding import duration
 from aerostat.text.document import Document
 from aerostat.text.layout import facts, paragraphs, table, wrapped
-from aerostat.text.numbers import duration
 from aerostat.text.runs import minute, queue_text, run_line
 
 _CLIMATE = (

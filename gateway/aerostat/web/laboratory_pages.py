@@ -19,10 +19,13 @@ from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.overview import order_summaries
 from aerostat.laboratory.processes import Processes
+from aerostat.laboratory.standing import Standing
 from aerostat.model import Json
+from aerostat.text.certificates import state_cell
+from aerostat.text.layout import Marked
 from aerostat.text.orders import local_day
 from aerostat.web.page import Link, Page, listing, to
-from aerostat.web.station_pages import certificate_files, certificate_link
+from aerostat.web.station_pages import certificate_files, certificate_link, outcome_cell
 
 Journals = Mapping[str, JournalReader]
 Row = list[str]
@@ -66,7 +69,8 @@ def _order_row(name: str, each: Json) -> Row:
     return [
         to(name, f"Order {each['order']}", "orders", each["order"]),
         local_day(each["received"]),
-        *(each[key] for key in ("customer", "serial_number", "accuracy_class", "state")),
+        *(each[key] for key in ("customer", "serial_number", "accuracy_class")),
+        Marked(f"{each['state']}, IN DOUBT") if each["in_doubt"] else each["state"],
         to(name, name),
     ]
 
@@ -77,7 +81,7 @@ def _certificate_row(name: str, register: Register, draft: int) -> Row:
         certificate_link(name, register, draft),
         each["issued"] or "",
         each["customer"],
-        each["state"] + ", IN DOUBT" * bool(each["doubts"]),
+        state_cell(each),
         to(name, name),
         *certificate_files(name, draft),
     ]
@@ -115,7 +119,7 @@ def control(journals: Journals, count: int) -> Page:
             yield [
                 to(name, process, "control", process=process),
                 str(points[-1].date),
-                "in control" if points[-1].in_control else "OUT OF CONTROL",
+                outcome_cell(points[-1]),
                 f"{sum(not each.in_control for each in points)} of {len(points)}",
                 to(name, name),
             ]
@@ -130,7 +134,7 @@ def _when(day: date, today: date) -> str:
     days = (day - today).days
     count = f"{abs(days)} day{'s' * (abs(days) != 1)}"
     if days <= 0:
-        return f"OVERDUE by {count}" if days else "TODAY"
+        return Marked(f"OVERDUE by {count}") if days else "TODAY"
     return f"{'SOON, ' * (days <= DUE_SOON_DAYS)}in {count}"
 
 
@@ -139,17 +143,19 @@ def due(journals: Journals, count: int) -> Page:
 
     def own(journal: JournalReader, name: str) -> Iterator[Row]:
         inventory = Inventory(journal)
+        standing = Standing(journal, inventory)
         for each in inventory.qualifications.values():
             link = to(name, each.comparator or "The container's comparator", "runs", each.run)
             yield [link, str(each.due), _when(each.due, today), "qualification", to(name, name)]
         for item in inventory.own_items():
             day = current.due if (current := inventory.current(item.id)) else None
-            if day or (not current and (item.kind != "weight" or item.role == "reference")):
-                state = _when(day, today) if day else "NO CALIBRATION"
+            bars = [each for each in standing.of_items([item.id]) if each.bars]
+            if day or bars or (not current and (item.kind != "weight" or item.role == "reference")):
+                state = _when(day, today) if day else Marked("NO CALIBRATION")
                 yield [
                     to(name, item.id, "items", id=item.id),
-                    str(day or ""),
-                    state,
+                    "" if bars else str(day or ""),
+                    Marked(bars[0]) if bars else state,
                     item.role or item.kind,
                     to(name, name),
                 ]

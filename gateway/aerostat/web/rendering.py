@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import re
 from functools import lru_cache
 from typing import Any
 
@@ -12,18 +11,13 @@ from markupsafe import Markup
 
 from aerostat.documents.sections import Table
 from aerostat.hub.fleet import Heard, Said
-from aerostat.text.layout import printable
-from aerostat.text.numbers import duration
+from aerostat.rounding import duration
+from aerostat.text.layout import Marked, printable
 from aerostat.text.runs import run_doing, subject_text
 from aerostat.text.station import climate_facts
 from aerostat.web.page import Link
 
 _PHONE_CHARACTERS = 32
-# In a list, the product writes in capitals what must not be missed.
-_MARKED = re.compile(
-    "OUT OF CONTROL|OVERDUE|IN DOUBT|WITHDRAWN|FAILED|DOES NOT|"
-    "NO CALIBRATION|SUSPECT|^ALARM|^paused$|^failed$"
-)
 
 
 def ago(age_s: float) -> str:
@@ -100,7 +94,7 @@ _ENVIRONMENT.filters |= {
 }
 _ENVIRONMENT.tests |= {
     "link": lambda cell: isinstance(cell, Link),
-    "marked": _MARKED.search,
+    "marked": lambda cell: isinstance(cell, Marked),
     "wide": _is_wide,
 }
 

@@ -17,12 +17,16 @@ from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.events import latest_events
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.listings import list_results
 from aerostat.laboratory.orders.overview import overview_json
 from aerostat.laboratory.processes import Processes
-from aerostat.laboratory.results import list_results
+from aerostat.laboratory.standing import Standing
+from aerostat.metrology.control import ProcessRun
+from aerostat.notices import texts
+from aerostat.rounding import rounded, two_digits
 from aerostat.tables.details import Details
 from aerostat.text import certificates, laboratory, orders
-from aerostat.text.numbers import rounded, two_digits
+from aerostat.text.layout import Marked
 from aerostat.text.runs import SIMULATED, minute, run_state, subject_text
 from aerostat.web.page import FIGURE_WIDTH_IN, Link, Page, listing, numbers, to
 
@@ -63,7 +67,11 @@ def station(journal: JournalReader, name: str, count: int) -> Page:
         for each in reversed(list_results(journal, count)["results"])
     ]
     events = [
-        [minute(each["utc"]), f"Run {each['run']}: " * bool(each["run"]) + each["text"], each["user"] or ""]
+        [
+            minute(each["utc"]),
+            (Marked if each["is_alarm"] else str)(f"Run {each['run']}: " * bool(each["run"]) + each["text"]),
+            each["user"] or "",
+        ]
         for each in latest_events(journal, count)
     ]
     own = [
@@ -108,7 +116,7 @@ def report(journal: JournalReader, name: str, kind: str, number: int) -> Page:
     leading = [each for key in ("results", "oiml", "warnings") for each in parts if each.name == key]
     return Page(
         found.title if kind == "runs" else f"Result {number} of {name}",
-        notices=found.notices,
+        notices=texts(found.notices),
         facts=[
             ("Measurement", found.result_type.heading),
             ("Title", None if kind == "runs" else found.title),
@@ -155,13 +163,22 @@ def order(journal: JournalReader, name: str, number: int) -> Page:
 
     (results, remarks), plan = orders.result_rows(found), orders.plan_rows(found)
     drafts = [
-        [certificate_link(name, register, each), register.state(each), *certificate_files(name, each)]
+        [
+            certificate_link(name, register, each),
+            certificates.state_cell(register.summary(each)),
+            *certificate_files(name, each),
+        ]
         for each in reversed(register.of_subject(number))
     ]
     kept = [[to(name, f"Result {each}", "results", each)] for each in found["results"]]
     return Page(
         f"Order {number} of {name}",
-        notices=[*[SIMULATED] * found["simulated"], *found["blocks"], *found["objections"]],
+        notices=[
+            *[SIMULATED] * found["simulated"],
+            *(f"IN DOUBT. {each}" for each in found["doubts"]),
+            *found["blocks"],
+            *found["objections"],
+        ],
         facts=[("State", f"{found['state'].capitalize()}. {found['next']}"), *orders.order_facts(found)],
         first=[
             *listing("Certificates", ["Certificate", "State", "", ""], drafts),
@@ -197,15 +214,23 @@ def certificate(journal: JournalReader, name: str, draft: int) -> Page:
             *[SIMULATED] * statement["simulated"],
             *["DRAFT: this is not a valid certificate."] * (not shown["number"]),
             *[f"{shown['state'].upper()} by {later}."] * bool(later),
-            *(f"IN DOUBT: {each}" for each in shown["doubts"]),
+            *(f"IN DOUBT. {each}" for each in shown["doubts"]),
         ],
         facts=[
-            ("State", shown["state"]),
+            ("State", certificates.state_cell(shown)),
             *((title, links.get(title) or text) for title, text in certificates.certificate_facts(shown)),
             ("Serial number", statement["serial_number"]),
         ],
         files=certificate_files(name, draft),
-        first=numbers("Values", Table(certificates.VALUE_HEADINGS, certificates.value_rows(statement), 2)),
+        first=numbers(
+            "Values",
+            Table(certificates.VALUE_HEADINGS, certificates.value_rows(statement), 2),
+            [
+                *certificates.cmc_note(shown["at_cmc"]),
+                *shown["deviations"],
+                *certificates.upheld_lines(shown),
+            ],
+        ),
     )
 
 
@@ -239,7 +264,7 @@ def item(journal: JournalReader, name: str, item_id: str) -> Page:
     ]
     return Page(
         f"{described['kind'].capitalize()} {item_id}",
-        notices=inventory.flags([item_id]),
+        notices=texts(Standing(journal, inventory).of_items([item_id])),
         facts=laboratory.item_facts(described),
         figures=plots.drawn(_histories(inventory, item_id), FIGURE_WIDTH_IN),
         last=[
@@ -249,6 +274,10 @@ def item(journal: JournalReader, name: str, item_id: str) -> Page:
     )
 
 
+def outcome_cell(point: ProcessRun) -> str:
+    return point.outcome if point.in_control else Marked(point.outcome)
+
+
 def process(journal: JournalReader, name: str, part: str) -> Page:
     processes = Processes(journal)
     chart = processes.chart(part)
@@ -256,7 +285,7 @@ def process(journal: JournalReader, name: str, part: str) -> Page:
     rows = [
         [
             to(name, point.date, "results", point.result),
-            "in control" if point.in_control else "OUT OF CONTROL",
+            outcome_cell(point),
             rounded(point.check_mg, (point.half_width_mg or point.observed_sd_mg or 0) / 3, "+")
             * (point.check_mg is not None),
             *(

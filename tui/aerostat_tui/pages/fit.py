@@ -9,7 +9,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
-from aerostat.text.numbers import fixed
+from aerostat.rounding import fixed
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.chart import MARKERS, Chart, Series
 from aerostat_tui.dialogs import Question

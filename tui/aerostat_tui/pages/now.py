@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.content import Content
 
-from aerostat.text.numbers import duration, fixed
+from aerostat.rounding import duration, fixed
 from aerostat.text.runs import estimate_lines, minute, subject_text
 from aerostat_tui.pages.page import Page
 from aerostat_tui.status_line import run_warnings

@@ -36,9 +36,11 @@ class Orders(Listing):
     _order: Document | None = None
 
     def _chosen(self, state: str) -> Document | None:
-        """The order under the cursor, if it is in that state."""
+        """The order under the cursor, if it is in that state. One in doubt can be changed as an open one."""
         order = self._order
-        return order if order and order["order"] == self.table.chosen and order["state"] == state else None
+        if not order or order["order"] != self.table.chosen:
+            return None
+        return order if order["state"] == state or (state == "open" and order["doubts"]) else None
 
     def keys(self) -> list[tuple[str, str]]:
         useful = "o" + "wty" * bool(self._chosen("open")) + "cd" * bool(self._chosen("accepted"))

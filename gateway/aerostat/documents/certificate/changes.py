@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from aerostat.documents.wording import Wording
-from aerostat.journal.kinds.certificates import Certified, Change, Profile, Quantity, Statement
+from aerostat.journal.kinds.certificates import Certified, Change, Profile, Statement
+from aerostat.metrology.conformity import Quantity
 
 _NOTHING = "–"
 
@@ -55,11 +56,15 @@ def changes_between(old: Statement, new: Statement, old_profile: Profile, profil
     ]
 
     def details(statement: Statement, of: Profile) -> object:
-        used = [(each.procedure, each.conditions, each.standards) for each in statement.results]
+        used = [
+            (each.procedure, each.conditions, [one.model_dump(exclude={"result"}) for one in each.standards])
+            for each in statement.results
+        ]
         return (
             used,
             statement.rules,
             statement.deviations,
+            statement.departures or [],
             statement.justification,
             of.phrases,
             of.traceability,

@@ -2,57 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from datetime import date
+from collections.abc import Sequence
+from dataclasses import replace
 
 from aerostat.documents.certificate.changes import changes_between
 from aerostat.documents.contents import of_result
 from aerostat.documents.report_data import ReportData
-from aerostat.documents.statement import basis_of, calibrated, capability_for, dates_of, remarks, rules_for
+from aerostat.documents.statement import basis_of, calibrated, dates_of, rules_for
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.certificates import (
     Address,
     Certified,
+    Change,
     Correction,
+    Deviation,
     Draft,
     Profile,
     Request,
     Rule,
     Statement,
 )
+from aerostat.journal.kinds.inventory import same_volume
 from aerostat.journal.kinds.orders import DensitySource
+from aerostat.journal.kinds.results import result_records
 from aerostat.journal.store import JournalReader
-from aerostat.laboratory.certificates import Register, outline_of, profile_of
-from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.orders.order import TREATMENTS, Order
+from aerostat.laboratory import foundation
+from aerostat.laboratory.certificates import Register, deviation_of, phrase_of, profile_of
+from aerostat.laboratory.inventory import Inventory, is_measured
+from aerostat.laboratory.order import TREATMENTS, Order
 from aerostat.laboratory.results import Decisions
+from aerostat.laboratory.standing import Standing
+from aerostat.metrology.classes import capability_for
 from aerostat.metrology.oiml import MATERIALS
+from aerostat.metrology.weights import by_id
 from aerostat.model import Json
-
-_BARRING_NOTICES = ("PLACEHOLDERS:", "UNFINISHED:", "WITHDRAWN:")
-
-
-def _inventory_of(stored: StoredResult) -> Inventory:
-    """As it was when the result took its references from it."""
-    start = stored.run.start if stored.run else None
-    return Inventory(
-        stored.journal, start.day if start else stored.date, start.seq if start else stored.number
-    )
+from aerostat.notices import texts, with_remedies
 
 
-def _foundations(journal: JournalReader, numbers: Sequence[int]) -> Json:
+def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
     """The results, calibrations and standards behind these results, through every accepted reference."""
     results, calibrations, standards = list(numbers), dict[int, None](), dict[str, None]()
     for number in results:
-        stored = StoredResult.find(journal, number)
-        inventory = _inventory_of(stored)
-        for name in (
-            each.id for each in weights_of(stored.inputs) if each.role in ("reference", "sensitivity")
-        ):
-            standards[name] = None
-            if seq := inventory.current_record(name):
+        for use in foundation.of_result(StoredResult.find(standing.journal, number), standing.dates).uses:
+            if use.weight.role not in ("reference", "sensitivity"):
+                continue
+            standards[use.id] = None
+            inventory = standing.inventory.as_of(use.when)
+            if seq := inventory.current_record(use.id):
                 calibrations[seq] = None
                 accepted = inventory.calibration(seq).acceptance
                 if accepted and (behind := inventory.acceptance(accepted).result) not in results:
@@ -60,19 +58,14 @@ def _foundations(journal: JournalReader, numbers: Sequence[int]) -> Json:
     return {"results": results, "calibrations": list(calibrations), "standards": list(standards)}
 
 
-def _deviations(report: ReportData) -> Iterator[str]:
-    assert report.result
-    result, doubt = report.result, report.result.doubt or ""
-    if doubt.startswith("DEVIATION"):
-        yield "deviation_conditions"
-    if (
-        not result.in_control
-        or any(not run.in_control for run in result.process_runs())
-        or doubt.startswith("IN DOUBT")
-    ):
-        yield "deviation_control"
-    if any(each.startswith("OVERDUE") for each in (*result.warnings, *remarks(report))):
-        yield "deviation_overdue"
+def _successor(journal: JournalReader, number: int, decisions: Decisions) -> int:
+    """The last accepted result of the same readings."""
+    chain = [number]
+    for later in result_records(journal, after_seq=number):
+        if later.content.recalculates in chain:
+            chain.append(later.seq)
+    accepted = [each for each in chain if decisions.acceptances(each) and each not in decisions.withdrawn]
+    return max(accepted, default=number)
 
 
 class _Drafting:
@@ -81,34 +74,42 @@ class _Drafting:
         self._decisions = Decisions(journal)
         self.order = order = Order(journal, request.order) if request.order else None
         if order and (state := order.state(self._decisions)) != "accepted":
-            raise InputError(f"Order {order.number} is {state}. Only accepted results can be certified.")
+            raise InputError(
+                f"Order {order.number} is {state}. Only accepted results can be certified. See: aerostat "
+                f"order show {order.number}"
+            )
         self.numbers = order.results[::-1] if order else list(dict.fromkeys(request.results))
         self._reports = [self._report(number) for number in self.numbers]
 
     def _report(self, number: int) -> ReportData:
         report = of_result(self._journal, number)
-        if number in self._decisions.withdrawn or not self._decisions.acceptances(number):
-            state = "withdrawn" if number in self._decisions.withdrawn else "not accepted"
-            raise InputError(f"Result {number} is {state}. Only accepted results can be certified.")
-        if barring := [each for each in report.notices if each.startswith(_BARRING_NOTICES)]:
-            raise InputError(f"Result {number} cannot be certified. {barring[0]}")
+        if bars := [each for each in report.standing if each.bars]:
+            raise InputError(f"Result {number} cannot be certified. {with_remedies(bars)}")
+        if not report.accepted:
+            raise InputError(f"Result {number} is not accepted. First use: aerostat result accept {number}")
         if report.order and not self.order:
             raise InputError(
                 f"Result {number} belongs to an order. Use: aerostat certificate draft --order {report.order}"
             )
-        return report
+        stored = StoredResult.find(self._journal, number)
+        rules = replace(report.rules, capabilities=self._profile.capabilities)
+        document = rules.judged(stored.content.result, stored.result, weights_of(stored.inputs))
+        return replace(report, document=document, rules=rules)
 
     def _density_source(self, weight: Certified, number: int) -> DensitySource | None:
         if weight.density_source or not weight.density:
             return weight.density_source
-        if self.order:
-            return self.order.density_source(weight.id)
+        inventory = Inventory(self._journal, before_seq=number)
+        stored = StoredResult.find(self._journal, number)
+        if self.order and stored.order:
+            source = self.order.density_source(weight.id, inventory, max(stored.order.series))
+            return source if source != "supplied" else self._request.density_source or source
+        records = inventory.item_records(weight.id)
+        used = by_id(weights_of(stored.inputs))[weight.id]
+        if records and same_volume(records[-1].content.item, used) and is_measured(inventory, records[-1]):
+            return "measured"
         if self._request.density_source:
             return self._request.density_source
-        inventory = _inventory_of(StoredResult.find(self._journal, number))
-        item, imported = inventory.items.get(weight.id), inventory.as_imported.get(weight.id)
-        if item and item.volume_cm3 and imported and imported.volume_cm3 != item.volume_cm3:
-            return "measured"
         if (float(weight.density.value), float(weight.density.U)) in MATERIALS.values():
             return "assumed"
         raise InputError(
@@ -125,7 +126,7 @@ class _Drafting:
             for name in (masses.calibrated if masses else ())
             if name in accepted and (not only or name in only)
         ]
-        for weight in calibrated(self._reports[index], ids, profile.capabilities) if ids else ():
+        for weight in calibrated(self._reports[index], ids) if ids else ():
             scope, measured = capability_for(weight.nominal_g, profile.capabilities), weight.measured
             # A customer of an ordinary calibration wants the conventional mass alone.
             true = measured.true if weight.volume or not measured.conventional else None
@@ -165,24 +166,22 @@ class _Drafting:
             if name in final
         ]
         days = [
-            reading.day
+            order.dates.day(reading)
             for each in (*order.current.values(), *order.as_found.values())
             for reading in each.readings
         ]
         inventory, booking = Inventory(self._journal), order.booking
-        dues = {
-            last.due for each in weights if (last := inventory.of_day(each.id, self._reports[0].dates[1]))
-        }
+        acceptances = [each.seq for each in self._decisions.acceptances(self.numbers[0])]
+        entries = (entry for each in weights for entry in inventory.entries(each.id).values())
+        dues = {entry.due for entry in entries if entry.acceptance in acceptances}
         return weights, {
             "order": order.number,
             "serial_number": booking.serial_number,
-            "received": booking.received.astimezone().date(),
+            "received": order.received.astimezone().date(),
             "dates": (min(days), max(days)),
             "due": dues.pop() if len(dues) == 1 else None,
             "left_out": [
-                (each.marking, order.events_of(name, ("left-out",))[-1].content.reason or "")
-                for name, each in order.weights.items()
-                if order.is_left_out(name)
+                (each.marking, "") for name, each in order.weights.items() if order.is_left_out(name)
             ],
         }
 
@@ -228,17 +227,23 @@ class _Drafting:
         for title, text in (("customer", customer), ("address", address)):
             if not text.strip():
                 raise InputError(f"A certificate must name the customer, with an address. Give --{title}.")
-        reasons = [
-            each.content.reason for number in self.numbers for each in self._decisions.acceptances(number)
-        ]
-        deviations = list(dict.fromkeys(key for report in reports for key in _deviations(report)))
-        justification = request.justification or " ".join(
-            dict.fromkeys(each + "." * each[-1].isalnum() for each in reasons if each)
-        )
-        if deviations and not justification:
+        departures: list[Deviation] = []
+        for index, report in enumerate(reports):
+            own = [
+                each
+                for each in weights
+                if index in (each.measured.result, each.as_found and each.as_found.result)
+            ]
+            departures += filter(None, (deviation_of(notice, own) for notice in report.standing))
+        acceptances = [each for number in self.numbers for each in self._decisions.acceptances(number)]
+        if departures and not request.justification and not any(each.content.reason for each in acceptances):
+            objections = texts(each for report in reports for each in report.standing if each.objects)
             raise InputError(
-                "The calibration has a deviation, and its acceptance has no reason. Give --justification."
+                f"{' '.join(objections)} The acceptance has no reason for that. Tell the customer why the "
+                "results hold, with --justification TEXT"
             )
+        if request.serial_number:
+            fields["serial_number"] = request.serial_number
         return Statement(
             **fields,
             customer=Address(name=customer, further=address),
@@ -252,34 +257,43 @@ class _Drafting:
                 for index, report in enumerate(reports)
             ],
             rules=self._rules(weights),
-            deviations=deviations,
-            justification=justification * bool(deviations),
+            deviations=list(dict.fromkeys(phrase_of(each.kind) for each in departures)),
+            departures=_merged(departures),
+            justification=request.justification if departures else "",
             remarks=request.remarks,
-            simulated=any(notice.startswith("SIMULATED") for report in reports for notice in report.notices),
+            simulated=any(report.simulated for report in reports),
         )
 
 
-def _check_founded(register: Register, draft: Draft) -> None:
-    if found := register.undermined(outline_of(draft), draft):
-        raise InputError(
-            f"{' '.join(found)} Withdraw the result, calculate and accept it again, and make a new draft."
-        )
+def _merged(departures: Sequence[Deviation]) -> list[Deviation]:
+    """One for each rule, with all the weights that it was not kept for."""
+    found: dict[object, Deviation] = {}
+    for each in departures:
+        key = each.kind, each.rule, each.subject, each.limit
+        markings = dict.fromkeys([*found.get(key, each).markings, *each.markings])
+        found[key] = each.model_copy(update={"markings": list(markings)})
+    return list(found.values())
 
 
 def check_current(register: Register, draft: Draft) -> None:
     """What held when it was drafted must still hold."""
-    outline = outline_of(draft)
-    _check_founded(register, draft)
+    corrects = draft.statement.correction.number if draft.statement.correction else None
+    if draft.statement.departures is None:
+        raise InputError(
+            "An earlier release made this draft, and may have put an internal reason on it. Make a new draft."
+        )
+    if doubts := register.doubts_of(draft):
+        raise InputError(f"{' '.join(texts(doubts))} {register.remedy(0, doubts)}")
     if draft.profile != profile_of(register.journal).seq:
         raise InputError("The laboratory's details have changed since this draft. Make a new draft.")
-    if later := register.corrected_by.get(outline.corrects):
+    if later := register.corrected_by.get(corrects):
         raise InputError(
-            f"Certificate {outline.corrects} is already corrected by {register.issues[later].number}. "
+            f"Certificate {corrects} is already corrected by {register.issues[later].number}. "
             "Correct that one."
         )
     for number in register.overlapping(draft):
         issue = register.issues.get(number)
-        if issue and register.state(number) == "issued" and issue.number != outline.corrects:
+        if issue and register.state(number) == "issued" and issue.number != corrects:
             raise InputError(
                 f"Certificate {issue.number} already has these results. To correct it, give --amends or "
                 "--replaces."
@@ -296,14 +310,14 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
             raise InputError("A correction must say why it is made. Give --reason.")
         old, given = register.draft(number), request.model_dump(exclude_defaults=True)
         subject: Json = {"order": None, "results": []} if given.keys() & {"order", "results"} else {}
-        request = old.request.model_copy(update=subject | given)
+        successors = [_successor(journal, each, Decisions(journal)) for each in old.request.results]
+        request = old.request.model_copy(update={"results": successors} | subject | given)
     request = request.model_copy(update={key: "" for key, text in request if text == "-"})
     if bool(request.order) == bool(request.results):
         raise InputError("Say what to certify: give --order, or --result.")
     drafting = _Drafting(journal, request, profile.content)
-    statement, foundations = drafting.statement(), _foundations(journal, drafting.numbers)
+    statement, foundations = drafting.statement(), _foundations(register.standing, drafting.numbers)
     draft = Draft(request=request, statement=statement, profile=profile.seq, user=None, **foundations)
-    _check_founded(register, draft)
     if corrects and old:
         issue = register.issues[number]
         kept = {each.id for each in statement.weights}
@@ -313,7 +327,10 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
             raise InputError(
                 f"An amendment repeats all results, and this one lacks {', '.join(lost)}. Use --replaces."
             )
-        if not (changes := changes_between(old.statement, statement, register.profile(old), profile.content)):
+        changes = changes_between(old.statement, statement, register.profile(old), profile.content)
+        if not changes and register.doubts(number):
+            changes = [Change(marking="", what="other_details", old="", new="")]
+        if not changes:
             raise InputError(
                 f"Nothing differs from certificate {issue.number}. For a copy, use: aerostat certificate "
                 "print"
@@ -325,14 +342,3 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
         )
     check_current(register, draft)
     return draft
-
-
-def today(journal: JournalReader, statement: Statement) -> date:
-    """A simulated station's time is ahead of ours."""
-    if statement.simulated and (head := journal.head()):
-        return max(head.day, date.today(), statement.dates[1])
-    if date.today() < statement.dates[1]:
-        raise InputError(
-            f"Today is {date.today()} by this computer, before the calibration. Correct its clock."
-        )
-    return date.today()

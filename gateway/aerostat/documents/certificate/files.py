@@ -8,7 +8,7 @@ import re
 import shutil
 import tempfile
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import UTC, date, datetime, time
 from importlib.resources import files
@@ -102,13 +102,14 @@ def files_of(
         f"{each.marking} {say(each.what)}{f': {each.old} → {each.new}' * bool(each.old)}.".strip()
         for each in (statement.correction.changes if statement.correction else ())
     ]
+    labels = [label for label, holds in (("DRAFT", is_draft), ("SIMULATED", statement.simulated)) if holds]
     cover = Cover(
         # A program that reads nothing else reads this.
-        identifier=" ".join([*["DRAFT"] * is_draft, *["SIMULATED"] * statement.simulated, number]),
+        identifier=" ".join([*labels, number]),
         issued=day,
         laboratory=profile.address,
         signers=[(signer.name, signer.title)] if signer else [],
-        notices=pages.banners,
+        notices=[(label, say(label.lower())) for label in labels],
         statements=[
             (say("verdict"), " ".join(pages.conformity), None),
             (say("accreditation"), pages.accreditation, "aerostat_accreditation"),
@@ -126,9 +127,10 @@ def files_of(
     return typeset(pages, profile, (f"{file_stem(cover.identifier)}.xml", xml), day), xml
 
 
-def check_printable(profile: Profile, day: date) -> None:
-    """The logo, and every text of the laboratory's own."""
+def check_printable(profile: Profile, day: date, more: Sequence[str] = ()) -> None:
+    """The logo, every text of the laboratory's own, and any `more`."""
     texts = [
+        *more,
         profile.traceability,
         *profile.phrases.values(),
         *(f"{each.name} {each.title}" for each in profile.signers),

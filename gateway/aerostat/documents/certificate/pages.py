@@ -11,7 +11,8 @@ from decimal import Decimal
 
 from aerostat.documents.statement import CONDITIONS
 from aerostat.documents.wording import Wording
-from aerostat.journal.kinds.certificates import Certified, Measured, Profile, Quantity, Signer, Statement
+from aerostat.journal.kinds.certificates import Certified, Measured, Profile, Signer, Statement
+from aerostat.metrology.conformity import Quantity
 
 _OUTSIDE = "\u2009†"
 
@@ -178,13 +179,12 @@ def _conditions(statement: Statement, say: Wording) -> Section:
 def _traceability(statement: Statement, profile: Profile, say: Wording) -> Section:
     groups: dict[tuple[str, str], dict[str, None]] = {}
     for each in (each for basis in statement.results for each in basis.standards if each.role == "reference"):
-        own = re.fullmatch("(?:SIMULATED )?result ([0-9]+)", each.certificate)
         day = each.date
         # A date that is not clear stays as it was typed.
         if re.fullmatch(r"\d{4}-\d\d-\d\d", day):
             with suppress(ValueError):
                 day = say.date(date.fromisoformat(day))
-        certificate = say("own_calibration", number=own[1]) if own else each.certificate
+        certificate = say("own_calibration", number=each.result) if each.result else each.certificate
         groups.setdefault((certificate, day), {})[each.id] = None
     columns = [
         Column(say("standards"), is_wide=True),
@@ -264,6 +264,7 @@ def pages_of(
 ) -> Pages:
     """Without a date of issue, it is a draft."""
     say, weights = Wording(profile), statement.weights
+    left_out = ", ".join(marking for marking, _ in statement.left_out)
     # An accreditation is not claimed for a certificate that lies wholly outside it.
     is_accredited = any("mass" not in each.outside_scope for each in weights)
     return Pages(
@@ -286,8 +287,7 @@ def pages_of(
         banners=[say("draft")] * (not issued) + [say("simulated")] * statement.simulated,
         facts=_facts(statement, issued, say),
         correction=correction_lines(statement, say),
-        conformity=say.conformity(weights)
-        + [say("left_out", weights=name, reason=why.rstrip(".")) for name, why in statement.left_out],
+        conformity=say.conformity(weights) + ([say("not_calibrated", weights=left_out)] if left_out else []),
         has_failure=any(each.measured.verdict in ("does not conform", "not judged") for each in weights),
         small_print=[say("only_these_items"), say("reproduction"), say("dcc_attached")],
         approval=[say("approved_by"), *([signer.name, signer.title] if signer else ["", ""])],

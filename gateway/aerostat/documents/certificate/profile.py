@@ -7,7 +7,8 @@ from pathlib import Path
 
 from aerostat.documents.wording import PLACEHOLDER, default_phrases
 from aerostat.errors import InputError, suggestion
-from aerostat.journal.kinds.certificates import Address, Capability, Profile, Signer
+from aerostat.journal.kinds.certificates import Address, Profile, Signer
+from aerostat.metrology.classes import Capability
 from aerostat.tables import units
 from aerostat.tables.columns import Column
 from aerostat.tables.details import Details, Party
@@ -17,6 +18,8 @@ from aerostat.tables.text import read_bytes
 
 # Each certificate on record holds a copy.
 _LARGEST_LOGO_BYTES = 1_000_000
+# The example file marks what a laboratory must write itself.
+_TO_BE_FILLED = "Say here"
 _LOGO_FORMATS = {".png": "png", ".jpg": "jpg", ".jpeg": "jpg", ".svg": "svg"}
 _CMC = [
     Column("nominal", units.MASS_G, required=True, aliases=("nominal_mass", "nominal_value")),
@@ -103,6 +106,10 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
     return profile, [*[told] * bool(lacking), *example_texts(profile)]
 
 
+def has_signers(profile: Profile) -> bool:
+    return any(_TO_BE_FILLED not in each.name for each in profile.signers)
+
+
 def example_texts(profile: Profile) -> list[str]:
     """One sentence for each text of the example file that nobody has replaced."""
     texts = {
@@ -114,5 +121,5 @@ def example_texts(profile: Profile) -> list[str]:
         f"The laboratory's {key} is still the text of the example. Write your own in its file, and use: "
         "aerostat certificate setup"
         for key, text in texts.items()
-        if "Say here" in text
+        if _TO_BE_FILLED in text
     ]

@@ -9,8 +9,10 @@ from typing import Literal
 
 from aerostat.journal.kinds.orders import DensitySource
 from aerostat.journal.record import Content
-from aerostat.metrology.conformity import Outcome
+from aerostat.metrology.classes import Capability
+from aerostat.metrology.conformity import Outcome, Quantity
 from aerostat.model import Model
+from aerostat.notices import Kind, Notice
 
 
 class _Whole(Content):
@@ -37,14 +39,6 @@ class Signer(Model):
     login: str
     name: str
     title: str = ""
-
-
-class Capability(Model):
-    """The smallest expanded uncertainties that the laboratory may state (its CMC)."""
-
-    nominal_g: float
-    U_mg: float
-    U_cm3: float | None = None
 
 
 class Profile(_Whole):
@@ -77,14 +71,6 @@ class Profile(_Whole):
         return "Set up the certificates" + ", with no second person to approve them" * (
             not self.second_person
         )
-
-
-class Quantity(Model):
-    """As it is printed."""
-
-    value: str
-    U: str
-    k: str
 
 
 class Measured(Model):
@@ -120,6 +106,11 @@ class Certified(Model):
     faults: list[str] = []
     """For the laboratory: each criterion of its class that it has not passed."""
 
+    @property
+    def is_at_cmc(self) -> bool:
+        stated = self.measured.conventional, self.measured.true, self.volume
+        return any(each and each.is_cmc for each in stated)
+
 
 class Standard(Model):
     id: str
@@ -128,6 +119,8 @@ class Standard(Model):
     serial_number: str = ""
     certificate: str = ""
     date: str = ""
+    result: int | None = None
+    """If this laboratory calibrated it."""
 
 
 class Basis(Model):
@@ -170,6 +163,16 @@ class Correction(Model):
     changes: list[Change]
 
 
+class Deviation(Model):
+    """One departure from the laboratory's rules, as the customer is told of it."""
+
+    kind: Kind
+    rule: str
+    subject: str
+    limit: str
+    markings: list[str]
+
+
 class Statement(Model):
     """All that a certificate says of a calibration, in no particular language."""
 
@@ -184,11 +187,13 @@ class Statement(Model):
     """Only if the customer has agreed to it."""
     weights: list[Certified]
     left_out: list[tuple[str, str]] = []
-    """Markings, each with its reason."""
+    """Markings. Format 2 also has each one's reason, which is not for the customer."""
     results: list[Basis]
     rules: list[Rule]
     deviations: list[str] = []
     """The keys of their phrases."""
+    departures: list[Deviation] | None = None
+    """The same, one by one. Format 2 has none."""
     justification: str = ""
     remarks: str = ""
     simulated: bool
@@ -203,6 +208,7 @@ class Request(Model):
     only: list[str] = []
     customer: str = ""
     address: str = ""
+    serial_number: str = ""
     description: str = ""
     condition: str = ""
     density_source: DensitySource | None = None
@@ -249,6 +255,39 @@ class Issue(_Whole):
         return f"Issued it as {self.number}"
 
 
+class Review(_Whole):
+    """A signer finds an issued certificate still good, in spite of these notices."""
+
+    kind = "certificate_review"
+    notices: list[Notice]
+    reason: str
+    user: str
+
+    def sentence(self) -> str:
+        return "Upheld it"
+
+
+class Numbering(_Whole):
+    """Whether this journal knows every number that was issued. The last such record holds."""
+
+    kind = "numbering"
+    state: Literal["confirmed", "restored", "in conflict"]
+    needs_signer: bool = False
+    """The hub cannot confirm it."""
+    place: str = ""
+    """A digest of the folder and the computer for which it is confirmed."""
+    last_number: str | None = None
+    sequence: str | None = None
+    counter: int = 0
+    """With its sequence, that of the last number."""
+    user: str | None = None
+
+    def sentence(self) -> str | None:
+        if self.state != "confirmed":
+            return f"The journal is {self.state}, and issues nothing"
+        return self.user and f"Confirmed the last number as {self.last_number or 'none'}"
+
+
 def packed(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data, 9)).decode()
 
@@ -268,4 +307,4 @@ class Files(_Whole):
     dcc: str
 
 
-CERTIFICATE_KINDS: tuple[type[Content], ...] = (Draft, Approval, Issue)
+CERTIFICATE_KINDS: tuple[type[Content], ...] = (Draft, Approval, Issue, Review)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from aerostat.journal.record import Content
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.classes import ClassRules
-from aerostat.metrology.comparators import ClimateSettings, ComparatorSettings
+from aerostat.metrology.comparators import Air, ClimateSettings, ComparatorSettings
+from aerostat.metrology.sensors import SensorCalibration
 
 
 class Comparators(Content):
@@ -19,10 +20,12 @@ class Comparators(Content):
     """The comparators that have a driver."""
     wired_climates: list[str] = []
     usual_pressure_Pa: float = 101_325.0
+    container: SensorCalibration | None = None
+    """Of the container's instruments, so that a correction of it reaches the earlier runs."""
     simulated: bool = False
 
     def sentence(self) -> str:
-        return f"The comparators for orders are {', '.join(self.comparators) or 'gone'}"
+        return f"The comparators for orders are {', '.join(self.comparators) or 'none'}"
 
     def instruments_of(self, name: str) -> list[str]:
         """The ids that a comparator and its sensors would have in the inventory."""
@@ -47,7 +50,13 @@ class RoomAir(Content):
     change_4h_percent: float | None = None
     raw: dict[str, str] = {}
     """The sensors' digits. Empty if a person typed the values."""
+    typed: tuple[float, float, float] | None = None
+    """The three values as they were typed, if the sensors' corrections were then added."""
     user: str | None = None
+
+    @property
+    def values(self) -> Air:
+        return self.temperature_C, self.pressure_Pa, self.humidity_percent
 
 
 class Classes(Content):

@@ -26,13 +26,13 @@ def _shown(value: str | float) -> str:
     return repr(value) if isinstance(value, str) else f"{value:.10g} g"
 
 
-def _folded(value: str | float) -> str:
-    return "".join(_shown(value).casefold().split())
+def same_volume(first: Body, second: Body) -> bool:
+    return all(getattr(first, key) == getattr(second, key) for key in VOLUME_FIELDS)
 
 
-def check_not_future(day: datetime.date) -> None:
+def check_not_future(day: datetime.date, today: datetime.date) -> None:
     """A mistyped year would otherwise outrank every calibration to come."""
-    if day > datetime.date.today() + datetime.timedelta(days=1):
+    if day > today + datetime.timedelta(days=1):
         raise InputError(f"{day} is in the future. Correct the date, or this computer's clock.")
 
 
@@ -69,9 +69,7 @@ class Item(Settings, Body):
         return {
             key: f"{title} {_shown(mine)} in the inventory and {_shown(theirs)} here"
             for key, title in _IDENTITY.items()
-            if (mine := getattr(self, key))
-            and (theirs := other.get(key))
-            and _folded(mine) != _folded(theirs)
+            if (mine := getattr(self, key)) and (theirs := other.get(key)) and _shown(mine) != _shown(theirs)
         }
 
     def weight(self, **stated: Any) -> Weight:
@@ -130,6 +128,8 @@ class ItemEntry(_InventoryEntry):
 class CalibrationEntry(_InventoryEntry):
     kind = "calibration"
     calibration: Calibration
+    weighed: int | None = None
+    """The record of its weighing. Of two calibrations of one day, the one that was weighed last holds."""
 
     @property
     def cited(self) -> int | None:

@@ -5,13 +5,15 @@ import math
 
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
+from aerostat.metrology.sensors import SensorCalibration
 from aerostat.model import Json
+from aerostat.notices import Flag
 
 
 class ResultRecord(Content):
     procedure: str
     simulated: bool
-    flags: list[str]
+    flags: list[Flag]
     in_control: bool
     result: Json
     """Its model is its procedure's."""
@@ -20,7 +22,7 @@ class ResultRecord(Content):
     method_version: int = 1
     """Of the calculation, so that it can be repeated as it was made."""
     recalculates: int | None = None
-    """The earlier result of the same readings, by an older method."""
+    """The earlier result of the same readings, by an older method or from other inputs."""
 
 
 class RunResult(ResultRecord):
@@ -28,6 +30,10 @@ class RunResult(ResultRecord):
     groups: list[int]
     date: datetime.date | None = None
     """Of its last group, in the station's time zone. Earlier releases left it out, and went by UTC."""
+    restated: Json = {}
+    """The fields of the run's plan that a recalculation has taken from the inventory anew."""
+    calibration: SensorCalibration | None = None
+    """If it is not the one that the run began with."""
 
 
 class Calculation(ResultRecord):

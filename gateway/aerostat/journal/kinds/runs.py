@@ -8,6 +8,7 @@ from aerostat.journal.record import Content
 from aerostat.metrology.indication import Indication
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.model import Json
+from aerostat.notices import Flag
 
 State = Literal["running", "paused", "aborting", "aborted", "finished", "failed"]
 StepName = Literal["at work", "settling", "settled", "ready", "group abandoned", "restarted", "rig confirmed"]
@@ -22,7 +23,7 @@ class RunStart(Content):
     calibration: SensorCalibration
     instruments: dict[str, InstrumentName]
     simulated: bool
-    flags: list[str]
+    flags: list[Flag]
     user: str | None
     version: str
 

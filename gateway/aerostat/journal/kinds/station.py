@@ -68,14 +68,27 @@ class Alarm(Content):
 
 
 class DateChange(Content):
-    """The date jumped, or at a start it was behind the last record."""
+    """The date jumped; or, when the journal was opened, it did not fit the last record."""
 
     kind = "clock"
     jump_s: float | None = None
     behind_s: float | None = None
+    """It is negative if the date was far ahead."""
+    needs_confirming: bool = False
+    """Formats 1 and 2 have no confirmations."""
 
     def sentence(self) -> str:
-        return f"The date jumped by {self.jump_s:+.0f} s" if self.jump_s else "The date is wrong"
+        return f"The date jumped by {self.jump_s:+.0f} s" if self.jump_s else "The date is in doubt"
+
+
+class DateConfirmed(Content):
+    """A person says that the date of this record is right."""
+
+    kind = "clock_confirmed"
+    user: str | None
+
+    def sentence(self) -> str:
+        return "Confirmed the date"
 
 
 class Action(Content):

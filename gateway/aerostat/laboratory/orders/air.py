@@ -11,8 +11,9 @@ from aerostat.errors import InputError
 from aerostat.journal.kinds.comparators import RoomAir
 from aerostat.journal.kinds.orders import Decision
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal, JournalReader
-from aerostat.metrology.comparators import ClimateSettings
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
+from aerostat.metrology.comparators import Air, ClimateSettings
 from aerostat.tables import units
 
 AIR_LASTS = timedelta(minutes=30)
@@ -38,10 +39,11 @@ def recent_air(journal: JournalReader, climate: str, now: datetime) -> Iterator[
 def record_air(
     journal: Journal,
     climate: str,
-    values: tuple[float, float, float],
-    u: tuple[float, float, float],
+    values: Air,
+    u: Air,
     raw: Mapping[str, str],
     user: str | None,
+    typed: Air | None = None,
 ) -> None:
     now, (celsius, pressure_Pa, percent) = journal.now(), values
     earlier = [(now - record.date, record.content) for record in recent_air(journal, climate, now)]
@@ -61,6 +63,7 @@ def record_air(
             change_12h_K=change(12, "temperature_C", celsius),
             change_4h_percent=change(4, "humidity_percent", percent),
             raw=dict(raw),
+            typed=typed,
             user=user,
         )
     )
@@ -78,7 +81,9 @@ def type_air(journal: Journal, climate: str, settings: ClimateSettings, text: st
                 f"A {title} of {cell} {unit} is not plausible. Type °C, hPa and %, in that order."
             )
     celsius, hPa, percent = map(float, cells)
-    record_air(journal, climate, (celsius, round(100 * hPa, 6), percent), settings.typed_u(), {}, user)
+    shown = celsius, round(100 * hPa, 6), percent
+    values, u = settings.typed_air(shown)
+    record_air(journal, climate, values, u, {}, user, None if values == shown else shown)
 
 
 def is_odd(air: Record[RoomAir], before: Record[RoomAir]) -> bool:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, time, timedelta
 from itertools import count
 from typing import Annotated, get_args
 
-from pydantic import StringConstraints
+from pydantic import AfterValidator, StringConstraints
 
 from aerostat.errors import InputError, suggestion
 from aerostat.journal import lookups
@@ -24,9 +24,11 @@ from aerostat.journal.kinds.orders import (
     OrderEvent,
 )
 from aerostat.journal.kinds.results import Calculation
-from aerostat.journal.store import Journal
-from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.orders.order import Order, last_number
+from aerostat.journal.writer import Journal
+from aerostat.laboratory.inventory import Inventory, is_measured
+from aerostat.laboratory.order import Order, last_number
+from aerostat.laboratory.orders.results import require_changeable
+from aerostat.laboratory.results import Decisions
 from aerostat.metrology.classes import class_name, rules_of
 from aerostat.metrology.oiml import CLASSES, MATERIALS
 from aerostat.model import Json
@@ -35,8 +37,18 @@ from aerostat.tables.sets import Piece, pieces_of
 from aerostat.tables.times import seconds_of
 from aerostat.tables.units import plain
 from aerostat.tables.zones import IN_CELL
+from aerostat.text.layout import CONTROL_CODE
 
-Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000)]
+
+def _plain(text: str) -> str:
+    if code := CONTROL_CODE.search(text.replace("\t", " ").replace("\r\n", "\n")):
+        raise ValueError(
+            f"has the control character U+{ord(code[0]):04X}, which cannot be printed. Type it again."
+        )
+    return text
+
+
+Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000), AfterValidator(_plain)]
 _NEEDS_REASON = ("left-out", "weigh-again", "ready", "cancelled")
 
 
@@ -83,22 +95,29 @@ def _received(text: str, now: datetime) -> datetime:
 def _set_name(
     arrival: Arrival, earlier: Iterable[Sequence[str]], inventory: Inventory
 ) -> tuple[str, list[str]]:
-    """A set is the same if its customer and its serial number are."""
+    """A set is the same if its customer and its serial number are, letter for letter."""
     if arrival.set:
         if "+" in arrival.set or len(arrival.set) > 100:
             raise InputError("Set: the name must be short, and have no +. Choose another.")
         return arrival.set, []
     serial = _folded(arrival.serial_number)
-    alike = [(name, customer) for name, number, customer in earlier if _folded(number) == serial]
-    if same := [name for name, customer in alike if _folded(customer) == _folded(arrival.customer)]:
-        return same[-1], []
+    alike = [(name, number, customer) for name, number, customer in earlier if _folded(number) == serial]
+    for name, number, customer in reversed(alike):
+        if (number, customer) == (arrival.serial_number, arrival.customer):
+            return name, []
     wanted = re.sub(r"[\s+/,]+", "_", arrival.serial_number)[:60]
     names = (f"{wanted}-{number}" if number > 1 else wanted for number in count(1))
     name = next(each for each in names if not inventory.with_value(lookups.ITEM_SET, each))
+    for near, number, customer in reversed(alike):
+        if _folded(customer) == _folded(arrival.customer):
+            raise InputError(
+                f"Is this the set of {customer} with the serial number {number}? If it is, give {near} as "
+                f"the name of the set (--set). If it is another set, give {name}."
+            )
     known = inventory.with_value(lookups.ITEM_SET, wanted) + inventory.with_value(
         lookups.ITEM_SERIAL, arrival.serial_number
     )
-    others = [f"{each} (of {customer})" for each, customer in alike[-1:]] or [
+    others = [f"{each} (of {customer})" for each, _, customer in alike[-1:]] or [
         item.set for item in known if item.set
     ]
     warning = (
@@ -116,25 +135,39 @@ def _weight(
     piece: Piece,
     booked: Json,
     members: Sequence[Item],
-    before: dict[str, DensitySource],
+    before: dict[str, OrderedWeight],
     inventory: Inventory,
 ) -> tuple[Item, OrderedWeight]:
     ending = re.compile(rf"(?:.*[^0-9.])?{re.escape(piece.marking)}")
     fitting = [item for item in members if ending.fullmatch(item.id) and item.nominal_g == piece.nominal_g]
-    known, name = (fitting[0], fitting[0].id) if fitting else (None, f"{booked['set']}/{piece.marking}")
+    name = f"{booked['set']}/{piece.marking}"
+    fitting = [item for item in fitting if item.id == name] or fitting
+    if len(fitting) > 1:
+        raise InputError(
+            f"The set {booked['set']} has more than one {piece.marking}: "
+            f"{', '.join(each.id for each in fitting)}. Give each of those a set of its own, with: aerostat "
+            "inventory import --correct"
+        )
+    known = fitting[0] if fitting else None
+    name = known.id if known else name
     if not known and name in inventory.items:
         raise InputError(
             f"The inventory already has another item {name!r}. Give this set another name with --set."
         )
     source: DensitySource = "supplied" if piece.supplied else "assumed"
     volume = _density(*(piece.supplied or MATERIALS[piece.material]))
-    if known and known.weight().has_volume:
-        imported = inventory.as_imported.get(name)
-        if known.volume_cm3 and (not imported or imported.volume_cm3 != known.volume_cm3):
+    last = before.get(name)
+    is_other_material = bool(last and last.material != piece.material)
+    if known and known.weight().has_volume and not is_other_material:
+        if is_measured(inventory, inventory.item_records(name)[-1]):
             source, volume = "measured", {}
-        elif not piece.supplied and before.get(name) != "assumed":
+        elif not piece.supplied and not (last and last.density_source == "assumed"):
             source, volume = "supplied", {}
     fields = known.model_dump() if known else {"id": name, "role": "test", "nominal_g": piece.nominal_g}
+    if known:
+        # What the inventory knows of this very piece stays.
+        own = {"serial_number"} if known.role in (None, "test") else {"serial_number", "accuracy_class"}
+        booked = booked | known.model_dump(include=own, exclude_none=True)
     ordered = OrderedWeight(
         id=name,
         marking=piece.marking,
@@ -164,17 +197,18 @@ def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
     received = _received(arrival.received, journal.now())
     inventory, bookings = Inventory(journal), journal.fields(lookups.BOOKED)
     set_name, warnings = _set_name(arrival, bookings.values(), inventory)
-    before: dict[str, DensitySource] = {}
+    before: dict[str, OrderedWeight] = {}
+    decisions = Decisions(journal)
     for earlier in (
-        Order(journal, journal.between(seq, seq)[0].run)
-        for seq, (each, *_) in bookings.items()
-        if each == set_name
+        Order(journal, journal.at(seq).run) for seq, (each, *_) in bookings.items() if each == set_name
     ):
-        if earlier.state() == "open":
+        if earlier.state(decisions) == "open" and not earlier.accepted_results(decisions):
             raise InputError(
                 f"The set {set_name} is still in order {earlier.number}. Finish or cancel that order first."
             )
-        before |= {each: earlier.density_source(each) for each in earlier.weights}
+        for weight in earlier.weights.values():
+            source = earlier.density_source(weight.id, inventory)
+            before[weight.id] = weight.model_copy(update={"density_source": source})
     members = inventory.with_value(lookups.ITEM_SET, set_name)
     booked = {"set": set_name, "serial_number": arrival.serial_number, "accuracy_class": name}
     items, weights = zip(
@@ -192,6 +226,13 @@ def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
         warnings.append(
             f"The volume of {', '.join(kept)} was measured here, and is used in place of the customer's "
             "density."
+        )
+    changed = [each for each in weights if each.id in before and before[each.id].material != each.material]
+    if changed and not arrival.set:
+        raise InputError(
+            f"The {changed[0].marking} of this set was booked as {before[changed[0].id].material} before. "
+            f"If it is the same weight, give {set_name} as the name of the set (--set). If not, give a new "
+            "name."
         )
     booking = Booking(
         **arrival.model_dump(
@@ -219,7 +260,11 @@ def record_event(
     failure: Calculation | None = None,
 ) -> Json:
     """A `failure` goes on record first, since the event may end the series that it comes from."""
-    order = Order(journal, number).require_open()
+    order = Order(journal, number)
+    if event in ("weigh-again", "left-out"):
+        require_changeable(order)
+    else:
+        order.require_open()
     standards = [name for each in order.current.values() for name in each.series.ids] * (
         event == "weigh-again"
     )

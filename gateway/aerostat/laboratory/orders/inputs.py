@@ -2,45 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
-from functools import cache, cached_property
-from statistics import fmean
-from typing import Literal, cast
+from functools import cached_property
+from typing import Literal
 
 from aerostat.evaluation.direct import DirectInputs, OfOrder, SubdivisionInputs
-from aerostat.journal.kinds.comparators import RoomAir
-from aerostat.journal.record import Record
-from aerostat.journal.store import JournalReader
-from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.orders.order import TREATMENTS, Begun, Order, Readings
+from aerostat.evaluation.judging import classes_on
+from aerostat.laboratory.figures import StationFigures, cycle_air
+from aerostat.laboratory.inventory import Inventory, When
+from aerostat.laboratory.order import TREATMENTS, Begun, Order, Readings
 from aerostat.laboratory.results import Decisions
-from aerostat.laboratory.selection import select_weights
-from aerostat.metrology.classes import Ambient
+from aerostat.laboratory.selection import Selection, select_weights
+from aerostat.laboratory.standing import Standing
+from aerostat.metrology.classes import Ambient, rules_of
 from aerostat.metrology.direct.cycles import Cycle, difference_mg
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
-from aerostat.text.runs import SIMULATED
+from aerostat.notices import SIMULATED
 
 Stage = Literal["as found", "as left"]
-# An estimate of how far the air's density moves after it was read: about 0.8 hPa or 0.25 K in an hour.
-_U_AIR_KG_M3_PER_H = 1e-3
-
-
-def air_columns(air: RoomAir, age: timedelta) -> dict[str, float]:
-    """By the arguments of `Weighings.of`."""
-    shared = ("u_thermometer_K", "u_barometer_offset_Pa", "u_hygrometer_offset_percent")
-    return {
-        **air.model_dump(include={"temperature_C", "pressure_Pa", "humidity_percent"}),
-        **dict(zip(shared, air.u, strict=True)),
-        "u_air_density_kg_m3": _U_AIR_KG_M3_PER_H * abs(age / timedelta(hours=1)),
-    }
-
-
-def air_record(journal: JournalReader, seq: int) -> Record[RoomAir]:
-    return cast(Record[RoomAir], journal.between(seq, seq)[0])
 
 
 def cycle_difference_mg(readings: Readings) -> float:
@@ -48,26 +30,21 @@ def cycle_difference_mg(readings: Readings) -> float:
     return difference_mg([float(reading.content.mg - first_mg) for reading in readings])
 
 
-def weighed(journal: JournalReader, begun: Begun) -> CycleSeries:
+def weighed(order: Order, begun: Begun, figures: StationFigures) -> CycleSeries:
     """The series with its cycles."""
-    samples = {
-        seq: air_record(journal, seq) for seq in {r.content.air for cycle in begun.cycles for r in cycle}
-    }
+    journal, day = order.journal, order.when(begun).day
+    numbers = {reading.content.air for cycle in begun.cycles for reading in cycle}
+    samples = [figures.air(journal.at(seq), day) for seq in numbers]
 
     def cycle_of(readings: Readings) -> Cycle:
-        rows = [
-            air_columns((air := samples[each.content.air]).content, each.date - air.date) for each in readings
-        ]
         return Cycle(
             difference_mg=cycle_difference_mg(readings),
-            air={key: fmean(row[key] for row in rows) for key in rows[0]},
+            air=cycle_air(journal, readings, figures, day),
             records=[reading.seq for reading in readings],
         )
 
     def found(name: str) -> list[float]:
-        return sorted(
-            value for each in samples.values() if (value := getattr(each.content, name)) is not None
-        )
+        return sorted(value for each in samples if (value := getattr(each, name)) is not None)
 
     ambient = Ambient(
         temperatures_C=[found("temperature_C")[end] for end in (0, -1)],
@@ -84,27 +61,22 @@ def weighed(journal: JournalReader, begun: Begun) -> CycleSeries:
 
 
 def weight_inputs(
-    order: Order, series: Sequence[CycleSeries], inventory: Inventory, items: Inventory | None = None
-) -> Json:
-    """The fields of `DirectInputs` about the weights. The set's own come from `items`, with no mass."""
+    order: Order, series: Sequence[CycleSeries], inventory: Inventory, given: Mapping[str, Weight]
+) -> tuple[list[Weight], Selection]:
+    """A weight that is not `given` comes from the inventory. Those of the set have no mass."""
     ids = list(dict.fromkeys(name for each in series for name in each.ids))
     found = {name for each in series for name in each.ids if name not in each.restraint}
-    selection = select_weights(
-        [name for name in ids if name not in found], (), inventory, reference_correlation=1.0
-    )
-    weights: list[Weight] = [
-        (items or inventory).item(name).weight(role="test", accuracy_class=order.booking.accuracy_class)
-        if name in order.weights
-        else replace(inventory.weight(name), role="check")
-        for name in ids
-        if name in found
-    ]
-    return {
-        "weights": (*(replace(each, role="reference") for each in selection.weights), *weights),
-        "prior": selection.prior,
-        "notes": selection.notes,
-        "classes": {order.booking.accuracy_class: order.rules},
-    }
+    references = [name for name in ids if name not in found]
+    earlier = [replace(given[name], role="reference") for name in references if name in given]
+    selection = select_weights(references, earlier, inventory, reference_correlation=1.0)
+    weights = [replace(each, role="reference") for each in selection.weights]
+    for name in ids:
+        if name in order.weights:
+            weight = given.get(name) or inventory.item(name).weight()
+            weights.append(replace(weight, role="test", accuracy_class=order.booking.accuracy_class))
+        elif name in found:
+            weights.append(replace(given.get(name) or inventory.weight(name), role="check"))
+    return weights, selection
 
 
 def linked(series: Sequence[Begun], references: set[str]) -> list[Begun]:
@@ -125,19 +97,19 @@ class Gathered:
     def __init__(self, order: Order, names: Sequence[str]) -> None:
         """`names` are those of the series that the order needs."""
         self._order = order
+        self.standing = Standing(order.journal)
         self._finished = {
             name: each for name in names if (each := order.current.get(name)) and each.is_finished
         }
         self._references = {
             name for each in order.begun if each.plan.has_references for name in each.series.restraint
         }
-        self._on = cache(lambda day: Inventory(order.journal, day))
 
     @cached_property
     def _own_acceptances(self) -> set[int]:
-        results = [number for event in self._order.events for number in event.content.results]
-        acceptances = Decisions(self._order.journal).acceptances
-        return {each.seq for number in results for each in acceptances(number)}
+        decisions = Decisions(self._order.journal)
+        results = self._order.accepted_results(decisions)
+        return {each.seq for number in results for each in decisions.acceptances(number)}
 
     def _last_calibration(self, weight: Weight, inventory: Inventory) -> tuple[Weight, dict[str, str]]:
         own = self._own_acceptances
@@ -149,68 +121,92 @@ class Gathered:
         stated: Json = earlier[-1].stated if earlier else {}
         return replace(weight, **stated), {"date": str(earlier[-1].date)} if earlier else {}
 
-    def _early(self, series: Sequence[Begun], ids: Sequence[str]) -> Iterator[str]:
-        order, early = self._order, dict[str, list[str]]()
-        for each in series:
-            for name in (name for name in each.series.ids if name in ids):
-                until, cause, seq = order.rests_until(name, each.record.seq)
-                waivers = [
-                    event.content.reason for event in order.events_of(name, ("ready",)) if event.seq > seq
-                ]
-                if each.record.date < until and waivers:
-                    early.setdefault(f"the wait after {cause} was not over ({waivers[0]})", []).append(name)
-        return (f"For {', '.join(names)}, {phrase}." for phrase, names in early.items())
+    def _as_weighed(
+        self, series: Sequence[Begun]
+    ) -> tuple[list[CycleSeries], dict[str, When], dict[str, str]]:
+        """The series, the time at which each id is taken, and what each alias stands for.
 
-    def _flags(self, series: Sequence[Begun]) -> Iterator[str]:
-        """A standard or an instrument must be valid on the day that it was used."""
-        if any(each.plan.simulated for each in series):
-            yield SIMULATED
-        for each in series:
-            inventory = self._on(each.readings[-1].day)
-            yield from inventory.flags([name for name in each.series.ids if name not in self._order.weights])
-            yield from inventory.overdue(each.plan.instruments)
-            for name in (name for name in each.plan.instruments[1:] if name not in inventory.items):
-                yield f"OVERDUE: the sensor {name} is not in the inventory."
+        A standard that was calibrated between two series is another weight in the earlier one.
+        """
+        order, standing = self._order, self.standing
+        inventory = standing.inventory
+        whens = {
+            name: order.when(each) for each in sorted(series, key=order.when) for name in each.series.ids
+        }
+        found, aliases = [], {}
+        for begun in series:
+            when, plan = order.when(begun), begun.plan
+            stated = plan.series.restraint if plan.series.is_design else plan.series.ids
+            names = {}
+            for name in stated if plan.has_references else ():
+                then = inventory.as_of(when).current(name)
+                if name not in order.weights and then != inventory.as_of(whens[name]).current(name):
+                    inventory.as_of(when).weight(name)
+                    alias = names[name] = f"{name} ({then and then.date})"
+                    aliases[alias] = name
+                    whens[alias] = max(when, whens.get(alias, when))
+            with_cycles = weighed(order, begun, standing.figures).renamed(names)
+            found.append(standing.figures.series(with_cycles, when, inventory))
+        return found, whens, aliases
 
     def _inputs(self, stage: Stage, series: Sequence[Begun], ids: Sequence[str]) -> DirectInputs | None:
         order, series = self._order, linked(series, self._references)
         ids = [name for name in ids if any(name in each.series.ids for each in series)]
         if not series or (stage == "as found" and not ids):
             return None
-        day = max(each.readings[-1].day for each in series)
-        inventory, with_cycles = self._on(day), [weighed(order.journal, each) for each in series]
+        with_cycles, whens, aliases = self._as_weighed(series)
+        last = max(whens.values())
+        inventory = self.standing.inventory.as_of(last, whens)
+        given = {
+            alias: replace(inventory.as_of(whens[alias]).weight(name), id=alias)
+            for alias, name in aliases.items()
+        }
+        for name in whens.keys() & order.weights.keys():
+            record = inventory.item_record(name, whens[name].record)
+            assert record
+            given[name] = record.content.item.weight()
+        weights, selection = weight_inputs(order, with_cycles, inventory, given)
         treated = [name for name in ids if order.events_of(name, TREATMENTS)]
-        replaced = [seq for each in order.events for seq in each.content.items if stage == "as found"]
-        items = Inventory(order.journal, day, replaced[0]) if replaced else None
-        fields, weights, descriptions = weight_inputs(order, with_cycles, inventory, items), [], {}
-        for weight in fields.pop("weights"):
+        descriptions = {}
+        for index, weight in enumerate(weights):
             if weight.id in ids and (stage == "as found" or weight.id not in treated):
-                weight, descriptions[weight.id] = self._last_calibration(weight, inventory)
-            weights.append(weight)
+                weights[index], descriptions[weight.id] = self._last_calibration(weight, inventory)
         instruments = dict.fromkeys(name for each in series for name in each.plan.instruments)
-        assumed = [order.weights[name].material for name in ids if order.density_source(name) == "assumed"]
-        estimates = [f"Assumed: the usual density of {material}." for material in assumed]
+        estimates = [
+            f"Assumed: the usual density of {order.weights[name].material}."
+            for name in ids
+            if order.density_source(name, inventory, whens[name].record) == "assumed"
+        ]
         estimates += [text for each in series for text in each.plan.estimates]
-        return (SubdivisionInputs if any(each.is_design for each in with_cycles) else DirectInputs)(
-            **fields,
+        name = order.booking.accuracy_class
+        inputs = (SubdivisionInputs if any(each.is_design for each in with_cycles) else DirectInputs)(
             weights=tuple(weights),
+            prior=selection.prior,
+            notes=selection.notes,
+            classes={name: rules_of(name, classes_on(order.journal, last.day)) or order.rules},
             descriptions=descriptions,
             files={},
-            title=f"Order {order.number}, set {order.booking.set}" + ", as found" * (stage == "as found"),
-            date=day,
+            title=f"Order {order.number}, set {order.booking.set}"
+            + (", as found" if stage == "as found" else ""),
+            date=last.day,
             series=with_cycles,
             instrument_ids=[name for name in instruments if name in inventory.items],
-            flags=list(dict.fromkeys(self._flags(series))),
             estimates=list(dict.fromkeys(estimates)),
-            deviations=list(self._early(series, ids)),
             order=OfOrder(
                 number=order.number,
                 stage=stage,
                 weights=list(ids),
                 treated=treated,
                 series=[each.record.seq for each in series],
+                aliases=aliases,
+                figures=self.standing.figures.seq,
             ),
         )
+        assert inputs.order
+        flags = [SIMULATED] if any(each.plan.simulated for each in series) else []
+        flags += [each for each in self.standing.of_unrecorded(inputs) if each.kind != "deviation"]
+        unrested = order.unrested(inputs.order, with_cycles, inputs.classes)
+        return inputs.model_copy(update={"flags": flags, "deviations": [each.text for each in unrested]})
 
     def as_left(self, only: Begun | None = None) -> DirectInputs | None:
         """With `only`, no more than that series needs, and the check of its comparator."""

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
-from typing import Literal
+from datetime import datetime
+from typing import Literal, NamedTuple
 
+from aerostat.errors import InputError
 from aerostat.evaluation.direct import Change, DirectResult
+from aerostat.evaluation.inputs import Inputs, weights_of
+from aerostat.evaluation.judging import Rules
+from aerostat.evaluation.result import Result
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.orders import Booking, DensitySource, Method
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
+from aerostat.laboratory.order import TREATMENTS, Begun, Order, State
 from aerostat.laboratory.orders.inputs import Gathered
-from aerostat.laboratory.orders.order import TREATMENTS, Begun, Order, State
 from aerostat.laboratory.orders.planning import Planner, Prediction, Task
+from aerostat.laboratory.orders.results import needed_series
 from aerostat.laboratory.results import Decisions
-from aerostat.metrology.conformity import Verdict
+from aerostat.laboratory.standing import Standing
+from aerostat.metrology.conformity import SIZE, Verdict
 from aerostat.model import Json, Model
-from aerostat.text.numbers import matching, rounded_up
+from aerostat.notices import Notice, texts, with_remedies
 
 
 class WeightState(Model):
@@ -68,6 +73,9 @@ class Overview(Model):
     next_step: Literal["weigh", "weigh-again", "adjusted", "accept", "certify"] | None = None
     certificate: str | None = None
     """The state of its last draft, or its number."""
+    doubts: list[str] = []
+    """Why its results, or its certificate, no longer stand."""
+    remedy: str = ""
     failed: list[str]
     """The weights to weigh again, since their series is part of a failed test."""
     blocks: list[str]
@@ -119,18 +127,19 @@ def hindrances(order: Order, tasks: Sequence[Task], now: datetime) -> list[str]:
             if task.obstacle:
                 found.setdefault(task.obstacle, []).append(name)
             elif wait := order.waits_until(name, now):
-                found.setdefault(f"It must rest after {wait[1]}, until {_local(wait[0])}.", []).append(name)
+                found.setdefault(f"It must rest after {wait.cause}, until {_local(wait.until)}.", []).append(
+                    name
+                )
     return [f"{(names := _listed(order, ids))[0].upper()}{names[1:]}: {why}" for why, ids in found.items()]
 
 
-def outcome_of(order: Order, begun: Begun, result: DirectResult) -> list[str]:
+def outcome_of(order: Order, begun: Begun, result: DirectResult, verdicts: Sequence[Verdict]) -> list[str]:
     """A sentence for each weight of a series that has just been finished, and for each test that failed."""
     lines = [
-        f"{order.weights[each.id].marking}: {matching(each.conventional_correction_mg, each.U_mg, '+')} mg, "
-        f"U = {rounded_up(each.U_mg)} mg, "
+        f"{order.weights[each.id].marking}: {each.printed.value} mg, U = {each.printed.U} mg, "
         f"{each.verdict if each.verdict == 'conforms' else each.verdict.upper()}."
-        for each in result.oiml
-        if each.id in begun.series.ids
+        for each in verdicts
+        if each.id in begun.series.ids and each.printed
     ]
     return lines + [f"{test.title} FAILED: {test.figures}." for test in result.tests() if not test.passed]
 
@@ -171,11 +180,14 @@ def _readings_left(tasks: Sequence[Task]) -> Iterator[int]:
             yield cycles * len(rows[0].pattern) - done
 
 
-def failed_weights(order: Order, result: DirectResult | None) -> list[str]:
-    """A weight of each series that is part of a failed test, or that a failed check was to vouch for."""
+def failed_weights(order: Order, result: DirectResult | None, notices: Sequence[Notice]) -> list[str]:
+    """A weight of each series that has a suspect reference, or that a failed test was to vouch for."""
+    suspects = {each.subject for each in notices if each.kind == "suspect"}
     runs = [run for run in (result.processes if result else ()) if not run.in_control]
     weighed, found = [each.series for each in order.current.values()], []
     for series in (each.series for each in order.current.values() if each.is_finished):
+        if suspects.intersection(series.restraint):
+            found.append(series)
         for run in (run for run in runs if run.process in (series.of_cycles.name, series.of_design.name)):
             if series.check and not series.is_design:
                 found += [each for each in weighed if each.comparator == series.comparator]
@@ -189,7 +201,7 @@ def failed_weights(order: Order, result: DirectResult | None) -> list[str]:
 
 
 def weigh_again(failed: Sequence[str]) -> str:
-    return f"Find why the test failed, and weigh {', '.join(failed)} again."
+    return f"Remove the cause, and weigh {', '.join(failed)} again."
 
 
 def _next(
@@ -206,8 +218,7 @@ def _next(
     failing = [
         each.marking
         for each in weights
-        if each.result
-        and any(c.passed is False and c.name == "size of the correction" for c in each.result.criteria)
+        if each.result and any(c.passed is False and c.name == SIZE for c in each.result.criteria)
     ]
     if failing:
         return {
@@ -217,64 +228,99 @@ def _next(
     return {"next": "Accept the values.", "next_step": "accept"}
 
 
-def _certificate(order: Order, state: State) -> Json:
-    register = Register(order.journal)
-    drafts = register.of_subject(order.number)
+def _certificate(order: Order, register: Register) -> Json:
+    """With the standing of its results, if it has no certificate that they are in."""
+    drafts = [each for each in register.of_subject(order.number) if register.state(each) != "superseded"]
+    bars = [each for number in order.results for each in register.standing.bars(number)]
+    found: Json = {"doubts": texts(bars), "remedy": next((each.remedy for each in bars if each.remedy), "")}
     if not drafts:
-        return {"next": "Draft its certificate.", "next_step": "certify"} if state == "accepted" else {}
-    issue, last = register.issues.get(drafts[-1]), drafts[-1]
+        is_ready = order.state() == "accepted" and not bars
+        return {"next": "Draft its certificate.", "next_step": "certify"} if is_ready else found
+    last = drafts[-1]
+    if doubts := register.doubts(last):
+        found = {"doubts": texts(doubts), "remedy": register.remedy(last, doubts)}
     waits = "waits to be issued" if last in register.approvals else "waits for approval"
-    return {"certificate": issue.number if issue else f"draft {last} {waits}"}
+    return found | {
+        "certificate": issue.number if (issue := register.issues.get(last)) else f"draft {last} {waits}"
+    }
 
 
-def _objections(
-    order: Order, planner: Planner, tasks: Sequence[Task], results: Sequence[DirectResult]
-) -> Iterator[str]:
-    for plan in (task.plan for task in tasks if task.plan and not task.is_finished):
-        yield from planner.inventory.overdue(
-            [name for name in plan.series.ids if name not in order.weights] + plan.instruments
-        )
-    for result in results:
-        yield from (each for each in result.warnings if each.startswith(("OVERDUE:", "OUT OF CONTROL:")))
-        yield from result.deviations
+class _Outcome(NamedTuple):
+    result: DirectResult
+    verdicts: dict[str, Verdict]
+    notices: list[Notice]
 
 
-def overview(journal: JournalReader, number: int | None, now: datetime) -> Overview:
-    order = Order(journal, number)
+def _outcome(result: Result, inputs: Inputs, rules: Rules, notices: list[Notice]) -> _Outcome:
+    assert isinstance(result, DirectResult)
+    verdicts = {each.id: each for each in rules.verdicts(result, weights_of(inputs))}
+    return _Outcome(result, verdicts, [*notices, *result.objections()])
+
+
+def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> Iterator[_Outcome | None]:
+    """As found, and as left."""
+    if order.state() == "accepted":
+        yield from [None] if len(order.results) < 2 else []
+        for stored in (StoredResult.find(order.journal, each) for each in order.results):
+            yield _outcome(
+                stored.result, stored.inputs, stored.rules, standing.of_inputs(stored.number, stored)
+            )
+        return
+    gathered = Gathered(order, [task.name for task in tasks])
+    for inputs in (gathered.as_found(), gathered.as_left()):
+        if inputs and tasks:
+            rules = Rules.on_record(order.journal, inputs.date, {})
+            yield _outcome(inputs.evaluate(), inputs, rules, gathered.standing.of_unrecorded(inputs))
+        else:
+            yield None
+
+
+def overview(journal: JournalReader, number: int | None) -> Overview:
+    order, now, register = Order(journal, number), journal.now(), Register(journal)
     state, booking, planner = order.state(), order.booking, Planner(order, now)
-    tasks, predictions = planner.planned() if state == "open" else ([], {})
-    if state == "accepted":
-        stored = [StoredResult.find(journal, each).result for each in order.results]
-        found = [None, *(each for each in stored if isinstance(each, DirectResult))][-2:]
-    else:
-        gathered = Gathered(order, [task.name for task in tasks])
-        found = [
-            each.evaluate() if each and tasks else None for each in (gathered.as_found(), gathered.as_left())
-        ]
-    before, after = ({each.id: each for each in result.oiml} if result else {} for result in found)
-    results = [each for each in found if each]
-    changes = {change.id: change for result in results for change in result.changes}
+    tasks, predictions = planner.planned(needed_series(order, planner)) if state == "open" else ([], {})
+    blocks = hindrances(order, tasks, now)
+    try:
+        before, after = _outcomes(order, tasks, register.standing)
+    except InputError as error:
+        before = after = None
+        blocks.append(str(error))
+    outcomes = [each for each in (before, after) if each]
+    notices = [notice for each in outcomes for notice in each.notices]
+    for plan in (task.plan for task in tasks if task.plan and not task.is_finished):
+        standards = [name for name in plan.series.ids if name not in order.weights]
+        notices += planner.standing.of_items(standards + plan.instruments)
+    changes = {change.id: change for each in outcomes for change in each.result.changes}
     plans = {
         name: _planned(order, planner, task, name, predictions, now)
         for task in tasks
         for name in task.weights
     }
-    items, failed = planner.inventory, failed_weights(order, found[-1]) if state == "open" else []
-    weights = [
-        WeightState(
+    inventory, weights = planner.inventory, []
+    for name, weight in order.weights.items():
+        record = inventory.item_record(name, order.head)
+        assert record
+        state_of_weight = WeightState(
             **weight.model_dump(exclude={"density_source"}),
-            density_kg_m3=1e3 * weight.nominal_g / items.item(name).weight().approximate_volume_cm3,
-            density_source=order.density_source(name),
+            density_kg_m3=1e3 * weight.nominal_g / record.content.item.weight().approximate_volume_cm3,
+            density_source=order.density_source(name, inventory, order.head),
             treatments=[each.content.event for each in order.events_of(name, TREATMENTS)],
-            as_found=before.get(name),
-            result=after.get(name),
+            as_found=before.verdicts.get(name) if before else None,
+            result=after.verdicts.get(name) if after else None,
             change=changes.get(name),
             **plans.get(name, {"state": "left out" if order.is_left_out(name) else state}),
         )
-        for name, weight in order.weights.items()
-    ]
+        weights.append(state_of_weight)
+    bars = [each for each in notices if each.bars]
+    failed = failed_weights(order, after.result if after and state == "open" else None, bars)
+    progress = _certificate(order, register)
+    if state == "open" or failed:
+        progress |= _next(order, tasks, weights, failed, now)
+    if state == "open":
+        blocks += filter(None, [with_remedies(bars), order.dates.doubt])
     return Overview(
-        **booking.model_dump(exclude={"weights", "method", "user"}),
+        **booking.model_dump(exclude={"weights", "method", "user", "received"}),
+        received=order.received,
         order=order.number,
         state=state,
         method=order.method,
@@ -282,9 +328,9 @@ def overview(journal: JournalReader, number: int | None, now: datetime) -> Overv
         weights=weights,
         readings_left=sum(_readings_left(tasks)),
         failed=failed,
-        **(_next(order, tasks, weights, failed, now) if state == "open" else _certificate(order, state)),
-        blocks=hindrances(order, tasks, now),
-        objections=list(dict.fromkeys(_objections(order, planner, tasks, results))),
+        **progress,
+        blocks=blocks,
+        objections=texts(each for each in notices if each.objects),
         events=[
             f"{_local(each.date)}  {each.content.sentence()}"
             + f", by {each.content.user}" * bool(each.content.user)
@@ -295,27 +341,25 @@ def overview(journal: JournalReader, number: int | None, now: datetime) -> Overv
     )
 
 
-def overview_json(journal: JournalReader, number: int | None, now: datetime | None = None) -> Json:
-    if now is None:
-        # A simulated station's time is ahead of ours.
-        now, head = datetime.now(UTC), journal.head()
-        now = max(now, head.date) if head and Comparators.of(journal).simulated else now
-    return overview(journal, number, now).model_dump(mode="json")
+def overview_json(journal: JournalReader, number: int | None) -> Json:
+    return overview(journal, number).model_dump(mode="json")
 
 
 def order_summaries(journal: JournalReader, bookings: Sequence[Record[Booking]]) -> list[Json]:
-    decisions = Decisions(journal)
-    return [
-        {
-            "order": record.run,
-            "state": Order(journal, record.run).state(decisions),
-            **record.content.model_dump(
-                mode="json", include={"customer", "set", "serial_number", "accuracy_class", "received"}
-            ),
-            "weights": len(record.content.weights),
-        }
-        for record in bookings
-    ]
+    decisions, register, found = Decisions(journal), Register(journal), []
+    for record in bookings:
+        order = Order(journal, record.run)
+        booked = {"customer", "set", "serial_number", "accuracy_class", "received"}
+        found.append(
+            {
+                "order": record.run,
+                "state": order.state(decisions),
+                "in_doubt": bool(_certificate(order, register).get("doubts")),
+                **record.content.model_dump(mode="json", include=booked),
+                "weights": len(record.content.weights),
+            }
+        )
+    return found
 
 
 def list_orders(journal: JournalReader, count: int) -> Json:

@@ -13,20 +13,23 @@ from aerostat.errors import InputError
 from aerostat.journal.kinds.comparators import Comparators, RoomAir
 from aerostat.journal.kinds.orders import OrderedWeight, SeriesPlan
 from aerostat.journal.lookups import ITEM_ROLE
-from aerostat.laboratory.comparators import accepted_process, expected_cycles, facts_of
+from aerostat.laboratory.comparators import accepted_process, expected_cycles
+from aerostat.laboratory.figures import air_columns, facts_of
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.order import Begun, Order
 from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
-from aerostat.laboratory.orders.inputs import air_columns, weight_inputs
-from aerostat.laboratory.orders.order import Begun, Order
+from aerostat.laboratory.orders.inputs import weight_inputs
 from aerostat.laboratory.processes import Processes
+from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import verdict_of
-from aerostat.metrology.conformity import expanded_mg
+from aerostat.metrology.conformity import DENSITY, expanded
 from aerostat.metrology.direct.cycles import Compared, Cycle, Load
 from aerostat.metrology.direct.fit import fit_direct
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.planning.scheme import plan_scheme
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.nominal import nominal_text
+from aerostat.notices import Notice, with_remedies
 
 _MAX_CYCLES = 10
 # A check standard's comparison also gives the chart of the scatter its point.
@@ -80,6 +83,7 @@ class Planner:
         self._order, self._now = order, now
         self.station = Comparators.of(order.journal)
         self.inventory = Inventory(order.journal, now.astimezone().date())
+        self.standing = Standing(order.journal, self.inventory)
 
     @cached_property
     def _processes(self) -> Processes:
@@ -87,22 +91,30 @@ class Planner:
 
     @cached_property
     def _standards(self) -> list[Weight]:
-        """Those that have a mass and a volume. What is overdue or suspect comes last."""
+        """Those that have a mass and a volume, and whose values stand. What is overdue comes last."""
         inventory = self.inventory
-        names = (name for name in self._names if name not in self._order.weights)
+        names = [name for name in self._names if name not in self._order.weights and not self._bars(name)]
         found = [inventory.weight(name) for name in names if inventory.current(name)]
         return sorted((each for each in found if each.basis and each.has_volume), key=self._is_flagged)
 
     @cached_property
-    def _flagged(self) -> set[str]:
-        return {name for name in self._names if self.inventory.flags([name])}
+    def _notices(self) -> dict[str, list[Notice]]:
+        return {name: self.standing.of_items([name]) for name in self._names}
+
+    def _bars(self, name: str) -> list[Notice]:
+        return [each for each in self._notices[name] if each.bars]
+
+    def _lacking(self, nominal_g: float) -> str:
+        """Why the standards of that mass cannot be used, if there are any."""
+        names = [name for name in self._names if self.inventory.item(name).nominal_g == nominal_g]
+        return with_remedies(each for name in names for each in self._bars(name))
 
     @cached_property
     def _names(self) -> list[str]:
         return [item.id for item in self.inventory.with_value(ITEM_ROLE, "reference", "check")]
 
     def _is_flagged(self, weight: Weight) -> bool:
-        return weight.id in self._flagged
+        return bool(self._notices[weight.id])
 
     def _of_mass(self, nominal_g: float, *roles: str) -> list[Weight]:
         return [
@@ -133,7 +145,8 @@ class Planner:
             ]
         if not loads:
             raise InputError(
-                f"The inventory has no reference of {nominal_text(nominal_g)} with a mass and a density. "
+                self._lacking(nominal_g)
+                or f"The inventory has no reference of {nominal_text(nominal_g)} with a mass and a density. "
                 "Import one."
             )
 
@@ -160,7 +173,7 @@ class Planner:
 
         def rank(name: str) -> tuple[bool, float]:
             sd_mg = expected_cycles(self._processes, name, high_g, stated[name]).process.within_sd_mg
-            return bool(self.inventory.overdue(self.station.instruments_of(name))), sd_mg or 0.0
+            return any(self.inventory.overdue(self.station.instruments_of(name))), sd_mg or 0.0
 
         return min(able, key=rank)
 
@@ -179,10 +192,7 @@ class Planner:
         comparator = on or self._comparator(loads_g)
         stated = self.station.comparators[comparator]
         facts, estimates = facts_of(comparator, stated, max(loads_g), self.inventory)
-        if (
-            self.station.climates[stated.climate].is_estimated
-            and stated.climate not in self.station.wired_climates
-        ):
+        if self.station.climates[stated.climate].is_estimated:
             estimates.append(f"Estimated: the uncertainty of the instruments for the air ({stated.climate}).")
         series = CycleSeries(
             **facts,
@@ -276,8 +286,11 @@ class Planner:
         for step in (*sorted(lacking, reverse=True), 1):
             if (standard := self._standard(step * unit_g, ids)) is None:
                 raise InputError(
-                    f"The series {name} needs another standard of {nominal_text(step * unit_g)}, with a mass "
-                    "and a density. Import one with the role check, or use the method direct."
+                    self._lacking(step * unit_g)
+                    or (
+                        f"The series {name} needs another standard of {nominal_text(step * unit_g)}, with a "
+                        "mass and a density. Import one with the role check, or use the method direct."
+                    )
                 )
             ids, steps = [*ids, standard], [*steps, step]
         design = _design((10 if unit_g < _KILOGRAM_G else 1, *steps))
@@ -338,7 +351,7 @@ class Planner:
             temperature_C=20.0,
             pressure_Pa=self.station.usual_pressure_Pa,
             humidity_percent=50.0,
-            u=settings.typed_u() if settings else (0.0, 0.0, 0.0),
+            u=settings.typed_air((20.0, 1e5, 50.0))[1] if settings else (0.0, 0.0, 0.0),
         )
         return air_columns(usual, AIR_LASTS / 2)
 
@@ -354,9 +367,14 @@ class Planner:
                 known.update(plan.series.ids)
         if not series:
             return {}
-        inputs = weight_inputs(self._order, series, self.inventory)
-        fit, found = fit_direct(series, inputs["weights"], prior=inputs["prior"], blind=True), {}
-        given = by_id(inputs["weights"])
+        try:
+            weights, selection = weight_inputs(self._order, series, self.inventory, {})
+        except InputError:
+            # A series was weighed against a reference that has lost its calibration. The overview says so.
+            return {}
+        fit = fit_direct(series, weights, prior=selection.prior, blind=True)
+        given, found = by_id(weights), {}
+        classes = {self._order.booking.accuracy_class: self._order.rules}
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
             is_volume = next(
@@ -374,15 +392,15 @@ class Planner:
                 "comparator": terms.u_balance_mg,
             }
             criteria = (
-                verdict_of(given[weight.id], weight, inputs["classes"]).criteria
+                verdict_of(given[weight.id], weight, classes).criteria
                 if weight.id in self._order.weights
                 else []
             )
             found[weight.id] = Prediction(
-                expanded_mg(u_mg, weight),
+                expanded(u_mg, weight.coverage_factor),
                 max(parts, key=parts.__getitem__),
                 (terms.u_weighing_mg / u_mg) ** 2,
-                next((each.detail for each in criteria if each.name == "density" and not each.passed), None),
+                next((each.detail for each in criteria if each.name == DENSITY and not each.passed), None),
             )
         return found
 

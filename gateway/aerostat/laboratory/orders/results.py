@@ -3,33 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import date
 
 from aerostat.errors import InputError
 from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.direct import DirectInputs, SubdivisionInputs
+from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.orders import OrderEvent
-from aerostat.journal.kinds.results import Calculation, withdrawn
-from aerostat.journal.store import Journal, JournalReader
-from aerostat.laboratory.acceptance import accept, check_result
+from aerostat.journal.kinds.results import Calculation
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
+from aerostat.laboratory.acceptance import accept
+from aerostat.laboratory.figures import StationFigures
+from aerostat.laboratory.order import Order, head_of
 from aerostat.laboratory.orders.inputs import Gathered, weighed
-from aerostat.laboratory.orders.order import Order, head_of
-from aerostat.laboratory.orders.planning import Planner
+from aerostat.laboratory.orders.planning import Planner, Task
 from aerostat.laboratory.results import Decisions
+from aerostat.laboratory.standing import Standing
+from aerostat.laboratory.withdrawal import withdraw_result
 from aerostat.model import Json
-from aerostat.text.runs import SIMULATED
+from aerostat.notices import SIMULATED
 from aerostat.version import __version__
 
 
-def _calculation(inputs: DirectInputs) -> Calculation:
+def _calculation(inputs: DirectInputs, journal: JournalReader) -> Calculation:
     result = inputs.evaluate()
     return Calculation(
         procedure="subdivision" if isinstance(inputs, SubdivisionInputs) else "direct",
         simulated=SIMULATED in result.flags,
         flags=result.flags,
         in_control=result.in_control,
-        result=result.to_json(),
+        result=Rules.on_record(journal, inputs.date, {}).judged(result.to_json(), result, inputs.weights),
         version=__version__,
         method_version=result.method_version,
         title=inputs.title,
@@ -39,13 +45,31 @@ def _calculation(inputs: DirectInputs) -> Calculation:
     )
 
 
+def needed_series(order: Order, planner: Planner) -> list[Task]:
+    """An order that is calculated again needs no more than it had, whatever the laboratory has today."""
+    if order.is_unchanged:
+        of_order = StoredResult.find(order.journal, order.results[-1]).order
+        return [
+            Task(
+                begun.series.name,
+                [each for each in begun.series.ids if each in order.weights],
+                begun.plan,
+                begun,
+            )
+            for begun in order.begun
+            if of_order and begun.record.seq in of_order.series
+        ]
+    return planner.outline
+
+
 class Finished:
     """The results of an order whose series are all weighed. They are not on record yet."""
 
     def __init__(self, journal: JournalReader, number: int | None) -> None:
-        self.order = order = Order(journal, number).require_open()
-        last = max([order.record.date, *(each.readings[-1].date for each in order.begun)])
-        tasks = Planner(order, last).outline
+        self.order = order = Order(journal, number)
+        order.dates.require_sure()
+        require_changeable(order)
+        tasks = needed_series(order, Planner(order, journal.now()))
         if left := [
             order.weights[task.name].marking if task.name in order.weights else task.name
             for task in tasks
@@ -62,62 +86,57 @@ class Finished:
                 f"The series of {', '.join(lost)} no longer lead back to a reference. Use: aerostat order "
                 f"record {order.number} weigh-again '{lost[0]}' --reason TEXT"
             )
-        self._calculations = [_calculation(each) for each in (found, final) if each]
-
-    def _kept(self, journal: Journal, user: str | None) -> list[int]:
-        """A second try uses the results of the first, unless something has changed."""
-        order, void = self.order, withdrawn(journal)
-        earlier = [StoredResult.find(journal, number) for number in order.results if number not in void]
-        numbers = []
-        for calculation in self._calculations:
-            same = [
-                each.number
-                for each in earlier
-                if isinstance(each.content, Calculation) and each.content.inputs == calculation.inputs
-            ]
-            numbers.append(
-                same[0] if same else journal.add(calculation.model_copy(update={"user": user})).seq
-            )
-        if (
-            numbers != order.results
-            or order.events[-1].seq != order.head
-            or not order.events[-1].content.results
-        ):
-            journal.append(OrderEvent(event="calculated", results=numbers, user=user), order.number)
-        return numbers
+        self._calculations = [_calculation(each, journal) for each in (found, final) if each]
 
     def accept(self, journal: Journal, *, due: date | None, reason: str | None, user: str | None) -> Json:
-        """A result that cannot be accepted still goes on record, and onto the control charts."""
-        if head_of(journal, self.order.number) != self.order.head:
-            raise InputError(f"Order {self.order.number} has changed meanwhile. Look at it, and try again.")
-        numbers, acceptances = self._kept(journal, user), Decisions(journal).acceptances
-        work = []
-        for stored in (StoredResult.find(journal, number) for number in numbers):
-            assert isinstance(stored.inputs, DirectInputs)
-            done = {name for each in acceptances(stored.number) for name in each.content.ids}
-            if ids := [name for name in stored.inputs.calibrates if name not in done]:
-                check_result(stored, due, reason)
-                work.append((stored.number, ids))
-        for number, ids in work:
-            accept(journal, number, ids=ids, due=due, reason=reason, user=user)
-        return {"order": self.order.number}
+        """They take the place of any results that the order has had."""
+        order, decisions = self.order, Decisions(journal)
+        if head_of(journal, order.number) != order.head:
+            raise InputError(f"Order {order.number} has changed meanwhile. Look at it, and try again.")
+        numbers = [journal.add(each.model_copy(update={"user": user})).seq for each in self._calculations]
+        journal.append(OrderEvent(event="calculated", results=numbers, user=user), order.number)
+        for earlier in order.accepted_results(decisions):
+            if earlier not in decisions.withdrawn:
+                withdraw_result(journal, earlier, f"order {order.number} was calculated again", user)
+        warnings = []
+        for number in numbers:
+            warnings += accept(journal, number, ids=(), due=due, reason=reason, user=user)["warnings"]
+        return {"order": order.number, "warnings": list(dict.fromkeys(warnings))}
+
+
+def require_changeable(order: Order) -> None:
+    """An accepted order is closed for as long as its results stand."""
+    standing = Standing(order.journal)
+    if order.state() != "accepted" or not any(map(standing.bars, order.results)):
+        order.require_open()
 
 
 def failure_of(journal: JournalReader, number: int | None) -> Calculation | None:
     """The result so far, if a test has failed. To weigh again must not take that off the control charts."""
     order = Order(journal, number)
-    inputs = Gathered(order, list(order.current)).as_left()
-    found = _calculation(inputs) if inputs else None
-    return found if found and not found.in_control else None
+    # What keeps it from being calculated must not keep it from being weighed again.
+    with suppress(InputError):
+        inputs = None if order.is_unchanged else Gathered(order, list(order.current)).as_left()
+        if inputs and not (found := _calculation(inputs, journal)).in_control:
+            return found
+    return None
 
 
 def reading_faults(stored: StoredResult) -> Iterator[str]:
     """A result keeps its cycles' differences. Those of an order must follow from the readings on record."""
     if not isinstance(inputs := stored.inputs, DirectInputs) or not inputs.order:
         return
-    order = Order(stored.journal, inputs.order.number, stored.content.recalculates or stored.number)
+    order = Order(stored.journal, inputs.order.number, stored.first.number)
     begun = {each.record.seq: each for each in order.begun}
+    figures = StationFigures(stored.journal, inputs.order.figures or 0)
+    measured = {"name", "comparator", "restraint", "check", "comparisons", "ambient"}
     for seq, series in zip(inputs.order.series, inputs.series, strict=True):
-        again = weighed(stored.journal, begun[seq]).model_dump(mode="json") if seq in begun else None
-        if again is None or first_mismatch(series.model_dump(mode="json"), again):
+        again = (
+            weighed(order, begun[seq], figures).model_dump(mode="json", include=measured)
+            if seq in begun
+            else None
+        )
+        if again is None or first_mismatch(
+            series.renamed(inputs.order.aliases).model_dump(mode="json"), again
+        ):
             yield f"Result {stored.number}: the series {series.name} does not follow from its readings."

@@ -8,13 +8,16 @@ from itertools import islice
 from typing import Literal
 
 from aerostat.errors import InputError, suggestion
+from aerostat.evaluation.direct import DirectInputs
+from aerostat.evaluation.judging import Rules
 from aerostat.journal.kinds.comparators import Comparators, RoomAir
 from aerostat.journal.kinds.orders import Decision, OrderReading, SeriesPlan
 from aerostat.journal.record import Record
-from aerostat.journal.store import Journal, JournalReader
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
+from aerostat.laboratory.order import Begun, Order, Readings
 from aerostat.laboratory.orders.air import AIR_LASTS, is_odd, recent_air, type_air
-from aerostat.laboratory.orders.inputs import Gathered, air_record, cycle_difference_mg
-from aerostat.laboratory.orders.order import Order, Readings
+from aerostat.laboratory.orders.inputs import Gathered, cycle_difference_mg
 from aerostat.laboratory.orders.overview import (
     failed_weights,
     hindrances,
@@ -24,10 +27,13 @@ from aerostat.laboratory.orders.overview import (
 )
 from aerostat.laboratory.orders.planning import Planner
 from aerostat.metrology.classes import Ambient
+from aerostat.metrology.comparators import ClimateSettings
 from aerostat.metrology.direct.cycles import doubt_about
 from aerostat.metrology.indication import Indication
+from aerostat.metrology.sensors import SensorCalibration
 from aerostat.model import Model
-from aerostat.text.numbers import rounded
+from aerostat.notices import texts
+from aerostat.rounding import rounded
 
 # After a longer pause the drift is no longer steady, and the comparator may have been set to zero.
 _MAX_PAUSE = timedelta(minutes=10)
@@ -57,6 +63,8 @@ class Prompt(Model):
     """Of the comparison at hand: each one's readings, and its difference in mg."""
     air: str = ""
     news: list[str] = []
+    has_failed: bool = False
+    """A test of the process has."""
     warnings: list[str] = []
     last: Literal["air", "reading"] | None = None
     """What would be taken back."""
@@ -86,6 +94,7 @@ class Step:
         self.plan: SeriesPlan | None = self.begun.plan if self.begun else None
         self._news: list[str] = []
         self._idle = ""
+        self._failed: list[str] = []
         if not self.begun:
             self._choose(comparator)
         self.open: Readings = self.begun.open if self.begun else []
@@ -99,12 +108,12 @@ class Step:
         order, planner = self.order, Planner(self.order, self._now)
         tasks = planner.outline
         gathered = Gathered(order, [task.name for task in tasks])
-        failed: list[str] = []
         is_done = all(task.is_finished for task in tasks)
-        if self._latest and (inputs := gathered.as_left(None if is_done else self._latest)):
-            self._news = outcome_of(order, self._latest, result := inputs.evaluate())
-            if failed := failed_weights(order, result):
-                self._news.append(f"{weigh_again(failed)} Press Esc, and then t.")
+        if self._latest:
+            try:
+                self._tell_outcome(self._latest, gathered.as_left(None if is_done else self._latest))
+            except InputError as error:
+                self._news = [str(error)]
         ready = [
             (task, task.plan.series.comparator) for task in ready_tasks(order, tasks, self._now) if task.plan
         ]
@@ -116,14 +125,29 @@ class Step:
             if elsewhere
             else " ".join(hindrances(order, tasks, self._now))
             or "Every weight is weighed"
-            + (", but a test has failed." if failed else ". The order can be accepted.")
+            + (", but a test has failed." if self._failed else ". The order can be accepted.")
         )
+
+    def _tell_outcome(self, latest: Begun, inputs: DirectInputs | None) -> None:
+        if inputs is None:
+            return
+        result = inputs.evaluate()
+        verdicts = Rules.on_record(self._journal, inputs.date, {}).verdicts(result, inputs.weights)
+        self._news = outcome_of(self.order, latest, result, verdicts)
+        self._failed = failed_weights(self.order, result, inputs.flags)
+        if self._failed:
+            self._news += texts(each for each in inputs.flags if each.kind == "suspect")
+            self._news.append(f"{weigh_again(self._failed)} Press Esc, and then t.")
+
+    def _air_settings(self, climate: str) -> ClimateSettings:
+        settings = self.station.climates[climate]
+        return settings.by_other_instruments if climate in self.station.wired_climates else settings
 
     @cached_property
     def _air(self) -> Record[RoomAir] | None:
         """A cycle is not interrupted to ask for the air."""
         if self.open and not self._airs:
-            return air_record(self._journal, self.open[-1].content.air)
+            return self._journal.at(self.open[-1].content.air)
         fresh = self._airs and (self.open or abs(self._now - self._airs[0].date) <= AIR_LASTS)
         return self._airs[0] if fresh else None
 
@@ -148,7 +172,7 @@ class Step:
             humidities_percent=[air.humidity_percent],
             **air.model_dump(include={"change_1h_K", "change_12h_K", "change_4h_percent"}),
         )
-        found = [f"For this class, {phrase}." for phrase in self.order.rules.unmet(ambient)]
+        found = [f"For this class, {each.phrase}." for each in self.order.rules.unmet(ambient)]
         if len(self._airs) > 1 and is_odd(*self._airs):
             found.append("The air is far from what it was before. If it has a typing error, take it back.")
         return found
@@ -156,6 +180,7 @@ class Step:
     def _prompt(self) -> Prompt:
         order, plan, begun, air = self.order, self.plan, self.begun, self._air
         booking = order.booking
+        clock = list(filter(None, [order.dates.doubt]))
         last = self._unused_air or (self._latest.readings[-1] if self._latest else None)
         prompt = Prompt(
             order=order.number,
@@ -166,6 +191,8 @@ class Step:
             last_token=str(last and last.seq),
             comparators=list(self.station.comparators),
             news=self._news,
+            has_failed=bool(self._failed),
+            warnings=clock,
             last=None if last is None else "air" if last is self._unused_air else "reading",
         )
         if plan is None:
@@ -188,7 +215,9 @@ class Step:
         elif not air:
             failed = "The sensors of the air do not answer. " * (plan.climate in self.station.wired_climates)
             wants = "air"
-            text = f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}."
+            text = f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}"
+            is_corrected = self._air_settings(plan.climate).calibration != SensorCalibration()
+            text += ", as shown. Their corrections are added." if is_corrected else ", with any corrections."
         sd_mg, count = plan.series.of_cycles.process.within_sd_mg, len(plan.series.comparisons)
         of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " * (count > 1)
         return prompt.model_copy(
@@ -213,7 +242,7 @@ class Step:
                 ]
                 + [[each.content.digits for each in self.open]] * bool(self.open),
                 "air": _air_text(air.content) if air else "",
-                "warnings": self._air_warnings(air) if air else [],
+                "warnings": [*clock, *(self._air_warnings(air) if air else ())],
             }
         )
 
@@ -225,7 +254,7 @@ class Step:
         readings_mg = [
             float(mg - first_mg) for mg in (*(each.content.mg for each in self.open), indication.mg)
         ]
-        airs = [air_record(journal, cycle[0].content.air).content for cycle in earlier]
+        airs = [journal.at(cycle[0].content.air).content for cycle in earlier]
         moved = max(
             (
                 abs(air.pressure_Pa - each.pressure_Pa) / 1e5
@@ -268,7 +297,7 @@ class Step:
 
     def record_air(self, journal: Journal, text: str, user: str | None) -> None:
         assert self.plan
-        type_air(journal, self.plan.climate, self.station.climates[self.plan.climate], text, user)
+        type_air(journal, self.plan.climate, self._air_settings(self.plan.climate), text, user)
 
     def keep(self, journal: Journal, user: str | None) -> None:
         if not self.begun or not self.begun.doubt:

@@ -40,6 +40,21 @@ class CycleSeries(Settings):
             dict.fromkeys(name for each in self.comparisons for name in (*each.reference, *each.test))
         )
 
+    def renamed(self, names: Mapping[str, str]) -> CycleSeries:
+        """With other ids for some of its weights."""
+
+        def load(ids: Load) -> Load:
+            return tuple(names.get(name, name) for name in ids)
+
+        comparisons = [
+            each.model_copy(update={"test": load(each.test), "reference": load(each.reference)})
+            for each in self.comparisons
+        ]
+        check = self.check and names.get(self.check, self.check)
+        return self.model_copy(
+            update={"restraint": load(self.restraint), "check": check, "comparisons": comparisons}
+        )
+
     @property
     def is_design(self) -> bool:
         return len(self.comparisons) > 1

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Literal, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 from aerostat.errors import InputError, suggestion
-from aerostat.journal.kinds.comparators import own_classes
+from aerostat.evaluation.direct import OfOrder, deviations_of
+from aerostat.evaluation.judging import classes_on
+from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.orders import (
     ORDER_KINDS,
     Booking,
@@ -24,14 +26,35 @@ from aerostat.journal.kinds.orders import (
 )
 from aerostat.journal.record import C, Record
 from aerostat.journal.store import JournalReader
+from aerostat.laboratory.inventory import Inventory, When, first_with_its_volume, is_measured
 from aerostat.laboratory.results import Decisions
-from aerostat.metrology.classes import ClassRules, rules_of
+from aerostat.metrology.classes import ClassRules, Unmet, rules_of
 from aerostat.metrology.direct.cycles import Compared
+from aerostat.metrology.direct.series import CycleSeries
+from aerostat.metrology.oiml import MATERIALS
+from aerostat.notices import Notice
 
 State = Literal["open", "accepted", "cancelled"]
 Readings = list[Record[OrderReading]]
 TREATMENTS = get_args(Treatment)
 _CHANGES = ("adjusted", "replaced")
+
+
+# The rule that sets the rest after each treatment, and the treatment in a word.
+_RESTS = {
+    "cleaned-alcohol": ("wait_after_alcohol_h", "cleaning"),
+    "cleaned-water": ("wait_after_water_h", "cleaning"),
+    "adjusted": ("stabilisation_h", "adjustment"),
+    "replaced": ("stabilisation_h", "replacement"),
+}
+
+
+class Rest(NamedTuple):
+    until: datetime
+    rule: str
+    cause: str
+    last_cause: int
+    """The record of the last thing that a weight must rest after."""
 
 
 class Begun:
@@ -101,12 +124,28 @@ class Order:
 
     @cached_property
     def rules(self) -> ClassRules:
-        if (rules := rules_of(self.booking.accuracy_class, own_classes(self.journal))) is None:
-            raise InputError(
-                f"The class {self.booking.accuracy_class!r} is no longer among the laboratory's classes. "
-                "Load it again with: aerostat classes load"
-            )
+        """For today's weighings."""
+        rules = rules_of(self.booking.accuracy_class, classes_on(self.journal, self.journal.today()))
+        assert rules
         return rules
+
+    @cached_property
+    def dates(self) -> Dates:
+        return Dates(self.journal)
+
+    @property
+    def received(self) -> datetime:
+        """If nobody typed it, it is the time of the booking, by the clock that was found right."""
+        is_typed = abs(self.booking.received - self.record.date) > timedelta(minutes=1)
+        return self.booking.received if is_typed else self.dates.moment(self.record)
+
+    def when(self, begun: Begun) -> When:
+        return When(self.dates.day(begun.readings[-1]), begun.record.seq)
+
+    def accepted_results(self, decisions: Decisions) -> list[int]:
+        """All that it has ever had."""
+        numbers = dict.fromkeys(number for each in self.events for number in each.content.results)
+        return [number for number in numbers if decisions.acceptances(number)]
 
     @property
     def method(self) -> Method:
@@ -118,16 +157,21 @@ class Order:
         """The last that were calculated."""
         return next((each.content.results for each in reversed(self.events) if each.content.results), [])
 
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether nothing has happened to it since its results were calculated."""
+        return bool(self.events and self.events[-1].content.results and self.events[-1].seq == self.head)
+
     def state(self, decisions: Decisions | None = None) -> State:
         last = self.events[-1] if self.events else None
         if last and last.content.event == "cancelled":
             return "cancelled"
-        if not last or not last.content.results or last.seq != self.head:
+        if not self.is_unchanged:
             return "open"
-        decisions, number = decisions or Decisions(self.journal), last.content.results[-1]
+        decisions, number = decisions or Decisions(self.journal), self.results[-1]
         accepted = {name for each in decisions.acceptances(number) for name in each.content.ids}
         is_whole = accepted >= {weight.id for weight in self.active}
-        return "accepted" if is_whole and number not in decisions.withdrawn else "open"
+        return "accepted" if is_whole and decisions.withdrawn.keys().isdisjoint(self.results) else "open"
 
     def require_open(self) -> Order:
         if (state := self.state()) == "accepted":
@@ -167,30 +211,66 @@ class Order:
     def active(self) -> list[OrderedWeight]:
         return [weight for weight in self.weights.values() if not self.is_left_out(weight.id)]
 
-    def density_source(self, name: str) -> DensitySource:
-        return "assumed" if self.events_of(name, ("replaced",)) else self.weights[name].density_source
+    def density_source(self, name: str, inventory: Inventory, weighed: float = math.inf) -> DensitySource:
+        """Of the density that the inventory has for the weight, as it was at that weighing."""
+        last = inventory.item_record(name, weighed)
+        assert last
+        first = first_with_its_volume(inventory, last)
+        if is_measured(inventory, last):
+            return "measured"
+        if first.seq < self.record.seq:
+            return self.weights[name].density_source
+        usual_kg_m3, U_kg_m3 = MATERIALS.get(self.weights[name].material, (None, 0.0))
+        item = last.content.item
+        return (
+            "assumed"
+            if (item.density_kg_m3, item.u_density_kg_m3) == (usual_kg_m3, U_kg_m3 / 2)
+            else "supplied"
+        )
 
-    def rests_until(self, name: str, before_seq: float = math.inf) -> tuple[datetime, str, int]:
-        """When a weight has rested enough, what it rests after, and the record of the last such cause."""
-        rules = self.rules
-        waits = [
-            (self.booking.received + timedelta(hours=rules.stabilisation_h), "its arrival", self.record.seq)
+    def _rest(self, name: str, rules: ClassRules, before_seq: float = math.inf) -> Rest:
+        """The one that ends last, by the clock of that later record. A jump of the date is no rest."""
+        causes = [(self.booking.received, self.record.seq, "stabilisation_h", "its arrival")]
+        for record in self.events_of(name, TREATMENTS):
+            if record.seq < before_seq and record.content.event in _RESTS:
+                causes.append((record.date, record.seq, *_RESTS[record.content.event]))
+        rests = [
+            Rest(
+                start + timedelta(hours=getattr(rules, rule)) + self.dates.jumps(seq, before_seq),
+                rule,
+                cause,
+                causes[-1][1],
+            )
+            for start, seq, rule, cause in causes
         ]
-        for record in (each for each in self.events_of(name, TREATMENTS) if each.seq < before_seq):
-            hours, cause = {
-                "cleaned-alcohol": (rules.wait_after_alcohol_h, "cleaning"),
-                "cleaned-water": (rules.wait_after_water_h, "cleaning"),
-                "cleaned-dry": (0.0, "cleaning"),
-                "adjusted": (rules.stabilisation_h, "adjustment"),
-                "replaced": (rules.stabilisation_h, "replacement"),
-            }[record.content.event]
-            waits.append((record.date + timedelta(hours=hours), cause, record.seq))
-        return (*max(waits)[:2], waits[-1][2])
+        return max(rests)
 
-    def waits_until(self, name: str, now: datetime) -> tuple[datetime, str] | None:
-        until, cause, seq = self.rests_until(name)
-        is_waived = any(each.seq > seq for each in self.events_of(name, ("ready",)))
-        return None if is_waived or until <= now else (until, cause)
+    def waits_until(self, name: str, now: datetime) -> Rest | None:
+        rest = self._rest(name, self.rules)
+        is_waived = any(each.seq > rest.last_cause for each in self.events_of(name, ("ready",)))
+        return None if is_waived or rest.until <= now else rest
+
+    def unrested(
+        self, of_order: OfOrder, all_series: Sequence[CycleSeries], classes: Mapping[str, ClassRules]
+    ) -> list[Notice]:
+        """For the weights of a result that were weighed before these rules allow."""
+        rules = rules_of(self.booking.accuracy_class, classes)
+        found = []
+        for seq, series in zip(of_order.series, all_series, strict=True):
+            for name in series.ids:
+                if rules and name in of_order.weights:
+                    rest = self._rest(name, rules, seq)
+                    if self.journal.at(seq).date < rest.until:
+                        limit = f"{getattr(rules, rest.rule):g} h"
+                        found.append(
+                            (
+                                name,
+                                Unmet(
+                                    rest.rule, limit, f"the wait of {limit} after {rest.cause} was not over"
+                                ),
+                            )
+                        )
+        return deviations_of(found)
 
     @cached_property
     def begun(self) -> list[Begun]:

@@ -1,0 +1,31 @@
+"""`aerostat confirm`"""
+
+from typing import Annotated
+
+import typer
+
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, open_books, parse_date
+
+app = group("Confirm the date, or the last certificate's number, when Aerostat is in doubt of it.")
+
+
+@app.command()
+def date(
+    today: Annotated[str, typer.Argument(help="Today's date, from a calendar other than this computer's.")],
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Confirm that this computer's date is right."""
+    done = open_books(data).write("confirm.date", date=parse_date(today, "TODAY"))
+    emit(done, as_json, lambda _: f"The date is confirmed: {done['date']}.")
+
+
+@app.command()
+def number(
+    last: Annotated[str, typer.Argument(help="The last certificate that was sent out, or `none`.")],
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Confirm the last number, as a signer, after a journal was restored or copied."""
+    done = open_books(data).write("confirm.number", number=None if last == "none" else last)
+    emit(done, as_json, lambda _: f"The next certificate is {done['next_number']}.")

@@ -1,0 +1,151 @@
+"""Certificates' numbers. A journal gives one only while it is sure that it knows all that were given."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from datetime import date
+from hashlib import sha256
+from itertools import product
+from pathlib import Path
+from typing import Literal
+
+from aerostat.errors import InputError
+from aerostat.journal.kinds.certificates import Issue, Numbering, Profile
+from aerostat.journal.kinds.station import StationEvent
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
+
+_COUNTER = re.compile(r"\{number(?::0([1-9]))?}")
+# A cloned card has the same files, but another board.
+_BOARD = Path("/sys/firmware/devicetree/base/serial-number")
+
+
+def _place(journal: JournalReader) -> str:
+    """No copy of a file has the same time of its last change of status."""
+    board = _BOARD.read_bytes() if _BOARD.exists() else b""
+    made_ns = journal.path.with_suffix(".lock").stat().st_ctime_ns
+    return sha256(board + str(made_ns).encode()).hexdigest()[:16]
+
+
+def _witness(journal: JournalReader) -> Path:
+    """It has the last number, and so shows if an older journal is put in this one's place."""
+    return journal.path.with_suffix(".issued")
+
+
+def note_last(journal: JournalReader, number: str | None) -> None:
+    # Without it, the check is only weaker.
+    with suppress(OSError):
+        _witness(journal).write_text(number or "")
+
+
+def _is_elsewhere(journal: JournalReader) -> bool:
+    last = journal.last_of(Numbering)
+    return bool(last and (last.content.state != "confirmed" or last.content.place != _place(journal)))
+
+
+def doubt(journal: JournalReader) -> str | None:
+    """Why another certificate may have the next number, and what to do."""
+    last = journal.last_of(Numbering)
+    noted = _witness(journal).read_text() if _witness(journal).exists() else ""
+    issues = journal.latest(Issue, 1)
+    known = [each.content.number for each in issues] + [
+        each.content.last_number for each in journal.of_kind(Numbering)
+    ]
+    if noted and noted not in known and all(each.content.number != noted for each in journal.of_kind(Issue)):
+        cause = f"lacks the certificate {noted}, which was issued from this folder"
+    elif last and last.content.state == "in conflict":
+        cause = "was in conflict with the hub's copy. End the conflict first"
+    elif last and _is_elsewhere(journal):
+        cause = (
+            "was restored" if last.content.state == "restored" else "was copied, or moved to another computer"
+        )
+    else:
+        return None
+    return (
+        f"This journal {cause}. Its last certificate is {issues[0].content.number if issues else 'none'}, "
+        "but later numbers may be in use. If another copy still issues, give this one its own "
+        "number_pattern. A signer must look up the last number that was sent out, and use: aerostat "
+        "confirm number NUMBER"
+    )
+
+
+def mark(journal: Journal, state: Literal["restored", "in conflict"], *, needs_signer: bool = False) -> None:
+    """Only a journal that is set up for certificates can have given a number."""
+    last, new = journal.last_of(Numbering), Numbering(state=state, needs_signer=needs_signer)
+    if last and last.content.state == "in conflict":
+        return
+    if state == "restored" and last:
+        new = new.model_copy(update={"needs_signer": needs_signer or last.content.needs_signer})
+    if journal.last_of(Profile) and not (last and last.content == new):
+        journal.append(new)
+
+
+def claim(journal: Journal) -> None:
+    """Notes where the journal is, if it has not yet, so that a copy of it can tell."""
+    if journal.last_of(Profile) and not journal.last_of(Numbering):
+        journal.add(Numbering(state="confirmed", place=_place(journal)))
+
+
+def hear_hub(journal: Journal, *, is_its_journal: bool) -> None:
+    """The hub holds this journal up to now, and nothing else. That counts if it has held it all along."""
+    last = journal.last_of(Numbering)
+    if (
+        not last
+        or last.content.needs_signer
+        or last.content.state == "in conflict"
+        or not _is_elsewhere(journal)
+    ):
+        return
+    if is_its_journal:
+        journal.append(Numbering(state="confirmed", place=_place(journal)))
+    else:
+        mark(journal, "restored", needs_signer=True)
+
+
+def _sequence(journal: JournalReader, pattern: str, year: int) -> str:
+    tag, started = journal.at(1).hash[:5].upper(), journal.last_of(StationEvent)
+    sequence = pattern.replace("{year}", str(year)).replace("{journal}", tag)
+    return sequence.replace("{station}", started.content.name if started else tag)
+
+
+def _last_counter(journal: JournalReader, sequence: str) -> int:
+    given: list[Issue | Numbering] = [each.content for each in journal.of_kind(Issue)]
+    given += [each.content for each in journal.of_kind(Numbering)]
+    return max((each.counter for each in given if each.sequence == sequence), default=0)
+
+
+def next_number(journal: JournalReader, pattern: str, day: date) -> tuple[str, str, int]:
+    """The number, its sequence and its counter."""
+    written = _sequence(journal, pattern, day.year)
+    # The width of the counter may change without the count starting again.
+    sequence = _COUNTER.sub("{number}", written)
+    counter = 1 + _last_counter(journal, sequence)
+    number = _COUNTER.sub(lambda match: str(counter).zfill(int(match[1] or 0)), written)
+    if any(each.content.number == number for each in journal.of_kind(Issue)):
+        raise InputError(f"An earlier pattern has given the number {number}. Choose another number_pattern.")
+    return number, sequence, counter
+
+
+def confirm(journal: Journal, number: str | None, user: str) -> None:
+    """A signer says which number was given last. The count goes on from there."""
+    confirmed = Numbering(state="confirmed", place=_place(journal), last_number=number, user=user)
+    own = [each.content for each in journal.of_kind(Issue)]
+    if number == (own[-1].number if own else None):
+        journal.append(confirmed)
+        return
+    patterns = dict.fromkeys(each.content.number_pattern for each in journal.of_kind(Profile))
+    for pattern, year in product(patterns, range(journal.at(1).day.year, journal.today().year + 1)):
+        sequence = _COUNTER.sub("{number}", _sequence(journal, pattern, year))
+        match = re.fullmatch("([0-9]{1,9})".join(map(re.escape, sequence.split("{number}"))), number or "")
+        if (
+            match
+            and int(match[1]) >= max(_last_counter(journal, sequence), 1)
+            and all(each.number != number for each in own)
+        ):
+            journal.append(confirmed.model_copy(update={"sequence": sequence, "counter": int(match[1])}))
+            return
+    raise InputError(
+        f"{number or 'none'} is not this journal's last number ({own[-1].number if own else 'none'}), nor a "
+        "later one of its pattern. Give the last that was sent out, or none."
+    )

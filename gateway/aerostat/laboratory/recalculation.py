@@ -1,0 +1,114 @@
+"""A result once more: from the same readings, by the current method and with what is known today."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+
+from aerostat.errors import InputError
+from aerostat.evaluation.direct import DirectInputs
+from aerostat.evaluation.inputs import FileInputs, OfWeights
+from aerostat.evaluation.stored import StoredResult, run_result
+from aerostat.journal.kinds.inventory import VOLUME_FIELDS
+from aerostat.journal.kinds.results import ResultRecord, RunResult
+from aerostat.laboratory import foundation
+from aerostat.laboratory.foundation import Foundation, Use
+from aerostat.laboratory.inventory import Inventory, When
+from aerostat.laboratory.selection import select_weights, traced_weight
+from aerostat.laboratory.standing import Standing
+from aerostat.metrology.weights import NO_MASS, Body, Weight
+from aerostat.model import Json
+from aerostat.notices import Notice, texts, with_remedies
+from aerostat.version import __version__
+
+
+def _as_known(use: Use, inventory: Inventory) -> Weight:
+    record = inventory.item_record(use.id, use.when.record)
+    if record is None:
+        return use.weight
+    item = record.content.item
+    # A height or an expansion counts only if every weight has one.
+    kept = [
+        each.name for each in fields(Body) if getattr(use.weight, each.name.removeprefix("u_")) is not None
+    ]
+    changes = {key: getattr(item, key) for key in kept if getattr(item, key.removeprefix("u_")) is not None}
+    if item.weight().has_volume and use.weight.has_volume:
+        changes |= {key: getattr(item, key) for key in VOLUME_FIELDS}
+    if use.weight.role in ("reference", "sensitivity") and inventory.current(use.id):
+        known = traced_weight(use.id, inventory)
+        changes |= {key: getattr(known, key) for key in NO_MASS}
+    return replace(use.weight, **changes)
+
+
+def _restated(rests_on: Foundation, stale: set[str], inventory: Inventory) -> Json:
+    """The fields of its inputs that the inventory now gives otherwise."""
+    inputs = rests_on.inputs
+    if not isinstance(inputs, OfWeights) or stale.isdisjoint(use.id for use in rests_on.uses):
+        return {}
+    prior = inputs.joint_references
+    is_from_a_file = bool(prior and "traces_to" not in prior)
+    renewed = stale | set(prior["traces_to"]) if prior and not is_from_a_file else stale
+    weights = [
+        _as_known(use, inventory) if use.id in renewed else given
+        for use, given in zip(rests_on.uses, inputs.weights, strict=True)
+    ]
+    if not is_from_a_file and not rests_on.measures_volume:
+        prior = select_weights(
+            [weight.id for weight in weights],
+            weights,
+            inventory,
+            correlations=inputs.stated_correlations,
+            reference_correlation=inputs.reference_correlation,
+        ).prior
+    return inputs.restated(weights, prior)
+
+
+def recalculated(stored: StoredResult) -> ResultRecord:
+    standing, version = Standing(stored.journal), stored.type.method_version
+    bars = standing.bars(stored.number)
+    if bars and stored.order:
+        raise InputError(
+            f"Result {stored.number} is of an order. Use: aerostat order accept {stored.order.number}"
+        )
+    rests_on = foundation.of_result(stored, standing.dates)
+    stale = {each.subject for each in standing.of_foundation(rests_on, {}) if each.kind == "changed"}
+    is_withdrawn = any(each.kind == "withdrawn" for each in bars)
+    if stored.content.method_version >= version and not stale and not is_withdrawn:
+        raise InputError(
+            f"Result {stored.number} has the current method and the inputs that are known today, so nothing "
+            f"would change. {with_remedies(bars)}".strip()
+        )
+    inventory = standing.inventory.as_of(When(stored.date))
+    restated = _restated(rests_on, stale, inventory)
+    content, inputs = stored.content, stored.inputs
+    changes: Json
+    if stored.run:
+        assert isinstance(content, RunResult)
+        kept = content.restated | inputs.model_copy(update=restated).model_dump(
+            mode="json", include=set(restated)
+        )
+        calibration = standing.figures.container(stored.run.calibration, stored.date)
+        content = run_result(stored.run.restated(kept, calibration))
+        changes = {"restated": kept, "calibration": calibration}
+        result = content.result
+    else:
+        assert isinstance(inputs, FileInputs)
+        if isinstance(inputs, DirectInputs) and not inputs.order:
+            when = rests_on.sessions[0].when
+            restated["series"] = [standing.figures.series(each, when, inventory) for each in inputs.series]
+        inputs = inputs.model_copy(update=restated)
+        changes = {"inputs": inputs.to_json()}
+        result = inputs.evaluate(version).to_json()
+    text = f"from the readings of result {stored.number}, by version {version} of the method."
+    flags = [Notice(kind="recalculated", text=text)]
+    flags += [each for each in content.flags if each.kind not in ("recalculated", "changed", "suspect")]
+    warnings = [each for each in result["warnings"] if each not in texts(content.flags)]
+    result = {**result, "warnings": [*texts(flags), *warnings]}
+    changes |= {
+        "result": result if stored.run else {**result, "flags": texts(flags)},
+        "flags": flags,
+        "in_control": result.get("in_control", True),
+        "version": __version__,
+        "method_version": version,
+        "recalculates": stored.number,
+    }
+    return content.model_copy(update=changes)

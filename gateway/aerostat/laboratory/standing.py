@@ -1,0 +1,214 @@
+"""The standing of a result: what has changed, or was amiss, in all that it rests on.
+
+Whatever plans, accepts, certifies, lists or checks a result asks here, and has no rule of its own. A result
+is held against what the journal now says was true on the day of each of its weighings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property
+from zlib import crc32
+
+from aerostat.errors import AerostatError
+from aerostat.evaluation.comparing import first_mismatch
+from aerostat.evaluation.direct import DirectInputs
+from aerostat.evaluation.inputs import OfWeights, overdue_as_typed
+from aerostat.evaluation.stored import StoredResult, cause_of
+from aerostat.journal.dates import Dates
+from aerostat.journal.kinds.certificates import Review
+from aerostat.journal.kinds.results import Calculation, withdrawn
+from aerostat.journal.record import MALFORMED
+from aerostat.journal.store import JournalReader
+from aerostat.laboratory import foundation
+from aerostat.laboratory.figures import StationFigures, cycle_air
+from aerostat.laboratory.foundation import Foundation, Session, Use
+from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.order import Order
+from aerostat.laboratory.weight_notices import body_notices, mass_notices
+from aerostat.metrology.classes import ClassRules
+from aerostat.notices import LASTING, SIMULATED, Notice
+
+# These flags cannot be found again from the journal.
+_KEPT = (*LASTING, "date", "exclusion", "recalculated", "note")
+
+
+class Standing:
+    """It remembers what it has read, so it serves one question."""
+
+    def __init__(self, journal: JournalReader, inventory: Inventory | None = None) -> None:
+        self.journal = journal
+        self.inventory = inventory or Inventory(journal)
+        self._of_inputs: dict[int, list[Notice]] = {}
+
+    @cached_property
+    def dates(self) -> Dates:
+        return Dates(self.journal)
+
+    @cached_property
+    def figures(self) -> StationFigures:
+        return StationFigures(self.journal)
+
+    @cached_property
+    def _void(self) -> dict[int, str]:
+        return withdrawn(self.journal)
+
+    @cached_property
+    def upheld(self) -> set[tuple[object, ...]]:
+        """The keys of the notices that a signer has found harmless."""
+        return {notice.key for each in self.journal.of_kind(Review) for notice in each.content.notices}
+
+    def of_result(self, stored: StoredResult) -> list[Notice]:
+        found = self.of_inputs(stored.number, stored)
+        if any(each.kind == "damaged" for each in found):
+            return found
+        return [*found, *stored.result.objections()]
+
+    def of_inputs(self, number: int, stored: StoredResult | None = None) -> list[Notice]:
+        """All but the result's own tests, which never change."""
+        if number not in self._of_inputs:
+            # Two references may each have been calibrated against the other.
+            self._of_inputs[number] = []
+            try:
+                found = list(self._of_stored(stored or StoredResult.find(self.journal, number)))
+            except (AerostatError, *MALFORMED) as error:
+                found = [Notice(kind="damaged", text=f"{cause_of(error)}.", remedy="See: aerostat verify")]
+            named = dict.fromkeys(each.model_copy(update={"result": number}) for each in found)
+            self._of_inputs[number] = [each for each in named if not each.bars or each.key not in self.upheld]
+        return self._of_inputs[number]
+
+    def bars(self, number: int) -> list[Notice]:
+        """Why it no longer stands."""
+        return [each for each in self.of_inputs(number) if each.bars]
+
+    def of_items(
+        self, names: Collection[str], roles: Collection[str] = (), inventory: Inventory | None = None
+    ) -> list[Notice]:
+        """What a weighing with these standards and instruments would have against it."""
+        inventory = inventory or self.inventory
+        return [
+            *inventory.overdue(names, roles),
+            *(each for name in names for each in self._of_value(name, inventory)),
+        ]
+
+    def _of_value(self, name: str, inventory: Inventory) -> Iterator[Notice]:
+        """Why a standard may not have the value of its calibration."""
+        if surveillance := inventory.suspicion(name):
+            text = f"{name} may have changed, by the surveillance of result {surveillance}."
+            remedy = (
+                "Weigh again, against another reference or after a new calibration. If the surveillance was "
+                f"wrong, use: aerostat result withdraw {surveillance} --reason TEXT"
+            )
+            yield Notice(kind="suspect", text=text, subject=name, cause=surveillance, remedy=remedy)
+        current = inventory.current(name)
+        if current and current.acceptance:
+            behind = inventory.acceptance(current.acceptance).result
+            for each in self.bars(behind):
+                text = f"{name} has its value from result {behind}, where {each.text}"
+                rule = f"{each.subject} {each.rule}"
+                yield each.model_copy(update={"text": text, "subject": name, "rule": rule, "weights": ()})
+
+    def _of_stored(self, stored: StoredResult) -> Iterator[Notice]:
+        number, content = stored.number, stored.content
+        if stored.order:
+            again = f"To calculate it again, use: aerostat order accept {stored.order.number}"
+        else:
+            again = f"To calculate it again, use: aerostat result recalculate {number}"
+        if number in self._void:
+            text = f"result {number} is withdrawn: {self._void[number].removesuffix('.')}."
+            yield Notice(kind="withdrawn", text=text, remedy=again)
+        yield from [SIMULATED] if content.simulated else []
+        for flag in content.flags:
+            if flag.kind in _KEPT:
+                yield flag.model_copy(update={"remedy": again}) if stored.run and flag.bars else flag
+        if number in self._void:
+            return
+        record = stored.first.record
+        day = self.dates.day(record)
+        if isinstance(content, Calculation) and day != record.day == content.date:
+            text = f"it is dated {content.date} by a clock that was wrong. That day was {day}."
+            remedy = again if stored.order else "Calculate it again from its files, with the right date."
+            yield Notice(kind="changed", text=text, rule="date", remedy=remedy)
+        rests_on = foundation.of_result(stored, self.dates)
+        is_direct = isinstance(stored.inputs, DirectInputs)
+        for each in self.of_foundation(rests_on, stored.rules.classes if is_direct else {}):
+            # A surveillance does not rest on its own finding.
+            if each.cause != number:
+                yield each.model_copy(update={"remedy": each.remedy or again}) if each.bars else each
+
+    def of_unrecorded(self, inputs: DirectInputs) -> list[Notice]:
+        """Of an order's weighings so far."""
+        rests_on = foundation.of_order(self.journal, inputs, self.dates)
+        return list(dict.fromkeys(self.of_foundation(rests_on, inputs.classes)))
+
+    def of_foundation(self, rests_on: Foundation, classes: Mapping[str, ClassRules]) -> Iterator[Notice]:
+        inputs = rests_on.inputs
+        for use in rests_on.uses:
+            for each in self._of_use(use, rests_on):
+                yield each.model_copy(update={"weights": use.serves})
+        for session in rests_on.sessions:
+            yield from self._of_session(session, rests_on)
+        if isinstance(inputs, OfWeights) and rests_on.uses:
+            yield from overdue_as_typed(inputs.weights, inputs.descriptions, rests_on.uses[0].when.day)
+        if isinstance(inputs, DirectInputs):
+            yield from inputs.departures(classes)
+            if inputs.order:
+                order = Order(self.journal, inputs.order.number)
+                yield from order.unrested(inputs.order, inputs.series, classes)
+
+    def _of_use(self, use: Use, rests_on: Foundation) -> Iterator[Notice]:
+        inventory = self.inventory.as_of(use.when)
+        item, role = inventory.items.get(use.id), use.weight.role
+        assert isinstance(rests_on.inputs, OfWeights)
+        described = rests_on.inputs.descriptions.get(use.id, {})
+        if item and item.differences_from({**described, "nominal_g": use.weight.nominal_g}):
+            # A table has given its id to another weight.
+            return
+        if role != "test":
+            yield from inventory.overdue([use.id])
+        if role in ("reference", "sensitivity"):
+            yield from self._of_value(use.id, inventory)
+            yield from mass_notices(use, inventory)
+        if role != "check":
+            yield from body_notices(
+                use, inventory, with_volume=role != "test" or not rests_on.measures_volume
+            )
+
+    def _of_session(self, session: Session, rests_on: Foundation) -> Iterator[Notice]:
+        when, series, figures = session.when, session.series, self.figures
+        inventory = self.inventory.as_of(when)
+        yield from inventory.overdue(session.instruments, rests_on.roles)
+        if rests_on.calibration:
+            known = figures.container(rests_on.calibration, when.day)
+            if known != rests_on.calibration:
+                yield _other_figures("container", "the container's instruments", known.model_dump())
+        if series is None:
+            return
+        restated = figures.series(series, when, inventory)
+        if restated != series:
+            numbers = restated.model_dump(exclude={"comparisons"})
+            yield _other_figures(series.comparator or "", f"the comparator {series.comparator}", numbers)
+        cycle = series.comparisons[0].cycles[0]
+        if cycle.records:
+            yield from unlisted_sensors(session.instruments, inventory)
+            air = cycle_air(self.journal, [self.journal.at(seq) for seq in cycle.records], figures, when.day)
+            if first_mismatch(cycle.air, air):
+                yield _other_figures("air", "the sensors of the air", air)
+
+
+def _other_figures(subject: str, title: str, figures: Mapping[str, object]) -> Notice:
+    text = (
+        f"there are now other figures for {title}. If those hold only from a later day, add since = "
+        "YYYY-MM-DD to their table in the station file."
+    )
+    return Notice(
+        kind="changed", text=text, subject=subject, rule="figures", cause=crc32(repr(figures).encode())
+    )
+
+
+def unlisted_sensors(instruments: Iterable[str], inventory: Inventory) -> Iterator[Notice]:
+    """A comparator comes first among its instruments, and need not be in the inventory."""
+    for name in list(instruments)[1:]:
+        if name not in inventory.items:
+            text = f"the sensor {name} is not in the inventory."
+            yield Notice(kind="overdue", text=text, subject=name, rule="calibration")

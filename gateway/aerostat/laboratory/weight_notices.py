@@ -1,0 +1,124 @@
+"""How a weight that a result used compares with what the inventory now says of it on that day."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Calibration
+from aerostat.laboratory.foundation import Use
+from aerostat.laboratory.inventory import Inventory, When
+from aerostat.metrology.weights import NO_MASS, Weight
+from aerostat.model import Json
+from aerostat.notices import Notice
+from aerostat.rounding import measured
+
+# A value that was copied into a table is rounded, by less than this share of its uncertainty.
+_ROUNDING = 0.1
+_ARITHMETIC_MG = 1e-7
+# In standard uncertainties. Two calibrations of an unchanged weight are hardly ever so far apart.
+_LARGEST_STEP = 4.0
+_WEIGH_AGAIN = "Weigh again, against another reference."
+
+
+def _mass_mg(calibration: Calibration, like: Weight, inventory: Inventory) -> tuple[float, float] | None:
+    """The correction and its u, as the same kind of mass that the weight states."""
+    stated = calibration.stated
+    key = f"{like.basis}_correction_mg"
+    if key in stated:
+        return stated[key], stated.get(f"u_{key}", 0.0)
+    if calibration.acceptance and like.basis:
+        mass = inventory.accepted(calibration.acceptance).mass(calibration.id, like.basis)
+        if mass:
+            return float(mass.values[0]), float(mass.u[0])
+    if not stated or not like.has_volume:
+        return None
+    # The two kinds have other uncertainties, which are not compared.
+    changes: Json = NO_MASS | stated
+    other = replace(like, **changes)
+    return other.stated_true_correction_mg if like.basis == "true" else other.stated_conventional_mg()[
+        0
+    ] or 0.0, 0.0
+
+
+def mass_notices(use: Use, inventory: Inventory) -> Iterator[Notice]:
+    """For a reference. The inventory is as of its weighing."""
+    name, weight = use.id, use.weight
+    if weight.basis is None:
+        return
+    used_mg = getattr(weight, f"{weight.basis}_correction_mg")
+    u_mg = getattr(weight, f"u_{weight.basis}_correction_mg") or 0.0
+    entries = inventory.entries(name)
+    masses = {seq: mass for seq, each in entries.items() if (mass := _mass_mg(each, weight, inventory))}
+    was_on_record = any(abs(mg - used_mg) < _ARITHMETIC_MG for mg, _ in masses.values())
+    current, seq = inventory.current(name), inventory.current_record(name)
+    if current is None or seq not in masses:
+        if was_on_record and current is None:
+            text = f"{name} no longer has a calibration for {use.when.day}."
+            remedy = "Import its right calibration first: aerostat inventory import TABLE"
+            yield Notice(kind="changed", text=text, subject=name, rule="calibration", remedy=remedy)
+        return
+
+    known_mg, u_known_mg = masses[seq]
+    allowed_mg = _ARITHMETIC_MG + (0.0 if was_on_record else _ROUNDING * u_mg)
+    if abs(known_mg - used_mg) > allowed_mg or (1 - _ROUNDING / 2) * u_known_mg > u_mg:
+        text = "{} was taken as {} mg, u = {} mg. ".format(
+            name, *measured(used_mg, u_mg, "+")
+        ) + "Its calibration of {} gives {} mg, u = {} mg.".format(
+            current.date, *measured(known_mg, u_known_mg, "+")
+        )
+        yield Notice(kind="changed", text=text, subject=name, rule="calibration", cause=seq)
+
+    if current.adjusted and When(current.date, inventory.first_entered(name, current.date)) > use.when:
+        text = f"{name} was adjusted on the day of the weighing, and perhaps after it."
+        yield Notice(kind="suspect", text=text, subject=name, rule="adjustment", remedy=_WEIGH_AGAIN)
+    for later in inventory.made_after(name, use.when)[:1]:
+        if later not in masses or entries[later].adjusted:
+            continue
+        step_mg = masses[later][0] - known_mg
+        if abs(step_mg) > _LARGEST_STEP * math.hypot(max(u_mg, u_known_mg), masses[later][1]) > 0:
+            text = f"{name} had moved by {step_mg:+.2g} mg at its next calibration, of {entries[later].date}."
+            remedy = (
+                f"If it was adjusted for that, import that calibration as adjusted. If not: {_WEIGH_AGAIN}"
+            )
+            yield Notice(kind="suspect", text=text, subject=name, rule="step", cause=later, remedy=remedy)
+
+
+def _volume_has_changed(used: Weight, known: Weight, is_measured: bool) -> bool:
+    """A new measurement, or a better figure, that agrees with the old one does not make that wrong."""
+    u_used, u_known = used.u_stated_volume_cm3, known.u_stated_volume_cm3
+    step_cm3 = abs(known.approximate_volume_cm3 - used.approximate_volume_cm3)
+    if step_cm3 <= 1e-6 * used.approximate_volume_cm3 and u_known <= 1.01 * u_used:
+        return False
+    is_news = is_measured or u_known < (1 - _ROUNDING / 2) * u_used
+    return not (is_news and step_cm3 <= 2 * math.hypot(u_used, u_known))
+
+
+def body_notices(use: Use, inventory: Inventory, *, with_volume: bool) -> Iterator[Notice]:
+    """For a weight's volume or density, its expansion and its height."""
+    record = inventory.item_record(use.id, use.when.record)
+    if record is None or record.content.item.kind != "weight":
+        return
+    used, known = use.weight, record.content.item.weight()
+    records = inventory.item_records(use.id)
+    earlier = [each.content.item.weight() for each in records if each.seq < record.seq]
+    then = [each.content.item.weight() for each in records if each.seq < use.when.record][-1:]
+
+    def is_outdated(*keys: str) -> bool:
+        """A table may state other figures than the inventory, for as long as those stay as they were."""
+        mine, now, *past = (tuple(getattr(each, key) for key in keys) for each in (used, known, *earlier))
+        before = [tuple(getattr(each, key) for key in keys) for each in then]
+        return any(mine) and any(now) and mine != now and (mine in past or before != [now])
+
+    changed = [key for key in ("expansion_per_K", "height_mm") if is_outdated(key)]
+    if (
+        with_volume
+        and is_outdated(*VOLUME_FIELDS)
+        and _volume_has_changed(used, known, bool(record.content.acceptance))
+    ):
+        changed.append("density")
+    for key in changed:
+        what = "volume or density" if key == "density" else key.partition("_")[0]
+        text = f"the {what} of {use.id} is corrected."
+        yield Notice(kind="changed", text=text, subject=use.id, rule=key, cause=record.seq)
