@@ -32,6 +32,7 @@ ITEM_ID, ITEM_SET, ITEM_ROLE, ITEM_KIND, ITEM_SERIAL = _ITEMS = [
 CALIBRATED = Lookup("calibration", "id", ("calibration.id",))
 ACCEPTED = Lookup("acceptance", "result", ("result",))
 RELIED_ON = Lookup("acceptance", "references", ("result", "date", "references"))
+RECALCULATED = [Lookup(kind, "recalculates", ("recalculates",)) for kind in ("result", "calculation")]
 REPLACED = Lookup("order_event", "items", ("event", "items"))
 CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
 MEASURED_BY = Lookup("result", "procedure", ("procedure",))
@@ -61,6 +62,7 @@ def add_indexes(connection: sqlite3.Connection) -> None:
         BOOKED,
         DRAFTED,
         REPLACED,
+        *RECALCULATED,
     ):
         connection.execute(
             f"CREATE INDEX IF NOT EXISTS {each.index_name} ON records ({each.expression}) WHERE kind = "

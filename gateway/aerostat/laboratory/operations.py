@@ -17,7 +17,7 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.comparators import Classes, own_classes
 from aerostat.journal.kinds.inventory import check_not_future
 from aerostat.journal.kinds.orders import Event, Method
-from aerostat.journal.kinds.results import Calculation, ResultRecord, result_records, withdrawn
+from aerostat.journal.kinds.results import Calculation, ResultRecord
 from aerostat.journal.kinds.station import DateConfirmed
 from aerostat.journal.record import MALFORMED
 from aerostat.journal.store import JournalReader
@@ -29,6 +29,7 @@ from aerostat.laboratory.orders.booking import record_event, undo_event
 from aerostat.laboratory.orders.results import Finished, failure_of
 from aerostat.laboratory.processes import update_process
 from aerostat.laboratory.recalculation import recalculated
+from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.withdrawal import withdraw_calibration, withdraw_result
 from aerostat.metrology.classes import ClassRules
 from aerostat.model import Json
@@ -173,13 +174,11 @@ class Recalculate(Operation):
         self._made = recalculated(stored), stored.record.run
 
     def perform(self, journal: Journal, user: str | None) -> Json:
-        (content, run), void = self._made, withdrawn(journal)
-        old = content.recalculates or 0
-        for later in result_records(journal, after_seq=old):
-            if later.seq not in void and later.content.recalculates == old:
-                raise InputError(
-                    f"Result {old} has been calculated again already. See: aerostat result show {later.seq}"
-                )
+        content, run = self._made
+        if later := Decisions(journal).recalculations(content.recalculates or 0):
+            raise InputError(
+                f"Result {later[-1]} already is that result, calculated again. Go on with that one."
+            )
         if isinstance(content, Calculation):
             content = content.model_copy(update={"user": user})
         return {"number": journal.append(content, run).seq}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from aerostat.journal.kinds.inventory import Acceptance
 from aerostat.journal.kinds.results import withdrawn
-from aerostat.journal.lookups import ACCEPTED
+from aerostat.journal.lookups import ACCEPTED, RECALCULATED
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 
@@ -17,3 +17,9 @@ class Decisions:
 
     def acceptances(self, number: int) -> list[Record[Acceptance]]:
         return self._journal.having(ACCEPTED, number)
+
+    def recalculations(self, number: int) -> list[int]:
+        """The later results of the same readings that are not withdrawn, in their order."""
+        later = [each.seq for lookup in RECALCULATED for each in self._journal.having(lookup, number)]
+        found = [*later, *(each for seq in later for each in self.recalculations(seq))]
+        return sorted(each for each in found if each not in self.withdrawn)

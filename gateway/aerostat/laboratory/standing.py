@@ -17,7 +17,7 @@ from aerostat.evaluation.inputs import OfWeights, overdue_as_typed
 from aerostat.evaluation.stored import StoredResult, cause_of
 from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.certificates import Review
-from aerostat.journal.kinds.results import Calculation, withdrawn
+from aerostat.journal.kinds.results import Calculation
 from aerostat.journal.record import MALFORMED
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
@@ -25,6 +25,7 @@ from aerostat.laboratory.figures import StationFigures, cycle_air
 from aerostat.laboratory.foundation import Foundation, Session, Use
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.order import Order
+from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.weight_notices import body_notices, mass_notices
 from aerostat.metrology.classes import ClassRules
 from aerostat.notices import LASTING, SIMULATED, Notice
@@ -50,8 +51,8 @@ class Standing:
         return StationFigures(self.journal)
 
     @cached_property
-    def _void(self) -> dict[int, str]:
-        return withdrawn(self.journal)
+    def _decisions(self) -> Decisions:
+        return Decisions(self.journal)
 
     @cached_property
     def upheld(self) -> set[tuple[object, ...]]:
@@ -70,7 +71,13 @@ class Standing:
             # Two references may each have been calibrated against the other.
             self._of_inputs[number] = []
             try:
-                found = list(self._of_stored(stored or StoredResult.find(self.journal, number)))
+                stored = stored or StoredResult.find(self.journal, number)
+                found = [
+                    each.model_copy(update={"remedy": self._way_on(stored)})
+                    if each.bars and not each.remedy
+                    else each
+                    for each in self._of_stored(stored)
+                ]
             except (AerostatError, *MALFORMED) as error:
                 found = [Notice(kind="damaged", text=f"{cause_of(error)}.", remedy="See: aerostat verify")]
             named = dict.fromkeys(each.model_copy(update={"result": number}) for each in found)
@@ -106,35 +113,41 @@ class Standing:
             for each in self.bars(behind):
                 text = f"{name} has its value from result {behind}, where {each.text}"
                 rule = f"{each.subject} {each.rule}"
-                yield each.model_copy(update={"text": text, "subject": name, "rule": rule, "weights": ()})
+                changes = {"text": text, "subject": name, "rule": rule, "weights": ()}
+                yield each.model_copy(update=changes)
+
+    def _way_on(self, stored: StoredResult) -> str:
+        """To a result of the same readings that stands. There is none to give once that is done."""
+        if stored.order:
+            order = Order(self.journal, stored.order.number)
+            is_done = stored.number not in order.results and order.state(self._decisions) == "accepted"
+            return "" if is_done else f"To calculate it again, use: aerostat order accept {order.number}"
+        for later in self._decisions.recalculations(stored.number)[-1:]:
+            is_done = bool(self._decisions.acceptances(later))
+            return "" if is_done else f"It has been calculated again. Use: aerostat result accept {later}"
+        return f"To calculate it again, use: aerostat result recalculate {stored.number}"
 
     def _of_stored(self, stored: StoredResult) -> Iterator[Notice]:
         number, content = stored.number, stored.content
-        if stored.order:
-            again = f"To calculate it again, use: aerostat order accept {stored.order.number}"
-        else:
-            again = f"To calculate it again, use: aerostat result recalculate {number}"
-        if number in self._void:
-            text = f"result {number} is withdrawn: {self._void[number].removesuffix('.')}."
-            yield Notice(kind="withdrawn", text=text, remedy=again)
+        if number in self._decisions.withdrawn:
+            text = f"result {number} is withdrawn: {self._decisions.withdrawn[number].removesuffix('.')}."
+            yield Notice(kind="withdrawn", text=text)
         yield from [SIMULATED] if content.simulated else []
-        for flag in content.flags:
-            if flag.kind in _KEPT:
-                yield flag.model_copy(update={"remedy": again}) if stored.run and flag.bars else flag
-        if number in self._void:
+        yield from (each for each in content.flags if each.kind in _KEPT)
+        if number in self._decisions.withdrawn:
             return
         record = stored.first.record
         day = self.dates.day(record)
         if isinstance(content, Calculation) and day != record.day == content.date:
             text = f"it is dated {content.date} by a clock that was wrong. That day was {day}."
-            remedy = again if stored.order else "Calculate it again from its files, with the right date."
+            remedy = "" if stored.order else "Calculate it again from its files, with the right date."
             yield Notice(kind="changed", text=text, rule="date", remedy=remedy)
         rests_on = foundation.of_result(stored, self.dates)
         is_direct = isinstance(stored.inputs, DirectInputs)
         for each in self.of_foundation(rests_on, stored.rules.classes if is_direct else {}):
             # A surveillance does not rest on its own finding.
             if each.cause != number:
-                yield each.model_copy(update={"remedy": each.remedy or again}) if each.bars else each
+                yield each
 
     def of_unrecorded(self, inputs: DirectInputs) -> list[Notice]:
         """Of an order's weighings so far."""

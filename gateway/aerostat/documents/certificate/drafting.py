@@ -26,7 +26,6 @@ from aerostat.journal.kinds.certificates import (
 )
 from aerostat.journal.kinds.inventory import same_volume
 from aerostat.journal.kinds.orders import DensitySource
-from aerostat.journal.kinds.results import result_records
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
 from aerostat.laboratory.certificates import Register, deviation_of, phrase_of, profile_of
@@ -58,14 +57,9 @@ def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
     return {"results": results, "calibrations": list(calibrations), "standards": list(standards)}
 
 
-def _successor(journal: JournalReader, number: int, decisions: Decisions) -> int:
+def _successor(number: int, decisions: Decisions) -> int:
     """The last accepted result of the same readings."""
-    chain = [number]
-    for later in result_records(journal, after_seq=number):
-        if later.content.recalculates in chain:
-            chain.append(later.seq)
-    accepted = [each for each in chain if decisions.acceptances(each) and each not in decisions.withdrawn]
-    return max(accepted, default=number)
+    return max(filter(decisions.acceptances, decisions.recalculations(number)), default=number)
 
 
 class _Drafting:
@@ -310,7 +304,7 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
             raise InputError("A correction must say why it is made. Give --reason.")
         old, given = register.draft(number), request.model_dump(exclude_defaults=True)
         subject: Json = {"order": None, "results": []} if given.keys() & {"order", "results"} else {}
-        successors = [_successor(journal, each, Decisions(journal)) for each in old.request.results]
+        successors = [_successor(each, Decisions(journal)) for each in old.request.results]
         request = old.request.model_copy(update={"results": successors} | subject | given)
     request = request.model_copy(update={key: "" for key, text in request if text == "-"})
     if bool(request.order) == bool(request.results):
