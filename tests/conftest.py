@@ -57,6 +57,15 @@ def lab(rig):
 
 
 @pytest.fixture
+def desk(tmp_path):
+    """It has three references of 100 g, and is set up for certificates."""
+    from support.desk import Desk
+
+    with Desk(tmp_path) as desk:
+        yield desk.furnish(RA=0.03, RB=-0.02, RC=0.01)
+
+
+@pytest.fixture
 def write(tmp_path):
     def write(name, text, encoding="utf-8"):
         (tmp_path / name).write_bytes(text.encode(encoding))

@@ -417,8 +417,10 @@ class Laboratory(RuleBasedStateMachine):
 def run(histories, number):
     options = settings(
         max_examples=histories,
-        stateful_step_count=16,
+        stateful_step_count=24,
         derandomize=False,
+        deadline=None,
+        database=None,
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )

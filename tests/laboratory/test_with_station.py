@@ -1,8 +1,13 @@
 """The inventory beside a running daemon."""
 
+from dataclasses import replace
+
 import pytest
 
+from aerostat import Laboratory
+from aerostat.procedures.weighing.procedure import against
 from support.command import aerostat
+from support.orders import RESTED, furnish
 
 
 @pytest.mark.long
@@ -41,3 +46,54 @@ async def test_a_run_from_the_inventory_is_flagged_and_can_be_accepted(lab, writ
     assert item["volume_cm3"] == run["result"]["weights"][1]["volume_cm3"]
     assert item["calibration"]["certificate"].startswith("SIMULATED")
     assert aerostat("verify", "--data", lab.data).status == 0
+
+
+async def test_a_run_is_calculated_again_with_a_corrected_reference_and_barometer(lab):
+    table = lab.rig.folder / "weights.csv"
+    Laboratory(lab.data).import_inventory(table)
+    async with lab.daemon():
+        await lab.start()
+        first = await lab.until_idle()
+    books, number = Laboratory(lab.data), first["result_record"]["seq"]
+    books.accept(number, reason="A short run")
+    (reference,) = books.inventory("R1")["items"]
+    stated = {key: value for key, value in reference["calibration"].items() if key.endswith("_mg") and value}
+    key = next(iter(stated))
+    row = {"id": "R1", "date": reference["calibration"]["date"], **stated, key: stated[key] + 0.1}
+    table.write_text(f"{','.join(row)}\n{','.join(map(str, row.values()))}\n")
+    assert f"aerostat result recalculate {number}" in books.import_inventory(table)["warnings"][-1]
+    again = books.recalculate(number)
+    assert again["result"]["weights"][1][key] - first["result"]["weights"][1][key] == pytest.approx(
+        0.1, abs=1e-4
+    )
+    books.accept(again["number"], reason="A short run")
+    assert [each["stands"] for each in books.results()["results"]] == [False, True]
+
+    lab.edit("[calibration.barometer]\n", "[calibration.barometer]\nu_nonlinearity_Pa = 30\n")
+    async with lab.daemon():
+        assert (
+            "the container's instruments"
+            in (await lab.ask("look.result", number=again["number"]))["notices"][-1]["text"]
+        )
+    last = books.recalculate(again["number"])
+    assert (
+        last["stands"]
+        and last["result"]["u_volume_difference_cm3"] > again["result"]["u_volume_difference_cm3"]
+    )
+    assert lab.faults() == []
+
+
+async def test_a_volume_that_is_measured_after_the_booking_is_certified_as_measured(lab):
+    furnish(lab, container=True)
+    async with lab.daemon():
+        await lab.me.stock(lab.rig.folder)
+        await lab.me.book(weights="1kg", received=RESTED, accuracy_class="M1")
+        reference, test = lab.table.weights
+        lab.rig.comparator.weights["4711/1kg"] = lab.rig.comparator.weights["T1"]
+        await lab.start(**against(reference, [replace(test, id="4711/1kg")]), places={"R1": 1, "4711/1kg": 2})
+        number = (await lab.until_idle())["result_record"]["seq"]
+        await lab.ask("result.accept", number=number, ids=[], due=None, reason="A short run")
+        await lab.me.calibrate()
+        await lab.me.certify(lab.rig.folder)
+        (weight,) = (await lab.ask("look.certificate", order=1))["certificate"]["statement"]["weights"]
+    assert weight["density_source"] == "measured"

@@ -181,7 +181,9 @@ class Standing:
             yield from inventory.overdue([use.id])
         if role in ("reference", "sensitivity"):
             yield from self._of_value(use.id, inventory)
-            yield from mass_notices(use, inventory)
+            yield from mass_notices(
+                use, inventory, lambda own: self._way_on(StoredResult.find(self.journal, own))
+            )
         if role != "check":
             yield from body_notices(
                 use, inventory, with_volume=role != "test" or not rests_on.measures_volume

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Calibration
@@ -42,8 +42,8 @@ def _mass_mg(calibration: Calibration, like: Weight, inventory: Inventory) -> tu
     ] or 0.0, 0.0
 
 
-def mass_notices(use: Use, inventory: Inventory) -> Iterator[Notice]:
-    """For a reference. The inventory is as of its weighing."""
+def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -> Iterator[Notice]:
+    """For a reference. The inventory is as of its weighing, and `way_on` says how a result is renewed."""
     name, weight = use.id, use.weight
     if weight.basis is None:
         return
@@ -51,17 +51,19 @@ def mass_notices(use: Use, inventory: Inventory) -> Iterator[Notice]:
     u_mg = getattr(weight, f"u_{weight.basis}_correction_mg") or 0.0
     entries = inventory.entries(name)
     masses = {seq: mass for seq, each in entries.items() if (mass := _mass_mg(each, weight, inventory))}
-    was_on_record = any(abs(mg - used_mg) < _ARITHMETIC_MG for mg, _ in masses.values())
+    sources = [entries[seq] for seq, (mg, _) in masses.items() if abs(mg - used_mg) < _ARITHMETIC_MG]
     current, seq = inventory.current(name), inventory.current_record(name)
     if current is None or seq not in masses:
-        if was_on_record and current is None:
+        if sources and current is None:
             text = f"{name} no longer has a calibration for {use.when.day}."
             remedy = "Import its right calibration first: aerostat inventory import TABLE"
+            if own := sources[-1].acceptance:
+                remedy = way_on(inventory.acceptance(own).result)
             yield Notice(kind="changed", text=text, subject=name, rule="calibration", remedy=remedy)
         return
 
     known_mg, u_known_mg = masses[seq]
-    allowed_mg = _ARITHMETIC_MG + (0.0 if was_on_record else _ROUNDING * u_mg)
+    allowed_mg = _ARITHMETIC_MG + (0.0 if sources else _ROUNDING * u_mg)
     if abs(known_mg - used_mg) > allowed_mg or (1 - _ROUNDING / 2) * u_known_mg > u_mg:
         text = "{} was taken as {} mg, u = {} mg. ".format(
             name, *measured(used_mg, u_mg, "+")
