@@ -68,7 +68,7 @@ def test_neither_a_backup_nor_a_journal_in_use_is_lost_to_another_journal(tmp_pa
     (shared := tmp_path / "shared").mkdir()
     shared.chmod(0o2770)
     assert aerostat("restore", copy, "--data", shared, "--json").json["records"] == 2
-    assert (shared / "journal.db").stat().st_mode & 0o777 == 0o660
+    assert (shared / "journal.db").stat().st_mode & 0o777 == 0o640
 
 
 @pytest.mark.parametrize("damage", ["altered", "cut short", "other"])

@@ -122,3 +122,14 @@ def test_those_who_use_the_socket_cannot_write_to_the_journal(desk):
         path.name for path in (desk.data, *desk.data.glob("[cj]*")) if path.stat().st_mode & stat.S_IWGRP
     ]
     assert set(writable) - {"journal.lock"} == {"control.sock"}
+
+
+def test_a_number_before_one_that_this_folder_has_issued_is_not_confirmed(desk):
+    first = desk.issued("--order", desk.accepted())["number"]
+    desk.stop()
+    old = (desk.data / "journal.db").read_bytes()
+    second = desk.issued("--order", desk.accepted(serial="other"))["number"]
+    desk.stop()
+    (desk.data / "journal.db").write_bytes(old)
+    assert desk.run("confirm", "number", first).is_refusal(second)
+    assert desk.json("confirm", "number", second)["next_number"].endswith("3")

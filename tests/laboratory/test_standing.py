@@ -335,3 +335,89 @@ temperature_C = [20]
 pressure_hPa = [1013]
 humidity_percent = [50]
 """
+
+
+DIFFERENCES = "test,reference,difference_mg,temperature_C,pressure_hPa,humidity_percent\n"
+
+
+def accepted_fit(desk, write, rows, *options, kind="direct"):
+    table = write("fit.csv", DIFFERENCES + "".join(f"{row},20.1,1000,50\n" for row in rows))
+    scatter = ["--sd", "2ug"] if kind == "direct" else []
+    result = desk.json("fit", kind, table, *scatter, *options)
+    assert desk.run("result", "accept", result["number"], "--reason", "few cycles").status == 0
+    return result
+
+
+def certified(desk, result):
+    details = ("--customer", "A", "--address", "B", "--description", "C", "--density", "supplied")
+    return desk.issued("--result", result["number"], *details)
+
+
+@pytest.fixture
+def customers(desk):
+    body = {"nominal_g": 100, "density_kg_m3": 7950, "u_density_kg_m3": 5}
+    desk.enter(
+        {"id": "T", "role": "test", "class": "F1", **body}, {"id": "W", "role": "test", "class": "E2", **body}
+    )
+
+
+def test_a_withdrawn_value_is_replaced_by_its_correction_and_not_by_itself(desk, write, customers):
+    wrong = accepted_fit(desk, write, ["T,RA,0.10"] * 2)
+    old = certified(desk, wrong)
+    desk.run("result", "withdraw", wrong["number"], "--reason", "a typing error")
+    accepted_fit(desk, write, ["T,RA,0.20"] * 2)
+    assert desk.run("result", "recalculate", wrong["number"]).is_refusal("taken its place")
+    new = desk.issued("--replaces", old["number"], "--reason", "a typing error")
+    assert value_of(new) == pytest.approx(value_of(old) + 0.1, abs=0.002)
+
+
+@pytest.mark.parametrize("change", ["check standard", "older certificate"])
+def test_a_change_that_touches_only_a_test_or_the_uncertainty_raises_doubt(desk, write, customers, change):
+    desk.enter({"id": "RB", "role": "check"})
+    result = accepted_fit(desk, write, ["T,RA,0.10", "RB,RA,-0.05"] * 2)
+    certified(desk, result)
+    if change == "check standard":
+        desk.calibrate("RB", "2026-06-01", 0.2)
+    else:
+        desk.calibrate("RA", "2025-06-01", -0.2)
+    assert desk.doubts()
+    again = desk.json("result", "recalculate", result["number"])
+    assert again["stands"] and again["result"]["in_control"] == (change != "check standard")
+
+
+def test_a_result_stands_only_as_long_as_its_prior(desk, write, customers):
+    table = write("first.csv", DIFFERENCES + "W,RA,0.051,20.1,1000,50\nW,RA,0.048,20.1,1000,50\n")
+    prior = write("prior.json", json.dumps(desk.json("fit", "design", table)))
+    body = "100,7950,5"
+    weights = write(
+        "w.csv", f"id,role,nominal_g,density_kg_m3,u_density_kg_m3\nW,reference,{body}\nT,test,{body}\n"
+    )
+    rows = ["T,W,0.101", "T,W,0.098"]
+    certified(desk, accepted_fit(desk, write, rows, "--prior", prior, "--weights", weights, kind="design"))
+    assert not desk.doubts()
+    desk.calibrate("RA", "2026-06-01", 0.08)
+    assert "its prior is result" in str(desk.run("certificate", "list"))
+
+
+def test_a_table_may_not_give_a_reference_another_density(desk, write, customers):
+    heading = "id,role,nominal_g,density_kg_m3,conventional_correction_mg,u_conventional_correction_mg"
+    weights = write("w.csv", f"{heading}\nRA,reference,100,7000,0.03,0.008\n")
+    desk.json(
+        "fit",
+        "direct",
+        write("t.csv", f"{DIFFERENCES}T,RA,0.1,20,1000,50\n"),
+        "--sd",
+        "2ug",
+        "--weights",
+        weights,
+    )
+    assert desk.run("result", "accept", "last").is_refusal("density of RA")
+
+
+def test_an_own_standard_with_a_class_keeps_its_value_and_a_class_can_be_corrected(desk, write, customers):
+    accepted_fit(desk, write, ["W,RA,0.05"] * 2)
+    desk.enter({"id": "W", "role": "reference"})
+    result = accepted_fit(desk, write, ["T,W,0.10"] * 2)
+    assert "no value" not in str(result["warnings"])
+    desk.enter({"id": "T", "class": "E1"})
+    assert "E1" in str(desk.json("result", "recalculate", result["number"])["result"]["oiml"])

@@ -203,7 +203,7 @@ def test_on_record_it_builds_a_history_that_later_cycles_are_tested_against(fit,
     first = run(DIFFERENCES)
     assert run([0.8])["terms"][0]["u_weighing_mg"] == pytest.approx(stdev(DIFFERENCES), rel=1e-3)
     assert not (wild := run([0.5, 1.1, 0.7]))["in_control"]
-    with pytest.raises(InputError, match="out of control"):
+    with pytest.raises(InputError, match="OUT OF CONTROL"):
         books.accept(wild["number"])
     assert books.accept(first["number"])["accepted"] == ["T"]
     assert [point["in_control"] for point in books.chart("MC")["points"]] == [True, False]

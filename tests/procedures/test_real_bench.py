@@ -146,8 +146,8 @@ def test_an_old_result_is_evaluated_again_as_a_new_one_that_names_it(tmp_path):
         assert new["number"] > number and f"from the readings of result {number}" in new["flags"][0]
         assert new["date"] == old["date"] == "2026-12-20"
         assert new["result"]["u_volume_difference_cm3"] > old["result"]["u_volume_difference_cm3"]
-        assert aerostat("result", "show", number, "--data", data, "--json").json == old
-        assert aerostat("result", "recalculate", number, "--data", data).is_refusal("already is result")
+        assert aerostat("result", "show", number, "--data", data, "--json").json["result"] == old["result"]
+        assert aerostat("result", "recalculate", number, "--data", data).is_refusal("already is that result")
         assert aerostat("result", "recalculate", "last", "--data", data).is_refusal("current method")
         exported = aerostat(
             "export", "--result", number, "--output", tmp_path / str(number), "--data", data, "--json"

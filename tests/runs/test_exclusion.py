@@ -87,7 +87,9 @@ async def test_a_result_that_contradicts_a_stated_volume_is_accepted_only_with_a
         )
         await lab.until_idle()
         assert "IN DOUBT" in (await lab.command("result", "list")).out
-        assert (await lab.command("result", "accept", "last")).is_refusal("is in doubt", "--reason")
+        assert (await lab.command("result", "accept", "last")).is_refusal(
+            "IN DOUBT: Stated volume", "--reason"
+        )
         await lab.command("report", "--output", path := lab.rig.folder / "a.html")
     assert (
         Report(path).lacks("C-77", "OVERDUE: R1 was due") == []

@@ -250,7 +250,7 @@ async def test_a_jump_of_the_date_changes_no_number_and_is_flagged(tmp_path, lab
     assert result["warnings"][0].startswith("DATE:")
     assert {**result, "warnings": result["warnings"][1:]} == usual
     assert [record.content.jump_s for record in lab.records("clock")] == [approx(3600 * hours)]
-    assert ("clock" in alarms) == (hours == -500_000)
+    assert "confirm date" in alarms["clock"]
 
 
 async def test_a_start_with_a_date_before_the_last_record_is_marked_until_the_date_is_set(lab):
@@ -260,12 +260,13 @@ async def test_a_start_with_a_date_before_the_last_record_is_marked_until_the_da
         await lab.until(lambda: len(lab.records("group")) == 2)
     right, lab.rig.epoch = lab.rig.epoch, datetime(1970, 1, 1, tzinfo=UTC)
     async with lab.daemon() as station:
-        assert "cannot be right" in station.alarms.active["clock"]
+        assert "did not fit the journal" in station.alarms.active["clock"]
         await lab.ask("run.resume")
         run = await lab.until_idle()
         assert "DATE:" in (await lab.start())["flags"][0]
         lab.rig.epoch = right
         await asyncio.sleep(10)
+        await lab.ask("confirm.date", date=str(station.journal.today()))
         assert "clock" not in station.alarms.active
     lab.assert_finished_well(run)
     assert 0.7 < run["result"]["time_correlation"] < 1

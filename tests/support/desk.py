@@ -111,6 +111,10 @@ class Desk:
             self._stop()
             self._thread.join()
             self._thread = None
+            # A process would not end before its readers had closed the journal.
+            for thread in threading.enumerate():
+                if thread.name.startswith("queries"):
+                    thread.join(5)
 
     def restart(self, station=None):
         self.stop()

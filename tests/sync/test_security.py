@@ -61,7 +61,7 @@ def test_a_station_and_its_hub_meet_over_tls_and_leak_no_secret(tmp_path, broker
     assert (station["station"], station["state"], station["records"], station["behind"]) == (
         "lab-1",
         "stopped",
-        2,
+        3,
         0,
     )
 

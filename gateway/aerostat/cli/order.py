@@ -15,6 +15,7 @@ from aerostat.cli.common import (
     parse_number,
     reads_files,
     text_option,
+    warn,
 )
 from aerostat.cli.console import require_terminal
 from aerostat.errors import InputError, suggestion
@@ -181,5 +182,5 @@ def load(
     as_json: AsJson = False,
 ) -> None:
     """Load your own classes, and your changes to OIML's. The file replaces the one loaded before."""
-    open_books(data).load_classes(file)
+    warn(open_books(data).load_classes(file)["warnings"])
     show_classes(None, data, as_json)

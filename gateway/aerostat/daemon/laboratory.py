@@ -245,9 +245,9 @@ class Bookkeeper(Laboratory):
                 own = own_classes(journal)
         return {name: default_rules(name) for name in CLASSES} | own
 
-    def load_classes(self, path: Path) -> None:
+    def load_classes(self, path: Path) -> Json:
         rules = {name: each.model_dump(mode="json") for name, each in read_classes(path).items()}
-        self._write("classes.load", classes=rules)
+        return self._write("classes.load", classes=rules)
 
     def set_up_certificates(self, path: Path) -> Json:
         profile, warnings = read_profile(path)

@@ -342,6 +342,9 @@ class DesignInputs(TableInputs):
     def joint_references(self) -> Json | None:
         return self.settings.prior
 
+    def takes_mass_of(self, weight: Weight) -> bool:
+        return weight.role != "test" or self.settings.method == "bayes"
+
     @property
     def stated_correlations(self) -> dict[tuple[str, str], float]:
         return {(first, second): value for first, second, value in self.settings.correlations}

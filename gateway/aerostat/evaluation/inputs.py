@@ -32,6 +32,10 @@ class OfWeights(Inputs):
         """The weights that an acceptance is for, unless a person names others."""
         return [weight.id for weight in self.weights if weight.role == "test"]
 
+    def takes_mass_of(self, weight: Weight) -> bool:
+        """Whether that weight's stated mass goes into a value or a test."""
+        return weight.role != "test"
+
     def marks_of(self, name: str) -> Json:
         """Further fields of that weight's calibration in the inventory."""
         return {}

@@ -188,7 +188,6 @@ def accept(
     references = [aliases.get(name, name) for name, each in values.given.items() if each.role == "reference"]
     items = [item for name in ids if (item := _new_item(values, inventory, name, when))]
     dues = {name: due or _next_due(inventory, name, when.day) for name in ids}
-    overtaken = [name for name in ids if inventory.made_after(name, when)]
     acceptance = Acceptance(
         result=number,
         date=when.day,
@@ -216,7 +215,8 @@ def accept(
         journal.add(CalibrationEntry(calibration=calibration, weighed=int(when.record), user=user))
     journal.commit()
     warnings = texts(stored.content.flags)
-    if overtaken:
+    inventory = Inventory(journal)
+    if overtaken := [name for name in ids if (now := inventory.current(name)) and now.acceptance != seq]:
         warnings.append(f"A later calibration stays the current value of {', '.join(overtaken)}.")
     return {
         "result": number,

@@ -166,9 +166,11 @@ def gather_direct(
     used = [weight for weight in chosen.weights if weight.id in table.ids]
     day = inventory.on if inventory else options.day or date.today()
     classes = classes_of(used, {**(classes_on(journal, day) if journal else {}), **options.classes})
-    weights = by_id(chosen.weights) | by_id(
-        [_completed(each, bool(table.air), classes, notes) for each in used]
-    )
+    held = chosen.prior["posterior"]["masses"] if chosen.prior else ()
+    completed = [
+        each if each.id in held else _completed(each, bool(table.air), classes, notes) for each in used
+    ]
+    weights = by_id(chosen.weights) | by_id(completed)
     series = []
     for weighed in table.weighed(weights):
         try:

@@ -14,7 +14,7 @@ from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import When
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.sensors import SensorCalibration
-from aerostat.metrology.weights import Weight, by_id
+from aerostat.metrology.weights import NO_MASS, Weight, by_id
 
 
 class Use(NamedTuple):
@@ -53,13 +53,13 @@ def _as_used(inputs: Inputs) -> Iterator[Weight]:
     prior = inputs.joint_references or {}
     joint = prior.get("posterior", {"masses": []})
     for weight in inputs.weights:
-        if weight.basis or weight.role != "reference" or weight.id not in joint["masses"]:
+        if weight.role != "reference" or weight.id not in joint["masses"]:
             yield weight
             continue
         row = joint["masses"].index(weight.id)
         key = f"{prior.get('bases', {}).get(weight.id, joint['basis'])}_correction_mg"
         mass = {key: joint["values"][row], f"u_{key}": joint["covariance"][row][row] ** 0.5}
-        yield replace(weight, **mass)
+        yield replace(weight, **NO_MASS | mass)
 
 
 def of_order(journal: JournalReader, inputs: DirectInputs, dates: Dates) -> Foundation:

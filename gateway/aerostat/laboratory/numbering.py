@@ -44,15 +44,21 @@ def _is_elsewhere(journal: JournalReader) -> bool:
     return bool(last and (last.content.state != "confirmed" or last.content.place != _place(journal)))
 
 
+def _lost_number(journal: JournalReader) -> str | None:
+    """That of a certificate which was issued from this folder, if the journal lacks it."""
+    noted = _witness(journal).read_text() if _witness(journal).exists() else ""
+    if not noted or any(each.content.number == noted for each in journal.latest(Issue, 1)):
+        return None
+    known = [each.content.number for each in journal.of_kind(Issue)]
+    confirmed = [each.content.last_number for each in journal.of_kind(Numbering)]
+    return None if noted in known or noted in confirmed else noted
+
+
 def doubt(journal: JournalReader) -> str | None:
     """Why another certificate may have the next number, and what to do."""
     last = journal.last_of(Numbering)
-    noted = _witness(journal).read_text() if _witness(journal).exists() else ""
     issues = journal.latest(Issue, 1)
-    known = [each.content.number for each in issues] + [
-        each.content.last_number for each in journal.of_kind(Numbering)
-    ]
-    if noted and noted not in known and all(each.content.number != noted for each in journal.of_kind(Issue)):
+    if noted := _lost_number(journal):
         cause = f"lacks the certificate {noted}, which was issued from this folder"
     elif last and last.content.state == "in conflict":
         cause = "was in conflict with the hub's copy. End the conflict first"
@@ -127,25 +133,34 @@ def next_number(journal: JournalReader, pattern: str, day: date) -> tuple[str, s
     return number, sequence, counter
 
 
-def confirm(journal: Journal, number: str | None, user: str) -> None:
-    """A signer says which number was given last. The count goes on from there."""
-    confirmed = Numbering(state="confirmed", place=_place(journal), last_number=number, user=user)
-    own = [each.content for each in journal.of_kind(Issue)]
-    if number == (own[-1].number if own else None):
-        journal.append(confirmed)
-        return
+def _parsed(journal: JournalReader, number: str) -> tuple[str, int] | None:
+    """Its sequence and its counter, by any pattern that this journal has had."""
     patterns = dict.fromkeys(each.content.number_pattern for each in journal.of_kind(Profile))
     for pattern, year in product(patterns, range(journal.at(1).day.year, journal.today().year + 1)):
         sequence = _COUNTER.sub("{number}", _sequence(journal, pattern, year))
-        match = re.fullmatch("([0-9]{1,9})".join(map(re.escape, sequence.split("{number}"))), number or "")
-        if (
-            match
-            and int(match[1]) >= max(_last_counter(journal, sequence), 1)
-            and all(each.number != number for each in own)
-        ):
-            journal.append(confirmed.model_copy(update={"sequence": sequence, "counter": int(match[1])}))
-            return
-    raise InputError(
-        f"{number or 'none'} is not this journal's last number ({own[-1].number if own else 'none'}), nor a "
-        "later one of its pattern. Give the last that was sent out, or none."
-    )
+        if match := re.fullmatch("([0-9]{1,9})".join(map(re.escape, sequence.split("{number}"))), number):
+            return sequence, int(match[1])
+    return None
+
+
+def confirm(journal: Journal, number: str | None, user: str) -> None:
+    """A signer says which number was given last. The count goes on from there."""
+    confirmed = Numbering(state="confirmed", place=_place(journal), last_number=number, user=user)
+    own = [each.content.number for each in journal.of_kind(Issue)]
+    last = own[-1] if own else None
+    given = _parsed(journal, number or "")
+    if lost := _lost_number(journal):
+        least = _parsed(journal, lost)
+        if number == last or (given and least and given[0] == least[0] and given < least):
+            raise InputError(
+                f"The certificate {lost} was issued from this folder. Give that, or a later one."
+            )
+    if number != last:
+        if not given or number in own or given[1] < max(_last_counter(journal, given[0]), 1):
+            raise InputError(
+                f"{number or 'none'} is not this journal's last number ({last or 'none'}), nor a later one "
+                "of its "
+                "pattern. Give the last that was sent out, or none."
+            )
+        confirmed = confirmed.model_copy(update={"sequence": given[0], "counter": given[1]})
+    journal.append(confirmed)

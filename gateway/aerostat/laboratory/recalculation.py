@@ -7,10 +7,12 @@ from dataclasses import fields, replace
 from aerostat.errors import InputError
 from aerostat.evaluation.direct import DirectInputs
 from aerostat.evaluation.inputs import FileInputs, OfWeights
+from aerostat.evaluation.judging import classes_on
 from aerostat.evaluation.stored import StoredResult, run_result
 from aerostat.journal.kinds.inventory import VOLUME_FIELDS
 from aerostat.journal.kinds.results import ResultRecord, RunResult
 from aerostat.laboratory import foundation
+from aerostat.laboratory.direct import classes_of
 from aerostat.laboratory.foundation import Foundation, Use
 from aerostat.laboratory.inventory import Inventory, When
 from aerostat.laboratory.selection import select_weights, traced_weight
@@ -33,9 +35,15 @@ def _as_known(use: Use, inventory: Inventory) -> Weight:
     changes = {key: getattr(item, key) for key in kept if getattr(item, key.removeprefix("u_")) is not None}
     if item.weight().has_volume and use.weight.has_volume:
         changes |= {key: getattr(item, key) for key in VOLUME_FIELDS}
-    if use.weight.role in ("reference", "sensitivity") and inventory.current(use.id):
+    if use.weight.role == "test" and item.accuracy_class:
+        changes["accuracy_class"] = item.accuracy_class
+    is_standard = use.weight.role in ("reference", "sensitivity")
+    if (is_standard or use.weight.basis) and inventory.as_of(use.when).current(use.id):
+        inventory = inventory if is_standard else inventory.as_of(use.when)
         known = traced_weight(use.id, inventory)
         changes |= {key: getattr(known, key) for key in NO_MASS}
+    elif not is_standard:
+        changes |= NO_MASS
     return replace(use.weight, **changes)
 
 
@@ -69,8 +77,22 @@ def recalculated(stored: StoredResult) -> ResultRecord:
         raise InputError(
             f"Result {stored.number} is of an order. Use: aerostat order accept {stored.order.number}"
         )
+    if priors := [each for each in bars if each.rule == "prior"]:
+        raise InputError(with_remedies(priors))
+    if (successor := standing.successor(stored.number)) != stored.number:
+        raise InputError(f"Result {successor} has already taken its place. Go on with that one.")
     rests_on = foundation.of_result(stored, standing.dates)
     stale = {each.subject for each in standing.of_foundation(rests_on, {}) if each.kind == "changed"}
+    if not stored.order:
+        # A class is what the customer asks for, so another one raises no doubt, but can be had.
+        for use in rests_on.uses:
+            item = standing.inventory.items.get(use.id)
+            if (
+                use.weight.role == "test"
+                and item
+                and item.accuracy_class not in (None, use.weight.accuracy_class)
+            ):
+                stale.add(use.id)
     is_withdrawn = any(each.kind == "withdrawn" for each in bars)
     if stored.content.method_version >= version and not stale and not is_withdrawn:
         raise InputError(
@@ -95,6 +117,8 @@ def recalculated(stored: StoredResult) -> ResultRecord:
         if isinstance(inputs, DirectInputs) and not inputs.order:
             when = rests_on.sessions[0].when
             restated["series"] = [standing.figures.series(each, when, inventory) for each in inputs.series]
+            own = classes_on(stored.journal, stored.date)
+            restated["classes"] = classes_of(restated.get("weights", inputs.weights), own) | inputs.classes
         inputs = inputs.model_copy(update=restated)
         changes = {"inputs": inputs.to_json()}
         result = inputs.evaluate(version).to_json()

@@ -13,8 +13,9 @@ from zlib import crc32
 from aerostat.errors import AerostatError
 from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.direct import DirectInputs
-from aerostat.evaluation.inputs import OfWeights, overdue_as_typed
+from aerostat.evaluation.inputs import Inputs, OfWeights, overdue_as_typed
 from aerostat.evaluation.stored import StoredResult, cause_of
+from aerostat.journal import lookups
 from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.certificates import Review
 from aerostat.journal.kinds.results import Calculation
@@ -122,10 +123,44 @@ class Standing:
             order = Order(self.journal, stored.order.number)
             is_done = stored.number not in order.results and order.state(self._decisions) == "accepted"
             return "" if is_done else f"To calculate it again, use: aerostat order accept {order.number}"
+        if self.successor(stored.number) != stored.number:
+            return ""
         for later in self._decisions.recalculations(stored.number)[-1:]:
-            is_done = bool(self._decisions.acceptances(later))
-            return "" if is_done else f"It has been calculated again. Use: aerostat result accept {later}"
-        return f"To calculate it again, use: aerostat result recalculate {stored.number}"
+            if self.bars(later):
+                return self._way_on(StoredResult.find(self.journal, later))
+            return f"It has been calculated again. Use: aerostat result accept {later}"
+        command = f"aerostat result recalculate {stored.number}"
+        if stored.number in self._decisions.withdrawn:
+            return (
+                f"Make a corrected result, and accept that. Only if its readings were right, use: {command}"
+            )
+        return f"Calculate it again, and accept the new result. Use: {command}"
+
+    def successor(self, number: int) -> int:
+        """The accepted result that has taken its place: of the same readings, or a correction of them."""
+        decisions = self._decisions
+        number = max(filter(decisions.acceptances, decisions.recalculations(number)), default=number)
+        if number not in decisions.withdrawn:
+            return number
+        accepted = [each.content for each in self.journal.having(lookups.ACCEPTED, number)]
+        now = [self.inventory.of_day(name, each.date) for each in accepted for name in each.ids]
+        results = {
+            each and each.acceptance and self.inventory.acceptance(each.acceptance).result for each in now
+        }
+        return (results.pop() or number) if len(results) == 1 else number
+
+    def _of_prior(self, inputs: Inputs) -> Iterator[Notice]:
+        """A prior from a file stands only as long as the result on record that it is."""
+        prior = inputs.joint_references if isinstance(inputs, OfWeights) else None
+        if not prior or "traces_to" in prior:
+            return
+        for record in self.journal.having(lookups.CALCULATED_BY, "design"):
+            if record.content.result["posterior"] == prior["posterior"]:
+                for each in self.bars(record.seq):
+                    text = f"its prior is result {record.seq}, where {each.text}"
+                    remedy = "Calculate both again from their files, and then withdraw the old results."
+                    changes = {"text": text, "subject": "", "rule": "prior", "remedy": remedy, "weights": ()}
+                    yield each.model_copy(update=changes)
 
     def _of_stored(self, stored: StoredResult) -> Iterator[Notice]:
         number, content = stored.number, stored.content
@@ -142,6 +177,7 @@ class Standing:
             text = f"it is dated {content.date} by a clock that was wrong. That day was {day}."
             remedy = "" if stored.order else "Calculate it again from its files, with the right date."
             yield Notice(kind="changed", text=text, rule="date", remedy=remedy)
+        yield from self._of_prior(stored.inputs)
         rests_on = foundation.of_result(stored, self.dates)
         is_direct = isinstance(stored.inputs, DirectInputs)
         for each in self.of_foundation(rests_on, stored.rules.classes if is_direct else {}):
@@ -181,6 +217,7 @@ class Standing:
             yield from inventory.overdue([use.id])
         if role in ("reference", "sensitivity"):
             yield from self._of_value(use.id, inventory)
+        if rests_on.inputs.takes_mass_of(use.weight):
             yield from mass_notices(
                 use, inventory, lambda own: self._way_on(StoredResult.find(self.journal, own))
             )

@@ -43,7 +43,7 @@ def _mass_mg(calibration: Calibration, like: Weight, inventory: Inventory) -> tu
 
 
 def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -> Iterator[Notice]:
-    """For a reference. The inventory is as of its weighing, and `way_on` says how a result is renewed."""
+    """The inventory is as of its weighing, and `way_on` says how a result is renewed."""
     name, weight = use.id, use.weight
     if weight.basis is None:
         return
@@ -63,6 +63,15 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
         return
 
     known_mg, u_known_mg = masses[seq]
+    is_standard = weight.role in ("reference", "sensitivity")
+    if not is_standard:
+        # The result may itself have become that day's calibration.
+        if current.date == use.when.day and current.acceptance:
+            return
+        u_known_mg = 0.0
+    elif any(later > use.when.record and each.date < current.date for later, each in entries.items()):
+        # An older certificate that came late may show a drift.
+        u_known_mg = math.hypot(u_known_mg, inventory.u_drift_mg(name))
     allowed_mg = _ARITHMETIC_MG + (0.0 if sources else _ROUNDING * u_mg)
     if abs(known_mg - used_mg) > allowed_mg or (1 - _ROUNDING / 2) * u_known_mg > u_mg:
         text = "{} was taken as {} mg, u = {} mg. ".format(
@@ -72,6 +81,8 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
         )
         yield Notice(kind="changed", text=text, subject=name, rule="calibration", cause=seq)
 
+    if not is_standard:
+        return
     if current.adjusted and When(current.date, inventory.first_entered(name, current.date)) > use.when:
         text = f"{name} was adjusted on the day of the weighing, and perhaps after it."
         yield Notice(kind="suspect", text=text, subject=name, rule="adjustment", remedy=_WEIGH_AGAIN)
@@ -87,6 +98,12 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
             yield Notice(kind="suspect", text=text, subject=name, rule="step", cause=later, remedy=remedy)
 
 
+def _disagree(used: Weight, known: Weight) -> bool:
+    step_cm3 = abs(known.approximate_volume_cm3 - used.approximate_volume_cm3)
+    u_cm3 = math.hypot(used.u_stated_volume_cm3, known.u_stated_volume_cm3)
+    return step_cm3 > 2 * u_cm3 + 1e-5 * used.approximate_volume_cm3
+
+
 def _volume_has_changed(used: Weight, known: Weight, is_measured: bool) -> bool:
     """A new measurement, or a better figure, that agrees with the old one does not make that wrong."""
     u_used, u_known = used.u_stated_volume_cm3, known.u_stated_volume_cm3
@@ -94,7 +111,7 @@ def _volume_has_changed(used: Weight, known: Weight, is_measured: bool) -> bool:
     if step_cm3 <= 1e-6 * used.approximate_volume_cm3 and u_known <= 1.01 * u_used:
         return False
     is_news = is_measured or u_known < (1 - _ROUNDING / 2) * u_used
-    return not (is_news and step_cm3 <= 2 * math.hypot(u_used, u_known))
+    return not is_news or _disagree(used, known)
 
 
 def body_notices(use: Use, inventory: Inventory, *, with_volume: bool) -> Iterator[Notice]:
@@ -114,13 +131,12 @@ def body_notices(use: Use, inventory: Inventory, *, with_volume: bool) -> Iterat
         return any(mine) and any(now) and mine != now and (mine in past or before != [now])
 
     changed = [key for key in ("expansion_per_K", "height_mm") if is_outdated(key)]
-    if (
-        with_volume
-        and is_outdated(*VOLUME_FIELDS)
-        and _volume_has_changed(used, known, bool(record.content.acceptance))
-    ):
+    if with_volume and is_outdated(*VOLUME_FIELDS):
+        if _volume_has_changed(used, known, bool(record.content.acceptance)):
+            changed.append("density")
+    elif used.role == "reference" and used.has_volume and known.has_volume and _disagree(used, known):
         changed.append("density")
     for key in changed:
         what = "volume or density" if key == "density" else key.partition("_")[0]
-        text = f"the {what} of {use.id} is corrected."
+        text = f"the {what} of {use.id} is corrected in the inventory."
         yield Notice(kind="changed", text=text, subject=use.id, rule=key, cause=record.seq)

@@ -57,11 +57,6 @@ def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
     return {"results": results, "calibrations": list(calibrations), "standards": list(standards)}
 
 
-def _successor(number: int, decisions: Decisions) -> int:
-    """The last accepted result of the same readings."""
-    return max(filter(decisions.acceptances, decisions.recalculations(number)), default=number)
-
-
 class _Drafting:
     def __init__(self, journal: JournalReader, request: Request, profile: Profile) -> None:
         self._journal, self._request, self._profile = journal, request, profile
@@ -304,7 +299,7 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
             raise InputError("A correction must say why it is made. Give --reason.")
         old, given = register.draft(number), request.model_dump(exclude_defaults=True)
         subject: Json = {"order": None, "results": []} if given.keys() & {"order", "results"} else {}
-        successors = [_successor(each, Decisions(journal)) for each in old.request.results]
+        successors = [register.standing.successor(each) for each in old.request.results]
         request = old.request.model_copy(update={"results": successors} | subject | given)
     request = request.model_copy(update={key: "" for key, text in request if text == "-"})
     if bool(request.order) == bool(request.results):
