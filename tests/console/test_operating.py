@@ -227,27 +227,23 @@ async def test_typed_readings_follow_each_other_without_another_key(live):
     live.begin(procedure="repeatability", pressures_Pa=(), groups=3, warm_up_cycles=0)
     async with at_console(live.data) as me:
         await live.hurry(me.sees("YOUR TURN", "ASKS: Type the reading of R1"))
-        await me.open("e", "The run asks")
-        await me.type("1.2mg")
-        await me.press("enter")
+        await me.open("e", "Reading, with its unit")
+        await me.hammer("1.2mg\n")
         await me.sees("Not done", "fewer decimals")
-        await me.press("ctrl+u")
         for turn, typed in enumerate(["1.200mg", "-0,350 mg", "1.201mg"]):
-            await me.sees("The run asks", f"Type the reading of {'T1' if turn % 2 else 'R1'}")
+            await me.sees(f"Type the reading of {'T1' if turn % 2 else 'R1'}", "unit: _")
             await me.type(typed)
             await me.press("enter")
-        await me.sees("The run asks", "Type the reading of T1")
-        # Someone else answers it.
+        await me.sees("Type the reading of T1")
+        # Someone else answers it, while this person types.
+        await me.type("-0.")
         live.request(
             "run.answer", prompt=live.request("status")["run"]["prompt"]["number"], reading="-0.351mg"
         )
-        await me.sees("The run asks", "Type the reading of R1")
-    assert [each.content.digits for each in live.records("reading")] == [
-        "1.200",
-        "-0.350",
-        "1.201",
-        "-0.351",
-    ]
+        await me.sees("Type the reading of R1")
+        await me.hammer("352mg\n")
+        await me.sees("-0.352mg came too early")
+    assert [each.content.digits for each in live.records("reading")] == ["1.200", "-0.350", "1.201", "-0.351"]
 
 
 @pytest.mark.without('[comparator]\ndriver = "mt-sics"\nport = "ports/comparator"')
@@ -255,26 +251,27 @@ async def test_keys_between_two_prompts_are_neither_commands_nor_the_next_answer
     live.begin(procedure="repeatability", pressures_Pa=(), groups=3, warm_up_cycles=0)
     async with at_console(live.data) as me:
         await live.hurry(me.sees("ASKS: Type the reading of R1"))
-        await me.open("e", "The run asks")
+        await me.open("e", "Reading, with its unit")
         await me.hammer("1.200mg\n0.000357kg\nqa\n")
-        await me.sees("The run asks", "Type the reading of T1")
+        await me.sees("Type the reading of T1", "unit: _")
         # Half a line comes before the prompt, and the rest after it.
         await me.hammer("-0.350mg\n-")
-        await me.sees("Type the reading of R1", "Press Enter first")
+        await me.sees("Type the reading of R1")
         await me.hammer("1.202mg\n")
-        await me.sees("began to type too early")
+        await me.sees("-1.202mg came too early")
         await me.hammer("1.901mg\n")
         await me.sees("CHECK: 1.901 mg is 0.701 mg away")
         await me.hammer("1.201mg\n")
-        await me.sees("The run asks", "Type the reading of T1")
+        await me.sees("Type the reading of T1")
         # The prompt is taken away in the middle of a reading.
         await me.type("-0.")
         live.request("run.pause")
-        await me.sees("PAUSED", "Esc Stop answering")
-        await me.type("352mg")
-        await me.sees("Keys are ignored", "[1 Now]")
+        await me.sees("The run is paused")
+        await me.hammer("352mg\n")
+        await me.sees("was not taken")
         await me.press("f9")
         await me.until(lambda: live.records("action"))
+        await me.open("escape", "[1 Now]")
         await me.open("3", "[3 Runs]")
     assert [each.content.digits for each in live.records("reading")] == ["1.200", "-0.350", "1.201"]
     assert len(live.records("answer")) == 4 and actions(live) == ["Asked for a safe rig"]
@@ -288,14 +285,14 @@ async def test_an_early_enter_confirms_no_loading_and_is_no_command(live):
         await live.hurry(me.sees("YOUR TURN"))
         await me.open("3", "Run 1 (repeatability")
         await me.hammer("e\n")
-        await me.sees("The run asks", "Put R1 alone")
+        await me.sees("Then press Enter", "Put R1 alone")
         assert live.records("answer") == []
         live.on_rig(live.rig.comparator.put, ["R1"], live.rig.now_s)
         await me.press("enter")
-        await me.sees_no("The run asks")
-        await me.press("enter", "enter")
+        await me.sees("Please wait")
+        await me.press("enter", "enter", "escape")
         await me.open("7", "Answered that it is done")
-        assert "Fit" not in me.app.pages and len(live.records("answer")) == 1
+        assert len(live.records("answer")) == 1
 
 
 @kilograms

@@ -59,7 +59,7 @@ async def test_from_the_door_to_an_issued_certificate(room):
         await me.press("enter")
         await me.open("u", "Put R500g")
         await me.hammer("500.00011\n")
-        await me.sees("500g: +0.", "conforms", "Put R20g on the pan of MC100, and press Enter.")
+        await me.sees("500g: +0.", "conforms", "Put R20g on the pan of MC100, and press Enter or PRINT.")
 
         for load, then in (
             ("R20g", "Put the set's 20g"),

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from aerostat.daemon.client import request
 from aerostat.errors import InputError
 from aerostat_hil.rig.truth import STATION_FILE
 from support.command import AEROSTAT, aerostat, eventually, process
@@ -133,3 +134,18 @@ async def test_a_journal_belongs_to_one_station(lab):
         async with lab.daemon():
             pass
     assert len(lab.records("station")) == 2
+
+
+def test_a_stop_that_leaves_the_valves_open_says_so(tmp_path):
+    terminal = Terminal(tmp_path)
+    with terminal.rig(50), terminal.daemon() as daemon:
+        request(terminal.data, "rig.set", pressure="900")
+        eventually(lambda: terminal.status()["air"]["valves_open"])
+        # Its port can no longer be opened, and a stray line makes the daemon try.
+        port = (tmp_path / "ports/pace").resolve()
+        (tmp_path / "ports/pace").unlink()
+        port.write_text("*IDN?\n")
+        eventually(lambda: terminal.status()["alarms"])
+        daemon.terminate()
+        assert daemon.wait(60) == 1
+    assert "Nothing watches the rig now" in (tmp_path / "daemon.log").read_text()

@@ -20,7 +20,7 @@ from support.wire import connect, eavesdrop, fit, override, read_given
         ("mt-sics", "S +", "overloaded"),
         ("mettler-at", "SD   1.000000 g", "no stable reading"),
         ("mettler-at", "S S   1.000000 g", "not a valid answer"),
-        ("sartorius-sbi", "T     + 1.000000 g", "not a valid answer"),
+        ("sartorius-sbi", "T     + 1.000000 g", "only with"),
         ("sartorius-sbi", "Stat     APP.ERR", "reports a fault"),
         ("huber-pb", "{S0007D0", "not a valid answer"),
         ("scpi-dmm", "+1.24900000E+04,+9.90000000E+37", "bottom thermistor open"),

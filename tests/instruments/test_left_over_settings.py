@@ -9,8 +9,9 @@ from pytest import approx
 from aerostat.errors import AerostatError
 from aerostat.instruments.drivers import druck_pace
 from aerostat.instruments.link import InstrumentError
+from aerostat_hil.rig.air_sensors import Rpm4
 from aerostat_hil.rig.pace import Pace
-from support.wire import connect, fit, override
+from support.wire import connect, eavesdrop, fit, override
 
 GAUGE_CONTROL = ':SENS:PRES:RANG "4.50bara";:SOUR:PRES:RANG "3.50barg"'
 
@@ -204,3 +205,36 @@ async def test_a_run_pauses_safely_if_the_pace_comes_back_from_a_restart_on_a_ga
         run = await lab.until_idle()
         assert run["state"] == "paused" and "controls on the gauge range" in run["reason"]
         lab.assert_safe()
+
+
+@pytest.mark.parametrize(
+    ("address", "phrase"),
+    [("41", "second watchdog"), ("43", "fixed power"), ("59", "ramp"), ("5F", "program")],
+)
+async def test_a_huber_that_does_not_follow_its_set_point_is_refused(lab, address, phrase):
+    bath = fit(lab.rig, "huber")
+    assert phrase in await bath.glance()
+    lab.rig.bath.modes = {address: 1}
+    with pytest.raises(InstrumentError, match=phrase):
+        await bath.regulate(20)
+    lab.rig.bath.modes = {address: 0}
+    await bath.regulate(20)
+
+
+async def test_a_julabo_cooler_starts(lab):
+    lab.rig.bath.started = 4
+    bath = connect(lab.rig, "thermostat", "bath")
+    await bath.regulate(20)
+    await bath.check()
+    assert bath.aim_C == 20
+
+
+async def test_an_rpm4_with_two_sensors_must_be_told_which(lab):
+    lab.rig.attach("barometer", Rpm4(lab.rig.plant))
+    lab.rig.barometer.has_two_sensors = True
+    heard, barometer = eavesdrop(lab.rig.barometer), connect(lab.rig, "barometer", "barometer", "rpm4")
+    with pytest.raises(InstrumentError, match="two sensors"):
+        await barometer.read()
+    barometer.link.close()
+    await connect(lab.rig, "barometer", "barometer", "rpm4", sensor=1).read()
+    assert heard[-1] == "PRR1?"

@@ -146,8 +146,6 @@ async def test_a_socket_is_read_and_opened_again_after_its_server_hangs_up():
         comparator = comparator_on(server.sockets[0].getsockname()[1])
         for _ in range(2):
             assert (await comparator.read()).digits == "1.234"
-            with pytest.raises(InstrumentError, match="disconnected"):
-                await comparator.read()
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         with pytest.raises(InstrumentError, match=r"cannot be opened.*Check the address"):

@@ -99,7 +99,14 @@ async def test_a_late_frame_is_not_taken_for_the_next(lab, bus, hygrometer, late
 
 
 async def test_a_humidity_probe_is_asked_for_its_state(lab, bus, hygrometer):
-    for bus.probes[240].forced, phrase in (({0x0200: 0}, "reports a fault"), ({0x0201: 0}, "old reading")):
+    for bus.probes[240].forced, phrase in (
+        ({0x0200: 0}, "reports a fault"),
+        ({0x0201: 0}, "old reading"),
+        ({0x0207: 2}, "not reliable"),
+        ({0x0208: 8}, "out of range"),
+        ({0x0207: 0x100}, "not ready"),
+        ({0x020A: 0x10}, "calibration mode"),
+    ):
         with pytest.raises(InstrumentError, match=phrase):
             await hygrometer.read()
     bus.probes[240].forced = {0x0201: None}

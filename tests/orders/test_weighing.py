@@ -20,11 +20,11 @@ async def test_it_says_what_goes_on_the_pan_and_shows_each_result_at_once(lab):
             told.append(prompt["text"])
             prompt = await lab.me.act(prompt)
     assert told[:5] == [
-        "Put R50g on the pan of MC100, and press Enter.",
-        "Put the set's 50g on the pan of MC100, and press Enter.",
-        "Lift the set's 50g, put it on the pan of MC100 again, and press Enter.",
-        "Put R50g on the pan of MC100, and press Enter.",
-        "Lift R50g, put it on the pan of MC100 again, and press Enter.",
+        "Put R50g on the pan of MC100, and press Enter or PRINT.",
+        "Put the set's 50g on the pan of MC100, and press Enter or PRINT.",
+        "Lift the set's 50g, put it on the pan of MC100 again, and press Enter or PRINT.",
+        "Put R50g on the pan of MC100, and press Enter or PRINT.",
+        "Lift R50g, put it on the pan of MC100 again, and press Enter or PRINT.",
     ]
     assert prompt["news"][0].startswith("50g: ") and prompt["news"][0].endswith("mg, conforms.")
     assert prompt["load"] == ["R20g"]

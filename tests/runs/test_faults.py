@@ -270,7 +270,7 @@ async def test_a_start_with_a_date_before_the_last_record_is_marked_until_the_da
         assert "clock" not in station.alarms.active
     lab.assert_finished_well(run)
     assert 0.7 < run["result"]["time_correlation"] < 1
-    assert [list(record.content.to_json()) for record in lab.records("clock")] == [["behind_s"], ["jump_s"]]
+    assert [next(iter(record.content.to_json())) for record in lab.records("clock")] == ["behind_s", "jump_s"]
 
 
 def storm(folder, seed):

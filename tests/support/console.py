@@ -179,6 +179,8 @@ class Technician:
 @asynccontextmanager
 async def at_console(folder, size=(80, 24)):
     # After each key, the pilot would wait for this process to fall idle, which its daemon never lets it.
-    with mock.patch("textual.app.wait_for_idle", lambda *_: asyncio.sleep(0.01)):
+    idle = mock.patch("textual.app.wait_for_idle", lambda *_: asyncio.sleep(0.01))
+    # The station's time flies, and this technician keeps up with it.
+    with idle, mock.patch("aerostat.typing_pace._FASTEST_S", 0.0):
         async with Console(folder, poll_s=0.2).run_test(size=size) as pilot:
             yield Technician(pilot)

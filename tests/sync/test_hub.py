@@ -21,6 +21,7 @@ from aerostat.journal.writer import Journal
 from aerostat.sync import messages
 from aerostat.sync.messages import ResultNotice, result_leaf
 from support.command import aerostat, eventually
+from support.desk import STATION
 from support.fleet import Store, Stranger, add_result, delivered, fault_of, fill, load, packed, uplink_of
 from support.paths import EXAMPLES
 
@@ -278,3 +279,42 @@ def test_a_database_of_a_later_version_or_of_no_hub_is_refused(postgres, tmp_pat
     with store.open(writing=True) as archive:
         archive.query("INSERT INTO migrations VALUES (2)")
     assert aerostat("hub", "stations", *store.options).is_refusal("later version")
+
+
+def test_a_conflict_stops_issuing_for_good_and_the_hub_vouches_for_its_own_copy(desk, broker, sqlite):
+    def delivered_all():
+        status = desk.ask("status")
+        return status["sync"]["delivered"] >= status["records"] - 1
+
+    def issue():
+        return desk.run("certificate", "issue", draft)
+
+    synced = f'{STATION}[sync]\nbroker = "{broker.url}"\n'
+    draft = desk.approved("--order", desk.accepted(serial="second"))
+    desk.stop()
+    old = shutil.copytree(desk.data, desk.folder / "old")
+    with sqlite.hub(broker.url):
+        desk.restart(synced)
+        desk.issued("--order", desk.accepted())
+        eventually(delivered_all)
+        desk.stop()
+        shutil.rmtree(desk.data)
+        old.rename(desk.data)
+        desk.start()
+        eventually(lambda: desk.ask("status")["sync"]["conflict"])
+        assert issue().is_refusal("in conflict")
+        # Neither a stop nor a new name gets round it.
+        desk.stop()
+        assert issue().is_refusal("in conflict")
+        desk.restart(f'{synced}name = "desk-b"\n')
+        eventually(delivered_all)
+        assert issue().is_refusal("in conflict")
+
+        desk.stop()
+        shutil.rmtree(desk.data)
+        assert aerostat("hub", "restore", "desk", "--output", desk.data, *sqlite.options).status == 0
+        assert issue().is_refusal("confirm number")
+        desk.restart(synced)
+        eventually(lambda: issue().status == 0)
+    numbers = [each["number"] for each in desk.json("certificate", "list")["certificates"] if each["number"]]
+    assert len(set(numbers)) == 2

@@ -1,12 +1,18 @@
 """Notifications, through the real Apprise to receivers on loopback."""
 
 import asyncio
+import json
 import logging
 import re
 import signal
+import threading
 import time
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
+from types import SimpleNamespace
+from urllib.parse import parse_qsl
 
 import pytest
 
@@ -162,9 +168,9 @@ def test_a_pause_just_after_a_resume_is_news_and_one_that_is_gone_is_not_told_as
     night.lasts(0.25)
     night.lasts(1 / 12, paused(9))
     # Within the gap between two messages.
-    night.lasts(1 / 12, paused(9) + problems(**UNSAFE))
+    night.lasts(1 / 12, paused(9) + problems(alarms=[{"source": "journal", "message": "Full."}]))
     night.lasts(5, paused(9))
-    assert inbox.titles == [*["lab-1: Run 7 is paused"] * 2, "lab-1: The rig is not safe. That is over now"]
+    assert inbox.titles == [*["lab-1: Run 7 is paused"] * 2, "lab-1: Alarm: journal. That is over now"]
     assert re.search(r"From [-0-9]+ [:0-9]+ to [-0-9]+ [:0-9]+ UTC", inbox.messages[2]["message"])
 
 
@@ -192,24 +198,28 @@ def test_an_outage_of_one_receiver_loses_nothing_and_repeats_nothing_for_the_oth
         assert night.notifier.failing == {"line 1 (json)"} and inbox.attempts < 70
         inbox.is_up = True
         night.lasts(30)
-    (late,) = inbox.messages
-    assert "Run 7 has finished OUT OF CONTROL" in late["title"] and not night.notifier.failing
-    assert "Run 7 is paused. That is over now.\nThe comparator does not answer." in late["message"]
+    late = "\n".join(each["message"] for each in inbox.messages)
+    assert late.count("Run 7 has finished OUT OF CONTROL") == 1 and not night.notifier.failing
+    assert late.count("Run 7 is paused. That is over now.\nThe comparator does not answer.") == 1
     assert len(other.messages) == 3
     assert "line 1 (json) did not take" in caplog.text and not any(
         each in caplog.text for each in Inbox.SECRETS
     )
 
 
-def test_a_hundred_stations_in_trouble_are_two_messages_with_the_worst_first(night, inbox):
+def test_a_hundred_stations_in_trouble_are_three_messages_with_the_worst_first(night, inbox):
     found = []
     for number in range(100):
         found += problems(f"lab-{number}", **PAUSED, **(UNSAFE if number == 99 else {}))
         night.notifier.look(found, night.now_s + number / 5)
     night.now_s += 20
     night.lasts(60, found)
-    assert inbox.titles == ["lab-0: Run 7 is paused", "lab-99: The rig is not safe, and 99 more"]
-    assert len(inbox.messages[1]["message"]) < 3000
+    assert inbox.titles == [
+        "lab-0: Run 7 is paused",
+        "lab-99: The rig is not safe",
+        "lab-1: Run 7 is paused, and 98 more",
+    ]
+    assert len(inbox.messages[2]["message"]) < 3000
 
 
 def test_a_full_disk_does_not_stop_them_or_repeat_them(tmp_path, night, inbox):
@@ -261,7 +271,7 @@ def test_a_station_that_is_marked_as_out_of_use_gives_no_all_clear(sqlite):
     assert aerostat("hub", "clear", "lab-1", *sqlite.options).is_refusal("not safe", "--made-safe")
     assert "out of use" in aerostat("hub", "clear", "lab-1", "--made-safe", *sqlite.options).out
     lasts(5)
-    assert len(sent) == 2 and sent[1].endswith("has marked it as out of use")
+    assert len(sent) == 3 and sent[2].endswith("has marked it as out of use")
 
 
 def test_a_hub_tells_of_its_own_database():
@@ -281,3 +291,76 @@ def test_one_command_sends_a_test_and_shows_no_address(tmp_path, inbox):
     assert aerostat("notify", secret_file(file, "# None")).is_refusal("holds no address")
     file.chmod(0o644)
     assert aerostat("notify", file).is_refusal("chmod o-r")
+
+
+@contextmanager
+def service(takes):
+    """On loopback. It is given each request's JSON or form, and keeps those that it takes."""
+    taken = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+            fields = json.loads(body) if body.startswith("{") else dict(parse_qsl(body))
+            if is_taken := takes(fields):
+                taken.append(fields)
+            self.send_response(200 if is_taken else 400)
+            self.end_headers()
+            self.wfile.write(b'{"ok": true}')
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield f"127.0.0.1:{server.server_port}", taken
+        server.shutdown()
+
+
+def silent(*roles):
+    return problems(
+        alarms=[{"source": role, "message": f"The {role} does not answer. " * 40} for role in roles]
+    )
+
+
+ROLES = ("thermometer", "barometer", "hygrometer", "thermostat", "comparator", "changer")
+
+
+@pytest.mark.parametrize(
+    ("plugin", "address", "field", "limit"),
+    [
+        ("pushover.NotifyPushover", f"pover://{'u' * 30}@{'a' * 30}", "message", 1024),
+        ("discord.NotifyDiscord", f"discord://{'1' * 18}/{'a' * 64}", "content", 2000),
+        ("telegram.NotifyTelegram", "tgram://123456789:abcdefg_hijklmnop/100", "text", 4096),
+    ],
+)
+def test_each_service_gets_all_the_news_within_its_limit(
+    tmp_path, monkeypatch, plugin, address, field, limit
+):
+    with service(lambda fields: len(fields[field]) <= limit) as (host, taken):
+        monkeypatch.setattr(f"apprise.plugins.{plugin}.notify_url", f"http://{host}/")
+        monkeypatch.setattr(f"apprise.plugins.{plugin}.request_rate_per_sec", 0)
+        night = Night(tmp_path, SimpleNamespace(address=address))
+        night.lasts(5.2, silent(*ROLES))
+        night.lasts(0.1, silent(*ROLES) + problems(**UNSAFE))
+        (urgent,) = (each[field] for each in taken if "not safe" in each[field])
+        assert "does not answer" not in urgent
+        night.lasts(5, silent(*ROLES) + problems(**UNSAFE))
+    for role in ROLES:
+        assert sum(f"The {role} does" in each[field].replace("&nbsp;", " ") for each in taken) == 1
+    assert not night.notifier.failing
+
+
+def test_a_refused_message_holds_up_no_other_and_no_recipient_gets_repeats(tmp_path):
+    with service(lambda fields: fields["topic"] != "old" and "barometer" not in fields["message"]) as (
+        host,
+        taken,
+    ):
+        night = Night(tmp_path, SimpleNamespace(address=f"ntfy://{host}/oncall/old?mode=private"))
+        night.lasts(30, silent(*ROLES))
+        night.lasts(0.1, silent(*ROLES) + problems(**UNSAFE))
+        assert taken[-1]["title"] == "lab-1: The rig is not safe"
+        night.lasts(60, silent(*ROLES) + problems(**UNSAFE))
+    told = "\n".join(each["message"] for each in taken)
+    assert [told.count(f"Alarm: {role}.") for role in ROLES] == [1, 0, 1, 1, 1, 1]
+    assert told.count("not safe") == 1

@@ -5,8 +5,9 @@ import asyncio
 from textual.content import Content
 
 from aerostat.errors import AerostatError, InputError
-from aerostat_tui.answer import Answer
+from aerostat_tui.answering import Answering
 from aerostat_tui.base import BaseConsole
+from aerostat_tui.bench import BenchScreen
 from aerostat_tui.dialogs import Dialog, Question
 from aerostat_tui.keys import ACTIONS, PAGES
 from aerostat_tui.run_form import RunForm
@@ -33,7 +34,7 @@ class Actions:
         try:
             question = await getattr(self, name)()
             # Two keys in quick succession must not pile dialogs up.
-            if question and not isinstance(self._console.screen, Dialog):
+            if question and not isinstance(self._console.screen, Dialog | BenchScreen):
                 await self._console.push_screen(question)
         except AerostatError as error:
             self._console.tell(f"Not done: {error}", is_bad=True)
@@ -101,10 +102,25 @@ class Actions:
             is_risky=True,
         )
 
-    async def answer(self) -> Answer:
-        if not (self._status["run"] and (prompt := self._console.open_prompt)):
+    async def answer(self) -> Question | Answering:
+        console = self._console
+        if not (self._status["run"] and (prompt := console.open_prompt)):
             raise InputError("The run is not waiting for an answer.")
-        return Answer(self._console, prompt)
+        if not prompt["frees_changer"]:
+            return Answering(console)
+
+        async def confirm() -> None:
+            await self._command("run.answer", prompt=prompt["number"], reading=None)
+            console.answered = prompt["number"]
+
+        return Question(
+            "The run asks",
+            prompt["text"],
+            "It is done",
+            confirm,
+            is_risky=True,
+            is_wanted=lambda: console.prompt == prompt,
+        )
 
     async def acknowledge(self) -> None:
         if not (

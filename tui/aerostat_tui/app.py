@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import asyncio
+import sys
+import termios
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -11,20 +13,24 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
+from rich.console import RenderableType
 from textual.app import ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.content import Content
-from textual.events import Event, Key
+from textual.events import Event
 from textual.filter import LineFilter
 from textual.screen import Screen
+from textual.widgets import Input
 
 from aerostat.errors import AerostatError
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole
+from aerostat_tui.bench import BenchScreen
 from aerostat_tui.keys import ACTIONS, PAGES, offered
 from aerostat_tui.pages.page import Page
 from aerostat_tui.status_line import StatusLine, status_line
+from aerostat_tui.terminal import Burst
 from aerostat_tui.text import Block, Styled, age, hints, plain
 
 _STATUS_PATIENCE_S = 5.0
@@ -48,7 +54,7 @@ class Console(BaseConsole):
     def __init__(
         self, folder: Path, poll_s: float = 1.0, weighing: tuple[int, str | None] | None = None
     ) -> None:
-        """With `weighing`, an order and a comparator, it opens at that order's next step."""
+        """With `weighing`, an order and a comparator, it only weighs that order."""
         super().__init__(folder)
         self._weighing = weighing
         self.animation_level = "none"
@@ -82,28 +88,28 @@ class Console(BaseConsole):
     async def on_mount(self) -> None:
         await self._poll()
         self.pages[self.page_name].take_focus()
-        if self._weighing or (
-            self.status and self.status["comparators"] and not self.status["has_container"]
-        ):
-            await self.action_turn_to("Orders")
         if self._weighing:
-            from aerostat_tui.table import Table
             from aerostat_tui.weighing import Weighing
 
-            self.pages["Orders"].query_one(Table).wanted = self._weighing[0]
-            await self.push_screen(Weighing(self, *self._weighing))
+            await self.push_screen(Weighing(self, *self._weighing), lambda _: self.exit())
+        elif self.status and self.status["comparators"] and not self.status["has_container"]:
+            await self.action_turn_to("Orders")
         begin(self, self._keep_polling)
 
     async def on_event(self, event: Event) -> None:
-        if isinstance(event, Key) and not event.is_forwarded:
-            was_shut = self.key_filter.is_shut
-            if not self.key_filter.admits(event, self.screen, can_open_prompt=self._can_open_prompt):
-                if was_shut:
-                    self.tell("Keys are ignored until the next prompt. Press Esc to use the console.")
-                return
-            if was_shut:
-                self._poke.set()
-        await super().on_event(event)
+        if not isinstance(event, Burst):
+            await super().on_event(event)
+            return
+        for key in event.keys:
+            is_text = key.is_printable or key.key in ("enter", "tab")
+            if not is_text or isinstance(self.focused, Input) or isinstance(self.screen, BenchScreen):
+                await super().on_event(key)
+            else:
+                self.tell("That came faster than a hand can type, so it was not taken for commands.")
+
+    def panic(self, *renderables: RenderableType) -> None:
+        self._return_code = 1
+        super().panic(*renderables)
 
     async def _keep_polling(self) -> None:
         while True:
@@ -121,12 +127,8 @@ class Console(BaseConsole):
         except AerostatError as error:
             self.trouble = str(error)
         self._redraw()
-        if self.key_filter.is_answering and self._can_open_prompt and (self.prompt or {})["wants_reading"]:
-            self.action_act("answer")
-
-    @property
-    def _can_open_prompt(self) -> bool:
-        return bool(self.open_prompt) and not self.trouble and len(self.screen_stack) == 1
+        if isinstance(self.screen, BenchScreen):
+            self.screen.draw()
 
     def _redraw(self) -> None:
         status, page = self.status, self.pages[self.page_name]
@@ -156,8 +158,6 @@ class Console(BaseConsole):
         self._body.set_class(bool(self.trouble), "stale")
         room, always = self.size.width - 1, [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
         keys = [*page.keys(), *offered(None if self.trouble else status)]
-        if self.key_filter.is_shut:
-            keys, always = [("e", "Answer")] * bool(self.open_prompt), [("Esc", "Stop answering"), always[0]]
         while hints(*keys, *always).cell_length > room and keys:
             keys.pop()
         self._keys.show(hints(*keys, *always))
@@ -195,5 +195,7 @@ class Console(BaseConsole):
 def open_console(folder: Path, weighing: tuple[int, str | None] | None = None) -> None:
     console = Console(folder, weighing=weighing)
     console.run()
+    # Or the shell would take the rest of a burst for a command.
+    termios.tcflush(sys.stdin, termios.TCIFLUSH)
     if console.return_code:
         raise SystemExit(1)

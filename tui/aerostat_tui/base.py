@@ -11,7 +11,7 @@ from textual.app import App
 from textual.widget import Widget
 
 from aerostat.daemon.client import request_async
-from aerostat_tui.key_filter import KeyFilter
+from aerostat_tui.terminal import Terminal
 from aerostat_tui.text import Block, Document, plain
 
 _MESSAGE_S = 8.0
@@ -21,14 +21,13 @@ class BaseConsole(App[None]):
     pages: Mapping[str, Widget]
 
     def __init__(self, folder: Path) -> None:
-        super().__init__()
+        super().__init__(driver_class=Terminal)
         self._folder = folder
         self._poke = asyncio.Event()
         self.status: Document | None = None
         """The last that was heard."""
         self.trouble: str | None = None
         """Why the daemon cannot be heard."""
-        self.key_filter = KeyFilter()
         self.answered: int | None = None
         self._message, self._message_until_s = Block("message"), 0.0
 

@@ -44,6 +44,8 @@ class Dialog(ModalScreen[bool]):
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("escape", "dismiss(False)"),
+        # With priority, the focus moves before the next key of a burst is handed on.
+        Binding("tab", "app.focus_next", priority=True),
         Binding("down,right", "app.focus_next"),
         Binding("up,left", "app.focus_previous"),
     ]

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
+from textual.actions import SkipAction
 from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
 from textual.widgets import Input, Select
 
 from aerostat_tui.base import BaseConsole
@@ -45,8 +49,11 @@ def _choice(options: list[tuple[str, str]], id: str) -> Select[str]:
 
 
 class _Form(Dialog):
-    def on_input_submitted(self, event: Input.Submitted) -> None:
-        event.prevent_default()
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "next_field", priority=True)]
+
+    def action_next_field(self) -> None:
+        if not isinstance(self.focused, Input):
+            raise SkipAction
         self.focus_next()
 
     def on_mount(self) -> None:

@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import NoReturn
 
 from aerostat.chamber.anticipation import MAX_OFFSET_K, Anticipation
-from aerostat.chamber.limits import ChamberSettings
+from aerostat.chamber.limits import ChamberSettings, sealed_Pa
 from aerostat.chamber.monitor import ClimateError, LimitError, Monitor, Sample
 from aerostat.chamber.settling import why_unsettled
 from aerostat.clock import now_s
@@ -64,11 +64,69 @@ class Container:
         self._anticipation = Anticipation(60 * settings.thermal_lag_min)
         self._settled_C: float | None = None
 
+    def check(self, pressure_Pa: float | None, temperature_C: float | None) -> None:
+        """Raise InputError unless the container could be sealed all the way to these set-points."""
+        settings = self._settings
+        if pressure_Pa is not None:
+            settings.check_pressure(pressure_Pa)
+        if temperature_C is not None:
+            settings.check_temperature(temperature_C)
+        if reason := self._hazard(pressure_Pa, temperature_C):
+            raise InputError(reason)
+
+    def _hazard(self, pressure_Pa: float | None, temperature_C: float | None) -> str | None:
+        settings, aims, now = self._settings, self.monitor.aims, self.monitor.state
+        if self._thermostat is None or now is None:
+            return None
+        if temperature_C is not None and (reason := settings.overheating(*now, temperature_C)):
+            return reason
+        if pressure_Pa is None and aims.valves_open:
+            pressure_Pa = aims.pressure_Pa
+        # The way back to ambient pressure is never barred.
+        if pressure_Pa is None or pressure_Pa == 100 * settings.ambient_pressure_hPa:
+            return None
+        aim_C = self._thermostat.aim_C if temperature_C is None else temperature_C
+        if aim_C is not None and (reason := settings.hazard(pressure_Pa, aim_C, aim_C)):
+            return reason
+        return settings.hazard(pressure_Pa, now.temperature_C, aim_C)
+
     async def regulate(self, temperature_C: float) -> None:
         assert self._thermostat is not None
-        self._settings.check_temperature(temperature_C)
+        self.check(None, temperature_C)
         await self._thermostat.regulate(temperature_C)
         self.monitor.aims.temperature_C = temperature_C
+
+    async def stop_harmful_heat(self) -> str | None:
+        """Stop a thermostat that is driving the sealed container out of its limits, and say why."""
+        settings, now = self._settings, self.monitor.state
+        aim_C = self._thermostat.aim_C if self._thermostat else None
+        if now is None or aim_C is None or self.monitor.aims.valves_open:
+            return None
+        final_Pa = sealed_Pa(*now, aim_C)
+        if settings.excess_Pa(final_Pa) <= settings.excess_Pa(now.pressure_Pa) + self._tolerance_Pa:
+            return None
+        await self.stop_thermostat()
+        return (
+            f"The thermostat was stopped. At its set-point of {aim_C:g} °C, the sealed container would reach "
+            f"{final_Pa / 100:.0f} hPa."
+        )
+
+    async def _approach(
+        self, pressure_Pa: float | None, temperature_C: float, waiting_for: Callable[[str], None]
+    ) -> None:
+        """Change the temperature away from the limits of pressure, until the rest of the way is safe."""
+        if self.monitor.state is None:
+            await self.monitor.next()
+        if self._controller and self._hazard(None, temperature_C):
+            waiting_for("the temperature must first change at ambient pressure")
+            await self.go_to(100 * self._settings.ambient_pressure_hPa)
+        await self.regulate(temperature_C)
+        deadline_s = now_s() + 3600 * self._settings.settling.timeout_h
+        while self._hazard(pressure_Pa, None):
+            if now_s() > deadline_s:
+                raise LimitError(f"The air has not come near {temperature_C:g} °C. Check the thermostat.")
+            waiting_for(f"the temperature must first come nearer to {temperature_C:g} °C")
+            await self.monitor.next()
 
     async def stop_thermostat(self) -> None:
         if self._thermostat:
@@ -81,7 +139,8 @@ class Container:
         """Go to whichever set-points are given, wait until the air is still, and seal the container."""
         settings, target_C = self._settings, None
         if self._thermostat and temperature_C is not None:
-            await self.regulate(target_C := temperature_C)
+            target_C = temperature_C
+            await self._approach(pressure_Pa, target_C, waiting_for)
         sealed = nullcontext(self.monitor.next_pressure_Pa)
         valves = sealed if pressure_Pa is None else self._controlling(pressure_Pa)
         async with self._anticipating(pressure_Pa, target_C) as anticipate, valves as watch:
@@ -190,7 +249,7 @@ class Container:
     async def _controlling(self, target_Pa: float) -> AsyncIterator[Callable[[], Awaitable[float]]]:
         """Control towards a pressure. The function it yields waits for the next pressure, and checks it."""
         assert self._controller is not None
-        self._settings.check_pressure(target_Pa)
+        self.check(target_Pa, None)
         ramp = _Ramp(self._controller, self.monitor, self._settings, target_Pa)
         await ramp.prepare()
         aims = self.monitor.aims
@@ -265,7 +324,7 @@ class _Ramp:
             back_Pa = [math.copysign(1, change_Pa) * (one - other) for one, other in pairwise(known_Pa)]
             if max(back_Pa, default=0) > _EASING * abs(change_Pa) + _NOISE_PA:
                 raise ClimateError(
-                    "The barometer's readings leap about, so the valves were shut. Check its cable, and "
+                    "The barometer's readings leap about, so the valves were shut. Check the barometer and "
                     "the lid."
                 )
             own_Pa, last_Pa = await self._controller.pressure_Pa(), sealed_Pa[-1]

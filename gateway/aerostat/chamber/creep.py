@@ -14,8 +14,8 @@ from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import ClimateError, Monitor
 from aerostat.chamber.settling import unsettled
+from aerostat.instruments.bench import Bench
 from aerostat.instruments.link import InstrumentError
-from aerostat.instruments.roles import Bench
 from aerostat.journal.kinds.station import SensorDifference
 from aerostat.journal.record import RecordError
 from aerostat.journal.writer import Journal

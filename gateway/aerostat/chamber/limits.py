@@ -8,10 +8,16 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from aerostat.errors import InputError
+from aerostat.metrology.air import ZERO_CELSIUS_K
 from aerostat.settings import Settings
 
 # The weather moves the room's pressure about this far from its usual value.
 WEATHER_PA = 3000.0
+
+
+def sealed_Pa(pressure_Pa: float, temperature_C: float, final_C: float) -> float:
+    """The pressure of sealed air, once it has another temperature."""
+    return pressure_Pa * (final_C + ZERO_CELSIUS_K) / (temperature_C + ZERO_CELSIUS_K)
 
 
 class SettlingSettings(Settings):
@@ -47,6 +53,8 @@ class ChamberSettings(Settings):
     rate_hPa_per_min: float = Field(default=6.0, gt=0, le=120)
     min_temperature_C: float = Field(default=15.0, ge=0)
     max_temperature_C: float = Field(default=27.0, le=40)
+    room_temperature_C: float = Field(default=20.0, ge=0, le=40)
+    """The container comes to this when its thermostat is off."""
     thermal_lag_min: float = Field(default=20.0, ge=0, le=240)
     """How long the wall takes to follow the bath. With 0, the bath does not anticipate a step of pressure."""
     supply_humidity_percent: float | None = Field(default=None, ge=0, le=100)
@@ -77,9 +85,37 @@ class ChamberSettings(Settings):
         beyond_K = max(self.min_temperature_C - temperature_C, temperature_C - self.max_temperature_C)
         return max(beyond_K - self.settling.temperature_tolerance_K, 0.0)
 
-    def excess_Pa(self, pressure_Pa: float) -> float:
+    def excess_Pa(self, pressure_Pa: float, share: float = 1.0) -> float:
+        """How far a pressure is beyond the range, and that share of the margin."""
         beyond_hPa = max(self.min_pressure_hPa - pressure_Pa / 100, pressure_Pa / 100 - self.max_pressure_hPa)
-        return 100 * max(beyond_hPa - self.pressure_margin_hPa, 0.0)
+        return 100 * max(beyond_hPa - share * self.pressure_margin_hPa, 0.0)
+
+    def hazard(self, pressure_Pa: float, temperature_C: float, aim_C: float | None) -> str | None:
+        """Why the container may not be sealed in this state, with its thermostat set to `aim_C`.
+
+        A pause or a power cut can seal it at any moment, and can stop its thermostat too.
+        """
+        if aim_C is not None and (reason := self.overheating(pressure_Pa, temperature_C, aim_C)):
+            return reason
+        final_Pa = sealed_Pa(pressure_Pa, temperature_C, self.room_temperature_C)
+        if not self.excess_Pa(final_Pa):
+            return None
+        return (
+            f"At {pressure_Pa / 100:.0f} hPa and {temperature_C:.1f} °C, the sealed container would reach "
+            f"{final_Pa / 100:.0f} hPa if its thermostat stopped. Choose a pressure further from the limits, "
+            f"or a temperature nearer to the room's (room_temperature_C = {self.room_temperature_C:g} under "
+            "[chamber])."
+        )
+
+    def overheating(self, pressure_Pa: float, temperature_C: float, aim_C: float) -> str | None:
+        """The part of a hazard that the set-point causes. Half of the margin is left to the guard."""
+        final_Pa = sealed_Pa(pressure_Pa, temperature_C, aim_C)
+        if self.excess_Pa(final_Pa, 0.5) <= self.excess_Pa(pressure_Pa, 0.5):
+            return None
+        return (
+            f"At {aim_C:g} °C the sealed container would reach {final_Pa / 100:.0f} hPa. Change the "
+            "temperature at a pressure further from the limits."
+        )
 
     def is_near_ambient(self, pressure_Pa: float) -> bool:
         return abs(pressure_Pa - 100 * self.ambient_pressure_hPa) < WEATHER_PA
@@ -92,7 +128,8 @@ class ChamberSettings(Settings):
         """What is wrong, if either of the two is known and beyond its limits."""
         if pressure_Pa is not None and self.excess_Pa(pressure_Pa):
             return (
-                f"The pressure is outside its limits, at {pressure_Pa / 100:.1f} hPa. Check its controller."
+                f"The pressure is outside its limits, at {pressure_Pa / 100:.1f} hPa. Check its controller "
+                "and the thermostat."
             )
         if temperature_C is not None and self.excess_K(temperature_C):
             return f"The temperature is outside its limits, at {temperature_C:.1f} °C. Check the thermostat."

@@ -7,14 +7,16 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from statistics import median
+from typing import Any, NamedTuple
 
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.clock import now_s, timeout_at
 from aerostat.errors import AerostatError, InputError, NeedsPerson
+from aerostat.instruments.bench import Bench
 from aerostat.instruments.link import InstrumentError
-from aerostat.instruments.roles import Bench, Sensor
+from aerostat.instruments.roles import Sensor
 from aerostat.journal.kinds.station import ClimateSample
 from aerostat.journal.writer import Journal
 from aerostat.metrology.air import density_kg_m3, humidity_percent_of
@@ -52,6 +54,11 @@ class Sample:
         return (self.top_C + self.bottom_C) / 2
 
 
+class State(NamedTuple):
+    pressure_Pa: float
+    temperature_C: float
+
+
 @dataclass
 class Aims:
     """What the controller and the thermostat were told, for as long as it holds."""
@@ -84,6 +91,7 @@ class Monitor:
         """From the sensors that answered last time."""
         self.last_known: dict[str, tuple[float, float]] = {}
         """Each value and its time."""
+        self._recent: deque[dict[str, float]] = deque(maxlen=3)
         self.aims = Aims()
         self.sampled_s: float | None = None
         self.humidity_jump: tuple[Sample, Sample] | None = None
@@ -129,6 +137,7 @@ class Monitor:
             measured |= self._humidity(measured)
         complete = measured.keys() >= _NEEDED and all(values for _, values in answers)
         self.values, self.sampled_s = {name: round(value, 4) for name, value in measured.items()}, now_s()
+        self._recent.append(self.values)
         breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
         # A sensor that has failed is no sign that all is well again.
         if breach or self._known <= measured.keys():
@@ -202,6 +211,17 @@ class Monitor:
     @property
     def _temperature_C(self) -> float | None:
         return (self.values["top_C"] + self.values["bottom_C"]) / 2 if "top_C" in self.values else None
+
+    @property
+    def state(self) -> State | None:
+        """The median of the last three samples, since one of them may be garbled."""
+        known = [each for each in self._recent if each.keys() >= {"pressure_Pa", "top_C"}]
+        if not known:
+            return None
+        return State(
+            pressure_Pa=median(each["pressure_Pa"] for each in known),
+            temperature_C=median((each["top_C"] + each["bottom_C"]) / 2 for each in known),
+        )
 
     async def _next(self, name: str) -> float:
         """Wait for a sample that has this value."""

@@ -14,6 +14,7 @@ from aerostat.cli.common import emit, tell, warn
 from aerostat.daemon.client import request
 from aerostat.errors import InputError
 from aerostat.text.runs import progress_line, run_line, run_text
+from aerostat.typing_pace import TypingPace
 
 Wait = Annotated[
     bool, typer.Option("--wait", help="Show progress and prompts until the run ends or pauses, then show it.")
@@ -44,7 +45,7 @@ def _take_early_keys() -> bytes:
     return early
 
 
-def _answer(data: Path, prompt: dict[str, Any]) -> None:
+def _answer(data: Path, prompt: dict[str, Any], pace: TypingPace) -> None:
     # The end of a line that was begun early could pass for a reading, such as one without its sign.
     is_mid_line = bool((early := _take_early_keys()).rpartition(b"\n")[2])
     if early:
@@ -58,6 +59,9 @@ def _answer(data: Path, prompt: dict[str, Any]) -> None:
         raise typer.Abort
     if is_mid_line:
         tell("That line was begun before the prompt, so it does not count.")
+        return
+    if prompt["wants_reading"] and (doubt := pace.doubt(line.strip(), time.monotonic())):
+        tell(f"{doubt} If it is right, wait a moment and type it again.")
         return
     try:
         request(
@@ -83,9 +87,10 @@ def report(data: Path, run: dict[str, Any], wait: bool, as_json: bool) -> None:
     def is_moving() -> bool:
         return bool(run["run"] == number and run["state"] in ("running", "aborting"))
 
+    pace = TypingPace()
     while is_moving():
         if (prompt := run["prompt"]) and sys.stdin.isatty():
-            _answer(data, prompt)
+            _answer(data, prompt, pace)
             has_asked = True
             time.sleep(0.1)
             run = request(data, "status")["run"]

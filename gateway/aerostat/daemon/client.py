@@ -14,6 +14,8 @@ from aerostat.errors import AerostatError, InputError
 
 # Starting a run waits for every instrument to answer.
 _TIMEOUT_S = 180.0
+# A person may take any time to press the PRINT key.
+_LISTENING_S = 86_400.0
 _LONGEST_ANSWER = 100_000_000
 
 
@@ -76,7 +78,9 @@ async def request_async(folder: Path, operation: str, **arguments: Any) -> dict[
     from aerostat.clock import now_s, timeout_at
 
     with _explained(folder), short_address(folder / CONTROL_SOCKET) as address:
-        async with timeout_at(now_s() + _TIMEOUT_S):
+        async with timeout_at(
+            now_s() + (_LISTENING_S if arguments.get("action") == "listen" else _TIMEOUT_S)
+        ):
             reader, writer = await asyncio.open_unix_connection(address, limit=_LONGEST_ANSWER)
             with closing(writer):
                 writer.write(_line(operation, arguments))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import json
 import logging
+import select
 import socket
 import struct
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -21,6 +22,7 @@ Handler = Callable[[dict[str, Any], str | None], Awaitable[dict[str, Any]]]
 """(request, the Unix user who sent it) -> answer"""
 
 _LONGEST_REQUEST = 8_000_000
+_HANG_UP_S = 0.05
 
 
 def _user_of(connection: socket.socket) -> str | None:
@@ -50,7 +52,21 @@ async def _lines(reader: asyncio.StreamReader) -> AsyncIterator[bytes | None]:
         is_too_long = False
 
 
-async def _reply(handle: Handler, line: bytes | None, user: str | None) -> dict[str, Any]:
+async def _while_connected(connection: socket.socket, work: Awaitable[dict[str, Any]]) -> dict[str, Any]:
+    """A client that has only finished sending is still connected."""
+    task = asyncio.ensure_future(work)
+    hang_up = select.poll()
+    hang_up.register(connection.fileno(), select.POLLHUP)
+    try:
+        while not (await asyncio.wait([task], timeout=_HANG_UP_S))[0]:
+            if hang_up.poll(0):
+                raise AerostatError("The client has left.")
+        return task.result()
+    finally:
+        task.cancel()
+
+
+async def _reply(handle: Handler, line: bytes | None, connection: socket.socket) -> dict[str, Any]:
     try:
         request = json.loads(line or b"")
     except (ValueError, RecursionError):
@@ -60,7 +76,11 @@ async def _reply(handle: Handler, line: bytes | None, user: str | None) -> dict[
             raise InputError(f"The request is over {_LONGEST_REQUEST // 10**6} MB. Send it in smaller parts.")
         if not isinstance(request, dict):
             raise InputError('A request is one line of JSON, like {"op": "status"}.')
-        return {"answer": await handle(request, user)}
+        work = handle(request, _user_of(connection))
+        # Whoever has left the screen may have emptied the pan too.
+        if request.get("op") == "order.weigh":
+            work = _while_connected(connection, work)
+        return {"answer": await work}
     except AerostatError as error:
         return {
             "error": str(error),
@@ -79,12 +99,12 @@ async def control_socket(folder: Path, handle: Handler) -> AsyncIterator[None]:
     clients: set[asyncio.Task[None]] = set()
 
     async def converse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        user = _user_of(writer.get_extra_info("socket"))
+        connection = writer.get_extra_info("socket")
         # A client that stops reading holds up only itself.
         try:
             with suppress(ConnectionError):
                 async for line in _lines(reader):
-                    writer.write(json.dumps(await _reply(handle, line, user)).encode() + b"\n")
+                    writer.write(json.dumps(await _reply(handle, line, connection)).encode() + b"\n")
                     await writer.drain()
         finally:
             writer.close()

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from aerostat.errors import InputError
+from aerostat.instruments.bench import Bench
 from aerostat.instruments.node.driver import NodeRole, describe
 from aerostat.instruments.node.link import NodeLink
-from aerostat.instruments.roles import Bench
 from aerostat.journal.kinds.station import NodeReset
 from aerostat.journal.writer import Journal
 from aerostat.runs.runner import Runner

@@ -92,12 +92,12 @@ async def _status(station: Parts, _: rq.NoArguments, _user: User) -> Json:
 
 @_operation("run.list")
 async def _list(station: Parts, _: rq.NoArguments, _user: User) -> Json:
-    return history.list_runs(station.journal)
+    return await station.queries.ask(history.list_runs)
 
 
 @_operation("run.show", rq.RunArguments)
 async def _show(station: Parts, given: rq.RunArguments, _user: User) -> Json:
-    return history.show_run(station.journal, given.run)
+    return await station.queries.ask(lambda journal: history.show_run(journal, given.run))
 
 
 @_operation("run.preview", Form)

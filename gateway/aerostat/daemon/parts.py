@@ -47,7 +47,7 @@ class Parts:
         self.alarms = Alarms(journal)
         self._monitor = Monitor(self.bench, settings.chamber, settings.calibration, journal, self.alarms)
         self.queries = Queries(journal.path.parent, clock)
-        self.room = Room(file, journal, self.alarms, self.queries)
+        self.room = Room(file, journal, self.alarms, Queries(journal.path.parent, clock))
         self.apparatus = Apparatus(
             bench=self.bench,
             chamber=settings.chamber,

@@ -89,7 +89,7 @@ class SubjectArguments(OrderArguments):
 
 class WeighArguments(OrderArguments):
     comparator: str | None = None
-    action: Literal["look", "enter", "keep", "take back", "take back cycle"] = "look"
+    action: Literal["look", "enter", "listen", "keep", "take back", "take back cycle"] = "look"
     token: str | None = None
     """That of the prompt which is answered."""
     text: str = Field(default="", max_length=100)

@@ -17,15 +17,16 @@ from aerostat.daemon.station_file import StationFile
 from aerostat.errors import InputError
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError
-from aerostat.instruments.roles import Comparator, Instrument, Sensor
+from aerostat.instruments.roles import Instrument, Sensor
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.comparators import Comparators
+from aerostat.journal.kinds.station import InstrumentName, InstrumentSeen
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.order import head_of
 from aerostat.laboratory.orders.air import record_air
 from aerostat.laboratory.orders.weighing import Step
-from aerostat.metrology.indication import Indication
 from aerostat.model import Json
+from aerostat.procedures.apparatus import identity_of, is_same_instrument
 from aerostat.procedures.typed_readings import typed_indication
 
 _AIR_INTERVAL_S = 300.0
@@ -40,6 +41,8 @@ class Room:
         self.wired_comparators = {
             name: each for (_, name), bench in self._benches.items() if (each := bench.comparator)
         }
+        self._known: dict[str, InstrumentName] = {}
+        """By role, the instrument that has had it so far."""
         self.instruments: dict[str, Instrument] = {
             f"{role} {name}": each
             for (_, name), bench in self._benches.items()
@@ -50,26 +53,44 @@ class Room:
         """What must go on for as long as the station runs."""
         if self._stated != Comparators.of(self._journal):
             self._journal.append(self._stated)
-        for (kind, name), bench in self._benches.items():
-            yield (
-                self._connect(bench.comparator)
-                if kind == "comparators" and bench.comparator
-                else self._sample(name)
-            )
+        if self.instruments:
+            self._known = {each.content.role: each.content for each in self._journal.of_kind(InstrumentSeen)}
+        for kind, name in self._benches:
+            yield self._connect(name) if kind == "comparators" else self._sample(name)
 
-    async def _connect(self, comparator: Comparator) -> None:
+    def close(self) -> None:
+        self._queries.close()
+
+    def _check_identity(self, role: str) -> None:
+        """Ports can change places. Only the station file can say that an instrument was replaced."""
+        instrument, before = self.instruments[role], self._known.get(role)
+        found = identity_of(instrument)
+        if found is None or (before and is_same_instrument(found, before)):
+            return
+        if before and before.serial_number and instrument.settings.serial_number is None:
+            raise instrument.link.error(
+                f"is {instrument.identity}, but the {role} has had the serial number {before.serial_number}. "
+                "Check the ports. If it was replaced, give its serial_number in the station file."
+            )
+        self._known[role] = found
+        self._journal.add(InstrumentSeen(role=role, **vars(found)))
+
+    async def _connect(self, name: str) -> None:
         """It may be switched off at night, so that is no alarm. Once it has answered, it is left in peace."""
+        comparator = self.wired_comparators[name]
         while True:
             if not comparator.identity or comparator.link.fault:
                 with suppress(InstrumentError):
                     await comparator.check()
+                    self._check_identity(f"comparator {name}")
             await asyncio.sleep(_RETRY_S)
 
     async def _read_air(self, name: str) -> None:
         settings, raw = self._stated.climates[name], dict[str, str]()
-        for sensor in self._benches["climates", name].by_role.values():
+        for role, sensor in self._benches["climates", name].by_role.items():
             assert isinstance(sensor, Sensor)
             raw |= await sensor.read()
+            self._check_identity(f"{role} {name}")
         values, u = settings.wired_air(raw)
         # A full disk has its own alarm.
         with suppress(StorageError):
@@ -101,14 +122,31 @@ class Room:
             raise InputError(f"That step is over, and nothing was changed. Now: {step.prompt.text}")
         return step
 
-    async def _read(self, name: str) -> Indication:
-        stated, comparator = self._stated.comparators[name], self._benches["comparators", name].comparator
-        assert comparator
-        await asyncio.sleep(stated.wait_s)
+    async def _take(self, step: Step, given: WeighArguments, user: str | None) -> None:
+        """Record what the comparator answers, or what its PRINT key sends."""
+        name = step.prompt.comparator
+        if not name or not step.prompt.is_wired or step.prompt.wants != "reading":
+            raise InputError(f"No reading is wanted from a comparator. {step.prompt.text}")
+        stated, comparator = self._stated.comparators[name], self.wired_comparators[name]
         try:
-            return comparator.checked(await comparator.read(), stated.readability_mg)
+            # Two cables can be exchanged with no sign of it on the port.
+            if not step.open:
+                await comparator.check()
+            if given.action == "listen":
+                indication = await comparator.printed()
+            else:
+                step.check_not_doubled()
+                await asyncio.sleep(stated.wait_s)
+                indication = await comparator.read()
+            self._check_identity(f"comparator {name}")
+            comparator.checked(indication, stated.readability_mg)
         except InstrumentError as error:
-            raise InstrumentError(f"{name}: {error} Then press Enter again, or type the reading.") from None
+            raise InstrumentError(f"{name}: {error} Then try again, or type the reading.") from None
+        if given.action == "listen" or step.order.head != head_of(self._journal, step.order.number):
+            step = await self._step(given.model_copy(update={"token": step.prompt.token}))
+            step.check_not_doubled()
+        with self._journal.transaction():
+            step.record(self._journal, indication, is_typed=False, user=user)
 
     async def _enter(self, step: Step, given: WeighArguments, user: str | None) -> None:
         prompt, text = step.prompt, given.text.strip()
@@ -123,12 +161,7 @@ class Room:
             with self._journal.transaction():
                 step.record(self._journal, indication, is_typed=True, user=user)
         else:
-            step.check_not_doubled()
-            indication = await self._read(prompt.comparator)
-            if step.order.head != head_of(self._journal, step.order.number):
-                step = await self._step(given)
-            with self._journal.transaction():
-                step.record(self._journal, indication, is_typed=False, user=user)
+            await self._take(step, given, user)
 
     async def weigh(self, given: WeighArguments, user: str | None) -> Json:
         """Do what a person asks, and return the prompt that follows."""
@@ -138,6 +171,8 @@ class Room:
                 return step.prompt.model_dump(mode="json")
             case "enter":
                 await self._enter(step, given, user)
+            case "listen":
+                await self._take(step, given, user)
             case "keep":
                 with self._journal.transaction():
                     step.keep(self._journal, user)

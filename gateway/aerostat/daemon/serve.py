@@ -6,6 +6,7 @@ import asyncio
 import logging
 import signal
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
@@ -91,6 +92,10 @@ def serve(station_file: Path, folder: Path) -> None:
             await station.stopping.wait()
             sd_notify("STOPPING=1")
             log.info("Making the rig safe, then stopping.")
+        if danger := station.alarms.active.get("safety"):
+            raise AerostatError(f"{danger} Nothing watches the rig now: use the instruments' own switches.")
 
+    # A reading calls SQLite hundreds of times, and would wait 5 ms for a busy thread after each.
+    sys.setswitchinterval(0.0002)
     with clock_of(file) as clock:
         clock.run(until_stopped())

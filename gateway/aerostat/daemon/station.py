@@ -92,7 +92,9 @@ class Station(Parts):
             if not isinstance(each, Sensor)
         ]
         watchers += [each.attend() for each in self.bench.by_role.values()]
-        watchers += guards(self.bench, self._monitor, self._settings.chamber, self.alarms)
+        watchers += guards(
+            self.bench, self._monitor, self._settings.chamber, self.alarms, self.manual.relieve
+        )
         settings = self._settings
         creep = CreepWatch(
             self.bench, self._monitor, settings.chamber, settings.calibration, self.journal, self.alarms
@@ -158,7 +160,7 @@ class Station(Parts):
             ) != told or time.monotonic() > tell_s:
                 told, tell_s = news, time.monotonic() + 1.0
                 self.tell_outside()
-            for role, instrument in self.instruments.items():
+            for role, instrument in self.bench.by_role.items():
                 if instrument.identity and instrument.identity != self._identities.get(role):
                     self._identities[role] = instrument.identity
                     self.journal.add(InstrumentSeen(role=role, **asdict(instrument.identity)))
@@ -177,6 +179,7 @@ class Station(Parts):
     async def _stop(self) -> None:
         await self.runner.stop()
         self.queries.close()
+        self.room.close()
         self._survey.close()
         for task in self._services:
             task.cancel()

@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -27,6 +28,7 @@ _GAP_S = 30.0
 _LEASE_S = 60.0
 _KEPT_S = 7 * 86_400.0
 _MOST_KEPT_OVER, _MOST_LISTED, _LONGEST_DETAIL = 500, 10, 1000
+_SHORT_BYTES = 400
 _OVER = 99
 _KINDS: dict[Severity, Kind] = {"notice": "info", "warning": "warning", "critical": "failure"}
 
@@ -88,26 +90,86 @@ def _headline(entry: Entry, receiver: str) -> str:
     return f"{problem.station}{' (SIMULATED)' * problem.simulated}: {title}"
 
 
-def _paragraph(entry: Entry, receiver: str) -> str:
+def _cut(text: str, most_bytes: int) -> str:
+    return text.encode()[: max(most_bytes, 0)].decode(errors="ignore")
+
+
+def _paragraph(entry: Entry, receiver: str, most_bytes: int) -> str:
+    """If it must be shorter, the detail goes first."""
     problem, is_over = entry.problem, entry.stage == _OVER
-    detail = "" if is_over and receiver in entry.told else problem.detail[:_LONGEST_DETAIL]
+    headline = f"{_headline(entry, receiver)}."
     remedy = "There is nothing to do." if is_over else f"What to do: {problem.remedy}"
-    times = [
+    since, until = (
         time.strftime("%Y-%m-%d %H:%M", time.gmtime(each)) for each in (entry.since_s, entry.over_since_s)
-    ]
-    when = f"From {times[0]} to {times[1]} UTC." if is_over else f"Noticed at {times[0]} UTC."
-    return "\n".join(filter(None, [f"{_headline(entry, receiver)}.", detail, remedy, when]))
+    )
+    when = f"From {since} to {until} UTC." if is_over else f"Noticed at {since} UTC."
+    spare_bytes = most_bytes - len(f"{headline}\n\n{remedy}\n{when}".encode())
+    detail = (
+        "" if is_over and receiver in entry.told else _cut(problem.detail, min(spare_bytes, _LONGEST_DETAIL))
+    )
+    return _cut(printable("\n".join(filter(None, [headline, detail, remedy, when]))), most_bytes)
 
 
-def _message(entries: Sequence[Entry], receiver: str) -> Message:
-    """One for all the news, so that a hundred problems at once are no flood."""
-    first, *rest = entries = sorted(entries, key=lambda each: (each.stage == _OVER, -each.stage))
-    paragraphs = [_paragraph(each, receiver) for each in entries[:_MOST_LISTED]]
-    if (more := len(entries) - _MOST_LISTED) > 0:
-        paragraphs.append(f"There are {more} more changes. The hub's first page shows all that is wrong.")
-    title = " ".join(_headline(first, receiver).split())[:150] + f", and {len(rest)} more" * bool(rest)
+def _message(news: Mapping[str, Entry], receiver: Receiver) -> tuple[Message, list[str]]:
+    """As much of the news as fits, and the keys of that. A hundred problems at once are no flood."""
+    keys = sorted(news, key=lambda key: (news[key].stage == _OVER, -news[key].stage))
+    first, counted = news[keys[0]], keys[_MOST_LISTED:]
+    title = printable(" ".join(_headline(first, receiver.name).split())[:150])
+    ending = [f"There are {len(counted)} more changes. The hub's first page shows them."] if counted else []
+    # A text message has no title, and little room.
+    title_bytes = len(f"{title}, and 9999 more\r\n".encode()) if receiver.most_bytes > _SHORT_BYTES else 0
+    room_bytes = receiver.most_bytes - title_bytes
+    paragraphs: list[str] = []
+    for key in keys[:_MOST_LISTED]:
+        paragraph = _paragraph(news[key], receiver.name, room_bytes - len("\n\n".join(["", *ending])))
+        if paragraphs and len("\n\n".join([*paragraphs, paragraph, *ending]).encode()) > room_bytes:
+            break
+        paragraphs.append(paragraph)
+    told = keys[: len(paragraphs)] + counted
+    if len(told) > 1:
+        title += f", and {len(told) - 1} more"
     kind = "success" if first.stage == _OVER else _KINDS[first.problem.severity]
-    return Message(printable(title), printable("\n\n".join(paragraphs)), kind)
+    return Message(title, "\n\n".join([*paragraphs, *ending]), kind), told
+
+
+class _Lane:
+    """One receiver's urgent news, or the rest of its news. What it refuses holds up nothing else."""
+
+    def __init__(self, receiver: Receiver, *, is_urgent: bool) -> None:
+        self.receiver = receiver
+        self.is_urgent = is_urgent
+        self.refusals: Counter[tuple[str, int]] = Counter()
+        """By key and stage."""
+        self._backoff = Backoff(5.0, 600.0)
+        self._next_s = self._retry_s = 0.0
+        self._most: int | None = None
+
+    def choose(self, news: Mapping[str, Entry], now_s: float) -> dict[str, Entry]:
+        """What is new, or else what was refused least often."""
+        counts = {key: self.refusals[key, entry.stage] for key, entry in news.items()}
+        self.refusals = Counter({(key, news[key].stage): count for key, count in counts.items() if count})
+        keys = [key for key, count in counts.items() if not count]
+        if not keys and now_s >= self._retry_s:
+            keys = sorted(counts, key=counts.__getitem__)[: self._most]
+        return {key: news[key] for key in keys} if now_s >= self._next_s else {}
+
+    def send(self, news: Mapping[str, Entry], now_s: float) -> list[str]:
+        """Returns the keys that were told."""
+        name = self.receiver.name
+        message, keys = _message(news, self.receiver)
+        self._next_s = now_s + (0.0 if self.is_urgent else _GAP_S)
+        if self.receiver.send(message):
+            log.info("Notified %s: %s", name, message.title)
+            self._backoff.reset()
+            self._retry_s, self._most = 0.0, None
+            return keys
+        if not self.refusals:
+            log.warning("The address on %s did not take a notification. It will be tried again.", name)
+        self.refusals.update((key, news[key].stage) for key in keys)
+        self._retry_s = now_s + self._backoff.next_s()
+        # One paragraph may be the cause, so the next try leaves half of them out.
+        self._most = max(len(keys) // 2, 1)
+        return []
 
 
 class Notifier:
@@ -115,10 +177,12 @@ class Notifier:
         self._receivers, self._editing = receivers, editing
         self._seen_s: dict[str, float] = {}
         self._missed_s: dict[str, float] = {}
-        self._backoffs = {each.name: Backoff(5.0, 600.0) for each in receivers}
-        self._due_s = dict.fromkeys(self._backoffs, 0.0)
-        self.failing: set[str] = set()
-        """The receivers that did not take their last message."""
+        self._lanes = [_Lane(each, is_urgent=is_urgent) for is_urgent in (True, False) for each in receivers]
+
+    @property
+    def failing(self) -> set[str]:
+        """The receivers that have not taken all that they were sent."""
+        return {lane.receiver.name for lane in self._lanes if lane.refusals}
 
     def _update(self, ledger: Ledger, problems: Sequence[Problem], now_s: float) -> None:
         present, entries = {f"{each.station} {each.key}": each for each in problems}, ledger.entries
@@ -151,42 +215,38 @@ class Notifier:
             ):
                 del entries[key]
 
-    def _send(self, receiver: Receiver, entries: list[Entry], now_s: float) -> bool:
-        name, message = receiver.name, _message(entries, receiver.name)
-        if is_sent := receiver.send(message):
-            log.info("Notified %s: %s", name, message.title)
-            self.failing = self.failing - {name}
-            self._backoffs[name].reset()
-        elif name not in self.failing:
-            log.warning("The address on %s did not take a notification. It will be tried again.", name)
-            self.failing = self.failing | {name}
-        self._due_s[name] = now_s + (_GAP_S if is_sent else self._backoffs[name].next_s())
-        return is_sent
+    def _news(self, ledger: Ledger, lane: _Lane) -> dict[str, Entry]:
+        return {
+            key: each.model_copy()
+            for key, each in ledger.entries.items()
+            if each.stage > each.told.get(lane.receiver.name, -1)
+            and lane.is_urgent == (each.problem.is_urgent and each.stage != _OVER)
+            # What has just gone must not be told as if it were still there.
+            and (key in self._seen_s or each.over_since_s)
+        }
 
     def look(self, problems: Sequence[Problem], now_s: float) -> None:
         """At all that is wrong now. `now_s` is monotonic. Raises what the ledger's keeper raises."""
         # One that fails may take long over it.
-        for receiver in sorted(self._receivers, key=lambda each: each.name in self.failing):
+        lanes = sorted(self._lanes, key=lambda lane: (not lane.is_urgent, bool(lane.refusals)))
+        while lanes:
             with self._editing() as ledger:
                 # A lease that ends too far ahead is from before the date jumped.
                 if 0 < ledger.leased_until_s - time.time() <= _LEASE_S:
                     return
                 self._update(ledger, problems, now_s)
-                news = {
-                    key: each.model_copy()
-                    for key, each in ledger.entries.items()
-                    if each.stage > each.told.get(receiver.name, -1)
-                    # What has just gone must not be told as if it were still there.
-                    and (key in self._seen_s or each.over_since_s)
-                }
-                if not news or now_s < self._due_s[receiver.name]:
-                    continue
+                news: dict[str, Entry] = {}
+                while lanes and not news:
+                    lane = lanes.pop(0)
+                    news = lane.choose(self._news(ledger, lane), now_s)
+                if not news:
+                    return
                 ledger.leased_until_s = time.time() + _LEASE_S
-            is_sent = self._send(receiver, list(news.values()), now_s)
+            told = lane.send(news, now_s)
             with self._editing() as ledger:
                 ledger.leased_until_s = 0.0
-                for key in news.keys() & ledger.entries.keys() if is_sent else ():
-                    ledger.entries[key].told[receiver.name] = news[key].stage
+                for key in ledger.entries.keys() & told:
+                    ledger.entries[key].told[lane.receiver.name] = news[key].stage
 
 
 @contextmanager

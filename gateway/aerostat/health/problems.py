@@ -67,6 +67,8 @@ class Problem:
     """If this changes, it has happened again, however short the time between."""
     ends_watch: bool = False
     """Nothing more is known of the station, so its other problems are dropped with no all-clear."""
+    is_urgent: bool = False
+    """It is told at once, in a message of its own."""
     simulated: bool = False
 
     @property
@@ -139,6 +141,7 @@ def _alarms(station: str, status: Status) -> Iterator[Problem]:
                 else "Fix the cause. The alarm then ends by itself.",
                 when_over=f"The alarm has ended: {source.replace('_', ' ')}",
                 patience_s=0.0 if is_unsafe or source == "journal" else PATIENCE_S,
+                is_urgent=is_unsafe,
             )
 
 

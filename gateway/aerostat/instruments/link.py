@@ -19,7 +19,9 @@ from aerostat.instruments import prologix
 from aerostat.instruments.ports import PORT_ERRORS, REQUEST_ENDS, Port, PortSettings, open_port, why_unopened
 
 REPLY_TIMEOUT_S = 3.0
+STREAMING = "sends too much data. Turn off its continuous or automatic printing, and check the baud rate."
 _QUIET_S = 0.4
+_LONGEST_PRINTOUT_S = 4.6
 _LONGEST_BACKLOG = 4096
 _TRAFFIC_KEPT = 200
 _LINE = re.compile(r"[\r\n]*([^\r\n]+)[\r\n]")
@@ -46,6 +48,9 @@ class Link:
         self.opener: Callable[[PortSettings], Awaitable[Port]] = open_port
         self.is_binary = False
         """Whether it carries frames, in which every byte counts. The traffic is then in hexadecimal."""
+        self.keeps_lines = False
+        """Whether the end of a line could pass for a whole one, so that no start of one may be forgotten."""
+        self._is_cut = False
         self._port: Port | None = None
         self._lock = asyncio.Lock()
         self._arrival: asyncio.Future[bool] | None = None
@@ -69,7 +74,8 @@ class Link:
         async with self._lock:
             was_in_step, self._in_step = self._in_step, False
             try:
-                if not was_in_step:
+                # A serial server closes a connection that is idle.
+                if not was_in_step or (self._lost and self._settings.is_socket):
                     await self._connect()
                 yield
             except InstrumentError as error:
@@ -83,11 +89,13 @@ class Link:
             with suppress(InstrumentError):
                 await self._next_line(self._reply_due_s)
         self._reply_due_s = 0.0
+        self._take_lines()
         self.close()
         await self._open()
         if (address := self._settings.gpib_address) is not None:
             self._write(prologix.opening(address).encode())
-        await self.drain()
+        # Some drivers know how to end a stream.
+        await self.drain(may_stream=True)
         for greet in self.greetings:
             await greet()
 
@@ -117,7 +125,7 @@ class Link:
         try:
             data = port.read(_LONGEST_BACKLOG).translate(None, b"" if self.is_binary else b"\x11\x13")
         except PORT_ERRORS:
-            self._lost = "was disconnected. Check its cable and adapter."
+            self._lost = "was disconnected. Check its power, and its adapter or server."
             self._loop.remove_reader(self._descriptor)
         else:
             self.heard_s, text = now_s(), self._shown(data)
@@ -127,7 +135,7 @@ class Link:
                 text = self.traffic.pop()[2] + text
             self.traffic.append((self.heard_s, False, text[-_LONGEST_BACKLOG // 10 :]))
             if len(self._received) > _LONGEST_BACKLOG:
-                self._lost = "sends too much data. Turn off its continuous output, and check the baud rate."
+                self._lost = STREAMING
                 self._loop.remove_reader(self._descriptor)
         self._wake(True)
 
@@ -204,6 +212,9 @@ class Link:
         self._reply_due_s = now_s() + timeout_s
         other = None
         while (line := await self._fetch_line(self._reply_due_s)) is not None:
+            was_cut, self._is_cut = self._is_cut, False
+            if was_cut and not awaiting:
+                raise self.error(f"sent {line[:80]!r}, which may be the end of a line that was cut.")
             if re.fullmatch(awaiting, line) if awaiting else not (passing and re.fullmatch(passing, line)):
                 self._reply_due_s = 0.0
                 return line
@@ -234,14 +245,38 @@ class Link:
             wanted = "the line settings of its server"
         else:
             wanted = f"{settings.baud} baud {settings.framing}"
-        told = f"Check that it is on, connected, and set to {wanted}, and that it {needed}."
+        state = "" if heard else "on, connected, and "
+        told = f"Check that it is {state}set to {wanted}, and that it {needed}."
         return self.error(f"{answer} in {timeout_s:g} s. {told}", Silence)
 
-    async def drain(self, first_within_s: float = _QUIET_S) -> list[str]:
-        """Take whatever comes until the port falls quiet, or until it plainly will not."""
-        give_up_s, deadline_s = now_s() + 5, now_s() + first_within_s
-        while await self._wait(deadline_s) and now_s() < give_up_s:
-            deadline_s = now_s() + _QUIET_S
-        *lines, _unfinished = re.split("[\r\n]", self._received)
+    @property
+    def is_lost(self) -> bool:
+        return self._lost is not None
+
+    @property
+    def has_news(self) -> bool:
+        """Whether something has come without a request, or the port has gone."""
+        return bool(self._received.strip() or self._lost)
+
+    def _take_lines(self) -> list[str]:
+        """The whole lines that have come. An unfinished one is dropped, and so is its end when that comes."""
+        *lines, unfinished = re.split("[\r\n]", self._received)
         self._received = ""
+        if lines and self._is_cut:
+            lines, self._is_cut = lines[1:], False
+        self._is_cut |= self.keeps_lines and bool(unfinished)
         return [line.strip() for line in lines if line.strip()]
+
+    async def drain(
+        self, first_within_s: float = _QUIET_S, quiet_s: float = _QUIET_S, *, may_stream: bool = False
+    ) -> list[str]:
+        """Take whatever comes until the port falls quiet."""
+        deadline_s = now_s() + first_within_s
+        give_up_s = deadline_s + _LONGEST_PRINTOUT_S
+        while await self._wait(deadline_s):
+            if now_s() > give_up_s:
+                if self.keeps_lines and not may_stream:
+                    raise self.error(STREAMING)
+                break
+            deadline_s = now_s() + quiet_s
+        return self._take_lines()

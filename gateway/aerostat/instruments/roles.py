@@ -2,25 +2,14 @@
 
 from __future__ import annotations
 
-import asyncio
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import ClassVar
 
-from aerostat.clock import now_s
 from aerostat.errors import NeedsPerson
 from aerostat.instruments.link import InstrumentError, Link
 from aerostat.instruments.ports import PortSettings
-from aerostat.metrology.indication import MG_EXPONENTS, Indication
 from aerostat.metrology.sensors import ONE_PROBE, THERMISTORS, Channels
-
-STABILITY_TIMEOUT_S = 90.0
-_POLL_S = 0.5
-UNSTABLE = "found no stable reading. Look for draughts, vibration or a weight that touches something."
-OVERLOADED = "is overloaded. Check the weight and the built-in substitution weights."
-UNDERLOADED = "is underloaded. Check that a weight is on the pan."
 
 
 @dataclass(frozen=True)
@@ -53,7 +42,7 @@ class Instrument(ABC):
         if identity != self.identity and (again := await self.set_up()) != identity:
             raise self.link.error(
                 f"identified itself as {str(identity)[:80]!r}, and then as {str(again)[:80]!r}. "
-                "Check its cable."
+                "Check its line settings."
             )
         if expected is not None and identity.serial_number != expected:
             raise self.link.error(
@@ -90,43 +79,8 @@ class Instrument(ABC):
     def unreadable(self, reply: str) -> InstrumentError:
         return self.link.error(
             f"sent {reply[:80]!r}, which is not a valid answer. "
-            "Check its cable and settings, and that it is the right port."
+            "Check its output format and its line settings, and that it is the right port."
         )
-
-
-class Comparator(Instrument):
-    @abstractmethod
-    async def read(self) -> Indication:
-        """Wait for a stable reading."""
-
-    async def poll_until_stable(self, ask: Callable[[], Awaitable[Indication | None]]) -> Indication:
-        async with self.link.turn():
-            deadline_s = now_s() + STABILITY_TIMEOUT_S
-            while not (indication := await ask()):
-                if now_s() > deadline_s:
-                    raise self.link.error(UNSTABLE)
-                await asyncio.sleep(_POLL_S)
-            return indication
-
-    def indication(self, digits: str, unit: str) -> Indication:
-        if unit not in MG_EXPONENTS:
-            raise self.link.error(f"weighs in {unit!r}. Set its unit to g or mg.")
-        return Indication(digits, unit)
-
-    def checked(self, indication: Indication, readability_mg: float) -> Indication:
-        """A reading has no checksum, but a lost digit or a coarser range shows in the number of decimals."""
-        if indication.spare_decimals(readability_mg) < 0:
-            raise self.link.error(
-                f"sent {indication.digits} {indication.unit}, with fewer decimals than its readability. "
-                "Select its finest range, or correct readability_mg in the station file."
-            )
-        return indication
-
-    def shown(self, reply: str) -> str:
-        """For a glance. With the pan empty it is often a status, and no reading."""
-        if reading := re.search(r"([0-9.]*[0-9])]? *([A-Za-z]+)$", reply):
-            self.indication(reading[1], reading[2])
-        return reply
 
 
 class Jam(InstrumentError, NeedsPerson):
@@ -209,6 +163,9 @@ class PressureController(Instrument):
 
 
 class Thermostat(Instrument):
+    aim_C: float | None = None
+    """The set-point that it was last known to be working towards, whoever gave it. None if it is off."""
+
     @property
     def can_anticipate(self) -> bool:
         """Whether its set-point is that of a bath, which may differ from the air's for a while."""
@@ -224,21 +181,3 @@ class Thermostat(Instrument):
     @abstractmethod
     async def stop(self) -> None:
         """Neither heat nor cool."""
-
-
-@dataclass(frozen=True)
-class Bench:
-    """The instruments of a station. A missing role only rules out the work that needs it."""
-
-    comparator: Comparator | None = None
-    load_changer: LoadChanger | None = None
-    thermometer: Thermometer | None = None
-    barometer: Barometer | None = None
-    hygrometer: Hygrometer | None = None
-    co2_probe: Co2Probe | None = None
-    pressure_controller: PressureController | None = None
-    thermostat: Thermostat | None = None
-
-    @property
-    def by_role(self) -> dict[str, Instrument]:
-        return {role.name: getattr(self, role.name) for role in fields(self) if getattr(self, role.name)}

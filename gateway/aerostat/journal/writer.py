@@ -68,10 +68,16 @@ class Journal(JournalReader):
         head = self.head()
         self.last_seq, self._last_hash = (head.seq, head.hash) if head else (0, NO_HASH)
 
+    def _checkpoint(self) -> None:
+        """With a reader still open, SQLite would leave the last records in its log, and out of the file."""
+        with suppress(sqlite3.Error):
+            self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
     def _connect(self, cleanup: ExitStack) -> sqlite3.Connection:
         check_not_lost(self.path.parent)
         become_writer(self.path, cleanup)
         self._database = open_writable(self.path, migrations, cleanup)
+        cleanup.callback(self._checkpoint)
         self._connection = self._database.conn
         if (written := self.highest_seq_ever()) > (left := self.last_seq_committed()):
             raise StorageError(

@@ -1,9 +1,16 @@
 """A comparator's reading, in its own digits."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 
 MG_EXPONENTS = {"kg": 6, "g": 3, "mg": 0}
+
+
+def unmarked(text: str) -> str:
+    """Without the gap after a sign, and the mark that a verified balance puts on its last digit."""
+    text = re.sub(r"(?<=[+-]) +(?=[0-9])", "", text)
+    return re.sub(r"([.,][0-9]*)(?:\[([0-9])]|/([0-9]))(?![0-9])", r"\1\2\3", text)
 
 
 @dataclass(frozen=True)

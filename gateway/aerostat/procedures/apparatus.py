@@ -14,7 +14,9 @@ from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import Monitor
 from aerostat.clock import Clock, now_s
 from aerostat.errors import NeedsPerson
-from aerostat.instruments.roles import Bench, Comparator
+from aerostat.instruments.bench import Bench
+from aerostat.instruments.comparator import Comparator
+from aerostat.instruments.roles import Instrument
 from aerostat.journal.kinds.runs import RunStart
 from aerostat.journal.kinds.station import InstrumentName
 from aerostat.journal.record import Record
@@ -79,10 +81,18 @@ class Apparatus:
         return Container(self.bench.pressure_controller, self.bench.thermostat, self.monitor, self.chamber)
 
 
+def identity_of(instrument: Instrument) -> InstrumentName | None:
+    return InstrumentName(**vars(instrument.identity)) if instrument.identity else None
+
+
+def is_same_instrument(found: InstrumentName, before: InstrumentName) -> bool:
+    if found.serial_number:
+        return found.serial_number == before.serial_number
+    return found.model == before.model
+
+
 def identities(bench: Bench) -> dict[str, InstrumentName]:
-    return {
-        role: InstrumentName(**vars(each.identity)) for role, each in bench.by_role.items() if each.identity
-    }
+    return {role: name for role, each in bench.by_role.items() if (name := identity_of(each))}
 
 
 def qualified_calibration(apparatus: Apparatus, journal: JournalReader) -> SensorCalibration:
@@ -99,14 +109,8 @@ def check_identities(bench: Bench, start: Record[RunStart]) -> None:
     """The result is computed with the calibrations that the run began with."""
     now = identities(bench)
     for role, before in start.content.instruments.items():
-        if (found := now.get(role)) is None:
-            is_same = role != "co2_probe"
-        else:
-            is_same = (
-                found.serial_number == before.serial_number
-                if found.serial_number
-                else found.model == before.model
-            )
+        found = now.get(role)
+        is_same = is_same_instrument(found, before) if found else role != "co2_probe"
         if not is_same:
             raise NeedsPerson(
                 f"The {role} is not the one that run {start.run} began with. Put it back, or abort."

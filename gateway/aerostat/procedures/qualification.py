@@ -18,7 +18,7 @@ from aerostat.evaluation.groups import fit_readings, reading_scatter
 from aerostat.evaluation.inputs import OfWeights
 from aerostat.evaluation.qualification import QualificationResult
 from aerostat.evaluation.run_records import RunRecords
-from aerostat.instruments.roles import Bench
+from aerostat.instruments.bench import Bench
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.runs import Group, Reading
 from aerostat.journal.record import Record

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 
 from aerostat.errors import AerostatError, InputError
-from aerostat.metrology.air import ZERO_CELSIUS_K
+from aerostat.instruments.link import InstrumentError
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.runs.runner import Runner
 
@@ -29,27 +30,19 @@ class ManualControl:
             apparatus.chamber.check_pressure(pressure_Pa)
             await bench.pressure_controller.check()
             bench.pressure_controller.check_target(pressure_Pa, apparatus.chamber.rate_Pa_per_s)
+        if temperature_C is not None and not (bench.thermostat and bench.thermometer):
+            raise InputError("That needs [thermostat] and [thermometer]. Add them to the station file.")
+        if bench.thermostat:
+            # It may have been left on. If it is faulty, it has its own alarm, and venting must still work.
+            with suppress(InstrumentError):
+                await bench.thermostat.check()
+        apparatus.container.check(pressure_Pa, temperature_C)
         if temperature_C is not None:
-            if not (bench.thermostat and bench.thermometer):
-                raise InputError("That needs [thermostat] and [thermometer]. Add them to the station file.")
-            self._check_expansion(pressure_Pa, temperature_C)
             await apparatus.container.regulate(temperature_C)
         if pressure_Pa is not None:
             self._runner.require_standstill()
             apparatus.alarms.set("set-point", None)
             self._runner.lend_rig(partial(self._ramp, pressure_Pa))
-
-    def _check_expansion(self, pressure_Pa: float | None, temperature_C: float) -> None:
-        """The container will be sealed while its temperature is still on the way."""
-        values, chamber = self._apparatus.monitor.values, self._apparatus.chamber
-        chamber.check_temperature(temperature_C)
-        if "top_C" in values and (sealed_Pa := pressure_Pa or values.get("pressure_Pa")):
-            final_Pa = sealed_Pa * (temperature_C + ZERO_CELSIUS_K) / (values["top_C"] + ZERO_CELSIUS_K)
-            if chamber.excess_Pa(final_Pa):
-                raise InputError(
-                    f"At {temperature_C:g} °C the sealed container would reach {final_Pa / 100:.0f} hPa. "
-                    "Change the temperature at a pressure further from the limits."
-                )
 
     async def _ramp(self, pressure_Pa: float) -> None:
         self._runner.step = f"going to {pressure_Pa / 100:g} hPa"
@@ -76,6 +69,20 @@ class ManualControl:
             await self._apparatus.container.stop_thermostat()
         except AerostatError as error:
             self._apparatus.alarms.set("set-point", f"The thermostat was not stopped: switch it off. {error}")
+
+    async def relieve(self, reason: str) -> None:
+        """Take away the cause of a pressure that heat drives, and then the pressure."""
+        apparatus = self._apparatus
+
+        async def relief() -> None:
+            await self._stop_thermostat()
+            if apparatus.bench.pressure_controller:
+                await self._ramp(100 * apparatus.chamber.ambient_pressure_hPa)
+
+        apparatus.alarms.set("set-point", reason)
+        if self._runner.is_moving:
+            await self._runner.pause(None, reason)
+        self._runner.lend_rig(relief)
 
     def reset(self) -> None:
         """Let a changer that had jammed move again, and forget a set-point that was not reached."""

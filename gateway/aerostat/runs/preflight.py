@@ -27,6 +27,10 @@ def suited(plan: Procedure, apparatus: Apparatus) -> Procedure:
             chamber.check_pressure(visit.pressure_Pa)
         if visit.temperature_C is not None:
             chamber.check_temperature(visit.temperature_C)
+        if bench.thermostat and visit.pressure_Pa and visit.temperature_C is not None:
+            reason = chamber.hazard(visit.pressure_Pa, visit.temperature_C, visit.temperature_C)
+            if reason:
+                raise InputError(reason)
     return plan.suited(apparatus)
 
 

@@ -13,6 +13,7 @@ from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.history import left_out, state_of, summary
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.evaluation.stored import run_result
+from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Jam
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.results import RunResult
@@ -195,6 +196,11 @@ class Runner:
         if self.busy:
             self._switch_to(self.safe_state.attempt)
             await asyncio.wait(self._activities)
+        # No guard will watch a bath that stays on.
+        try:
+            await self._apparatus.container.stop_harmful_heat()
+        except InstrumentError as error:
+            self._apparatus.alarms.set("safety", f"The thermostat was not stopped: switch it off. {error}")
 
     @property
     def _run(self) -> int:

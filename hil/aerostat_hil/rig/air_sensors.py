@@ -85,10 +85,11 @@ class DewK(Fluke1529):
 
 
 class Rpm4(_Sensor):
+    has_two_sensors = False
     baud = 2400
 
     def answer(self, command: str) -> Behaviour:
-        if command == "PRR?":
+        if command in ("PRR?", "PRR1?") or (command == "PRR2?" and self.has_two_sensors):
             before_Pa = self._plant.pressure_Pa
             yield 1.2
             rate_Pa_per_s = (self._plant.pressure_Pa - before_Pa) / 1.2

@@ -15,6 +15,8 @@ _OTHER_SETPOINTS_C = (37.0, 70.0)
 class Bath(Device):
     baud = 4800
     unit = "C"
+    started = 3
+    """An FC cooler says 4."""
     has_modes = True
     """A simple cooler has one set-point and one sensor, and no commands to choose them."""
 
@@ -61,7 +63,8 @@ class Bath(Device):
         if self.now_s < self._ordered_s + _GAP_S - 1e-3:
             return
         name, _, argument = command.upper().partition(" ")
-        mode = f"0{2 * self.remote + self._running} {'REMOTE' if self.remote else 'MANUAL'}"
+        state = self.started if self.remote and self._running else 2 * self.remote + self._running
+        mode = f"0{state} {'REMOTE' if self.remote else 'MANUAL'}"
         replies = {
             "VERSION": "JULABO SIMULATED CF31 VERSION 1.0",
             "STATUS": self.alarm or self._refusal or f"{mode} {'START' if self._running else 'STOP'}",

@@ -78,6 +78,14 @@ class Device:
                 text = ""
             commands, self._unfinished = self.split(text)
             self._commands.extend(commands)
+        self._begin(now_s)
+
+    def press(self, key: str, now_s: float) -> None:
+        """A key on the instrument waits its turn like a command."""
+        self._commands.append(key)
+        self._begin(now_s)
+
+    def _begin(self, now_s: float) -> None:
         if self._commands and self._work is None:
             self._work, self.due_s = self._carry_out(), now_s
 

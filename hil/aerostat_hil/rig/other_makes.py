@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from types import MappingProxyType
 
 from aerostat_hil.rig import air
 from aerostat_hil.rig.comparator import Comparator
@@ -145,6 +147,8 @@ class HuberBath(_Thermostat):
     """It takes a set-point beyond its limits for the nearest within them."""
 
     watchdog_s = 0
+    modes: Mapping[str, int] = MappingProxyType({})
+    """By address, those that need a licence."""
 
     def answer(self, command: str) -> Behaviour:
         if not (request := re.fullmatch(r"\{M([0-9A-F]{2})([0-9A-F]{4}|\*{4})", command)):
@@ -163,6 +167,7 @@ class HuberBath(_Thermostat):
             "0A": 0b11 * self._running | (0, 1 << 3, 1 << 10)[self.sensor] | self.has_failed << 8 | 1 << 14,
             "14": int(self._running),
             "40": self.watchdog_s,
+            **self.modes,
         }.get(address, 0x7FFF)
         yield f"{{S{address}{held.to_bytes(2, signed=True).hex().upper()}\r\n"
 

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, cast
 from aerostat_hil.rig import air
 from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.effects import Disturbances, Effects
+from aerostat_hil.rig.habits import PRINT
 from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.plant import KELVIN
 from aerostat_hil.rig.truth import Artefact, apart, random_stream
@@ -193,9 +194,9 @@ class HandLoaded(Device):
         return f"{round(mg / step_mg) * step_mg / per_unit:.{round(math.log10(per_unit / step_mg))}f}"
 
     def answer(self, command: str) -> Behaviour:
-        if command == "S":
+        if command in ("S", PRINT):
             yield max(0.0, self._loaded_s + _STABLE_AFTER_S - self.now_s) + self._rng.uniform(1.0, 3.0)
-        if command in ("S", "SI"):
+        if command in ("S", "SI", PRINT):
             yield (
                 "S +\r\n"
                 if (shown := self.display()) is None

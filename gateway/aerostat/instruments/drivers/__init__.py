@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aerostat.instruments.bench import Bench
 from aerostat.instruments.drivers import (
     a_and_d,
     druck_pace,
@@ -27,7 +28,7 @@ from aerostat.instruments.drivers import (
 from aerostat.instruments.link import Link
 from aerostat.instruments.node import driver as node
 from aerostat.instruments.ports import PortSettings
-from aerostat.instruments.roles import Bench, Instrument
+from aerostat.instruments.roles import Instrument
 
 DRIVERS: dict[str, dict[str, type[Instrument]]] = {
     "comparator": {

@@ -3,8 +3,9 @@
 import re
 from decimal import Decimal
 
+from aerostat.instruments.comparator import OVERLOADED, UNDERLOADED, UNSTABLE, Comparator
 from aerostat.instruments.ports import Baud, Framing, PortSettings
-from aerostat.instruments.roles import OVERLOADED, UNDERLOADED, UNSTABLE, Comparator, Identity
+from aerostat.instruments.roles import Identity
 from aerostat.metrology.indication import Indication
 
 _ACKNOWLEDGEMENT = "\x06"
@@ -14,7 +15,7 @@ _REFUSALS = {
     # The rest of these two is 9999999E+19, which would pass for a number.
     r"OL,\+.*": OVERLOADED,
     "OL,-.*": UNDERLOADED,
-    "EC, ?E01": "did not understand the command. Check the framing and the cable.",
+    "EC, ?E01": "did not understand the command. Check the baud rate and the framing.",
     "EC, ?E02": "cannot weigh now. Look at its display.",
     "EC, ?E11": UNSTABLE,
     "EC, ?E[0-9]+": "reports a fault ({}). Look that code up in its manual.",
@@ -28,6 +29,10 @@ class AAndDSettings(PortSettings):
 
 class AAndDComparator(Comparator):
     Settings = AAndDSettings
+    # Not S, to which a restless balance is as silent as a dead one.
+    request = "Q"
+    passing = _ACKNOWLEDGEMENT
+    waits_for_stability = False
 
     async def set_up(self) -> Identity:
         # This ends a stream of readings.
@@ -37,22 +42,15 @@ class AAndDComparator(Comparator):
         model = await self.link.ask("?TN", awaiting="TN,.+")
         return Identity(f"A&D {model[3:].strip()}", serial_number[3:].strip())
 
-    async def _now(self) -> Indication | None:
-        """None if it is not stable. Not S, to which a restless balance is as silent as a dead one."""
-        reply = await self.link.ask("Q", passing=_ACKNOWLEDGEMENT)
-        for pattern, complaint in _REFUSALS.items():
-            if re.fullmatch(pattern, reply):
-                raise self.link.error(complaint.format(reply))
-        if not (match := _READING.fullmatch(reply)):
+    def parse(self, line: str) -> Indication | None:
+        self.refuse(line, _REFUSALS)
+        if not (match := _READING.fullmatch(line)):
             raise self.link.error(
-                f"sent {reply[:80]!r}, which is not a valid answer. Check its cable, and select the A&D "
-                "standard format with a decimal point."
+                f"sent {line[:80]!r}, which is not a valid answer. Select the A&D standard format with a "
+                "decimal point."
             )
         return self.indication(f"{Decimal(match[2]):f}", match[3]) if match[1] == "ST" else None
 
-    async def read(self) -> Indication:
-        return await self.poll_until_stable(self._now)
-
     async def glance(self) -> str:
         async with self.link.turn():
-            return self.shown(await self.link.ask("Q", passing=_ACKNOWLEDGEMENT))
+            return self.shown(await self.answer())

@@ -54,16 +54,16 @@ class Bath(Thermostat):
 
     async def check(self) -> None:
         async with self.link.turn():
-            is_running = await self.is_running()
+            held_C = self.aim_C = await self.set_point_C() if await self.is_running() else None
             if found := await self.left_over_settings():
                 raise self.wrongly_set(found)
             # `regulate` may clear it while this waits for the bath.
             if (wanted_C := self._wanted_C) is None:
                 return
             # One that starts by itself after a power cut may be back at its panel's set-point.
-            if not is_running:
+            if held_C is None:
                 told = "has stopped, perhaps after a power cut. A run restarts it"
-            elif abs((held_C := await self.set_point_C()) - wanted_C) > _ROUNDING_K:
+            elif abs(held_C - wanted_C) > _ROUNDING_K:
                 told = (
                     f"now has the set-point {held_C:g}, not {wanted_C:g} °C, perhaps after a power "
                     "cut. Switch off its automatic start and any program. A run sets it again"
@@ -84,6 +84,7 @@ class Bath(Thermostat):
         # This also finds a broken sensor.
         await self.glance()
         async with self.link.turn():
+            self.aim_C = temperature_C
             if abs((taken_C := await self.set_point_C(temperature_C)) - temperature_C) > _ROUNDING_K:
                 raise self.link.error(
                     f"kept its set-point at {taken_C:g}, not {temperature_C:g} °C. Check its limits."
@@ -97,3 +98,4 @@ class Bath(Thermostat):
         async with self.link.turn():
             if not await self.switch(on=False):
                 raise self.link.error("did not stop. Switch it off by hand.")
+            self.aim_C = None

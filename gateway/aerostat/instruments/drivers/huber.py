@@ -5,7 +5,17 @@ import re
 from aerostat.instruments.drivers.bath import Bath, BathSettings
 from aerostat.instruments.roles import Identity
 
-_SET_POINT, _BATH, _STATUS, _CONTROL, _WATCHDOG = 0x00, 0x01, 0x0A, 0x14, 0x40
+_SET_POINT, _BATH, _STATUS, _CONTROL = 0x00, 0x01, 0x0A, 0x14
+# By address: a mode that overrides the set-point, the values that mean it is on, and its remedy.
+# Some need a licence, so a bath may lack them.
+_POSITIVE = range(1, 2**31)
+_MODES = {
+    0x40: ("watchdog", _POSITIVE, "Its watchdog is set to {} s, and will stop it. Switch it off and on."),
+    0x41: ("second watchdog", _POSITIVE, "Its second watchdog is set to {} s. Switch it off and on."),
+    0x43: ("fixed power", _POSITIVE, "It works at a fixed power. Switch that mode off."),
+    0x59: ("ramp", _POSITIVE, "It is following a ramp. Stop that."),
+    0x5F: ("program", range(1, 4), "It is running a program. Stop that."),
+}
 _CONTROLLING, _BY_PROCESS, _FAULT, _BY_SENT_VALUE = 1 << 0, 1 << 3, 1 << 8, 0b11 << 10
 
 
@@ -54,10 +64,11 @@ class HuberBath(Bath):
         found = self.wrong_sensor(bool(status & _BY_PROCESS))
         if status & _BY_SENT_VALUE:
             found.append("It regulates by a temperature that another program sends it. Switch that mode off.")
-        if (watchdog_s := await self._known(_WATCHDOG)) is None:
-            self.untold.add("watchdog")
-        elif watchdog_s:
-            found.append(f"Its watchdog is set to {watchdog_s} s, and will stop it. Switch it off and on.")
+        for address, (name, values, told) in _MODES.items():
+            if (value := await self._known(address)) is None:
+                self.untold.add(name)
+            elif value in values:
+                found.append(told.format(value))
         return found
 
     async def is_running(self) -> bool:

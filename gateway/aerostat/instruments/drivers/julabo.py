@@ -13,7 +13,8 @@ from aerostat.instruments.roles import Identity
 # The manual asks for this pause between commands.
 _GAP_S = 0.25
 _STATUS = r"-?[0-9]{2} [A-Z].*"
-_REMOTE_STOP, _REMOTE_START = 2, 3
+# The FC coolers have their own number for having started.
+_REMOTE_STOP, _REMOTE_START, _COOLER_START = 2, 3, 4
 _INVALID_COMMAND = "-08 "
 # Temperatures follow the display's unit. A room-temperature bath in °F reads well above this.
 # IN_SP_06 gives the unit on some models, but a watchdog or the heater's power on others.
@@ -56,7 +57,8 @@ class JulaboBath(Bath):
             raise self.unreadable(reply)
         if reply.startswith("-"):
             raise self.link.error(f"reports {reply[:80]!r}. Look at the bath.")
-        return int(reply[:2])
+        state = int(reply[:2])
+        return _REMOTE_START if state == _COOLER_START else state
 
     async def _order(self, request: str) -> int:
         await asyncio.sleep(_GAP_S)

@@ -8,13 +8,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from aerostat.instruments.comparator import SEVERAL, STABILITY_TIMEOUT_S, Comparator
 from aerostat.instruments.drivers.digits import HPA, scaled
+from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.ports import PortSettings
 from aerostat.instruments.roles import (
-    STABILITY_TIMEOUT_S,
     Barometer,
     Co2Probe,
-    Comparator,
     Doubt,
     Hygrometer,
     Identity,
@@ -22,7 +22,7 @@ from aerostat.instruments.roles import (
     Sensor,
     Thermometer,
 )
-from aerostat.metrology.indication import Indication
+from aerostat.metrology.indication import Indication, unmarked
 from aerostat.metrology.sensors import ONE_PROBE, THERMISTORS, TWO_PROBES, Channels
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?")
@@ -65,7 +65,7 @@ class LineSettings(PortSettings):
     pattern: Pattern
     """Must match the whole answer."""
     acknowledgement: Annotated[str, AfterValidator(_check_expression)] | None = None
-    """Matches a whole line that may come before the answer."""
+    """Matches a whole line that may come with the answer."""
     name: str = "Line instrument"
     set_up: list[Command] = Field(default_factory=list)
     identify: Command | None = None
@@ -101,18 +101,21 @@ class _Line(Instrument):
         await self._say(commands[:-1])
         return await self._ask(commands[-1])
 
+    def _number(self, reply: str, pattern: str) -> str:
+        match = re.fullmatch(pattern, reply)
+        digits = unmarked((match and match[1]) or "").strip()
+        if not _NUMBER.fullmatch(digits):
+            raise self.link.error(
+                f"sent {reply[:80]!r}, in which its pattern finds no number. Check the pattern."
+            )
+        if abs(float(digits)) >= _OVERLOAD:
+            raise self.link.error("is over its range. Check its sensor and its leads.")
+        return digits
+
     async def _digits(self, commands: list[str] | None = None, pattern: str | None = None) -> str:
         async with self.link.turn():
             reply = await self._answer(commands or self.settings.command)
-            match = re.fullmatch(pattern or self.settings.pattern, reply)
-            digits = ((match and match[1]) or "").replace(" ", "")
-            if not _NUMBER.fullmatch(digits):
-                raise self.link.error(
-                    f"sent {reply[:80]!r}, in which its pattern finds no number. Check the pattern."
-                )
-            if abs(float(digits)) >= _OVERLOAD:
-                raise self.link.error("is over its range. Check its sensor and its leads.")
-            return digits
+            return self._number(reply, pattern or self.settings.pattern)
 
 
 class ComparatorSettings(LineSettings):
@@ -124,8 +127,24 @@ class LineComparator(_Line, Comparator):
     Settings = ComparatorSettings
     settings: ComparatorSettings
 
-    async def read(self) -> Indication:
-        return self.indication(await self._digits(), self.settings.unit)
+    def parse(self, line: str) -> Indication:
+        # The pattern may be written for the line as it comes, or for a plain number.
+        plain = line if re.fullmatch(self.settings.pattern, line) else unmarked(line)
+        return self.indication(self._number(plain, self.settings.pattern), self.settings.unit)
+
+    async def answer(self) -> str:
+        """Nothing marks a line as the answer, so it must be the only reading."""
+        line = await self._answer(self.settings.command)
+        try:
+            rest = await self.link.drain()
+        except InstrumentError:
+            # A server may hang up as soon as it has answered.
+            if not self.link.is_lost:
+                raise
+            rest = []
+        if self._readings(rest):
+            raise self.link.error(SEVERAL)
+        return line
 
     async def glance(self) -> str:
         async with self.link.turn():

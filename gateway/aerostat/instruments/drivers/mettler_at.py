@@ -2,23 +2,17 @@
 
 import re
 
+from aerostat.instruments.comparator import OVERLOADED, UNDERLOADED, UNSTABLE, Comparator
 from aerostat.instruments.ports import Baud, Framing, PortSettings
-from aerostat.instruments.roles import (
-    OVERLOADED,
-    STABILITY_TIMEOUT_S,
-    UNDERLOADED,
-    UNSTABLE,
-    Comparator,
-    Identity,
-)
-from aerostat.metrology.indication import Indication
+from aerostat.instruments.roles import Identity
+from aerostat.metrology.indication import Indication, unmarked
 
 _REFUSALS = {
-    "SI": UNSTABLE,
-    "SI+": OVERLOADED,
+    "SI|SD .*": UNSTABLE,
+    r"SI\+": OVERLOADED,
     "SI-": UNDERLOADED,
     "ES": "did not understand the command. Check that it is an AT, and not set to MT-SICS.",
-    "ET": "received a damaged command. Check the framing and the cable.",
+    "ET": "received a damaged command. Check the baud rate and the framing.",
     "EL": "cannot weigh now. Look at its display.",
 }
 
@@ -32,6 +26,7 @@ class AtSettings(PortSettings):
 
 class AtComparator(Comparator):
     Settings = AtSettings
+    request = "S"
     # Half of a line end may pass for an empty line, which repeats the last command.
     bears_other_line_ends = False
 
@@ -40,18 +35,14 @@ class AtComparator(Comparator):
         await self.link.ask("X", awaiting="ES")
         await self.link.drain()
         name = await self.link.ask("IDX")
-        return Identity("Mettler AT", None if name in _REFUSALS else name.split()[-1])
+        return Identity("Mettler AT", None if re.fullmatch("|".join(_REFUSALS), name) else name.split()[-1])
 
-    async def read(self) -> Indication:
-        async with self.link.turn():
-            reply = " ".join((await self.link.ask("S", STABILITY_TIMEOUT_S)).split())
-            if reply in _REFUSALS:
-                raise self.link.error(_REFUSALS[reply])
-            if not (match := re.fullmatch(r"(SD?) ([+-]?[0-9]+\.[0-9]+) (\S+)", reply)):
-                raise self.unreadable(reply)
-            if match[1] == "SD":
-                raise self.link.error(UNSTABLE)
-            return self.indication(match[2], match[3])
+    def parse(self, line: str) -> Indication:
+        line = unmarked(" ".join(line.split()))
+        self.refuse(line, _REFUSALS)
+        if not (match := re.fullmatch(r"S ([+-]?[0-9]+\.[0-9]+) (\S+)", line)):
+            raise self.unreadable(line)
+        return self.indication(match[1], match[2])
 
     async def glance(self) -> str:
         async with self.link.turn():

@@ -2,23 +2,19 @@
 
 import re
 
+from aerostat.instruments.comparator import OVERLOADED, UNDERLOADED, UNSTABLE, Comparator
 from aerostat.instruments.ports import Handshake, PortSettings
-from aerostat.instruments.roles import (
-    OVERLOADED,
-    STABILITY_TIMEOUT_S,
-    UNDERLOADED,
-    UNSTABLE,
-    Comparator,
-    Identity,
-)
-from aerostat.metrology.indication import Indication
+from aerostat.instruments.roles import Identity
+from aerostat.metrology.indication import Indication, unmarked
 
 _REFUSALS = {
-    "S I": UNSTABLE,
-    "S +": OVERLOADED,
+    "S I|S D .*": UNSTABLE,
+    # A hardware fault keeps the status of a stable reading.
+    "S S Error.*": "reports a fault ({}). Look at its display.",
+    r"S \+": OVERLOADED,
     "S -": UNDERLOADED,
     "ES": "did not understand the command. Set its interface to MT-SICS.",
-    "ET": "received a damaged command. Check the framing and the cable.",
+    "ET": "received a damaged command. Check the baud rate and the framing.",
     "EL": "cannot weigh now. Look at its display.",
 }
 
@@ -29,6 +25,8 @@ class MtSicsSettings(PortSettings):
 
 class MtSicsComparator(Comparator):
     Settings = MtSicsSettings
+    request = "S"
+    after_restart = "I4 A .*"
 
     async def set_up(self) -> Identity:
         # Not `@`, the usual way to get in step: on some models it clears the tare.
@@ -37,17 +35,12 @@ class MtSicsComparator(Comparator):
         model = re.fullmatch(r'I2 A "(.*)"', await self.link.ask("I2"))
         return Identity(model[1] if model else "MT-SICS balance", serial_number[6:-1])
 
-    async def read(self) -> Indication:
-        async with self.link.turn():
-            reply = " ".join((await self.link.ask("S", STABILITY_TIMEOUT_S)).split())
-            if reply in _REFUSALS:
-                raise self.link.error(_REFUSALS[reply])
-            # A hardware fault keeps the status of a stable reading.
-            if reply.startswith("S S Error"):
-                raise self.link.error(f"reports a fault ({reply[4:]}). Look at its display.")
-            if not (match := re.fullmatch(r"S S ([+-]?[0-9]+(?:\.[0-9]+)?) (\S+)", reply)):
-                raise self.link.error(UNSTABLE) if reply.startswith("S D ") else self.unreadable(reply)
-            return self.indication(match[1], match[2])
+    def parse(self, line: str) -> Indication:
+        line = unmarked(" ".join(line.split()))
+        self.refuse(line, _REFUSALS)
+        if not (match := re.fullmatch(r"S S ([+-]?[0-9]+(?:\.[0-9]+)?) (\S+)", line)):
+            raise self.unreadable(line)
+        return self.indication(match[1], match[2])
 
     async def glance(self) -> str:
         # Not S, which would work automatic doors.

@@ -2,14 +2,8 @@
 
 import re
 
-from aerostat.instruments.roles import (
-    OVERLOADED,
-    STABILITY_TIMEOUT_S,
-    UNDERLOADED,
-    UNSTABLE,
-    Comparator,
-    Identity,
-)
+from aerostat.instruments.comparator import OVERLOADED, UNDERLOADED, UNSTABLE, Comparator
+from aerostat.instruments.roles import Identity
 from aerostat.metrology.indication import Indication
 
 # By column, so that a lost character shows. A comparator needs more than the nine places of the manuals.
@@ -19,11 +13,15 @@ _REFUSALS = {
     r"SI? +\^.*": OVERLOADED,
     "SI? +v.*": UNDERLOADED,
     "SI? I": "cannot weigh now. Look at its display.",
-    "ES": "did not understand the command. Check the framing and the cable.",
+    "ES": "did not understand the command. Check the baud rate and the framing.",
 }
 
 
 class RadwagComparator(Comparator):
+    request = "S"
+    # It answers twice: at once that it has begun, and later with the outcome.
+    passing = "S A"
+
     async def set_up(self) -> Identity:
         # This ends a stream of readings.
         self.link.send("C0", interrupting=True)
@@ -32,18 +30,13 @@ class RadwagComparator(Comparator):
         await self.link.drain()
         return Identity("Radwag balance", serial_number[6:-1])
 
-    async def read(self) -> Indication:
-        async with self.link.turn():
-            # It answers twice: at once that it has begun, and later with the outcome.
-            reply = await self.link.ask("S", STABILITY_TIMEOUT_S, passing="S A")
-            for pattern, complaint in _REFUSALS.items():
-                if re.fullmatch(pattern, reply):
-                    raise self.link.error(complaint)
-            if not (match := _MASS.fullmatch(reply)):
-                raise self.unreadable(reply)
-            if match[1] == "?":
-                raise self.link.error(UNSTABLE)
-            return self.indication(match[2].strip() + match[3], match[4])
+    def parse(self, line: str) -> Indication:
+        self.refuse(line, _REFUSALS)
+        if not (match := _MASS.fullmatch(line)):
+            raise self.unreadable(line)
+        if match[1] == "?":
+            raise self.link.error(UNSTABLE)
+        return self.indication(match[2].strip() + match[3], match[4])
 
     async def glance(self) -> str:
         async with self.link.turn():

@@ -2,12 +2,14 @@
 
 import re
 
+from aerostat.instruments.comparator import OVERLOADED, UNDERLOADED, Comparator
 from aerostat.instruments.ports import Baud, Framing, PortSettings
-from aerostat.instruments.roles import OVERLOADED, STABILITY_TIMEOUT_S, UNDERLOADED, Comparator, Identity
-from aerostat.metrology.indication import Indication
+from aerostat.instruments.roles import Identity
+from aerostat.metrology.indication import Indication, unmarked
 
 # Net or gross, the sign apart from the digits, and the last of those perhaps in brackets.
-_READING = re.compile(r"(?:(?:N1?|G#?) +)?([+-]?) *([0-9]+\.[0-9]*(?:[0-9]|\[[0-9]\])) *([A-Za-z]+)?")
+_READING = re.compile(r"(?:(?:N1?|G#?) +)?([+-]?) *([0-9]+\.[0-9]*(?:/?[0-9]|\[[0-9]\])) *([A-Za-z]+)?")
+_REST_OF_PRINTOUT = r"T[12]? +[+-].*|[0-9]+[./-]\w+[./-][0-9]+(?: +[0-9:]+)?|-{5,}"
 _REFUSALS = {
     "H|High": OVERLOADED,
     "L|Low": UNDERLOADED,
@@ -24,27 +26,24 @@ class SbiSettings(PortSettings):
 
 class SbiComparator(Comparator):
     Settings = SbiSettings
+    request = "\x1bP"
+    passing = _REST_OF_PRINTOUT
 
     async def set_up(self) -> Identity:
         # A reading that was asked for earlier comes once the pan is still, however late that is.
         late = "|".join([_READING.pattern, *_REFUSALS])
+        await self.link.drain()
         model = await self.link.ask("\x1bx1_", awaiting=rf"(?!(?:{late})$|Stat)[ -~]{{3,}}")
         await self.link.drain()
-        return Identity(f"Sartorius {' '.join(model.split())}", (await self.link.ask("\x1bx2_")).split()[-1])
+        serial_number = await self.link.ask("\x1bx2_", passing=late)
+        return Identity(f"Sartorius {' '.join(model.split())}", serial_number.split()[-1])
 
-    async def _print(self) -> Indication | None:
-        """None if it is not stable, of which a missing unit is the only sign."""
-        reply = await self.link.ask("\x1bP", STABILITY_TIMEOUT_S)
-        for pattern, complaint in _REFUSALS.items():
-            if re.fullmatch(pattern, status := reply.removeprefix("Stat").strip()):
-                raise self.link.error(complaint.format(" ".join(status.split())))
-        if not (match := _READING.fullmatch(reply)):
-            raise self.unreadable(reply)
-        digits = match[1].strip("+") + re.sub(r"[\[\]]", "", match[2])
-        return self.indication(digits, match[3]) if match[3] else None
-
-    async def read(self) -> Indication:
-        return await self.poll_until_stable(self._print)
+    def parse(self, line: str) -> Indication | None:
+        """A missing unit is the only sign that it is not stable."""
+        self.refuse(" ".join(line.removeprefix("Stat").split()), _REFUSALS)
+        if not (match := _READING.fullmatch(line)):
+            raise self.unreadable(line)
+        return self.indication(match[1].strip("+") + unmarked(match[2]), match[3]) if match[3] else None
 
     async def glance(self) -> str:
         async with self.link.turn():

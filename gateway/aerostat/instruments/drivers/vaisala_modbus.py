@@ -13,6 +13,9 @@ from aerostat.instruments.roles import Co2Probe, Hygrometer, Identity, OneProbeT
 
 _PRODUCT_CODE, _SERIAL_NUMBER = 0x01, 0x80
 _HUMIDITY, _TEMPERATURE, _IS_SOUND, _IS_ONLINE = 0x0000, 0x0002, 0x0200, 0x0201
+# The states of its two measurements, and of the device. By bit, what makes a reading useless.
+_MEASUREMENTS, _DEVICE, _CALIBRATING = 0x0207, 0x020A, 0x10
+_UNRELIABLE = {2: "is not reliable", 4: "is out of range", 8: "is out of range", 0x100: "is not ready"}
 # The pressure at 0x0200 is in an EEPROM, which four days of samples would wear out.
 _CO2, _VOLATILE_PRESSURE, _COMPENSATES, _STATUS = 0x0000, 0x0208, 0x0304, 0x0800
 _LOWEST_HPA, _HIGHEST_HPA = 700, 1500
@@ -59,11 +62,20 @@ class _Hmp(_Probe):
             values = {name: await self._float(register) for name, register in self.quantities.items()}
             is_sound = await self.registers(_IS_SOUND, 1) == (1,)
             is_frozen = await self.registers(_IS_ONLINE, 1, optional=True) == (0,)
+            measurements = await self.registers(_MEASUREMENTS, 2, optional=True)
+            device = await self.registers(_DEVICE, 1, optional=True)
         # Outside the turn, since the bus is in order and others are using it.
         if not is_sound:
             raise self.error("reports a fault. Check it with Vaisala Insight.")
         if is_frozen:
             raise self.error("repeats an old reading, as it does in a purge. Wait, or turn the purge off.")
+        if any(state & _CALIBRATING for state in device):
+            raise self.error("is in its calibration mode. End that with Vaisala Insight.")
+        for bit, complaint in _UNRELIABLE.items():
+            if any(state & bit for state in measurements):
+                raise self.error(
+                    f"says that its reading {complaint}. Wait, or check it with Vaisala Insight."
+                )
         return {name: self._digits(value) for name, value in values.items()}
 
 

@@ -178,8 +178,10 @@ class NodeThermostat(NodeRole, Thermostat):
     async def regulate(self, temperature_C: float) -> None:
         await self.check()
         self.check_target(temperature_C)
+        self.aim_C = temperature_C
         await self.node.wish(temperature_mC=round(1000 * temperature_C))
         self.node.raise_if_faulted()
 
     async def stop(self) -> None:
         await self.node.wish(temperature_mC=None)
+        self.aim_C = None

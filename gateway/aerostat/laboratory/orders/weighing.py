@@ -206,7 +206,7 @@ class Step:
         compared, done = plan.series.comparisons[position], begun.cycles_of(position) if begun else []
         turn, is_wired = len(self.open), name in self.station.wired
         load = compared.test if compared.pattern[turn] == "B" else compared.reference
-        action = "press Enter" if is_wired else "type its reading"
+        action = "press Enter or PRINT" if is_wired else "type its reading"
         wants, text = "reading", f"Put {self._named(load)} on the pan of {name}, and {action}."
         if compared.pattern[turn - 1] == compared.pattern[turn] and (turn or done):
             text = f"Lift {self._named(load)}, put it on the pan of {name} again, and {action}."
@@ -274,7 +274,7 @@ class Step:
 
     def check_not_doubled(self) -> None:
         if self._latest and abs(self._now - self._latest.readings[-1].date) < _MIN_PAUSE:
-            raise InputError("A reading was taken just now. Exchange the loads, and then press Enter.")
+            raise InputError("A reading was taken just now. Exchange the loads, and then try again.")
 
     def record(self, journal: Journal, indication: Indication, *, is_typed: bool, user: str | None) -> None:
         """It is on the disk before the next step is shown."""

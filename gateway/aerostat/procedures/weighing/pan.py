@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import Sequence
 from decimal import Decimal
 
 from aerostat.clock import now_s
+from aerostat.instruments.comparator import Comparator
 from aerostat.metrology.indication import Indication
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.prompts import Parser
@@ -23,8 +25,9 @@ class Pan:
         self._run = run
         self._readability_mg = readability_mg
         self.typing_check = TypingCheck(readability_mg)
-        self.other_cause = "check the cable" if self._comparator else "type with care"
+        self.other_cause = "check the comparator" if self._comparator else "type with care"
         """Of a wrong reading."""
+        self._printed: Indication | None = None
         self.news = ""
         """What the next prompt begins with."""
         self.position = ""
@@ -59,20 +62,44 @@ class Pan:
             self._state.load = None
 
     async def load(self, load: Sequence[str], place: int | None) -> bool:
-        """Returns whether the load is on the pan. If not, `read` will ask for it too."""
+        """Returns whether the load is on the pan. If not, `read` has it already, or will ask for it too."""
+        self._printed = None
         self._state.load, self._state.is_arriving = "+".join(load), True
         if self._changer and place:
             await self._changer.load(place)
         elif self._comparator:
-            await self._ask(f"Put {'+'.join(load)} alone on the pan{self.position}.")
+            await self._ask_or_listen(
+                self._comparator, f"Put {'+'.join(load)} alone on the pan{self.position}."
+            )
+            if self._printed:
+                return False
         else:
             return False
         self._state.is_arriving = False
         return True
 
+    async def _ask_or_listen(self, comparator: Comparator, text: str) -> None:
+        """The comparator's PRINT key answers the prompt, and gives the reading too."""
+        asking = asyncio.ensure_future(self._ask(text))
+        listening = asyncio.ensure_future(comparator.printed())
+        try:
+            await asyncio.wait([asking, listening], return_when=asyncio.FIRST_COMPLETED)
+            if listening.done():
+                self._printed = listening.result()
+            else:
+                asking.result()
+        finally:
+            asking.cancel()
+            listening.cancel()
+
     async def read(self, load: Sequence[str]) -> Indication:
         state = self._state
-        indication = await (self._comparator.read() if self._comparator else self._typed_in(load))
+        if self._printed:
+            indication, self._printed = self._printed, None
+        elif self._comparator:
+            indication = await self._comparator.read()
+        else:
+            indication = await self._typed_in(load)
         state.last_load, state.is_arriving = "+".join(load), False
         state.last_reading, state.read_s = f"{indication.digits} {indication.unit}", now_s()
         return indication
