@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 from timing import median_seconds, report
 
-from aerostat import fit_design, fit_job, read_comparisons, read_weights
+from aerostat import fit_job, read_comparisons, read_weights
+from support.as_stated import fit_design
 from support.designs import msl_design, signs_of
 from support.jobs import mass_code_job
 from support.paths import EXAMPLES, OUTSIDE

@@ -8,8 +8,9 @@ import numpy as np
 import odrpack
 from timing import median_seconds, report
 
-from aerostat import Weighings, Weight, fit_aerostatic, plan_scheme, read_weights
+from aerostat import Weighings, Weight, plan_scheme, read_weights
 from aerostat.metrology.planning.scheme import list_balanced
+from support.as_stated import fit_aerostatic
 from support.benches import ERRORS, REFERENCE, TEST, Bench
 from support.designs import signs_of, thirty_weights
 from support.paths import EXAMPLES

@@ -31,7 +31,8 @@ def test_invented_results_that_were_kept_can_be_withdrawn_and_the_rest_then_veri
         assert ask("result", "accept", number).status == 1
         assert ask("result", "withdraw", number, "--reason", "invented").status == 0
     verified = ask("verify").json
-    assert (verified["ok"], verified["results"], len(verified["warnings"])) == (True, 12, 2)
+    assert (verified["ok"], verified["results"]) == (True, 12)
+    assert sum("It is withdrawn" in each for each in verified["warnings"]) == len(INVENTED)
     assert ask("control", "list").json["processes"] and ask("inventory", "show", "Y").json["items"]
     for result in ask("result", "list").json["results"][: -len(INVENTED)]:
         path = tmp_path / f"{result['number']}.html"
@@ -110,7 +111,9 @@ def test_the_work_of_the_second_format_goes_on(second):
 def test_a_qualification_and_a_run_of_the_second_format_verify(tmp_path):
     data = unpacked("journal-2-simulated.db.xz", tmp_path / "data/journal.db")
     verified = aerostat("verify", "--data", data, "--json").json
-    assert (verified["faults"], verified["warnings"], verified["results"]) == ([], [], 3)
+    assert (verified["faults"], verified["results"]) == ([], 3)
+    (warning,) = verified["warnings"]
+    assert "made by an older method" in warning and "aerostat result recalculate 736" in warning
 
 
 def test_a_hubs_database_of_the_second_format_opens(tmp_path):

@@ -1,9 +1,13 @@
 """How fast a hand can type readings."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 
 # Copying from paper is slower than the first, and exchanging two loads is slower than the second.
 _FASTEST_S, _FASTEST_REPEAT_S = 1.0, 3.0
+# Between two keys. No machine waits as long as the first, and no finger is as fast as the second.
+_PAUSE_S, _BURST_S = 0.5, 0.04
 
 
 class TypingPace:
@@ -21,3 +25,13 @@ class TypingPace:
         if gap_s >= least_s:
             return None
         return f"{text} came only {gap_s:.1f} s after the last reading. The balance may be repeating itself."
+
+
+def is_spliced(times_s: Sequence[float]) -> bool:
+    """Whether the keys of a line end in a machine's burst, but began before a pause."""
+    gaps_s = [later - earlier for earlier, later in pairwise(times_s)]
+    last_pause = max((index for index, gap_s in enumerate(gaps_s) if gap_s > _PAUSE_S), default=None)
+    if last_pause is None:
+        return False
+    burst_s = gaps_s[last_pause + 1 :]
+    return len(burst_s) >= 3 and sum(burst_s) < _BURST_S * len(burst_s)

@@ -5,6 +5,7 @@ import sys
 import pytest
 from pytest import approx
 
+from support.as_stated import AS_STATED
 from support.command import aerostat
 from support.paths import EXAMPLES, outside, outside_json
 
@@ -36,20 +37,29 @@ def test_the_vsl_runs_give_no_conventional_mass(run):
         "masscode-input",
         "misread-tables",
         "msl-weighing",
+        "omitted-errors",
         "refused-tables",
         "scheme-decade",
         "vsl-milligram-decade",
     ],
 )
-def test_worked_cases(case, monkeypatch):
+def test_worked_cases(case, monkeypatch, tmp_path):
     monkeypatch.chdir(outside(f"cases/{case}"))
-    for check in outside_json(f"cases/{case}/case.json")["checks"]:
-        done = aerostat(*shlex.split(check["args"]), "--json")
+    given = outside_json(f"cases/{case}/case.json")
+    for number, check in enumerate(given["checks"]):
+        for line in [*check.get("before", ()), check["args"]]:
+            words = shlex.split(line.replace("{data}", str(tmp_path / str(number))))
+            has_estimates = words[0] == "fit" and words[1] not in ("cycles", "line")
+            done = aerostat(
+                *words, "--json", *(AS_STATED if has_estimates and given.get("as_stated") else ())
+            )
+            if done.status:
+                break
         if done.status == 2 and "or_refused" in check:
             assert check["or_refused"].lower() in done.err.lower(), check["args"]
             continue
         assert done.status == 0 and "expect" in check, (check["args"], done.err)
-        for path, (wanted, tolerance) in check["expect"].items():
+        for path, wanted in check["expect"].items():
             found = done.json
             for step in path.split("/"):
                 if isinstance(found, list):
@@ -58,8 +68,11 @@ def test_worked_cases(case, monkeypatch):
                         for i, item in enumerate(found)
                     }
                 found = found[step]
-            assert found == approx(wanted, abs=tolerance), (check["args"], path)
-        assert aerostat(*shlex.split(check["args"])).status == 0
+            assert found == (wanted if isinstance(wanted, str) else approx(wanted[0], abs=wanted[1])), (
+                line,
+                path,
+            )
+        assert aerostat(*words).status == 0
 
 
 def test_help_does_not_wait_for_numpy():

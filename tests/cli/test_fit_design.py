@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 from aerostat.metrology.design.scheme import coefficients_in
+from support.as_stated import AS_STATED
 from support.command import aerostat
 from support.paths import EXAMPLES, ROOT
 
@@ -39,7 +40,7 @@ def test_a_saved_result_is_the_reference_of_the_next_decade(write):
         "c.csv",
         "test,reference,difference_ug,u_difference_ug,air_density_kg_m3\nx+y,b7,0,0.01,1.2\nx,y,0,0.01,1.2\n",
     )
-    below = aerostat("fit", "design", rows, "--weights", weights, "--prior", prior, "--json").json
+    below = aerostat("fit", "design", rows, "--weights", weights, "--prior", prior, *AS_STATED, "--json").json
     b7 = above.json["weights"][6]
     for key in ("conventional_correction_mg", "u_conventional_correction_mg"):
         assert below["weights"][1][key] == approx(b7[key] / 2, rel=1e-4)

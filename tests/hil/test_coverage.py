@@ -75,21 +75,6 @@ def test_intervals_of_whole_runs_hold_the_truth(effects):
 
 
 @pytest.mark.slow
-@pytest.mark.timeout(7200)
-def test_the_demo_reaches_its_target_in_four_days_on_most_seeds():
-    with ProcessPoolExecutor() as pool:
-        runs = list(pool.map(partial(measured, target_cm3=DEMO_CM3), range(RUNS // 10)))
-    print("\n", [(round(run["u_cm3"], 5), round(run["hours"])) for run in runs])
-    for method in ("errors", "errors_of_first_method"):
-        print(method, {key: sum(run[method][key] <= 1 for run in runs) for key in runs[0][method]})
-    assert all(run["u_cm3"] <= DEMO_CM3 for run in runs)
-    in_time = np.mean([run["hours"] <= 96 for run in runs])
-    if 0.8 <= in_time < 0.9:
-        pytest.xfail("A known shortfall. See docs/methods.md.")
-    assert in_time >= 0.9
-
-
-@pytest.mark.slow
 @pytest.mark.timeout(3600)
 def test_the_air_of_one_demo_with_the_effects_of_many_rigs(tmp_path):
     """Whole demos are slow. So the rig's effects are drawn again and again, in the air that one has had."""

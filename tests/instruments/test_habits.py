@@ -123,3 +123,10 @@ async def test_a_connection_that_closed_while_it_was_idle_is_opened_again():
             assert (await comparator.read()).digits == "100.00012"
             await asyncio.sleep(0.3)
         comparator.link.close()
+
+
+async def test_the_answers_to_a_check_do_not_make_the_next_print_too_early(lab):
+    balance, comparator = await wired(lab.rig, "mt-sics")
+    await comparator.check()
+    asyncio.get_running_loop().call_later(1, lambda: balance.press(PRINT, lab.rig.now_s))
+    assert (await comparator.printed()).digits == "-100.00012"

@@ -6,10 +6,10 @@ from pytest import approx
 from scipy.optimize import least_squares
 
 from aerostat.errors import InputError
-from aerostat.metrology.aerostatic.fit import fit_aerostatic
 from aerostat.metrology.air import air_density
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
+from support.as_stated import fit_aerostatic
 
 PLATINUM = Weight(
     id="PtIr",

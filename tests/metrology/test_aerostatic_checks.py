@@ -8,8 +8,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from aerostat import InputError, Weighings, Weight, fit_aerostatic, fit_design
+from aerostat import InputError, Weighings, Weight
 from aerostat.metrology.design.scheme import Comparison
+from support.as_stated import fit_aerostatic, fit_design
 
 REFERENCE = Weight(
     id="R",

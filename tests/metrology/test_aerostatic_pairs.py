@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import InputError, Weighings, Weight, fit_aerostatic, read_groups, read_weights
+from aerostat import InputError, Weighings, Weight, read_groups, read_weights
+from support.as_stated import AS_STATED, fit_aerostatic
 from support.command import aerostat
 from support.paths import outside
 
@@ -71,7 +72,9 @@ def test_groups_that_leave_a_weight_loose_are_refused(rows, phrase):
 def test_three_kilograms_of_the_czech_metrology_institute():
     """The values are from an independent weighted fit of the same data."""
     groups, weights = (outside(f"cases/aerostatic-all-pairs/{name}.csv") for name in ("groups", "weights"))
-    result = aerostat("fit", "aerostatic", groups, "--weights", weights, "--between", "none", "--json").json
+    result = aerostat(
+        "fit", "aerostatic", groups, "--weights", weights, "--between", "none", *AS_STATED, "--json"
+    ).json
     found = [each[key] for each in result["weights"][1:] for key in ("true_correction_mg", "volume_cm3")]
     assert found == approx([-0.2323, 124.7678, 0.54, 125.4325], abs=4e-4)
     assert result["chi_squared"] == approx(5.03, abs=0.01)

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import InputError, Weighings, Weight, air_density, fit_aerostatic, plan_aerostatic
-from aerostat.metrology.aerostatic.stays import Cells, SharedErrors, find_stays
+from aerostat import InputError, Weighings, Weight, air_density, plan_aerostatic
+from aerostat.metrology.aerostatic.stays import Cells, SharedErrors
+from aerostat.metrology.stays import find_stays
+from support.as_stated import fit_aerostatic
 from support.benches import ERRORS, MASS_MG, REFERENCE, SCHEDULES, TEST, VOLUME_CM3, Bench, Errors
 
 PLANNED = [
@@ -148,9 +150,7 @@ def test_hysteresis_is_found_where_the_middle_is_reached_from_both_sides():
     assert "hysteresis" in " ".join(fit.warnings)
     assert np.mean([bool(bench.fit().warnings) for _ in range(60)]) < 0.1
     alternating = Bench(SCHEDULES["24 stays"], Errors()).fit()
-    assert alternating.hysteresis is None and "cannot show it as hysteresis" in " ".join(
-        alternating.assumptions
-    )
+    assert alternating.hysteresis is None
 
 
 def test_wild_groups_and_a_changed_mass_are_named():

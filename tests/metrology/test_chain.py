@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import InputError, Process, Series, Weighings, Weight, fit_chain, fit_job, named_design
+from aerostat import InputError, Process, Series, Weighings, Weight, fit_job, named_design
 from aerostat.metrology.control import Observation, has_shifted, pool_history
+from support.as_stated import fit_chain
 from support.designs import reference
 
 NOMINAL_G = {"R1": 1000, "R2": 1000, "X": 1000, "5": 500, "3": 300, "2": 200, "1": 100, "C": 100, "D": 100}
@@ -197,5 +198,5 @@ def test_series_of_cycles_do_not_share_the_noise_of_their_air(write, second):
             f'[[series]]\nname = "{order}"\ndesign = [[-1, 1]]\nloads = ["{order[0]}", "{order[1]}"]\n'
             f'restraint = "{order[0]}"\nmethod = "cycles"\nreadings = "{order}.csv"\nwithin_sd_mg = 0.001\n'
         )
-    u_mg = fit_job(write("job.toml", job))["series"][1]["loads"][1]["u_type_b_mg"]
+    u_mg = fit_job(write("job.toml", job), estimates="none")["series"][1]["loads"][1]["u_type_b_mg"]
     assert u_mg == approx(np.sqrt(0.01**2 + 0.05**2 * (1 / 4 + 1 / len(second))), rel=0.001)

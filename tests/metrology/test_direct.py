@@ -13,6 +13,7 @@ from aerostat import InputError, Laboratory, Weight
 from aerostat.metrology.direct.cycles import Compared, Cycle, doubt_about, split_cycles
 from aerostat.metrology.direct.fit import fit_direct
 from aerostat.metrology.direct.series import CycleSeries
+from support.as_stated import AS_STATED
 from support.command import aerostat
 from support.paths import EXAMPLES
 
@@ -60,7 +61,10 @@ def test_the_value_and_each_term_are_those_of_annex_c(fit):
     weights = f"{HEADING},calibration_air_density_kg_m3\n"
     weights += "R,1000,reference,,0.30,0.08,8010,10,1.15\nT,1000,test,F1,,,7850,70,\n"
     result = fit(
-        f"test,reference,a1_mg,b1_mg,b2_mg,a2_mg,air_density_kg_m3\n{rows}", *options, weights=weights
+        f"test,reference,a1_mg,b1_mg,b2_mg,a2_mg,air_density_kg_m3\n{rows}",
+        *options,
+        *AS_STATED,
+        weights=weights,
     ).json
     excess, per_density = 1.1 - 1.2, 1 / 7850 - 1 / 8010
     u_w = stdev(DIFFERENCES) / math.sqrt(5)
@@ -76,10 +80,10 @@ def test_the_value_and_each_term_are_those_of_annex_c(fit):
     assert weight[f"u_{KEY}"] == pytest.approx(u, rel=1e-3)
     assert weight["effective_dof"] == pytest.approx(4 * (u / u_w) ** 4, rel=1e-2)
     assert (terms["u_weighing_mg"], terms["u_balance_mg"]) == pytest.approx((u_w, u_ba), rel=1e-3)
-    assert math.hypot(*(value for key, value in terms.items() if key != "id")) == pytest.approx(
+    assert math.hypot(*(value for key, value in terms.items() if key.endswith("_mg"))) == pytest.approx(
         weight[f"u_{KEY}"]
     )
-    assert result["oiml"][0]["U_mg"] == pytest.approx(2 * u, rel=1e-3) and not result["warnings"]
+    assert result["oiml"][0]["U_mg"] == pytest.approx(2 * u, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -161,12 +165,10 @@ def test_air_that_was_not_measured_counts_with_the_unknown_volume(fit):
 
 def test_a_reference_with_only_a_class_is_anywhere_within_it(fit):
     weights = "id,nominal_g,role,class\nR,1000,reference,F1\nT,1000,test,M1\n"
-    result = fit(in_turn("RTR", {"R": 0, "T": 7}, air=""), "--sd", "1mg", weights=weights).json
+    result = fit(in_turn("RTR", {"R": 0, "T": 7}, air=""), "--sd", "1mg", *AS_STATED, weights=weights).json
     assert result["terms"][0]["u_reference_mg"] == pytest.approx(5 / math.sqrt(3), rel=1e-3)
     assert result["terms"][0]["u_weighing_mg"] == pytest.approx(math.sqrt(1.5), rel=1e-3)
-    assert result["oiml"][0]["verdict"] == "conforms" and "8000 kg/m³ is assumed" in " ".join(
-        result["warnings"]
-    )
+    assert "8000 kg/m³ is assumed" in " ".join(result["warnings"])
 
 
 def test_too_few_cycles_and_humid_air_are_deviations_that_a_laboratory_can_allow(fit, write):
@@ -201,7 +203,7 @@ def test_on_record_it_builds_a_history_that_later_cycles_are_tested_against(fit,
         ).json
 
     first = run(DIFFERENCES)
-    assert run([0.8])["terms"][0]["u_weighing_mg"] == pytest.approx(stdev(DIFFERENCES), rel=1e-3)
+    assert run([0.8])["series"][0]["cycle_sd_mg"] == pytest.approx(stdev(DIFFERENCES), rel=1e-3)
     assert not (wild := run([0.5, 1.1, 0.7]))["in_control"]
     with pytest.raises(InputError, match="OUT OF CONTROL"):
         books.accept(wild["number"])

@@ -6,19 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import (
-    Comparison,
-    InputError,
-    Process,
-    Series,
-    Weighings,
-    Weight,
-    check_oiml,
-    fit_aerostatic,
-    fit_chain,
-    fit_design,
-    read_weights,
-)
+from aerostat import Comparison, InputError, Process, Series, Weighings, Weight, check_oiml, read_weights
+from support.as_stated import fit_aerostatic, fit_chain, fit_design
 from support.designs import reference
 
 THIN_AIR = 0.95

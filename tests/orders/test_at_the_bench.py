@@ -83,3 +83,15 @@ async def test_a_reading_does_not_wait_for_a_question(lab):
         await lab.steps(1)
         is_read.set()
         assert question.result()
+
+
+async def test_a_comparator_that_restarts_within_a_cycle_begins_it_again(lab):
+    async with lab.booked("20g"):
+        await lab.steps(2)
+        prompt = await lab.me.weigh()
+        listening = asyncio.create_task(lab.me.weigh(action="listen"))
+        await asyncio.sleep(10)
+        lab.room.comparators["MC100"].write('I4 A "SIMMC100"\r\n')
+        with pytest.raises(AerostatError, match="the cycle begins again"):
+            await listening
+        assert prompt["cycles"] and not (await lab.me.weigh())["cycles"]

@@ -122,6 +122,7 @@ async def test_the_best_references_are_spared_and_an_overdue_one_is_avoided(lab)
             "conventional_correction_mg": 0,
             "u_conventional_correction_mg": u_mg,
             "density_kg_m3": 7950,
+            "u_drift_mg": 0.002,
         }
         return {"id": name, "role": "reference", "nominal_g": 50, "date": "2020-01-01", "due": due, **fields}
 

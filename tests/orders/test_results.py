@@ -100,9 +100,9 @@ async def test_a_set_that_returns_shows_its_change_as_found_with_en(lab):
     assert worn["earlier_mg"] == first["50g"]["result"][KEY] and new is None and abs(same["en"]) < 1
     assert worn["change_mg"] == pytest.approx(second["50g"]["as_found"][KEY] - worn["earlier_mg"])
     U_mg = (second["50g"]["as_found"]["U_mg"] ** 2 + first["50g"]["result"]["U_mg"] ** 2) ** 0.5
-    assert worn["change_mg"] == pytest.approx(-0.05, abs=0.008) and worn["en"] == pytest.approx(
-        worn["change_mg"] / U_mg, rel=0.02
-    )
+    # What the two weighings share is no part of the uncertainty of the change.
+    assert worn["change_mg"] == pytest.approx(-0.05, abs=0.008) and worn["U_mg"] < U_mg
+    assert worn["en"] == pytest.approx(worn["change_mg"] / worn["U_mg"])
     assert f"{worn['en']:+.1f}" in next(line for line in shown.splitlines() if "as found" in line)
 
 
@@ -176,7 +176,7 @@ async def test_a_comparators_history_replaces_its_data_sheet_and_can_be_accepted
     # As the scatter proves smaller, the plan first saves cycles, and then U falls.
     efforts = [each["cycles"] * each["predicted_U_mg"] ** 2 for each in predicted]
     assert efforts == sorted(efforts, reverse=True)
-    assert predicted[-1]["predicted_U_mg"] < 0.4 * predicted[0]["predicted_U_mg"]
+    assert efforts[-1] < 0.4**2 * efforts[0]
     assert updated["parameters"]["within_sd_mg"] == pytest.approx(
         lab.room.comparators["MC100"].sd_mg, rel=0.6
     )

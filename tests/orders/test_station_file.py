@@ -61,4 +61,4 @@ async def test_a_file_of_readings_uses_a_named_comparators_settings_and_range(la
     table = write("cycle.csv", "test,reference,difference_mg,air_density_kg_m3\n4711/50g,R50g,0.01,1.17\n")
     fit = ["fit", "direct", table, "--data", lab.data, "--json", "--comparator"]
     assert aerostat(*fit, "MC5").is_refusal("line 2: The comparator MC5 weighs at most 5 g, and not 50 g")
-    assert aerostat(*fit, "MC100").json["terms"][0]["u_weighing_mg"] == pytest.approx(0.002, rel=1e-3)
+    assert aerostat(*fit, "MC100").json["series"][0]["cycle_sd_mg"] == pytest.approx(0.002, rel=1e-3)

@@ -6,6 +6,7 @@ import pty
 import random
 import select
 import subprocess
+import time
 
 import pytest
 
@@ -139,6 +140,8 @@ def test_the_terminal_takes_nothing_that_was_typed_before_its_prompt(rig):
         heard = heard.partition(words)[2]
 
     def answer_and_type_on(reading, early, next_prompt):
+        # No hand is faster.
+        time.sleep(1.1)
         os.write(ours, reading + early)
         hear(next_prompt)
 

@@ -1,8 +1,8 @@
 import numpy as np
 
 from aerostat import Weighings, Weight
-from aerostat.metrology.aerostatic.fit import fit_aerostatic
 from published.rows import compare
+from support.as_stated import AS_STATED, fit_aerostatic
 from support.command import aerostat
 from support.paths import EXAMPLES
 
@@ -31,7 +31,7 @@ TABLE_12 = {
 def table_12():
     folder = EXAMPLES / "vsl-milligram-decade"
     for run, (corrections, uncertainties) in TABLE_12.items():
-        command = ["fit", "design", folder / f"run{run}.csv", "--weights", folder / "weights.csv"]
+        command = ["fit", "design", folder / f"run{run}.csv", "--weights", folder / "weights.csv", *AS_STATED]
         weights = aerostat(*command, "--between", "none", "--json").json["weights"][1:]
         for weight, printed in zip(weights, corrections.split(), strict=True):
             name = (

@@ -1,6 +1,7 @@
 """The published designs that the repository ships as examples."""
 
-from aerostat import fit_design, read_comparisons, read_weights
+from aerostat import read_comparisons, read_weights
+from support.as_stated import fit_design
 from support.paths import EXAMPLES
 
 

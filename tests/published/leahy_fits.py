@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from aerostat import Comparison, Weighings, Weight, fit_design
+from aerostat import Comparison, Weighings, Weight
+from support.as_stated import fit_design
 from support.designs import reference, true_masses
 
 

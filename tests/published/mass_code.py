@@ -6,6 +6,7 @@ import numpy as np
 
 from aerostat import air_density
 from published.rows import compare, padded
+from support.as_stated import AS_STATED
 from support.command import aerostat
 from support.jobs import mass_code_job
 from support.paths import outside, outside_json
@@ -44,7 +45,7 @@ SERIES = {
 def ours_and_printout():
     with TemporaryDirectory() as folder:
         job, printout = mass_code_job(Path(folder))
-        return aerostat("fit", "chain", job, "--json").json, printout
+        return aerostat("fit", "chain", job, "--json", *AS_STATED).json, printout
 
 
 def first_four_series():
@@ -85,7 +86,7 @@ def every_series():
 def their_own_files():
     for check in outside_json("cases/masscode-input/case.json")["checks"]:
         name = check["args"].split()[-1]
-        result = aerostat("fit", "chain", outside(f"cases/masscode-input/{name}"), "--json").json
+        result = aerostat("fit", "chain", outside(f"cases/masscode-input/{name}"), "--json", *AS_STATED).json
         found = {weight["id"]: weight["true_correction_mg"] for weight in result["weights"]}
         for key, (printed, tolerance) in check["expect"].items():
             yield from compare(

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from aerostat import Weighings, fit_cycles, fit_design
+from aerostat import Weighings, fit_cycles
 from published.rows import compare, padded
+from support.as_stated import fit_design
 from support.designs import msl_design
 from support.paths import outside_json
 

@@ -1,7 +1,8 @@
 """The primer's examples on buoyancy and the bases of apparent mass."""
 
-from aerostat import Process, Series, Weighings, Weight, fit_chain, fit_cycles
+from aerostat import Process, Series, Weighings, Weight, fit_cycles
 from published.primer_example import Example, weigh
+from support.as_stated import fit_chain
 from support.designs import reference
 
 

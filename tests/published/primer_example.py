@@ -1,7 +1,8 @@
 """Reading and setting up the primer's worked examples."""
 
-from aerostat import Comparison, Weighings, Weight, fit_design
+from aerostat import Comparison, Weighings, Weight
 from published.rows import compare
+from support.as_stated import fit_design
 from support.paths import outside_json
 
 

@@ -91,7 +91,7 @@ async def test_a_run_gets_over_a_passing_fault_by_itself(lab, fault, during, spo
         # Text that cannot be read never becomes a number [3].
         (Fault("garbled", "comparator"), WEIGHING, "Check"),
         (Fault("partial", "barometer"), WEIGHING, "Check"),
-        (Fault("digit", "comparator"), WEIGHING, "check the cable"),
+        (Fault("digit", "comparator"), WEIGHING, "check the comparator"),
         # Odd units are refused, and the wait for a stable reading ends [4].
         (Fault("unit", "comparator"), WEIGHING, "Set its unit to g or mg"),
         (Fault("unit", "barometer"), WEIGHING, "Set its unit to hPa"),

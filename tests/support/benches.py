@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aerostat import Weighings, Weight, fit_aerostatic
+from aerostat import Weighings, Weight
+from support.as_stated import fit_aerostatic
 
 REFERENCE = Weight(
     id="R",

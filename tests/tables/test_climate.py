@@ -9,6 +9,7 @@ from pytest import approx
 from aerostat import InputError, Laboratory
 from aerostat.tables.climate import air_from
 from aerostat.tables.measurements import air_of, groups_table
+from support.as_stated import AS_STATED
 from support.command import aerostat
 from support.paths import EXAMPLES
 
@@ -143,6 +144,7 @@ def test_every_fit_takes_it_with_the_loggers_uncertainty_and_keeps_it_on_record(
         'readings = "s.csv"\nsensitivity_weight = "S"\nwithin_sd_mg = 0.001\n',
     )
     Laboratory(data).import_inventory(write("i.csv", "id,kind\nP,sensor\n"))
+    logged += AS_STATED
     fits = [
         aerostat("fit", "design", rows, "--weights", weights, "--data", data, *logged).json,
         aerostat(

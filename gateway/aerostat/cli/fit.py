@@ -28,6 +28,7 @@ from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,
     DensityScale,
+    EstimatesOption,
     MethodVersion,
     Resolution,
     not_negative,
@@ -134,7 +135,8 @@ def aerostatic(
     stay_dof: Annotated[
         float, typer.Option(min=1, max=1000, metavar="N", help="The degrees of freedom of --stay.")
     ] = 10,
-    method_version: MethodVersion = 2,
+    estimates: EstimatesOption = "default",
+    method_version: MethodVersion = 3,
     formula: Formula = "cipm-2007",
     day: Day = None,
     residuals: Annotated[
@@ -158,7 +160,7 @@ def aerostatic(
     reports = FitReports(report, details, overwrite)
     scatter, weighed_on = parse_between(between), parse_date(day, "--date")
     stay_sd_mg = None if stay is None else not_negative(units.MASS_MG, stay, "--stay")
-    table, known = groups_table(groups), WeightsTable(weights)
+    table, known = groups_table(groups), WeightsTable(weights, weighed_on)
     table.refuse_unused_ids([each.id for each in known.weights])
     options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
     weighings = groups_of(table, any_time_unit=not drift, **options)
@@ -173,6 +175,7 @@ def aerostatic(
             drift=drift,
             stay_sd_mg=stay_sd_mg,
             stay_dof=stay_dof,
+            estimates=estimates,
             method_version=method_version,
         )
     notes = [
@@ -182,7 +185,12 @@ def aerostatic(
     ]
     used = [replace(standard, role="reference"), *(replace(each, role="test") for each in unknown)]
     flags = texts(table.notices)
-    document = {**result.to_dict(), "flags": flags, "warnings": [*flags, *notes, *result.warnings]}
+    document = {
+        **result.to_dict(),
+        "as_stated": estimates == "none",
+        "flags": flags,
+        "warnings": [*flags, *notes, *result.warnings],
+    }
     verdicts = (
         Rules().verdicts(result_type("aerostatic").model_validate(document), used) if result.oiml else []
     )

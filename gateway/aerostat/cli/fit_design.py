@@ -23,12 +23,15 @@ from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,
     DensityScale,
+    EstimatesOption,
     MethodVersion,
     Resolution,
+    not_negative,
     parse_between,
     weighing_options,
 )
 from aerostat.errors import InputError
+from aerostat.tables import units
 
 # Trials times weights. Less is over before a progress bar could be read.
 _LONG_WORK = 10_000_000
@@ -90,7 +93,12 @@ def design(
         bool, typer.Option("--budget", help="Also print each weight's budget, and the correlations.")
     ] = False,
     brass: Annotated[bool, typer.Option("--brass", help="Also print apparent mass against brass.")] = False,
-    method_version: MethodVersion = 2,
+    u_eccentricity: Annotated[
+        str | None,
+        typer.Option(metavar="MASS", help="What the placing of two weights adds to their difference."),
+    ] = None,
+    estimates: EstimatesOption = "default",
+    method_version: MethodVersion = 3,
     data: Inventory = None,
     day: Day = None,
     dry_run: DryRun = False,
@@ -109,7 +117,7 @@ def design(
     from aerostat.tables.priors import read_correlations, read_prior
     from aerostat.tables.settings_file import validated
 
-    if method_version < 2 and data and not dry_run:
+    if method_version < 3 and data and not dry_run:
         raise InputError(
             "A new result on record uses the current method. Add --dry-run, or leave out --method-version."
         )
@@ -120,7 +128,14 @@ def design(
     scheme, weighings = scheme_of(table), weighings_of(table, **options)
     links = read_correlations(correlations) if correlations else {}
     known = WeightSource(
-        weights, data, table, scheme, joint=prior is None, correlations=links, day=parse_date(day, "--date")
+        weights,
+        data,
+        table,
+        scheme,
+        joint=prior is None,
+        correlations=links,
+        day=parse_date(day, "--date"),
+        estimates=estimates,
     )
     settings = validated(
         DesignSettings,
@@ -129,6 +144,8 @@ def design(
             "method": method,
             "between": scatter,
             "u_convection": u_convection,
+            "u_eccentricity_mg": u_eccentricity
+            and not_negative(units.MASS_MG, u_eccentricity, "--u-eccentricity"),
             "gravity_gradient": gravity_gradient,
             "correlations": [(*pair, value) for pair, value in links.items()],
             "prior": read_prior(prior) if prior else known.prior,
@@ -136,7 +153,7 @@ def design(
     )
     try:
         with known.blamed(), table.blamed():
-            fit = settings.fit(scheme, weighings, known.weights, method_version)
+            fit = settings.fit(scheme, weighings, known.weights, method_version, estimates)
     except InputError as error:
         if error.option is None:
             raise
@@ -158,7 +175,14 @@ def design(
             )
             document["monte_carlo"] = asdict(fit.monte_carlo(monte_carlo, seed=seed, progress=progress))
     conditions = conditions_of(weighings)
-    document = known.finish("design", document, keep=not dry_run, settings=settings, conditions=conditions)
+    document = known.finish(
+        "design",
+        document,
+        keep=not dry_run,
+        settings=settings,
+        conditions=conditions,
+        as_stated=estimates == "none",
+    )
     reports.write(
         "design",
         document,

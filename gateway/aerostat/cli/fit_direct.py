@@ -20,7 +20,7 @@ from aerostat.cli.common import (
     text_option,
 )
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
-from aerostat.cli.weighing_options import not_negative
+from aerostat.cli.weighing_options import EstimatesOption, not_negative
 from aerostat.tables import units
 
 
@@ -54,6 +54,7 @@ def direct(
         Path | None, text_option("Your own classes, or your changes to OIML's.", "TOML")
     ] = None,
     formula: Formula = "cipm-2007",
+    estimates: EstimatesOption = "default",
     budget: Annotated[bool, typer.Option("--budget", help="Also print every line of each budget.")] = False,
     data: Inventory = None,
     day: Day = None,
@@ -86,10 +87,11 @@ def direct(
         if u_air_density is None
         else not_negative(units.DENSITY_KG_M3, u_air_density, "--u-air-density", "kg_m3"),
         formula=formula,
+        estimates=estimates,
         classes=read_classes(classes) if classes else {},
         day=parse_date(day, "--date"),
     )
-    table, listed = DirectTable(readings, cycle), WeightsTable(weights) if weights else None
+    table, listed = DirectTable(readings, cycle), WeightsTable(weights, options.day) if weights else None
     with (
         JournalReader(data) if data else nullcontext() as journal,
         listed.blamed() if listed else nullcontext(),

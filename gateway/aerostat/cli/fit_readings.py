@@ -22,7 +22,7 @@ from aerostat.cli.common import (
     tell,
 )
 from aerostat.cli.report import DetailsFiles, FitReports, Reports
-from aerostat.cli.weighing_options import not_negative
+from aerostat.cli.weighing_options import EstimatesOption, not_negative
 from aerostat.errors import InputError
 from aerostat.tables import units
 
@@ -142,6 +142,7 @@ def classical(
         ),
     ] = None,
     formula: Formula = "cipm-2007",
+    estimates: EstimatesOption = "default",
     day: Day = None,
     report: Reports = None,
     details: DetailsFiles = None,
@@ -192,7 +193,7 @@ def classical(
             )
             used = [weight for weight in known.weights if weight.id in ids_of(scheme)]
             document["masses"] = fit_design(
-                scheme, weighings, used, method="restrained", between="none"
+                scheme, weighings, used, method="restrained", between="none", estimates=estimates
             ).to_dict()
             document["warnings"] += document["masses"]["warnings"]
             document["warnings"] += ["No air is given, so the masses are not corrected for buoyancy."] * (
@@ -214,6 +215,7 @@ def chain(
         Path | None,
         typer.Option(metavar="DIR", help="Also write another program's input as a job of Aerostat."),
     ] = None,
+    estimates: EstimatesOption = "default",
     data: Inventory = None,
     dry_run: DryRun = False,
     report: Reports = None,
@@ -236,7 +238,7 @@ def chain(
         write_folder(write_job, file.as_our_files(), overwrite=overwrite)
         tell(f"Wrote {write_job / 'job.toml'}, with its tables.")
     with JournalReader(data) if data else nullcontext() as journal:
-        inputs, result = calculate_job(file, journal)
+        inputs, result = calculate_job(file, journal, estimates)
     document = {**Rules().judged(result.to_json(), result, inputs.weights), "number": None}
     if data:
         document = Bookkeeper(data).finish(

@@ -31,7 +31,15 @@ Resolution = Annotated[
 ]
 MethodVersion = Annotated[
     int,
-    typer.Option(min=1, max=2, metavar="1|2", help="1 repeats an older result, with all rows independent."),
+    typer.Option(min=1, max=3, metavar="N", help="1 and 2 repeat the results of older releases."),
+]
+EstimatesOption = Annotated[
+    Literal["default", "none"],
+    typer.Option(
+        "--estimates",
+        case_sensitive=False,
+        help="With none, an error that the input does not state counts as zero. It reproduces a publication.",
+    ),
 ]
 
 

@@ -11,6 +11,7 @@ from aerostat.errors import InputError
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.stored import result_type
 from aerostat.metrology.design.scheme import Comparison, ids_of
+from aerostat.metrology.estimates import Estimates
 from aerostat.model import Json
 from aerostat.notices import texts
 from aerostat.tables.table import Table
@@ -28,12 +29,13 @@ class WeightSource:
         joint: bool = False,
         correlations: Mapping[tuple[str, str], float] | None = None,
         day: date | None = None,
+        estimates: Estimates = "default",
     ) -> None:
         """`joint` asks for the covariance of accepted references, as a `prior`."""
         if weights is None and data is None:
             raise InputError("The weights are not known. Give --weights, or --data for the inventory.")
         self._table, self.day = table, day
-        self._listed = WeightsTable(weights) if weights else None
+        self._listed = WeightsTable(weights, day) if weights else None
         self.weights, self.prior = self._listed.weights if self._listed else [], None
         self.fingerprint = self._listed.fingerprint if self._listed else {}
         self.descriptions = self._listed.descriptions if self._listed else {}
@@ -44,7 +46,7 @@ class WeightSource:
             self._books = Bookkeeper(data)
             with table.blamed():
                 self._selection = self._books.select_weights(
-                    ids_of(scheme), self.weights, day, joint=joint, correlations=correlations
+                    ids_of(scheme), self.weights, day, estimates, joint=joint, correlations=correlations
                 )
             self.weights, self.prior = self._selection.weights, self._selection.prior
 

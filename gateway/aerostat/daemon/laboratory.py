@@ -28,9 +28,10 @@ from aerostat.laboratory.listings import list_results, show_result
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
-from aerostat.laboratory.selection import Selection, select_weights
+from aerostat.laboratory.selection import Selection, described, select_weights
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import ClassRules, default_rules
+from aerostat.metrology.estimates import Estimates
 from aerostat.metrology.oiml import CLASSES
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
@@ -124,7 +125,7 @@ class Laboratory:
             inventory = Inventory(journal)
             names = list(inventory.items) if name is None else inventory.members(name)
             return {
-                "items": list(map(inventory.describe, names)),
+                "items": [described(each, inventory) if name else inventory.describe(each) for each in names],
                 "warnings": texts(Standing(journal, inventory).of_items(names)),
             }
 
@@ -145,10 +146,12 @@ class Laboratory:
         with self._read() as journal:
             return list(map(Inventory(journal).weight, ids))
 
-    def fit_job(self, path: str | os.PathLike[str], *, keep: bool = True) -> Json:
+    def fit_job(
+        self, path: str | os.PathLike[str], *, keep: bool = True, estimates: Estimates = "default"
+    ) -> Json:
         """Calculate a chain with the inventory and the accepted parameters, and keep it on record."""
         with self._read() as journal:
-            inputs, result = calculate_job(JobFile(Path(path)), journal)
+            inputs, result = calculate_job(JobFile(Path(path)), journal, estimates)
         return self._finish("chain", result.title, inputs.job.date, inputs, result.to_json(), keep=keep)
 
     def results(self) -> Json:
@@ -215,10 +218,15 @@ class Bookkeeper(Laboratory):
         return self._elsewhere() if self._elsewhere else super()._read()
 
     def select_weights(
-        self, ids: Iterable[str], table: Sequence[Weight], day: date | None, **options: Any
+        self,
+        ids: Iterable[str],
+        table: Sequence[Weight],
+        day: date | None,
+        estimates: Estimates,
+        **options: Any,
     ) -> Selection:
         with self._read() as journal:
-            return select_weights(ids, table, Inventory(journal, day), **options)
+            return select_weights(ids, table, Inventory(journal, day, estimates=estimates), **options)
 
     finish = Laboratory._finish
     write = Laboratory._write

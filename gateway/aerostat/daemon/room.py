@@ -15,6 +15,7 @@ from aerostat.daemon.queries import Queries
 from aerostat.daemon.requests import WeighArguments
 from aerostat.daemon.station_file import StationFile
 from aerostat.errors import InputError
+from aerostat.instruments.comparator import Restart
 from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.roles import Instrument, Sensor
@@ -141,7 +142,13 @@ class Room:
             self._check_identity(f"comparator {name}")
             comparator.checked(indication, stated.readability_mg)
         except InstrumentError as error:
-            raise InstrumentError(f"{name}: {error} Then try again, or type the reading.") from None
+            advice = "Then try again, or type the reading."
+            if isinstance(error, Restart) and step.open:
+                step = await self._step(given.model_copy(update={"token": step.prompt.token}))
+                with self._journal.transaction():
+                    step.take_back(self._journal, cycle=True, user=user)
+                advice = "Its zero may have moved, so the cycle begins again."
+            raise InstrumentError(f"{name}: {error} {advice}") from None
         if given.action == "listen" or step.order.head != head_of(self._journal, step.order.number):
             step = await self._step(given.model_copy(update={"token": step.prompt.token}))
             step.check_not_doubled()

@@ -97,6 +97,7 @@ class ChainResult(MassResult):
             *(each.text() for each in self.series),
             set_text(self),
             outcome,
+            bullets(self.assumptions),
             record_note(self.flags, self.number),
         )
 
@@ -239,8 +240,17 @@ class ChainInputs(FileInputs):
             layout = {key: getattr(series, key) for key in keys}
             chain.append(Series(**layout, weighings=weighings, process=_process(series, accepted)))
         tests = {key: getattr(job, key) for key in ("f_level", "t_limit", "reference_correlation")}
-        fit = fit_chain(chain, self.weights, **tests, prior=self.prior, method_version=method_version)
+        fit = fit_chain(
+            chain,
+            self.weights,
+            **tests,
+            prior=self.prior,
+            method_version=method_version,
+            estimates=self.with_estimates,
+        )
         return ChainResult(
+            assumptions=fit.assumptions,
+            as_stated=self.as_stated,
             title=job.title,
             date=str(job.date),
             in_control=fit.in_control,

@@ -22,6 +22,7 @@ from aerostat.metrology.design.tables import (
     ReferenceResult,
     VarianceParts,
 )
+from aerostat.metrology.estimates import Estimates
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.scatter import Between
 from aerostat.metrology.uncertain import BudgetLine
@@ -57,7 +58,8 @@ class DesignResult(MassResult):
     )
 
     # Version 1 took all rows as independent and alike, and was weighted by their relative errors.
-    method_version = 2
+    # Version 2 had no estimates, and learnt volumes from any change of the air.
+    method_version = 3
     has_processes = True
 
     method: DesignMethod
@@ -307,6 +309,7 @@ class DesignSettings(Settings):
     formula: Formula
     correlations: list[tuple[str, str, float]]
     prior: Json | None
+    u_eccentricity_mg: float | None = None
 
     def weighings(self, table: Table) -> Weighings:
         of_the_air = {"resolution_mg", "u_density_scale", "u_density_offset_kg_m3", "formula"}
@@ -318,6 +321,7 @@ class DesignSettings(Settings):
         weighings: Weighings,
         weights: Sequence[Weight],
         method_version: int,
+        estimates: Estimates,
     ) -> DesignFit:
         gradient = self.gravity_gradient
         return fit_design(
@@ -326,6 +330,8 @@ class DesignSettings(Settings):
             weights,
             method=self.method,
             method_version=method_version,
+            estimates=estimates,
+            u_eccentricity_mg=self.u_eccentricity_mg,
             between=self.between,
             correlations={(first, second): value for first, second, value in self.correlations},
             prior=self.prior,
@@ -355,5 +361,7 @@ class DesignInputs(TableInputs):
     def evaluate(self, method_version: int) -> DesignResult:
         table, settings = self.table, self.settings
         return DesignResult.of(
-            settings.fit(scheme_of(table), settings.weighings(table), self.weights, method_version)
+            settings.fit(
+                scheme_of(table), settings.weighings(table), self.weights, method_version, self.with_estimates
+            )
         )

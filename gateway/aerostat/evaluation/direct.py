@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import datetime
-import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 from aerostat.evaluation.inputs import FileInputs, Ranges
@@ -13,14 +12,14 @@ from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, fai
 from aerostat.evaluation.words import budget_rows, verdicts_text
 from aerostat.metrology.air import Formula
 from aerostat.metrology.classes import ClassRules, Unmet, rules_of, verdict_of
-from aerostat.metrology.conformity import expanded
 from aerostat.metrology.control import ProcessRun
-from aerostat.metrology.direct.fit import CycleSeriesResult, DirectFit, Terms, air_of, fit_direct
+from aerostat.metrology.design.posterior import Posterior, change_of
+from aerostat.metrology.direct.fit import CycleSeriesResult, Terms, air_of, fit_direct
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.results import WeightResult, change_finding
 from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weighings import conditions_of
-from aerostat.metrology.weights import Weight, by_id
+from aerostat.metrology.weights import NO_MASS, Weight, by_id
 from aerostat.model import Json
 from aerostat.notices import Flag, Notice, texts
 from aerostat.rounding import UNKNOWN, measured, rounded, signed, two_digits
@@ -48,6 +47,8 @@ class DirectResult(MassResult):
         "Each weight was compared with a reference of the same nominal mass, in cycles that cancel the "
         "comparator's drift, and corrected for air buoyancy (OIML R 111-1, Annex C)."
     )
+    # Version 1 had no estimates.
+    method_version = 2
     has_processes = True
 
     title: str
@@ -251,9 +252,6 @@ class DirectInputs(FileInputs):
         rows = [cycle.air for series in self.series for each in series.comparisons for cycle in each.cycles]
         return conditions_of(air_of(rows, self.formula)) if all(rows) else {}
 
-    def fit(self, *, blind: bool = False) -> DirectFit:
-        return fit_direct(self.series, self.weights, prior=self.prior, formula=self.formula, blind=blind)
-
     def departures(self, classes: Mapping[str, ClassRules]) -> list[Notice]:
         """From what these rules ask of the cycles and of the air."""
         given = by_id(self.weights)
@@ -266,15 +264,17 @@ class DirectInputs(FileInputs):
         ]
         return deviations_of(found)
 
-    def _change(self, weight: Weight, found: WeightResult) -> Iterator[Change]:
+    def _change(self, weight: Weight, found: WeightResult, posterior: Posterior) -> Iterator[Change]:
         earlier_mg, u_earlier_mg = weight.stated_conventional_mg()
-        value_mg, u_mg = found.conventional_correction_mg, found.u_conventional_correction_mg
-        if earlier_mg is not None and value_mg is not None and u_mg:
-            U_mg = math.hypot(expanded(u_mg, found.coverage_factor), 2 * (u_earlier_mg or 0.0))
+        if weight.basis == "true":
+            conventional: Json = {
+                "conventional_correction_mg": earlier_mg,
+                "u_conventional_correction_mg": u_earlier_mg,
+            }
+            weight = replace(weight, **NO_MASS | conventional, covariances=())
+        if earlier_mg is not None and (change := change_of(weight, found, posterior)):
             since = self.descriptions.get(weight.id, {}).get("date")
-            yield Change(
-                weight.id, since, earlier_mg, value_mg - earlier_mg, U_mg, (value_mg - earlier_mg) / U_mg
-            )
+            yield Change(weight.id, since, earlier_mg, *change, change[0] / change[1])
 
     def _few_cycles(self) -> list[str]:
         few = [
@@ -289,15 +289,18 @@ class DirectInputs(FileInputs):
         )
         return [told] * bool(few)
 
-    def evaluate(self, method_version: int = 1) -> DirectResult:
-        fit, given = self.fit(), by_id(self.weights)
+    def evaluate(self, method_version: int = DirectResult.method_version) -> DirectResult:
+        estimating = method_version > 1 and not self.as_stated
+        fit = fit_direct(
+            self.series, self.weights, prior=self.prior, formula=self.formula, estimating=estimating
+        )
+        given = by_id(self.weights)
         tests = {name: given[name] for name in self.calibrates}
         found = [each for each in fit.weights if each.id in tests]
-        changes = [change for each in found for change in self._change(tests[each.id], each)]
+        changes = [change for each in found for change in self._change(tests[each.id], each, fit.posterior)]
         failed = failures(fit.processes)
         deviations = [*self.deviations, *(each.text for each in self.departures(self.classes))]
         findings = [change_finding(each.id, each.change_mg, each.en) for each in changes if abs(each.en) > 1]
-        left_out = [*fit.left_out, "magnetism", "sorption", "convection"]
         return self.result_type(
             title=self.title,
             date=str(self.date),
@@ -317,7 +320,8 @@ class DirectInputs(FileInputs):
             in_control=not failed,
             flags=self.flags,
             findings=findings,
-            assumptions=[*self.estimates, f"Left out: {', '.join(left_out)}."],
+            assumptions=[*self.estimates, *fit.assumptions],
+            as_stated=self.as_stated,
             warnings=[
                 *texts(self.flags),
                 *failed,

@@ -9,6 +9,7 @@ from typing import ClassVar, cast
 from pydantic import Field
 
 from aerostat.evaluation.result import Result
+from aerostat.metrology.estimates import Estimates
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.notices import Notice
@@ -65,6 +66,12 @@ class FileInputs(OfWeights):
 
     files: dict[str, str]
     """The SHA-256 of each."""
+    as_stated: bool = False
+    """It is to have no estimates."""
+
+    @property
+    def with_estimates(self) -> Estimates:
+        return "none" if self.as_stated else "default"
 
     def evaluate(self, method_version: int) -> Result:
         raise NotImplementedError

@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 from aerostat.metrology.conformity import Verdict
 from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.design.posterior import Posterior, Sensitivities
+from aerostat.metrology.estimates import AS_STATED
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weights import Weight
@@ -104,6 +105,8 @@ class Result(Model):
     findings: list[str] = []
     assumptions: Sequence[str] = []
     """What the uncertainty leaves out, or holds only as an estimate."""
+    as_stated: bool = False
+    """It was made without estimates, to reproduce a publication."""
     number: int | None = None
     """Of its record, where a command prints it."""
 
@@ -137,6 +140,8 @@ class Result(Model):
         found += [_failure(test) for test in process_tests(self.process_runs()) if not test.passed]
         if not self.in_control and all(each.kind != "out of control" for each in found):
             found.append(Notice(kind="out of control", text="a test of the measuring process has failed."))
+        if self.as_stated:
+            found.append(Notice(kind="deviation", text=AS_STATED, rule="estimates"))
         return list(dict.fromkeys(found))
 
     def process_runs(self) -> Iterator[ProcessRun]:

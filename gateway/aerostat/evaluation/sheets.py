@@ -14,6 +14,7 @@ from aerostat.metrology.chain.series import Layout
 from aerostat.metrology.classical import fit_classical
 from aerostat.metrology.cycles.fit import fit_cycles
 from aerostat.metrology.design.scheme import Comparison, ids_in
+from aerostat.metrology.estimates import SENSITIVITY
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import CONVENTIONAL_FACTOR, REFERENCE_TEMPERATURE_C, Weight
 from aerostat.tables.job_file import JobSettings, SeriesSettings, Sheet
@@ -40,9 +41,10 @@ def _air(series: SeriesSettings, sheet: Sheet, job: JobSettings, size: int) -> W
         "air_density_kg_m3": ends.air_density_kg_m3.values.mean(),
         "temperature_C": np.mean(series.temperature_C),
     }
+    found = Weighings.of(np.zeros(size), **mean, **shared, u_density_scale=FORMULA_RELATIVE_U[job.formula])
+    # The formula's error says nothing of the sensors.
     return replace(
-        Weighings.of(np.zeros(size), **mean, **shared, u_density_scale=FORMULA_RELATIVE_U[job.formula]),
-        climate=ends.climate,
+        found, climate=ends.climate, in_place_of=found.in_place_of if job.u_air_density_kg_m3 else {}
     )
 
 
@@ -87,9 +89,14 @@ def _from_cycles(
         averaging[index, rows] = 1 / len(rows)
     assert air.air_density_kg_m3 is not None
     temperature = None if air.temperature_C is None else air.temperature_C.mapped(averaging)
-    return Weighings(
-        Weighings.of(differences).difference_mg, air.air_density_kg_m3.mapped(averaging), temperature
-    ), warnings
+    found = Weighings(
+        Weighings.of(differences).difference_mg,
+        air.air_density_kg_m3.mapped(averaging),
+        temperature,
+        in_place_of=air.in_place_of,
+        u_unshared_air_kg_m3=air.u_unshared_air_kg_m3,
+    )
+    return found, warnings
 
 
 def reduce_sheet(
@@ -132,4 +139,6 @@ def reduce_sheet(
         average="deflections" if method_version > 1 else "sensitivities",
     )
     differences = Weighings.of(fit.differences_mg, u_difference_scale=fit.u_difference_scale).difference_mg
+    if fit.u_difference_scale:
+        air = air.stating(SENSITIVITY)
     return replace(air, difference_mg=differences, climate=None), warnings + fit.warnings

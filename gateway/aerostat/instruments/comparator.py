@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import math
 import re
 from abc import abstractmethod
 from collections import deque
@@ -29,6 +28,10 @@ _ALONE_BEFORE_S, _ALONE_AFTER_S = 3.0, 1.1
 # No hand presses a key at such even intervals.
 _EVEN_S = 0.05
 _ANY_READING = re.compile(r"[0-9][.,][0-9]{2}")
+
+
+class Restart(InstrumentError):
+    """The comparator may have been switched off and on, and so have a new zero."""
 
 
 class Comparator(Instrument):
@@ -75,7 +78,9 @@ class Comparator(Instrument):
         lines = await self.link.drain(quiet_s, quiet_s)
         has_value = any(map(_ANY_READING.search, lines)) or self._is_owed
         if lines and (not has_value or any(re.fullmatch(self.after_restart, line) for line in lines)):
-            raise self.link.error(f"sent {lines[0][:80]!r} without a request. It may have restarted.")
+            raise self.link.error(
+                f"sent {lines[0][:80]!r} without a request. It may have restarted.", Restart
+            )
         return lines
 
     async def read(self) -> Indication:
@@ -100,9 +105,9 @@ class Comparator(Instrument):
             if self.link.has_news:
                 await self._printout(_ALONE_AFTER_S)
         while True:
-            before_s = self.link.heard_s or -math.inf
+            before_s = self.link.unasked_s
             while not self.link.has_news:
-                before_s = self.link.heard_s or -math.inf
+                before_s = self.link.unasked_s
                 await asyncio.sleep(_LISTEN_S)
             began_s = now_s()
             async with self.link.turn():
@@ -117,8 +122,10 @@ class Comparator(Instrument):
         readings = self._readings(lines)
         if was_owed:
             raise self.link.error("sent what may be its late answer to an earlier request.")
-        if len(set(readings)) > 1 or (len(gaps_s) == 2 and abs(gaps_s[0] - gaps_s[1]) < _EVEN_S):
+        if len(set(readings)) > 1:
             raise self.link.error(SEVERAL)
+        if len(gaps_s) == 2 and abs(gaps_s[0] - gaps_s[1]) < _EVEN_S:
+            raise self.link.error("prints at even intervals. Turn off its automatic printing.")
         if quiet_s < _ALONE_BEFORE_S:
             raise self.link.error("printed too soon after its last line. Turn off any automatic printing.")
         if not readings:

@@ -8,6 +8,7 @@ is identified and set up again.
 from __future__ import annotations
 
 import asyncio
+import math
 import re
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -61,6 +62,8 @@ class Link:
         self.traffic: deque[tuple[float, bool, str]] = deque(maxlen=_TRAFFIC_KEPT)
         """The time, whether we sent it, and the text."""
         self.heard_s: float | None = None
+        self.unasked_s = -math.inf
+        """When bytes last came while no answer was due."""
         self.connections = 0
         self.fault: str | None = None
         """Why the last turn failed."""
@@ -130,6 +133,8 @@ class Link:
         else:
             self.heard_s, text = now_s(), self._shown(data)
             self._received += data.decode("latin-1")
+            if self.heard_s > self._reply_due_s:
+                self.unasked_s = self.heard_s
             # A line may come in pieces.
             if self.traffic and not self.traffic[-1][1] and not self.traffic[-1][2].endswith("\n"):
                 text = self.traffic.pop()[2] + text

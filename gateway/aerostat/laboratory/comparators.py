@@ -6,6 +6,7 @@ from aerostat.laboratory.processes import Processes
 from aerostat.metrology.comparators import ComparatorSettings
 from aerostat.metrology.control import Expected, Process, pooled_sd
 from aerostat.metrology.direct.series import cycles_process
+from aerostat.metrology.estimates import SCATTER_DOF
 
 # How much the station file's figure counts beside the history, and how much both can count together.
 _STATED_DOF, _MAX_DOF = 10.0, 50.0
@@ -28,8 +29,11 @@ def expected_scatter(processes: Processes, name: str, stated: ComparatorSettings
     sd_mg, dof = pooled_sd((stated.sd_mg if stated else None, _STATED_DOF), *history)
     if not sd_mg or not dof:
         return expected
-    sd_mg = max(sd_mg, _ROUNDING * stated.readability_mg if stated else 0.0)
-    return Expected(name=name, process=Process(within_sd_mg=sd_mg, within_dof=min(dof, _MAX_DOF)))
+    least_mg = _ROUNDING * stated.readability_mg if stated else 0.0
+    process = Process(within_sd_mg=max(sd_mg, least_mg), within_dof=min(dof, _MAX_DOF))
+    seen_mg, seen_dof = pooled_sd((stated.sd_mg if stated else None, SCATTER_DOF), *history)
+    measured = max(seen_mg or 0.0, least_mg), min(seen_dof or SCATTER_DOF, _MAX_DOF)
+    return Expected(name=name, process=process, measured=measured)
 
 
 def expected_cycles(

@@ -26,6 +26,7 @@ from aerostat.metrology.design.scheme import Comparison, design_matrix
 from aerostat.metrology.direct.cycles import Compared
 from aerostat.metrology.direct.fit import air_of
 from aerostat.metrology.direct.series import CycleSeries, cycles_process, nominal_g
+from aerostat.metrology.estimates import Estimates
 from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, CONVENTIONAL_DENSITY_KG_M3, Weight, by_id
 from aerostat.tables.direct import DirectTable, Weighed
 from aerostat.tables.settings_file import validated
@@ -44,6 +45,7 @@ class DirectOptions:
     formula: Formula = "cipm-2007"
     classes: Mapping[str, ClassRules] = field(default_factory=dict)
     day: date | None = None
+    estimates: Estimates = "default"
 
 
 def classes_of(weights: Sequence[Weight], own: Mapping[str, ClassRules]) -> dict[str, ClassRules]:
@@ -91,7 +93,7 @@ class _Gathering:
         self._table, self._options = table, options
         self.station = Comparators.of(journal) if journal else Comparators()
         self._processes = Processes(journal) if journal else None
-        self.inventory = Inventory(journal, options.day) if journal else None
+        self.inventory = Inventory(journal, options.day, estimates=options.estimates) if journal else None
         self.estimates: list[str] = []
 
     def _air(self, air: dict[str, float], reference: Weight) -> dict[str, float]:
@@ -119,15 +121,11 @@ class _Gathering:
             self.estimates += estimates * ("u_eccentricity_mg" not in stated)
         else:
             guessed = (
-                f"Estimated: the readability, as the last digit of the table ({weighed.last_digit_mg:g} mg)."
+                f"Estimated: the readability, from the digits of the table ({weighed.last_digit_mg:g} mg)."
             )
             self.estimates += [guessed] * ("readability_mg" not in stated)
-            lacking = [
-                title
-                for title, key in (("sensitivity", "u_sensitivity"), ("eccentricity", "u_eccentricity_mg"))
-                if key not in stated
-            ]
-            self.estimates += [f"Left out: the comparator's {' and '.join(lacking)}."] * bool(lacking)
+        given = [key for key in ("u_sensitivity", "u_eccentricity_mg") if key in stated]
+        fields["stated"] = [*fields.get("stated", ()), *given, "air"]
         expected = Expected(name=name and cycles_process(name, load_g))
         if "sd_mg" in stated or "dof" in stated:
             process = Process(within_sd_mg=stated.pop("sd_mg", 0.0), within_dof=stated.pop("dof", None))
@@ -172,7 +170,7 @@ def gather_direct(
     ]
     weights = by_id(chosen.weights) | by_id(completed)
     series = []
-    for weighed in table.weighed(weights):
+    for weighed in table.weighed(weights, by_place=options.estimates == "default"):
         try:
             series.append(gathering.series(weighed, weights))
         except InputError as error:
@@ -201,6 +199,7 @@ def gather_direct(
         series=series,
         prior=chosen.prior,
         formula=options.formula,
+        as_stated=options.estimates == "none",
         classes=classes,
         instrument_ids=instruments,
         flags=[*table.table.notices, *chosen.flags, *(inventory.overdue(instruments) if inventory else ())],

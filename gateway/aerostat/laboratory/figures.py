@@ -20,6 +20,7 @@ from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory, When
 from aerostat.metrology.comparators import ComparatorSettings
 from aerostat.metrology.direct.series import CycleSeries
+from aerostat.metrology.estimates import SENSITIVITY
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.model import Json
 from aerostat.settings import in_force
@@ -46,14 +47,15 @@ def facts_of(
         raise InputError(f"The comparator {name} {reason} Use another comparator.")
     found = inventory.qualifications.get(name)
     figures = _figures(stated, found)
-    notes = []
     if found:
-        notes = [f"The sensitivity and the eccentricity of {name} were measured, in result {found.number}."]
-    elif stated.u_eccentricity_mg is None:
-        notes = [
-            f"Estimated: the error from eccentric loading of {name} (u = {1e3 * stated.readability_mg:g} µg)."
-        ]
-    return {"comparator": name, **figures}, notes
+        note = f"The sensitivity and the eccentricity of {name} were measured, in result {found.number}."
+        return {"comparator": name, **figures, "stated": ["u_sensitivity", "u_eccentricity_mg"]}, [note]
+    given = [
+        key
+        for key in ("u_sensitivity", "u_eccentricity_mg")
+        if getattr(stated, key) not in (None, SENSITIVITY.size)
+    ]
+    return {"comparator": name, **figures, "stated": given}, []
 
 
 def _corrected(used: Any, known: Any, key: str = "") -> Any:
@@ -95,7 +97,10 @@ class StationFigures:
         process = series.of_cycles.process
         if now.sd_mg > max(then.sd_mg, process.within_sd_mg or math.inf):
             raised = replace(process, within_sd_mg=now.sd_mg)
-            changes["of_cycles"] = series.of_cycles.model_copy(update={"process": raised})
+            measured = series.of_cycles.measured and (now.sd_mg, series.of_cycles.measured[1])
+            changes["of_cycles"] = series.of_cycles.model_copy(
+                update={"process": raised, "measured": measured}
+            )
         return series.model_copy(update=changes)
 
     def air(self, record: Record[RoomAir], day: date) -> RoomAir:

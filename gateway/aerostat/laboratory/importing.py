@@ -18,6 +18,7 @@ from aerostat.journal.kinds.inventory import (
 )
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
+from aerostat.metrology.results import expanded_change
 from aerostat.tables.settings_file import validated
 
 _OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance", "as_found"}
@@ -94,7 +95,7 @@ def _read(
         return item, None
     given = {name: value for name, value in entry.items() if name not in properties or name == "id"}
     if corrected := inventory.of_day(item.id, entry.get("date")):
-        restated = any(name.endswith("_mg") for name in given)
+        restated = any(name.endswith("correction_mg") for name in given)
         given = corrected.model_dump(exclude={*corrected.stated, "acceptance"} if restated else None) | given
     calibration = validated(Calibration, given)
     check_not_future(calibration.date, inventory.on)
@@ -113,13 +114,21 @@ def _doubts(new: Calibration, item: Item, inventory: Inventory) -> list[str]:
     if inventory.of_day(new.id, new.date):
         warnings.append(f"The calibration of {new.id} of {new.date} replaces an earlier entry for that day.")
     last = inventory.current(new.id)
-    if last and new.stated and last.stated.keys() == new.stated.keys() and not new.adjusted:
+    if (
+        last
+        and new.stated
+        and item.weight(**last.stated).basis == item.weight(**new.stated).basis
+        and not new.adjusted
+    ):
         (before, u_before), (after, u_after) = (
             item.weight(**each.stated).stated_correction_mg() for each in (last, new)
         )
-        if abs(after - before) > 10 * (u_before + u_after):
+        expanded = expanded_change(u_after, 2.0, u_before)
+        if abs(after - before) > expanded:
+            en = f" (En = {(after - before) / expanded:+.1f})" if expanded else ""
             warnings.append(
-                f"{new.id} goes from {before:+g} to {after:+g} mg. Check the unit, or mark it as adjusted."
+                f"{new.id} goes from {before:+g} to {after:+g} mg{en}. Check the unit, or mark it as "
+                "adjusted."
             )
     return warnings
 

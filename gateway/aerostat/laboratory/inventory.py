@@ -29,8 +29,11 @@ from aerostat.journal.kinds.results import Calculation, RunResult, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Prior
-from aerostat.metrology.drift import Drift, estimate_drift
+from aerostat.metrology.drift import Drift, estimate_drift, years_between
+from aerostat.metrology.estimates import Estimates, is_estimating
+from aerostat.metrology.unstated import usual_rate_mg_per_year, with_drift
 from aerostat.metrology.weights import Role, Weight
+from aerostat.model import Json
 from aerostat.notices import Notice
 
 
@@ -141,8 +144,16 @@ class _Records:
 class Inventory:
     """With a date, it is as it stood then: later calibrations do not count. Nor do later records."""
 
-    def __init__(self, journal: JournalReader, on: date | None = None, before_seq: float = math.inf) -> None:
+    def __init__(
+        self,
+        journal: JournalReader,
+        on: date | None = None,
+        before_seq: float = math.inf,
+        *,
+        estimates: Estimates = "default",
+    ) -> None:
         self.journal = journal
+        self.estimating = is_estimating(estimates)
         self.on = on or journal.today()
         self._records = records = _Records(journal, before_seq)
         self._when = When(on or date.max)
@@ -281,10 +292,38 @@ class Inventory:
         else:
             return None
         values, u = zip(*masses, strict=True)
-        return estimate_drift([each.date for each in history], values, u, self._day_of(name))
+        return estimate_drift(
+            [each.date for each in history],
+            values,
+            u,
+            self._day_of(name),
+            usual_rate=usual_rate_mg_per_year(weights[-1].nominal_g, u[-1]) if self.estimating else None,
+            corrects=bool(item.correct_drift),
+        )
 
     def u_drift_mg(self, name: str) -> float:
-        return drift.u_drift_mg if (drift := self.drift(name)) else 0.0
+        """As the laboratory states it, unless its history shows more. Or else from history and estimate."""
+        item, current, drift = self.item(name), self.current(name), self.drift(name)
+        if current and current.u_drift_mg is not None:
+            is_seen = (
+                drift
+                and not drift.correction_mg
+                and abs(drift.rate_mg_per_year) > 2 * drift.u_rate_mg_per_year
+            )
+            return max(current.u_drift_mg, drift.u_drift_mg if drift and is_seen else 0.0)
+        if drift:
+            return drift.u_drift_mg
+        if not current or not current.stated or not self.estimating:
+            return 0.0
+        weight = item.weight(**current.stated)
+        u_mg = weight.stated_correction_mg()[1]
+        years = years_between(current.date, self._day_of(name))
+        return years * usual_rate_mg_per_year(weight.nominal_g, u_mg) if u_mg else 0.0
+
+    def drift_mg(self, name: str) -> float:
+        """What is added to its calibrated value."""
+        drift = self.drift(name) if self.item(name).correct_drift else None
+        return drift.correction_mg if drift else 0.0
 
     def weight(self, name: str) -> Weight:
         """With its current value, whose uncertainty includes the drift since."""
@@ -302,8 +341,14 @@ class Inventory:
         air = current.calibration_air_density_kg_m3
         if current.acceptance:
             air = self.accepted(current.acceptance).calibration_air_density_kg_m3(weight)
-        u_mg: Any = math.hypot(weight.stated_correction_mg()[1], self.u_drift_mg(name))
-        return replace(weight, calibration_air_density_kg_m3=air, **{f"u_{weight.basis}_correction_mg": u_mg})
+        weight = replace(weight, calibration_air_density_kg_m3=air)
+        if weight.role == "test":
+            # Whether it has changed is the question.
+            return replace(weight, age_years=years_between(current.date, self._day_of(name)))
+        value: Json = {
+            f"{weight.basis}_correction_mg": weight.stated_correction_mg()[0] + self.drift_mg(name)
+        }
+        return with_drift(replace(weight, **value), self.u_drift_mg(name))
 
     def acceptance(self, seq: int) -> Acceptance:
         return cast(Acceptance, self.journal.at(seq).content)

@@ -20,7 +20,7 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import Calibration
 from aerostat.journal.record import MALFORMED
 from aerostat.laboratory.inventory import Inventory
-from aerostat.metrology.design.posterior import Prior
+from aerostat.metrology.design.posterior import Prior, own_roots
 from aerostat.metrology.design.priors import Correlations
 from aerostat.metrology.uncertain import Array, Uncertain
 from aerostat.metrology.weights import Basis, Weight, by_id
@@ -211,4 +211,6 @@ class Lineage:
         unkept = _loadings(gains @ self.assume(parts, assumed) @ gains.T, np.abs(gains) @ given.u)
         own = found.covariance - gains @ assumed @ gains.T + unkept @ unkept.T
         doubts = inputs["own_doubt"] if given.doubt else range(len(found.doubt))
-        return replace(prior, known=self._own(number, found, own, doubts) + given.mapped(gains))
+        of_air = Uncertain.of(0 * found.values, shared=own_roots(result.posterior, inputs))
+        own = own - of_air.covariance
+        return replace(prior, known=self._own(number, found, own, doubts) + of_air + given.mapped(gains))

@@ -22,6 +22,8 @@ from aerostat.model import Json
 from aerostat.notices import Notice, texts, with_remedies
 from aerostat.version import __version__
 
+_NOTICEABLE = 1.05
+
 
 def _as_known(use: Use, inventory: Inventory) -> Weight:
     record = inventory.item_record(use.id, use.when.record)
@@ -41,7 +43,7 @@ def _as_known(use: Use, inventory: Inventory) -> Weight:
     if (is_standard or use.weight.basis) and inventory.as_of(use.when).current(use.id):
         inventory = inventory if is_standard else inventory.as_of(use.when)
         known = traced_weight(use.id, inventory)
-        changes |= {key: getattr(known, key) for key in NO_MASS}
+        changes |= {key: getattr(known, key) for key in (*NO_MASS, "u_drift_mg", "u_included_drift_mg")}
     elif not is_standard:
         changes |= NO_MASS
     return replace(use.weight, **changes)
@@ -55,9 +57,10 @@ def _restated(rests_on: Foundation, stale: set[str], inventory: Inventory) -> Js
     prior = inputs.joint_references
     is_from_a_file = bool(prior and "traces_to" not in prior)
     renewed = stale | set(prior["traces_to"]) if prior and not is_from_a_file else stale
+    uses = {use.weight.id: use for use in rests_on.uses if use.id in renewed}
     weights = [
-        _as_known(use, inventory) if use.id in renewed else given
-        for use, given in zip(rests_on.uses, inputs.weights, strict=True)
+        replace(_as_known(uses[each.id], inventory), id=each.id) if each.id in uses else each
+        for each in inputs.weights
     ]
     if not is_from_a_file and not rests_on.measures_volume:
         prior = select_weights(
@@ -70,10 +73,10 @@ def _restated(rests_on: Foundation, stale: set[str], inventory: Inventory) -> Js
     return inputs.restated(weights, prior)
 
 
-def recalculated(stored: StoredResult) -> ResultRecord:
+def recalculated(stored: StoredResult, *, as_trial: bool = False) -> ResultRecord:
     standing, version = Standing(stored.journal), stored.type.method_version
     bars = standing.bars(stored.number)
-    if bars and stored.order:
+    if stored.order and not as_trial:
         raise InputError(
             f"Result {stored.number} is of an order. Use: aerostat order accept {stored.order.number}"
         )
@@ -93,6 +96,9 @@ def recalculated(stored: StoredResult) -> ResultRecord:
                 and item.accuracy_class not in (None, use.weight.accuracy_class)
             ):
                 stale.add(use.id)
+    if stored.content.method_version < version:
+        # Their instability is estimated anew.
+        stale |= {use.id for use in rests_on.uses if use.weight.role == "reference"}
     is_withdrawn = any(each.kind == "withdrawn" for each in bars)
     if stored.content.method_version >= version and not stale and not is_withdrawn:
         raise InputError(
@@ -136,3 +142,28 @@ def recalculated(stored: StoredResult) -> ResultRecord:
         "recalculates": stored.number,
     }
     return content.model_copy(update=changes)
+
+
+def method_warning(stored: StoredResult) -> str | None:
+    """What the current method would change in a result that an older one has made."""
+    old = stored.result.mass_result()
+    if old is None or stored.content.method_version >= stored.type.method_version:
+        return None
+    new = stored.type.model_validate(recalculated(stored, as_trial=True).result).mass_result()
+    assert new is not None
+    ratios: dict[str, float] = {}
+    for name, before in old.calibrated.items():
+        after = new.calibrated[name]
+        for key in ("conventional_correction_mg", "true_correction_mg", "volume_cm3"):
+            if before.role == "test" and (u := getattr(before, f"u_{key}")):
+                moved = abs(getattr(after, key) - getattr(before, key))
+                reach = max(after.coverage_factor, 2) * getattr(after, f"u_{key}") + moved
+                ratios[name] = max(ratios.get(name, 0.0), reach / (max(before.coverage_factor, 2) * u))
+    if not (changed := [name for name, ratio in ratios.items() if ratio > _NOTICEABLE]):
+        return None
+    worst = max(changed, key=ratios.__getitem__)
+    command = f"order accept {stored.order.number}" if stored.order else f"result recalculate {stored.number}"
+    return (
+        f"Result {stored.number} was made by an older method. Today's widens the interval of {len(changed)} "
+        f"weight(s), that of {worst} {ratios[worst]:.2f} times. To apply it, use: aerostat {command}"
+    )

@@ -13,10 +13,12 @@ import numpy as np
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.lineage import Lineage
 from aerostat.laboratory.standing import Standing
-from aerostat.metrology.design.posterior import posterior_document
+from aerostat.metrology.design.posterior import ROOTS, posterior_document
 from aerostat.metrology.design.priors import Correlations
 from aerostat.metrology.uncertain import Uncertain
+from aerostat.metrology.unstated import aged
 from aerostat.metrology.weights import NO_MASS, Basis, Weight, by_id
+from aerostat.model import Json
 from aerostat.notices import Notice
 
 
@@ -45,6 +47,7 @@ def select_weights(
     """
     if inventory is None:
         return Selection(list(table))
+    table = [aged(each, inventory.estimating) if each.role == "reference" else each for each in table]
     listed, ids = by_id(table), dict.fromkeys(ids)
     unlisted = [inventory.weight(name) for name in ids if name not in listed]
     relied_on = [weight.id for weight in (*table, *unlisted) if weight.role != "test"]
@@ -52,7 +55,12 @@ def select_weights(
     notes = [
         f"The uncertainty of {weight.id} includes {1000 * u_mg:.2g} µg for its drift."
         for weight in references
-        if (u_mg := inventory.u_drift_mg(weight.id))
+        if inventory.drift(weight.id) and (u_mg := inventory.u_drift_mg(weight.id))
+    ]
+    notes += [
+        f"The mass of {weight.id} is corrected by {1000 * mg:+.2g} µg for its drift."
+        for weight in references
+        if (mg := inventory.drift_mg(weight.id))
     ]
     notes += [
         f"{weight.id} is taken from the table, and its {what} differs from the inventory's."
@@ -69,9 +77,61 @@ def select_weights(
         # Only the fit can correlate a sum or a test weight, and it needs their partners as they are stated.
         usable, links = [each for each in usable if each.id not in named], {}
     prior, held, doubts = _joint(usable, unlisted, inventory, links) if joint else (None, [], [])
+    standards = [each for each in (*table, *unlisted) if each.id in ids and _is_certified_reference(each)]
+    unlisted = with_covariances(unlisted, standards, inventory)
     unlisted = [replace(weight, **NO_MASS) if weight.id in held else weight for weight in unlisted]
     flags = Standing(inventory.journal, inventory).of_items(relied_on)
     return Selection([*table, *unlisted], prior, flags, notes + doubts)
+
+
+def with_covariances(
+    weights: Sequence[Weight], references: Sequence[Weight], inventory: Inventory
+) -> list[Weight]:
+    """A test weight that has come back shares errors with its new weighing, and they cancel in its change."""
+    found = list(weights)
+    returning = {}
+    for index, weight in enumerate(weights):
+        for each in inventory.entries(weight.id).values() if weight.role == "test" and weight.basis else ():
+            if each.acceptance and each.stated.items() <= vars(weight).items():
+                returning[index] = each.acceptance
+    if not returning:
+        return found
+    lineage = Lineage(inventory, {}, ())
+    given: dict[str, Uncertain] = {}
+    for weight in references:
+        basis = weight.basis or "true"
+        given[f"{basis} of {weight.id}"] = lineage.mass(
+            weight, basis, *weight.stated_correction_mg(), inventory.on
+        )
+    for weight in (*references, *(weights[index] for index in returning)):
+        if weight.u_stated_volume_cm3:
+            volume = lineage.volume(weight.id, weight.approximate_volume_cm3, weight.u_stated_volume_cm3)
+            given[f"volume of {weight.id}"] = volume
+    given |= {name: Uncertain.of(0.0, shared={name: 1.0}) for name in ROOTS}
+    earlier = {
+        index: mass
+        for index, seq in returning.items()
+        if (mass := lineage.result(seq).mass(weights[index].id, weights[index].basis or "true"))
+    }
+    covariance = lineage.covariance(Uncertain.stack([*given.values(), *earlier.values()]))
+    for row, index in enumerate(earlier, len(given)):
+        pairs = zip(given, covariance[row].tolist(), strict=False)
+        found[index] = replace(
+            found[index], covariances=tuple(each for each in pairs if abs(each[1]) > 1e-15)
+        )
+    return found
+
+
+def described(name: str, inventory: Inventory) -> Json:
+    """With the uncertainty that a fit would use, before any drift."""
+    found = inventory.describe(name)
+    if _acceptance(name, inventory):
+        weight = traced_weight(name, inventory)
+        key = f"u_{weight.basis}_correction_mg"
+        u_mg = math.sqrt(max(getattr(weight, key) ** 2 - (weight.u_included_drift_mg or 0.0) ** 2, 0.0))
+        if u_mg > 1.001 * found["calibration"][key]:
+            found["calibration"][key] = u_mg
+    return found
 
 
 def traced_weight(name: str, inventory: Inventory) -> Weight:
@@ -80,7 +140,7 @@ def traced_weight(name: str, inventory: Inventory) -> Weight:
     if (seq := _acceptance(name, inventory)) and weight.basis:
         lineage = Lineage(inventory, {}, ())
         if mass := lineage.result(seq).mass(name, weight.basis):
-            u_mg: Any = math.sqrt(lineage.covariance(mass)[0, 0] + inventory.u_drift_mg(name) ** 2)
+            u_mg: Any = math.sqrt(lineage.covariance(mass)[0, 0] + (weight.u_included_drift_mg or 0.0) ** 2)
             if u_mg > 1.001 * weight.stated_correction_mg()[1]:
                 return replace(weight, **{f"u_{weight.basis}_correction_mg": u_mg})
     return weight
@@ -102,7 +162,7 @@ def _disagreement(listed: Weight, inventory: Inventory) -> str:
     differing = {
         "mass": listed.basis
         and kept.basis
-        and (listed.basis, listed.stated_correction_mg()) != (kept.basis, kept.stated_correction_mg()),
+        and (listed.basis, listed.stated_correction_mg()[0]) != (kept.basis, kept.stated_correction_mg()[0]),
         "volume": listed.has_volume
         and kept.has_volume
         and not math.isclose(listed.approximate_volume_cm3, kept.approximate_volume_cm3, rel_tol=1e-6),
@@ -131,7 +191,8 @@ def _joint(
         if seq := accepted.get(name):
             result = lineage.result(seq)
             bases[name], row, volume = result.basis, result.mass_rows[name], result.volume(name)
-            masses[name] = lineage.drifted(seq, name, result.known[row : row + 1], inventory.u_drift_mg(name))
+            mass = result.known[row : row + 1] + inventory.drift_mg(name)
+            masses[name] = lineage.drifted(seq, name, mass, inventory.u_drift_mg(name))
         else:
             bases[name] = weight.basis or "true"
             masses[name] = lineage.mass(weight, bases[name], *weight.stated_correction_mg(), inventory.on)
@@ -156,7 +217,7 @@ def _joint(
     with_volume = [name for name in ids if name in volumes]
     known = Uncertain.stack([*(masses[name] for name in ids), *(volumes[name] for name in with_volume)])
     basis = bases[next(iter(accepted), ids[0])]
-    posterior = posterior_document(held, basis, known, ())
+    posterior = posterior_document(held, basis, known, ROOTS)
     prior = {
         "posterior": {**posterior, "volumes": with_volume, "covariance": lineage.covariance(known).tolist()},
         "bases": {name: bases[name] for name in ids if bases[name] != basis},

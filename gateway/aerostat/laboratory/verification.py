@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 from aerostat.errors import AerostatError
 from aerostat.evaluation.stored import StoredResult, cause_of
+from aerostat.journal import lookups
 from aerostat.journal.chain import check_chain
 from aerostat.journal.kinds.certificates import Issue
 from aerostat.journal.kinds.inventory import (
@@ -23,6 +25,7 @@ from aerostat.laboratory.acceptance import acceptance_faults
 from aerostat.laboratory.certificates import Register, certificate_faults
 from aerostat.laboratory.orders.results import reading_faults
 from aerostat.laboratory.processes import process_faults
+from aerostat.laboratory.recalculation import method_warning
 from aerostat.model import Json
 
 
@@ -76,6 +79,10 @@ def verify(
                 warnings += [f"{fault} It is withdrawn." for fault in found[:1]]
             else:
                 faults += found
+                if not found and journal.having(lookups.ACCEPTED, result.seq):
+                    # What keeps it from being calculated again shows in its standing.
+                    with suppress(AerostatError):
+                        warnings += filter(None, [method_warning(StoredResult(journal, result))])
         faults += _accepted_values(journal, void)
         try:
             register = Register(journal)

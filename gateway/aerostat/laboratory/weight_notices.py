@@ -72,6 +72,12 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
     elif any(later > use.when.record and each.date < current.date for later, each in entries.items()):
         # An older certificate that came late may show a drift.
         u_known_mg = math.hypot(u_known_mg, inventory.u_drift_mg(name))
+    elif current.u_drift_mg:
+        u_known_mg = math.hypot(u_known_mg, current.u_drift_mg)
+    if not sources and name in inventory.items and (drift := inventory.drift(name)):
+        # It may have been corrected for its drift.
+        followed_mg = known_mg + drift.rate_mg_per_year * drift.years
+        known_mg = min(known_mg, followed_mg, key=lambda mg: abs(mg - used_mg))
     allowed_mg = _ARITHMETIC_MG + (0.0 if sources else _ROUNDING * u_mg)
     if abs(known_mg - used_mg) > allowed_mg or (1 - _ROUNDING / 2) * u_known_mg > u_mg:
         text = "{} was taken as {} mg, u = {} mg. ".format(

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from aerostat.errors import InputError
 from aerostat.metrology.air import humidity_percent_of
+from aerostat.metrology.estimates import BAROMETER, HYGROMETER, SENSITIVITY, THERMOMETER
 from aerostat.metrology.sensors import ComparatorCalibration, NotNegative, SensorCalibration
 from aerostat.settings import Dated
 
@@ -22,7 +23,7 @@ class ComparatorSettings(ComparatorCalibration, Dated):
     max_load_g: float = Field(gt=0)
     sd_mg: float = Field(gt=0)
     """Of the difference from one ABBA cycle. The comparator's own history soon outweighs it."""
-    u_sensitivity: float = Field(default=5e-4, ge=0, le=0.2)
+    u_sensitivity: float = Field(default=SENSITIVITY.size, ge=0, le=0.2)
     u_eccentricity_mg: NotNegative | None = None
     """Of what the placing of the loads adds to a comparison. By default, one step of readability."""
     unit: Literal["kg", "g", "mg"] = "g"
@@ -34,7 +35,7 @@ class ComparatorSettings(ComparatorCalibration, Dated):
 
 Air = tuple[float, float, float]
 """Temperature in °C, pressure in Pa and relative humidity in %, or their standard uncertainties."""
-_OF_SIMPLE_INSTRUMENTS: Air = (0.3, 100.0, 5.0)
+_OF_SIMPLE_INSTRUMENTS: Air = (THERMOMETER.size, BAROMETER.size, HYGROMETER.size)
 
 
 class ClimateSettings(Dated):

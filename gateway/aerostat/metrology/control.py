@@ -105,6 +105,9 @@ class Expected(Settings):
     process: Process = Process()
     version: int | None = None
     """Of the parameters, if a person has accepted them."""
+    measured: tuple[float, float] | None = None
+    """If a part of the process's scatter is only stated: the scatter and its degrees of freedom, where that
+    part counts as an estimate. An uncertainty takes this, and a test takes the process."""
 
 
 class CheckRun(NamedTuple):

@@ -27,15 +27,26 @@ class Drift:
     years: float
     """Since the last calibration."""
     u_drift_mg: float
+    correction_mg: float = 0.0
+
+
+def years_between(first: date, last: date) -> float:
+    return max((last - first).days, 0) / _DAYS_PER_YEAR
 
 
 def estimate_drift(
-    dates: Sequence[date], corrections_mg: Sequence[float], u_mg: Sequence[float], on: date
+    dates: Sequence[date],
+    corrections_mg: Sequence[float],
+    u_mg: Sequence[float],
+    on: date,
+    *,
+    usual_rate: float | None = None,
+    corrects: bool = False,
 ) -> Drift | None:
     """A line through the calibrations. None if they span less than 90 days.
 
-    The certificate's value is not corrected. The change to be expected since, its uncertainty and
-    the instability all count as uncertainty.
+    Unless it `corrects`, the change to be expected since counts as uncertainty, like its own uncertainty and
+    the instability. What the history cannot tell of the rate, the `usual_rate` in mg a year does.
     """
     if not dates or (max(dates) - min(dates)).days < _LEAST_SPAN_DAYS:
         return None
@@ -49,5 +60,16 @@ def estimate_drift(
         design, observed, rows=len(dates), noun="calibrations", stated=True, between="auto"
     )
     rate, u_rate = float(line.parameters[0]), float(line.estimate.u[0])
-    since = max((on - max(dates)).days, 0) / _DAYS_PER_YEAR
-    return Drift(rate, u_rate, scatter.sd_mg, since, math.hypot(rate * since, u_rate * since, scatter.sd_mg))
+    since = years_between(max(dates), on)
+    trust = 1.0
+    if usual_rate:
+        # A rate that stands out from its uncertainty is not pulled back to the usual one.
+        expected = max(usual_rate**2, rate**2 - u_rate**2)
+        trust = expected / (expected + u_rate**2)
+    change_mg = trust * rate * since
+    u_change_mg = math.hypot(math.sqrt(trust) * u_rate * since, scatter.sd_mg)
+    if corrects and abs(rate) > 2 * u_rate:
+        return Drift(
+            rate, u_rate, scatter.sd_mg, since, math.hypot(u_rate * since, scatter.sd_mg), rate * since
+        )
+    return Drift(rate, u_rate, scatter.sd_mg, since, math.hypot(change_mg, u_change_mg))

@@ -36,18 +36,25 @@ def nonlinearity_loadings(pressure_Pa: Array, u_Pa: Array) -> Array:
     return np.asarray(bumps * (u_Pa / np.linalg.norm(bumps, axis=1))[:, None])
 
 
+def area_cm2(weight: Weight, volume_cm3: float) -> float:
+    return weight.area_cm2 or float(_AREA_PER_VOLUME * abs(volume_cm3) ** (2 / 3))
+
+
 def sorption_mg_per_percent(weights: Sequence[Weight], volumes_cm3: Sequence[float]) -> Uncertain:
     """How much water each weight takes up as the humidity rises."""
     rows = []
     for weight, volume_cm3 in zip(weights, volumes_cm3, strict=True):
-        area_cm2 = weight.area_cm2 or _AREA_PER_VOLUME * abs(volume_cm3) ** (2 / 3)
         value, u = _SORPTION[weight.cleaned]
         if not _STEEL_KG_M3[0] * volume_cm3 < weight.nominal_mg < _STEEL_KG_M3[1] * volume_cm3:
             # The figures are for steel. Another material may take up none, or twice as much.
             u = value
         if (stated := weight.sorption_ng_per_cm2_percent) is not None:
             value, u = stated, weight.u_sorption_ng_per_cm2_percent or 0.0
-        rows.append(1e-6 * area_cm2 * np.array([value, u, (stated is None) * _U_ALL_SORPTION * value]))
+        rows.append(
+            1e-6
+            * area_cm2(weight, volume_cm3)
+            * np.array([value, u, (stated is None) * _U_ALL_SORPTION * value])
+        )
     values, own, common = np.transpose(rows)
     names = [f"sorption on {weight.id}" for weight in weights]
     return Uncertain.independent(values, own, names) + Uncertain.of(

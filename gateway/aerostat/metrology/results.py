@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from aerostat.metrology.uncertain import Uncertain, coverage_factor
+from aerostat.metrology.uncertain import Array, Uncertain, coverage_factor
 from aerostat.metrology.weights import BRASS_FACTOR, CONVENTIONAL_FACTOR, Weight
 
 
@@ -35,6 +36,12 @@ class WeightResult:
     """None if it is infinite."""
 
 
+def expanded_change(u: float, factor: float, u_stated: float, covariance: float = 0.0) -> float:
+    """Of a value less a stated one. The change over this is En (ISO 13528). What both share cancels."""
+    square = (max(factor, 2.0) * u) ** 2 + (2 * u_stated) ** 2
+    return math.sqrt(max(square - 8 * covariance, 1e-4 * square))
+
+
 def change_finding(name: str, change_mg: float, en: float) -> str:
     """For a test weight that is not at its stated mass."""
     return (
@@ -44,7 +51,11 @@ def change_finding(name: str, change_mg: float, en: float) -> str:
 
 
 def weight_results(
-    weights: Sequence[Weight], true_mg: Uncertain, conventional_mg: Uncertain, volume_cm3: Uncertain
+    weights: Sequence[Weight],
+    true_mg: Uncertain,
+    conventional_mg: Uncertain,
+    volume_cm3: Uncertain,
+    dof_of: Callable[[Uncertain], Array] = lambda mass: mass.dof,
 ) -> list[WeightResult]:
     """Tabulate a fit. A value that is NaN could not be derived."""
     nominal_mg = np.array([weight.nominal_mg for weight in weights])
@@ -61,7 +72,7 @@ def weight_results(
         (density, u_density),
     ):
         columns += [values, np.where(np.isnan(values), np.nan, u)]
-    dof = np.minimum(true_mg.dof, conventional_mg.dof)
+    dof = np.fmin(dof_of(true_mg), dof_of(conventional_mg))
     numbers = np.column_stack([*columns, coverage_factor(dof), dof])
     cells = numbers.astype(object)
     cells[~np.isfinite(numbers)] = None

@@ -7,13 +7,13 @@ loadings too, so covariances and budgets follow from the calculation itself (JCG
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, stdtridf, stdtrit
 
 from aerostat.errors import InputError
 
@@ -168,6 +168,18 @@ class Uncertain:
         sources = {name: width for name, width in self.sources.items() if name not in names}
         return replace(self, sources=sources, shared=self.shared[:, kept])
 
+    def joined(self, groups: Mapping[str, Collection[str]], *, as_one: bool) -> Uncertain:
+        """Each group of shared errors under one name: `as_one` error, or still as independent ones."""
+        blocks = {}
+        for name, members in groups.items():
+            columns = self.shared[:, self._columns_among(set(members))]
+            if columns.size:
+                blocks[name] = columns.sum(axis=1) if as_one else columns
+        if not blocks:
+            return self
+        rest = self.without({member for members in groups.values() for member in members})
+        return rest + Uncertain.of(np.zeros(len(self)), shared=blocks)
+
     def _columns_among(self, names: Collection[str]) -> NDArray[np.bool_]:
         return np.repeat([name in names for name in self.sources], list(self.sources.values())).astype(bool)
 
@@ -239,6 +251,21 @@ class Uncertain:
 def coverage_factor(dof: Array) -> Array:
     """For a coverage probability of 95 %."""
     return np.asarray(stdtrit(dof, 0.975) if np.isfinite(dof).any() else np.full(len(dof), ndtri(0.975)))
+
+
+def cautious_dof(found: Uncertain, parts: Iterable[tuple[Array, Array | float]]) -> Array:
+    """For `parts` of u with few degrees of freedom, each with its own Student's t (Banerjee 1960).
+
+    Welch and Satterthwaite's formula trusts a scatter that came out small by chance, and this does not.
+    """
+    variance, normal = found.u**2, float(ndtri(0.975))
+    expanded = normal**2 * variance
+    for u, dof in parts:
+        expanded = expanded + (stdtrit(dof, 0.975) ** 2 - normal**2) * u**2
+    factor = np.sqrt(expanded / np.where(variance > 0, variance, 1.0))
+    is_wider = factor > normal * (1 + 1e-6)
+    dof = np.where(is_wider, stdtridf(0.975, np.where(is_wider, factor, 2.0)), np.inf)
+    return np.asarray(np.minimum(found.dof, np.maximum(dof, 1.0)))
 
 
 def squared_norms(matrix: Array) -> Array:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aerostat.errors import InputError
+from aerostat.metrology import estimates
 from aerostat.metrology.air import Climate, Formula, check_plausible
 from aerostat.metrology.checks import finite_vector, uncertainties
 from aerostat.metrology.effects import NONLINEARITY, nonlinearity_loadings
+from aerostat.metrology.estimates import Estimate
 from aerostat.metrology.uncertain import Array, Uncertain
 from aerostat.metrology.weights import REFERENCE_TEMPERATURE_C
 
@@ -47,6 +49,17 @@ class Weighings:
     height_difference_mm: Uncertain | None = None
     excess_temperature_K: Array | None = None
     """How much warmer than the air the weights are."""
+    in_place_of: Mapping[Estimate, float] = field(default_factory=dict)
+    """The uncertainty that stands in for an estimate. It is zero if the rows have that error already."""
+    u_unshared_air_kg_m3: float = 0.0
+    """If the air's density states only an error of each row, the rows are taken to share as much."""
+    resolution_mg: Array | None = None
+
+    def u_of(self, estimate: Estimate) -> float:
+        return self.in_place_of.get(estimate, estimate.u)
+
+    def stating(self, *stated: Estimate) -> Weighings:
+        return replace(self, in_place_of={**self.in_place_of, **dict.fromkeys(stated, 0.0)})
 
     def __len__(self) -> int:
         return len(self.difference_mg)
@@ -227,6 +240,27 @@ class Weighings:
             raise InputError(
                 "dof belongs to u_difference, and is 1 or more. Give both.", row=int(degrees.argmin())
             )
+        in_place_of = {}
+        for estimate, shared_u, own_u in (
+            (estimates.THERMOMETER, u_thermometer_K, u_temperature_K),
+            (estimates.BAROMETER, u_barometer_offset_Pa, u_pressure_Pa),
+            (estimates.BAROMETER_GAIN, u_barometer_gain, None),
+            (estimates.HYGROMETER, u_hygrometer_offset_percent, u_humidity_percent),
+            (estimates.CO2, u_co2_ppm, None),
+            (estimates.SENSITIVITY, u_difference_scale or u_sensitivity, None),
+            (estimates.ECCENTRICITY, u_place_mg, None),
+        ):
+            if shared_u is not None:
+                in_place_of[estimate] = 0.0
+            elif own_u is not None:
+                # A sensor's error is seldom all noise, so as much again is taken to be shared.
+                in_place_of[estimate] = float(np.mean(np.asarray(own_u)))
+        if u_dew_point_offset_K is not None or u_dew_point_K is not None:
+            in_place_of[estimates.HYGROMETER] = 0.0
+        is_shared = bool(scale.any() or offset.any())
+        is_unshared = climate is None and u_air_density_kg_m3 is not None and not is_shared
+        if is_shared or is_unshared:
+            in_place_of |= dict.fromkeys(estimates.OF_SENSORS, 0.0)
         return cls(
             difference,
             density,
@@ -238,6 +272,9 @@ class Weighings:
             dof=degrees,
             height_difference_mm=_heights(height_difference_mm, u_height_difference_mm, size),
             excess_temperature_K=numbers(excess_temperature_K, "excess_temperature"),
+            in_place_of=in_place_of,
+            u_unshared_air_kg_m3=float(density.u.mean()) if density and is_unshared else 0.0,
+            resolution_mg=numbers(resolution_mg, "resolution"),
         )
 
 

@@ -48,6 +48,10 @@ NO_MASS: dict[str, Any] = dict.fromkeys(
 """The fields that take a weight's stated mass away."""
 
 
+def volume_source(name: str) -> str:
+    return f"volume of {name}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Mass:
     id: str
@@ -95,6 +99,13 @@ class Weight(Body, _Mass):
     """Limits about the stated correction, or else about the nominal value in conventional mass."""
     accuracy_class: str | None = None
     """An OIML class stands for its tolerance."""
+    u_drift_mg: float | None = None
+    """Its instability since its calibration. Without it, that is estimated from `age_years`."""
+    age_years: float | None = None
+    u_included_drift_mg: float | None = None
+    """What the uncertainty of its mass holds for its instability already."""
+    covariances: tuple[tuple[str, float], ...] = ()
+    """If this laboratory found its stated mass: the covariance of that with other things, by their labels."""
 
     def __post_init__(self) -> None:
         if self.role not in get_args(Role):
@@ -114,6 +125,8 @@ class Weight(Body, _Mass):
         for first, second in (_QUANTITIES[:2], _QUANTITIES[2:4]):
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise self.error(f"has both {first} and {second}. Give one: the other follows from it.")
+        if not all(0 <= (each or 0.0) < 1e30 for each in (self.u_drift_mg, self.age_years)):
+            raise self.error("has a u_drift or an age that is negative. Give zero or more.")
         if self.tolerance_mg is not None and not 0 < self.tolerance_mg < math.inf:
             raise self.error(f"has a tolerance of {self.tolerance_mg:g} mg. Give one above zero.")
         density = self.density_kg_m3
@@ -189,7 +202,7 @@ class Weight(Body, _Mass):
         if not self.has_volume:
             raise self.error("has no volume. Give its volume or its density at 20 °C.")
         return Uncertain.of(
-            self.approximate_volume_cm3, shared={f"volume of {self.id}": self.u_stated_volume_cm3}
+            self.approximate_volume_cm3, shared={volume_source(self.id): self.u_stated_volume_cm3}
         )
 
     @property
@@ -218,7 +231,7 @@ class Weight(Body, _Mass):
             mass = Uncertain.of(value, shared={f"mass of {self.id}": u})
         if not (share := self.mass_volume_correlation):
             return mass
-        by_volume = Uncertain.of(0.0, shared={f"volume of {self.id}": share * mass.u})
+        by_volume = Uncertain.of(0.0, shared={volume_source(self.id): share * mass.u})
         return (mass * math.sqrt(1 - share**2) + by_volume).at(mass.values)
 
     def stated_mass_and_volume(self, mass: Uncertain | None = None) -> tuple[Uncertain, Uncertain]:

@@ -59,7 +59,6 @@ _MIN_SPAN_PA = 1000.0
 # Stricter than for a result, since a run is looked at many times.
 _EARLY_SIGNIFICANCE, _EARLY_EN = 0.001, 1.7
 _READINGS_LEVEL = 0.975
-_DRYING = 1.03
 # The errors that more passes make smaller.
 _AVERAGING = (REPEATABILITY, RESOLUTION, "scatter between groups", STAY, LINGERING, "convection after a step")
 
@@ -72,7 +71,8 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
     )
     measures_volume = True
     # Version 1 took all groups as independent, and had no sorption, convection, non-linearity or places.
-    method_version = 2
+    # Version 2 had no table of estimates.
+    method_version = 3
 
     groups: list[GroupResidual]
     reading_sd_mg: float = 0.0
@@ -201,6 +201,7 @@ def schedule_for(
         humidity_percent=apparatus.monitor.values.get("humidity_percent", 45.0),
         supply_humidity_percent=chamber.supply_humidity_percent,
         tests=len(weights) - 1,
+        nominal_g=reference.nominal_g,
         rate_Pa_per_s=chamber.rate_Pa_per_s,
         settling_s=ANTICIPATED_SETTLING_S if apparatus.container.may_anticipate(20.0) else SETTLING_S,
     )
@@ -324,19 +325,14 @@ class Aerostatic(weighing.Weighing):
     def rehearse(self, scheme: list[Comparison], weighings: Weighings) -> None:
         self._fit(scheme, weighings, 1)
 
-    def _shortfall(self, found: list[Difference], weighings: Weighings) -> Literal["stays", "shared"] | None:
+    def _shortfall(self, found: list[Difference]) -> Literal["stays", "shared"] | None:
         """What keeps the run from its target, if it has one and has not met it."""
         if (target_cm3 := self.until_cm3) is None:
             return None
         short = [each for each in found if each.u_volume_difference_cm3 > target_cm3]
-        # More stays tell sorption from volume for as long as each filling changes the water in the air.
-        air = weighings.climate
-        assert air is not None
-        water = (air.relative_humidity_percent / air.pressure_Pa.values)[-self.groups_in_a_pass :]
-        averaging = (*_AVERAGING, "sorption") if water.max() > _DRYING * water.min() else _AVERAGING
         floors = [
             each.u_volume_difference_cm3**2
-            - sum(line.u**2 for line in each.budget["volume_cm3"] if line.source.startswith(averaging))
+            - sum(line.u**2 for line in each.budget["volume_cm3"] if line.source in _AVERAGING)
             for each in short
         ]
         return None if not short else "stays" if min(floors) < target_cm3**2 else "shared"
@@ -344,7 +340,7 @@ class Aerostatic(weighing.Weighing):
     def evaluate(self, records: RunRecords, method_version: int) -> AerostaticResult:
         groups, table = self.reduce(records, method_version)
         fit = self._fit([group.comparison for group in groups], table.weighings, method_version)
-        if lacking := self._shortfall(fit.differences, table.weighings):
+        if lacking := self._shortfall(fit.differences):
             cause = (
                 "More stays would reach it."
                 if lacking == "stays"
@@ -385,5 +381,4 @@ class Aerostatic(weighing.Weighing):
     def needs_more(self, records: RunRecords) -> bool:
         if (found := self.interim(records)) is None:
             return True
-        table = self.reduce(records, self.result_type.method_version)[1]
-        return self._shortfall(found.differences, table.weighings) == "stays"
+        return self._shortfall(found.differences) == "stays"

@@ -218,7 +218,7 @@ class Design(weighing.Weighing):
         processes, result = list(self._process_runs(records, groups, fit)), DesignResult.of(fit)
         result = result.model_copy(
             update={
-                "assumptions": [*estimates, "Left out: sorption and convection."],
+                "assumptions": [*estimates, *result.assumptions],
                 "processes": processes,
                 "in_control": result.in_control and all(each.in_control for each in processes),
                 "warnings": [*result.warnings, *failures(processes)],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from statistics import fmean
 
@@ -57,9 +57,15 @@ class Weighed:
     last_digit_mg: float
 
 
-def _last_digit_mg(values_mg: list[float]) -> float:
-    exponents = (Decimal(repr(value)).normalize().as_tuple().exponent for value in values_mg if value)
-    return float(10.0 ** min((int(each) for each in exponents), default=0))
+def _step_mg(values_mg: list[float], digit_mg: float) -> float:
+    """A display may step by two or five of its last digit."""
+    digits = [round(value / digit_mg) for value in values_mg]
+    return digit_mg * next(step for step in (5, 2, 1) if all(each % step == 0 for each in digits))
+
+
+def _followed_mg(cycle: FoundCycle, readings_mg: list[float]) -> float:
+    """Against the reference as it would have read at that place."""
+    return cycle.difference_mg - (cycle.place - 0.5) * (readings_mg[-1] - readings_mg[0])
 
 
 class DirectTable:
@@ -154,8 +160,17 @@ class DirectTable:
                 )
         return cells[filled[0]] if filled else None
 
-    def weighed(self, weights: Mapping[str, Weight]) -> list[Weighed]:
-        """Raises InputError with the row."""
+    def _digit_mg(self, rows: list[int]) -> float:
+        """The finest last digit of these rows, as they were written."""
+        digits = (self._digits[name][row] for name in self._values for row in rows)
+        return min(each for each in digits if each)
+
+    @cached_property
+    def _digits(self) -> dict[str, list[float | None]]:
+        return {name: self.table.last_digits(name) for name in self._values}
+
+    def weighed(self, weights: Mapping[str, Weight], *, by_place: bool = True) -> list[Weighed]:
+        """Raises InputError with the row. In a batch, a steady drift is followed `by_place`."""
         for loads in self._loads:
             for row, name in ((row, name) for row, load in enumerate(loads) for name in load):
                 if name not in weights:
@@ -186,23 +201,33 @@ class DirectTable:
             rows, first = [row for cycle, _ in cycles for row in cycle.rows], cycles[0][0]
             kept = [
                 Cycle(
-                    difference_mg=cycle.difference_mg,
+                    difference_mg=_followed_mg(cycle, values) if by_place else cycle.difference_mg,
                     air={key: fmean(cells[row] for row in cycle.rows) for key, cells in self.air.items()},
                     shares_reading=cycle.shares_reading
                     and index > 0
                     and cycles[index - 1][0].rows[-1] == cycle.rows[0],
                 )
-                for index, (cycle, _) in enumerate(cycles)
+                for index, (cycle, values) in enumerate(cycles)
             ]
+            factor = None
+            if by_place and first.pattern == "AB1...BnA":
+                factor = fmean(1 + each.place**2 + (1 - each.place) ** 2 for each, _ in cycles)
+            written_mg = [value for _, values in cycles for value in values]
             facts = {key: self._only(_OF_COMPARATOR[key].name, cells, rows) for key, cells in stated.items()}
             comparator = self._only("comparator", names, rows)
             found.append(
                 Weighed(
-                    Compared(test=test, reference=first.reference, pattern=first.pattern, cycles=kept),
+                    Compared(
+                        test=test,
+                        reference=first.reference,
+                        pattern=first.pattern,
+                        cycles=kept,
+                        stated_variance_factor=factor,
+                    ),
                     rows[0],
                     None if comparator is None else str(comparator),
                     {key: float(value) for key, value in facts.items() if value is not None},
-                    _last_digit_mg([value for _, values in cycles for value in values]),
+                    _step_mg(written_mg, self._digit_mg(rows)),
                 )
             )
         return found

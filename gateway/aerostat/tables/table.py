@@ -297,6 +297,21 @@ class Table:
                 return self._standard(values, heading)
         return self._standard([self._number(cell, row, name) for row, cell in enumerate(cells)], heading)
 
+    def last_digits(self, name: str) -> list[float | None]:
+        """What one step of each cell's last digit is worth. Trailing zeros count."""
+        found: list[float | None] = []
+        for row, cell in enumerate(self._cells(name)):
+            # The same cell with a 1 in its last place, and zeros before it.
+            number = re.search(r"[0-9][0-9.,' ]*[0-9]|[0-9]", cell)
+            if number is None:
+                found.append(None)
+                continue
+            unit = re.sub("[0-9]", "0", number[0][:-1]) + "1"
+            found.append(
+                abs(self._number(cell[: number.start()] + unit + cell[number.end() :], row, name) or 0.0)
+            )
+        return found
+
     def _standard(self, values: list[float | None], heading: Heading) -> list[float | None]:
         """An expanded uncertainty is divided by its coverage factor."""
         if heading.factor is None:

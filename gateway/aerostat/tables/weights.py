@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import date
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from aerostat.errors import InputError, suggestion
+from aerostat.metrology.drift import years_between
 from aerostat.metrology.weights import Role, Weight, by_id
 from aerostat.tables import units
 from aerostat.tables.columns import Column
@@ -44,6 +46,7 @@ QUANTITY_COLUMNS = [
     *(each for column in (*_BY_FIELD.values(), *_WHOLE.values()) for each in column.with_u()),
     Column("area", units.AREA_CM2, aliases=("surface_area",)),
     Column("cleaned"),
+    Column("u_drift", units.MASS_MG, aliases=("u_instability",)),
     _CALIBRATION_AIR,
 ]
 DESCRIPTIVE_COLUMNS = [
@@ -72,6 +75,7 @@ def quantities_of(table: Table) -> dict[str, list[Any]]:
     without_u: dict[str, list[Any]] = {
         "area_cm2": table.sparse_numbers("area"),
         "cleaned": table.yes_or_no("cleaned"),
+        "u_drift_mg": table.sparse_numbers("u_drift"),
         "calibration_air_density_kg_m3": table.sparse_numbers(_CALIBRATION_AIR.name),
     }
     fields = without_u | {
@@ -114,7 +118,8 @@ def _add_corrections(table: Table, name: str, fields: dict[str, list[Any]], key:
 
 
 class WeightsTable:
-    def __init__(self, path: Path | Source) -> None:
+    def __init__(self, path: Path | Source, day: date | None = None) -> None:
+        """`day` is that of the weighing, by default today."""
         self._table = table = Table(path, COLUMNS)
         self.fingerprint = table.fingerprint
         self._ids = table.texts("id")
@@ -126,6 +131,12 @@ class WeightsTable:
             "role": [role.casefold() for role in table.texts("role")],
         }
         fields |= quantities_of(table)
+        # A date that is not clear counts as not known.
+        with suppress(InputError):
+            dates = [each and date.fromisoformat(each) for each in table.sparse_dates("date")]
+            fields["age_years"] = [
+                years_between(each, day or date.today()) if each else None for each in dates
+            ]
         with self.blamed():
             self.weights = [
                 Weight(**{name: cells[row] for name, cells in fields.items()}) for row in range(len(table))
@@ -133,7 +144,7 @@ class WeightsTable:
             self._by_id = by_id(self.weights)
         texts = {column.name: table.sparse_texts(column.name) for column in DESCRIPTIVE_COLUMNS}
         for name in ("date", "due"):
-            # No result depends on them, so a date that is not clear stays as it was typed.
+            # A date that is not clear stays as it was typed.
             with suppress(InputError):
                 texts[name] = table.sparse_dates(name)
         self.descriptions = {

@@ -33,10 +33,26 @@ class Effects:
     barometer_nonlinearity_Pa: float = 2.5
     place_mg: float = 0.001
     """Of one place of the changer."""
+    drift_mg: float = 0.002
+    """In four days, between two kilograms."""
+    regain_mg: float = 0.002
+    """The most usual gain of a cleaned kilogram, which it reaches in about a day."""
+    own_error: float = 0.25
+    """What a weight that a hand has placed reads amiss every time, as a share of a reading's scatter."""
+    ageing_mg_per_year: float = 0.005
+    """Of a reference kilogram."""
 
     def scaled(self, factor: float) -> Effects:
         """All but the errors that are independent from group to group."""
-        sizes = ("stay_mg", "lingering_mg", "sorption", "convection", "barometer_nonlinearity_Pa", "place_mg")
+        sizes: tuple[str, ...] = (
+            "stay_mg",
+            "lingering_mg",
+            "sorption",
+            "convection",
+            "barometer_nonlinearity_Pa",
+            "place_mg",
+        )
+        sizes += ("drift_mg", "regain_mg", "own_error", "ageing_mg_per_year")
         return replace(self, **{name: factor * getattr(self, name) for name in sizes})
 
 
@@ -67,6 +83,18 @@ class Disturbances:
         }
         self._convection = {each.id: rng.gauss(0, effects.convection) for each in weights}
         self._place_mg = {place: rng.gauss(0, effects.place_mg) for place in range(1, 5)}
+        slow = random_stream(seed, "slow changes")
+        self._slow_mg: dict[str, tuple[float, float, float]] = {}
+        """Each weight's drift, regain and own error."""
+        for each in weights:
+            surface = (each.nominal_mg / 1e6) ** (2 / 3)
+            regain_mg = effects.regain_mg * surface * slow.lognormvariate(0, 0.3) if each.cleaned else 0.0
+            drift_mg = slow.gauss(0, effects.drift_mg * surface / math.sqrt(2))
+            self._slow_mg[each.id] = (
+                drift_mg,
+                regain_mg,
+                slow.gauss(0, effects.own_error * effects.reading_mg),
+            )
         self._stay_mg: dict[str, float] = {}
         self._stay_Pa = plant.pressure_Pa
         self._lingering: dict[str, tuple[float, float]] = {}
@@ -96,6 +124,11 @@ class Disturbances:
         for weight in load:
             # The truth is the mass at 50 %.
             total_mg += self._sorption_mg_per_percent[weight.id] * (self._film_percent - 50)
+            drift_mg, regain_mg, own_mg = self._slow_mg[weight.id]
+            days = plant.time_s / 86_400
+            # The truth is the mass on the second day.
+            total_mg += drift_mg * (days - 1) / 4 + regain_mg * (math.exp(-1) - math.exp(-days))
+            total_mg += 0.0 if place else own_mg
             # A fit to EURAMET cg-18, Table F2.1, far below the table's 1 K. A warm weight reads light.
             kg_K = weight.nominal_mg / 1e6 * (plant.weights_K - plant.air_K)
             usual_mg = math.copysign(0.2151 * abs(kg_K) ** 0.75, kg_K) + 0.0750 * kg_K

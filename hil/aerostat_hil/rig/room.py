@@ -216,6 +216,7 @@ class Room:
     ) -> None:
         self.air, self._rng = RoomAir(hardware, seed), random_stream(seed, "weights of the room")
         self.weights: dict[str, Artefact] = {}
+        self._ageing, self._ageing_mg_per_year = random_stream(seed, "ageing"), effects.ageing_mg_per_year
         self._certificates: list[dict[str, object]] = []
         rng, of_the_laboratory = self._rng, self._rng.gauss(0, 1)
         steel_kg_m3 = rng.gauss(7950, 70)
@@ -245,7 +246,8 @@ class Room:
     def _certify(self, name: str, role: str, nominal_mg: float, u_mg: float, error: float) -> None:
         stated_mg, u_density = round(self._rng.uniform(-3, 3) * u_mg, 5), 4 if nominal_mg >= 1e3 else 70
         density = self._rng.gauss(8010, u_density)
-        self.weights[name] = _steel(name, role, nominal_mg, stated_mg + error * u_mg, density)
+        aged_mg = self._ageing.gauss(0, self._ageing_mg_per_year * (nominal_mg / 1e6) ** (2 / 3)) * 100 / 365
+        self.weights[name] = _steel(name, role, nominal_mg, stated_mg + error * u_mg + aged_mg, density)
         self._certificates.append(
             {
                 "id": name,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import Comparison, Weighings, fit_design
+from aerostat import Comparison, Weighings
+from support.as_stated import fit_design
 from support.designs import DECADE, NOMINAL_G, reference, true_masses, weights_of
 
 KILOGRAMS = dict.fromkeys("ABCDT", 1000)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import Comparison, InputError, Weighings, Weight, fit_design
+from aerostat import Comparison, InputError, Weighings, Weight
+from support.as_stated import fit_design
 from support.designs import DECADE, NOMINAL_G, reference, signs_of, true_masses, weights_of
 
 TRUTH = np.array([0.1, 0.05, -0.02, 0.03, 0.01, -0.04])

@@ -2,15 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import (
-    Comparison,
-    InputError,
-    Weighings,
-    air_density,
-    fit_design,
-    read_comparisons,
-    read_weights,
-)
+from aerostat import Comparison, InputError, Weighings, air_density, read_comparisons, read_weights
+from support.as_stated import fit_design
 from support.designs import DECADE, reference, weights_of
 from support.paths import EXAMPLES
 
@@ -122,8 +115,7 @@ def test_matches_trials_of_the_plain_formulas_when_every_error_is_huge():
 
 
 @pytest.mark.parametrize("dof", [2, 1000])
-def test_it_says_when_the_fits_own_interval_is_wider(dof):
+def test_a_scatter_that_is_stated_with_few_degrees_of_freedom_gives_students_t(dof):
     weighings = Weighings.of([0.1], u_difference_mg=0.1, dof=dof)
     weights = weights_of(PAIR, R=reference(0, 0.001))
-    verdict = fit_design([Comparison(["T"], ["R"])], weighings, weights).monte_carlo(10_000).verdict
-    assert ("do not state less than k u" in verdict) == (dof == 2)
+    assert fit_design([Comparison(["T"], ["R"])], weighings, weights).monte_carlo(1_000_000).agrees

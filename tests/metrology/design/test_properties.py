@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from numpy.linalg import inv, pinv
 from pytest import approx
 
-from aerostat import Comparison, Weighings, Weight, fit_cycles, fit_design
+from aerostat import Comparison, Weighings, Weight, fit_cycles
+from support.as_stated import fit_design
 from support.command import aerostat
 from support.designs import DECADE, NOMINAL_G, reference, signs_of, true_masses, weights_of, whole_set
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import Comparison, Weighings, fit_design
+from aerostat import Comparison, Weighings
 from aerostat.metrology.oiml import maximum_permissible_error_mg
 from published import oiml, taipe
 from published.examples import fit_example
 from published.leahy_fits import fits_of, in_leahys_terms, leahy_fit
+from support.as_stated import fit_design
 from support.designs import reference, true_masses, weights_of
 from support.paths import outside_json
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import Comparison, Weighings, Weight, fit_design
+from aerostat import Comparison, Weighings, Weight
+from support.as_stated import fit_design
 from support.command import aerostat
 
 TRIALS = [pytest.param(400, marks=pytest.mark.long), pytest.param(2000, marks=pytest.mark.slow)]

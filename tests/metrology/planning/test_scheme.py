@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from aerostat import Comparison, InputError, Weighings, Weight, fit_design, plan_scheme
+from aerostat import Comparison, InputError, Weighings, Weight, plan_scheme
 from aerostat.metrology.planning.scheme import list_balanced
+from support.as_stated import fit_design
 from support.designs import signs_of, thirty_weights
 
 DECADE = (1000, 500, 200, 200, 100, 100)

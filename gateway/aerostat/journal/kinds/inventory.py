@@ -46,6 +46,8 @@ class Item(Settings, Body):
     description: str | None = None
     nominal_g: float | None = None
     accuracy_class: str | None = None
+    correct_drift: bool | None = None
+    """Its value is to follow the drift that its history shows."""
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -74,7 +76,7 @@ class Item(Settings, Body):
 
     def weight(self, **stated: Any) -> Weight:
         properties = self.model_dump(
-            exclude={"kind", "set", "serial_number", "description"}, exclude_none=True
+            exclude={"kind", "set", "serial_number", "description", "correct_drift"}, exclude_none=True
         )
         return Weight(**{**properties, **stated})
 
@@ -92,6 +94,7 @@ class Calibration(Settings):
     u_true_correction_mg: float | None = None
     conventional_correction_mg: float | None = None
     u_conventional_correction_mg: float | None = None
+    u_drift_mg: float | None = None
     calibration_air_density_kg_m3: float | None = None
     acceptance: int | None = None
     """The record that holds its covariance, if it is a result of this laboratory."""

@@ -13,7 +13,7 @@ from aerostat.laboratory.figures import StationFigures, cycle_air
 from aerostat.laboratory.inventory import Inventory, When
 from aerostat.laboratory.order import TREATMENTS, Begun, Order, Readings
 from aerostat.laboratory.results import Decisions
-from aerostat.laboratory.selection import Selection, select_weights
+from aerostat.laboratory.selection import Selection, select_weights, with_covariances
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import Ambient, rules_of
 from aerostat.metrology.direct.cycles import Cycle, difference_mg
@@ -171,6 +171,10 @@ class Gathered:
         for index, weight in enumerate(weights):
             if weight.id in ids and (stage == "as found" or weight.id not in treated):
                 weights[index], descriptions[weight.id] = self._last_calibration(weight, inventory)
+        references = [
+            given.get(each.id) or inventory.weight(each.id) for each in weights if each.role == "reference"
+        ]
+        weights = with_covariances(weights, references, inventory)
         instruments = dict.fromkeys(name for each in series for name in each.plan.instruments)
         estimates = [
             f"Assumed: the usual density of {order.weights[name].material}."

@@ -194,6 +194,8 @@ class Planner:
         facts, estimates = facts_of(comparator, stated, max(loads_g), self.inventory)
         if self.station.climates[stated.climate].is_estimated:
             estimates.append(f"Estimated: the uncertainty of the instruments for the air ({stated.climate}).")
+        else:
+            facts["stated"].append("air")
         series = CycleSeries(
             **facts,
             name=name,
@@ -377,18 +379,10 @@ class Planner:
         classes = {self._order.booking.accuracy_class: self._order.rules}
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
-            is_volume = next(
-                (
-                    line.source.startswith("volume")
-                    for line in fit.budget[weight.id]
-                    if line.u <= terms.u_buoyancy_mg * 1.001
-                ),
-                False,
-            )
             parts = {
                 "scatter": terms.u_weighing_mg,
                 "reference": terms.u_reference_mg,
-                "density" if is_volume else "air": terms.u_buoyancy_mg,
+                "density" if terms.is_density_largest else "air": terms.u_buoyancy_mg,
                 "comparator": terms.u_balance_mg,
             }
             criteria = (

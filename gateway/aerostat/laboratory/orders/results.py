@@ -8,7 +8,7 @@ from datetime import date
 
 from aerostat.errors import InputError
 from aerostat.evaluation.comparing import first_mismatch
-from aerostat.evaluation.direct import DirectInputs, SubdivisionInputs
+from aerostat.evaluation.direct import DirectInputs, DirectResult, SubdivisionInputs
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.orders import OrderEvent
@@ -105,9 +105,12 @@ class Finished:
 
 
 def require_changeable(order: Order) -> None:
-    """An accepted order is closed for as long as its results stand."""
+    """An accepted order is closed for as long as its results stand, and have the current method."""
     standing = Standing(order.journal)
-    if order.state() != "accepted" or not any(map(standing.bars, order.results)):
+    is_old = any(
+        order.journal.at(each).content.method_version < DirectResult.method_version for each in order.results
+    )
+    if order.state() != "accepted" or not (is_old or any(map(standing.bars, order.results))):
         order.require_open()
 
 

@@ -11,7 +11,7 @@ from scipy.special import fdtrc
 from aerostat.metrology.aerostatic.model import Model, Solved
 from aerostat.metrology.effects import NONLINEARITY
 from aerostat.metrology.least_squares import LeastSquares
-from aerostat.metrology.results import WeightResult, change_finding
+from aerostat.metrology.results import WeightResult, change_finding, expanded_change
 from aerostat.metrology.scatter import freedom
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weighings import Weighings
@@ -65,7 +65,7 @@ def certified(test: Weight, found: WeightResult) -> Certified | None:
     key = f"{test.basis}_correction_mg"
     if test.basis is None or (u := getattr(test, f"u_{key}")) is None:
         return None
-    expanded = math.hypot(found.coverage_factor * getattr(found, f"u_{key}"), 2 * u)
+    expanded = expanded_change(getattr(found, f"u_{key}"), found.coverage_factor, u)
     return Certified(test.basis, getattr(test, key), u, (getattr(found, key) - getattr(test, key)) / expanded)
 
 
@@ -209,35 +209,24 @@ def scatter_doubts(solved: Solved) -> list[str]:
     return doubts
 
 
-def assumptions(model: Model, *, is_plain: bool, tests_hysteresis: bool) -> list[str]:
-    """What the uncertainty leaves out, or holds only as an estimate."""
+def assumptions(model: Model, *, is_plain: bool, has_sorption: bool) -> list[str]:
+    """What this fit holds as an estimate, beside those of the table."""
     groups, found = model.groups, []
     if is_plain:
-        found.append("Left out by the plain fit: errors common to a stay, errors that linger, and sorption.")
-    elif groups.climate is None:
-        found.append(
-            "Left out: sorption and the barometer's non-linearity. They need the pressure and the humidity."
-        )
-    else:
+        found.append("Left out by the plain fit: errors common to a stay, and errors that linger.")
+    if has_sorption and groups.climate:
         if names := [each.id for each in model.weights if each.sorption_ng_per_cm2_percent is None]:
-            unknown = [each.id for each in model.weights if each.id in names and each.cleaned is None]
             found.append(
                 f"Estimated: the sorption on {', '.join(names)}, from usual figures for polished steel."
-                + f" It is not stated whether {', '.join(unknown)} had been cleaned." * bool(unknown)
             )
+        if unknown := [each.id for each in model.weights if each.id in names and each.cleaned is None]:
+            found.append(f"It is not stated whether {', '.join(unknown)} had been cleaned.")
         if NONLINEARITY not in groups.climate.pressure_Pa.sources:
             found.append("Estimated: the barometer's non-linearity, as that of class B (u = 5 Pa).")
     if groups.excess_temperature_K is not None:
         found.append(
             "Estimated: the convection after a step, from how much warmer than the air the weights were."
         )
-    else:
-        found.append(
-            "Left out: the convection after a step."
-            + " These stays cannot show it as hysteresis." * (not is_plain and not tests_hysteresis)
-        )
-    if not any(name.startswith("place ") for name in groups.difference_mg.sources):
-        found.append("Left out: a difference between the places of a load changer. It affects only the mass.")
     return found
 
 

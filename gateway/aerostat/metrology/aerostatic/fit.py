@@ -16,10 +16,12 @@ from aerostat.metrology.aerostatic.model import Model
 from aerostat.metrology.aerostatic.variances import StayScatter
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
 from aerostat.metrology.conformity import Verdict, verdicts_for
-from aerostat.metrology.design.posterior import Posterior, posterior_document
+from aerostat.metrology.design.posterior import ROOTS, Posterior, posterior_document
+from aerostat.metrology.estimates import Estimates, in_words, is_estimating
 from aerostat.metrology.results import WeightResult, weight_results
 from aerostat.metrology.scatter import Between
 from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain
+from aerostat.metrology.unstated import completed
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight, by_id, conventional_correction
 
@@ -177,19 +179,23 @@ def fit_aerostatic(
     drift: int = 0,
     stay_sd_mg: float | None = None,
     stay_dof: float = 10.0,
-    method_version: int = 2,
+    estimates: Estimates = "default",
+    method_version: int = 3,
 ) -> AerostaticFit:
     """Find each test weight's mass and volume. If there are several, `test_ids` names that of each group.
 
     `reference_ids` names the other load of each group, if that is not always the reference. All groups are
     fitted together. Both default to the columns that `read_groups` found. `drift=1` lets each mass
     difference change linearly in time. `stay_sd_mg` is what earlier runs have shown of the error common to a
-    stay. `method_version=1` takes all groups as independent, as older results did.
+    stay. With `estimates="none"`, an error that is not stated counts as zero.
     """
     if drift not in (0, 1):
         raise InputError(f"The drift order is {drift}. Give 0 or 1.")
     tests = [test] if isinstance(test, Weight) else list(test)
     check_weights(reference, tests)
+    estimating = is_estimating(estimates) and method_version > 2
+    (standard,), notes = completed([replace(reference, role="reference")], estimating)
+    reference = replace(standard, role=reference.role)
     listed, count = [reference, *tests], len(tests)
     named_tests, named_references = _as_named(groups, listed)
     pairs = _pairs(
@@ -204,10 +210,15 @@ def fit_aerostatic(
     if stay_sd_mg is not None and not by_stays:
         raise InputError("The error of a stay is only for --between auto. Leave out one of the two.")
     model = Model(groups, reference, tests, pairs, drift, method_version)
-    if by_stays:
-        model.add_estimates()
+    has_sorption = by_stays and (estimating or method_version == 2) and groups.climate is not None
+    if has_sorption:
+        model.add_sorption()
+    if estimating:
+        model.allow_for_drift()
     pooled = None if stay_sd_mg is None else StayScatter(stay_sd_mg, stay_dof)
     solved = model.solve(between, by_stays=by_stays, pooled=pooled)
+    if estimating:
+        solved = model.with_estimates(solved, has_sorption=has_sorption)
     scatter, solution, variances, found = solved.scatter, solved.solution, solved.variances, solved.parameters
 
     def with_reference(stated: Uncertain, first: int) -> Uncertain:
@@ -268,7 +279,11 @@ def fit_aerostatic(
         "its entry, or exclude it if you find the cause."
         for row in wild
     ]
-    tests_hysteresis = all(each.hysteresis for each in differences)
+    if estimating:
+        budgets = (
+            {line.source: line.u for line in lines} for each in differences for lines in each.budget.values()
+        )
+        notes = [*in_words(budgets), *notes]
     return AerostaticFit(
         **{each.name: getattr(differences[0], each.name) for each in fields(Difference)},
         differences=differences,
@@ -282,10 +297,12 @@ def fit_aerostatic(
         own_stay_scatter=variances.own if variances else None,
         stay_limit_mg=variances.limit_mg if variances else None,
         wild_groups=[row + 1 for row in wild],
-        assumptions=diagnosis.assumptions(model, is_plain=not by_stays, tests_hysteresis=tests_hysteresis),
+        assumptions=[*notes, *diagnosis.assumptions(model, is_plain=not by_stays, has_sorption=has_sorption)],
         oiml=verdicts_for(tests, weights),
-        posterior=posterior_document(listed, "true", Uncertain.stack([true, volume]), (), every_volume=True),
-        warnings=[*buoyancy_warnings([reference], groups), *doubts],
+        posterior=posterior_document(
+            listed, "true", Uncertain.stack([true, volume]), ROOTS if estimating else (), every_volume=True
+        ),
+        warnings=[*buoyancy_warnings([reference], groups, estimating), *doubts],
         _columns=[
             model.pairs,
             groups.difference_mg.values,

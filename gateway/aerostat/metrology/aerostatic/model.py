@@ -19,11 +19,14 @@ from scipy.linalg import null_space
 
 from aerostat.errors import InputError
 from aerostat.metrology import effects
-from aerostat.metrology.aerostatic.stays import Cells, SharedErrors, find_stays
+from aerostat.metrology.aerostatic.stays import Cells, SharedErrors
 from aerostat.metrology.aerostatic.variances import StayScatter, Variances, weigh_variances
+from aerostat.metrology.estimates import DRIFT_IN_A_RUN, SORPTION
 from aerostat.metrology.least_squares import LeastSquares, fitted_inputs, solve_distance
 from aerostat.metrology.scatter import Between, Scatter, assess_scatter
+from aerostat.metrology.stays import find_stays
 from aerostat.metrology.uncertain import Array, Uncertain
+from aerostat.metrology.unstated import STEPS_IN_SD, Unstated
 from aerostat.metrology.weighings import SCALES, Weighings
 from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Weight, apparent_shifts, shared_property
 
@@ -171,12 +174,34 @@ class Model:
     def _measured(self) -> list[Array]:
         return [self.density.values, self.warming.values]
 
-    def add_estimates(self) -> None:
-        """Sorption, and a barometer's non-linearity that is not stated. Both need the air's climate."""
+    @cached_property
+    def _rough_volumes_cm3(self) -> Array:
+        count = len(self.tests)
+        return np.asarray(
+            self.reference_volume.values[0] + np.append(0.0, self._first_guess()[count : 2 * count])
+        )
+
+    def _unstated(self) -> Unstated:
+        return Unstated(self.weights, self._all_signs, self.groups, self._rough_volumes_cm3)
+
+    def allow_for_drift(self) -> None:
+        """The fit is weighted by it. Otherwise it would take a slow change for sorption."""
+        loadings = self._unstated().of_drift(is_fitted=bool(self._hours))
+        self._difference += Uncertain.of(np.zeros(len(loadings)), shared={DRIFT_IN_A_RUN.source: loadings})
+
+    def with_estimates(self, solved: Solved, *, has_sorption: bool) -> Solved:
+        """The fit is not weighted by the rest of the table, since no data could show those errors."""
+        step_mg = self.groups.resolution_mg
+        if step_mg is None:
+            step_mg = np.full(len(self.groups), np.sqrt(solved.observed.own_variance.mean()) / STEPS_IN_SD)
+        errors = self._unstated().together(step_mg, but=[SORPTION] if has_sorption else [])
+        return replace(solved, observed=solved.observed + errors)
+
+    def add_sorption(self) -> None:
+        """And a barometer's non-linearity that is not stated. Both need the air's climate."""
         if (climate := self.groups.climate) is None:
             return
-        count = len(self.tests)
-        volumes_cm3 = self.reference_volume.values[0] + np.append(0.0, self._first_guess()[count : 2 * count])
+        volumes_cm3 = self._rough_volumes_cm3
         films = effects.sorption_mg_per_percent(self.weights, volumes_cm3.tolist()).mapped(self._all_signs)
         self._difference -= films * (climate.relative_humidity_percent - effects.SORPTION_HUMIDITY_PERCENT)
         if effects.NONLINEARITY not in self.density.sources:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import pickle
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +15,28 @@ from aerostat.metrology.catalogue import factors_of
 from aerostat.metrology.chain.series import Layout, Series
 from aerostat.metrology.chain.solution import SeriesSolution
 from aerostat.metrology.control import Process, f_limit
-from aerostat.metrology.design.posterior import Kind, Posterior, Prior, posterior_document, sensitivities_of
+from aerostat.metrology.design.posterior import (
+    PRIOR,
+    ROOTS,
+    Kind,
+    Posterior,
+    Prior,
+    change_of,
+    gains_between,
+    posterior_document,
+    sensitivities_of,
+)
 from aerostat.metrology.design.scheme import coefficients_in
+from aerostat.metrology.estimates import Estimates, in_words, is_estimating
 from aerostat.metrology.results import WeightResult, change_finding, weight_results
-from aerostat.metrology.uncertain import Uncertain
+from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain, cautious_dof
+from aerostat.metrology.unstated import alloys, completed
 from aerostat.metrology.weights import Weight, by_id, conventional_correction, true_correction
 
 # Version 1 averaged the sensitivities of a load's comparisons, and not their deflections.
 # Version 2 left the nominal mass of a tare in its correction, and let series share the noise of their air.
-METHOD_VERSION = 3
+# Version 3 had no estimates.
+METHOD_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -79,12 +91,20 @@ class ChainFit:
     warnings: list[str]
     posterior: Posterior
 
+    assumptions: list[str]
+
     def to_dict(self) -> dict[str, Any]:
-        # asdict would copy the covariance number by number, in a sixth of the time of the whole fit.
-        blank: Any = {}
-        return asdict(replace(self, posterior=blank)) | {
-            "posterior": pickle.loads(pickle.dumps(self.posterior))
-        }
+        return asdict(self)
+
+
+class Outcome(NamedTuple):
+    given: list[Weight]
+    weights: list[WeightResult]
+    conventional_mg: Uncertain
+    budgets: dict[str, list[BudgetLine]]
+    """Of the conventional masses."""
+    posterior: Posterior
+    assumptions: list[str]
 
 
 class Chain:
@@ -96,14 +116,20 @@ class Chain:
         prior: Prior | None,
         correlation: float,
         method_version: int = METHOD_VERSION,
+        *,
+        estimating: bool,
     ) -> None:
         self._method_version = method_version
+        self._estimating = estimating
+        weights, self._notes = completed(weights, estimating)
         self.weights = by_id(prior.with_volumes(weights) if prior else weights)
         self._prior = prior
         self._correlation = correlation
         self._volumes = (
             {name: prior.known[row : row + 1] for name, row in prior.volume_rows.items()} if prior else {}
         )
+        self.of_references = {"references", PRIOR}
+        """The sources that the references' masses bring."""
         self._given: dict[tuple[str, Kind], Uncertain] = {}
         self.solutions: list[SeriesSolution] = []
         self.type_a: list[str] = []
@@ -121,19 +147,56 @@ class Chain:
         value, u = weight.stated_correction_mg()
         # A trace of an error of its own lets each reference's gain be told from the others'.
         shares = {"references": self._correlation, f"mass of {weight.id}": max(1 - self._correlation, 1e-12)}
+        self.of_references.update(shares)
         mass = Uncertain.of(value, shared={name: u * math.sqrt(share) for name, share in shares.items()})
         self._given[weight.id, weight.basis or "true"] = weight.stated_mass(mass)
         return weight.stated_mass_and_volume(mass)[0]
 
-    def posterior(self, weights: Sequence[Weight], found: Uncertain) -> Posterior:
-        given, pieces = dict(self._given), [piece for each in self.solutions for piece in each.layout.pieces]
-        for piece in pieces:
+    def tidied(self, found: Uncertain) -> Uncertain:
+        """With one line for each estimate, and one error for each alloy."""
+        lines: dict[str, list[str]] = {}
+        for solution in self.solutions:
+            for name, line in solution.parts.items():
+                lines.setdefault(line, []).append(name)
+        of_alloys = alloys(list(self.weights.values())) if self._estimating else {}
+        return found.joined(lines, as_one=False).joined(of_alloys, as_one=True)
+
+    def _dof(self, mass: Uncertain) -> Array:
+        if not self._estimating:
+            return mass.dof
+        by_dof: dict[float, set[str]] = {}
+        for solution in self.solutions:
+            if solution.within_dof:
+                by_dof.setdefault(solution.within_dof, set()).add(solution.within)
+        return cautious_dof(mass, [(mass.u_split(names)[0], dof) for dof, names in by_dof.items()])
+
+    def outcome(self, *, with_references: bool) -> Outcome:
+        """Of every weight that was a load by itself, as it was first found."""
+        weights, true, volume = self._single_weights()
+        kept = [row for row, weight in enumerate(weights) if with_references or weight.role != "reference"]
+        weights, count = [weights[row] for row in kept], len(kept)
+        apart = Uncertain.stack([true[kept], volume[kept]])
+        found = self.tidied(apart)
+        nominal_mg = np.array([weight.nominal_mg for weight in weights])
+        conventional = conventional_correction(found[:count], found[count:], nominal_mg)
+
+        given = dict(self._given)
+        for piece in (piece for each in self.solutions for piece in each.layout.pieces):
             given[piece.id, "volume"] = self._volume(piece)
-        document = posterior_document(weights, "true", found, ())
-        document["sensitivities"] = sensitivities_of(
-            found, list(given), Uncertain.stack(list(given.values()))
+        inputs = Uncertain.stack(list(given.values()))
+        posterior = posterior_document(weights, "true", found, ROOTS if self._estimating else ())
+        posterior["sensitivities"] = sensitivities_of(
+            found, list(given), self.tidied(inputs), gains_between(apart, inputs)
         )
-        return document
+
+        budgets = {weight.id: conventional.budget(row) for row, weight in enumerate(weights)}
+        told = (
+            in_words({line.source: line.u for line in each} for each in budgets.values())
+            if self._estimating
+            else []
+        )
+        results = weight_results(weights, found[:count], conventional, found[count:], self._dof)
+        return Outcome(weights, results, conventional, budgets, posterior, [*told, *self._notes])
 
     def _stated_mg(self, weight: Weight) -> float | None:
         if self._prior and weight.id in self._prior.mass_rows:
@@ -173,7 +236,9 @@ class Chain:
                     "masses differ. Check both."
                 )
         value = self._restraint_mg(series.restraint_from or series.restraint, coefficients)
-        solution = SeriesSolution(series, layout, restraint, value, self._volumes, self._method_version)
+        solution = SeriesSolution(
+            series, layout, restraint, value, self._volumes, self._method_version, self._estimating
+        )
         self.solutions.append(solution)
         self.type_a += [solution.within, solution.between]
         return solution
@@ -245,7 +310,7 @@ class Chain:
         """The scatter that a value of the latest series has from the series before it."""
         return float(found.u_split(self.type_a[:-2])[0][0])
 
-    def single_weights(self) -> tuple[list[Weight], Uncertain, Uncertain]:
+    def _single_weights(self) -> tuple[list[Weight], Uncertain, Uncertain]:
         weights: dict[str, Weight] = {}
         true, volume = [], []
         for solution in self.solutions:
@@ -266,19 +331,12 @@ def _untested(result: SeriesResult) -> list[str]:
     return [f"Series {result.name} {note}." for note in notes]
 
 
-def _changed_weights(weights: Sequence[Weight], results: Sequence[WeightResult]) -> list[str]:
-    """By the En of a design's checks. A test weight that has changed says nothing of the process."""
-    findings = []
-    for weight, result in zip(weights, results, strict=True):
-        key = f"{weight.basis}_correction_mg"
-        if weight.role != "test" or weight.basis is None or getattr(result, key) is None:
-            continue
-        change = getattr(result, key) - getattr(weight, key)
-        u, u_stated = getattr(result, f"u_{key}"), getattr(weight, f"u_{key}") or 0.0
-        expanded = math.hypot(max(result.coverage_factor, 2.0) * u, 2 * u_stated)
-        if 0 < expanded < abs(change):
-            findings.append(change_finding(weight.id, change, change / expanded))
-    return findings
+def _changed_weights(outcome: Outcome) -> Iterator[str]:
+    """A test weight that has changed says nothing of the process."""
+    for weight, found in zip(outcome.given, outcome.weights, strict=True):
+        change = change_of(weight, found, outcome.posterior) if weight.role == "test" else None
+        if change and abs(change[0]) > change[1]:
+            yield change_finding(weight.id, change[0], change[0] / change[1])
 
 
 def fit_chain(
@@ -290,6 +348,7 @@ def fit_chain(
     reference_correlation: float = 1.0,
     prior: Mapping[str, Any] | None = None,
     method_version: int = METHOD_VERSION,
+    estimates: Estimates = "default",
 ) -> ChainFit:
     """Work through the series in turn. The tests' levels are Jaeger and Davis's unless given.
 
@@ -302,9 +361,9 @@ def fit_chain(
         )
     if not series or len({each.name for each in series}) < len(series):
         raise InputError("A chain needs one or more series, each with a different name.")
-    chain = Chain(
-        weights, None if prior is None else Prior.read(prior), reference_correlation, method_version
-    )
+    estimating = is_estimating(estimates) and method_version > 3
+    known = None if prior is None else Prior.read(prior)
+    chain = Chain(weights, known, reference_correlation, method_version, estimating=estimating)
     results = []
     for row, each in enumerate(series):
         try:
@@ -312,25 +371,24 @@ def fit_chain(
         except InputError as error:
             raise InputError(f"Series {each.name}: {error}", row=row, weight=error.weight) from None
 
-    singles, true, volume = chain.single_weights()
-    conventional = conventional_correction(true, volume, np.array([weight.nominal_mg for weight in singles]))
+    outcome = chain.outcome(with_references=True)
     warnings = [
         f"Series {result.name} is OUT OF CONTROL. {failure}"
         for result in results
         for failure in result.failures
     ]
-    found = weight_results(singles, true, conventional, volume)
-    warnings += _changed_weights(singles, found)
+    warnings += _changed_weights(outcome)
     warnings += [note for result in results for note in _untested(result)]
     warnings += dict.fromkeys(
         note
         for each in chain.solutions
-        for note in buoyancy_warnings(each.layout.pieces, each.series.weighings)
+        for note in buoyancy_warnings(each.layout.pieces, each.series.weighings, estimating)
     )
     return ChainFit(
         in_control=not any(result.failures for result in results),
         series=results,
-        weights=found,
+        weights=outcome.weights,
         warnings=warnings,
-        posterior=chain.posterior(singles, Uncertain.stack([true, volume])),
+        posterior=outcome.posterior,
+        assumptions=outcome.assumptions,
     )

@@ -13,9 +13,11 @@ from aerostat.metrology.catalogue import restrained_gain
 from aerostat.metrology.chain.series import Layout, Series
 from aerostat.metrology.design.equation import Buoyancy
 from aerostat.metrology.design.parameters import Parameters
+from aerostat.metrology.estimates import DOF, ECCENTRICITY, SENSITIVITY
 from aerostat.metrology.uncertain import Array, Uncertain
+from aerostat.metrology.unstated import AIR_AND_VOLUMES, STEPS_IN_SD, Unstated
 from aerostat.metrology.weighings import REPEATABILITY
-from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, apparent_shifts, extras_mg
+from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, apparent_shifts, extras_mg, volume_source
 
 
 class SeriesSolution:
@@ -27,6 +29,7 @@ class SeriesSolution:
         value: Uncertain,
         volumes: Mapping[str, Uncertain],
         method_version: int,
+        estimating: bool,
     ) -> None:
         """`value` is the true correction of the `restraint`. `volumes` override the stated ones."""
         self.series, self.layout = series, layout
@@ -50,7 +53,7 @@ class SeriesSolution:
         stated = Uncertain.independent(
             buoyancy.volumes_cm3,
             [0.0 if piece.id in volumes else piece.u_stated_volume_cm3 for piece in pieces],
-            [f"volume of {piece.id}" for piece in pieces],
+            [volume_source(piece.id) for piece in pieces],
         )
         for row, piece in enumerate(pieces):
             if piece.id in volumes:
@@ -85,7 +88,13 @@ class SeriesSolution:
             float(np.linalg.norm(self.residuals_mg)) / math.sqrt(self.dof) if self.dof else None
         )
         self.within, self.between = f"scatter within {series.name}", f"scatter between runs of {series.name}"
-        self.true_mg = Uncertain.stack([self._with_scatter(observed), value]).mapped(self.gain)
+        self.within_dof: float | None = None
+        self.parts: dict[str, str] = {}
+        """For each error that this series has by itself, the line of the budget that it is a part of."""
+        observed = self._with_scatter(observed)
+        if estimating:
+            observed += self._unstated(Unstated(pieces, piece_signs, weighings))
+        self.true_mg = Uncertain.stack([observed, value]).mapped(self.gain)
         self.volume_cm3 = stated.mapped(layout.members) + self.true_mg.mapped(layout.members @ growth)
         self.expansion_per_K = None
         if buoyancy.expansion:
@@ -94,6 +103,23 @@ class SeriesSolution:
                 @ (buoyancy.expansion.values * stated.values)
                 / (layout.members @ stated.values)
             )
+
+    def _unstated(self, unstated: Unstated) -> Uncertain:
+        process, weighings = self.series.process, self.series.weighings
+        step_mg = weighings.resolution_mg
+        sd_mg = process.within_sd_mg or self.observed_sd_mg or 0.0
+        found = unstated.of_weights(sd_mg / STEPS_IN_SD if step_mg is None else step_mg)
+        if process.between_sd_mg and ECCENTRICITY in found:
+            # A scatter between runs is that very error, as measured. It outweighs the estimate in time.
+            share = DOF / (DOF + (process.between_dof or math.inf))
+            found[ECCENTRICITY] = math.sqrt(share) * found[ECCENTRICITY]
+        lines = {each.source: loadings for each, loadings in found.items()}
+        lines[AIR_AND_VOLUMES] = unstated.of_air_and_volumes()
+        # A comparator has one sensitivity.
+        self.parts = {f"{line} in {self.series.name}": line for line in lines if line != SENSITIVITY.source}
+        names = {line: name for name, line in self.parts.items()}
+        shared = {names.get(line, line): loadings for line, loadings in lines.items()}
+        return unstated.of_air() + Uncertain.of(np.zeros(len(weighings)), shared=shared)
 
     def _with_scatter(self, observed: Uncertain) -> Uncertain:
         process, signs = self.series.process, self.layout.signs
@@ -108,6 +134,7 @@ class SeriesSolution:
         others = replace(observed, own={name: u for name, u in observed.own.items() if name != REPEATABILITY})
         scatter = {self.within: within_sd * np.eye(len(signs)), self.between: process.between_sd_mg * signs}
         dofs = {self.within: within_dof, self.between: process.between_dof}
+        self.within_dof = within_dof
         doubt = {name: scatter[name] * (2 / dof) ** 0.25 for name, dof in dofs.items() if dof}
         return others.within(self.series.name) + replace(
             Uncertain.of(np.zeros(len(signs)), shared=scatter), doubt=doubt

@@ -17,16 +17,17 @@ from aerostat.metrology.design import tables
 from aerostat.metrology.design.diagnosis import Diagnosis, Suspect
 from aerostat.metrology.design.limits import SweepStep, sweep_of
 from aerostat.metrology.design.monte_carlo import MonteCarlo, run_monte_carlo
-from aerostat.metrology.design.posterior import PRIOR, Prior, posterior_document
+from aerostat.metrology.design.posterior import ROOTS, Posterior, Prior, posterior_document
 from aerostat.metrology.design.problem import Problem, Solution
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.design.sharing import SharedScatter, unlike_loads
+from aerostat.metrology.estimates import Estimates, in_words, is_estimating
 from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.results import WeightResult, change_finding, weight_results
 from aerostat.metrology.scatter import Between, Scatter, freedom
 from aerostat.metrology.uncertain import Array, BudgetLine
 from aerostat.metrology.weighings import Weighings
-from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight
+from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight, volume_source
 
 DesignMethod = Literal["gauss-markov", "restrained", "bayes"]
 _FEW_DOF = 4
@@ -43,7 +44,7 @@ class DesignFit:
         """The references' kind of mass. Covariances and the parts of a variance are in it."""
         mass = solution.mass
         self.weights: list[WeightResult] = weight_results(
-            problem.parameters.weights, mass["true"], mass["conventional"], solution.volume
+            problem.parameters.weights, mass["true"], mass["conventional"], solution.volume, solution.dof_of
         )
         self.covariance_mg2: Array = mass[self.basis].covariance
         self.dof = solution.scatter.dof
@@ -92,7 +93,7 @@ class DesignFit:
     @cached_property
     def checks(self) -> list[tables.CheckResult]:
         """Every stated mass that did not go into the fit, against the result."""
-        return tables.check_results(self._solution)
+        return tables.check_results(self._solution, lambda: self._posterior)
 
     @cached_property
     def variance_parts(self) -> list[tables.VarianceParts]:
@@ -184,7 +185,7 @@ class DesignFit:
     def warnings(self) -> list[str]:
         problem = self._problem
         warnings = [
-            *buoyancy_warnings(problem.parameters.weights, problem.weighings),
+            *buoyancy_warnings(problem.parameters.weights, problem.weighings, problem.estimating),
             *problem.priors.warnings,
             *tables.independence_warnings(self._solution),
         ]
@@ -242,18 +243,41 @@ class DesignFit:
         """Check the linear result by GUM Supplement 1. `progress` is told the fraction that is done."""
         return run_monte_carlo(self._solution, trials, seed, progress)
 
+    @property
+    def assumptions(self) -> list[str]:
+        problem = self._problem
+        if not problem.estimating:
+            return problem.notes
+        names = [each.id for each in self.weights if each.role != "reference"]
+        budgets = (
+            {line.source: line.u for line in self.budget(name, basis)}
+            for name in names
+            for basis in get_args(Basis)
+        )
+        told = [*in_words(budgets), *problem.notes]
+        if problem.priors.of_one_origin:
+            told.append(
+                "Assumed: the references' errors are all one. To state otherwise, use --correlations."
+            )
+        return told
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        problem, solution = self._problem, self._solution
+        statements = {*problem.priors.mass_sources, *(volume_source(weight.id) for weight in self.weights)}
+        stated = [name for name, width in problem.rows.observed.sources.items() if width == 1]
+        lasting = dict.fromkeys(name for name in (*stated, *ROOTS) if name not in statements)
+        found = posterior_document(problem.parameters.weights, self.basis, solution.parameters, lasting)
+        found["data"] = [*problem.earlier_data, problem.fingerprint]
+        found["sensitivities"] = tables.sensitivities(solution)
+        return found
+
     def to_dict(self) -> dict[str, Any]:
         """As `aerostat fit design --json` prints it. It can be the `prior` of a later fit."""
-        problem, solution = self._problem, self._solution
-        statements = (
-            problem.priors.mass_sources | {f"volume of {weight.id}" for weight in self.weights} | {PRIOR}
-        )
-        lasting = [
-            name
-            for name, width in problem.rows.observed.sources.items()
-            if name not in statements and width == 1
-        ]
+        problem = self._problem
         return {
+            "assumptions": self.assumptions,
+            "as_stated": not problem.estimating,
             "method": self.method,
             "basis": self.basis,
             "weights": [
@@ -280,13 +304,7 @@ class DesignFit:
                 }
                 for weight in self.weights
             },
-            "posterior": posterior_document(
-                problem.parameters.weights, self.basis, solution.parameters, lasting
-            )
-            | {
-                "data": [*problem.earlier_data, problem.fingerprint],
-                "sensitivities": tables.sensitivities(solution),
-            },
+            "posterior": self._posterior,
         }
 
 
@@ -301,14 +319,17 @@ def fit_design(
     prior: DesignFit | Mapping[str, Any] | None = None,
     u_convection: float = 0.0,
     gravity_gradient_per_mm: float = GRAVITY_GRADIENT_PER_MM,
-    method_version: int = 2,
+    u_eccentricity_mg: float | None = None,
+    estimates: Estimates = "default",
+    method_version: int = 3,
 ) -> DesignFit:
     """Find the mass of every weight from the comparisons of `scheme`, one for each row of `weighings`.
 
     A weight whose id is a sum, such as `a+b`, states the mass of that sum. `correlations` are those
     between stated masses. `prior` is an earlier result or its JSON document; it stands in for the
     stated masses and volumes of the weights that it holds. `u_convection` is relative to each weight.
-    `method_version=1` takes all rows as independent and alike, as older results did.
+    `u_eccentricity_mg` is what the placing of two weights adds to their difference. With `estimates="none"`,
+    an error that is not stated counts as zero.
     """
     if method not in get_args(DesignMethod):
         raise InputError(f"There is no method {method!r}. {suggestion(method, get_args(DesignMethod))}")
@@ -325,6 +346,8 @@ def fit_design(
         correlations=correlations,
         gravity_gradient_per_mm=gravity_gradient_per_mm,
         u_convection=u_convection,
+        u_eccentricity_mg=u_eccentricity_mg,
         method_version=method_version,
+        estimating=is_estimating(estimates) and method_version > 2,
     )
     return DesignFit(Solution(problem, between))

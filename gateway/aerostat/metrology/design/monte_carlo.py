@@ -8,7 +8,7 @@ memory does not grow with their number.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -17,8 +17,10 @@ import numpy as np
 
 from aerostat.errors import InputError
 from aerostat.metrology.air import density_kg_m3
+from aerostat.metrology.design.posterior import PRIOR
 from aerostat.metrology.design.problem import Solution
-from aerostat.metrology.uncertain import Array, Uncertain
+from aerostat.metrology.uncertain import Array, Uncertain, coverage_factor
+from aerostat.metrology.unstated import AIR_AND_VOLUMES, of_air
 from aerostat.metrology.weighings import RESOLUTION
 
 _BATCH = 10_000
@@ -54,6 +56,13 @@ class MonteCarlo:
         return asdict(self)
 
 
+def _dof_of(results: Uncertain, sources: set[str], doubt: Mapping[str, Array]) -> float | None:
+    """Of the part that these sources give, in the result that has the most of it."""
+    part = replace(results.without(results.sources.keys() - sources), doubt=doubt)
+    dof = float(part.dof[np.argmax(part.u / np.where(results.u > 0, results.u, 1.0))])
+    return dof if math.isfinite(dof) else None
+
+
 class _Trials:
     """The errors of the results, for any number of draws of the inputs."""
 
@@ -67,11 +76,17 @@ class _Trials:
             """With a column for each row's own error, which is then the same wherever it appears."""
             return errors.mapped(np.eye(len(errors)))
 
-        comparisons = scatter.added_to(problem.comparisons.observed)
-        known = problem.rows.observed[count:]
+        # The trials find that product by themselves.
+        observed = solution.observed.without([AIR_AND_VOLUMES])
+        comparisons, known = observed[:count], observed[count:]
         inputs = {"results": Uncertain.stack([spread(comparisons), replace(known, own={})]).mapped(gain)}
         if buoyancy:
-            inputs |= {"density": spread(buoyancy.density), "volume": problem.priors.volumes.observed}
+            inputs |= {
+                "density": spread(buoyancy.density),
+                "volume": replace(observed[problem.mass_rows.stop :], own={}),
+            }
+            if problem.estimating:
+                inputs["density"] += of_air(problem.weighings)
             if buoyancy.expansion:
                 inputs |= {"warming": spread(buoyancy.warming), "expansion": buoyancy.expansion}
             if climate := problem.weighings.climate:
@@ -91,11 +106,23 @@ class _Trials:
         self._loadings = everything.shared[:, used]
         self._rectangular = np.flatnonzero(np.isin(names[used], limits))
         # An estimated variance makes the rows' own errors Student's t (JCGM 101:2008, 6.4.9).
-        self._estimated = np.flatnonzero(np.isin(names[used], list(comparisons.own)))
-        typical_mg2 = float(np.mean((comparisons.own_variance / scatter.shares**2) ** -2)) ** -0.5
-        self.dof = (
-            max(2 * (typical_mg2 / scatter.variance_sd_mg2) ** 2, 1.0) if scatter.variance_sd_mg2 else None
-        )
+        self.dof: float | None = None
+        results = inputs["results"]
+        if scatter.variance_sd_mg2:
+            typical_mg2 = float(np.mean((comparisons.own_variance / scatter.shares**2) ** -2)) ** -0.5
+            self.dof = max(2 * (typical_mg2 / scatter.variance_sd_mg2) ** 2, 1.0)
+        else:
+            doubt = scatter.propagate(replace(observed, doubt={}), gain).doubt
+            self.dof = _dof_of(results, solution.scatter_sources, doubt)
+        inherited = {name: gain @ loadings for name, loadings in observed.doubt.items()}
+        self._estimated = [
+            (np.flatnonzero(np.isin(names[used], list(sources))), dof)
+            for sources, dof in (
+                (solution.scatter_sources, self.dof),
+                ({PRIOR}, _dof_of(results, {PRIOR}, inherited)),
+            )
+            if dof
+        ]
 
     def draw(self, size: int) -> Array:
         errors = self._rng.standard_normal((self._loadings.shape[1], size))
@@ -103,8 +130,8 @@ class _Trials:
             errors[self._rectangular] = self._rng.uniform(
                 -math.sqrt(3), math.sqrt(3), (self._rectangular.size, size)
             )
-        if self.dof:
-            errors[self._estimated] *= np.sqrt(self.dof / self._rng.chisquare(self.dof, size))
+        for columns, dof in self._estimated:
+            errors[columns] *= np.sqrt(dof / self._rng.chisquare(dof, size))
         drawn = self._loadings @ errors
         changes = {name: drawn[rows] for name, rows in self._rows.items()}
         results = changes["results"]
@@ -165,11 +192,6 @@ def run_monte_carlo(
         gains.append(parameters.mass[basis].matrix[rows] @ solution.gain)
         parts.append(mass[rows])
     linear = Uncertain.stack(parts)
-    fitted_k = linear.coverage_factor
-    # Like with like: a prior and the scatter of repeats are drawn as normal, whatever their dof.
-    linear = replace(
-        linear, doubt={name: each for name, each in linear.doubt.items() if name == solution.scatter.source}
-    )
     source = _Trials(solution, np.vstack(gains), np.random.default_rng(seed))
 
     batches = max(trials // _BATCH, 1)
@@ -199,7 +221,7 @@ def run_monte_carlo(
             progress((batch + 1) / batches)
 
     mean, square, low, high, blur = totals / trials
-    expanded = linear.coverage_factor * linear.u
+    expanded = coverage_factor(solution.dof_of(linear)) * linear.u
     gap, noise = np.maximum(np.abs(low + expanded), np.abs(high - expanded)), 3 * blur / math.sqrt(batches)
     numbers = np.column_stack([mean, low, high, -expanded, expanded]) + linear.values[:, None]
     u = np.sqrt((square - mean**2) * trials / (trials - 1))
@@ -218,11 +240,6 @@ def run_monte_carlo(
             )
         )
     agreement, verdict = _verdict(results, source.dof)
-    if (fitted_k > (1 + _TOLERANCE) * linear.coverage_factor).any():
-        verdict += (
-            " Both intervals leave out the few degrees of freedom of repeats, comparators or a prior. The "
-            "fit's own k includes them, so do not state less than k u."
-        )
     return MonteCarlo(trials, seed, agreement, verdict, results)
 
 

@@ -14,6 +14,9 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from aerostat.errors import InputError
+from aerostat.metrology.air import FORMULA_SOURCE
+from aerostat.metrology.estimates import OF_SENSORS
+from aerostat.metrology.results import WeightResult, expanded_change
 from aerostat.metrology.uncertain import Array, Uncertain, loadings_of
 from aerostat.metrology.weights import (
     CONVENTIONAL_AIR_KG_M3,
@@ -27,6 +30,20 @@ from aerostat.metrology.weights import (
 PRIOR = "prior result"
 
 
+ROOTS = (
+    FORMULA_SOURCE,
+    "thermometer",
+    "barometer offset",
+    "barometer gain",
+    "hygrometer offset",
+    "hygrometer gain",
+    "dew point offset",
+    "carbon dioxide",
+    "air density scale",
+    "air density offset",
+    *(each.source for each in OF_SENSORS),
+)
+"""The errors of the air. Each is the same in every result of a laboratory, so it keeps its name."""
 Kind = Basis | Literal["volume"]
 
 
@@ -40,18 +57,34 @@ class Sensitivities(TypedDict):
     gains: list[list[float]]
     own_doubt: list[int]
     """The entries of the posterior's `doubt` that came with none of them."""
+    shared: NotRequired[dict[str, list[float]]]
+    """What they had of the `ROOTS` already."""
+
+
+def loadings_by_name(found: Uncertain, names: Iterable[str]) -> dict[str, list[float]]:
+    return {
+        name: found.shared[:, found.columns_of(name).start].tolist()
+        for name in names
+        if name in found.sources
+    }
+
+
+def gains_between(found: Uncertain, given: Uncertain) -> Array:
+    """They are read from the errors that the two share."""
+    scale = 1 / np.where(given.u > 0, given.u, 1.0)
+    # A fit has errors of the air of its own, so those say nothing of its gains.
+    loadings = Uncertain.stack([given * scale, found]).without(ROOTS).shared.T
+    loadings = loadings[loadings[:, : len(given)].any(axis=1)]
+    solution = np.linalg.lstsq(loadings[:, : len(given)], loadings[:, len(given) :], rcond=1e-9)[0]
+    return np.asarray(solution.T * scale)
 
 
 def sensitivities_of(
     found: Uncertain, labels: Sequence[tuple[str, Kind]], given: Uncertain, gains: Array | None = None
 ) -> Sensitivities:
-    """Without `gains`, they are read from the errors that `found` shares with `given`."""
-    if gains is None:
-        scale = 1 / np.where(given.u > 0, given.u, 1.0)
-        loadings = Uncertain.stack([given * scale, found]).shared.T
-        loadings = loadings[loadings[:, : len(given)].any(axis=1)]
-        gains = np.linalg.lstsq(loadings[:, : len(given)], loadings[:, len(given) :], rcond=1e-9)[0].T * scale
+    gains = gains_between(found, given) if gains is None else gains
     return {
+        "shared": loadings_by_name(given, ROOTS),
         "ids": [name for name, _ in labels],
         "kinds": [kind for _, kind in labels],
         "values": given.values.tolist(),
@@ -94,7 +127,7 @@ def posterior_document(
         "volumes": [weight.id for weight in weights if every_volume or weight.has_volume],
         "values": found.values.tolist(),
         "covariance": found.covariance.tolist(),
-        "shared": {name: found.shared[:, found.columns_of(name)][:, 0].tolist() for name in lasting},
+        "shared": loadings_by_name(found, lasting),
         "doubt": [loadings.tolist() for loadings in found.doubt.values()],
     }
 
@@ -236,3 +269,41 @@ def part_of(saved: Posterior, ids: Sequence[str]) -> Posterior:
         "shared": {},
         "doubt": [[loadings[row] for row in rows] for loadings in saved["doubt"]],
     }
+
+
+def own_roots(saved: Posterior, inputs: Sensitivities) -> dict[str, Array]:
+    """The errors of the air that a result has from its own weighings, and not from its references."""
+    found = {name: np.array(each) for name, each in saved["shared"].items() if name in ROOTS}
+    for name, inherited in inputs.get("shared", {}).items():
+        if name in found:
+            found[name] = found[name] - np.array(inputs["gains"]) @ inherited
+    return found
+
+
+def covariance_with_stated(saved: Posterior, weight: Weight, basis: Basis) -> float:
+    """Between a weight's mass in this result and its stated one, which an earlier result has given it."""
+    inputs, known = saved.get("sensitivities"), dict(weight.covariances)
+    if not known or not inputs or basis != weight.basis:
+        return 0.0
+    labels = [f"{kind} of {name}" for name, kind in zip(inputs["ids"], inputs["kinds"], strict=True)]
+    shared = np.array(inputs["gains"]) @ [known.get(label, 0.0) for label in labels]
+    for name, loadings in own_roots(saved, inputs).items():
+        shared += known.get(name, 0.0) * loadings
+    of_mass = float(shared[saved["masses"].index(weight.id)])
+    if basis == saved["basis"]:
+        return of_mass
+    of_volume = float(shared[len(saved["masses"]) + saved["volumes"].index(weight.id)])
+    if basis == "true":
+        return CONVENTIONAL_FACTOR * of_mass + CONVENTIONAL_AIR_KG_M3 * of_volume
+    return (of_mass - CONVENTIONAL_AIR_KG_M3 * of_volume) / CONVENTIONAL_FACTOR
+
+
+def change_of(weight: Weight, found: WeightResult, saved: Posterior) -> tuple[float, float] | None:
+    """From a weight's stated mass to the one that was found, and the expanded uncertainty of that."""
+    key = f"{weight.basis}_correction_mg"
+    if weight.basis is None or getattr(found, key) is None:
+        return None
+    covariance = covariance_with_stated(saved, weight, weight.basis)
+    u_stated = getattr(weight, f"u_{key}") or 0.0
+    expanded = expanded_change(getattr(found, f"u_{key}"), found.coverage_factor, u_stated, covariance)
+    return (getattr(found, key) - getattr(weight, key), expanded) if expanded else None

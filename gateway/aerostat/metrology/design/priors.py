@@ -85,9 +85,19 @@ class Priors:
     @property
     def mass_sources(self) -> set[str]:
         """The errors that make up the references' part of a variance."""
-        return {PRIOR, CORRELATED, *(statement.source for statement in self.statements)}
+        return {PRIOR, CORRELATED, *self.of_one_origin, *(statement.source for statement in self.statements)}
 
-    def taken_as_independent(self) -> dict[tuple[int, int], tuple[str, str]]:
+    @property
+    def of_one_origin(self) -> dict[str, list[str]]:
+        """The errors of the references of whose correlation nothing is stated, if there are several."""
+        references = {weight.id for weight in self._parameters.weights if weight.role == "reference"}
+        references -= {name for pair in self._correlations for name in pair}
+        sources = [
+            each.source for each in self.statements if each.origin == "stated" and each.id in references
+        ]
+        return {"references": sources} if len(sources) > 1 else {}
+
+    def taken_as_independent(self, observed: Uncertain) -> dict[tuple[int, int], tuple[str, str]]:
         """The pairs of statements that nothing correlates, each with two ids for a correlation to name."""
         tests = {weight.id for weight in self._parameters.weights if weight.role != "reference"}
         behind = [
@@ -95,7 +105,7 @@ class Priors:
             for row, each in enumerate(self.statements)
             if each.id not in tests
         ]
-        covariance, u = self.masses.observed.covariance, self.masses.observed.u
+        covariance, u = observed.covariance, observed.u
         return {
             (row, column): (first[0], second[0])
             for (row, first), (column, second) in combinations(behind, 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,12 +19,18 @@ from aerostat.metrology.design.posterior import Prior
 from aerostat.metrology.design.priors import Correlations, Priors
 from aerostat.metrology.design.restraints import OverlapError, Restraints
 from aerostat.metrology.design.scheme import Comparison, design_matrix
-from aerostat.metrology.design.sharing import assess_shared, cells_of, repeats_agree
+from aerostat.metrology.design.sharing import SharedScatter, assess_shared, cells_of, repeats_agree
+from aerostat.metrology.estimates import CONVECTION, DRIFT_IN_A_RUN, ECCENTRICITY, STAY
 from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.scatter import Between, Scatter, assess_scatter
-from aerostat.metrology.uncertain import Array, Uncertain, squared_norms
+from aerostat.metrology.stays import find_stays
+from aerostat.metrology.uncertain import Array, Uncertain, cautious_dof, squared_norms
+from aerostat.metrology.unstated import AIR_AND_VOLUMES, STEPS_IN_SD, Unstated, alloys, completed
 from aerostat.metrology.weighings import SCALES, Weighings
 from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight, apparent_shifts, by_id
+
+# The weather changes the density of air by less than this share.
+_WEATHER = 0.08
 
 
 def _basis_of(weights: Sequence[Weight], weighings: Weighings, prior: Prior | None) -> Basis:
@@ -61,7 +68,9 @@ class Problem:
         correlations: Correlations | None = None,
         gravity_gradient_per_mm: float = GRAVITY_GRADIENT_PER_MM,
         u_convection: float = 0.0,
-        method_version: int = 2,
+        u_eccentricity_mg: float | None = None,
+        method_version: int = 3,
+        estimating: bool = False,
     ) -> None:
         if not all(isinstance(each, Comparison) for each in scheme):
             raise InputError('The scheme is a list of Comparison objects, such as Comparison("A+B", "R").')
@@ -71,6 +80,12 @@ class Problem:
             )
         self.scheme, self.weighings, self.method = scheme, weighings, method
         self.method_version = method_version
+        self.estimating = estimating
+        weights, self.notes = completed(
+            weights, estimating, ("reference", "test") if method == "bayes" else ("reference",)
+        )
+        if u_convection:
+            weighings = self.weighings = weighings.stating(CONVECTION)
         self.listed = [weight for weight in by_id(weights).values() if weight.role != "sensitivity"]
         self.sums = [weight for weight in self.listed if "+" in weight.id]
         pieces = [weight for weight in self.listed if "+" not in weight.id]
@@ -86,6 +101,15 @@ class Problem:
         shifts_mg = apparent_shifts(
             pieces, self.signs, gravity_gradient_per_mm, u_convection, weighings.height_difference_mm
         )
+        if u_eccentricity_mg is not None:
+            placing_mg = self.signs * u_eccentricity_mg / math.sqrt(2)
+            shifts_mg += Uncertain.of(
+                np.zeros(len(scheme)),
+                shared={
+                    f"eccentricity of {each.id}": placing_mg[:, column] for column, each in enumerate(pieces)
+                },
+            )
+            self.weighings = weighings.stating(ECCENTRICITY)
         self.comparisons, self.buoyancy = comparison_rows(self.parameters, self.signs, weighings, shifts_mg)
         self.priors = Priors(self.parameters, self.sums, prior, correlations or {}, method)
         self.rows = Rows.join([self.comparisons, self.priors.masses, self.priors.volumes])
@@ -120,18 +144,50 @@ class Problem:
                 weight=name,
             ) from None
 
-    def in_mean_air(self, rows: Rows) -> Rows:
-        """With the volumes' errors acting at the mean air density, where they cannot imitate scatter."""
+    @cached_property
+    def by_varying_air(self) -> Array:
+        """What each volume does to each row, beyond what it would do in the mean air."""
         assert self.buoyancy is not None
         density = self.buoyancy.density.values
-        varying = np.zeros((len(rows), len(self.parameters.weights)))
+        varying = np.zeros((len(self.rows), len(self.parameters.weights)))
         varying[: len(density)] = (
             self.buoyancy.per_cm3 * (1 - density.mean() / np.maximum(density, 1e-9))[:, None]
         )
+        return varying
+
+    def in_mean_air(self, rows: Rows) -> Rows:
+        """With the volumes' errors acting at the mean air density, where they cannot imitate scatter."""
+        assert self.buoyancy is not None
         return Rows(
-            rows.design + varying @ self.parameters.volume.matrix,
-            rows.observed + varying @ self.buoyancy.volumes_cm3,
+            rows.design + self.by_varying_air @ self.parameters.volume.matrix,
+            rows.observed + self.by_varying_air @ self.buoyancy.volumes_cm3,
         )
+
+    @property
+    def varies_air(self) -> bool:
+        """By more than the weather does."""
+        density = self.buoyancy.density.values if self.buoyancy else np.ones(1)
+        return bool(np.ptp(density) > _WEATHER * density.mean())
+
+    def with_estimates(self, observed: Uncertain) -> Uncertain:
+        """The rows with each error that is not stated. The fit is not weighted by those."""
+        count, weighings, weights = len(self.scheme), self.weighings, self.parameters.weights
+        unstated = Unstated(weights, self.signs, weighings)
+        step_mg = weighings.resolution_mg
+        if step_mg is None:
+            step_mg = np.sqrt(observed.own_variance[:count]) / STEPS_IN_SD
+        more = {AIR_AND_VOLUMES: unstated.of_air_and_volumes()}
+        if self.varies_air:
+            stays = find_stays(weighings)
+            of_weights = self.signs * (STAY.u / math.sqrt(2) * step_mg)[:, None]
+            more[STAY.source] = np.hstack(
+                [of_weights * (stays == each)[:, None] for each in np.unique(stays)]
+            )
+            more[DRIFT_IN_A_RUN.source] = unstated.of_drift()
+        errors = unstated.together(step_mg) + Uncertain.of(np.zeros(count), shared=more)
+        observed += Uncertain.stack([errors, Uncertain.of(np.zeros(len(observed) - count))])
+        # As in every other fit, references are taken to be of one origin unless a correlation is stated.
+        return observed.joined({**alloys(weights), **self.priors.of_one_origin}, as_one=True)
 
     def at_stated_volumes(self) -> Uncertain:
         """The comparisons, with nothing unknown in them but the masses."""
@@ -212,19 +268,40 @@ class Solution:
         self.weighed = weighed = Weighed.of(problem, problem.rows, between)
         self.scatter = weighed.scatter
         self.restraints, fit = weighed.restraints, weighed.solution
-        if problem.method == "restrained":
-            self.restraints = problem.restrain(problem.rows, held_until=problem.mass_rows.stop)
-            fit = LeastSquares(
-                self.restraints.free.design, self.scatter.added_to(self.restraints.free.observed)
-            )
+        holds_volumes = problem.estimating and problem.buoyancy is not None and not problem.varies_air
+        if problem.method == "restrained" or holds_volumes:
+            rows = problem.in_mean_air(problem.rows) if holds_volumes else problem.rows
+            held_until = problem.mass_rows.stop if problem.method == "restrained" else 0
+            self.restraints = problem.restrain(rows, held_until)
+            free = self.restraints.free
+            fit = LeastSquares(free.design, self.scatter.added_to(free.observed))
         self.gain = self.restraints.gain(fit.gain)
+        if holds_volumes:
+            # The stated volumes correct for the weather, so their errors reach the result that way too.
+            self.gain[:, problem.mass_rows.stop :] += self.gain @ problem.by_varying_air
         self.observed = self.scatter.added_to(problem.rows.observed)
+        if problem.estimating:
+            self.observed = problem.with_estimates(self.observed)
         self.parameters = self._through(self.gain)
 
     def _through(self, gain: Array) -> Uncertain:
         # What is exact stays exact, without a trace of rounding for the next fit to take as information.
         cleaned = np.where(np.abs(gain) < 1e-13, 0.0, gain)
         return self.scatter.propagate(self.observed, cleaned).at(gain @ self.observed.values)
+
+    @property
+    def scatter_sources(self) -> set[str]:
+        added = self.scatter.added.sources if isinstance(self.scatter, SharedScatter) else ()
+        return {*self.observed[: len(self.problem.scheme)].own, *added}
+
+    def dof_of(self, mass: Uncertain) -> Array:
+        if not self.problem.estimating or not mass.doubt:
+            return mass.dof
+        own = mass.without(mass.sources.keys() - self.scatter_sources)
+        own = replace(
+            own, doubt={name: each for name, each in own.doubt.items() if name not in self.observed.doubt}
+        )
+        return cautious_dof(mass, [(own.u, own.dof)])
 
     def _quantity(self, quantity: Affine) -> Uncertain:
         count = len(quantity.offset)

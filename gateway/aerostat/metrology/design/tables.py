@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,16 @@ from aerostat.errors import InputError, suggestion
 from aerostat.metrology.checks import finite_vector
 from aerostat.metrology.design.diagnosis import Diagnosis
 from aerostat.metrology.design.limits import floor_mg
-from aerostat.metrology.design.posterior import Kind, Sensitivities, sensitivities_of
+from aerostat.metrology.design.posterior import (
+    Kind,
+    Posterior,
+    Sensitivities,
+    covariance_with_stated,
+    sensitivities_of,
+)
 from aerostat.metrology.design.problem import Problem, Solution
 from aerostat.metrology.design.scheme import ids_in
+from aerostat.metrology.results import expanded_change
 from aerostat.metrology.uncertain import Array, Uncertain, coverage_factor
 from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3
 
@@ -148,7 +155,7 @@ class CheckResult:
     """Only a check standard speaks for the process. A test weight is compared with its own past."""
 
 
-def check_results(solution: Solution) -> list[CheckResult]:
+def check_results(solution: Solution, posterior: Callable[[], Posterior]) -> list[CheckResult]:
     problem = solution.problem
     used = {statement.id for statement in problem.priors.statements}
     checks = []
@@ -159,7 +166,10 @@ def check_results(solution: Solution) -> list[CheckResult]:
         u_stated = getattr(weight, f"u_{weight.basis}_correction_mg") or 0.0
         found = _combined(solution.mass[weight.basis], _vector(problem, coefficients_of(weight.id)))
         value, u = _value_and_u(found)
-        expanded = math.hypot(max(found.coverage_factor[0], 2.0) * found.u[0], 2 * u_stated)
+        covariance = (
+            covariance_with_stated(posterior(), weight, weight.basis) if weight.covariances and u else 0.0
+        )
+        expanded = expanded_change(float(found.u[0]), float(found.coverage_factor[0]), u_stated, covariance)
         en = (value - stated) / expanded if value is not None and expanded else None
         checks.append(CheckResult(weight.id, weight.basis, stated, u_stated, value, u, en, weight.role))
     return checks
@@ -227,14 +237,15 @@ def sensitivities(solution: Solution) -> Sensitivities:
     labels: list[tuple[str, Kind]] = [(each.id, each.basis) for each in statements]
     labels += [(weight.id, "volume") for weight in known]
     values = [each.correction_mg for each in statements] + [each.approximate_volume_cm3 for each in known]
-    given = problem.rows.observed[(first := problem.mass_rows.start) :].at(np.array(values))
+    first = problem.mass_rows.start
+    given = replace(solution.observed[first:], own={}).at(np.array(values))
     return sensitivities_of(solution.parameters, labels, given, solution.gain[:, first:])
 
 
 def independence_warnings(solution: Solution) -> list[str]:
     """References from one laboratory share most of their error, and averaging does not reduce that."""
     problem, parameters = solution.problem, solution.problem.parameters
-    if not (pairs := problem.priors.taken_as_independent()):
+    if not (pairs := problem.priors.taken_as_independent(solution.observed[problem.mass_rows])):
         return []
     u = [each.u_mg * math.sqrt(1 - each.volume_correlation**2) for each in problem.priors.statements]
     first, second = np.array(list(pairs)).T

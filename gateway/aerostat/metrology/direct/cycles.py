@@ -41,6 +41,12 @@ class Compared(Settings):
     reference: Load = Field(min_length=1)
     pattern: Pattern = "ABBA"
     cycles: list[Cycle] = []
+    stated_variance_factor: float | None = None
+    """In a batch, it is larger at the outer places."""
+
+    @property
+    def variance_factor(self) -> float:
+        return self.stated_variance_factor or VARIANCE_FACTORS[self.pattern]
 
 
 class FoundCycle(NamedTuple):
@@ -51,6 +57,8 @@ class FoundCycle(NamedTuple):
     weights_in_cycle: int
     shares_reading: bool
     difference_mg: float
+    place: float = 0.5
+    """From 0 at the first reading of the reference, to 1 at the last."""
 
 
 def difference_mg(readings_mg: Sequence[float]) -> float:
@@ -86,7 +94,8 @@ def _cycles(
         else:
             for index in rows[1:-1]:
                 found = difference_mg([readings_mg[first], readings_mg[index], readings_mg[last]])
-                yield FoundCycle(loads[index], outer, "AB1...BnA", rows, len(inner), shares, found)
+                place = (index - first) / (last - first)
+                yield FoundCycle(loads[index], outer, "AB1...BnA", rows, len(inner), shares, found, place)
         row = last + 1
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from aerostat.errors import InputError
+from aerostat.metrology import estimates
 from aerostat.metrology.air import Formula
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
 from aerostat.metrology.catalogue import factors_of
-from aerostat.metrology.chain.fit import Chain
+from aerostat.metrology.chain.fit import Chain, Outcome
 from aerostat.metrology.chain.series import Series
 from aerostat.metrology.chain.solution import SeriesSolution
 from aerostat.metrology.control import (
@@ -27,25 +28,32 @@ from aerostat.metrology.control import (
     pooled_sd,
     tested_run,
 )
-from aerostat.metrology.design.posterior import PRIOR, Posterior, Prior
+from aerostat.metrology.design.posterior import Posterior, Prior
 from aerostat.metrology.design.scheme import Comparison, design_matrix
-from aerostat.metrology.direct.cycles import VARIANCE_FACTORS, Compared
+from aerostat.metrology.direct.cycles import Compared
 from aerostat.metrology.direct.series import CycleSeries, nominal_g
-from aerostat.metrology.results import WeightResult, weight_results
+from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain
+from aerostat.metrology.unstated import alloys
 from aerostat.metrology.weighings import RESOLUTION, SCALES, Weighings
 from aerostat.metrology.weights import (
     CONVENTIONAL_AIR_KG_M3,
     CONVENTIONAL_FACTOR,
     Weight,
-    by_id,
-    conventional_correction,
+    volume_source,
 )
 
 ECCENTRICITY = "eccentricity"
 # Annex C.6.3.4: air that was not measured is within a tenth of 1.2 kg/m³.
 U_UNMEASURED_AIR_KG_M3 = 0.12 / math.sqrt(3)
 _UNMEASURED = {"air_density_kg_m3": CONVENTIONAL_AIR_KG_M3, "u_air_density_kg_m3": U_UNMEASURED_AIR_KG_M3}
+_SENSORS = (
+    ("u_temperature_K", "u_thermometer_K", estimates.THERMOMETER),
+    ("u_pressure_Pa", "u_barometer_offset_Pa", estimates.BAROMETER),
+    ("u_humidity_percent", "u_hygrometer_offset_percent", estimates.HYGROMETER),
+)
+# An offset of zero would count as not stated.
+_EXACT = 1e-30
 _T_LIMIT = 3.0
 # How much it counts that a design's comparisons should scatter no more than their cycles suggest.
 _DESIGN_DOF = 10.0
@@ -83,6 +91,8 @@ class Terms:
     u_reference_mg: float
     u_buoyancy_mg: float
     u_balance_mg: float
+    is_density_largest: bool = False
+    """Of the buoyancy's part. If not, the air is."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +105,7 @@ class DirectFit:
     processes: list[ProcessRun]
     posterior: Posterior
     warnings: list[str]
-    left_out: list[str]
+    assumptions: list[str]
 
 
 def air_of(rows: Sequence[Mapping[str, float]], formula: Formula, **more: Any) -> Weighings:
@@ -128,11 +138,11 @@ class _Reduced:
             self.cycles_mg.append(found)
             count, shared = len(found), self._overlap(each)
             # Cycles that share a reading scatter less among themselves, and their mean is less sure.
-            seen = VARIANCE_FACTORS[each.pattern] - shared / (count * max(count - 1, 1))
+            seen = each.variance_factor - shared / (count * max(count - 1, 1))
             self.squares_mg2 += float(np.sum((found - found.mean()) ** 2)) / seen
             self.dof += count - 1
         self.variance_factor = fmean(
-            (VARIANCE_FACTORS[each.pattern] + self._overlap(each) / len(each.cycles)) / len(each.cycles)
+            (each.variance_factor + self._overlap(each) / len(each.cycles)) / len(each.cycles)
             for each in series.comparisons
         )
         """Of a comparison's mean, in the variance of an ABBA cycle."""
@@ -149,7 +159,7 @@ class _Reduced:
         dof = len(means) - int(rank)
         return float(np.linalg.norm(means - self.signs @ solution)) / math.sqrt(dof) if dof else None, dof
 
-    def weighings(self, formula: Formula) -> Weighings:
+    def weighings(self, formula: Formula, estimating: bool) -> Weighings:
         series = self.series
         means_mg = [series.scale * fmean(c.difference_mg for c in each.cycles) for each in series.comparisons]
         # An error of the air is the same in every cycle, so its uncertainty is averaged, and not reduced.
@@ -157,6 +167,8 @@ class _Reduced:
             {key: fmean(cycle.air[key] for cycle in each.cycles) for key in each.cycles[0].air}
             for each in series.comparisons
         ]
+        if estimating:
+            return self._with_estimates(rows, formula, means_mg)
         found = air_of(rows, formula, difference_mg=means_mg, u_sensitivity=series.u_sensitivity)
         own: dict[str, Any] = {}
         if not series.is_design:
@@ -166,6 +178,43 @@ class _Reduced:
             volumes_cm3 = np.abs(self.signs) @ [piece.u_stated_volume_cm3**2 for piece in self.pieces]
             own["unknown air and volumes"] = U_UNMEASURED_AIR_KG_M3 * np.sqrt(volumes_cm3)
         return replace(found, difference_mg=found.difference_mg + Uncertain.of(0 * np.array(means_mg), own))
+
+    def _with_estimates(
+        self, rows: list[dict[str, float]], formula: Formula, means_mg: list[float]
+    ) -> Weighings:
+        series, zeros = self.series, np.zeros(len(rows))
+        estimated = series.estimated
+        u_sensitivity = None if estimates.SENSITIVITY in estimated else series.u_sensitivity
+        found = air_of(
+            [_as_shared(row, series.stated) for row in rows],
+            formula,
+            difference_mg=means_mg,
+            u_sensitivity=u_sensitivity,
+        )
+        errors = Uncertain.of(zeros, {} if series.is_design else {RESOLUTION: series.u_resolution_mg})
+        if estimates.ECCENTRICITY not in estimated:
+            # It belongs to the load, so no design shows it as scatter.
+            loads = self.signs / math.sqrt(2) if series.is_design else np.ones((1, 1))
+            errors += Uncertain.of(
+                zeros, shared={f"{ECCENTRICITY} in {series.name}": series.u_eccentricity_mg * loads}
+            )
+            found = found.stating(estimates.ECCENTRICITY)
+        return replace(
+            found, difference_mg=found.difference_mg + errors, resolution_mg=zeros + series.readability_mg
+        )
+
+
+def _as_shared(air: dict[str, float], stated: Collection[str]) -> dict[str, float]:
+    """One set of sensors measures every cycle. An order puts the table's own sizes where none is stated."""
+    air = dict(air or _UNMEASURED)
+    for own, shared, estimate in _SENSORS:
+        if own in air and shared not in air:
+            air[shared] = air.pop(own)
+        elif shared in air and "air" not in stated and math.isclose(air[shared], estimate.size):
+            del air[shared]
+    if "u_air_density_kg_m3" in air and "air_density_kg_m3" in air:
+        air["u_density_offset_kg_m3"] = air.pop("u_air_density_kg_m3") or _EXACT
+    return air
 
 
 def _fingerprint(members: Sequence[_Reduced]) -> str:
@@ -186,11 +235,12 @@ class _Tested:
         members: Sequence[_Reduced],
         blind: bool,
     ) -> None:
-        self.expected, self.members, process = expected, members, expected.process
+        self.expected = expected
+        self.members = members
+        known = expected.measured or (expected.process.within_sd_mg, expected.process.within_dof)
         self.observed_mg, self.dof = (None, 0) if blind else (observed_mg, dof)
-        self.sd_mg, self.sd_dof = pooled_sd(
-            (process.within_sd_mg, process.within_dof), (self.observed_mg, self.dof)
-        )
+        # A prediction takes it that the readings will scatter as expected.
+        self.sd_mg, self.sd_dof = pooled_sd(known, (known[0] if blind else observed_mg, dof))
         self.check: CheckRun | None = None
 
     def run(self, level: float) -> ProcessRun:
@@ -200,7 +250,7 @@ class _Tested:
         )
 
 
-def _of_cycles(reduced: Sequence[_Reduced], blind: bool) -> dict[str, _Tested]:
+def _of_cycles(reduced: Sequence[_Reduced], blind: bool, estimating: bool) -> dict[str, _Tested]:
     """By series. Only series with the same pooled standard deviation share their scatter (Annex C.6.1)."""
     groups: dict[object, list[_Reduced]] = {}
     for each in reduced:
@@ -211,7 +261,10 @@ def _of_cycles(reduced: Sequence[_Reduced], blind: bool) -> dict[str, _Tested]:
     for members in groups.values():
         dof = sum(each.dof for each in members)
         observed_mg = math.sqrt(sum(each.squares_mg2 for each in members) / dof) if dof else None
-        tested = _Tested(members[0].series.of_cycles, observed_mg, dof, members, blind)
+        expected = members[0].series.of_cycles
+        if not estimating:
+            expected = expected.model_copy(update={"measured": None})
+        tested = _Tested(expected, observed_mg, dof, members, blind)
         if tested.sd_mg is None:
             raise InputError(
                 f"{members[0].series.name} has only one cycle, which shows no scatter. Give the pooled "
@@ -221,14 +274,14 @@ def _of_cycles(reduced: Sequence[_Reduced], blind: bool) -> dict[str, _Tested]:
     return found
 
 
-def _of_design(reduced: _Reduced, mean_sd_mg: float, blind: bool) -> _Tested:
+def _of_design(reduced: _Reduced, mean_sd_mg: float, blind: bool, estimating: bool) -> _Tested:
     series = reduced.series
     expected = series.of_design
     if expected.process.within_sd_mg is None:
         sd_mg = math.hypot(mean_sd_mg, series.u_resolution_mg, series.u_eccentricity_mg)
-        expected = expected.model_copy(
-            update={"process": Process(within_sd_mg=sd_mg, within_dof=_DESIGN_DOF)}
-        )
+        process = Process(within_sd_mg=sd_mg, within_dof=_DESIGN_DOF)
+        measured = (sd_mg, estimates.SCATTER_DOF) if estimating else None
+        expected = expected.model_copy(update={"process": process, "measured": measured})
     return _Tested(expected, *reduced.misfit(), [reduced], blind)
 
 
@@ -244,7 +297,7 @@ def _test_check(
     k1, k2 = factors_of(solution.gain[row], solution.layout.signs)
     centre_mg = tested.expected.process.check_mg
     # Once its offset is accepted, only what changes from run to run can move it.
-    u_mg = off.u[0] if centre_mg is None else found.u_split(chain.type_a + _of_balance(found))[0][0]
+    u_mg = off.u[0] if centre_mg is None else found.u_split({*chain.type_a, *_of_balance(chain)})[0][0]
     of_restraint_mg = chain.restraint_sd_mg(found)
     run = CheckRun(
         float(off.values[0]), centre_mg or 0.0, _T_LIMIT * float(u_mg), k1 * spread, k2, of_restraint_mg
@@ -252,32 +305,42 @@ def _test_check(
     tested.check = max(run, tested.check or run, key=lambda each: each.share_of_limit)
 
 
-def _of_balance(quantity: Uncertain) -> list[str]:
-    return [name for name in quantity.sources if name.startswith((RESOLUTION, ECCENTRICITY, *SCALES))]
+def _of_balance(chain: Chain) -> set[str]:
+    """The sources that the comparators bring, whether or not they are put together yet."""
+    lines = {RESOLUTION, ECCENTRICITY, estimates.ECCENTRICITY.source, estimates.SENSITIVITY.source, *SCALES}
+    return lines | {f"{line} in {each.series.name}" for line in lines for each in chain.solutions}
 
 
-def _terms(weights: Sequence[Weight], mass: Uncertain, type_a: Sequence[str]) -> list[Terms]:
-    references = [
-        name for name in mass.sources if name in ("references", PRIOR) or name.startswith("mass of ")
-    ]
-    parts = [type_a, references, _of_balance(mass)]
-    weighing, reference, balance = (mass.u_split(set(names))[0] for names in parts)
-    buoyancy = mass.u_split({name for names in parts for name in names})[1]
+def _terms(chain: Chain, outcome: Outcome) -> list[Terms]:
+    mass, weights = outcome.conventional_mg, list(chain.weights.values())
+    # Convection and sorption act on the weighing, and no air density corrects for them.
+    of_weighing = {
+        *chain.type_a,
+        estimates.CONVECTION.source,
+        estimates.SORPTION.source,
+        estimates.HEIGHT.source,
+    }
+    parts = [of_weighing, chain.of_references, _of_balance(chain)]
+    weighing, reference, balance = (mass.u_split(names)[0] for names in parts)
+    buoyancy = mass.u_split(set().union(*parts))[1]
+    of_volumes = mass.u_split({*alloys(weights), *(volume_source(each.id) for each in weights)})[0]
     numbers = np.column_stack([weighing, reference, buoyancy, balance]).tolist()
-    return [Terms(weight.id, *row) for weight, row in zip(weights, numbers, strict=True)]
+    by_density = (2 * of_volumes**2 > buoyancy**2).tolist()
+    return [
+        Terms(weight.id, *row, is_density_largest=is_density)  # type: ignore[misc]
+        for weight, row, is_density in zip(outcome.given, numbers, by_density, strict=True)
+    ]
 
 
-def _without_partial_properties(weights: Sequence[Weight]) -> tuple[list[Weight], list[str]]:
+def _without_partial_properties(weights: Sequence[Weight]) -> list[Weight]:
     """A property that counts only by its differences is of no use unless every weight states it."""
-    left_out = []
-    for name, title in (("expansion_per_K", "thermal expansion"), ("height_mm", "heights")):
+    for name in ("expansion_per_K", "height_mm"):
         if any(getattr(weight, name) is None for weight in weights):
             blank: Any = {name: None, f"u_{name}": None}
             weights = [
                 replace(each, **blank) if getattr(each, name) is not None else each for each in weights
             ]
-            left_out.append(f"the weights' {title}")
-    return list(weights), left_out
+    return list(weights)
 
 
 def fit_direct(
@@ -287,14 +350,16 @@ def fit_direct(
     prior: Mapping[str, Any] | None = None,
     formula: Formula = "cipm-2007",
     blind: bool = False,
+    estimating: bool = True,
 ) -> DirectFit:
     """A `blind` fit ignores the scatter of the readings and tests nothing. It predicts the uncertainties."""
     used = {name for each in series for name in each.ids}
-    complete, left_out = _without_partial_properties([weight for weight in weights if weight.id in used])
+    complete = _without_partial_properties([weight for weight in weights if weight.id in used])
     # The uncertainties of several references add linearly (Annex C.6.2.3).
-    chain = Chain(complete, None if prior is None else Prior.read(prior), 1.0)
-    reduced = [_Reduced(each, by_id(complete) | chain.weights, formula) for each in series]
-    of_cycles, results, warnings = _of_cycles(reduced, blind), [], []
+    chain = Chain(complete, None if prior is None else Prior.read(prior), 1.0, estimating=estimating)
+    reduced = [_Reduced(each, chain.weights, formula) for each in series]
+    of_cycles = _of_cycles(reduced, blind, estimating)
+    results, warnings = [], []
     tests = list(dict.fromkeys(of_cycles.values()))
     for each in reduced:
         given, tested = each.series, of_cycles[each.series.name]
@@ -303,12 +368,12 @@ def fit_direct(
         cycle_sd_mg, cycle_dof = max(tested.sd_mg or 0.0, 1e-12), tested.sd_dof
         sd_mg, dof = cycle_sd_mg * spread, cycle_dof
         if given.is_design:
-            tests.append(tested := _of_design(each, sd_mg, blind))
+            tests.append(tested := _of_design(each, sd_mg, blind, estimating))
             sd_mg, dof, spread = tested.sd_mg or sd_mg, tested.sd_dof, 1.0
             loads = [given.restraint, *((name,) for name in given.ids if name not in given.restraint)]
         else:
             loads = [given.restraint, given.comparisons[0].test]
-        weighings = each.weighings(formula)
+        weighings = each.weighings(formula, estimating)
         solution = chain.add(
             Series(
                 name=given.name,
@@ -324,7 +389,7 @@ def fit_direct(
         )
         if given.check and not blind:
             _test_check(tested, solution, chain, chain.weights[given.check], spread)
-        warnings += [note for note in buoyancy_warnings(each.pieces, weighings) if "expansion" not in note]
+        warnings += buoyancy_warnings(each.pieces, weighings, estimating)
         rows = zip(
             given.comparisons, each.cycles_mg, each.densities, solution.residuals_mg.tolist(), strict=True
         )
@@ -346,17 +411,14 @@ def fit_direct(
             )
         )
 
-    singles, true, volume = chain.single_weights()
-    kept = [row for row, weight in enumerate(singles) if weight.role != "reference"]
-    singles, true, volume = [singles[row] for row in kept], true[kept], volume[kept]
-    conventional = conventional_correction(true, volume, np.array([weight.nominal_mg for weight in singles]))
+    outcome = chain.outcome(with_references=False)
     return DirectFit(
-        weights=weight_results(singles, true, conventional, volume),
+        weights=outcome.weights,
         series=results,
-        terms=_terms(singles, conventional, chain.type_a),
-        budget={weight.id: conventional.budget(row) for row, weight in enumerate(singles)},
+        terms=_terms(chain, outcome),
+        budget=outcome.budgets,
         processes=[each.run(1 - FALSE_ALARMS / len(tests)) for each in tests],
-        posterior=chain.posterior(singles, Uncertain.stack([true, volume])),
+        posterior=outcome.posterior,
         warnings=list(dict.fromkeys(warnings)),
-        left_out=left_out,
+        assumptions=outcome.assumptions,
     )

@@ -10,6 +10,7 @@ from pydantic import Field
 from aerostat.metrology.classes import Ambient
 from aerostat.metrology.control import Expected
 from aerostat.metrology.direct.cycles import Compared, Load
+from aerostat.metrology.estimates import ECCENTRICITY, SENSITIVITY, Estimate
 from aerostat.metrology.weights import CONVENTIONAL_FACTOR, Weight
 from aerostat.nominal import nominal_text
 from aerostat.settings import Settings
@@ -25,6 +26,8 @@ class CycleSeries(Settings):
     """Apparent mass for each unit of indicated mass."""
     u_sensitivity: float = Field(default=0.0, ge=0)
     u_eccentricity_mg: float = Field(default=0.0, ge=0)
+    stated: list[str] = []
+    """Which of these two, and of the `air`, were given or measured. Their figures may equal a default."""
     restraint: Load
     check: str | None = None
     comparisons: list[Compared] = Field(min_length=1)
@@ -54,6 +57,18 @@ class CycleSeries(Settings):
         return self.model_copy(
             update={"restraint": load(self.restraint), "check": check, "comparisons": comparisons}
         )
+
+    @property
+    def estimated(self) -> list[Estimate]:
+        defaults = {
+            "u_sensitivity": (SENSITIVITY, SENSITIVITY.size),
+            "u_eccentricity_mg": (ECCENTRICITY, self.readability_mg),
+        }
+        return [
+            estimate
+            for key, (estimate, usual) in defaults.items()
+            if key not in self.stated and getattr(self, key) in (0.0, usual)
+        ]
 
     @property
     def is_design(self) -> bool:

@@ -18,7 +18,9 @@ from aerostat.metrology.aerostatic.stays import STAY
 from aerostat.metrology.air import density_kg_m3
 from aerostat.metrology.cycles.run import RunFit, design_of
 from aerostat.metrology.effects import NONLINEARITY
+from aerostat.metrology.estimates import DRIFT_IN_A_RUN
 from aerostat.metrology.uncertain import Array, BudgetLine
+from aerostat.metrology.unstated import drift_loadings
 
 # Shorter groups would look better still, but could not show a bad reading.
 _CYCLES = (5, 6, 8, 10, 12, 15, 20, 30)
@@ -133,22 +135,29 @@ class _Humidity:
         return np.asarray(self.u_mg_per_percent * (percent - percent.mean()))
 
 
-def _candidates(timing: _Timing, group_mg2: Array, stay_mg2: float, humidity: _Humidity) -> list[Array]:
+def _candidates(
+    timing: _Timing, group_mg2: Array, stay_mg2: float, humidity: _Humidity, nominal_g: float
+) -> list[Array]:
     """Of every schedule: its alternations, the index of its cycles, its groups and its duration. Then the
-    uncertainty of its slope for a unit error of a group and of a stay, and from sorption."""
+    uncertainty of its slope for a unit error of a group and of a stay, from sorption, and from drift."""
     index, groups = (each.ravel() for each in np.meshgrid(np.arange(len(_CYCLES)), _GROUPS))
     found = []
     for alternations in _ALTERNATIONS:
         sizes = _groups_of(levels := levels_of(alternations), groups[:, None])
-        design = np.column_stack([np.ones(len(levels)), levels, sorption_mg := humidity.errors_mg(levels)])
-        weighted = design.T / (group_mg2[index, None] / sizes + stay_mg2)[:, None, :]
-        gain = (np.linalg.inv(weighted @ design + np.diag([0.0, 0.0, 1.0])) @ weighted)[:, 1]
+        lasts_s = sizes * timing.round_s(np.array(_CYCLES)[index])[:, None]
+        hours = (np.cumsum(timing.changes_s(levels) + lasts_s, axis=1) - lasts_s / 2) / 3600
+        sorption_mg, drifts_mg = humidity.errors_mg(levels), drift_loadings(hours, nominal_g)
+        columns = np.stack(np.broadcast_arrays(np.ones(1), levels, sorption_mg, *drifts_mg), axis=1)
+        weighted = columns / (group_mg2[index, None] / sizes + stay_mg2)[:, None, :]
+        # As in the fit, each error that is known only by its size is a further parameter with that prior.
+        gain = (np.linalg.inv(weighted @ columns.mT + np.diag([0.0, 0.0, 1.0, 1.0, 1.0])) @ weighted)[:, 1]
         waits_s = timing.changes_s(levels).sum() + timing.ramp_s / 2
-        durations_s = waits_s + sizes.sum(axis=1) * timing.round_s(np.array(_CYCLES)[index])
+        durations_s = waits_s + lasts_s.sum(axis=1)
         spread = [
             np.linalg.norm(gain / np.sqrt(sizes), axis=1),
             np.linalg.norm(gain, axis=1),
             np.abs(gain @ sorption_mg),
+            np.hypot(*((gain * each).sum(axis=1) for each in drifts_mg)),
         ]
         found.append([0 * index + alternations, index, groups, durations_s, *spread])
         if waits_s > _LONGEST_RUN_S:
@@ -186,6 +195,7 @@ def plan_aerostatic(
     u_nonlinearity_Pa: float = 0.0,
     humidity_percent: float = 45.0,
     supply_humidity_percent: float | None = None,
+    nominal_g: float = 1000.0,
 ) -> AerostaticSchedule:
     """The shortest run that reaches `target_cm3` in the volume difference, or the best within `time_s`.
 
@@ -225,7 +235,9 @@ def plan_aerostatic(
     supply_percent = humidity_percent if supply_humidity_percent is None else supply_humidity_percent
     swing = (high_Pa - low_Pa) / (high_Pa + low_Pa)
     humidity = _Humidity(humidity_percent, supply_percent, swing, u_sorption_mg_per_percent)
-    alternations, index, groups, durations_s, *spread = _candidates(timing, group_mg2, stay_mg**2, humidity)
+    alternations, index, groups, durations_s, *spread = _candidates(
+        timing, group_mg2, stay_mg**2, humidity, nominal_g
+    )
     allowed_s = min(time_s or math.inf, _LONGEST_RUN_S)
     if not (in_time := durations_s <= allowed_s).any():
         raise InputError(
@@ -235,10 +247,10 @@ def plan_aerostatic(
 
     air = {"temperature_C": np.array(20.0), "humidity_percent": np.array(humidity_percent)}
     half_range = np.ptp(density_kg_m3("cipm-2007", {**air, "pressure_Pa": np.array([low_Pa, high_Pa])})) / 2
-    of_groups, of_stays, of_sorption = (each / half_range for each in spread)
+    of_groups, of_stays, of_sorption, of_drift = (each / half_range for each in spread)
     floors = {
         _DENSITY_SCALE: abs(volume_difference_cm3) * u_density_scale,
-        "sorption": float(of_sorption.min()),
+        "sorption": float(np.hypot(of_sorption, of_drift).min()),
         NONLINEARITY: abs(volume_difference_cm3) * math.sqrt(2) * u_nonlinearity_Pa / (high_Pa - low_Pa),
     }
     floor, largest = math.hypot(*floors.values()), max(floors, key=floors.__getitem__)
@@ -249,6 +261,7 @@ def plan_aerostatic(
         STAY: stay_mg * of_stays,
         **{name: np.full(len(index), u) for name, u in floors.items()},
         "sorption": of_sorption,
+        DRIFT_IN_A_RUN.source: of_drift,
     }
     u = np.sqrt(sum(part**2 for part in parts.values()))
     enough = in_time & (u <= (target_cm3 or 0.0))

@@ -183,7 +183,11 @@ class WeighingPlan(OfWeights, Procedure):
 
     def fit_options(self, method_version: int) -> list[str] | None:
         """With these, `aerostat fit` makes the run's result from its groups."""
-        return [] if method_version > 1 else ["--method-version", "1"]
+        return (
+            []
+            if method_version == self.result_type.method_version
+            else ["--method-version", str(method_version)]
+        )
 
     def group_table(self, records: RunRecords, method_version: int) -> GroupTable | None:
         if not records.groups():
