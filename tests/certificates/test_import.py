@@ -51,6 +51,6 @@ def test_a_set_comes_in_as_it_was_left_and_a_draft_does_not(shop):
     pdf = shop.issue("--order", 1)[1]
     assert imported(pdf.path.with_suffix(".xml")).status == 0
     (weight,) = Laboratory(shop.folder / "lab").weights(["4711/20g*"])
-    assert f"as left, adjusted {weight.conventional_correction_mg:+.4f} 0.0080" in pdf.text
-    assert (weight.u_conventional_correction_mg, weight.density_kg_m3) == (approx(0.004), 7950)
+    assert f"as left, adjusted {weight.conventional_correction_mg:+.3f} 0.010" in pdf.text
+    assert (weight.u_conventional_correction_mg, weight.density_kg_m3) == (approx(0.005), 7950)
     assert imported(pdf.path).is_refusal(".pdf")

@@ -55,10 +55,10 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         assert f"Certificate {number} Page {count} of {len(pdf.pages)}" in page and "SIMULATED" in page
     assert "DRAFT" not in pdf.text and "Draft" not in pdf.text
 
-    # The CMC of 20 g is 0.008 mg, and the weighing alone would give less.
+    # The CMC of 20 g is 0.010 mg, and the weighing alone would give less.
     kept, adjusted = order["weights"][:2]
-    assert kept["result"]["printed"]["is_cmc"] and kept["result"]["U_mg"] == 0.008
-    assert f"20g 20 g {kept['result'][KEY]:+.4f} 0.0080 2 ±0.080 conforms" in pdf.text
+    assert kept["result"]["printed"]["is_cmc"] and kept["result"]["U_mg"] == 0.010
+    assert f"20g 20 g {kept['result'][KEY]:+.3f} 0.010 2 ±0.080 conforms" in pdf.text
 
     (dcc := pdf.dcc).validate()
     (found,) = dcc.of_type("aerostat_asFound")

@@ -49,7 +49,7 @@ def perfect_design(write):
 
 
 def test_the_text_judges_only_the_test_weights_and_the_json_is_as_it_was(perfect_design):
-    assert re.findall(r"(\w+) +E\d +conforms", aerostat(*perfect_design).out) == ["A"]
+    assert re.findall(r"(\w+) +E\d +not judged", aerostat(*perfect_design).out) == ["A"]
     assert [each["id"] for each in aerostat(*perfect_design, "--json").json["oiml"]] == ["R", "A", "C"]
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from aerostat import Comparison, Laboratory, Weighings, Weight, fit_aerostatic, fit_design
+from aerostat import Comparison, Laboratory, Weighings, Weight
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.selection import select_weights, traced_weight
 from aerostat.metrology.design.posterior import part_of
+from support.as_stated import AS_STATED, fit_aerostatic, fit_design
 from support.command import aerostat
 from support.tampering import alter, unpacked
 
@@ -25,7 +26,9 @@ class Books:
         self.data, self.write = folder / "data", write
 
     def __call__(self, *words):
-        return aerostat(*words, "--data", self.data, "--json").json
+        """Without estimates, so that each uncertainty follows from the figures of this file."""
+        more = AS_STATED if words[0] == "fit" else ("--reason", "A test") if "accept" in words else ()
+        return aerostat(*words, *more, "--data", self.data, "--json").json
 
     def enter(self, header, *rows):
         return self("inventory", "import", self.write("items.csv", "\n".join([header, *rows])))
@@ -59,7 +62,7 @@ class Books:
 
     def prior(self, *ids):
         with JournalReader(self.data) as journal:
-            return select_weights(ids, [], Inventory(journal, date(2026, 2, 1)))
+            return select_weights(ids, [], Inventory(journal, date(2026, 2, 1), estimates="none"))
 
 
 @pytest.fixture
@@ -188,7 +191,9 @@ def test_a_result_that_took_relatives_as_independent_is_put_right_when_it_is_use
         books.accept(result := books.design("X", "A", "B"))
     assert u_of(result) < 0.018 and u_of(books.design("Y", "X"), "Y") == beyond_r(2)
     with JournalReader(books.data) as journal:
-        assert traced_weight("X", Inventory(journal)).u_conventional_correction_mg == beyond_r(1)
+        assert traced_weight(
+            "X", Inventory(journal, estimates="none")
+        ).u_conventional_correction_mg == beyond_r(1)
 
 
 def test_a_scatter_from_few_comparisons_counts_once(books):
@@ -242,7 +247,8 @@ def test_coverage_over_three_generations(books):
 
 def test_an_accepted_weight_keeps_the_correlation_of_its_mass_and_volume(books):
     books.accept(result := books.design("A", "R", u_volume=0.5))
-    (standard,) = Laboratory(books.data).weights(["A"])
+    with JournalReader(books.data) as journal:
+        standard = Inventory(journal, estimates="none").weight("A")
     assert standard.calibration_air_density_kg_m3 == approx(1.1, abs=1e-3)
     groups = Weighings.of([0.0] * 4, u_difference_mg=1e-4, air_density_kg_m3=[1.1, 1.3, 1.3, 1.1])
     found = fit_aerostatic(groups, reference=standard, test=Weight(id="X", nominal_g=1000), between="none")

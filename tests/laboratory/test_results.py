@@ -33,8 +33,8 @@ def test_only_accepting_changes_a_weights_value(office):
 
 
 def test_accepted_weights_keep_their_covariance_as_references(office, write):
-    chain = office.json(*CHAIN)
-    office.accept("last")
+    chain = office.json(*CHAIN, "--estimates", "none")
+    office.json("result", "accept", "last", "--reason", "Only the covariance is of interest")
     table = "id,role,nominal_g,density_kg_m3,expansion_ppm_per_K\nY,test,1000,7950,48\n"
     table += "".join(f"{name},reference,,,\n" for name in ("500g", "300g", "200g"))
     office.json("inventory", "import", write("roles.csv", table))
@@ -42,7 +42,7 @@ def test_accepted_weights_keep_their_covariance_as_references(office, write):
         "rows.csv",
         "test,reference,difference_mg,u_difference_mg,air_density_kg_m3\nY,500g+300g+200g,0,1e-6,1.2\n",
     )
-    found = by_id(office.json("fit", "design", rows))["Y"]
+    found = by_id(office.json("fit", "design", rows, "--estimates", "none"))["Y"]
     pieces = [by_id(chain)[name] for name in ("500g", "300g", "200g")]
     assert found["conventional_correction_mg"] == approx(
         sum(w["conventional_correction_mg"] for w in pieces), abs=1e-5
@@ -211,9 +211,9 @@ def test_without_a_check_standard_the_jobs_deviation_between_runs_holds(office):
 
 def test_a_table_that_overrides_the_inventory_is_pointed_out_and_its_volume_is_accepted(office):
     office.edit("chain/weights.csv", "1kg,1000,test,E2,,,7950,10", "1kg,1000,test,E2,,,7900,")
-    warnings = " ".join(office.json("fit", "chain", "chain/job.toml")["warnings"])
-    assert "1kg is taken from the table, and its volume differs" in warnings
-    assert "The volume of 1kg has no uncertainty" in warnings
+    result = office.json("fit", "chain", "chain/job.toml")
+    assert "1kg is taken from the table, and its volume differs" in " ".join(result["warnings"])
+    assert "the uncertainty of the volume or density of 1kg" in " ".join(result["assumptions"])
     office.accept("last")
     assert office.item("1kg")["density_kg_m3"] == 7900
     office.json("result", "withdraw", "last", "--reason", "wrong density")

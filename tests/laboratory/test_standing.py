@@ -43,6 +43,7 @@ def cells_of(page):
 
 
 def test_each_series_takes_the_calibration_of_its_own_day(desk):
+    desk.enter({"id": "RB", "role": "test"})
     desk.book("2x100g")
     desk.weigh(1, weights=1)
     desk.wait(days=5)
@@ -374,7 +375,7 @@ def test_a_withdrawn_value_is_replaced_by_its_correction_and_not_by_itself(desk,
 @pytest.mark.parametrize("change", ["check standard", "older certificate"])
 def test_a_change_that_touches_only_a_test_or_the_uncertainty_raises_doubt(desk, write, customers, change):
     desk.enter({"id": "RB", "role": "check"})
-    result = accepted_fit(desk, write, ["T,RA,0.10", "RB,RA,-0.05"] * 2)
+    result = accepted_fit(desk, write, ["T,RA,0.101", "RB,RA,-0.051"] * 2)
     certified(desk, result)
     if change == "check standard":
         desk.calibrate("RB", "2026-06-01", 0.2)

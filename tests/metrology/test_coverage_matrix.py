@@ -166,7 +166,7 @@ def shortfall(cell):
     """None if the cell holds. A near thing is decided by more trials."""
     route, case = cell
     least = 0.93 if case.factor == 1 else 0.90
-    for count, margin in ((32, 0.05), (128, 0.005), (1024, 0.0)):
+    for count, margin in ((32, 0.05), (128, 0.005), (512, 0.0), (4096, 0.0)):
         errors, expanded = outcomes(route, case, count)
         worst = (np.abs(errors) <= expanded).mean(axis=0).min()
         if worst >= least + margin:

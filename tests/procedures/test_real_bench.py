@@ -87,7 +87,7 @@ def test_exchanging_the_places_cancels_their_error_and_opens_no_container_under_
     places_mg = lab.rig.comparator.disturbances._place_mg
     assert abs(bias_mg := places_mg[2] - places_mg[1]) > 0.005 and off_mg == approx([bias_mg, 0], abs=0.002)
     u_mg = [each["weights"][1]["u_conventional_correction_mg"] for each in results]
-    assert u_mg == approx([0.044, 0.013], abs=0.001) and lab.faults() == []
+    assert u_mg == approx([0.046, 0.018], abs=0.001) and lab.faults() == []
 
 
 @pytest.mark.parametrize("ending", ["run.pause", "run.abort"])

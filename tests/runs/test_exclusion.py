@@ -93,5 +93,5 @@ async def test_a_result_that_contradicts_a_stated_volume_is_accepted_only_with_a
         await lab.command("report", "--output", path := lab.rig.folder / "a.html")
     assert (
         Report(path).lacks("C-77", "OVERDUE: the reference R1 was due") == []
-        and Report(path).text.count("a test of the fitted") == 1
+        and Report(path).text.count("IN DOUBT: Stated volume") == 1
     )

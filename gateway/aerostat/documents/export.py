@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple
 from typing import Any
 
 from aerostat.documents.report_data import ReportData, Rows
 from aerostat.documents.statement import calibrated
-from aerostat.metrology.weights import Weight
 from aerostat.notices import texts
+from aerostat.tables.weights import weights_rows
 from aerostat.tables.writing import as_csv, as_xlsx
 
 
@@ -24,11 +24,9 @@ def _figures(item: Any, path: str = "") -> Iterator[list[Any]]:
 
 
 def _tables(report: ReportData) -> dict[str, Rows]:
-    weights = [asdict(each.weight) for each in report.weights]
-    keys = [each.name for each in fields(Weight) if any(weight[each.name] is not None for weight in weights)]
-    return (
-        {"weights": [keys, *([each[key] for key in keys] for each in weights)]} if weights else {}
-    ) | report.tables
+    if not report.weights:
+        return report.tables
+    return {"weights": weights_rows([each.weight for each in report.weights]), **report.tables}
 
 
 def _sheets(report: ReportData) -> dict[str, Rows]:

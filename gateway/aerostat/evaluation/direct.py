@@ -271,7 +271,7 @@ class DirectInputs(FileInputs):
                 "conventional_correction_mg": earlier_mg,
                 "u_conventional_correction_mg": u_earlier_mg,
             }
-            weight = replace(weight, **NO_MASS | conventional, covariances=())
+            weight = replace(weight, **NO_MASS | conventional, covariances=None)
         if earlier_mg is not None and (change := change_of(weight, found, posterior)):
             since = self.descriptions.get(weight.id, {}).get("date")
             yield Change(weight.id, since, earlier_mg, *change, change[0] / change[1])

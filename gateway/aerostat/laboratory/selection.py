@@ -20,6 +20,7 @@ from aerostat.metrology.unstated import aged
 from aerostat.metrology.weights import NO_MASS, Basis, Weight, by_id
 from aerostat.model import Json
 from aerostat.notices import Notice
+from aerostat.rounding import two_digits
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def select_weights(
     relied_on = [weight.id for weight in (*table, *unlisted) if weight.role != "test"]
     references = [weight for weight in unlisted if weight.role == "reference"]
     notes = [
-        f"The uncertainty of {weight.id} includes {1000 * u_mg:.2g} µg for its drift."
+        f"The uncertainty of {weight.id} includes {two_digits(1000 * u_mg)} µg for its drift."
         for weight in references
         if inventory.drift(weight.id) and (u_mg := inventory.u_drift_mg(weight.id))
     ]

@@ -27,9 +27,13 @@ STEPS_IN_SD = 2.0
 """Where a comparator's readability is not known, a comparison is taken to scatter by so many steps."""
 USUAL_AGE_YEARS = 1.0
 """Of a certificate whose date is not known."""
-_ROOM_K, _ROOM_PA = 293.15, 1e5
+_ROOM_K = 293.15
+_ROOM_PA = 1e5
+_ROOM_AIR_KG_M3 = 1.183
 # What each per cent of humidity, and each ppm of carbon dioxide, does to the density of air, relative to it.
 _PER_PERCENT, _PER_PPM = -0.87e-4, 4.1e-7
+# Each kelvin lets the air hold this share more water.
+_VAPOUR_PER_K = 0.061
 # Where the temperature or the humidity is not known: how far it is taken to be from 20 °C and 50 %.
 _UNKNOWN_WARMING_K, _UNKNOWN_HUMIDITY_PERCENT = 1.0, 10.0
 _STEEL_EXPANSION_PER_K = 4.8e-5
@@ -85,7 +89,7 @@ def completed(
             "that."
         )
     unstable = [
-        f"{each.id} (u = {1e3 * each.u_included_drift_mg:.2g} µg)"
+        f"{each.id} (u = {float(f'{1e3 * each.u_included_drift_mg:.2g}'):g} µg)"
         for each in found
         if each.role in relied_on and each.u_included_drift_mg and each.u_drift_mg is None
     ]
@@ -119,13 +123,14 @@ def of_air(weighings: Weighings) -> Uncertain:
     assert weighings.air_density_kg_m3 is not None
     density = weighings.air_density_kg_m3.values
     varied = density - density.mean()
-    # Each kelvin lets the air hold 6 % more water.
-    wetter = np.exp(0.061 * weighings.warming_K.values) * (density > 0)
+    wetter = np.exp(_VAPOUR_PER_K * weighings.warming_K.values) * (density > 0)
+    per_percent = _PER_PERCENT * CONVENTIONAL_AIR_KG_M3 * wetter
     per_unit = {
-        estimates.THERMOMETER: -density / _ROOM_K,
+        estimates.THERMOMETER: -density / _ROOM_K + _VAPOUR_PER_K * SORPTION_HUMIDITY_PERCENT * per_percent,
         estimates.BAROMETER: np.full(len(density), CONVENTIONAL_AIR_KG_M3 / _ROOM_PA) * (density > 0),
-        estimates.BAROMETER_GAIN: varied,
-        estimates.HYGROMETER: _PER_PERCENT * CONVENTIONAL_AIR_KG_M3 * wetter,
+        # A barometer's offset is that at 1000 hPa, so its gain counts from there.
+        estimates.BAROMETER_GAIN: (density - _ROOM_AIR_KG_M3) * (density > 0),
+        estimates.HYGROMETER: per_percent,
         estimates.CO2: _PER_PPM * density,
         estimates.AIR_AT_THE_PAN: -varied * 10 / _ROOM_K,
     }

@@ -104,7 +104,7 @@ class Weight(Body, _Mass):
     age_years: float | None = None
     u_included_drift_mg: float | None = None
     """What the uncertainty of its mass holds for its instability already."""
-    covariances: tuple[tuple[str, float], ...] = ()
+    covariances: tuple[tuple[str, float], ...] | None = None
     """If this laboratory found its stated mass: the covariance of that with other things, by their labels."""
 
     def __post_init__(self) -> None:

@@ -24,6 +24,7 @@ from aerostat.tables.foreign.mass_code import read_mass_code
 from aerostat.tables.settings_file import SettingsFile, first_complaint
 from aerostat.tables.text import decoded, name_of, read_bytes
 from aerostat.tables.units import check_humidity
+from aerostat.tables.weights import weights_rows
 from aerostat.tables.writing import as_csv
 
 # One value, or one from before the series and one from after it.
@@ -168,9 +169,7 @@ class JobFile:
             raise InputError(
                 f"--write-job: {self._name} already is a job file of Aerostat. Leave the option out."
             )
-        weights = [vars(each) for each in foreign.weights]
-        keys = [key for key in weights[0] if any(each[key] is not None for each in weights)]
-        files = {"weights.csv": as_csv([keys, *([each[key] for key in keys] for each in weights)])}
+        files = {"weights.csv": as_csv(weights_rows(foreign.weights))}
         job = {key: value for key, value in foreign.content.items() if key != "series"}
         lines = [f"# From a {foreign.program}.", *_toml(job | {"weights": "weights.csv"})]
         for series, air in zip(foreign.content["series"], foreign.airs, strict=True):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from os import PathLike
@@ -13,6 +14,7 @@ from typing import Any
 
 from aerostat.errors import InputError, suggestion
 from aerostat.metrology.drift import years_between
+from aerostat.metrology.unstated import aged
 from aerostat.metrology.weights import Role, Weight, by_id
 from aerostat.tables import units
 from aerostat.tables.columns import Column
@@ -236,3 +238,16 @@ class WeightsTable:
 def read_weights(path: str | PathLike[str]) -> list[Weight]:
     """The weights of a weights table, in its order."""
     return WeightsTable(Path(path)).weights
+
+
+def weights_rows(weights: Sequence[Weight]) -> list[list[Any]]:
+    """A weights table that reads as these weights again."""
+    rows = []
+    for weight in weights:
+        if weight.role == "reference" and weight.age_years is not None:
+            weight = aged(weight, estimating=True)
+        if weight.u_included_drift_mg is not None:
+            weight = replace(weight, u_drift_mg=0.0)
+        rows.append(vars(replace(weight, age_years=None, u_included_drift_mg=None, covariances=None)))
+    keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    return [keys, *([row[key] for key in keys] for row in rows)]

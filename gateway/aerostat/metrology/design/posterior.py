@@ -282,7 +282,7 @@ def own_roots(saved: Posterior, inputs: Sensitivities) -> dict[str, Array]:
 
 def covariance_with_stated(saved: Posterior, weight: Weight, basis: Basis) -> float:
     """Between a weight's mass in this result and its stated one, which an earlier result has given it."""
-    inputs, known = saved.get("sensitivities"), dict(weight.covariances)
+    inputs, known = saved.get("sensitivities"), dict(weight.covariances or ())
     if not known or not inputs or basis != weight.basis:
         return 0.0
     labels = [f"{kind} of {name}" for name, kind in zip(inputs["ids"], inputs["kinds"], strict=True)]
