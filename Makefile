@@ -5,6 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MICROPYTHON := .venv/node_modules/@micropython/micropython-webassembly-pyscript
 ARM64 := .venv/arm64
 LOWEST := .venv/lowest
+RECIPIENTS := .venv/recipients
 AARCH64 := --only-binary :all: -c constraints.txt --platform manylinux2014_aarch64 \
   $(foreach glibc,17 24 26 27 28 31 34 35 36,--platform manylinux_2_$(glibc)_aarch64)
 APT_INSTALL := DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends
@@ -12,7 +13,7 @@ SUDO = $$([ "$$(id -u)" = 0 ] || echo sudo)
 # An installed copy is byte-compiled. Without that, every process that a test or benchmark starts is slow.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: demo quick test lint commission soak bench validation reference wheels arm64 lowest servers constraints
+.PHONY: demo quick test lint commission soak bench validation reference wheels arm64 lowest recipients servers constraints
 
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
@@ -37,6 +38,19 @@ $(LOWEST)/installed: pyproject.toml
 	$(@D)/bin/uv pip compile --quiet --python $(@D) --resolution lowest-direct -o $(@D)/floors.txt pyproject.toml \
 	  $(addprefix --extra ,demo web notify postgres)
 	$(@D)/bin/uv pip install --quiet --python $(@D) -c $(@D)/floors.txt -e '.[dev]'
+	@touch $@
+
+# Customers' programs read a certificate: Java, .NET, PTB's dcclib and veraPDF. It needs micromamba.
+recipients: .venv/dev-installed $(RECIPIENTS)/installed
+	AEROSTAT_RECIPIENTS=$(abspath $(RECIPIENTS)) $(BIN)/pytest -v tests/certificates/recipients.py
+
+$(RECIPIENTS)/installed:
+	micromamba create -q -y -p $(abspath $(@D)) -c conda-forge verapdf dotnet-sdk=10 dotnet-aspnetcore=10
+	cp -r tests/certificates/verifiers $(@D)/
+	DOTNET_SYSTEM_GLOBALIZATION_INVARIANT=1 DOTNET_CLI_TELEMETRY_OPTOUT=1 $(@D)/lib/dotnet/dotnet build \
+	  --disable-build-servers $(@D)/verifiers --source $(@D)/verifiers --output $(@D)/verify
+	$(PYTHON) -m venv $(@D)/dcclib
+	$(@D)/dcclib/bin/python -m pip install --quiet dcclib==0.4.0
 	@touch $@
 
 # On the simulated rig, or with STATION=station.toml on a bench.

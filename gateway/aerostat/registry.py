@@ -18,6 +18,7 @@ PROCEDURES = {
 }
 # What can be calculated from files and kept on record. Each is a `FileInputs`.
 CALCULATIONS = {
+    "aerostatic": "aerostat.evaluation.aerostatic:AerostaticInputs",
     "chain": "aerostat.evaluation.chain:ChainInputs",
     "design": "aerostat.evaluation.design:DesignInputs",
     "direct": "aerostat.evaluation.direct:DirectInputs",

@@ -121,6 +121,8 @@ def test_the_files_are_kept_as_issued_and_the_key_is_kept_nowhere(office, tmp_pa
     (tmp_path / "password").write_text("open sesame\n")
     keys = make_key(tmp_path, password=b"open sesame")
     assert office.set_up(keys).is_refusal("key_password_file")
+    assert office.set_up(keys + 'key_password_file = "password"').is_refusal("chmod 600")
+    (tmp_path / "password").chmod(0o600)
     office.set_up(keys + 'key_password_file = "password"')
     number, pdf = office.issue(*office.chain)
     issued = pdf.path.read_bytes(), (xml := pdf.path.with_suffix(".xml")).read_bytes()
@@ -132,7 +134,7 @@ def test_the_files_are_kept_as_issued_and_the_key_is_kept_nowhere(office, tmp_pa
     ids = ["--id-attr:Id", "SignedProperties", "--id-attr:Id", "KeyInfo"]
     pdf.tool("xmlsec1", "--verify", "--trusted-pem", tmp_path / "dcc.pem", *ids, xml)
     make_key(tmp_path, "stranger")
-    assert check(xml).json["identifier"] == number and "NOT valid" in check(xml, "stranger.pem").err
+    assert check(xml).json["identifier"] == number and "NOT trusted" in check(xml, "stranger.pem").err
     (forged := tmp_path / "forged.xml").write_bytes(issued[1].replace(b"Acme", b"Acne"))
     assert (check(forged).status, "NOT valid" in check(forged).err) == (1, True)
 
@@ -150,6 +152,31 @@ def test_the_files_are_kept_as_issued_and_the_key_is_kept_nowhere(office, tmp_pa
     monkeypatch.setattr(operations, "files_of", None)
     again = restored.print(number).path
     assert (again.read_bytes(), again.with_suffix(".xml").read_bytes()) == issued and restored.faults() == []
+
+
+_TEMPLATE = """<Signature xmlns="http://www.w3.org/2000/09/xmldsig#"><SignedInfo>
+<CanonicalizationMethod Algorithm="http://www.w3.org/2001/10/xml-exc-c14n#"/>
+<SignatureMethod Algorithm="http://www.w3.org/2001/04/xmldsig-more#rsa-sha256"/>
+<Reference URI=""><Transforms><Transform Algorithm="http://www.w3.org/2000/09/xmldsig#enveloped-signature"/>
+</Transforms><DigestMethod Algorithm="http://www.w3.org/2001/04/xmlenc#sha256"/><DigestValue/></Reference>
+</SignedInfo><SignatureValue/><KeyInfo><X509Data/></KeyInfo></Signature>"""
+
+
+def test_another_laboratorys_signature_is_checked_through_its_authority(office, tmp_path):
+    make_key(tmp_path, "authority")
+    make_key(tmp_path, "seal", issuer="authority", is_rsa=True)
+    pdf = office.issue(*office.chain)[1]
+    body, end = pdf.path.with_suffix(".xml").read_text("utf-8").rsplit("</", 1)
+    (signed := tmp_path / "theirs.xml").write_text(f"{body}{_TEMPLATE}</{end}", "utf-8")
+    text = pdf.tool("xmlsec1", "--sign", "--privkey-pem", f"{tmp_path}/seal.key,{tmp_path}/seal.pem", signed)
+
+    def check(content):
+        signed.write_text(content, "utf-8")
+        return aerostat("certificate", "check", signed, "--trust", tmp_path / "authority.pem", "--json")
+
+    assert check(text).json["signer"] == "CN=seal"
+    assert "was changed" in check(text.replace("Acme", "Acne")).err
+    assert "cannot be checked" in check(text.replace("#rsa-sha256", "#rsa-sha999")).err
 
 
 def test_verify_finds_a_certificate_that_is_not_what_was_issued(office, monkeypatch):

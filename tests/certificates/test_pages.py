@@ -73,7 +73,7 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         if each.find("si:real", NAMESPACES) is not None
     ]
     assert digital == [tuple(map(Decimal, each)) for each in printed] and len(digital) == 4
-    assert float(digital[1][0]) == pytest.approx(adjusted["as_found"][KEY], abs=5e-5)
+    assert digital[1][0] == Decimal(adjusted["as_found"][KEY]).quantize(digital[1][1])
     assert [each.text for each in dcc.all("dcc:conformity")] == ["pass", "fail", "pass", "fail"]
 
     # Both weights of 20 g have one reference, and the 10 g has another.
@@ -81,7 +81,10 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         list(map(float, each.find("si:valueXMLList", NAMESPACES).text.split()))
         for each in dcc.all("si:covarianceXMLList")
     ]
-    assert rows[0][0] == pytest.approx((0.004e-6) ** 2, abs=0) and 0.3 < rows[0][1] / rows[0][0] < 1
+    assert (
+        rows[0][0] == pytest.approx((float(digital[0][1]) * 1e-6 / 2) ** 2, abs=0)
+        and 0.3 < rows[0][1] / rows[0][0] < 1
+    )
 
     pdf.tool("pdfdetach", "-save", "1", "-o", shop.folder / "attached.xml", pdf.path)
     assert (shop.folder / "attached.xml").read_bytes() == pdf.path.with_suffix(".xml").read_bytes()

@@ -48,7 +48,7 @@ def test_each_series_takes_the_calibration_of_its_own_day(desk):
     desk.weigh(1, weights=1)
     desk.wait(days=5)
     desk.true_mg["RA"] = -0.2
-    desk.calibrate("RA", desk.today, -0.2, adjusted="yes", certificate="N-2")
+    desk.calibrate("RA", desk.today, -0.2, adjusted="yes", certificate="N-2", u_drift_mg=0.004)
     desk.wait(days=5)
     desk.weigh(1)
     desk.json("order", "accept", 1)

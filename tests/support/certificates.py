@@ -7,7 +7,7 @@ from unittest import mock
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from aerostat.daemon.changes import CHANGES
 from aerostat.journal.writer import Journal
@@ -77,13 +77,22 @@ class Office:
         return self.run("verify").json["faults"]
 
 
-def make_key(folder, name="dcc", password=None):
-    """A key and its self-signed certificate. Returns the lines of [issuing] that name them."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    subject, day = x509.Name.from_rfc4514_string(f"CN={name}"), datetime.timedelta(days=1)
-    builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - day, now + day)
+def make_key(folder, name="dcc", password=None, issuer=None, is_rsa=False):
+    """A key and its certificate, which `issuer` or itself signs. Returns the lines of [issuing]."""
+    key = rsa.generate_private_key(65537, 2048) if is_rsa else ec.generate_private_key(ec.SECP256R1())
+    now = datetime.datetime.now(datetime.UTC)
+    day = datetime.timedelta(days=1)
+    subject, above = (x509.Name.from_rfc4514_string(f"CN={each}") for each in (name, issuer or name))
+    builder = x509.CertificateBuilder(above, subject, key.public_key(), 1, now - day, now + day)
+    builder = builder.add_extension(x509.BasicConstraints(ca=not issuer, path_length=None), critical=True)
+    # A qualified seal has only nonRepudiation.
+    usage = x509.KeyUsage(not issuer, True, False, False, False, not issuer, False, False, False)
+    builder = builder.add_extension(usage, critical=True)
+    signer = (
+        serialization.load_pem_private_key((folder / f"{issuer}.key").read_bytes(), None) if issuer else key
+    )
     (folder / f"{name}.pem").write_bytes(
-        builder.sign(key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
+        builder.sign(signer, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
     )
     secrecy = serialization.BestAvailableEncryption(password) if password else serialization.NoEncryption()
     (folder / f"{name}.key").write_bytes(

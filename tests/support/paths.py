@@ -13,7 +13,8 @@ OUTSIDE = Path(os.environ.get("AEROSTAT_TEST_DATA", ROOT.parent / "shared"))
 
 def outside(name):
     if not (OUTSIDE / name).exists():
-        pytest.skip(f"{name} is third-party data; set AEROSTAT_TEST_DATA to the folder that holds it")
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"{name} is third-party data; set AEROSTAT_TEST_DATA to the folder that holds it")
     return OUTSIDE / name
 
 

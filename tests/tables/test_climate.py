@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from aerostat import InputError, Laboratory
-from aerostat.tables.climate import air_from
+from aerostat.tables.climate import ClimateLog
 from aerostat.tables.measurements import air_of, groups_table
 from support.as_stated import AS_STATED
 from support.command import aerostat
@@ -21,10 +21,8 @@ def pressures_hPa(write):
     def at(times, logged, logger="", heading="time"):
         rows = "".join(f"{time},{1000 + count},20,50\n" for count, time in enumerate(logged))
         log = write("log.csv", f"{heading},pressure_hPa,temperature_C,RH (%)\n{rows}")
-        with air_from(log, write("logger.toml", logger)):
-            table = groups_table(
-                write("g.csv", "time,difference_mg\n" + "".join(f"{each},0\n" for each in times))
-            )
+        rows = write("g.csv", "time,difference_mg\n" + "".join(f"{each},0\n" for each in times))
+        table = groups_table(rows, ClimateLog(log, write("logger.toml", logger)))
         return [each / 100 for each in air_of(table)["pressure_Pa"]]
 
     return at
@@ -53,6 +51,8 @@ AUTUMN = on("2026-10-25", "01:30", "02:00", "02:30", "02:00", "02:30", "03:00")
         (on("2026-10-25", "00:15Z", "01:15Z"), AUTUMN, 'zone = "Europe/Amsterdam"', "time", [1001.5, 1003.5]),
         (on("2026-07-01", "10:30"), on("01/07/26", "10:00", "11:00"), 'date_order = "DMY"', "time", [1000.5]),
         (on("2026-07-01", "10:30"), ["2026-07-01,10:00", "2026-07-01,11:00"], "", "date,time", [1000.5]),
+        (["2026-07-01T08:15Z"], HOURS, "", "Date-Time (CET/CEST)", [1000.25]),
+        (on("2026-07-01", "10:30"), on("01/07/2026", "10:00", "11:00"), "", "Time(dd/mm/yyyy)", [1000.5]),
         (HOURS[:1], HOURS, 'pressure_correction_hPa = "0.5"', "time", [1000.5]),
         (on("2026-07-01", "11:00"), HOURS[::3], "max_gap_min = 200", "time", [1000 + 1 / 3]),
         (
@@ -86,7 +86,7 @@ def test_it_is_interpolated_at_the_right_moment(pressures_hPa, times, logged, lo
         (["11:00"], HOURS, "", "needs the date and the time"),
         (HOURS, HOURS, 'zone = "../CEST"', "is not a time zone"),
         (HOURS, HOURS, 'zone = "CET"', "is not a time zone"),
-        (on("2026-07-01", "11:00 CST"), HOURS, "", "line 2: 'CST' is the name of several time zones"),
+        (on("2026-07-01", "11:00 CST"), HOURS, "", "line 2.* 'CST' is not a time zone"),
         (HOURS, [f"{each}Z" for each in HOURS], "", "the log is in UTC. Give readings_zone"),
     ],
 )
@@ -101,13 +101,24 @@ def test_nothing_is_guessed(pressures_hPa, times, logged, logger, words):
         ("time,T (°C),UTC offset\n2026-07-01 10:00,20,+2\n2026-07-01 10:10,20,+2", "may state a time zone"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:03,NaN\n2026-07-01 10:10,0", "jumps from 20 to 0"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:10,20", "has no pressure"),
-        ("Time (IST),T (°C)\n2026-07-01 10:00,20", "'IST' is the name of several"),
+        ("Time (IST),T (°C)\n2026-07-01 10:00,20", "'IST' is not a time zone"),
+        (
+            "time,Barometric Pressure (mb),Altitude (m)\n2026-07-01 10:00,1014.8,150",
+            "Export the station pressure",
+        ),
+        ("time,Pressure (hPa),Station pressure (hPa)\n2026-07-01 10:00,1014.8,997", "both give the pressure"),
+        (
+            ",Time,1,2\nType,,Room,Room\n1,2026-07-01 10:00,20.4,46.0",
+            r"first_row = 3\n(.*\n)*# 3: 20.4 +\(Room\)",
+        ),
         ("time,T\nUTC,°C\n2026-07-01 10:00,20", "the log is in UTC"),
     ],
 )
 def test_a_log_that_would_mislead_is_refused(write, log, words):
-    with pytest.raises(InputError, match=words), air_from(write("log.csv", log)):
-        groups_table(write("g.csv", "time,difference_mg\n2026-07-01 10:05,0"))
+    with pytest.raises(InputError, match=words):
+        groups_table(
+            write("g.csv", "time,difference_mg\n2026-07-01 10:05,0"), ClimateLog(write("log.csv", log), None)
+        )
 
 
 def test_a_workbooks_log_may_pass_midnight(write, tmp_path):
@@ -115,8 +126,7 @@ def test_a_workbooks_log_may_pass_midnight(write, tmp_path):
     for count, moment in enumerate([datetime(2026, 7, 1, 23, 50), datetime(2026, 7, 2)]):
         book.active.append([moment, 1000 + count, 20, 50])
     book.save(log := tmp_path / "log.xlsx")
-    with air_from(log):
-        table = groups_table(write("g.csv", "time,difference_mg\n2026-07-01 23:55,0"))
+    table = groups_table(write("g.csv", "time,difference_mg\n2026-07-01 23:55,0"), ClimateLog(log, None))
     assert table.numbers("pressure") == approx([100_050])
 
 

@@ -12,12 +12,15 @@ import pytest
 from aerostat import InputError
 from aerostat.documents.certificate.profile import read_profile
 from aerostat.laboratory.jobs import fit_job
+from aerostat.metrology.design.scheme import design_matrix
+from aerostat.metrology.weights import Weight
 from aerostat.tables.classes import read_classes
-from aerostat.tables.climate import air_from
+from aerostat.tables.climate import ClimateLog
 from aerostat.tables.dcc import dcc_entries
 from aerostat.tables.direct import DirectTable
 from aerostat.tables.inventory import entries_of, inventory_table
 from aerostat.tables.measurements import cycles_of, read_comparisons, read_groups, readings_table
+from aerostat.tables.reading import file_encoding
 from aerostat.tables.weights import read_weights
 from support.command import AEROSTAT
 from support.paths import EXAMPLES, ROOT, outside
@@ -49,8 +52,7 @@ def damaged(data, rng):
 
 
 def with_climate(log=EXAMPLES / "climate/log.csv", logger=EXAMPLES / "climate/logger.toml"):
-    with air_from(log, logger):
-        readings_table(EXAMPLES / "climate/readings.csv")
+    readings_table(EXAMPLES / "climate/readings.csv", ClimateLog(log, logger))
 
 
 READERS = {
@@ -93,6 +95,59 @@ def test_damage_ends_in_a_result_or_a_clear_error(tmp_path, name, trials):
             path.write_bytes(damaged(source.read_bytes(), rng))
         with suppress(InputError):
             READERS[name](path)
+
+
+def table_of(rng):
+    rows = [
+        [f"T{row}", "R", f"{rng.uniform(-2, 2):.4f}", f"{rng.uniform(0.01, 0.1):.3f}"] for row in range(6)
+    ]
+    return [["test", "reference", "difference_mg", "u_difference_mg"], *rows]
+
+
+def mishandled(rows, rng):
+    """No digit changes, so each number that is read must still be the one that was written in its row."""
+    lines = [list(row) for row in rows]
+    delimiter = rng.choice(",;\t")
+    for _ in range(rng.choice([1, 2, 3])):
+        line = rng.choice(lines[1:])
+        column = rng.randrange(len(line))
+        match rng.randrange(6):
+            case 0:
+                line[column] = line[column].replace(".", ",")
+            case 1:
+                del line[column : column + (len(line) > 1)]
+            case 2:
+                line.insert(column, "")
+            case 3:
+                lines.insert(
+                    rng.randrange(1, len(lines) + 1),
+                    rng.choice([["Total", "", "9.99", "0.5"], [""], ["see over"]]),
+                )
+            case 4:
+                lines[0] = [*lines[0][:4], "note"]
+            case 5:
+                line[column] = rng.choice(['"{}"', " {} ", "'{}", "{} mg", "({})", "{}-"]).format(
+                    line[column]
+                )
+    return "\n".join(map(delimiter.join, lines))
+
+
+def test_a_mishandled_table_gives_its_own_numbers_or_names_what_it_leaves_out(write):
+    read = 0
+    for seed in range(1500):
+        rng = random.Random(seed)
+        rows = table_of(rng)
+        with suppress(InputError), file_encoding(None, lambda _: None) as notes:
+            scheme, weighings = read_comparisons(write("c.csv", mishandled(rows, rng)))
+            design_matrix(
+                scheme, [Weight(id=name, nominal_g=1) for name in ("R", *(row[0] for row in rows[1:]))]
+            )
+            found = dict(zip((each.test[0] for each in scheme), weighings.difference_mg.values, strict=True))
+            for name, _, mg, _ in rows[1:]:
+                assert found.get(name, float(mg)) == float(mg), seed
+            assert len(found) == 6 or (len(found) < 6 and notes), seed
+            read += 1
+    assert read > 150
 
 
 def many(header, row, count):

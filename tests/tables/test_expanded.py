@@ -42,8 +42,8 @@ def test_each_uncertainty_takes_the_k_on_its_right_and_a_standard_one_takes_none
         ("U (mg);k", "0,05;", "line 2, column 'k'.*needs its coverage factor"),
         ("U (mg);k", "0,05;95", "line 2, column 'k'.*from 1 to 14"),
         ("u (mg);k", "0,05;2", "there is a column k, but 'u \\(mg\\)' is a standard uncertainty"),
-        ("U;k", "0,05;2", "'U' does not name its quantity or its unit"),
-        ("Note;U (mg);k", "x;0,05;2", "does not name its quantity"),
+        ("U;k", "0,05;2", "Name it by its quantity and its unit"),
+        ("Note;U (mg);k", "x;0,05;2", "Name it by its quantity"),
     ],
 )
 def test_nothing_is_guessed(write, headings, cells, phrase):

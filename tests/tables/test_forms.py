@@ -10,7 +10,14 @@ from pytest import approx
 
 from aerostat import InputError, read_weights
 from aerostat.tables.matrix import read_matrix
-from aerostat.tables.measurements import air_of, comparisons_table, cycles_of, groups_table, readings_table
+from aerostat.tables.measurements import (
+    air_of,
+    comparisons_table,
+    cycles_of,
+    groups_table,
+    read_comparisons,
+    readings_table,
+)
 from aerostat.tables.weights import WeightsTable
 from aerostat_hil.fault_script import read_effects
 from support.command import aerostat
@@ -33,12 +40,9 @@ ROWS = "A,B,0.5,0.01\nA,C,0.25,0.01\nB,C,-0.24,0.01\n"
         *(
             HEADER + ROWS + footer
             for footer in (
-                ",,0.51,\n",
                 "Total,,0.51,0.03\n,Mean,0.17,\n",
                 "\nMeasured in room 2, by the night shift\n",
-                "Mean,,0.17,\nSD,,0.3,\nn,,3,\n",
                 "Date,2026-03-04\nBalance,XPR2004\n",
-                ",,0.53,\n",
                 "Operator:,AB\nPage 1 of 1\n",
                 "Sum,,0.51,\n\n------\nEnd\n",
             )
@@ -59,16 +63,15 @@ def test_units_totals_and_footers(write, text):
         f"{HEADER}{ROWS}B\n",
         "note,test,reference,difference_mg\n,A,B,0.5\nagain after cleaning,A,B,\n",
         "note,test,reference,difference_mg\n,A,B,0.5\nagain after cleaning,C,D,0.5(1)\n",
-        f"{HEADER}{ROWS}Total,B,0.3,0.01\n",
         "test,reference,difference_mg\nA,B,0.5\nA,C,0.25\n,,0.3\n",
         "test,reference,difference_mg\nA,B,0.5\nA,B,0.3\n,,0.4\n",
-        f"{HEADER}{ROWS},,0.3,\n",
+        f"{HEADER}{ROWS},,0.51,\n",
+        f"{HEADER}{ROWS}Summe,,0.51,\n",
     ],
 )
 def test_a_row_that_may_be_data_is_never_left_out(write, text):
     with pytest.raises(InputError, match="line"):
-        table = comparisons_table(write("c.csv", text))
-        table.texts("test"), table.numbers("difference")
+        read_comparisons(write("c.csv", text))
 
 
 def test_an_item_with_a_long_name_is_no_footer(write):
@@ -151,21 +154,21 @@ def test_a_job_may_use_any_unit(tmp_path):
 )
 def test_a_spreadsheets_numbers_for_dates(write, header, times):
     rows = "".join(f"{time},1\n" for time in times)
-    seconds = groups_table(write("g.csv", f"{header},difference_mg\n{rows}")).times_s("time")
+    seconds = groups_table(write("g.csv", f"{header},difference_mg\n{rows}")).times_s()
     assert [each - seconds[0] for each in seconds] == approx([0, 60, 180], abs=0.001)
 
 
 def test_seconds_of_the_day_are_no_dates_and_a_day_is_never_guessed(write):
     for times, words in (
-        (("46085", "46145"), "cannot be read"),
+        (("46085", "46145"), "is not clear"),
         (("03/04/26 10:00", "03/04/26 10:01"), "does not show"),
         (("13:00 a.m.", "13:01 a.m."), "cannot be read"),
-        (("2026-03-04 10:00+01:00", "2026-03-04 10:01"), "has no time zone, though"),
+        (("2026-03-04 10:00+01:00", "2026-03-04 10:01"), "some rows have a date or a time zone"),
     ):
         with pytest.raises(InputError, match=words):
             groups_table(
                 write("g.csv", "time,difference_mg\n" + "".join(f"{each},1\n" for each in times))
-            ).times_s("time")
+            ).times_s()
     table = WeightsTable(write("w.csv", "id,role,nominal_g,date\nA,test,1,46085"))
     assert table.descriptions["A"]["date"] == "2026-03-04"
 
@@ -240,7 +243,8 @@ def test_inspect_shows_what_was_understood_and_left_out(write):
         ("u_difference, divided by 2.0", "ug"),
     ]
     assert all(
-        words in " ".join(found["notes"]) for words in ("above the header", "'room'", "6 (Total", "guessed")
+        words in " ".join(found["notes"])
+        for words in ("above the header", "'room'", "6 (Total", "Windows-1252")
     )
     assert aerostat("inspect", write("c.csv", HEADER + "A,B,x1,1\n")).is_refusal("line 2", "--as")
 

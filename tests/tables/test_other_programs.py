@@ -167,6 +167,9 @@ def test_msls_workbook_of_references(tmp_path):
         )
         for each in Laboratory(tmp_path / "lab").weights(["10KMA", "0.2dMB"])
     ] == [approx((10000, 1.2, 0.5, 8000)), approx((0.2, -0.0013, 0.0005, 7950))]
+    book["SET A"]["G4"] = 21_500
+    book.save(path)
+    assert aerostat("inventory", "import", path, "--data", tmp_path / "lab").is_refusal("True mass (g)")
     book["SET A"]["E3"] = "u_cal (mg)"
     book.save(path)
     assert aerostat("inventory", "import", path, "--data", tmp_path / "lab").is_refusal("write ug")

@@ -8,6 +8,8 @@ from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.tables.matrix import read_matrix
 from aerostat.tables.measurements import comparisons_table, cycles_of, readings_table, scheme_of, weighings_of
+from aerostat.tables.reading import file_encoding
+from aerostat.tables.text import decoded
 from aerostat.tables.times import dates_of
 from aerostat.tables.weights import WeightsTable
 
@@ -24,16 +26,22 @@ def contents(path):
 EXPECTED = ([(("007",), ("200•", "2*")), (("200•",), ("007",))], [-0.0125, 1.5], [0.001, 0.002])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(write, encoding, line_end):
     assert contents(write("c.csv", CLEAN.replace("\n", line_end), encoding)) == EXPECTED
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Гиря", "cp1251"), ("砝码", "gbk"), ("Ã©talon é", "cp1252")])
-def test_another_code_page_is_not_guessed(write, name, encoding):
-    with pytest.raises(InputError, match=r"line 2: .* Save the file as UTF-8"):
-        contents(write("c.csv", CLEAN.replace("•", "").replace("007", name), encoding))
+@pytest.mark.parametrize(("name", "encoding"), [("Гиря", "cp1251"), ("砝码", "gbk"), ("007", "utf-16-le")])
+def test_another_encoding_is_read_when_it_is_named(write, name, encoding):
+    with file_encoding(encoding):
+        found = contents(write("c.csv", CLEAN.replace("•", "").replace("007", name), encoding))
+    assert found[0][0][0] == (name,)
+
+
+@given(st.text(alphabet="µ°³é•čЖ砝,;.-\n0123456789gk()", min_size=1, max_size=40), st.integers(1, 40))
+def test_utf_8_is_never_taken_for_another_encoding(text, repeats):
+    assert decoded(text.encode() * repeats, "c.csv") == text * repeats
 
 
 @pytest.mark.parametrize(
@@ -66,11 +74,11 @@ def test_an_ordinary_file_reads_like_a_clean_one(write, text):
     [
         ("e_mg,u", "e,u", ["line 1", "'difference' has no unit", "difference_mg"]),
         ("u_difference_mg", "u_difference_ct", ["line 1", "unit that is not known"]),
-        ("u_difference_mg", "u_diference_mg", ["'u_diference_mg' is not known", "u_difference_mg"]),
+        ("u_difference_mg", "u_diference_mg", ["'u_diference_mg' is not known", "u_difference"]),
         ("u_difference_mg", "U_difference_mg", ["expanded uncertainty"]),
-        ("u_difference_mg", "u(diff) (mg)", ["'u(diff) (mg)' is not known", "u_difference_mg"]),
-        ("u_difference_mg", "Unc. (µg)", ["looks like one that affects the result", "u_difference_ug"]),
-        ("u_difference_mg", "Air (kg/m³)", ["looks like one that affects the result", "air_density_kg_m3"]),
+        ("u_difference_mg", "u(diff) (mg)", ["'u(diff) (mg)' is not known"]),
+        ("u_difference_mg", "Unc. (µg)", ["may affect the result"]),
+        ("u_difference_mg", "Air (kg/m³)", ["may affect the result"]),
         ("u_difference_mg", "U (MG)", ["expanded uncertainty"]),
         ("u_difference_mg", "ρa (kg/m³)", ["line 2", "0.001 looks like g/cm³"]),
         ("u_difference_mg", "Carbon dioxide (ppm)", ["line 2", "about 400 ppm"]),
@@ -105,7 +113,10 @@ def test_what_is_not_used_is_named(write, caplog):
         contents(write("c.csv", CLEAN.replace("\n", ",Std dev (mg)\n") + "# 2,007,1,1\n# checked\n"))
         == EXPECTED
     )
-    assert [text.rpartition("not used: ")[2] for text in caplog.messages] == ["'Std dev (mg)'.", "4."]
+    assert [text.rpartition("not used: ")[2] for text in caplog.messages] == [
+        "4 (# 2, 007, 1, 1).",
+        "'Std dev (mg)'.",
+    ]
 
 
 def test_climate_stands_in_for_air_density(write):
@@ -134,7 +145,7 @@ def test_climate_stands_in_for_air_density(write):
 )
 def test_times(write, heading, cells):
     table = readings_table(write("r.csv", f"load,reading_g,{heading}\nR,1,{cells[0]}\nT,1,{cells[1]}\n"))
-    first, second = table.times_s("time")
+    first, second = table.times_s()
     assert second - first == 90
 
 
@@ -149,7 +160,7 @@ def test_dates(cell):
 
 def test_times_of_day_do_not_wrap_in_silence(write):
     with pytest.raises(InputError, match=r"line 3.*on the next day"):
-        readings_table(write("r.csv", "load,reading_g,time\nR,1,23:59\nT,1,00:01\n")).times_s("time")
+        readings_table(write("r.csv", "load,reading_g,time\nR,1,23:59\nT,1,00:01\n")).times_s()
 
 
 def test_a_relative_uncertainty_has_its_unit(write):
@@ -161,9 +172,7 @@ def test_a_relative_uncertainty_has_its_unit(write):
 
 def test_a_date_that_could_be_either_way_round_is_refused(write):
     with pytest.raises(InputError, match=r"line 2.*2026-03-04"):
-        readings_table(write("r.csv", "load,reading_g,time\nR,1,03/04/2026 10:00\n")).times_s(
-            "time", any_unit=True
-        )
+        readings_table(write("r.csv", "load,reading_g,time\nR,1,03/04/2026 10:00\n")).times_s()
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_dates_and_matrices(book):
     path = book(
         Readings=[["load", "reading_g", "time"], *rows], V=[["Covariance"], [None, 1, 0.5], [None, 0.5, 2]]
     )
-    first, second = readings_table(path).times_s("time")
+    first, second = readings_table(path).times_s()
     assert second - first == 60 and read_matrix(Path(f"{path}#V")) == [[1, 0.5], [0.5, 2]]
 
 
@@ -111,7 +111,9 @@ def test_what_is_too_large_is_refused_before_it_is_parsed(book, write):
     start = b'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>'
     with pytest.raises(InputError, match="over 1,000,000 rows"):
         comparisons_table(
-            with_sheet(book(Data=[HEADER]), [start, b"<row></row>" * 1_100_000, b"</sheetData></worksheet>"])
+            with_sheet(
+                book(Data=[HEADER]), [start, b"<row><c><v>1</v></c></row>" * 1_100_000, b"</sheetData>"]
+            )
         )
     with (huge := write("c.csv", "")).open("wb") as file:
         file.truncate(200_000_001)

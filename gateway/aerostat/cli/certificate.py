@@ -9,12 +9,12 @@ from aerostat.cli.common import (
     DEFAULT_DATA,
     AsJson,
     Data,
+    Encoding,
     Overwrite,
     emit,
     group,
     open_books,
     parse_number,
-    reads_files,
     text_option,
 )
 from aerostat.cli.journal_source import Hub, HubStation
@@ -40,11 +40,11 @@ def _check_folder(folder: Path) -> None:
 
 
 @app.command()
-@reads_files
 def setup(
     file: Annotated[Path, typer.Argument(help="A TOML file with the tables [laboratory] and [issuing].")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Put the laboratory's name, signers, logo, CMC and language on record."""
     emit(open_books(data).set_up_certificates(file), as_json, texts.setup_text)

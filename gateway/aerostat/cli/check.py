@@ -9,13 +9,13 @@ from aerostat.cli.common import (
     AsJson,
     Day,
     DryRun,
+    Encoding,
     Formula,
     Inventory,
     OptionalWeights,
     emit,
     group,
     parse_date,
-    reads_files,
 )
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
@@ -32,7 +32,6 @@ Comparisons = Annotated[Path, typer.Argument(help="A table of test, reference an
 
 
 @app.command()
-@reads_files
 def surveillance(
     comparisons: Comparisons,
     sd: Annotated[str, typer.Option(metavar="MASS", help="The accepted standard deviation of one weighing.")],
@@ -51,11 +50,13 @@ def surveillance(
     day: Day = None,
     dry_run: DryRun = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Find out whether a weight of a calibrated set has changed, and which one."""
-    from aerostat.cli.weight_source import WeightSource
-    from aerostat.evaluation.surveillance import SurveillanceResult, SurveillanceSettings
-    from aerostat.tables.measurements import ERROR_COLUMNS, comparisons_table, scheme_of
+    from aerostat.cli.fitting import Fitting
+    from aerostat.evaluation.surveillance import SurveillanceInputs, SurveillanceSettings
+    from aerostat.metrology.design.scheme import ids_of
+    from aerostat.tables.measurements import ERROR_COLUMNS, columns_of, comparisons_table, scheme_of
 
     table, sd_mg = comparisons_table(comparisons), not_negative(units.MASS_MG, sd, "--sd")
     if not sd_mg:
@@ -63,11 +64,13 @@ def surveillance(
     settings = SurveillanceSettings(sd_mg=sd_mg, type=kind, coverage_factor=coverage_factor, formula=formula)
     # The limits come from --sd and the certificates alone.
     table.pass_over(*ERROR_COLUMNS)
-    known = WeightSource(weights, data, table, scheme_of(table), day=parse_date(day, "--date"))
-    with known.blamed(), table.blamed():
-        found = settings.check(table, known.weights)
-    document = known.finish("surveillance", found.to_json(), keep=not dry_run, settings=settings)
-    emit(document, as_json, lambda shown: SurveillanceResult.for_text(shown).text())
+    fitting = Fitting(as_json, data=data, dry_run=dry_run, day=parse_date(day, "--date"))
+    fitting.read_weights(weights)
+    fitting.select(table, ids_of(scheme_of(table)), joint=False)
+    inputs = SurveillanceInputs(**fitting.sources(table), columns=columns_of(table), settings=settings)
+    with fitting.blamed(table):
+        document = inputs.evaluate().to_json()
+    fitting.finish("surveillance", Path(table.name).name, inputs, document)
 
 
 def _barometer_text(check: "BarometerCheck", flags: list[str]) -> str:
@@ -86,7 +89,6 @@ def _barometer_text(check: "BarometerCheck", flags: list[str]) -> str:
 
 
 @app.command()
-@reads_files
 def barometer(
     comparisons: Comparisons,
     weights: OptionalWeights = None,
@@ -95,25 +97,29 @@ def barometer(
         Path | None, typer.Option(metavar="DIR", help="Take weights from this folder's inventory.")
     ] = None,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Find a barometer's error, from two known masses of different volume."""
-    from aerostat.cli.weight_source import WeightSource
+    from aerostat.cli.fitting import Fitting
     from aerostat.metrology.barometer import check_barometer
+    from aerostat.metrology.design.scheme import ids_of
     from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
 
     table = comparisons_table(comparisons)
     scheme, weighings = scheme_of(table), weighings_of(table, formula=formula)
-    known = WeightSource(weights, data, table, scheme)
-    with known.blamed(), table.blamed():
+    fitting = Fitting(as_json, data=data)
+    fitting.read_weights(weights)
+    known = fitting.select(table, ids_of(scheme), joint=False)
+    with fitting.blamed(table):
         found = check_barometer(scheme, weighings, known.weights)
-    emit(known.flagged(found.to_dict()), as_json, lambda shown: _barometer_text(found, shown["flags"]))
+    emit(fitting.flagged(found.to_dict()), as_json, lambda shown: _barometer_text(found, shown["flags"]))
 
 
 @app.command()
-@reads_files
 def oiml(
     weights: Annotated[Path, typer.Argument(help="A weights table with a class and a mass for each weight.")],
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Check whether each weight belongs to its class of OIML R 111."""
     from dataclasses import asdict

@@ -1,7 +1,5 @@
 """What all commands share: options, and the rules for output."""
 
-import functools
-import inspect
 import json
 import logging
 import os
@@ -9,7 +7,7 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -69,15 +67,25 @@ Day = Annotated[
 DryRun = Annotated[bool, typer.Option("--dry-run", help="With --data, keep nothing on record.")]
 Reference = Annotated[str | None, typer.Option(metavar="ID", help="The reference, if the table has several.")]
 Test = Annotated[str | None, typer.Option(metavar="ID", help="The test weight, if the table has several.")]
-_Encoding = Annotated[
+
+
+def _use_encoding(context: typer.Context, name: str | None) -> None:
+    context.with_resource(file_encoding(name, lambda note: warn([note])))
+
+
+Encoding = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help="The encoding of text files that are not Unicode, such as windows-1250."
+        metavar="NAME",
+        callback=_use_encoding,
+        help="The encoding of text files that are not Unicode, such as windows-1250.",
     ),
 ]
-_Climate = Annotated[Path | None, typer.Option(metavar="LOG", help="Take the air from a logger's file.")]
-_Logger = Annotated[
-    Path | None, typer.Option(metavar="TOML", help="With --climate: the logger's calibration and time zone.")
+"""With this option, a command also tells what its readers note."""
+Climate = Annotated[Path | None, typer.Option(metavar="LOG", help="Take the air from a logger's file.")]
+Logger = Annotated[
+    Path | None,
+    typer.Option(metavar="TOML", help="With --climate: the logger's layout, calibration and time zone."),
 ]
 
 
@@ -89,47 +97,6 @@ def open_books(data: Path, hub: str | None = None, station: str | None = None) -
     from aerostat.daemon.laboratory import Bookkeeper
 
     return Bookkeeper(data, lambda: reading(data, hub, station))
-
-
-def reads_files(
-    command: Callable[..., None], parameters: Sequence[inspect.Parameter] = ()
-) -> Callable[..., None]:
-    """For each command that reads people's files. It gets `--encoding`, and tells what the readers note."""
-
-    @functools.wraps(command)
-    def wrapped(*, encoding: str | None = None, **arguments: Any) -> None:
-        with file_encoding(encoding, lambda note: warn([note])):
-            command(**arguments)
-
-    return _with_options(
-        wrapped, parameters or list(inspect.signature(command).parameters.values()), encoding=_Encoding
-    )
-
-
-def reads_weighings(command: Callable[..., None]) -> Callable[..., None]:
-    """As `reads_files`, for a fit whose air may come from a logger."""
-
-    @functools.wraps(command)
-    def wrapped(*, climate: Path | None = None, logger: Path | None = None, **arguments: Any) -> None:
-        from aerostat.tables.climate import air_from
-
-        with air_from(climate, logger):
-            command(**arguments)
-
-    own = list(inspect.signature(command).parameters.values())
-    return reads_files(_with_options(wrapped, own, climate=_Climate, logger=_Logger))
-
-
-def _with_options(
-    command: Callable[..., None], parameters: Sequence[inspect.Parameter], **options: object
-) -> Callable[..., None]:
-    more = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in options.items()
-    ]
-    vars(command)["__signature__"] = inspect.Signature(every := [*parameters, *more])
-    command.__annotations__ = {each.name: each.annotation for each in every}
-    return command
 
 
 def _with_notes(document: Mapping[str, Any]) -> dict[str, Any]:

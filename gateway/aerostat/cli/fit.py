@@ -1,6 +1,6 @@
 """`aerostat fit`: the calculations that need only files."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,27 +9,28 @@ import typer
 from aerostat.cli import fit_readings
 from aerostat.cli.common import (
     AsJson,
+    Climate,
     Day,
+    DryRun,
+    Encoding,
     Formula,
+    Inventory,
+    Logger,
+    OptionalWeights,
     Overwrite,
     Reference,
     Test,
-    Weights,
-    emit,
     group,
     parse_date,
-    reads_files,
-    reads_weighings,
 )
 from aerostat.cli.fit_design import design
 from aerostat.cli.fit_direct import direct
-from aerostat.cli.report import DetailsFiles, FitReports, Reports
+from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,
     DensityScale,
     EstimatesOption,
-    MethodVersion,
     Resolution,
     not_negative,
     parse_between,
@@ -50,7 +51,6 @@ app.command()(fit_readings.classical)
 
 
 @app.command()
-@reads_files
 def line(
     points: Annotated[Path, typer.Argument(help="A table of x, y and, if known, u_x and u_y.")],
     degree: Annotated[int, typer.Option(min=0, max=10, metavar="N", help="The polynomial's degree.")] = 1,
@@ -70,15 +70,18 @@ def line(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Fit a line or a polynomial to points with errors in x and y."""
+    from aerostat.cli.fitting import Fitting
+    from aerostat.evaluation.inputs import FileInputs
     from aerostat.evaluation.line import line_text
     from aerostat.metrology.line import fit_line
     from aerostat.metrology.uncertain import loadings_of
     from aerostat.tables.matrix import read_matrix
     from aerostat.tables.measurements import points_table
 
-    reports = FitReports(report, details, overwrite)
+    fitting = Fitting(as_json, report, details, overwrite)
     table = points_table(points)
     x, y = table.numbers("x"), table.numbers("y")
     u_x, u_y = table.optional_numbers("u_x"), table.optional_numbers("u_y")
@@ -110,15 +113,13 @@ def line(
             degree=degree,
             method=method,
         )
-    reports.write("line", result.to_dict(), files)
-    emit(result.to_dict(), as_json, lambda _: line_text(result))
+    fitting.show("line", FileInputs(weights=(), files=files), result.to_dict(), lambda _: line_text(result))
 
 
 @app.command()
-@reads_weighings
 def aerostatic(
     groups: Annotated[Path, typer.Argument(help="A table of differences, each with its air.")],
-    weights: Weights,
+    weights: OptionalWeights = None,
     reference: Reference = None,
     test: Test = None,
     between: BetweenOption = "auto",
@@ -136,9 +137,10 @@ def aerostatic(
         float, typer.Option(min=1, max=1000, metavar="N", help="The degrees of freedom of --stay.")
     ] = 10,
     estimates: EstimatesOption = "default",
-    method_version: MethodVersion = 3,
     formula: Formula = "cipm-2007",
+    data: Inventory = None,
     day: Day = None,
+    dry_run: DryRun = False,
     residuals: Annotated[
         bool, typer.Option("--residuals", help="Also print each group's residuals.")
     ] = False,
@@ -146,66 +148,52 @@ def aerostatic(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
+    climate: Climate = None,
+    logger: Logger = None,
 ) -> None:
     """Find a weight's mass and volume, from weighings in air of varying density."""
-    from aerostat.evaluation.aerostatic import aerostatic_text
-    from aerostat.evaluation.judging import Rules
-    from aerostat.evaluation.stored import result_type
-    from aerostat.metrology.aerostatic.fit import fit_aerostatic
-    from aerostat.metrology.weighings import conditions_of
-    from aerostat.notices import texts
-    from aerostat.tables.measurements import groups_of, groups_table
-    from aerostat.tables.weights import WeightsTable
+    from aerostat.cli.fitting import Fitting
+    from aerostat.evaluation.aerostatic import AerostaticInputs
+    from aerostat.tables.climate import climate_log
+    from aerostat.tables.measurements import columns_of, group_times_s, groups_table
+    from aerostat.tables.settings_file import validated
+    from aerostat.tables.weights import compared
 
-    reports = FitReports(report, details, overwrite)
-    scatter, weighed_on = parse_between(between), parse_date(day, "--date")
-    stay_sd_mg = None if stay is None else not_negative(units.MASS_MG, stay, "--stay")
-    table, known = groups_table(groups), WeightsTable(weights, weighed_on)
-    table.refuse_unused_ids([each.id for each in known.weights])
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
     options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
-    weighings = groups_of(table, any_time_unit=not drift, **options)
+    table = groups_table(groups, climate_log(climate, logger))
+    columns = columns_of(table, **options)
+    if times_s := group_times_s(table, needs_them=bool(drift)):
+        columns["time_s"] = times_s
+    tests, references = (table.texts(side) if side in table else [] for side in ("test", "reference"))
+    listed = fitting.read_weights(weights)
+    ids = [*tests, *references, *filter(None, [reference, test])]
+    known = fitting.select(table, ids, estimates, joint=False).weights
+    table.refuse_unused_ids([each.id for each in known])
     with table.blamed():
-        standard, unknown = known.compared(weighings.test_ids, weighings.reference_ids, test, reference)
-    with known.blamed(), table.blamed():
-        result = fit_aerostatic(
-            weighings,
-            reference=standard,
-            test=unknown,
-            between=scatter,
-            drift=drift,
-            stay_sd_mg=stay_sd_mg,
-            stay_dof=stay_dof,
-            estimates=estimates,
-            method_version=method_version,
+        standard, unknown = compared(
+            known, listed.name if listed else "The inventory", tests, references, test, reference
         )
     notes = [
         f"The stated mass of {each.id} is not used: it is found from {standard.id}, like a test weight."
         for each in unknown
         if each.role == "reference" and each.id != test
     ]
-    used = [replace(standard, role="reference"), *(replace(each, role="test") for each in unknown)]
-    flags = texts(table.notices)
-    document = {
-        **result.to_dict(),
+    fields = {
+        "weights": [replace(standard, role="reference"), *(replace(each, role="test") for each in unknown)],
+        "columns": columns,
+        "options": options,
         "as_stated": estimates == "none",
-        "flags": flags,
-        "warnings": [*flags, *notes, *result.warnings],
+        "between": parse_between(between),
+        "drift": drift,
+        "stay_sd_mg": None if stay is None else not_negative(units.MASS_MG, stay, "--stay"),
+        "stay_dof": stay_dof,
     }
-    verdicts = (
-        Rules().verdicts(result_type("aerostatic").model_validate(document), used) if result.oiml else []
-    )
-    result = replace(result, oiml=verdicts)
-    document["oiml"] = list(map(asdict, verdicts))
-    reports.write(
-        "aerostatic",
-        document,
-        table.fingerprint | known.fingerprint,
-        used,
-        conditions_of(weighings),
-        weighed_on,
-        known.descriptions,
-    )
-    emit(document, as_json, lambda _: aerostatic_text(result, result.groups, residuals=residuals))
+    inputs = validated(AerostaticInputs, fitting.sources(table) | fields)
+    with fitting.blamed(table):
+        document = inputs.evaluate().to_json()
+    fitting.finish("aerostatic", Path(table.name).name, inputs, document, notes, residuals=residuals)
 
 
 app.command()(direct)

@@ -8,23 +8,23 @@ import typer
 
 from aerostat.cli.common import (
     AsJson,
+    Climate,
     Day,
     DryRun,
+    Encoding,
     Formula,
     Inventory,
+    Logger,
     OptionalWeights,
     Overwrite,
-    emit,
     parse_date,
-    reads_weighings,
 )
-from aerostat.cli.report import DetailsFiles, FitReports, Reports
+from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import (
     BetweenOption,
     DensityOffset,
     DensityScale,
     EstimatesOption,
-    MethodVersion,
     Resolution,
     not_negative,
     parse_between,
@@ -37,7 +37,6 @@ from aerostat.tables import units
 _LONG_WORK = 10_000_000
 
 
-@reads_weighings
 def design(
     comparisons: Annotated[Path, typer.Argument(help="A table of test, reference and difference.")],
     weights: OptionalWeights = None,
@@ -98,7 +97,6 @@ def design(
         typer.Option(metavar="MASS", help="What the placing of two weights adds to their difference."),
     ] = None,
     estimates: EstimatesOption = "default",
-    method_version: MethodVersion = 3,
     data: Inventory = None,
     day: Day = None,
     dry_run: DryRun = False,
@@ -106,54 +104,44 @@ def design(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
+    climate: Climate = None,
+    logger: Logger = None,
 ) -> None:
     """Find the masses of a set of weights, from comparisons among them."""
+    from aerostat.cli.fitting import Fitting
     from aerostat.cli.progress import progress_bar
-    from aerostat.cli.weight_source import WeightSource
-    from aerostat.evaluation.design import DesignResult, DesignSettings
-    from aerostat.metrology.design.scheme import coefficients_in
-    from aerostat.metrology.weighings import conditions_of
-    from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
+    from aerostat.evaluation.design import DesignInputs
+    from aerostat.metrology.design.scheme import coefficients_in, ids_of
+    from aerostat.tables.climate import climate_log
+    from aerostat.tables.measurements import columns_of, comparisons_table, scheme_of
     from aerostat.tables.priors import read_correlations, read_prior
     from aerostat.tables.settings_file import validated
 
-    if method_version < 3 and data and not dry_run:
-        raise InputError(
-            "A new result on record uses the current method. Add --dry-run, or leave out --method-version."
-        )
-    reports = FitReports(report, details, overwrite, data)
-    scatter = parse_between(between)
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
     options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
-    table = comparisons_table(comparisons)
-    scheme, weighings = scheme_of(table), weighings_of(table, **options)
+    table = comparisons_table(comparisons, climate_log(climate, logger))
     links = read_correlations(correlations) if correlations else {}
-    known = WeightSource(
-        weights,
-        data,
-        table,
-        scheme,
-        joint=prior is None,
-        correlations=links,
-        day=parse_date(day, "--date"),
-        estimates=estimates,
+    fitting.read_weights(weights)
+    known = fitting.select(
+        table, ids_of(scheme_of(table)), estimates, joint=prior is None, correlations=links
     )
-    settings = validated(
-        DesignSettings,
-        {
-            **options,
-            "method": method,
-            "between": scatter,
-            "u_convection": u_convection,
-            "u_eccentricity_mg": u_eccentricity
-            and not_negative(units.MASS_MG, u_eccentricity, "--u-eccentricity"),
-            "gravity_gradient": gravity_gradient,
-            "correlations": [(*pair, value) for pair, value in links.items()],
-            "prior": read_prior(prior) if prior else known.prior,
-        },
-    )
+    settings = {
+        **options,
+        "method": method,
+        "between": parse_between(between),
+        "u_convection": u_convection,
+        "u_eccentricity_mg": u_eccentricity
+        and not_negative(units.MASS_MG, u_eccentricity, "--u-eccentricity"),
+        "gravity_gradient": gravity_gradient,
+        "correlations": [(*pair, value) for pair, value in links.items()],
+        "prior": read_prior(prior) if prior else known.prior,
+    }
+    fields = {"columns": columns_of(table, **options), "settings": settings, "as_stated": estimates == "none"}
+    inputs = validated(DesignInputs, fitting.sources(table) | fields)
     try:
-        with known.blamed(), table.blamed():
-            fit = settings.fit(scheme, weighings, known.weights, method_version, estimates)
+        with fitting.blamed(table):
+            fit = inputs.fit()
     except InputError as error:
         if error.option is None:
             raise
@@ -174,22 +162,4 @@ def design(
                 else None
             )
             document["monte_carlo"] = asdict(fit.monte_carlo(monte_carlo, seed=seed, progress=progress))
-    conditions = conditions_of(weighings)
-    document = known.finish(
-        "design",
-        document,
-        keep=not dry_run,
-        settings=settings,
-        conditions=conditions,
-        as_stated=estimates == "none",
-    )
-    reports.write(
-        "design",
-        document,
-        table.fingerprint | known.fingerprint,
-        known.weights,
-        conditions,
-        known.day,
-        known.descriptions,
-    )
-    emit(document, as_json, lambda shown: DesignResult.for_text(shown).text(budget=budget, brass=brass))
+    fitting.finish("design", Path(table.name).name, inputs, document, budget=budget, brass=brass)

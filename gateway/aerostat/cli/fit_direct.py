@@ -1,6 +1,5 @@
 """`aerostat fit direct`"""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,23 +7,23 @@ import typer
 
 from aerostat.cli.common import (
     AsJson,
+    Climate,
     Day,
     DryRun,
+    Encoding,
     Formula,
     Inventory,
+    Logger,
     OptionalWeights,
     Overwrite,
-    emit,
     parse_date,
-    reads_weighings,
     text_option,
 )
-from aerostat.cli.report import DetailsFiles, FitReports, Reports
+from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import EstimatesOption, not_negative
 from aerostat.tables import units
 
 
-@reads_weighings
 def direct(
     readings: Annotated[
         Path, typer.Argument(help="A table of load and reading, or with a row for each cycle.")
@@ -63,17 +62,18 @@ def direct(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
+    climate: Climate = None,
+    logger: Logger = None,
 ) -> None:
     """Compare weights one to one with references, in ABBA, ABA or AB1...BnA cycles (OIML R 111, Annex C)."""
-    from aerostat.daemon.laboratory import Bookkeeper
-    from aerostat.evaluation.judging import Rules
-    from aerostat.journal.store import JournalReader
+    from aerostat.cli.fitting import Fitting
     from aerostat.laboratory.direct import DirectOptions, gather_direct
     from aerostat.tables.classes import read_classes
+    from aerostat.tables.climate import climate_log
     from aerostat.tables.direct import DirectTable
-    from aerostat.tables.weights import WeightsTable
 
-    reports = FitReports(report, details, overwrite, data)
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
     given = {
         "sd_mg": (units.MASS_MG, sd, "--sd"),
         "readability_mg": (units.MASS_MG, resolution, "--resolution"),
@@ -89,29 +89,12 @@ def direct(
         formula=formula,
         estimates=estimates,
         classes=read_classes(classes) if classes else {},
-        day=parse_date(day, "--date"),
+        day=fitting.day,
     )
-    table, listed = DirectTable(readings, cycle), WeightsTable(weights, options.day) if weights else None
-    with (
-        JournalReader(data) if data else nullcontext() as journal,
-        listed.blamed() if listed else nullcontext(),
-        table.table.blamed(),
-    ):
+    table = DirectTable(readings, cycle, climate_log(climate, logger))
+    listed = fitting.read_weights(weights)
+    with fitting.journal() as journal, fitting.blamed(table.table):
         inputs = gather_direct(table, listed, options, journal)
-        result = inputs.evaluate()
-    document = {**Rules(inputs.classes).judged(result.to_json(), result, inputs.weights), "number": None}
-    if data:
-        document = Bookkeeper(data).finish(
-            "direct", inputs.title, inputs.date, inputs, document, keep=not dry_run
-        )
-    reports.write(
-        "direct",
-        document,
-        inputs.files,
-        inputs.weights,
-        inputs.air_ranges(),
-        None,
-        inputs.descriptions,
-        inputs.classes,
-    )
-    emit(document, as_json, lambda shown: inputs.result_type.for_text(shown).text(budget=budget))
+        document = inputs.evaluate().to_json()
+    fitting.day = inputs.date
+    fitting.finish("direct", inputs.title, inputs, document, budget=budget)

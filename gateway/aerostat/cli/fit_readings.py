@@ -1,30 +1,32 @@
 """`aerostat fit cycles`, `fit classical` and `fit chain`: the fits that start from raw readings."""
 
 import re
-from contextlib import nullcontext
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from aerostat.cli.common import (
     AsJson,
+    Climate,
     Day,
     DryRun,
+    Encoding,
     Formula,
     Inventory,
+    Logger,
     OptionalWeights,
     Overwrite,
     Weights,
-    emit,
     parse_date,
-    reads_weighings,
     tell,
 )
-from aerostat.cli.report import DetailsFiles, FitReports, Reports
+from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import EstimatesOption, not_negative
 from aerostat.errors import InputError
 from aerostat.tables import units
+from aerostat.text.layout import paragraphs, record_note
 
 
 def _numbers(text: str | None, option: str) -> set[int]:
@@ -39,7 +41,6 @@ def _numbers(text: str | None, option: str) -> set[int]:
     return numbers
 
 
-@reads_weighings
 def cycles(
     readings: Annotated[
         Path,
@@ -81,20 +82,25 @@ def cycles(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
+    climate: Climate = None,
+    logger: Logger = None,
 ) -> None:
     """Find the differences between loads, from readings that drift. --weights corrects for buoyancy."""
+    from aerostat.cli.fitting import Fitting
     from aerostat.evaluation.cycles import cycles_text
+    from aerostat.evaluation.inputs import FileInputs
     from aerostat.metrology.cycles.fit import fit_cycles
-    from aerostat.notices import texts
+    from aerostat.tables.climate import climate_log
     from aerostat.tables.measurements import air_of, cycles_of, readings_table
-    from aerostat.tables.weights import WeightsTable
 
-    reports = FitReports(report, details, overwrite)
-    table, known = readings_table(readings), WeightsTable(weights) if weights else None
+    fitting = Fitting(as_json, report, details, overwrite)
+    table = readings_table(readings, climate_log(climate, logger))
+    known = fitting.read_weights(weights) if weights else None
     columns, air = cycles_of(table), air_of(table)
     dropped, spared = _numbers(exclude, "--exclude"), _numbers(keep, "--keep")
     counterweight_cm3 = not_negative(units.VOLUME_CM3, counterweight, "--counterweight")
-    with known.blamed() if known else nullcontext(), table.blamed():
+    with fitting.blamed(table):
         fit = fit_cycles(
             **columns,
             drift=next(each for each in (drift, table.source.drift, 1) if each is not None),
@@ -107,16 +113,10 @@ def cycles(
             scale=scale,
             counterweight_cm3=counterweight_cm3,
         )
-    document = {
-        **fit.to_dict(),
-        "flags": texts(table.notices),
-        "warnings": [*texts(table.notices), *fit.warnings],
-    }
-    reports.write("cycles", document, table.fingerprint | (known.fingerprint if known else {}))
-    emit(document, as_json, lambda _: cycles_text(fit))
+    inputs = FileInputs(**fitting.sources(table))
+    fitting.show("cycles", inputs, fitting.flagged(fit.to_dict()), lambda _: cycles_text(fit))
 
 
-@reads_weighings
 def classical(
     sheet: Annotated[
         Path, typer.Argument(help="A table of test, reference, and reading_1 to reading_3 or 4.")
@@ -143,72 +143,78 @@ def classical(
     ] = None,
     formula: Formula = "cipm-2007",
     estimates: EstimatesOption = "default",
+    data: Inventory = None,
     day: Day = None,
+    dry_run: DryRun = False,
     report: Reports = None,
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
+    climate: Climate = None,
+    logger: Logger = None,
 ) -> None:
     """Evaluate substitution and transposition weighings with a sensitivity weight."""
-    from dataclasses import asdict
-
+    from aerostat.cli.fitting import Fitting
     from aerostat.evaluation.classical import differences_text
-    from aerostat.evaluation.design import DesignResult, set_text
+    from aerostat.evaluation.design import DesignInputs, DesignResult, DesignSettings, set_text
     from aerostat.metrology.classical import fit_classical
-    from aerostat.metrology.design.fit import fit_design
     from aerostat.metrology.design.scheme import design_matrix, ids_of
-    from aerostat.metrology.weighings import Weighings, conditions_of
+    from aerostat.metrology.weighings import Weighings
     from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, REFERENCE_TEMPERATURE_C
-    from aerostat.tables.measurements import air_of, readings_of, scheme_of, sheet_table
-    from aerostat.tables.weights import WeightsTable
+    from aerostat.tables.climate import climate_log
+    from aerostat.tables.measurements import air_of, loads_by_side, readings_of, scheme_of, sheet_table
+    from aerostat.tables.weights import chosen
 
-    reports = FitReports(report, details, overwrite)
-    table, known = sheet_table(sheet), WeightsTable(weights)
-    scheme, readings, air = scheme_of(table), readings_of(table), air_of(table)
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
+    table = sheet_table(sheet, climate_log(climate, logger))
+    scheme = scheme_of(table)
+    air = air_of(table)
     sd_mg = None if sd is None else not_negative(units.MASS_MG, sd, "--sd")
-    extra = known.choose("sensitivity", sensitivity)
-    with known.blamed(), table.blamed():
+    fitting.read_weights(weights)
+    known = fitting.select(table, ids_of(scheme), estimates)
+    extra = chosen(known.weights, str(weights), "sensitivity", sensitivity)
+    with fitting.blamed(table):
         design_matrix(scheme, known.weights)
         around = Weighings.of([0.0] * len(table), **air, formula=formula)
-        density = (
-            CONVENTIONAL_AIR_KG_M3 if around.air_density_kg_m3 is None else around.air_density_kg_m3.values
-        )
+        density = around.air_density_kg_m3
         fit = fit_classical(
-            readings,
+            readings_of(table),
             method=method,
             sensitivity_weight=extra,
-            air_density_kg_m3=density,
+            air_density_kg_m3=CONVENTIONAL_AIR_KG_M3 if density is None else density.values,
             temperature_C=REFERENCE_TEMPERATURE_C + around.warming_K.values,
             falling=falling,
             sd_mg=sd_mg,
         )
-        document: dict[str, Any] = {**fit.to_dict(), "comparisons": list(map(asdict, scheme)), "masses": None}
-        if sd_mg is not None:
-            weighings = Weighings.of(
-                fit.differences_mg,
-                u_difference_mg=sd_mg,
-                u_difference_scale=fit.u_difference_scale,
-                **air,
+        columns = {**loads_by_side(table), **air, "difference_mg": list(fit.differences_mg)}
+        inputs = DesignInputs(
+            **fitting.sources(table),
+            columns=columns | ({} if sd_mg is None else {"u_difference_mg": [sd_mg] * len(table)}),
+            as_stated=estimates == "none",
+            settings=DesignSettings(
+                method="restrained",
+                between="none",
                 formula=formula,
-            )
-            used = [weight for weight in known.weights if weight.id in ids_of(scheme)]
-            document["masses"] = fit_design(
-                scheme, weighings, used, method="restrained", between="none", estimates=estimates
-            ).to_dict()
-            document["warnings"] += document["masses"]["warnings"]
-            document["warnings"] += ["No air is given, so the masses are not corrected for buoyancy."] * (
-                not air
-            )
-    files, weighed_on = table.fingerprint | known.fingerprint, parse_date(day, "--date")
-    reports.write(
-        "classical", document, files, known.weights, conditions_of(around), weighed_on, known.descriptions
-    )
-    advice = "Give --sd, the standard deviation of one weighing, to have the masses too."
-    masses = set_text(DesignResult.for_text(document["masses"])) if document["masses"] else advice
-    emit(document, as_json, lambda _: f"{differences_text(fit, scheme)}\n\n{masses}")
+                u_difference_scale=fit.u_difference_scale,
+                prior=known.prior,
+            ),
+        )
+        inputs = inputs.model_copy(
+            update={"weights": tuple(each for each in known.weights if each.id in ids_of(scheme))}
+        )
+        masses = None if sd_mg is None else inputs.evaluate().to_json()
+    document = {**fit.to_dict(), "comparisons": list(map(asdict, scheme)), "masses": None}
+    text = "Give --sd, the standard deviation of one weighing, to have the masses too."
+    if masses:
+        notes = [] if air else ["No air is given, so the masses are not corrected for buoyancy."]
+        masses = fitting.keep("design", Path(table.name).name, inputs, fitting.flagged(masses, notes))
+        document |= {"masses": masses, "warnings": [*fit.warnings, *masses["warnings"]]}
+        result = DesignResult.for_text(masses)
+        text = paragraphs(set_text(result), record_note(result.flags, result.number))
+    fitting.show("classical", inputs, document, lambda _: paragraphs(differences_text(fit, scheme), text))
 
 
-@reads_weighings
 def chain(
     job: Annotated[Path, typer.Argument(help="The job file, or an input of the NIST Mass Code or MARS.")],
     write_job: Annotated[
@@ -222,29 +228,23 @@ def chain(
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
+    climate: Climate = None,
+    logger: Logger = None,
 ) -> None:
     """Calibrate a set of weights from raw readings, series by series, with F and t tests."""
-    from aerostat.daemon.laboratory import Bookkeeper
-    from aerostat.evaluation.chain import ChainResult
-    from aerostat.evaluation.judging import Rules
-    from aerostat.journal.store import JournalReader
+    from aerostat.cli.fitting import Fitting
     from aerostat.laboratory.jobs import calculate_job
+    from aerostat.tables.climate import climate_log
     from aerostat.tables.job_file import JobFile
     from aerostat.tables.writing import write_folder
 
-    reports = FitReports(report, details, overwrite, data)
-    file = JobFile(job)
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run)
+    file = JobFile(job, climate_log(climate, logger))
     if write_job:
         write_folder(write_job, file.as_our_files(), overwrite=overwrite)
         tell(f"Wrote {write_job / 'job.toml'}, with its tables.")
-    with JournalReader(data) if data else nullcontext() as journal:
+    with fitting.journal() as journal:
         inputs, result = calculate_job(file, journal, estimates)
-    document = {**Rules().judged(result.to_json(), result, inputs.weights), "number": None}
-    if data:
-        document = Bookkeeper(data).finish(
-            "chain", result.title, inputs.job.date, inputs, document, keep=not dry_run
-        )
-    reports.write(
-        "chain", document, inputs.files, inputs.weights, inputs.air_ranges(), None, inputs.descriptions
-    )
-    emit(document, as_json, lambda shown: ChainResult.for_text(shown).text())
+    fitting.day = inputs.job.date
+    fitting.finish("chain", result.title, inputs, result.to_json())

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 import typer
 
-from aerostat.cli.common import AsJson, emit, reads_files
+from aerostat.cli.common import AsJson, Encoding, emit
 from aerostat.text.inspection import inspection_text
 
 Kind = Literal[
@@ -13,7 +13,6 @@ Kind = Literal[
 ]
 
 
-@reads_files
 def inspect(
     file: Annotated[Path, typer.Argument(help="A table, a job, a DCC, or another program's file.")],
     kind: Annotated[
@@ -21,6 +20,7 @@ def inspect(
         typer.Option("--as", metavar="KIND", help=f"What it is meant to be: {', '.join(get_args(Kind))}."),
     ] = None,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Show how a file is understood, and calculate nothing."""
     from aerostat.tables.inspection import inspected

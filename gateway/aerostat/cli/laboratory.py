@@ -9,12 +9,12 @@ from aerostat.cli.common import (
     DEFAULT_DATA,
     AsJson,
     Data,
+    Encoding,
     emit,
     group,
     open_books,
     parse_date,
     parse_number,
-    reads_files,
 )
 from aerostat.text import laboratory as texts
 
@@ -35,7 +35,6 @@ def _show(kept: dict[str, Any], as_json: bool) -> None:
 
 
 @inventory.command("import")
-@reads_files
 def import_table(
     table: Annotated[
         Path, typer.Argument(help="A table with a row for each calibration, or a digital certificate (DCC).")
@@ -48,6 +47,7 @@ def import_table(
     ] = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Add items and calibrations. Rows that are already in the inventory are skipped."""
     emit(open_books(data).import_inventory(table, prefix=prefix, correct=correct), as_json, texts.import_text)

@@ -9,11 +9,11 @@ from aerostat.cli.common import (
     DEFAULT_DATA,
     AsJson,
     Data,
+    Encoding,
     emit,
     group,
     open_books,
     parse_number,
-    reads_files,
     text_option,
     warn,
 )
@@ -175,11 +175,11 @@ def show_classes(
 
 
 @classes.command()
-@reads_files
 def load(
     file: Annotated[Path, typer.Argument(help="A TOML file with a table for each class.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Load your own classes, and your changes to OIML's. The file replaces the one loaded before."""
     warn(open_books(data).load_classes(file)["warnings"])

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import AsJson, Overwrite, Weights, emit, group, reads_files, tell, text_option
+from aerostat.cli.common import AsJson, Encoding, Overwrite, Weights, emit, group, tell, text_option
 from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.text import plans
@@ -55,7 +55,6 @@ def _naming_options(customary: Any) -> Iterator[None]:
 
 
 @app.command()
-@reads_files
 def scheme(
     weights: Weights,
     comparisons: Annotated[
@@ -107,6 +106,7 @@ def scheme(
     ] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Choose the comparisons that determine a set of weights best."""
     from aerostat.metrology.planning.scheme import list_balanced, plan_scheme
@@ -163,7 +163,6 @@ def _from_station(path: Path) -> dict[str, float | None]:
 
 
 @app.command()
-@reads_files
 def aerostatic(
     scatter: Annotated[str, text_option("The standard deviation of one reading, as in 2ug.", "MASS")],
     between: Annotated[
@@ -200,6 +199,7 @@ def aerostatic(
         Path | None, text_option("Take the sorption from the weights of this table.", "TABLE")
     ] = None,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Choose the pressures, their order and the groups, for a target uncertainty or a time."""
     from aerostat.metrology.planning.aerostatic import plan_aerostatic

@@ -2,12 +2,9 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -15,12 +12,10 @@ from aerostat.cli.common import (
     DEFAULT_DATA,
     AsJson,
     Data,
+    Encoding,
     Overwrite,
     emit,
     parse_number,
-    reads_files,
-    tell,
-    warn,
 )
 from aerostat.cli.journal_source import Hub, HubStation, reading
 from aerostat.errors import InputError
@@ -54,7 +49,7 @@ Reports = Annotated[
 ]
 
 
-def _format_of(path: Path) -> str:
+def format_of(path: Path) -> str:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(
             f"{path}: its ending names no format. Use .html, .xml, .xlsx or .json; or none, for a folder of "
@@ -63,7 +58,7 @@ def _format_of(path: Path) -> str:
     return _FORMATS[path.suffix.lower()]
 
 
-def _details(given: Sequence[Path], data: Path | None, journal: "JournalReader | None") -> "Details":
+def details_of(given: Sequence[Path], data: Path | None, journal: "JournalReader | None") -> "Details":
     from aerostat.documents.contents import laboratory_on_record
     from aerostat.tables.details import read_details
 
@@ -72,7 +67,7 @@ def _details(given: Sequence[Path], data: Path | None, journal: "JournalReader |
     return read_details([*usual, *given], laboratory_on_record(journal) if journal else None)
 
 
-def _write(
+def write_report(
     gathered: "ReportData", kind: str, path: Path, details: "Details", only: Sequence[str], overwrite: bool
 ) -> list[str]:
     """Returns its warnings."""
@@ -99,60 +94,6 @@ def _write(
     return warnings
 
 
-@dataclass
-class FitReports:
-    """The files that a fit is to write. What would stop them is found before anything is kept on record."""
-
-    paths: list[Path] | None
-    details_files: list[Path] | None
-    overwrite: bool
-    data: Path | None = None
-
-    def __post_init__(self) -> None:
-        from aerostat.journal.store import FILE_NAME, JournalReader
-
-        self._kinds = {path: _format_of(path) for path in self.paths or ()}
-        for path in self._kinds:
-            check_free(path, self.overwrite)
-        self._details = None
-        if self.paths:
-            data = self.data
-            with JournalReader(data) if data and (data / FILE_NAME).is_file() else nullcontext() as journal:
-                self._details = _details(self.details_files or (), data, journal)
-
-    def write(
-        self,
-        procedure: str,
-        result: dict[str, Any],
-        files: Mapping[str, str],
-        weights: Sequence[Any] = (),
-        conditions: dict[str, tuple[float, float]] | None = None,
-        day: date | None = None,
-        descriptions: Mapping[str, Any] | None = None,
-        classes: Mapping[str, Any] | None = None,
-    ) -> None:
-        if not self._details:
-            return
-        from aerostat.documents import contents
-        from aerostat.evaluation.judging import Rules
-        from aerostat.journal.store import JournalReader
-
-        with JournalReader(self.data) if self.data else nullcontext() as journal:
-            if journal and result.get("number"):
-                found = contents.of_result(journal, result["number"])
-            else:
-                rules = Rules(classes or {})
-                if journal:
-                    weighed_on = date.fromisoformat(result["date"]) if "date" in result else day
-                    rules = Rules.on_record(journal, weighed_on or journal.today(), rules.classes)
-                found = contents.of_fit(
-                    procedure, result, files, weights, conditions or {}, day, descriptions or {}, rules
-                )
-        for path, kind in self._kinds.items():
-            warn(_write(found, kind, path, self._details, (), self.overwrite))
-            tell(f"Wrote {path}.")
-
-
 def _gather(journal: "JournalReader", run: str | None, result: str | None) -> "ReportData":
     from aerostat.documents import contents
 
@@ -164,7 +105,6 @@ def _gather(journal: "JournalReader", run: str | None, result: str | None) -> "R
     return contents.of_run(journal, number) if number else contents.of_latest(journal)
 
 
-@reads_files
 def report(
     output: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     run: Run = None,
@@ -184,6 +124,7 @@ def report(
     hub: Hub = None,
     station: HubStation = None,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
     """Write the laboratory's own record of a result, as a page to print or as a DCC."""
     if (chosen := kind or _FORMATS.get(output.suffix.lower())) not in ("html", "dcc"):
@@ -194,8 +135,8 @@ def report(
     check_free(output, overwrite)
     with reading(data, hub, station) as journal:
         gathered = _gather(journal, run, result)
-        known = _details(details or (), None if hub else data, journal)
-    warnings = _write(gathered, chosen, output, known, only or (), overwrite)
+        known = details_of(details or (), None if hub else data, journal)
+    warnings = write_report(gathered, chosen, output, known, only or (), overwrite)
     emit(
         {"output": str(output), "format": chosen, "warnings": warnings}, as_json, lambda _: f"Wrote {output}."
     )
@@ -240,7 +181,7 @@ def export(
     check_free(output, overwrite)
     with reading(data, hub, station) as journal:
         gathered = _gather(journal, run, result)
-    warnings = _write(gathered, chosen, output, Details(), (), overwrite)
+    warnings = write_report(gathered, chosen, output, Details(), (), overwrite)
     refit = _refit(gathered, chosen, output)
     text = f"Wrote {'the folder ' * (chosen == 'csv')}{output}." + (
         f" This makes the result again:\n  {refit}" if refit else ""

@@ -9,7 +9,7 @@ import typer
 from pydantic import ValidationError
 
 from aerostat import registry
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, reads_files
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, emit, group
 from aerostat.cli.run_follow import Wait, report
 from aerostat.daemon.client import request
 from aerostat.errors import InputError
@@ -71,6 +71,7 @@ def start(
     wait: Wait = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
+    encoding: Encoding = None,
     **options: Any,
 ) -> None:
     """Start a run. Its weights come from a table with a column `place`, or from the inventory."""
@@ -125,5 +126,11 @@ def command() -> Any:
         *rest,
     ]
     app = group("")
-    app.command("start", no_args_is_help=False)(reads_files(start, parameters))
+
+    def with_options(**given: Any) -> None:
+        start(**given)
+
+    vars(with_options)["__signature__"] = inspect.Signature(parameters)
+    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    app.command("start", no_args_is_help=False, help=start.__doc__)(with_options)
     return typer.main.get_command(app)

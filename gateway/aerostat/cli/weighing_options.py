@@ -29,10 +29,6 @@ Resolution = Annotated[
     str | None,
     typer.Option(metavar="MASS", help="The comparator's readability, if u_difference leaves it out."),
 ]
-MethodVersion = Annotated[
-    int,
-    typer.Option(min=1, max=3, metavar="N", help="1 and 2 repeat the results of older releases."),
-]
 EstimatesOption = Annotated[
     Literal["default", "none"],
     typer.Option(

@@ -15,7 +15,6 @@ from aerostat.daemon.sockets import name_of_user
 from aerostat.documents.certificate.operations import files_to_print, show_certificate
 from aerostat.documents.certificate.profile import read_profile
 from aerostat.errors import AerostatError, InputError
-from aerostat.evaluation.direct import DirectInputs
 from aerostat.evaluation.inputs import FileInputs
 from aerostat.evaluation.judging import Rules
 from aerostat.journal.kinds.comparators import own_classes
@@ -28,7 +27,7 @@ from aerostat.laboratory.listings import list_results, show_result
 from aerostat.laboratory.operations import as_sent
 from aerostat.laboratory.orders.overview import list_orders, overview_json
 from aerostat.laboratory.processes import Processes
-from aerostat.laboratory.selection import Selection, described, select_weights
+from aerostat.laboratory.selection import described
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import ClassRules, default_rules
 from aerostat.metrology.estimates import Estimates
@@ -70,28 +69,6 @@ class Laboratory:
             with Journal(self._folder) as journal:
                 return validated(CHANGES[operation], plain).carry_out(journal, name_of_user(os.getuid()))
 
-    def _finish(
-        self, procedure: str, title: str, day: date | None, inputs: FileInputs, result: Json, *, keep: bool
-    ) -> Json:
-        """The result with the laboratory's verdicts, and with its number if it is kept on record."""
-        with self._read() as journal:
-            day = day or journal.today()
-            rules = Rules.on_record(journal, day, inputs.classes if isinstance(inputs, DirectInputs) else {})
-        result = rules.judged(result, inputs.result_type.model_validate(result), inputs.weights)
-        if not keep:
-            return {**result, "number": None}
-        kept = self._write(
-            "result.keep",
-            procedure=procedure,
-            title=title,
-            date=day,
-            in_control=result["in_control"],
-            flags=result["flags"],
-            inputs=inputs.to_json(),
-            result=result,
-        )
-        return {**result, "number": kept["number"], "warnings": [*result["warnings"], *kept["warnings"]]}
-
     def import_inventory(
         self, path: str | os.PathLike[str], *, prefix: str = "", correct: bool = False
     ) -> Json:
@@ -100,12 +77,7 @@ class Laboratory:
         The file may also be a Digital Calibration Certificate. A new weight in it becomes a reference.
         """
         if Path(path).is_file() and is_xml(data := read_bytes(Path(path))):
-            entries = [{**entry, "id": prefix + entry["id"]} for entry in dcc_entries(data, str(path))]
-            if unmarked := [each["id"] for each in entries if "serial_number" not in each]:
-                note(
-                    f"{path}: has no serial number for {', '.join(unmarked[:30])}. An item with the same id "
-                    "is taken to be the same weight. To keep them apart, use --prefix."
-                )
+            entries = dcc_entries(data, str(path), prefix)
             try:
                 return self._write(
                     "inventory.import", entries=entries, correct=correct, default_role="reference"
@@ -152,7 +124,7 @@ class Laboratory:
         """Calculate a chain with the inventory and the accepted parameters, and keep it on record."""
         with self._read() as journal:
             inputs, result = calculate_job(JobFile(Path(path)), journal, estimates)
-        return self._finish("chain", result.title, inputs.job.date, inputs, result.to_json(), keep=keep)
+        return kept(self._folder, "chain", result.title, inputs.job.date, inputs, result.to_json(), keep=keep)
 
     def results(self) -> Json:
         with self._read() as journal:
@@ -217,18 +189,6 @@ class Bookkeeper(Laboratory):
     def _read(self) -> AbstractContextManager[JournalReader]:
         return self._elsewhere() if self._elsewhere else super()._read()
 
-    def select_weights(
-        self,
-        ids: Iterable[str],
-        table: Sequence[Weight],
-        day: date | None,
-        estimates: Estimates,
-        **options: Any,
-    ) -> Selection:
-        with self._read() as journal:
-            return select_weights(ids, table, Inventory(journal, day, estimates=estimates), **options)
-
-    finish = Laboratory._finish
     write = Laboratory._write
 
     def orders(self, count: int) -> Json:
@@ -291,3 +251,33 @@ class Bookkeeper(Laboratory):
             **dict(zip(("pdf", "dcc"), map(str, files), strict=True)),
             "warnings": [*outdated, *shown["doubts"]],
         }
+
+
+def kept(
+    folder: Path,
+    procedure: str,
+    title: str,
+    day: date | None,
+    inputs: FileInputs,
+    result: Json,
+    *,
+    keep: bool,
+) -> Json:
+    """The result with the laboratory's verdicts, and with its number if it is kept on record."""
+    with JournalReader(folder) as journal:
+        day = day or journal.today()
+        rules = Rules.on_record(journal, day, inputs.own_classes)
+    result = rules.judged(result, inputs.result_type.model_validate(result), inputs.weights)
+    if not keep:
+        return {**result, "number": None}
+    done = Bookkeeper(folder).write(
+        "result.keep",
+        procedure=procedure,
+        title=title,
+        date=day,
+        in_control=result.get("in_control", True),
+        flags=result["flags"],
+        inputs=inputs.to_json(),
+        result=result,
+    )
+    return {**result, "number": done["number"], "warnings": [*result["warnings"], *done["warnings"]]}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -11,7 +11,7 @@ from aerostat.documents.report_data import DescribedWeight, Equipment, ReportDat
 from aerostat.errors import InputError
 from aerostat.evaluation import history
 from aerostat.evaluation.direct import DirectResult
-from aerostat.evaluation.inputs import FileInputs, OfWeights, Ranges, overdue_as_typed, weights_of
+from aerostat.evaluation.inputs import FileInputs, OfWeights, overdue_as_typed, weights_of
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.evaluation.stored import StoredResult, result_type
@@ -29,7 +29,6 @@ from aerostat.laboratory.processes import Point, Processes
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.weighings import conditions_of
-from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.notices import SIMULATED, Notice
 from aerostat.tables.details import LaboratoryDetails
@@ -43,17 +42,11 @@ def _digests(files: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(f"SHA-256 of {name}", digest) for name, digest in files.items()]
 
 
-def of_fit(
-    procedure: str,
-    document: Json,
-    files: Mapping[str, str],
-    weights: Sequence[Weight],
-    conditions: Ranges,
-    day: date | None,
-    descriptions: Mapping[str, Mapping[str, str]],
-    rules: Rules,
-) -> ReportData:
-    """Of a calculation that is not on record. `files` has the SHA-256 of each input."""
+def of_fit(procedure: str, document: Json, inputs: FileInputs, day: date | None, rules: Rules) -> ReportData:
+    """Of a calculation that is not on record."""
+    weights = inputs.weights
+    descriptions = inputs.descriptions
+    files = inputs.files
     when = document.get("date") or (str(day) if day else None)
     result = result_type(procedure).model_validate(document)
     notices = [*result.flags, *result.objections(), *overdue_as_typed(weights, descriptions, when)]
@@ -69,7 +62,7 @@ def of_fit(
         title=document.get("title") or "",
         name=f"{procedure}-{next(iter(files.values()))[:12]}",
         dates=(when, when),
-        conditions=conditions,
+        conditions=inputs.air_ranges(),
         standing=notices,
         rules=rules,
         provenance=[("Calculated", f"on {date.today()} by Aerostat {__version__}"), *_digests(files)],

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from typing import TypeAlias
 
+from lxml import etree
 from scipy.special import chdtri
 
 from aerostat.documents.statement import CONDITIONS
@@ -49,7 +49,9 @@ _VOCABULARIES = {
     "aerostat": "urn:aerostat:dcc:reftypes:1",
 }
 
-Part = Element | None
+_NAMESPACES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
+Element: TypeAlias = etree._Element
+Part: TypeAlias = Element | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,9 @@ class Cover:
 
 def _node(tag: str, *parts: Part | str, **attributes: str | None) -> Element:
     """A text is its content. Whatever is None is left out."""
-    element = Element(tag if ":" in tag else f"dcc:{tag}", {k: v for k, v in attributes.items() if v})
+    prefix, _, name = tag.rpartition(":")
+    given = {key: value for key, value in attributes.items() if value}
+    element = etree.Element(f"{{{_NAMESPACES[prefix or 'dcc']}}}{name}", given, _NAMESPACES)
     for part in parts:
         if isinstance(part, str):
             element.text = xml_safe(part).strip()
@@ -472,10 +476,11 @@ class _Writer:
                 ),
                 *(self._joint(basis) for basis in statement.results if basis.correlated),
             ),
-            **{"xmlns:dcc": "https://ptb.de/dcc", "xmlns:si": "https://ptb.de/si", "schemaVersion": "3.3.0"},
+            schemaVersion="3.3.0",
         )
 
 
 def dcc(statement: Statement, cover: Cover, say: Wording) -> bytes:
-    ElementTree.indent(root := _Writer(statement, cover, say).root(), " ")
-    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))
+    root = _Writer(statement, cover, say).root()
+    etree.indent(root, " ")
+    return bytes(etree.tostring(root, encoding="utf-8", xml_declaration=True))

@@ -1,13 +1,33 @@
-"""An aerostatic fit in words, whether a run made it or files held its groups."""
+"""An aerostatic fit: its result and its words, and its inputs if they come from files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from aerostat.evaluation import words
-from aerostat.metrology.aerostatic.fit import AerostaticFigures, GroupResidual
+from aerostat.evaluation.inputs import TableInputs
+from aerostat.evaluation.result import (
+    BuoyancyPlot,
+    Figure,
+    MassResult,
+    OfComparator,
+    Plot,
+    Test,
+    some_of,
+    with_u,
+)
+from aerostat.metrology.aerostatic.diagnosis import SIGNIFICANCE
+from aerostat.metrology.aerostatic.fit import AerostaticFigures, Difference, GroupResidual, fit_aerostatic
+from aerostat.metrology.control import ProcessRun
+from aerostat.metrology.design.posterior import Prior, Sensitivities, sensitivities_of
+from aerostat.metrology.results import WeightResult
+from aerostat.metrology.scatter import Between
+from aerostat.metrology.uncertain import BudgetLine, Uncertain
+from aerostat.metrology.weighings import Weighings
+from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.nominal import nominal_text
 from aerostat.rounding import measured, rounded, signed, two_digits
-from aerostat.text.layout import bullets, facts, paragraphs, table
+from aerostat.tables.measurements import weighings_from
+from aerostat.text.layout import bullets, facts, paragraphs, record_note, table
 
 _DIFFERENCES: tuple[tuple[words.QuantityKey, str, str, str], ...] = (
     ("mass_difference_mg", "Mass difference", "mg", "+"),
@@ -82,3 +102,137 @@ def aerostatic_text(
         words.verdicts_text(fit.oiml),
         table(headings, rows, text_columns=3) if rows else "",
     )
+
+
+# Stricter than for a result, since a run is looked at many times.
+_EARLY_SIGNIFICANCE, _EARLY_EN = 0.001, 1.7
+
+
+class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
+    heading = "Mass and volume, by weighing in air of varying density"
+    method_in_words = (
+        "Each weight was compared with the reference in air of several densities. A line fitted to the "
+        "differences, with errors in both axes, gives the mass and the volume at 20 °C (Chander 2006)."
+    )
+    measures_volume = True
+    # Version 1 took all groups as independent, and had no sorption, convection, non-linearity or places.
+    # Version 2 had no table of estimates.
+    method_version = 3
+
+    groups: list[GroupResidual]
+    reading_sd_mg: float = 0.0
+    reading_dof: float = 0.0
+    reading_limit_mg: float | None = None
+
+    def text(self, *, residuals: bool = False) -> str:
+        return paragraphs(aerostatic_text(self, self.groups, None, residuals), record_note((), self.number))
+
+    def beside_truth(self, truth: Json) -> str:
+        return aerostatic_text(self, self.groups, truth)
+
+    def _difference(self, name: str) -> Difference:
+        return next(each for each in self.differences if each.test == name)
+
+    @property
+    def calibrated(self) -> dict[str, WeightResult]:
+        return {weight.id: weight for weight in self.weights[1:]}
+
+    def sensitivities(self, weights: Sequence[Weight]) -> Sensitivities:
+        """The posterior holds the reference just as it was stated."""
+        joint = Prior.read({"posterior": self.posterior})
+        name = weights[0].id
+        basis = weights[0].basis or "true"
+        given = Uncertain.stack(list(filter(None, [joint.mass(name, basis), joint.volume(name)])))
+        found = sensitivities_of(joint.known, [(name, basis), (name, "volume")], given)
+        return {**found, "own_doubt": list(range(len(joint.known.doubt)))}
+
+    def volume_difference(self, name: str) -> tuple[float, float]:
+        return (found := self._difference(name)).u_volume_difference_cm3, found.coverage_factor
+
+    def budget_of(self, name: str) -> dict[str, list[BudgetLine]]:
+        return self._difference(name).budget
+
+    def figures(self) -> Iterator[Figure]:
+        for each in self.differences:
+            yield from with_u(each.test, each, "mass_difference_mg", "volume_difference_cm3")
+        yield from super().figures()
+
+    def tests(self) -> Iterator[Test]:
+        for each in self.differences:
+            terms = {
+                "Linearity of the line of": each.lack_of_fit,
+                "Absence of drift in": each.drift_test,
+                "Absence of hysteresis in": each.hysteresis,
+            }
+            for title, term in terms.items():
+                if term:
+                    size, u = measured(term.size_mg, term.u_size_mg, "+")
+                    figures = f"{size} mg, u = {u}; p = {term.p_value:.2g}, limit {SIGNIFICANCE}"
+                    yield Test(f"{title} {each.test}", figures, term.p_value >= SIGNIFICANCE, "line")
+            if stated := each.hydrostatic:
+                yield Test(
+                    f"Stated volume of {each.test}", f"En = {stated.en:+.2f}", abs(stated.en) <= 1, "line"
+                )
+        if self.dof:
+            yield from (Test(*fact, None) for fact in scatter_of(self))
+
+    def early_doubts(self) -> list[str]:
+        doubts = []
+        for each in self.differences:
+            if each.lack_of_fit and each.lack_of_fit.p_value < _EARLY_SIGNIFICANCE:
+                doubts.append(f"So far the line of {each.test} shows non-linearity.")
+            if each.hydrostatic and abs(each.hydrostatic.en) > _EARLY_EN:
+                doubts.append(f"So far the volume of {each.test} is far from its stated one.")
+        return doubts
+
+    def process_runs(self) -> Iterator[ProcessRun]:
+        yield from self.process_run("readings", self.reading_sd_mg, self.reading_dof, self.reading_limit_mg)
+        if own := self.own_stay_scatter:
+            yield from self.process_run("groups", self.between_sd_mg, self.dof - own.dof)
+            yield from self.process_run("stays", own.sd_mg, own.dof, self.stay_limit_mg)
+
+    def plots(self) -> Iterator[Plot]:
+        by_pair: dict[str, list[tuple[float, float, float]]] = {}
+        for group in self.groups:
+            points = by_pair.setdefault(f"{group.test} minus {group.reference or self.weights[0].id}", [])
+            points.append((group.air_density_kg_m3, group.difference_mg, group.residual_mg))
+        return (BuoyancyPlot(*each) for each in by_pair.items())
+
+    def headline(self) -> Json:
+        keys = ("test", "mass_difference_mg", "volume_difference_cm3")
+        return {"differences": [some_of(each, *keys) for each in self.differences]}
+
+    def of_group(self, index: int) -> Json:
+        return some_of(
+            self.groups[index], "difference_mg", "air_density_kg_m3", "residual_mg", "normalized_residual"
+        )
+
+
+class AerostaticInputs(TableInputs):
+    """The first weight is the reference."""
+
+    result_type = AerostaticResult
+    options: Json
+    """Further arguments of `Weighings.of`."""
+    between: Between
+    drift: int
+    stay_sd_mg: float | None
+    stay_dof: float
+
+    @property
+    def weighings(self) -> Weighings:
+        return weighings_from(self.rows, **self.options)
+
+    def restated(self, weights: Sequence[Weight], prior: Json | None) -> Json:
+        return {"weights": tuple(weights)}
+
+    def evaluate(self, method_version: int = AerostaticResult.method_version) -> AerostaticResult:
+        fit = fit_aerostatic(
+            self.weighings,
+            reference=self.weights[0],
+            test=self.weights[1:],
+            estimates=self.with_estimates,
+            method_version=method_version,
+            **self.model_dump(include={"between", "drift", "stay_sd_mg", "stay_dof"}),
+        )
+        return AerostaticResult.model_validate({**fit.to_dict(), "as_stated": self.as_stated})

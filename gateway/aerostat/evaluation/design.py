@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from aerostat.evaluation.inputs import FileInputs, Ranges
+from aerostat.evaluation.inputs import TableInputs
 from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, process_tests, some_of
 from aerostat.evaluation.words import Mass, budget_rows, quantity, scatter_facts, verdicts_text
 from aerostat.metrology.air import Formula
@@ -14,7 +14,6 @@ from aerostat.metrology.design.diagnosis import Suspect
 from aerostat.metrology.design.fit import DesignFit, DesignMethod, fit_design
 from aerostat.metrology.design.limits import SweepStep
 from aerostat.metrology.design.monte_carlo import MonteCarlo
-from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.design.tables import (
     CheckResult,
     Combination,
@@ -22,7 +21,6 @@ from aerostat.metrology.design.tables import (
     ReferenceResult,
     VarianceParts,
 )
-from aerostat.metrology.estimates import Estimates
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.scatter import Between
 from aerostat.metrology.uncertain import BudgetLine
@@ -31,9 +29,7 @@ from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight
 from aerostat.model import Json
 from aerostat.rounding import UNKNOWN, measured, rounded, signed, two_digits
 from aerostat.settings import Settings
-from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
-from aerostat.tables.sources import stored_table
-from aerostat.tables.table import Table
+from aerostat.tables.measurements import weighings_from
 from aerostat.text.layout import bullets, facts, paragraphs, record_note, table, wrapped
 
 _LEGEND = "Mass less nominal, in mg (u is the standard uncertainty, and k u covers 95 %)"
@@ -283,61 +279,21 @@ def _monte_carlo(trial: MonteCarlo) -> str:
     )
 
 
-class TableInputs(FileInputs):
-    comparisons: dict[str, list[str]]
-    """The cells of the table, by their headings."""
-    conditions: Ranges = {}
-
-    @property
-    def table(self) -> Table:
-        return comparisons_table(stored_table(self.comparisons))
-
-    def air_ranges(self) -> Ranges:
-        return self.conditions
-
-
 class DesignSettings(Settings):
     """The options of `aerostat fit design`."""
 
     method: DesignMethod
     between: Between
-    u_convection: float
-    gravity_gradient: float | None
-    resolution_mg: float | None
-    u_density_scale: float
-    u_density_offset_kg_m3: float
     formula: Formula
-    correlations: list[tuple[str, str, float]]
     prior: Json | None
+    u_convection: float = 0.0
+    gravity_gradient: float | None = None
+    resolution_mg: float | None = None
+    u_density_scale: float = 0.0
+    u_density_offset_kg_m3: float = 0.0
+    u_difference_scale: float = 0.0
+    correlations: list[tuple[str, str, float]] = []
     u_eccentricity_mg: float | None = None
-
-    def weighings(self, table: Table) -> Weighings:
-        of_the_air = {"resolution_mg", "u_density_scale", "u_density_offset_kg_m3", "formula"}
-        return weighings_of(table, **self.model_dump(include=of_the_air))
-
-    def fit(
-        self,
-        scheme: Sequence[Comparison],
-        weighings: Weighings,
-        weights: Sequence[Weight],
-        method_version: int,
-        estimates: Estimates,
-    ) -> DesignFit:
-        gradient = self.gravity_gradient
-        return fit_design(
-            scheme,
-            weighings,
-            weights,
-            method=self.method,
-            method_version=method_version,
-            estimates=estimates,
-            u_eccentricity_mg=self.u_eccentricity_mg,
-            between=self.between,
-            correlations={(first, second): value for first, second, value in self.correlations},
-            prior=self.prior,
-            u_convection=self.u_convection,
-            gravity_gradient_per_mm=GRAVITY_GRADIENT_PER_MM if gradient is None else gradient,
-        )
 
 
 class DesignInputs(TableInputs):
@@ -358,10 +314,34 @@ class DesignInputs(TableInputs):
     def restated(self, weights: Sequence[Weight], prior: Json | None) -> Json:
         return {"weights": tuple(weights), "settings": self.settings.model_copy(update={"prior": prior})}
 
-    def evaluate(self, method_version: int) -> DesignResult:
-        table, settings = self.table, self.settings
-        return DesignResult.of(
-            settings.fit(
-                scheme_of(table), settings.weighings(table), self.weights, method_version, self.with_estimates
-            )
+    @property
+    def weighings(self) -> Weighings:
+        options = {
+            "resolution_mg",
+            "u_density_scale",
+            "u_density_offset_kg_m3",
+            "u_difference_scale",
+            "formula",
+        }
+        return weighings_from(self.rows, **self.settings.model_dump(include=options))
+
+    def fit(self, method_version: int = DesignResult.method_version) -> DesignFit:
+        settings = self.settings
+        gradient = settings.gravity_gradient
+        return fit_design(
+            self.scheme,
+            self.weighings,
+            self.weights,
+            method=settings.method,
+            method_version=method_version,
+            estimates=self.with_estimates,
+            u_eccentricity_mg=settings.u_eccentricity_mg,
+            between=settings.between,
+            correlations=self.stated_correlations,
+            prior=settings.prior,
+            u_convection=settings.u_convection,
+            gravity_gradient_per_mm=GRAVITY_GRADIENT_PER_MM if gradient is None else gradient,
         )
+
+    def evaluate(self, method_version: int = DesignResult.method_version) -> DesignResult:
+        return DesignResult.of(self.fit(method_version))

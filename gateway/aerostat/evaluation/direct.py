@@ -240,6 +240,10 @@ class DirectInputs(FileInputs):
         return self.order.weights if self.order else super().calibrates
 
     @property
+    def own_classes(self) -> Mapping[str, ClassRules]:
+        return {} if self.order else self.classes
+
+    @property
     def reference_correlation(self) -> float:
         return 1.0
 

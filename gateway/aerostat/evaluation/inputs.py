@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import ClassVar, cast
 
 from pydantic import Field
 
 from aerostat.evaluation.result import Result
+from aerostat.metrology.classes import ClassRules
+from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.estimates import Estimates
+from aerostat.metrology.weighings import Weighings, conditions_of
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.notices import Notice
 from aerostat.settings import Settings
+from aerostat.tables.measurements import Columns, typed_columns
 
 Ranges = dict[str, tuple[float, float]]
 """The minimum and the maximum of each property of the air."""
@@ -77,7 +82,11 @@ class FileInputs(OfWeights):
         raise NotImplementedError
 
     def air_ranges(self) -> Ranges:
-        raise NotImplementedError
+        return {}
+
+    @property
+    def own_classes(self) -> Mapping[str, ClassRules]:
+        return {}
 
     @property
     def instruments(self) -> list[str]:
@@ -98,3 +107,28 @@ def overdue_as_typed(
         if weight.role != "test" and re.fullmatch(r"\d{4}-\d\d-\d\d", due) and due < str(day or ""):
             text = f"the {weight.role} {weight.id} was due for calibration on {due}."
             yield Notice(kind="overdue", text=text, subject=weight.id, rule="calibration")
+
+
+class TableInputs(FileInputs):
+    columns: Columns = {}
+    comparisons: dict[str, list[str]] | None = None
+    """Formats 1 and 2 kept the cells as they were typed."""
+    conditions: Ranges = {}
+
+    @cached_property
+    def rows(self) -> Columns:
+        return self.columns if self.comparisons is None else typed_columns(self.comparisons)
+
+    @property
+    def scheme(self) -> list[Comparison]:
+        return [
+            Comparison(str(test), str(other))
+            for test, other in zip(self.rows["test"], self.rows["reference"], strict=True)
+        ]
+
+    @property
+    def weighings(self) -> Weighings:
+        raise NotImplementedError
+
+    def air_ranges(self) -> Ranges:
+        return self.conditions or conditions_of(self.weighings)

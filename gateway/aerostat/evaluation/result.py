@@ -211,3 +211,20 @@ def some_of(item: object, *keys: str) -> Json:
     """These fields of a dataclass, each with its uncertainty if it has one."""
     fields = asdict(item)  # type: ignore[call-overload]
     return {name: fields[name] for key in keys for name in (key, f"u_{key}") if name in fields}
+
+
+class OfComparator(Result):
+    """A result whose scatter goes onto the control charts of its comparator."""
+
+    has_processes = True
+
+    comparator: str | None = None
+    run: int = 0
+
+    def process_run(
+        self, level: str, sd_mg: float, dof: float, limit_mg: float | None = None
+    ) -> Iterator[ProcessRun]:
+        if self.comparator and dof >= 1:
+            yield ProcessRun.of_scatter(
+                f"{self.comparator}, {level}", f"run {self.run}", sd_mg, round(dof), limit_mg
+            )

@@ -168,7 +168,7 @@ class StoredResult:
 
     @cached_property
     def rules(self) -> Rules:
-        given = self.inputs.classes if isinstance(self.inputs, DirectInputs) and not self.order else {}
+        given = self.inputs.own_classes if isinstance(self.inputs, FileInputs) else {}
         is_marked = any(each.bars and each.kind in LASTING for each in self.content.flags)
         return replace(
             Rules.on_record(self.journal, self.date, given, self.number),

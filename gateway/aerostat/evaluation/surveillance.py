@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from aerostat.evaluation.design import TableInputs
+from aerostat.evaluation.inputs import TableInputs
 from aerostat.evaluation.result import Figure, Result
 from aerostat.metrology.air import Formula
 from aerostat.metrology.surveillance import Surveillance, check_surveillance
-from aerostat.metrology.weights import Weight
+from aerostat.metrology.weighings import Weighings
 from aerostat.rounding import rounded
 from aerostat.settings import Settings
-from aerostat.tables.measurements import scheme_of, weighings_of
-from aerostat.tables.table import Table
+from aerostat.tables.measurements import weighings_from
 from aerostat.text.layout import paragraphs, record_note, table, wrapped
 
 
@@ -52,17 +51,16 @@ class SurveillanceSettings(Settings):
     coverage_factor: float
     formula: Formula
 
-    def check(self, table: Table, weights: Sequence[Weight]) -> SurveillanceResult:
-        weighings = weighings_of(table, formula=self.formula)
-        found = check_surveillance(
-            scheme_of(table), weighings, weights, **self.model_dump(exclude={"formula"})
-        )
-        return SurveillanceResult(**vars(found), in_control=found.is_in_control(weights))
-
 
 class SurveillanceInputs(TableInputs):
     result_type = SurveillanceResult
     settings: SurveillanceSettings
 
-    def evaluate(self, method_version: int) -> SurveillanceResult:
-        return self.settings.check(self.table, self.weights)
+    @property
+    def weighings(self) -> Weighings:
+        return weighings_from(self.rows, formula=self.settings.formula)
+
+    def evaluate(self, method_version: int = 1) -> SurveillanceResult:
+        limits = self.settings.model_dump(exclude={"formula"})
+        found = check_surveillance(self.scheme, self.weighings, self.weights, **limits)
+        return SurveillanceResult(**vars(found), in_control=found.is_in_control(self.weights))

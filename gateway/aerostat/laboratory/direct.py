@@ -150,8 +150,6 @@ class _Gathering:
 def gather_direct(
     table: DirectTable, listed: WeightsTable | None, options: DirectOptions, journal: JournalReader | None
 ) -> DirectInputs:
-    if listed is None and journal is None:
-        raise InputError("The weights are not known. Give --weights, or --data for the inventory.")
     if table.air:
         # Row by row, before any mean could hide a wrong value.
         air_of(

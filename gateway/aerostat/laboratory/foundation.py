@@ -93,4 +93,5 @@ def of_result(stored: StoredResult, dates: Dates) -> Foundation:
         )
     assert isinstance(inputs, FileInputs)
     every: list[CycleSeries | None] = [*inputs.series] if isinstance(inputs, DirectInputs) else [None]
-    return Foundation(inputs, uses, [Session(when, inputs.instruments, series) for series in every])
+    sessions = [Session(when, inputs.instruments, series) for series in every]
+    return Foundation(inputs, uses, sessions, measures_volume=stored.type.measures_volume)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 from aerostat.errors import InputError
@@ -17,7 +18,7 @@ from aerostat.journal.kinds.inventory import (
     same_volume,
 )
 from aerostat.journal.writer import Journal
-from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.inventory import Inventory, When
 from aerostat.metrology.results import expanded_change
 from aerostat.tables.settings_file import validated
 
@@ -75,7 +76,7 @@ def _day_of_undated(entry: Mapping[str, Any], inventory: Inventory) -> date | No
     name = str(entry.get("id"))
     if not (earlier := inventory.calibrations(name)):
         return inventory.on
-    if same := [each.date for each in earlier if each.stated == stated]:
+    if same := [each.date for each in earlier if each.stated == stated or stated.keys() == {"u_drift_mg"}]:
         return same[-1]
     raise InputError(
         f"{name!r} has another value on record, and this one has no date. Give it in a column named date."
@@ -109,28 +110,36 @@ def _read(
     return item, calibration
 
 
-def _doubts(new: Calibration, item: Item, inventory: Inventory) -> list[str]:
-    warnings = []
-    if inventory.of_day(new.id, new.date):
-        warnings.append(f"The calibration of {new.id} of {new.date} replaces an earlier entry for that day.")
-    last = inventory.current(new.id)
-    if (
-        last
-        and new.stated
-        and item.weight(**last.stated).basis == item.weight(**new.stated).basis
-        and not new.adjusted
-    ):
-        (before, u_before), (after, u_after) = (
-            item.weight(**each.stated).stated_correction_mg() for each in (last, new)
+def _change(earlier: Calibration, later: Calibration, item: Item, inventory: Inventory) -> Iterator[str]:
+    weights = [item.weight(**each.stated) for each in (earlier, later)]
+    if later.adjusted or earlier.as_found or not all(each.basis for each in weights):
+        return
+    (before, u_before), (after, u_after) = (each.stated_correction_mg() for each in weights)
+    if weights[0].basis != weights[1].basis:
+        if not weights[0].has_volume:
+            return
+        before, after = (each.stated_true_correction_mg for each in weights)
+    foreseen_mg = (
+        inventory.as_of(When(later.date)).drift_mg(item.id) if inventory.current(item.id) == earlier else 0.0
+    )
+    expanded = expanded_change(u_after, 2.0, u_before)
+    if abs(after - before - foreseen_mg) > expanded:
+        en = f" (En = {(after - before - foreseen_mg) / expanded:+.1f})" if expanded else ""
+        yield (
+            f"{item.id} goes from {before:+g} to {after:+g} mg{en}, on {later.date}. Check the unit, or mark "
+            "it as adjusted."
         )
-        expanded = expanded_change(u_after, 2.0, u_before)
-        if abs(after - before) > expanded:
-            en = f" (En = {(after - before) / expanded:+.1f})" if expanded else ""
-            warnings.append(
-                f"{new.id} goes from {before:+g} to {after:+g} mg{en}. Check the unit, or mark it as "
-                "adjusted."
-            )
-    return warnings
+
+
+def _doubts(new: Sequence[Calibration], item: Item, inventory: Inventory) -> Iterator[str]:
+    """`new` are the item's new calibrations. Each is held against its neighbours in time."""
+    for each in new:
+        if inventory.of_day(each.id, each.date):
+            yield f"The calibration of {each.id} of {each.date} replaces an earlier entry for that day."
+    history = sorted([*inventory.calibrations(item.id), *new], key=lambda each: each.date)
+    for earlier, later in pairwise(history) if item.kind == "weight" else ():
+        if earlier in new or later in new:
+            yield from _change(earlier, later, item, inventory)
 
 
 def _changes_of_name(known: Item, item: Item) -> str:
@@ -158,7 +167,7 @@ def import_entries(
         name = str(entry.get("id"))
         try:
             known = items.get(name) or inventory.items.get(name)
-            if default_role and name not in inventory.items:
+            if default_role and name not in inventory.items and "kind" not in entry:
                 entry = {"role": default_role, **entry}
             if day := _day_of_undated(entry, inventory):
                 entry = {**entry, "date": str(day)}
@@ -193,7 +202,10 @@ def import_entries(
         if inventory.is_withdrawn(each)
     ]
     new_calibrations = [each for each in new_calibrations if not inventory.is_withdrawn(each)]
-    warnings += [doubt for each in new_calibrations for doubt in _doubts(each, items[each.id], inventory)]
+    by_item: dict[str, list[Calibration]] = {}
+    for each in new_calibrations:
+        by_item.setdefault(each.id, []).append(each)
+    warnings += [doubt for name, new in by_item.items() for doubt in _doubts(new, items[name], inventory)]
     warnings += [
         f"The value of {each.id} has no date, and is entered as of {each.date}. If it is older, withdraw it "
         f"(aerostat inventory withdraw {each.id} {each.date}) and import it with a column date."

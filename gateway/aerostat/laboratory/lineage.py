@@ -19,7 +19,7 @@ from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.inventory import Calibration
 from aerostat.journal.record import MALFORMED
-from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.inventory import Inventory, When
 from aerostat.metrology.design.posterior import Prior, own_roots
 from aerostat.metrology.design.priors import Correlations
 from aerostat.metrology.uncertain import Array, Uncertain
@@ -85,7 +85,7 @@ class Lineage:
         weights = (first.weight, second.weight)
         if (ids := frozenset(each.id for each in weights)) in self._stated:
             rest = math.prod(1 - each.mass_volume_correlation**2 for each in weights)
-            return self._stated[ids] * math.sqrt(rest)
+            return self._stated[ids] * math.sqrt(rest) * math.prod(each.certified_share for each in weights)
         if assumed < 0.999:
             return assumed
         # A chain's full correlation is a precaution. Taken literally, it would make a difference exact.
@@ -126,7 +126,17 @@ class Lineage:
             if known and _repeats(value, u, known):
                 is_exact = abs(value - known.values[0]) < 1e-9
                 found.append(((seq < before and each.date <= day, is_exact, each.date, seq), each))
-        return max(found, key=lambda each: each[0])[1] if found else None
+        if found:
+            return max(found, key=lambda each: each[0])[1]
+        then = self._inventory.as_of(When(day))
+        current = then.current(name)
+        drift = then.drift(name) if current and name in then.items else None
+        stated = current.stated.get(f"{basis}_correction_mg") if current else None
+        if drift and stated is not None:
+            # It may have been corrected for its drift.
+            followed = Uncertain.of(stated + drift.rate_mg_per_year * drift.years)
+            return current if _repeats(value, u, followed) else None
+        return None
 
     def drifted(self, acceptance: int, name: str, mass: Uncertain, u_drift_mg: float) -> Uncertain:
         return mass + self._root(_Root((acceptance, name), u_drift_mg))

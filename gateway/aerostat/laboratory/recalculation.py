@@ -20,6 +20,7 @@ from aerostat.laboratory.standing import Standing
 from aerostat.metrology.weights import NO_MASS, Body, Weight
 from aerostat.model import Json
 from aerostat.notices import Notice, texts, with_remedies
+from aerostat.rounding import denoised
 from aerostat.version import __version__
 
 _NOTICEABLE = 1.05
@@ -154,8 +155,11 @@ def method_warning(stored: StoredResult) -> str | None:
     ratios: dict[str, float] = {}
     for name, before in old.calibrated.items():
         after = new.calibrated[name]
-        for key in ("conventional_correction_mg", "true_correction_mg", "volume_cm3"):
-            if before.role == "test" and (u := getattr(before, f"u_{key}")):
+        for key in (
+            "conventional_correction_mg",
+            "volume_cm3" if old.measures_volume else "true_correction_mg",
+        ):
+            if before.role == "test" and (u := denoised(getattr(before, f"u_{key}") or 0.0)):
                 moved = abs(getattr(after, key) - getattr(before, key))
                 reach = max(after.coverage_factor, 2) * getattr(after, f"u_{key}") + moved
                 ratios[name] = max(ratios.get(name, 0.0), reach / (max(before.coverage_factor, 2) * u))

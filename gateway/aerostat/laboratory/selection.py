@@ -16,7 +16,7 @@ from aerostat.laboratory.standing import Standing
 from aerostat.metrology.design.posterior import ROOTS, posterior_document
 from aerostat.metrology.design.priors import Correlations
 from aerostat.metrology.uncertain import Uncertain
-from aerostat.metrology.unstated import aged
+from aerostat.metrology.unstated import aged, completed, with_drift
 from aerostat.metrology.weights import NO_MASS, Basis, Weight, by_id
 from aerostat.model import Json
 from aerostat.notices import Notice
@@ -48,7 +48,7 @@ def select_weights(
     """
     if inventory is None:
         return Selection(list(table))
-    table = [aged(each, inventory.estimating) if each.role == "reference" else each for each in table]
+    table = [_aged(each, inventory) if each.role == "reference" else each for each in table]
     listed, ids = by_id(table), dict.fromkeys(ids)
     unlisted = [inventory.weight(name) for name in ids if name not in listed]
     relied_on = [weight.id for weight in (*table, *unlisted) if weight.role != "test"]
@@ -73,6 +73,12 @@ def select_weights(
     if reference_correlation:
         certified = [each.id for each in usable if each.id in listed or not _acceptance(each.id, inventory)]
         links = dict.fromkeys(combinations(certified, 2), reference_correlation)
+    certified_links = _certified_correlations(
+        [each.id for each in usable if each.id not in listed], inventory
+    )
+    links = {
+        pair: value for pair, value in links.items() if pair[::-1] not in certified_links
+    } | certified_links
     named = {name for pair in links for name in pair}
     if named & {each.id for each in (*table, *unlisted) if each not in usable}:
         # Only the fit can correlate a sum or a test weight, and it needs their partners as they are stated.
@@ -83,6 +89,32 @@ def select_weights(
     unlisted = [replace(weight, **NO_MASS) if weight.id in held else weight for weight in unlisted]
     flags = Standing(inventory.journal, inventory).of_items(relied_on)
     return Selection([*table, *unlisted], prior, flags, notes + doubts)
+
+
+def _aged(weight: Weight, inventory: Inventory) -> Weight:
+    """A table that repeats the inventory's value also gets what the inventory knows of its instability."""
+    current = inventory.current(weight.id)
+    key = f"{weight.basis}_correction_mg"
+    is_open = (
+        weight.u_drift_mg is None and weight.u_included_drift_mg is None and getattr(weight, f"u_{key}", None)
+    )
+    if is_open and current and key in current.stated:
+        value_mg, u_mg = weight.stated_correction_mg()
+        if abs(current.stated[key] - value_mg) <= 0.1 * u_mg:
+            return with_drift(
+                weight, math.hypot(inventory.u_drift_mg(weight.id), inventory.drift_mg(weight.id))
+            )
+    return aged(weight, inventory.estimating)
+
+
+def _certified_correlations(names: Sequence[str], inventory: Inventory) -> dict[tuple[str, str], float]:
+    """Those that one certificate states, for the weights that still have their values from it."""
+    current = [each for name in names if (each := inventory.current(name)) and each.correlations]
+    return {
+        (first.id, second.id): first.correlations[second.id]
+        for first, second in combinations(current, 2)
+        if first.correlations and second.id in first.correlations and first.certificate == second.certificate
+    }
 
 
 def with_covariances(
@@ -104,7 +136,8 @@ def with_covariances(
         given[f"{basis} of {weight.id}"] = lineage.mass(
             weight, basis, *weight.stated_correction_mg(), inventory.on
         )
-    for weight in (*references, *(weights[index] for index in returning)):
+    bodies = [*references, *(weights[index] for index in returning)]
+    for weight in completed(bodies, inventory.estimating, ())[0]:
         if weight.u_stated_volume_cm3:
             volume = lineage.volume(weight.id, weight.approximate_volume_cm3, weight.u_stated_volume_cm3)
             given[f"volume of {weight.id}"] = volume
@@ -203,7 +236,8 @@ def _joint(
             own = Uncertain.stack([weight.stated_mass(), stated])
             lineage.assume([masses[name], volume], own.covariance)
         volumes |= {name: volume} if volume else {}
-    if all(lineage.root_of(mass) or not mass.sources for mass in masses.values()) and not accepted:
+    are_roots = all(lineage.root_of(mass) or not mass.sources for mass in masses.values())
+    if are_roots and not accepted and not _certified_correlations([each.id for each in unlisted], inventory):
         return None, [], lineage.notes
 
     shares = np.abs(lineage.covariance(Uncertain.stack(list(masses.values())))) > 1e-18

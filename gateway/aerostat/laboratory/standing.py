@@ -155,7 +155,7 @@ class Standing:
         if not prior or "traces_to" in prior:
             return
         for record in self.journal.having(lookups.CALCULATED_BY, "design"):
-            if record.content.result["posterior"] == prior["posterior"]:
+            if record.content.result.get("posterior") == prior["posterior"]:
                 for each in self.bars(record.seq):
                     text = f"its prior is result {record.seq}, where {each.text}"
                     remedy = "Calculate both again from their files, and then withdraw the old results."

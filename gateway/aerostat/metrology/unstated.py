@@ -142,6 +142,24 @@ def of_air(weighings: Weighings) -> Uncertain:
     return Uncertain.of(np.zeros(len(density)), shared=shared)
 
 
+def unstated_step_mg(weighings: Weighings, observed: Uncertain) -> Array:
+    """The comparator's readability: as stated, from the scatter of the rows, or else from their digits."""
+    if weighings.resolution_mg is not None:
+        return weighings.resolution_mg
+    of_air = {
+        name for each in (weighings.air_density_kg_m3, weighings.temperature_C) if each for name in each.own
+    }
+    own = replace(observed, own={name: u for name, u in observed.own.items() if name not in of_air})
+    step_mg = np.sqrt(own.own_variance[: len(weighings)]) / STEPS_IN_SD
+    if weighings.states_uncertainty or step_mg.max() > 1e-6:
+        return np.asarray(step_mg)
+    differences_mg = weighings.difference_mg.values
+    decimals = next(
+        (n for n in range(9) if np.allclose(differences_mg, differences_mg.round(n), 0, 1e-12)), 9
+    )
+    return np.full(len(weighings), 10.0**-decimals if differences_mg.any() else 0.0)
+
+
 def drift_loadings(hours: Array, nominal_g: float, *, is_fitted: bool = False) -> list[Array]:
     """How the difference of two weights may change in a run: steadily, and as after cleaning."""
     hours = hours - hours.min(axis=-1, keepdims=True)

@@ -197,6 +197,13 @@ class Weight(Body, _Mass):
             raise self.error(f"has no u_{name}. Give it, or 0 to treat the weight's mass as exact.")
         return getattr(self, name), getattr(self, f"u_{name}")
 
+    @property
+    def certified_share(self) -> float:
+        """The part of its uncertainty to which a stated correlation applies. Its instability is its own."""
+        if not self.u_included_drift_mg:
+            return 1.0
+        return math.sqrt(max(1 - (self.u_included_drift_mg / self.stated_correction_mg()[1]) ** 2, 0.0))
+
     def stated_volume(self) -> Uncertain:
         """Where a density is stated, at the nominal mass."""
         if not self.has_volume:

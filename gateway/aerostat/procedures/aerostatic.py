@@ -3,51 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Literal, Self
 
 from pydantic import model_validator
 
 from aerostat.errors import InputError
-from aerostat.evaluation.aerostatic import aerostatic_text, scatter_of
+from aerostat.evaluation.aerostatic import AerostaticResult
 from aerostat.evaluation.groups import excess_temperatures_K, reading_scatter
-from aerostat.evaluation.result import (
-    BuoyancyPlot,
-    Figure,
-    MassResult,
-    Plot,
-    Test,
-    some_of,
-    with_u,
-)
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.journal.store import JournalReader
-from aerostat.metrology.aerostatic.diagnosis import SIGNIFICANCE
 from aerostat.metrology.aerostatic.fit import (
-    AerostaticFigures,
     AerostaticFit,
     Difference,
-    GroupResidual,
     check_weights,
     fit_aerostatic,
 )
 from aerostat.metrology.aerostatic.stays import LINGERING, STAY
-from aerostat.metrology.control import ProcessRun, f_limit
-from aerostat.metrology.design.posterior import Prior, Sensitivities, sensitivities_of
+from aerostat.metrology.control import f_limit
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.effects import u_sorption_mg_per_percent
 from aerostat.metrology.planning.aerostatic import ANTICIPATED_SETTLING_S, SETTLING_S, plan_aerostatic
-from aerostat.metrology.results import WeightResult
-from aerostat.metrology.uncertain import BudgetLine, Uncertain
 from aerostat.metrology.weighings import REPEATABILITY, RESOLUTION, Weighings
 from aerostat.metrology.weights import CONVENTIONAL_DENSITY_KG_M3, Weight
 from aerostat.model import Json
 from aerostat.procedures.apparatus import Apparatus, identities, qualified_calibration
 from aerostat.procedures.options import Form, Given, Option, pressures_Pa
-from aerostat.procedures.pooling import OfComparator, PooledSd, comparator_of, pooled
+from aerostat.procedures.pooling import PooledSd, comparator_of, pooled
 from aerostat.procedures.weighing import procedure as weighing
-from aerostat.rounding import measured
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
 
@@ -56,111 +40,9 @@ MARGIN = 0.93
 _USUAL_TARGET = 2e-5
 # Closer than this, the levels cannot be told apart after settling.
 _MIN_SPAN_PA = 1000.0
-# Stricter than for a result, since a run is looked at many times.
-_EARLY_SIGNIFICANCE, _EARLY_EN = 0.001, 1.7
 _READINGS_LEVEL = 0.975
 # The errors that more passes make smaller.
 _AVERAGING = (REPEATABILITY, RESOLUTION, "scatter between groups", STAY, LINGERING, "convection after a step")
-
-
-class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
-    heading = "Mass and volume, by weighing in air of varying density"
-    method_in_words = (
-        "Each weight was compared with the reference in air of several densities. A line fitted to the "
-        "differences, with errors in both axes, gives the mass and the volume at 20 °C (Chander 2006)."
-    )
-    measures_volume = True
-    # Version 1 took all groups as independent, and had no sorption, convection, non-linearity or places.
-    # Version 2 had no table of estimates.
-    method_version = 3
-
-    groups: list[GroupResidual]
-    reading_sd_mg: float = 0.0
-    reading_dof: float = 0.0
-    reading_limit_mg: float | None = None
-
-    def text(self) -> str:
-        return aerostatic_text(self, self.groups)
-
-    def beside_truth(self, truth: Json) -> str:
-        return aerostatic_text(self, self.groups, truth)
-
-    def _difference(self, name: str) -> Difference:
-        return next(each for each in self.differences if each.test == name)
-
-    @property
-    def calibrated(self) -> dict[str, WeightResult]:
-        return {weight.id: weight for weight in self.weights[1:]}
-
-    def sensitivities(self, weights: Sequence[Weight]) -> Sensitivities:
-        """The posterior holds the reference just as it was stated."""
-        joint = Prior.read({"posterior": self.posterior})
-        name = weights[0].id
-        basis = weights[0].basis or "true"
-        given = Uncertain.stack(list(filter(None, [joint.mass(name, basis), joint.volume(name)])))
-        found = sensitivities_of(joint.known, [(name, basis), (name, "volume")], given)
-        return {**found, "own_doubt": list(range(len(joint.known.doubt)))}
-
-    def volume_difference(self, name: str) -> tuple[float, float]:
-        return (found := self._difference(name)).u_volume_difference_cm3, found.coverage_factor
-
-    def budget_of(self, name: str) -> dict[str, list[BudgetLine]]:
-        return self._difference(name).budget
-
-    def figures(self) -> Iterator[Figure]:
-        for each in self.differences:
-            yield from with_u(each.test, each, "mass_difference_mg", "volume_difference_cm3")
-        yield from super().figures()
-
-    def tests(self) -> Iterator[Test]:
-        for each in self.differences:
-            terms = {
-                "Linearity of the line of": each.lack_of_fit,
-                "Absence of drift in": each.drift_test,
-                "Absence of hysteresis in": each.hysteresis,
-            }
-            for title, term in terms.items():
-                if term:
-                    size, u = measured(term.size_mg, term.u_size_mg, "+")
-                    figures = f"{size} mg, u = {u}; p = {term.p_value:.2g}, limit {SIGNIFICANCE}"
-                    yield Test(f"{title} {each.test}", figures, term.p_value >= SIGNIFICANCE, "line")
-            if stated := each.hydrostatic:
-                yield Test(
-                    f"Stated volume of {each.test}", f"En = {stated.en:+.2f}", abs(stated.en) <= 1, "line"
-                )
-        if self.dof:
-            yield from (Test(*fact, None) for fact in scatter_of(self))
-
-    def early_doubts(self) -> list[str]:
-        doubts = []
-        for each in self.differences:
-            if each.lack_of_fit and each.lack_of_fit.p_value < _EARLY_SIGNIFICANCE:
-                doubts.append(f"So far the line of {each.test} shows non-linearity.")
-            if each.hydrostatic and abs(each.hydrostatic.en) > _EARLY_EN:
-                doubts.append(f"So far the volume of {each.test} is far from its stated one.")
-        return doubts
-
-    def process_runs(self) -> Iterator[ProcessRun]:
-        yield from self.process_run("readings", self.reading_sd_mg, self.reading_dof, self.reading_limit_mg)
-        if own := self.own_stay_scatter:
-            yield from self.process_run("groups", self.between_sd_mg, self.dof - own.dof)
-            yield from self.process_run("stays", own.sd_mg, own.dof, self.stay_limit_mg)
-
-    def plots(self) -> Iterator[Plot]:
-        by_pair: dict[str, list[tuple[float, float, float]]] = {}
-        for group in self.groups:
-            points = by_pair.setdefault(f"{group.test} minus {group.reference or self.weights[0].id}", [])
-            points.append((group.air_density_kg_m3, group.difference_mg, group.residual_mg))
-        return (BuoyancyPlot(*each) for each in by_pair.items())
-
-    def headline(self) -> Json:
-        keys = ("test", "mass_difference_mg", "volume_difference_cm3")
-        return {"differences": [some_of(each, *keys) for each in self.differences]}
-
-    def of_group(self, index: int) -> Json:
-        return some_of(
-            self.groups[index], "difference_mg", "air_density_kg_m3", "residual_mg", "normalized_residual"
-        )
 
 
 def sweeps_through(levels_Pa: Sequence[float], sweeps: int) -> list[float]:
@@ -315,12 +197,13 @@ class Aerostatic(weighing.Weighing):
             method_version=method_version,
         )
 
-    def fit_options(self, method_version: int) -> list[str]:
-        options = [*(super().fit_options(method_version) or ()), *["--drift", "1"] * self.mass_drift]
-        stays = self.pooled.get("stays")
-        return (
-            [*options, "--stay", f"{stays.sd_mg!r}mg", "--stay-dof", f"{stays.dof:g}"] if stays else options
-        )
+    def fit_options(self, method_version: int) -> list[str] | None:
+        options = super().fit_options(method_version)
+        if options is not None and self.mass_drift:
+            options += ["--drift", "1"]
+        if options is not None and (stays := self.pooled.get("stays")):
+            options += ["--stay", f"{stays.sd_mg!r}mg", "--stay-dof", f"{stays.dof:g}"]
+        return options
 
     def rehearse(self, scheme: list[Comparison], weighings: Weighings) -> None:
         self._fit(scheme, weighings, 1)

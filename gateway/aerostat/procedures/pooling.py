@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
-from aerostat.evaluation.result import Result
 from aerostat.journal.kinds.station import InstrumentName
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.processes import Processes
-from aerostat.metrology.control import ProcessRun
 from aerostat.settings import Settings
 
 # Other weights have other errors, so no history may outweigh a run of the usual length.
@@ -28,23 +26,6 @@ def comparator_of(instruments: Mapping[str, InstrumentName], load_g: float) -> s
     """Scatter belongs to a comparator at a load."""
     found = instruments.get("comparator")
     return f"{found.serial_number or found.model} at {load_g:g} g" if found else None
-
-
-class OfComparator(Result):
-    """A result whose scatter goes onto the control charts of its comparator."""
-
-    has_processes = True
-
-    comparator: str | None = None
-    run: int = 0
-
-    def process_run(
-        self, level: str, sd_mg: float, dof: float, limit_mg: float | None = None
-    ) -> Iterator[ProcessRun]:
-        if self.comparator and dof >= 1:
-            yield ProcessRun.of_scatter(
-                f"{self.comparator}, {level}", f"run {self.run}", sd_mg, round(dof), limit_mg
-            )
 
 
 def pooled(journal: JournalReader, comparator: str | None) -> dict[str, PooledSd]:

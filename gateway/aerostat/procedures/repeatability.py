@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from aerostat.errors import InputError
-from aerostat.evaluation.result import Figure, Plot, ResidualPlot, with_u
+from aerostat.evaluation.result import Figure, OfComparator, Plot, ResidualPlot, with_u
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.design.scheme import Comparison
@@ -14,7 +14,7 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.procedures.options import Given
-from aerostat.procedures.pooling import OfComparator, comparator_of
+from aerostat.procedures.pooling import comparator_of
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.rounding import measured, two_digits
 from aerostat.tables.weights import WeightsTable

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, time, tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -17,27 +15,36 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from aerostat.errors import InputError
 from aerostat.settings import Settings
 from aerostat.tables import units
-from aerostat.tables.columns import Column
-from aerostat.tables.grid import Place
+from aerostat.tables.columns import Column, OtherTableError
+from aerostat.tables.grid import MOST_COLUMNS, Line, Place
 from aerostat.tables.reading import note
 from aerostat.tables.settings_file import SettingsFile
-from aerostat.tables.sources import Source, find_table
+from aerostat.tables.sources import Source, bare_lines, find_table
 from aerostat.tables.table import Table
-from aerostat.tables.times import are_serials, is_date, seconds_of, split_zones, with_whole_dates
-from aerostat.tables.zones import zone_of
+from aerostat.tables.times import NO_DAY, zone_of
 
 TIME = Column("time", units.TIME_S, aliases=("timestamp", "date_time"), unit_optional=True)
+_PRESSURES = (
+    "p",
+    "air_pressure",
+    "atmospheric_pressure",
+    "absolute_pressure",
+    "station_pressure",
+    "abs_pres",
+)
 _LOGGED = {
-    "C": Column("temperature", units.TEMPERATURE_C, aliases=("temp", "air_temperature", "t", "celsius")),
-    "Pa": Column(
-        "pressure",
-        units.PRESSURE_PA,
-        aliases=("p", "air_pressure", "abs_pres", "abs_pres_barom", "barometric_pressure"),
+    "temperature": Column(
+        "temperature", units.TEMPERATURE_C, aliases=("temp", "air_temperature", "t", "celsius")
     ),
-    "percent": Column("humidity", units.HUMIDITY_PERCENT, aliases=("relative_humidity", "rh")),
+    "pressure": Column("pressure", units.PRESSURE_PA, aliases=(*_PRESSURES, "abs_pres_barom")),
+    "humidity": Column("humidity", units.HUMIDITY_PERCENT, aliases=("relative_humidity", "rh")),
+    "dew_point": Column("dew_point", units.TEMPERATURE_C, aliases=("dew_pt",)),
+    "co2": Column("co2", units.FRACTION_PPM, aliases=("carbon_dioxide",)),
 }
-_DEW_POINT = Column("dew_point", units.TEMPERATURE_C, aliases=("dew_pt",))
-COLUMNS = [TIME, *_LOGGED.values(), _DEW_POINT]
+_OWN_UNITS = {"temperature": "C", "pressure": "Pa", "humidity": "percent", "dew_point": "C", "co2": "ppm"}
+# A weather meter reduces this one to sea level.
+_BAROMETRIC = Column("barometric_pressure", units.PRESSURE_PA)
+COLUMNS = [TIME, *_LOGGED.values(), _BAROMETRIC]
 _MISSING = re.compile(r"(?i)nan|-+|#n/a")
 _ABOUT_A_ZONE = re.compile(r"(?i)time ?zone|\b(?:UTC|GMT)\b")
 # From one sample to the next, a room does not change by so much. A logger that fails may write zeros.
@@ -59,6 +66,9 @@ NotNegative = Annotated[float, Field(ge=0)]
 class Logger(Settings):
     """What is known of a logger. A correction is added: it is one number, or one for each indication."""
 
+    first_row: int | None = Field(default=None, ge=1)
+    columns: dict[str, Annotated[int, Field(ge=1, le=MOST_COLUMNS)]] = {}
+    """The position of each column, by our heading for it."""
     zone: Zone | None = None
     readings_zone: Zone | None = None
     date_order: Literal["DMY", "MDY", "YMD"] | None = None
@@ -83,6 +93,8 @@ class Logger(Settings):
 
     @model_validator(mode="after")
     def _in_step(self) -> Self:
+        if bool(self.first_row) != bool(self.columns) or len(set(self.columns.values())) < len(self.columns):
+            raise ValueError("give both first_row and [columns], with another position for each column.")
         for name, (at, corrections, _) in self.calibrations().items():
             if ((at or len(corrections) > 1) and len(at) != len(corrections)) or at != sorted(set(at)):
                 raise ValueError(f"give one correction of the {name} for each rising value of {name}_at.")
@@ -97,24 +109,25 @@ _SHARED = {
 }
 
 
-def _in_utc(clock_s: Sequence[float], zone: tzinfo, place: Place) -> list[float]:
+def _in_utc(moments: Sequence[datetime], zone: tzinfo | None, place: Place) -> list[float]:
     """An hour that the clock shows twice is told apart by where the times step back."""
-    if (fixed := zone.utcoffset(None)) is not None:
-        return [each - fixed.total_seconds() for each in clock_s]
     found: list[float] = []
-    unsure, fold = None, 0
-    for row, seconds in enumerate(clock_s):
-        shown = datetime.fromtimestamp(seconds, UTC).replace(tzinfo=zone)
-        first, second = shown.timestamp(), shown.replace(fold=1).timestamp()
+    unsure = None
+    is_repeat = False
+    for row, moment in enumerate(moments):
+        shown = moment.replace(tzinfo=moment.tzinfo or zone or UTC)
+        first = shown.timestamp()
+        second = shown.replace(fold=1).timestamp()
         if second < first:
             raise InputError(f"{place(row)}: summer time skips this time in {zone}. Check the time zone.")
         if first == second:
-            fold = 0
-        elif row and seconds <= clock_s[row - 1]:
-            unsure, fold = None, 1
-        elif not fold and unsure is None:
+            is_repeat = False
+        elif row and moment <= moments[row - 1]:
+            unsure = None
+            is_repeat = True
+        elif not is_repeat and unsure is None:
             unsure = row
-        found.append(second if fold else first)
+        found.append(second if is_repeat else first)
     if unsure is not None:
         raise InputError(
             f"{place(unsure)}: this time comes twice in {zone}, when summer time ends. Write the times with "
@@ -123,48 +136,86 @@ def _in_utc(clock_s: Sequence[float], zone: tzinfo, place: Place) -> list[float]
     return found
 
 
-class _Times:
-    """A table's times, as its clock shows them."""
+def _moments(table: Table, order: str | None = None) -> list[datetime]:
+    has_times = ("time" in table or "date" in table) and not table.has_bare_times
+    moments = table.moments(order) if has_times else []
+    if not moments or moments[0].year == NO_DAY.year or {each.time() for each in moments} == {time()}:
+        raise OtherTableError(
+            f"{table.name}: --climate needs the date and the time of each row. Give them like "
+            "2026-03-04 14:05:30, in a column named time."
+        )
+    return moments
 
-    def __init__(self, table: Table, order: str | None, remedy: str) -> None:
-        self.place = table.place
-        texts = table.moments("time") if "time" in table else [""]
-        texts = with_whole_dates(texts, self.place, order, remedy)
-        # A spreadsheet's midnight is a bare date.
-        is_typed = "time" in table and table.source.delimiter and not are_serials(table.texts("time"))
-        if not all(map(is_date, texts)) or not (all if is_typed else any)(":" in text for text in texts):
-            raise InputError(
-                f"{table.name}: --climate needs the date and the time of each row. Give them like "
-                "2026-03-04 14:05:30, in a column named time."
-            )
-        texts, self.zones = split_zones(texts, self.place)
-        self.clock_s = seconds_of(texts, self.place)
 
-    def in_utc(self, zone: tzinfo | None) -> list[float]:
-        if not self.zones:
-            return _in_utc(self.clock_s, zone or UTC, self.place)
-        return [
-            _in_utc([each], own, self.place)[0] for each, own in zip(self.clock_s, self.zones, strict=True)
+def _how_to_describe(path: Path) -> str:
+    lines = bare_lines(path, 1).lines[:100]
+    timed = [index for index, line in enumerate(lines) if re.search(r"\d:\d\d.*,-?\d", ",".join(line.cells))]
+    if not timed:
+        return ""
+    first = lines[timed[0]]
+    above = lines[max(timed[0] - 1, 0)]
+    shown = [f"# {at + 1}: {cell}   ({above.cell(at)})" for at, cell in enumerate(first.cells[:30])]
+    described = ["[columns]", "time = ?", "temperature_C = ?", "humidity_percent = ?", "pressure_hPa = ?"]
+    return "\n".join(
+        [
+            "\nOr describe it in a file for --logger, such as:",
+            f"first_row = {first.number}",
+            *shown,
+            *described,
         ]
+    )
 
 
-def log_table(path: Path) -> Table:
-    """HOBOware adds serial numbers to the headings."""
-    source = find_table(path, COLUMNS)
-    source.header.cells[:] = [_SERIAL_NUMBERS.sub("", units.plain(cell)) for cell in source.header.cells]
+def log_table(path: Path, logger: Logger | None = None) -> Table:
+    if logger and logger.first_row:
+        source = bare_lines(path, logger.first_row)
+        lines = [
+            Line(each.number, [each.cell(at - 1) for at in logger.columns.values()]) for each in source.lines
+        ]
+        source = replace(source, header=Line(0, list(logger.columns)), lines=lines)
+    else:
+        source = find_table(path, COLUMNS)
+        # HOBOware adds serial numbers to the headings.
+        source.header.cells[:] = [_SERIAL_NUMBERS.sub("", units.plain(cell)) for cell in source.header.cells]
     for line in source.lines:
         line.cells[:] = ["" if _MISSING.fullmatch(cell) else cell for cell in line.cells]
-    return Table(replace(source, lines=[line for line in source.lines if any(line.cells)]), COLUMNS)
+    table = Table(replace(source, lines=[line for line in source.lines if any(line.cells)]), COLUMNS)
+    if logger and (unknown := logger.columns.keys() - {each.text for each in table.headings}):
+        raise InputError(f"[columns]: {min(unknown)!r} is not known. Use a name like pressure_hPa.")
+    return table
+
+
+def _logged(table: Table) -> dict[str, str]:
+    """For each quantity of the air that it has, the column that gives it."""
+    found = {name: name for name in _LOGGED if name in table}
+    if "humidity" in found:
+        found.pop("dew_point", None)
+    if _BAROMETRIC.name in table and "pressure" not in table:
+        if any("altitude" in units.words(cell) for cell in table.source.header.cells):
+            raise InputError(
+                f"{table.name}: its barometric pressure is for sea level. Export the station pressure."
+            )
+        note(f"{table.name}: its barometric pressure was taken as the room's, and not as that at sea level.")
+        found["pressure"] = _BAROMETRIC.name
+    table.pass_over(*({"dew_point", _BAROMETRIC.name} - set(found.values())))
+    if not found:
+        raise OtherTableError(f"{table.name}: has no temperature, pressure or humidity. Check its headings.")
+    return found
 
 
 class ClimateLog:
     def __init__(self, path: Path, logger: Path | None) -> None:
         file = SettingsFile(logger) if logger else None
         self._logger = settings = file.validate(Logger, file.content) if file else Logger()
-        self._table = table = log_table(path)
+        self._path = path
+        try:
+            self._table = table = log_table(path, settings)
+            self._logged = _logged(table)
+            moments = _moments(table, settings.date_order)
+        except InputError as error:
+            raise InputError(f"{error}{'' if settings.first_row else _how_to_describe(path)}") from None
         self._fingerprint = table.fingerprint | (file.fingerprint if file else {})
-        times = _Times(table, settings.date_order, 'Give date_order = "DMY" or "MDY" in a file for --logger.')
-        zones = {*times.zones} or {*filter(None, [table.zone])}
+        zones = {zone for each in moments if (zone := each.tzinfo or table.zone)}
         texts = (cell for line in (*table.source.above, table.source.header) for cell in line.cells)
         if not (zones or settings.zone) and (hint := next(filter(_ABOUT_A_ZONE.search, texts), None)):
             raise InputError(
@@ -175,8 +226,9 @@ class ClimateLog:
             note(f"{table.name}: states its own time zone, so zone = {settings.zone!r} is not used.")
         elif settings.zone:
             zones = {zone_of(settings.zone)}
-        self._zone, self._is_zoned = next(iter(zones)) if len(zones) == 1 else None, bool(zones)
-        self._times_s = np.array(times.in_utc(self._zone))
+        self._zone = next(iter(zones)) if len(zones) == 1 else None
+        self._is_zoned = bool(zones)
+        self._times_s = np.array(_in_utc(moments, self._zone, table.place))
         if len(self._times_s) > 1 and (np.diff(self._times_s) <= 0).all():
             self._order = slice(None, None, -1)
         elif (back := np.diff(self._times_s) < 0).any():
@@ -187,27 +239,21 @@ class ClimateLog:
             )
         else:
             self._order = slice(None)
-        self._logged = {
-            column.name: (column, unit) for unit, column in _LOGGED.items() if column.name in table
-        }
-        if "humidity" not in table and "dew_point" in table:
-            self._logged["dew_point"] = _DEW_POINT, "C"
-        if not self._logged:
-            raise InputError(f"{table.name}: has no temperature, pressure or humidity. Check its headings.")
 
     def _text(self, seconds: float) -> str:
         moment = datetime.fromtimestamp(seconds, self._zone or UTC).isoformat(" ", "seconds")
         return moment if self._is_zoned else moment.removesuffix("+00:00")
 
     def _weighed_at(self, table: Table) -> list[float]:
-        times, named = _Times(table, None, "Write it like 2026-03-04 14:05:30."), self._logger.readings_zone
+        moments = _moments(table)
+        named = self._logger.readings_zone
         stated = table.zone or (zone_of(named) if named else None)
-        if (times.zones or stated) and not self._is_zoned:
+        if (moments[0].tzinfo or stated) and not self._is_zoned:
             raise InputError(
                 f"{self._table.name}: has no time zone, but the times of {table.name} have. Give the log's, "
                 'such as zone = "UTC+01:00", in a file for --logger.'
             )
-        if not times.zones and not stated:
+        if not moments[0].tzinfo and not stated:
             if self._is_zoned and not self._zone:
                 raise InputError(
                     f"{table.name}: has no time zone, and the log has several. Give readings_zone for "
@@ -224,11 +270,11 @@ class ClimateLog:
                 f"{f' ({self._zone})' if self._zone else ''}. If only one of them has summer time, give "
                 "readings_zone in a file for --logger."
             )
-        return times.in_utc(stated or self._zone)
+        return _in_utc(moments, stated or self._zone, table.place)
 
     def _values(self, name: str, at_s: Sequence[float], place: Place) -> list[float]:
         # A logger also writes rows for its own events, with no values.
-        cells = np.array(self._table.sparse_numbers(name), dtype=float)[self._order]
+        cells = np.array(self._table.sparse_numbers(self._logged[name]), dtype=float)[self._order]
         times_s, values = self._times_s[self._order][~np.isnan(cells)], cells[~np.isnan(cells)]
         if not len(values):
             raise InputError(f"{self._table.name}: has no value of the {name}. Remove that column.")
@@ -275,8 +321,8 @@ class ClimateLog:
         if twice := [name for name in ("air_density", *self._logged) if name in table]:
             raise InputError(f"{table.name}: has the {twice[0]}, and so has --climate. Give the air once.")
         at_s = self._weighed_at(table)
-        for name, (column, unit) in self._logged.items():
-            table.add_column(column, unit, self._values(name, at_s, table.place))
+        for name in self._logged:
+            table.add_column(_LOGGED[name], _OWN_UNITS[name], self._values(name, at_s, table.place))
             if name in _SHARED and (u := self._logger.calibrations()[name][2]):
                 if _SHARED[name][0].name in table:
                     raise InputError(
@@ -287,33 +333,19 @@ class ClimateLog:
         if lacking := [name for name in needed if name not in table]:
             raise InputError(
                 f"{self._table.name}: has no {lacking[0]}, and nor has {table.name}. Check its headings."
+                + _how_to_describe(self._path)
             )
         table.fingerprint |= self._fingerprint
 
 
-_CHOSEN: ContextVar[ClimateLog | None] = ContextVar("climate", default=None)
-
-
-@contextmanager
-def air_from(log: Path | None, logger: Path | None = None) -> Iterator[None]:
-    """Every table of weighings that is read inside takes its air from this log."""
+def climate_log(log: Path | None, logger: Path | None) -> ClimateLog | None:
     if logger and not log:
         raise InputError("--logger describes the logger of a --climate log. Give that too.")
-    token = _CHOSEN.set(ClimateLog(log, logger) if log else None)
-    try:
-        yield
-    finally:
-        _CHOSEN.reset(token)
+    return ClimateLog(log, logger) if log else None
 
 
-def has_log() -> bool:
-    return _CHOSEN.get() is not None
-
-
-def weighings_table(path: Path | Source, columns: Sequence[Column]) -> Table:
-    """With its air from the log, if there is one."""
-    if (log := _CHOSEN.get()) is None or (isinstance(path, Source) and not path.is_a_file):
-        return Table(path, columns)
-    columns = columns if TIME in columns else [*columns, TIME]
-    log.fill(table := Table(path, columns))
+def weighings_table(path: Path | Source, columns: Sequence[Column], climate: ClimateLog | None) -> Table:
+    table = Table(path, [*columns, TIME] if climate and TIME not in columns else columns)
+    if climate:
+        climate.fill(table)
     return table

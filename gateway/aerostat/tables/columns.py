@@ -10,14 +10,20 @@ from datetime import tzinfo
 from functools import cached_property
 from itertools import accumulate
 
-from aerostat.errors import InputError, is_misspelling
+from aerostat.errors import InputError
 from aerostat.tables.expanded import spelling_of
 from aerostat.tables.grid import MOST_COLUMNS
+from aerostat.tables.times import ZONE, stated_zone
 from aerostat.tables.units import PURE_NUMBER, RELATIVE, Dimension, plain, words
-from aerostat.tables.zones import IN_HEADING, stated_zone
 
 _STAND_INS = {"air_density": "pressure", "density": "volume"}
-_IS_UNCERTAINTY = re.compile(r"u(?:nc|ncert|[0-9]+)?")
+_OF_TIMES = re.compile(
+    rf"[ ,(\[_]+(?:(?P<zone>{ZONE}|utc)|(?P<layout>(?i:[ymdhs]+[-:/. ][-ymdhs:/. ]+)))[)\]]?$"
+)
+
+
+class OtherTableError(InputError):
+    """The file lacks the columns of the table that it was read as."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +37,6 @@ class Column:
     """For columns whose cells can speak for themselves, such as dates."""
     suspect: tuple[float, float, str] | None = None
     """A range that nearly always means another unit was used, and what to do then."""
-    is_rare: bool = False
-    """It is never offered as the meaning of an unknown heading."""
 
     @cached_property
     def spellings(self) -> set[str]:
@@ -55,9 +59,7 @@ class Column:
     def with_u(self, dimension: Dimension | None = None) -> tuple[Column, Column]:
         """This column and that of its standard uncertainty."""
         aliases = tuple(f"u_{alias}" for alias in self.aliases)
-        return self, Column(
-            f"u_{self.name}", dimension or self.dimension, aliases=aliases, is_rare=self.is_rare
-        )
+        return self, Column(f"u_{self.name}", dimension or self.dimension, aliases=aliases)
 
 
 @dataclass(frozen=True)
@@ -105,17 +107,24 @@ def _understand(index: int, text: str, columns: Sequence[Column]) -> Heading | N
     return None
 
 
-def without_zone(cells: Sequence[str], time: Column, place: str) -> tuple[list[str], tzinfo | None]:
-    """The heading of the times may state their zone. A second column of times is left as it is."""
-    texts, zone = list(cells), None
+def of_times(cells: Sequence[str], place: str) -> tuple[list[str], tzinfo | None, str | None]:
+    """The headings of times may state a zone, or the order of a date. Returns them without, and those two."""
+    texts = list(cells)
+    zone = order = None
+    is_bare = any(words(cell) == ["time"] for cell in cells)
     for index, text in enumerate(map(plain, cells[:MOST_COLUMNS])):
-        if words(text)[:1] in (["time"], ["date"], ["timestamp"], ["datetime"]) and (
-            found := IN_HEADING.search(text)
-        ):
-            stem = text[: found.start()]
-            if not (_understand(0, stem, [time]) and any(_understand(0, each, [time]) for each in cells)):
-                texts[index], zone = stem, stated_zone(found["zone"], place)
-    return texts, zone
+        found = re.match("(?i)time|date", text) and _OF_TIMES.search(text)
+        # A second column of times is left as it is.
+        if not found or words(found[0])[0] in ("time", "min") or (is_bare and words(text)[0] == "time"):
+            continue
+        texts[index] = text[: found.start()]
+        letters = "".join(dict.fromkeys(re.findall("[DMY]", (found["layout"] or "").upper().split(" ")[0])))
+        order = letters if letters in ("DMY", "MDY", "YMD") else order
+        try:
+            zone = stated_zone(found["zone"]) if found["zone"] else zone
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    return texts, zone, order
 
 
 def _uncertainty(index: int, text: str, columns: Sequence[Column], left: Heading | None) -> Heading | None:
@@ -180,10 +189,10 @@ def read_header(cells: Sequence[str], columns: Sequence[Column], place: str) -> 
 
     absent = [column for column in columns if column.name not in found]
     for text in strangers:
-        _challenge(text, absent, place)
-        _challenge_by_unit(text, absent, place)
+        if complaint := _complaint(text, absent):
+            raise InputError(f"{place}: the column {text!r} {complaint}")
     if missing := [column.example for column in absent if column.required]:
-        raise InputError(
+        raise OtherTableError(
             f"{place}: there is no column {' or '.join(missing)} among "
             f"{', '.join(map(repr, filter(None, cells)))}. Add it, or rename the column that holds it. "
             "A heading must keep the unit that its values are in."
@@ -191,82 +200,24 @@ def read_header(cells: Sequence[str], columns: Sequence[Column], place: str) -> 
     return found
 
 
-def _unit_at_end(text: str, column: Column) -> tuple[list[str], str | None]:
-    """The heading's words before a unit of this column, and that unit; or all its words."""
-    parts = words(text)
-    for start in range(1, len(parts)):
-        if column.dimension and (unit := column.dimension.unit_named(" ".join(parts[start:]))):
-            return parts[:start], unit
-    return parts, None
-
-
-def _renaming(text: str, columns: Sequence[Column]) -> str:
-    """A new name is offered only for the heading's own quantity, and in its own unit."""
-    offers = []
-    for column in (each for each in columns if not each.is_rare):
-        stem, unit = _unit_at_end(text, column)
-        stem = ["u" if _IS_UNCERTAINTY.fullmatch(word) else word for word in stem]
-        own = column.name.split("_")
-        is_short = all(any(each.startswith(word) for each in own) for word in stem)
-        if ("u" in stem) == ("u" in own) and (is_short or is_misspelling("_".join(stem), column.name)):
-            has_unit = unit or not (column.dimension and column.dimension.usual_unit)
-            offers.append(column.heading_in(unit or "") + ("" if has_unit else " with its unit"))
-    if len(offers) == 1:
-        return f"If it is {offers[0]}, give it that name; if not, remove it."
-    return (
-        "Remove it, unless it holds a quantity that this table has. In that case, name it by that quantity "
-        "and its own unit, with u_ in front for a standard uncertainty."
-    )
-
-
-def _challenge(text: str, absent: Sequence[Column], place: str) -> None:
-    """Ignoring a column that was meant to count would change the result in silence."""
-    rest = spelling_of(text).rest
-    if words(rest)[:1] == ["u"] and (open_ones := [each for each in absent if each.name.startswith("u_")]):
-        unit = " ".join(words(rest)[1:])
-        if not unit or any(
-            each.dimension and each.dimension.unit_named(unit) is not None for each in open_ones
-        ):
-            raise InputError(
-                f"{place}: the column {text!r} does not name its quantity or its unit. Name it u_, then its "
-                "quantity, then its unit; or put it with its unit directly to the right of its quantity."
-            )
-        text = text if _candidates(text, absent) or rest == plain(text) else rest
-    for column, rest in _candidates(text, absent):
-        if not (column.dimension and _needs_known_unit(column.dimension)):
-            continue
-        if not rest:
-            problem = (
-                f"has no unit. Add the one that its values are in, as in {column.example}; the units are"
-            )
-        elif _unit_at_end(text, column)[1] and "per" not in words(rest) and len(words(rest)[0]) > 2:
-            raise InputError(f"{place}: the column {text!r} is not known. {_renaming(text, ())}")
-        else:
-            problem = "has a unit that is not known. Convert its values to one of these, and name that one:"
-        raise InputError(f"{place}: the column {text!r} {problem} {column.dimension.unit_list}.")
-    alike = [
-        column
-        for column in absent
-        if difflib.get_close_matches(
-            column.name, ["_".join(words(text)), "_".join(_unit_at_end(text, column)[0])], n=1, cutoff=0.8
-        )
-    ]
-    if alike:
-        raise InputError(f"{place}: the column {text!r} is not known. {_renaming(text, alike)}")
-
-
-def _challenge_by_unit(text: str, absent: Sequence[Column], place: str) -> None:
-    """An uncertainty, or a density with nothing in its place, counts whatever it is called."""
+def _complaint(text: str, absent: Sequence[Column]) -> str | None:
+    """To pass over a column that was meant to count would change the result."""
+    parts = words(spelling_of(text).rest)
+    for column, rest in _candidates(" ".join(parts), absent):
+        if column.dimension and _needs_known_unit(column.dimension):
+            problem = "has a unit that is not known" if rest else "has no unit"
+            return f"{problem}. Name it like {column.example}. The units are {column.dimension.unit_list}."
     lacking = {column.name for column in absent}
-    is_uncertainty = _IS_UNCERTAINTY.fullmatch("".join(words(text)[:1]))
-    fitting = [
-        column
-        for column in absent
-        if (column.name.startswith("u_") if is_uncertainty else _STAND_INS.get(column.name) in lacking)
-        and _unit_at_end(text, column)[1]
-    ]
-    if fitting:
-        raise InputError(
-            f"{place}: the column {text!r} is not known, but looks like one that affects the result. "
-            f"{_renaming(text, fitting)}"
-        )
+    is_uncertainty = bool(parts) and re.fullmatch(r"u(?:nc|ncert|\d+)?", parts[0]) is not None
+    for column in absent:
+        starts = (start for start in range(1, len(parts)) if column.dimension)
+        ends = [at for at in starts if column.dimension and column.dimension.unit_named(" ".join(parts[at:]))]
+        stem = "_".join(parts[: min(ends, default=None)])
+        if difflib.get_close_matches(column.name, [stem], cutoff=0.8):
+            return f"is not known. If it is the {column.name}, name it so, with its unit. If not, remove it."
+        counts = column.name.startswith("u_") if is_uncertainty else _STAND_INS.get(column.name) in lacking
+        if counts and (ends or parts == ["u"]):
+            return (
+                "is not known, but may affect the result. Name it by its quantity and its unit, or remove it."
+            )
+    return None

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterator
-from decimal import Decimal, InvalidOperation
-from typing import Any, NamedTuple, get_args
-from xml.etree.ElementTree import Element, ParseError
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, get_args
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from lxml import etree
 
 from aerostat.errors import InputError
+from aerostat.model import Json
 from aerostat.notices import Bar
-from aerostat.tables.reading import note
+from aerostat.tables import units
+from aerostat.tables.reading import listed, note
+from aerostat.tables.text import XML_PARSER
 
+Element = Any
 _LARGEST_BYTES = 20_000_000
 _PREFIXES = {"kilo": 3, "deci": -1, "centi": -2, "milli": -3, "micro": -6, "nano": -9}
-# Of each unit: its powers of mass and length, and its power of ten in g and m.
+# Each unit has its powers of mass and length, and its power of ten in g and m.
 _UNITS = {
     "kilogram": (1, 0, 3),
     "gram": (1, 0, 0),
@@ -25,20 +29,17 @@ _UNITS = {
     "litre": (0, 3, -3),
     "tonne": (1, 0, 6),
 }
-# By its powers of mass and length: what a quantity is, and the power of ten from g and m to mg, cm³ or kg/m³.
-_KINDS = {(1, 0): ("mass", 3), (0, 3): ("volume", 6), (1, -3): ("density", -3)}
-# The labels with which our own reports begin their identifiers.
+_FACTOR = rf"(\\per)?(?:\\({'|'.join(_PREFIXES)}))?\\({'|'.join(_UNITS)})(?:\\tothe\{{([+-]?[0-9])}})?"
+# The powers of mass and length give the key, and the power of ten from g and m to its unit.
+_KEYS = {(1, 0): ("mass_mg", 3), (0, 3): ("volume_cm3", 6), (1, -3): ("density_kg_m3", -3)}
+# Our own reports begin their identifiers with these labels.
 _UNFIT = [label.upper() for label in ("draft", "out of control", *get_args(Bar))]
-
-
-class _Value(NamedTuple):
-    kind: str
-    value: Decimal
-    u: Decimal | None
-    words: str
-    """The refTypes and names of the quantity and of what holds it."""
-    types: str
-    """The quantity's own refTypes."""
+_OF_SOMETHING_ELSE = r"\bair|_air|luft|water|wasser|\breference\b|\bstandard\b|normal"
+_IDS = (
+    "aerostat_id|^calibrationlaboratory",
+    "serial|seriennummer",
+    "objectid|inventory|identification|kennung",
+)
 
 
 def is_xml(data: bytes) -> bool:
@@ -46,191 +47,241 @@ def is_xml(data: bytes) -> bool:
 
 
 def parsed_dcc(data: bytes, name: str) -> Element:
-    """No entity is resolved, and nothing is fetched."""
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{name}: is larger than {_LARGEST_BYTES // 10**6} MB. Is it the right file?")
     try:
-        root: Element = fromstring(data, forbid_dtd=True)
-    except DefusedXmlException:
-        raise InputError(
-            f"{name}: has a DTD or entities, which a DCC does not need. Ask for a file without."
-        ) from None
-    except (ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{name}: is not valid XML ({error}). Give the DCC as it was issued.") from None
+        root = etree.fromstring(data, XML_PARSER)
+    except etree.XMLSyntaxError as error:
+        raise InputError(f"{name}: is not valid XML ({error.msg}). Give the DCC as it was issued.") from None
+    if root.getroottree().docinfo.doctype:
+        raise InputError(f"{name}: has a DTD, which a DCC does not need. Ask for a file without one.")
     if root.tag != "{https://ptb.de/dcc}digitalCalibrationCertificate":
-        raise InputError(
-            f"{name}: is XML, but not a Digital Calibration Certificate. Check that it is the right file."
-        )
+        raise InputError(f"{name}: is XML, but no Digital Calibration Certificate. Is it the right file?")
     return root
 
 
-def _text(element: Element, path: str) -> str:
-    """Whatever the namespaces. A path that begins with // may lie at any depth."""
-    steps = re.sub(r"\w+", r"{*}\g<0>", path)
-    return (element.findtext(f".{steps}" if path.startswith("/") else steps) or "").strip()
+def _all(element: Element, path: str) -> list[Element]:
+    """Find the elements in any namespace."""
+    return list(element.iterfind(re.sub(r"\w+", r"{*}\g<0>", path)))
+
+
+def _text(element: Element, *paths: str) -> str:
+    return next((each.text.strip() for path in paths for each in _all(element, path) if each.text), "")
 
 
 def _number(text: str) -> Decimal:
-    try:
-        if (number := Decimal(text)).is_finite() and abs(number.adjusted()) < 40:
-            return number
-    except InvalidOperation:
-        pass
-    raise InputError(f"{text[:40]!r} is not a number that can be used.")
+    if not re.fullmatch(units.NUMBER, text) or abs(Decimal(text).adjusted()) > 40:
+        raise InputError(f"{text[:40]!r} is not a number that can be used.")
+    return Decimal(text)
+
+
+def _words(*elements: Element) -> str:
+    """Their refTypes and their names."""
+    names = (name.text or "" for each in elements for name in _all(each, "name/content"))
+    return " ".join([*(each.get("refType", "") for each in elements), *names]).casefold()
 
 
 def _unit(text: str) -> tuple[str, int] | None:
-    """None unless it is a mass, a volume or a density."""
-    pattern = rf"(\\per)?(?:\\({'|'.join(_PREFIXES)}))?\\({'|'.join(_UNITS)})(?:\\tothe\{{([+-]?[0-9])}})?"
-    if not re.fullmatch(f"(?:{pattern})+", text):
+    if not re.fullmatch(f"(?:{_FACTOR})+", text):
         return None
     mass = length = ten = 0
-    for per, prefix, name, exponent in re.findall(pattern, text):
-        power, unit = int(exponent or 1) * (-1 if per else 1), _UNITS[name]
-        mass = mass + power * unit[0]
-        length = length + power * unit[1]
-        ten = ten + power * (unit[2] + _PREFIXES.get(prefix, 0))
-    found = _KINDS.get((mass, length))
+    for per, prefix, name, exponent in re.findall(_FACTOR, text):
+        power = int(exponent or 1) * (-1 if per else 1)
+        mass += power * _UNITS[name][0]
+        length += power * _UNITS[name][1]
+        ten += power * (_UNITS[name][2] + _PREFIXES.get(prefix, 0))
+    found = _KEYS.get((mass, length))
     return found and (found[0], ten + found[1])
 
 
-def _standard_u(real: Element) -> Decimal | None:
-    if standard := _text(real, "//valueStandardMU") or _text(real, "//standardUnc"):
+def _standard_u(real: Element) -> Decimal:
+    if standard := _text(real, ".//valueStandardMU", ".//standardUnc", ".//coverageInterval/standardUnc"):
         return _number(standard)
-    if not (expanded := _text(real, "//valueExpandedMU") or _text(real, "//uncertainty")):
-        return None
-    if not 1 <= (k := _number(_text(real, "//coverageFactor"))) < 20:
+    expanded = _text(real, ".//valueExpandedMU", ".//uncertainty")
+    k = _number(_text(real, ".//coverageFactor")) if expanded else Decimal(1)
+    if not 1 <= k < 20:
         raise InputError(f"a coverage factor of {k} is not plausible.")
-    return _number(expanded) / k
+    return _number(expanded or "0") / k
 
 
-def _words(element: Element) -> str:
-    names = (each.text or "" for each in element.findall("{*}name/{*}content"))
-    return " ".join([element.get("refType", ""), *names]).casefold()
+@dataclass(frozen=True)
+class _Quantity:
+    element: Element
+    key: str
+    value: Decimal
+    u: Decimal
+    words: str
+    """Those of the quantity and of what holds it."""
 
 
-def _values(holder: Element, path: str) -> Iterator[_Value]:
-    for quantity in holder.findall(path):
-        real = next(iter(quantity.findall("{*}real") + quantity.findall("{*}hybrid/{*}real")), None)
-        if real is not None and (unit := _unit(_text(real, "unit"))):
-            value, u = _number(_text(real, "value")).scaleb(unit[1]), _standard_u(real)
-            types = quantity.get("refType", "").casefold()
-            yield _Value(
-                unit[0], value, u and u.scaleb(unit[1]), f"{_words(holder)} {_words(quantity)}", types
-            )
+def _quantity(element: Element) -> _Quantity | None:
+    """Read a mass, a volume or a density. Anything else gives None."""
+    words = _words(element, *element.iterancestors("{*}list", "{*}result", "{*}influenceCondition"))
+    for real in _all(element, "real") + _all(element, "hybrid/real"):
+        if unit := _unit(_text(real, "unit")):
+            value = _number(_text(real, "value")).scaleb(unit[1])
+            return _Quantity(element, unit[0], value, _standard_u(real).scaleb(unit[1]), words)
+    if re.search("nominal|nennwert", _words(element)) and (text := _text(element, "noQuantity/content")):
+        nominal_mg = Decimal(repr(units.MASS_MG.parse(text, "its nominal value")))
+        return _Quantity(element, "mass_mg", nominal_mg, Decimal(), words)
+    return None
 
 
-def _is_final(measurement: Element) -> bool:
-    statuses = [
-        each.text or ""
-        for each in measurement.findall("{*}influenceConditions/{*}influenceCondition/{*}status")
-    ]
-    return not any(status.strip().startswith("before") for status in statuses)
-
-
-def _mass(values: list[_Value], nominal_mg: Decimal) -> dict[str, float]:
-    """The better known kind of mass, which is the less correlated with the volume."""
-    found: dict[str, set[tuple[Decimal, Decimal]]] = {}
-    for each in values:
-        if (
-            each.kind != "mass"
-            or not each.u
-            or not re.search("measure(d|ment)value|measurementerror", each.types)
-        ):
+def _elements_of(item: Element, items: Sequence[Element], root: Element) -> Iterator[Element]:
+    """The quantities that are said of this item, as it was left."""
+    yield from _all(item, "itemQuantities/itemQuantity")
+    ids = {each.get("id") for each in items}
+    for measurement in _all(root, "measurementResults/measurementResult"):
+        if any("before" in (each.text or "") for each in _all(measurement, ".//status")):
             continue
-        if re.search("[ck]onvention", each.words):
-            basis = "conventional"
-        elif re.search(r"\b(mass_)?mass\b", each.words):
-            basis = "true"
-        else:
-            raise InputError("it does not say whether its result is a true or a conventional mass.")
-        correction_mg = each.value - nominal_mg * ("error" not in each.types)
-        if abs(correction_mg) > nominal_mg / 2:
-            raise InputError("its mass is far from its nominal value.")
-        found.setdefault(basis, set()).add((each.u, correction_mg))
-    if not found or any(len({value for _, value in each}) > 1 for each in found.values()):
-        raise InputError(
-            f"it has {'several results that differ' if found else 'no mass with an uncertainty'}."
-        )
-    basis = min(found, key=lambda each: max(found[each]))
-    u_mg, value_mg = max(found[basis])
-    return {f"{basis}_correction_mg": float(value_mg), f"u_{basis}_correction_mg": float(u_mg)}
+        for element in _all(measurement, ".//quantity"):
+            holders = (element, *element.iterancestors())
+            owners = next(filter(None, (ids & set(each.get("refId", "").split()) for each in holders)), set())
+            is_of_tools = next(element.iterancestors("{*}measuringEquipments", "{*}usedMethods"), None)
+            if is_of_tools is None and (item.get("id") in owners or len(items) == 1):
+                yield element
 
 
-def _entry(item: Element, measurements: list[Element]) -> dict[str, Any]:
-    values = list(_values(item, "{*}itemQuantities/{*}itemQuantity"))
-    for measurement in measurements:
-        holders = measurement.findall("{*}results/{*}result") + measurement.findall(
-            "{*}measurementMetaData/{*}metaData"
-        )
-        values += [each for holder in holders for each in _values(holder, "{*}data/{*}quantity")]
-    nominals = {each.value for each in values if each.kind == "mass" and "nominalvalue" in each.types}
-    if len(nominals) != 1:
+def _mass(quantities: Sequence[_Quantity], nominal_mg: Decimal) -> tuple[Json, list[_Quantity]]:
+    """The better known kind of mass, which is the less correlated with the volume."""
+    found: dict[str, dict[_Quantity, Decimal]] = {}
+    for each in quantities:
+        is_result = next(each.element.iterancestors("{*}result"), None) is not None
+        if each.key != "mass_mg" or not each.u or not is_result:
+            continue
+        if not re.search(r"[ck]onvention|\b(mass_)?masse?\b", each.words):
+            raise InputError("it does not say whether its result is a true mass or a conventional mass.")
+        is_whole = abs(each.value - nominal_mg) < nominal_mg / 2
+        if is_whole or re.search("error|deviation|correction|abweichung", _words(each.element)):
+            basis = "conventional" if re.search("[ck]onvention", each.words) else "true"
+            found.setdefault(basis, {})[each] = each.value - nominal_mg if is_whole else each.value
+    if not found:
+        raise InputError("it has no mass near its nominal value, with an uncertainty.")
+    if any(len(set(each.values())) > 1 for each in found.values()):
+        raise InputError("it has several results that differ.")
+    u_mg = {basis: max(each.u for each in found[basis]) for basis in found}
+    basis = min(u_mg, key=u_mg.__getitem__)
+    correction_mg = min(found[basis].values())
+    stated = {f"{basis}_correction_mg": float(correction_mg), f"u_{basis}_correction_mg": float(u_mg[basis])}
+    return stated, list(found[basis])
+
+
+def _volume(quantities: Sequence[_Quantity]) -> tuple[Json, list[_Quantity]]:
+    for key in ("volume_cm3", "density_kg_m3"):
+        found = [
+            each for each in quantities if each.key == key and not re.search(_OF_SOMETHING_ELSE, each.words)
+        ]
+        if len({each.value for each in found}) > 1:
+            raise InputError(f"it has several values of the {key.partition('_')[0]}.")
+        if found:
+            if set(re.findall(r"(\d+)(?:[.,]0+)? ?°c", found[0].words)) - {"20"}:
+                raise InputError("its volume or density is not that at 20 °C.")
+            return {key: float(found[0].value), f"u_{key}": float(found[0].u) or None}, found
+    return {}, []
+
+
+def _names(item: Element, prefix: str, is_one_of_a_set: bool) -> Json:
+    marks = {
+        f"{_text(each, 'issuer').casefold()} {_words(each)}": _text(each, "value")
+        for holder in (item, *item.iterancestors("{*}item", "{*}items"))
+        for each in _all(holder, "identifications/identification")
+        if not re.search("date|datum|material|order|auftrag", _words(each))
+    }
+    own, serial, other, marking = (
+        next((value for words, value in marks.items() if re.search(pattern, words)), None)
+        for pattern in (*_IDS, "marking|kennzeichn")
+    )
+    title = marking or _text(item, "name/content")
+    name = own or serial or other
+    if not name and not (prefix and title):
+        raise InputError("nothing in it is clearly an id. To name it by its title, give --prefix TEXT.")
+    name = f"{name}/{title}" if name and is_one_of_a_set else name or title
+    return {"id": prefix + name, "serial_number": serial}
+
+
+def _entry(item: Element, elements: Sequence[Element], used: set[Element]) -> Json:
+    quantities = list(filter(None, map(_quantity, elements)))
+    if not any(each.key == "mass_mg" for each in quantities):
+        return {"kind": "sensor"}
+    nominals = [each for each in quantities if re.search("nominal|nennwert", _words(each.element))]
+    values_mg = {each.value for each in nominals if each.key == "mass_mg"}
+    if len(values_mg) != 1:
         raise InputError("it does not have exactly one nominal mass.")
-    entry: dict[str, Any] = {"nominal_g": float(min(nominals) / 1000), **_mass(values, min(nominals))}
-    for kind, key in (("volume", "volume_cm3"), ("density", "density_kg_m3")):
-        if found := [
-            each for each in values if each.kind == kind and not re.search(r"\bair|luft", each.words)
-        ]:
-            entry |= {key: float(found[0].value)} | ({f"u_{key}": float(found[0].u)} if found[0].u else {})
-            break
-    marks = [
-        (_text(each, "issuer"), _words(each), _text(each, "value"))
-        for each in item.findall("{*}identifications/{*}identification")
-    ]
-    serial = next((value for _, words, value in marks if re.search("serial", words)), None)
-    own = next((value for issuer, _, value in marks if issuer == "calibrationLaboratory"), None)
+    mass, of_mass = _mass(quantities, min(values_mg))
+    volume, of_volume = _volume(quantities)
+    used.update(each.element for each in (*nominals, *of_mass, *of_volume))
+    measurements = {each for element in elements for each in element.iterancestors("{*}measurementResult")}
     is_oiml = _text(item, "equipmentClass/reference").startswith("OIML")
-    statuses = {
-        (each.text or "").strip()
-        for measurement in measurements
-        for each in measurement.findall(".//{*}status")
-    }
-    return entry | {
-        "id": own or serial or (marks[0][2] if marks else ""),
-        "serial_number": serial,
+    return {
+        "nominal_g": float(min(values_mg) / 1000),
         "accuracy_class": _text(item, "equipmentClass/classID") if is_oiml else None,
-        "adjusted": bool(statuses & {"afterAdjustment", "afterRepair"}) or None,
+        "adjusted": any("after" in _text(each, ".//status") for each in measurements) or None,
+        **mass,
+        **volume,
     }
 
 
-def dcc_entries(data: bytes, name: str) -> list[dict[str, Any]]:
-    """One for each weight, as it was left."""
+def _add_correlations(element: Element, entries: dict[str, Json]) -> bool:
+    """Returns whether the quantity is the covariance of these items' masses."""
+    labels = _text(element, "realListXMLList/labelXMLList").split()
+    columns = _all(element, ".//covarianceXMLList/valueXMLList")
+    matrix = [[float(_number(cell)) for cell in (each.text or "").split()] for each in columns]
+    is_square = {len(matrix), *map(len, matrix)} == {len(labels)}
+    if not labels or not is_square or not entries.keys() >= set(labels):
+        return False
+    if "metre" in _text(element, "realListXMLList/unitXMLList") or min(map(max, matrix)) <= 0:
+        return False
+    u = [math.sqrt(abs(row[index])) or math.inf for index, row in enumerate(matrix)]
+    for row, label in enumerate(labels):
+        entries[label]["correlations"] = {
+            entries[other]["id"]: matrix[row][column] / (u[row] * u[column])
+            for column, other in enumerate(labels)
+            if column != row
+        }
+    return True
+
+
+def dcc_entries(data: bytes, name: str, prefix: str = "") -> list[Json]:
+    """One for each weight as it was left, or for each sensor. `prefix` goes before each id."""
     root = parsed_dcc(data, name)
     number = _text(root, "administrativeData/coreData/uniqueIdentifier")
     if unfit := [each for each in _UNFIT if re.search(rf"\b{each}\b", number)]:
-        raise InputError(
-            f"{name}: is marked {unfit[0]}, so it is no calibration. Ask for the issued certificate."
-        )
+        raise InputError(f"{name}: is marked {unfit[0]}, so it is no calibration. Ask for the issued one.")
     if number.startswith("SIMULATED"):
         note(f"{name}: is SIMULATED. No real weight has these values.")
-    if root.find("{*}Signature") is not None:
+    if _all(root, "Signature"):
         note(f"{name}: its signature was not checked. Use: aerostat certificate check")
+    due = [_text(each, "date") for each in _all(root, ".//statement") if "recalibration" in _words(each)]
     shared = {
         "certificate": number or None,
         "date": _text(root, "administrativeData/coreData/endPerformanceDate")[:10],
+        "due": next((each[:10] for each in due if each), None),
     }
-    for statement in root.findall("{*}administrativeData/{*}statements/{*}statement"):
-        if "recalibration" in statement.get("refType", "") and _text(statement, "date"):
-            shared["due"] = _text(statement, "date")[:10]
-    measurements = list(filter(_is_final, root.findall("{*}measurementResults/{*}measurementResult")))
-    items = root.findall("{*}administrativeData/{*}items//{*}item")
-    weights, entries = [item for item in items if item.find("{*}subItems") is None], []
-    for count, item in enumerate(weights, 1):
-        own = [
-            each
-            for each in measurements
-            if each.get("refId", "").split() in ([item.get("id")], *[[]] * (len(weights) == 1))
-        ]
-        try:
-            entries.append(
-                {key: value for key, value in (_entry(item, own) | shared).items() if value is not None}
-            )
-        except InputError as error:
-            title = _text(item, "name/content")[:60]
-            raise InputError(
-                f"{name}, item {count} ({title}): {error} Enter its values in a table instead."
-            ) from None
-    if not entries:
+    items = [each for each in _all(root, "administrativeData/items//item") if not _all(each, "subItems")]
+    if not items:
         raise InputError(f"{name}: has no item. Check that it is the right file.")
-    return entries
+    entries: dict[str, Json] = {}
+    used: set[Element] = set()
+    try:
+        for count, item in enumerate(items, 1):
+            place = f"{name}, item {count} ({_text(item, 'name/content')[:60]})"
+            entry = _entry(item, list(_elements_of(item, items, root)), used)
+            entries[item.get("id") or str(count)] = entry | shared | _names(item, prefix, False)
+        ids = [each["id"] for each in entries.values()]
+        for item, entry in zip(items, entries.values(), strict=True):
+            entry |= _names(item, prefix, ids.count(entry["id"]) > 1)
+        rest = [
+            each for each in _all(root, ".//quantity") + _all(root, ".//itemQuantity") if each not in used
+        ]
+        rest = [each for each in rest if not _add_correlations(each, entries)]
+    except ValueError as error:
+        raise InputError(f"{place}: {error} Or enter its values in a table.") from None
+    titles = (_text(each, "name/content", "../../name/content", "../../../name/content") for each in rest)
+    if rest:
+        note(f"{name}: these quantities are not used: {listed(list(map(repr, dict.fromkeys(titles))))}.")
+    if unmarked := [each["id"] for each in entries.values() if not each["serial_number"]]:
+        note(
+            f"{name}: has no serial number for {listed(unmarked)}. An item with the same id is taken to be "
+            "the same weight. To keep them apart, use --prefix."
+        )
+    return [{key: value for key, value in each.items() if value is not None} for each in entries.values()]

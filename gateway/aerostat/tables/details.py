@@ -85,6 +85,7 @@ class IssuingSettings(Settings):
     signing_key: Path | None = None
     signing_certificate: Path | None = None
     key_password_file: Path | None = None
+    plain_signature: bool = False
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -20,8 +20,8 @@ from aerostat.metrology.direct.cycles import (
 )
 from aerostat.metrology.weights import Weight
 from aerostat.tables import measurements, units
-from aerostat.tables.climate import weighings_table
-from aerostat.tables.columns import Column
+from aerostat.tables.climate import ClimateLog, weighings_table
+from aerostat.tables.columns import Column, OtherTableError
 
 _MAX_WEIGHTS_IN_CYCLE = 5
 _IN_TURN = (("a1", "r1"), ("b1", "t1"), ("b2", "t2"), ("a2", "r2"))
@@ -69,9 +69,9 @@ def _followed_mg(cycle: FoundCycle, readings_mg: list[float]) -> float:
 
 
 class DirectTable:
-    def __init__(self, path: Path, pattern: Pattern | None = None) -> None:
+    def __init__(self, path: Path, pattern: Pattern | None = None, climate: ClimateLog | None = None) -> None:
         """`pattern` is that of a table of differences, which does not show it."""
-        self.table = table = weighings_table(path, _COLUMNS)
+        self.table = table = weighings_table(path, _COLUMNS, climate)
         if "u_difference" in table:
             raise InputError(
                 f"{table.name}: a cycle has no u_difference. If it is the pooled standard deviation of a "
@@ -95,7 +95,7 @@ class DirectTable:
             or (lettered and not {"a1", "b1", "a2"} <= set(lettered))
             or not all(side in table for side in sides)
         ):
-            raise InputError(
+            raise OtherTableError(
                 f"{table.name}: give a row for each reading, with the columns load and reading_mg. Or give a "
                 "row for each cycle, with test, reference, and either a1_mg, b1_mg, b2_mg and a2_mg, or "
                 "difference_mg."

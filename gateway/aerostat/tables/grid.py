@@ -14,7 +14,9 @@ from aerostat.tables.units import NUMBER, plain
 
 DELIMITERS = (",", ";", "\t", "|")
 
-MOST_ROWS, MOST_COLUMNS = 1_000_000, 2000
+MOST_ROWS = 1_000_000
+MOST_COLUMNS = 2000
+MOST_CELLS = 20_000_000
 
 Place = Callable[[int], str]
 """Where a row is in its file, for a message."""
@@ -26,7 +28,7 @@ _DIGIT_GROUPS = re.compile(r"[+-]?[0-9]{1,3}(?:[ '’][0-9]{3})*(?:[.,](?:[0-9]{
 
 
 def too_many_rows(name: str) -> InputError:
-    return InputError(f"{name}: has over {MOST_ROWS:,} rows. Split it, or check that it is the right file.")
+    return InputError(f"{name}: has over {MOST_ROWS:,} rows, or over 20 million cells. Split it.")
 
 
 class Exact(str):
@@ -95,12 +97,6 @@ class NumberStyle:
                 return None
             cell = cell.replace(",", ".")
         return cell if _NUMBER.fullmatch(cell) else None
-
-    def as_text(self, cell: str) -> str:
-        """An exact number, written so that it reads the same among this file's other numbers."""
-        if not isinstance(cell, Exact) or "," not in self._marks:
-            return cell
-        return cell + "0" * bool(_THOUSANDS.fullmatch(cell)) if "." in self._marks else cell.replace(".", ",")
 
     def read(self, cell: str, place: str) -> Decimal:
         if simple := self.simple(cell):

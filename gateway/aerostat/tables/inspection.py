@@ -10,6 +10,7 @@ from aerostat.model import Model
 from aerostat.nominal import nominal_text
 from aerostat.tables import measurements, weights
 from aerostat.tables.climate import log_table
+from aerostat.tables.columns import OtherTableError
 from aerostat.tables.dcc import dcc_entries, is_xml
 from aerostat.tables.direct import DirectTable
 from aerostat.tables.inventory import inventory_table
@@ -17,7 +18,7 @@ from aerostat.tables.job_file import JobFile
 from aerostat.tables.reading import chosen_encoding, file_encoding, note
 from aerostat.tables.sources import split_sheet
 from aerostat.tables.table import Table
-from aerostat.tables.text import encoding_of, read_bytes
+from aerostat.tables.text import decoding_of, read_bytes
 
 
 def _climate(path: Path) -> Table:
@@ -38,7 +39,6 @@ _TABLES: dict[str, Callable[[Path], Table]] = {
     "climate": _climate,
     "points": measurements.points_table,
 }
-_UNFIT = ("no header names", "there is no column", "give a row for each")
 
 
 class UnderstoodColumn(Model):
@@ -76,12 +76,15 @@ class Inspection(Model):
 
 def _columns(table: Table) -> Iterator[UnderstoodColumn]:
     for heading in table.headings:
-        name, cells = heading.column.name, table.rows_as_read[heading.text]
+        name = heading.column.name
+        cells = [each or "" for each in table.sparse_texts(name)]
         # So that a cell which cannot be read is found now.
         if heading.column.dimension and name != "time":
             table.sparse_numbers(name)
-        k = f", divided by {'its k' if isinstance(heading.factor, str) else heading.factor}" * bool(
-            heading.factor
+        k = (
+            f", divided by {'its k' if isinstance(heading.factor, str) else heading.factor}"
+            if heading.factor
+            else ""
         )
         meaning = "coverage factor" if name.startswith("k ") else name + k
         unit = (heading.unit or "").replace("_", "/").replace("/per/", "/").replace("percent", "%")
@@ -104,7 +107,7 @@ def _of_job(path: Path) -> Inspection:
     job, foreign = file.settings, file.foreign
     table = foreign or (weights.WeightsTable(file.folder / job.weights) if job.weights else None)
     return Inspection(
-        format=f"{foreign.program if foreign else 'TOML'}, in {encoding_of(read_bytes(path))}",
+        format=f"{foreign.program if foreign else 'TOML'}, in {decoding_of(read_bytes(path), str(path))[1]}",
         kind="job",
         extent=f"{len(job.series)} series" + f", of {job.date}" * bool(job.date),
         series=[
@@ -130,6 +133,7 @@ def _of_dcc(data: bytes, path: Path) -> Inspection:
         weights=[
             UnderstoodWeight(id=each["id"], role="reference", nominal=nominal_text(each["nominal_g"]))
             for each in entries
+            if "nominal_g" in each
         ],
     )
 
@@ -152,21 +156,15 @@ def inspected(path: Path, kind: str | None) -> Inspection:
     marks = (b"[[series]]", b"@SERIES", b"-200000")
     if kind == "job" or (not kind and any(mark in data.replace(b"\0", b"").split() for mark in marks)):
         return _noting(_of_job, path)
-    found, errors = [], []
+    found = []
+    faults = []
     for name in [kind] if kind else _TABLES:
         try:
             found.append(_noting(as_table, name))
         except InputError as error:
-            errors.append((name, error))
-    # A complaint of a reader that has found all its columns tells more than a table that lacks most of them.
-    telling = [each for each in errors if kind or not any(words in str(each[1]) for words in _UNFIT)]
+            if kind or not isinstance(error, OtherTableError):
+                faults.append(f"{error} (It was read as {name}. To choose, use --as.)")
     best = max(found, key=lambda each: len(each.columns), default=None)
-    if best and (
-        not telling or not any("columns are not used" in each for each in best.notes) or len(best.columns) > 2
-    ):
-        return best
-    if telling:
-        raise InputError(f"{telling[0][1]} (It was read as {telling[0][0]}. To choose, use --as.)")
-    raise InputError(
-        f"{path}: is no table that Aerostat knows. To hear what it lacks, use --as with its kind."
-    )
+    if best is None or (faults and len(best.columns) < 2):
+        raise InputError(next(iter(faults), f"{path}: is no known table. To hear what it lacks, use --as."))
+    return best

@@ -18,7 +18,7 @@ from aerostat.metrology.oiml import CLASSES
 from aerostat.model import Json
 from aerostat.settings import Settings
 from aerostat.tables import measurements
-from aerostat.tables.climate import has_log
+from aerostat.tables.climate import ClimateLog
 from aerostat.tables.foreign.mars import read_mars
 from aerostat.tables.foreign.mass_code import read_mass_code
 from aerostat.tables.settings_file import SettingsFile, first_complaint
@@ -134,7 +134,8 @@ def _toml(table: Json) -> Iterator[str]:
 class JobFile:
     """Our own, or that of another program."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, climate: ClimateLog | None = None) -> None:
+        self._climate = climate
         self.folder, self._name, data = path.parent, name_of(path), read_bytes(path)
         text = decoded(data, self._name)
         self.foreign = foreign = read_mars(text, self._name) or read_mass_code(text, self._name)
@@ -152,7 +153,7 @@ class JobFile:
         else:
             self._file = SettingsFile(path, data)
             self.settings = self._file.validate(JobSettings, self._file.content)
-        if has_log() and not any(isinstance(series.readings, str) for series in self.settings.series):
+        if climate and not any(isinstance(series.readings, str) for series in self.settings.series):
             raise InputError(
                 f"--climate: {self._name} has no sheet of readings, and so no times. Leave it out."
             )
@@ -185,14 +186,14 @@ class JobFile:
         if not isinstance(series.readings, str):
             return Sheet(readings=series.readings, air={})
         if series.method == "cycles":
-            table = measurements.readings_table(self.folder / series.readings)
+            table = measurements.readings_table(self.folder / series.readings, self._climate)
             self.fingerprint |= table.fingerprint
             if "run" not in table:
                 raise InputError(
                     f"{table.name}: has no column run. Add it, with a number for each comparison."
                 )
             return Sheet(**measurements.cycles_of(table), air=measurements.air_of(table))
-        table = measurements.sheet_table(self.folder / series.readings, loads_required=False)
+        table = measurements.sheet_table(self.folder / series.readings, self._climate, loads_required=False)
         self.fingerprint |= table.fingerprint
         readings, air = measurements.readings_of(table), measurements.air_of(table)
         if "test" not in table or "reference" not in table:

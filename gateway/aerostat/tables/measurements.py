@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,10 +12,10 @@ from aerostat.errors import InputError
 from aerostat.metrology.design.scheme import Comparison, ids_in
 from aerostat.metrology.weighings import Weighings
 from aerostat.tables import units
-from aerostat.tables.climate import TIME, weighings_table
+from aerostat.tables.climate import TIME, ClimateLog, weighings_table
 from aerostat.tables.columns import Column
 from aerostat.tables.foreign.msl_weighing import read_msl_weighing
-from aerostat.tables.sources import Source, find_table
+from aerostat.tables.sources import Source, find_table, made_table
 from aerostat.tables.table import Table
 from aerostat.tables.writing import as_csv, write_file
 
@@ -70,7 +70,7 @@ _SHARED = {
     "u_dew_point_offset_K": Column("u_dew_point_offset", units.TEMPERATURE_STEP_K),
     "u_co2_ppm": Column("u_co2", units.FRACTION_PPM),
     "u_barometer_nonlinearity_Pa": Column("u_barometer_nonlinearity", units.PRESSURE_PA),
-    "u_place_mg": Column("u_place", units.MASS_MG, is_rare=True),
+    "u_place_mg": Column("u_place", units.MASS_MG),
     "test_place": Column("test_place", units.PURE_NUMBER),
     "reference_place": Column("reference_place", units.PURE_NUMBER),
     "dof": Column("dof", units.PURE_NUMBER, aliases=("degrees_of_freedom",)),
@@ -79,6 +79,8 @@ _OF_SENSORS = ("u_thermometer_K", "u_barometer_offset_Pa", "u_hygrometer_offset_
 _LABELS = [Column("stay", aliases=("loading",)), Column("comparator", aliases=("balance",))]
 _HEIGHTS = Column("height_difference", units.LENGTH_MM).with_u()
 _EXCESS = Column("excess_temperature", units.TEMPERATURE_STEP_K)
+_SIDES = [Column("test", required=True), Column("reference", required=True)]
+_OF_DIFFERENCES = [*_WEIGHING.values(), *_SHARED.values(), *_LABELS, *_HEIGHTS]
 ERROR_COLUMNS = [
     *(column.name for column in _WEIGHING.values() if column.name.startswith(("u_", "resolution"))),
     *(column.name for column in (*_SHARED.values(), *_LABELS)),
@@ -110,42 +112,30 @@ _CLIMATE = {"pressure", "humidity", "dew_point", "co2"}
 _DIVISIONS = units.Dimension({"": "1", "div": "1", "mg": "1", "g": "1e3", "ug": "1e-3", "kg": "1e6"})
 
 
-def readings_table(path: Path) -> Table:
+def readings_table(path: Path, climate: ClimateLog | None = None) -> Table:
     columns = [Column("load", required=True), Column("reading", units.MASS_MG, required=True), Column("run")]
     columns += [TIME, *_AIR.values()]
-    return _of_raw_readings(weighings_table(find_table(path, columns, read_msl_weighing), columns))
+    return _of_raw_readings(weighings_table(find_table(path, columns, read_msl_weighing), columns, climate))
 
 
-def sheet_table(path: Path, *, loads_required: bool = True) -> Table:
+def sheet_table(path: Path, climate: ClimateLog | None = None, *, loads_required: bool = True) -> Table:
     """Classical weighings: a row of readings for each comparison."""
     loads = [Column(side, required=loads_required) for side in ("test", "reference")]
     readings = [Column(f"reading_{number}", _DIVISIONS, required=number == 1) for number in range(1, 5)]
-    return _of_raw_readings(weighings_table(path, [*loads, *readings, *_AIR.values()]))
+    return _of_raw_readings(weighings_table(path, [*loads, *readings, *_AIR.values()], climate))
 
 
-def groups_table(path: Path) -> Table:
+def groups_table(path: Path, climate: ClimateLog | None = None) -> Table:
     sides = Column("test"), Column("reference", aliases=("ref", "standard"))
-    return weighings_table(
-        path, [*_WEIGHING.values(), *_SHARED.values(), *_LABELS, *_HEIGHTS, _EXCESS, TIME, *sides]
-    )
+    return weighings_table(path, [*_OF_DIFFERENCES, _EXCESS, TIME, *sides], climate)
 
 
-def comparisons_table(path: Path | Source) -> Table:
-    return weighings_table(
-        path,
-        [
-            Column("test", required=True),
-            Column("reference", required=True),
-            *_WEIGHING.values(),
-            *_SHARED.values(),
-            *_LABELS,
-            *_HEIGHTS,
-        ],
-    )
+def comparisons_table(path: Path | Source, climate: ClimateLog | None = None) -> Table:
+    return weighings_table(path, [*_SIDES, *_OF_DIFFERENCES], climate)
 
 
 def scheme_table(path: Path) -> Table:
-    return Table(path, [Column("test", required=True), Column("reference", required=True), _HEIGHTS[0]])
+    return Table(path, [*_SIDES, _HEIGHTS[0]])
 
 
 def write_scheme(path: Path, scheme: Iterable[Comparison], overwrite: bool) -> None:
@@ -175,7 +165,7 @@ def cycles_of(table: Table) -> dict[str, Any]:
     return {
         "loads": _load_names(table),
         "readings_mg": table.numbers("reading"),
-        "times_s": table.times_s("time", any_unit=True),
+        "times_s": table.times_s(any_unit=True),
         "runs": table.texts("run") if "run" in table else None,
     }
 
@@ -202,29 +192,43 @@ def scheme_of(table: Table) -> list[Comparison]:
     return list(map(Comparison, loads_of(table, "test"), loads_of(table, "reference")))
 
 
-def weighings_of(table: Table, *, time_s: list[float] | None = None, **options: Any) -> Weighings:
-    """`options` are further arguments of `Weighings.of`."""
-    differences = table.numbers("difference")
-    given = air_of(table) | {
-        name: table.optional_numbers(column.name)
-        for name, column in (_WEIGHING | _SHARED).items()
-        if not column.required and name not in _AIR
+Columns = dict[str, Sequence[float | None] | Sequence[str]]
+"""Typed cells, by the arguments of `Weighings.of`, and the loads under `test` and `reference`."""
+
+
+def loads_by_side(table: Table) -> Columns:
+    sides = [side for side in ("test", "reference") if side in table]
+    return {side: ["+".join(load) for load in loads_of(table, side)] for side in sides}
+
+
+def weighings_from(columns: Columns, **options: Any) -> Weighings:
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None} | columns
+    tests = given.pop("test", None)
+    references = given.pop("reference", None)
+    return replace(Weighings.of(**given), test_ids=tests, reference_ids=references)
+
+
+def columns_of(table: Table, **options: Any) -> Columns:
+    """`options` are further arguments of `Weighings.of`, which no column may repeat."""
+    found: dict[str, Any] = {
+        **loads_by_side(table),
+        "difference_mg": table.numbers("difference"),
+        **air_of(table),
     }
-    given |= {column.name: table.texts(column.name) for column in _LABELS if column.name in table}
-    given |= {
-        f"{column.name}_mm": table.sparse_numbers(column.name) for column in _HEIGHTS if column.name in table
-    }
-    given |= {"time_s": time_s, "excess_temperature_K": table.optional_numbers(_EXCESS.name)}
-    for name, value in options.items():
-        if value is not None and given.get(name) is not None:
-            raise InputError(
-                f"{table.name}: has a column for {name}, which is also given as an option. Give it once."
-            )
-    arguments: dict[str, Any] = {
-        name: value for name, value in (*given.items(), *options.items()) if value is not None
-    }
+    for name, column in (_WEIGHING | _SHARED | {"excess_temperature_K": _EXCESS}).items():
+        if name not in _AIR and (values := table.optional_numbers(column.name)):
+            found[name] = values
+    found |= {column.name: table.texts(column.name) for column in _LABELS if column.name in table}
+    found |= {f"{each.name}_mm": table.sparse_numbers(each.name) for each in _HEIGHTS if each.name in table}
+    if twice := [name for name in found if options.get(name) is not None]:
+        raise InputError(f"{table.name}: has a column for {twice[0]}, which is also an option. Give it once.")
+    return found
+
+
+def weighings_of(table: Table, **options: Any) -> Weighings:
+    columns = columns_of(table, **options)
     with table.blamed():
-        return Weighings.of(differences, **arguments)
+        return weighings_from(columns, **options)
 
 
 def read_comparisons(path: str | PathLike[str], **options: Any) -> tuple[list[Comparison], Weighings]:
@@ -233,12 +237,22 @@ def read_comparisons(path: str | PathLike[str], **options: Any) -> tuple[list[Co
     return scheme_of(table), weighings_of(table, **options)
 
 
-def groups_of(table: Table, *, any_time_unit: bool = False, **options: Any) -> Weighings:
-    tests, references = (table.texts(side) if side in table else None for side in ("test", "reference"))
-    weighings = weighings_of(table, time_s=table.times_s("time", any_unit=any_time_unit), **options)
-    return replace(weighings, test_ids=tests, reference_ids=references)
+def group_times_s(table: Table, *, needs_them: bool) -> list[float] | None:
+    if table.has_bare_times and not needs_them:
+        table.pass_over("time")
+        return None
+    return table.times_s()
 
 
 def read_groups(path: str | PathLike[str], **options: Any) -> Weighings:
     """The weighings of a groups table. `options` go to `Weighings.of`."""
-    return groups_of(groups_table(Path(path)), **options)
+    table = groups_table(Path(path))
+    return weighings_of(table, time_s=table.times_s(), **options)
+
+
+def typed_columns(cells: Mapping[str, Sequence[str]]) -> Columns:
+    """From the cells that formats 1 and 2 kept under their headings. No row is judged again."""
+    rows = [list(cells), *zip(*cells.values(), strict=True)]
+    return columns_of(
+        comparisons_table(made_table("the stored table", b"", list(enumerate(rows, 1)), noun="row"))
+    )

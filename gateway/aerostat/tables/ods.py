@@ -5,23 +5,25 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Iterator
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from typing import Any
+
+from lxml import etree
 
 from aerostat.errors import InputError
-from aerostat.tables.grid import MOST_COLUMNS, MOST_ROWS, Exact, Line, too_many_rows
+from aerostat.tables.grid import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, Exact, Line, too_many_rows
+from aerostat.tables.text import XML_PARSER
 from aerostat.tables.workbook import Book, as_shown, cell_text, is_symbol_font
 
 # All sheets are held in memory at once.
-_LARGEST_PART_BYTES, _MOST_CELLS = 50_000_000, 20_000_000
+_LARGEST_PART_BYTES = 50_000_000
 
 
-def _get(element: Element, name: str) -> str:
+def _get(element: Any, name: str) -> str:
     """An attribute, whatever its namespace."""
     return next((value for key, value in element.items() if key.endswith(f"}}{name}")), "")
 
 
-def _is(element: Element, *names: str) -> bool:
+def _is(element: Any, *names: str) -> bool:
     return element.tag.rpartition("}")[2] in names
 
 
@@ -37,7 +39,7 @@ class OpenDocument(Book):
             ]
             if any(b"<!DOCTYPE" in part or b"\0" in part[:4] for part in parts):
                 raise ValueError
-            roots = list(map(ElementTree.fromstring, parts))
+            roots = [etree.fromstring(part, XML_PARSER) for part in parts]
             self._styles = {
                 _get(each, "name"): each for root in roots for each in root.iterfind(".//{*}style")
             }
@@ -68,7 +70,7 @@ class OpenDocument(Book):
             style = _get(element, "parent-style-name")
         return ""
 
-    def _runs(self, element: Element, font: str) -> Iterator[tuple[str, bool]]:
+    def _runs(self, element: Any, font: str) -> Iterator[tuple[str, bool]]:
         font = self._property(_get(element, "style-name"), "font-name") or font
         # A program numbers the fonts that it declares twice.
         in_symbol = is_symbol_font(font.rstrip("0123456789"))
@@ -77,7 +79,7 @@ class OpenDocument(Book):
             yield from self._runs(child, font)
             yield child.tail or "", in_symbol
 
-    def _text(self, cell: Element, column_style: str, place: str) -> str:
+    def _text(self, cell: Any, column_style: str, place: str) -> str:
         font = self._property(_get(cell, "style-name") or column_style, "font-name")
         kind = _get(cell, "value-type")
         runs = [run for each in cell.iterfind("{*}p") for run in (*self._runs(each, font), (" ", False))]
@@ -115,7 +117,7 @@ class OpenDocument(Book):
                 # The empty rows at the end of a sheet are one row, repeated a million times.
                 end = number + int(_get(row, "number-rows-repeated") or 1)
                 if cells and (
-                    end > 2 * MOST_ROWS or (count := count + len(cells) * (end - number)) > _MOST_CELLS
+                    end > 2 * MOST_ROWS or (count := count + len(cells) * (end - number)) > MOST_CELLS
                 ):
                     raise too_many_rows(self._name)
                 for each in range(number, min(end, (last or end) + 1)) if cells else ():

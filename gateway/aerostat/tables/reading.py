@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -48,12 +48,6 @@ def chosen_encoding() -> str | None:
     return current.encoding if (current := _CURRENT.get()) else None
 
 
-def encoding_remedy() -> str:
-    """Not every command has the option."""
-    option = ", or name its encoding, as in --encoding windows-1250" if _CURRENT.get() else ""
-    return f"Save the file as UTF-8{option}."
-
-
 def notes_so_far() -> list[str]:
     return current.notes if (current := _CURRENT.get()) else []
 
@@ -65,3 +59,7 @@ def note(text: str) -> None:
     elif text not in current.notes:
         current.notes.append(text)
         current.tell(text)
+
+
+def listed(items: Sequence[str]) -> str:
+    return ", ".join(items[:50]) + (f" and {len(items) - 50} more" if len(items) > 50 else "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 import tomllib
 from collections import Counter
@@ -31,40 +32,25 @@ _DEEPEST, _MOST_DIGITS = 30, 100
 
 
 def parsed(text: str, name: str, loads: Callable[[str], Any]) -> Any:
-    """TOML or JSON, of a depth and with numbers that the rest of the program can bear."""
-
-    def refusal(pattern: str, complaint: str) -> InputError:
-        found = re.search(pattern, text)
-        line = found and text.count("\n", 0, found.start()) + 1
-        return InputError(f"{name}{f', line {line}' if line else ''}: {complaint}")
-
-    def too_deep() -> InputError:
-        return refusal(
-            rf"(?:[\[{{][^\[\]{{}}]{{0,50}}){{{_DEEPEST}}}|(?:\.[\w-]{{1,50}}){{{_DEEPEST}}}",
-            f"is nested more than {_DEEPEST} levels deep. Check that it is the right file.",
-        )
-
-    def too_long() -> InputError:
-        return refusal(
-            "[0-9A-Fa-f_]{80}", f"has a number of more than {_MOST_DIGITS} digits. Correct that number."
-        )
-
+    """Read TOML or JSON, of a depth and with numbers that the rest of the program can bear."""
+    too_much = InputError(
+        f"{name}: is nested more than {_DEEPEST} levels deep, or has a number of more than {_MOST_DIGITS} "
+        "digits. Check that it is the right file."
+    )
     try:
-        level = [content := loads(text)]
-    except RecursionError:
-        raise too_deep() from None
-    except ValueError as error:
-        # An error of syntax has a class of its own.
-        if type(error) is ValueError:
-            raise too_long() from None
+        content = loads(text)
+    except (tomllib.TOMLDecodeError, json.JSONDecodeError):
         raise
+    except (RecursionError, ValueError):
+        raise too_much from None
+    level = [content]
     for _ in range(_DEEPEST):
         if any(isinstance(each, int) and abs(each) >= 10**_MOST_DIGITS for each in level):
-            raise too_long()
+            raise too_much
         holders = (each for each in level if isinstance(each, dict | list))
         level = [part for each in holders for part in (each.values() if isinstance(each, dict) else each)]
     if level:
-        raise too_deep()
+        raise too_much
     return content
 
 

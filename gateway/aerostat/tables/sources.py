@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from itertools import islice
@@ -11,10 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from aerostat.errors import InputError, suggestion
-from aerostat.tables.columns import Column, recognised
-from aerostat.tables.grid import DELIMITERS, MOST_COLUMNS, MOST_ROWS, Exact, Line, split_lines, too_many_rows
+from aerostat.tables.columns import Column, OtherTableError, recognised
+from aerostat.tables.grid import (
+    DELIMITERS,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    Exact,
+    Line,
+    split_lines,
+    too_many_rows,
+)
 from aerostat.tables.ods import OpenDocument
-from aerostat.tables.text import decoded, encoding_of, name_of, read_bytes
+from aerostat.tables.text import decoded, decoding_of, name_of, read_bytes
 from aerostat.tables.workbook import Book, Workbook
 from aerostat.tables.xls import OldWorkbook
 
@@ -33,16 +42,11 @@ class Source:
     lines: list[Line]
     delimiter: str | None
     """None for a workbook."""
-    is_stored: bool = False
-    """It was accepted once, and must read the same under rules that have since become stricter."""
+    is_made: bool = False
+    """Our own code has laid it out, so every row is data."""
     format: str = "table"
     drift: int | None = None
     """The order that another program has chosen for these readings."""
-
-    @property
-    def is_a_file(self) -> bool:
-        """And not the cells that a result on record keeps."""
-        return bool(self.sha256)
 
 
 def made_table(name: str, data: bytes, rows: Sequence[tuple[int, Sequence[object]]], **facts: Any) -> Source:
@@ -58,13 +62,6 @@ def made_table(name: str, data: bytes, rows: Sequence[tuple[int, Sequence[object
 
 Reader = Callable[[bytes, str, Book | None, str | None], Source | None]
 """It gets a file's contents, name, workbook and chosen part, and returns None if the file is not for it."""
-
-
-def stored_table(columns: Mapping[str, Sequence[str]]) -> Source:
-    """From the cells that a result on record keeps, by their headings."""
-    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    header, *lines = (Line(number, cells) for number, cells in enumerate(rows, 1))
-    return Source("the stored table", "row", "", [], header, lines, None, is_stored=True)
 
 
 def split_sheet(path: Path) -> tuple[Path, str | None]:
@@ -93,11 +90,36 @@ def _best_header(lines: Iterable[Line], columns: Sequence[Column]) -> tuple[int,
     return max(scores, default=(0, 0))
 
 
+def _check_size(text: str, name: str) -> None:
+    rows = text.count("\n") - text.count("\n\n")
+    if rows > MOST_ROWS + 1 or max(map(text.count, DELIMITERS)) > MOST_CELLS:
+        raise too_many_rows(name)
+
+
+def bare_lines(path: Path, first_row: int) -> Source:
+    """The rows from that one on, for a file whose headings are not to be read."""
+    path, sheet = split_sheet(path)
+    data = read_bytes(path)
+    name = name_of(path)
+    if book := open_book(data, name):
+        sheet = sheet if sheet in book.titles else book.titles[0]
+        book.check(sheet)
+        lines = book.lines(sheet)
+    else:
+        text = decoded(data, name)
+        _check_size(text, name)
+        last = text.rstrip().rpartition("\n")[2] + "".join(
+            text.split("\n", first_row)[first_row - 1 : first_row]
+        )
+        lines = split_lines(text, next((mark for mark in "\t;|" if mark in last), ","), name)
+    rows = [line for line in lines if line.number >= first_row]
+    return Source(name, "line", sha256(data).hexdigest(), [], Line(0, []), rows, None)
+
+
 def _of_text(text: str, name: str, columns: Sequence[Column]) -> tuple[tuple[int, int], str]:
     if not text.strip():
         raise InputError(f"{name}: is empty. It needs a header, such as {_usual(columns)}.")
-    if text.count("\n") - text.count("\n\n") > 1.05 * MOST_ROWS:
-        raise too_many_rows(name)
+    _check_size(text, name)
     start = "\n".join(text[:1_000_000].split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
     scores = {mark: _best_header(split_lines(start, mark, name), columns) for mark in DELIMITERS}
     delimiter = max(scores, key=scores.__getitem__)
@@ -133,19 +155,16 @@ def find_table(path: Path, columns: Sequence[Column], *others: Reader) -> Source
         score, position = _best_header(book.lines(sheet, _LINES_ABOVE_HEADER), columns)
         lines = book.lines(sheet)
     else:
-        (score, position), delimiter = _of_text(text := decoded(data, name), name, columns)
+        text, encoding = decoding_of(data, name)
+        (score, position), delimiter = _of_text(text, name, columns)
         lines = split_lines(text, delimiter, name)
     if not score:
-        raise InputError(
+        raise OtherTableError(
             f"{name}: no header names the columns {_usual(columns)}. Add one, if it is the right file."
         )
     above = list(islice(lines, -position))
     header, *rows = islice(lines, MOST_ROWS + 2)
     if len(rows) > MOST_ROWS:
         raise too_many_rows(name)
-    layout = (
-        book.format
-        if book
-        else f"text in {encoding_of(data)}, with {_MARKS[delimiter or ',']} between the cells"
-    )
+    layout = book.format if book else f"text in {encoding}, with {_MARKS[delimiter or ',']} between the cells"
     return Source(name, noun, sha256(data).hexdigest(), above, header, rows, delimiter, format=layout)

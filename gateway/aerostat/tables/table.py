@@ -4,43 +4,36 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from aerostat.errors import InputError
 from aerostat.notices import LASTING, Notice
-from aerostat.tables.columns import Column, Heading, read_header, without_zone
-from aerostat.tables.grid import Exact, Line, NumberStyle, Place, Symbolic
-from aerostat.tables.reading import note
-from aerostat.tables.rows import check_decimal_commas, check_summaries, footer_of, with_units
+from aerostat.tables.columns import Column, Heading, of_times, read_header
+from aerostat.tables.grid import Exact, Line, NumberStyle, Symbolic
+from aerostat.tables.reading import listed, note
+from aerostat.tables.rows import check_decimal_commas, check_totals, footer_of, with_units
 from aerostat.tables.sources import Source, find_table
-from aerostat.tables.times import (
-    are_serials,
-    check_elapsed,
-    dates_of,
-    is_date,
-    is_serial,
-    is_stamp,
-    is_time_of_day,
-    seconds_of,
-    with_whole_dates,
-    without_serials,
-)
-from aerostat.tables.units import HUMIDITY_PERCENT, NUMBER, check_humidity, plain, words
+from aerostat.tables.times import dates_of, moments_of
+from aerostat.tables.units import HUMIDITY_PERCENT, check_humidity, plain, words
 from aerostat.tables.writing import FORMULA_MARKS
 
 # Student's t for one degree of freedom is 12.7, or 13.97 for 95.45 %.
 _LARGEST_FACTOR = 14
-_DATE_WORDS = ("date", "day", "datum", "tag", "fecha", "data", "jour", "дата", "日期", "日付")
 # What is left of a µ that a program could not save. Without it, the unit would be read as g.
 _LOST_SIGN = re.compile(r"[?\ufffd\ue000-\uf8ff](?:g|m)\b")
 _WITH_UNIT = re.compile(r"([-+\d.,' ]*\d(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
 _BLANKS = frozenset({"", "-", "n/a", "na", "null", "none"})
 
+DATE = Column("date", aliases=("day", "datum"))
+"""It completes a column of times."""
 _YES_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 
 
@@ -49,51 +42,70 @@ class Table:
 
     def __init__(self, path: Path | Source, columns: Sequence[Column]) -> None:
         self.source = source = path if isinstance(path, Source) else find_table(path, columns)
-        self.name, self._noun, header, lines = source.name, source.line_noun, source.header, source.lines
+        self.name = source.name
         self.fingerprint = {self.name: source.sha256}
-        self._lines = [line for line in lines if line.cells != header.cells and not self._is_comment(line)]
-        if not source.is_stored and self._lines and (merged := with_units(header, self._lines[0], columns)):
-            header, units = merged, self._lines[0].cells
-            self._lines = [line for line in self._lines if line.cells != units]
-        time = next((column for column in columns if column.name == "time"), None)
-        place = f"{self.name}, {self._noun} {header.number}"
-        self._header, self.zone = without_zone(header.cells, time, place) if time else (header.cells, None)
-        header = Line(header.number, self._header)
-        columns = list(map(self._with_units_in_cells, columns))
-        self._headings = read_header(header.cells, columns, place)
+        header = source.header
+        self._lines = [line for line in source.lines if line.cells != header.cells and not _is_comment(line)]
+        if not source.is_made and self._lines and (merged := with_units(header, self._lines[0], columns)):
+            header = merged
+            self._lines = [line for line in self._lines if line.cells != self._lines[0].cells]
+        place = f"{self.name}, {source.line_noun} {header.number}"
+        self._header = header.cells
+        self.zone: tzinfo | None = None
+        self.date_order: str | None = None
+        if any(column.name == "time" for column in columns):
+            self._header, self.zone, self.date_order = of_times(header.cells, place)
+            columns = [*columns, DATE]
+        self._headings = read_header(self._header, list(map(self._with_units_in_cells, columns)), place)
         if not self._lines:
             raise InputError(f"{self.name}: there are no rows below the header. Add the data.")
         known = {heading.index: heading.column for heading in self._headings.values()}
-        if not source.is_stored and (footer := footer_of(self._lines, known)):
-            del self._lines[-len(footer) :]
-            shown = [f"{line.number} ({', '.join(filter(None, line.cells))[:40]})" for line in footer]
-            note(
-                f"{self.name}: these {self._noun}s are totals or remarks, and are not used: {_listed(shown)}."
-            )
-        if source.delimiter == ",":
-            check_decimal_commas(header.cells, self._lines, known, self.place)
-        width = max(index for index, cell in enumerate(header.cells) if cell) + 1
+        self._others = {index: text for index, text in enumerate(self._header) if text and index not in known}
+        if not source.is_made:
+            self._check_rows(known, place)
         for line in self._lines:
-            if source.delimiter and any(line.cells[width:]):
-                raise InputError(
-                    f"{self.name}, line {line.number}: there are more cells than headings. If its numbers "
-                    "have decimal commas, separate the cells with semicolons."
-                )
-            line.cells.extend([""] * (width - len(line.cells)))
-        if not source.is_stored:
-            self._check_signs(place)
-            check_summaries(self._lines, known, self.place)
-        self._others = {index: text for index, text in enumerate(header.cells) if text and index not in known}
-        """The headings that are not known, by their index."""
-        if time:
-            self._find_dates(time)
-        numeric = [heading.index for heading in self._headings.values() if heading.column.dimension]
+            line.cells.extend([""] * (len(self._header) - len(line.cells)))
+        numeric = [index for index, column in known.items() if column.dimension]
         self._style = NumberStyle(line.cells[index] for line in self._lines for index in numeric)
         titles = (", ".join(filter(None, line.cells)).removeprefix("# ") for line in source.above)
         self.notices = [notice for notice in map(Notice.of_flag, titles) if notice.kind in LASTING]
         """What an export said of its data, which holds for whatever is made of them."""
-        if source.is_a_file:
-            self._tell_passed_over(lines)
+
+    def _check_rows(self, known: Mapping[int, Column], place: str) -> None:
+        """Refuse what would be misread, and name all that is not used."""
+        for heading in self._headings.values():
+            if heading.unit and _LOST_SIGN.search(heading.text):
+                raise InputError(
+                    f"{place}: the unit of {heading.text!r} has lost a character. For µg, write ug."
+                )
+        footer = footer_of(self._lines, known)
+        del self._lines[len(self._lines) - len(footer) :]
+        skipped = [
+            *(line for line in self.source.lines if _is_comment(line) and any(line.cells[1:])),
+            *footer,
+        ]
+        if shown := [f"{line.number} ({', '.join(filter(None, line.cells))[:40]})" for line in skipped]:
+            note(
+                f"{self.name}: these {self.source.line_noun}s are totals or remarks, and are not used: "
+                f"{listed(shown)}."
+            )
+        if self.source.delimiter == ",":
+            check_decimal_commas(self._lines, known, self.place)
+        check_totals(self._lines, known, self.place)
+        width = max(index for index, cell in enumerate(self._header) if cell) + 1
+        for row, line in enumerate(self._lines):
+            if self.source.delimiter and any(line.cells[width:]):
+                raise InputError(
+                    f"{self.place(row)}: there are more cells than headings. If its numbers have decimal "
+                    "commas, separate the cells with semicolons."
+                )
+        unheaded = [
+            f"column {index + 1} (no heading)"
+            for index in range(max(len(line.cells) for line in self._lines))
+            if not any(self._header[index : index + 1]) and any(line.cell(index) for line in self._lines)
+        ]
+        if self.source.header.number and (others := [*map(repr, self._others.values()), *unheaded]):
+            note(f"{self.name}: these columns are not used: {listed(others)}.")
 
     def _with_units_in_cells(self, column: Column) -> Column:
         """A heading needs no unit if its cells have theirs, as in 1 kg."""
@@ -119,57 +131,11 @@ class Table:
         for line, value in zip(self._lines, values, strict=True):
             line.cells.extend([*[""] * (index - len(line.cells)), Exact(f"{value:.9g}")])
 
-    def _check_signs(self, place: str) -> None:
-        for heading in self._headings.values():
-            if heading.unit and _LOST_SIGN.search(heading.text):
-                raise InputError(
-                    f"{place}: the unit of {heading.text!r} has lost a character, perhaps a µ. Type it "
-                    "again; ug stands for µg."
-                )
-
-    def _find_dates(self, time: Column) -> None:
-        """A column of dates completes the times of day. One that has the times too stands in for them."""
-        has_times = "time" in self and not all(map(_is_blank, self._cells("time")))
-        if has_times and not is_time_of_day(self._cells("time")[0]):
-            return
-        for index, text in sorted(self._others.items(), key=lambda each: words(each[1])[:1] != ["date"]):
-            if " ".join(words(text)[:1]) not in _DATE_WORDS:
-                continue
-            cells = [line.cells[index] for line in self._lines if line.cells[index]]
-            has_own_times = len({c[-8:] for c in cells if ":" in c}) > 1 or (
-                not has_times and are_serials(cells)
-            )
-            if cells and (is_date(cells[0]) or is_serial(cells[0])) and (has_times or has_own_times):
-                column = Column("date") if has_times else time
-                self._headings[column.name] = Heading(column, index, self._others.pop(index), None)
-                return
-        for index, text in self._others.items() if has_times else ():
-            days = list(dict.fromkeys(filter(None, (line.cells[index] for line in self._lines))))
-            if len(days) > 1 and (is_date(days[0]) or " ".join(words(text)) in _DATE_WORDS):
-                row = [line.cells[index] for line in self._lines].index(days[1])
-                raise InputError(
-                    f"{self.place(row)}, column {text!r}: the times may be from several days. Give their "
-                    "dates like 2026-03-04 in a column named date, or remove this column."
-                )
-
-    def _tell_passed_over(self, lines: list[Line]) -> None:
-        header = self._header
-        width = max(len(line.cells) for line in self._lines)
-        unheaded = [
-            f"column {index + 1} (no heading)"
-            for index in range(width)
-            if not any(header[index : index + 1]) and any(line.cell(index) for line in self._lines)
-        ]
-        if others := [*map(repr, self._others.values()), *unheaded]:
-            note(f"{self.name}: these columns are not used: {_listed(others)}.")
-        if rows := [str(line.number) for line in lines if self._is_comment(line) and any(line.cells[1:])]:
-            note(f"{self.name}: these {self._noun}s begin with # and are not used: {_listed(rows)}.")
-
     def pass_over(self, *names: str) -> None:
         """Name those of these columns that the table has, as not used by the calculation at hand."""
         texts = [repr(each.text) for name, each in self._headings.items() if name in names]
-        if texts and self.source.is_a_file:
-            note(f"{self.name}: these columns are not used by this calculation: {_listed(texts)}.")
+        if texts and not self.source.is_made:
+            note(f"{self.name}: these columns are not used by this calculation: {listed(texts)}.")
 
     def refuse(self, column: Column, remedy: str) -> None:
         """Stop at a column that other commands know, if leaving it out would change the result.
@@ -201,14 +167,9 @@ class Table:
                 column = repr(self._others[index]) if index in self._others else f"{index + 1} (no heading)"
                 raise InputError(
                     f"{self.place(cells.index(found[1]))}, column {column}: the column is not used, but "
-                    f"names several weights ({_listed([by_folded[cell] for cell in found])}). If it says "
+                    f"names several weights ({listed([by_folded[cell] for cell in found])}). If it says "
                     "which were compared, name it test or reference; if not, remove it."
                 )
-
-    @staticmethod
-    def _is_comment(line: Line) -> bool:
-        # `#1` can be the id of a weight.
-        return line.cells[0][:1] == "#" and not line.cells[0][1:2].strip()
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -216,19 +177,9 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return name in self._headings
 
-    @property
-    def rows_as_read(self) -> dict[str, list[str]]:
-        """The cells of the known columns, by their headings, for the record."""
-        return {
-            heading.text: list(
-                map(self._style.as_text if heading.column.dimension else str, self._cells(name))
-            )
-            for name, heading in self._headings.items()
-        }
-
     def place(self, row: int, name: str | None = None) -> str:
         column = f", column {self._headings[name].text!r}" if name else ""
-        return f"{self.name}, {self._noun} {self._lines[row].number}{column}"
+        return f"{self.name}, {self.source.line_noun} {self._lines[row].number}{column}"
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -362,7 +313,7 @@ class Table:
                 f"{place}: {cell!r} needs its unit, since the heading has none. Add one of: "
                 f"{dimension.unit_list}."
             )
-        digits = repeated[1] if unit and repeated and dimension.unit_named(repeated[2]) == unit else cell
+        digits = repeated[1] if unit and repeated and dimension.is_same(repeated[2], unit) else cell
         if digits is cell and isinstance(cell, Symbolic):
             raise InputError(
                 f"{place}: the cell shows {cell!r}, since its m is in the Symbol font. Convert the value to "
@@ -375,76 +326,71 @@ class Table:
             check_humidity(value, cell, place)
         return value
 
-    def times_s(self, name: str, *, any_unit: bool = False) -> list[float] | None:
-        """Seconds from numbers with a unit, dates or times of day.
-
-        `any_unit` admits bare numbers, for a calculation whose result does not depend on their unit.
-        """
-        if name not in self or all(map(_is_blank, self._cells(name))):
-            return None
+    def moments(self, order: str | None = None) -> list[datetime]:
+        """The column `time`, with its date if that has a column of its own."""
+        name = "time" if "time" in self else "date"
         cells = self.texts(name)
-        place: Place = partial(self.place, name=name)
-        if not self._headings[name].unit and are_serials(cells):
-            cells = without_serials(cells, place)
-        is_bare = any_unit and re.fullmatch(NUMBER, cells[0].replace(",", ".")) and not is_stamp(cells[0])
-        if self._headings[name].unit or is_bare:
-            numbers = self.numbers(name)
-            if not self._headings[name].unit:
-                check_elapsed(cells, numbers, place)
-            self._check_elapsed_days(numbers, place)
-            return numbers
-        if "date" in self and len(set(filter(None, self._cells("date")))) > 1:
-            cells, place = self.moments(name), self.place
-        if not is_time_of_day(cells[0]) and re.match(r"\d\d?([/.-])\d\d?\1\d\d\b", cells[0]):
-            cells = with_whole_dates(cells, place, None, "Write it like 2026-03-04 14:05:30.")
-        # Within one day, only the times count. So it does not matter which day 03/04/2026 is.
-        seconds = seconds_of(cells, place)
-        if is_time_of_day(cells[0]) and "date" not in self and (row := next(self._steps_back(seconds), None)):
-            note(
-                f"{place(row)}: the time goes backwards, and was assumed to be on the same day. If it is "
-                "not, add a column date."
-            )
-        return seconds
+        if name == "time" and "date" in self and re.match(r"\d+:", cells[0]):
+            days = (re.sub(r"[ T]0?0:00(?::00)?$", "", day) for day in self.texts("date"))
+            cells = [f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
+        return moments_of(cells, partial(self.place, name=name), order or self.date_order)
 
-    def moments(self, name: str) -> list[str]:
-        """Each time as it is written, with its date if that has a column of its own."""
-        cells = self.texts(name)
-        if "date" not in self:
-            return without_serials(cells, self.place) if are_serials(cells) else cells
-        days = [re.sub(r"[ T]0?0:00(?::00)?$", "", day) for day in self.texts("date")]
-        return [f"{day} {cell}" for day, cell in zip(without_serials(days, self.place), cells, strict=True)]
-
-    def _steps_back(self, times: Sequence[float]) -> Iterator[int]:
-        """The rows whose time is before that of the row above. A new run may start its times again."""
-        runs = self._cells("run") if "run" in self else [""] * len(self)
-        return (
-            row for row in range(1, len(self)) if times[row] < times[row - 1] and runs[row] == runs[row - 1]
+    @property
+    def has_bare_times(self) -> bool:
+        """They are numbers in an unknown unit, and too small to be dates."""
+        if "time" not in self or self._headings["time"].unit:
+            return False
+        return all(
+            re.fullmatch(r"(?!\d{14}$|[1-7]\d{4}[.,]\d{4})[\d.,]+", cell) for cell in self._cells("time")[:1]
         )
 
-    def _check_elapsed_days(self, times: Sequence[float], place: Place) -> None:
-        """Hours that start again on each date are not elapsed time."""
-        for index, text in self._others.items():
-            if " ".join(words(text)[:1]) not in _DATE_WORDS:
-                continue
-            for row in self._steps_back(times):
-                days = [line.cells[index] for line in self._lines[row - 1 : row + 1]]
-                is_later = days[0] != days[1]
-                with suppress(InputError):
-                    before, after = seconds_of(days, place)
-                    is_later = after > before
-                if is_later:
-                    raise InputError(
-                        f"{place(row)}: the time starts again on a new date. Write times of day like "
-                        "13:21:05 under the heading time, or count all times from one start."
-                    )
+    def times_s(self, *, any_unit: bool = False) -> list[float] | None:
+        """`any_unit` admits bare numbers, for a calculation whose result does not depend on their unit."""
+        has_clocks = any(re.search(r":|^\d{5}[.,]\d", each or "") for each in self.sparse_texts("date"))
+        if not any(self.sparse_texts("time")) and not has_clocks:
+            self.pass_over("date")
+            return None
+        is_clock = "time" in self and ":" in self._cells("time")[0][:4]
+        if self.has_bare_times:
+            times = self.numbers("time")
+            # From 132159 to 132200 is one second, and not 41. Elapsed times start near zero.
+            if not any_unit or min(times) > 2 * median(
+                [abs(b - a) for a, b in pairwise(times)] or [math.inf]
+            ):
+                raise InputError(
+                    f"{self.place(0, 'time')}: {self._cells('time')[0]!r} is not clear. Write times like "
+                    "2026-03-04 13:21:05. If they are elapsed times, give their unit, as in time_s."
+                )
+        elif "time" in self and self._headings["time"].unit:
+            times = self.numbers("time")
+        else:
+            # Within one day, it does not matter which day 03/04/2026 is.
+            is_one_day = is_clock and len(set(self.sparse_texts("date"))) == 1
+            moments = moments_of(self.texts("time"), self.place) if is_one_day else self.moments()
+            return self._onward(
+                [each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in moments], is_one_day
+            )
+        return self._onward(times, "date" in self)
+
+    def _onward(self, times: list[float], may_wrap: bool) -> list[float]:
+        """Times that `may_wrap` at midnight must not go back, except where a new run begins."""
+        runs = self.sparse_texts("run")
+        for row in range(1, len(self)) if may_wrap else ():
+            if times[row] < times[row - 1] and runs[row] == runs[row - 1]:
+                raise InputError(
+                    f"{self.place(row)}: the time goes back, and may be on the next day. Give each time with "
+                    "its date, like 2026-03-04 13:21:05."
+                )
+        return times
 
 
 def _needs_units(heading: Heading) -> bool:
     return heading.unit is None and heading.column.name != "time"
 
 
-def _listed(items: Sequence[str]) -> str:
-    return ", ".join(items[:50]) + (f" and {len(items) - 50} more" if len(items) > 50 else "")
+def _is_comment(line: Line) -> bool:
+    # `#1` can be the id of a weight.
+    return line.cells[0][:1] == "#" and not line.cells[0][1:2].strip()
 
 
 def _is_blank(cell: str) -> bool:

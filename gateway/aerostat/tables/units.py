@@ -54,6 +54,12 @@ class Dimension:
     def unit_named(self, text: str) -> str | None:
         return next((unit for unit in self.factors if _key(unit) == _key(text)), None)
 
+    def is_same(self, text: str, unit: str) -> bool:
+        named = self.unit_named(text)
+        return named is not None and all(
+            self.convert(Decimal(x), named) == self.convert(Decimal(x), unit) for x in (0, 1)
+        )
+
     def convert(self, number: Decimal, unit: str) -> float:
         # In decimal, so that a value gives the same float in whichever unit it was written.
         if self.factors[unit] == "1" and unit not in self.zeros:
@@ -122,6 +128,7 @@ PRESSURE_PA = Dimension(
         "mbar": "100",
         "mmHg": "133.322387415",
         "inHg": "3386.388640341",
+        "mb": "100",
         "psi": "6894.757293168",
         "psia": "6894.757293168",
         "Torr": "133.322368421",

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
@@ -20,6 +21,7 @@ from aerostat.tables import units
 from aerostat.tables.columns import Column
 from aerostat.tables.sources import Source
 from aerostat.tables.table import Table
+from aerostat.tables.times import dates_of
 
 _BY_FIELD = {
     "true_correction_mg": Column("true_correction", units.MASS_MG, aliases=("true_mass_correction",)),
@@ -40,7 +42,7 @@ _BY_FIELD = {
     "sorption_ng_per_cm2_percent": Column("sorption", units.SORPTION),
 }
 _WHOLE = {
-    basis: Column(f"{basis}_mass", units.MASS_MG, aliases=(f"{basis}_mass_value",), is_rare=True)
+    basis: Column(f"{basis}_mass", units.MASS_MG, aliases=(f"{basis}_mass_value",))
     for basis in ("true", "conventional")
 }
 _CALIBRATION_AIR = Column("calibration_air_density", units.DENSITY_KG_M3)
@@ -119,10 +121,52 @@ def _add_corrections(table: Table, name: str, fields: dict[str, list[Any]], key:
         fields[key][row] = float(Decimal(repr(mass_mg)) - Decimal(f"{nominal_mg:.14g}"))
 
 
+def _earliest(cell: str | None, place: str) -> date | None:
+    """A date that is not clear must not make a certificate look younger than it may be."""
+    with suppress(InputError):
+        return dates_of([cell], lambda _: place)[0] if cell else None
+    year = re.search(r"(?:19|20)\d\d|(?<=[./-])\d\d$", cell or "")
+    return datetime.strptime(year[0], "%Y" if len(year[0]) == 4 else "%y").date() if year else None
+
+
+def chosen(weights: Sequence[Weight], source: str, role: Role, name: str | None) -> Weight:
+    """The weight that `--reference` or `--test` names, or else the only one in that role."""
+    fitting = [each for each in weights if (each.id == name if name else each.role == role)]
+    if name and not fitting:
+        raise InputError(f"--{role}: {source} has no weight {name!r}. {suggestion(name, by_id(weights))}")
+    if len(fitting) != 1:
+        raise InputError(f"{source}: {len(fitting)} weights have the role {role}. Name one with --{role}.")
+    return fitting[0]
+
+
+def compared(
+    weights: Sequence[Weight],
+    source: str,
+    test_ids: Sequence[str],
+    reference_ids: Sequence[str],
+    test: str | None,
+    reference: str | None,
+) -> tuple[Weight, list[Weight]]:
+    """The reference of an aerostatic fit and its unknowns, from a table's columns and the two options."""
+    if test and test_ids and set(test_ids) != {test}:
+        raise InputError("--test: the table names each group's test weight. Leave it out.", option="--test")
+    known = by_id(weights)
+    for row, name in (*enumerate(test_ids), *enumerate(reference_ids)):
+        if name not in known:
+            raise InputError(f"{source} has no weight {name!r}. {suggestion(name, known)}", row=row)
+    named = {*reference_ids, *(test_ids or [chosen(weights, source, "test", test).id])}
+    references = [name for name in named if known[name].role == "reference"]
+    if reference is None and reference_ids and len(references) == 1:
+        reference = references[0]
+    standard = chosen(weights, source, "reference", reference)
+    return standard, [each for each in weights if each.id in named and each is not standard] or [standard]
+
+
 class WeightsTable:
     def __init__(self, path: Path | Source, day: date | None = None) -> None:
         """`day` is that of the weighing, by default today."""
         self._table = table = Table(path, COLUMNS)
+        self.name = table.name
         self.fingerprint = table.fingerprint
         self._ids = table.texts("id")
         fields: dict[str, list[Any]] = {
@@ -133,17 +177,15 @@ class WeightsTable:
             "role": [role.casefold() for role in table.texts("role")],
         }
         fields |= quantities_of(table)
-        # A date that is not clear counts as not known.
+        dates = [_earliest(cell, table.place(row)) for row, cell in enumerate(table.sparse_texts("date"))]
         with suppress(InputError):
-            dates = [each and date.fromisoformat(each) for each in table.sparse_dates("date")]
-            fields["age_years"] = [
-                years_between(each, day or date.today()) if each else None for each in dates
-            ]
+            dates = [date.fromisoformat(each) if each else None for each in table.sparse_dates("date")]
+        fields["age_years"] = [years_between(each, day or date.today()) if each else None for each in dates]
         with self.blamed():
             self.weights = [
                 Weight(**{name: cells[row] for name, cells in fields.items()}) for row in range(len(table))
             ]
-            self._by_id = by_id(self.weights)
+            by_id(self.weights)
         texts = {column.name: table.sparse_texts(column.name) for column in DESCRIPTIVE_COLUMNS}
         for name in ("date", "due"):
             # A date that is not clear stays as it was typed.
@@ -169,50 +211,7 @@ class WeightsTable:
             ) from None
 
     def choose(self, role: Role, name: str | None) -> Weight:
-        """The weight that `--reference` or `--test` names, or else the only one in that role."""
-        if name is not None:
-            if name not in self._by_id:
-                raise InputError(
-                    f"--{role}: {self._table.name} has no weight {name!r}. {suggestion(name, self._by_id)}"
-                )
-            return self._by_id[name]
-        fitting = [weight for weight in self.weights if weight.role == role]
-        if len(fitting) != 1:
-            raise InputError(
-                f"{self._table.name}: {len(fitting)} weights have the role {role}. Name one with --{role}."
-            )
-        return fitting[0]
-
-    def named(self, names: Sequence[str]) -> list[Weight]:
-        """The weights that the rows of another table name."""
-        for row, name in enumerate(names):
-            if name not in self._by_id:
-                raise InputError(
-                    f"{self._table.name} has no weight {name!r}. {suggestion(name, self._by_id)}", row=row
-                )
-        return [self._by_id[name] for name in dict.fromkeys(names)]
-
-    def compared(
-        self,
-        test_ids: Sequence[str] | None,
-        reference_ids: Sequence[str] | None,
-        test: str | None,
-        reference: str | None,
-    ) -> tuple[Weight, list[Weight]]:
-        """The reference of an aerostatic fit and its unknowns, from a table's columns and the two options."""
-        if test and test_ids and set(test_ids) != {test}:
-            raise InputError(
-                "--test: the table names each group's test weight. Leave the option out.", option="--test"
-            )
-        named = [*self.named(test_ids or ()), *self.named(reference_ids or ())]
-        if not test_ids:
-            named.append(self.choose("test", test))
-        references = {each.id for each in named if each.role == "reference"}
-        if reference is None and reference_ids and len(references) == 1:
-            reference = references.pop()
-        standard = self.choose("reference", reference)
-        others = [each for each in self.weights if each in named and each is not standard]
-        return standard, others or [standard]
+        return chosen(self.weights, self.name, role, name)
 
     def tests(self, names: Sequence[str]) -> list[Weight]:
         """The weights of these ids, or else all in the role of test weight."""
@@ -247,7 +246,10 @@ def weights_rows(weights: Sequence[Weight]) -> list[list[Any]]:
         if weight.role == "reference" and weight.age_years is not None:
             weight = aged(weight, estimating=True)
         if weight.u_included_drift_mg is not None:
-            weight = replace(weight, u_drift_mg=0.0)
+            certified: Any = {
+                f"u_{weight.basis}_correction_mg": weight.certified_share * weight.stated_correction_mg()[1]
+            }
+            weight = replace(weight, u_drift_mg=weight.u_included_drift_mg, **certified)
         rows.append(vars(replace(weight, age_years=None, u_included_drift_mg=None, covariances=None)))
     keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
     return [keys, *([row[key] for key in keys] for row in rows)]

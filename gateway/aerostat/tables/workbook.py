@@ -126,7 +126,8 @@ class Workbook(Book):
         with self._damage_explained(), self._archive.open(self._sheets[title]._worksheet_path) as sheet:
             tail = b""
             while chunk := sheet.read(_CHUNK_BYTES):
-                if (rows := rows + chunk.count(b"</row>")) > 1.05 * MOST_ROWS:
+                rows += sum(b"<v>" in row or b"<is>" in row for row in chunk.split(b"</row>")[:-1])
+                if rows > MOST_ROWS + 1:
                     raise too_many_rows(self._name)
                 if b"<f" in (text := tail + chunk) and (formula := _UNCALCULATED.search(text)):
                     raise InputError(

@@ -72,6 +72,8 @@ def item_facts(item: Document) -> list[tuple[str, str]]:
         ("Certificate", calibration.get("certificate")),
     ]
     pairs.append(("Due", f"{calibration.get('due') or ''}{item_marks(item)}".strip()))
+    if calibration.get("u_drift_mg") is not None:
+        pairs.append(("Stated drift", f"u = {two_digits(calibration['u_drift_mg'])} mg"))
     if drift:
         pairs.append(("Drift", "{} mg a year, u = {}".format(*value_and_u(drift, "rate_mg_per_year", "+"))))
         pairs.append(

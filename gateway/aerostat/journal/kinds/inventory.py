@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -95,6 +95,8 @@ class Calibration(Settings):
     conventional_correction_mg: float | None = None
     u_conventional_correction_mg: float | None = None
     u_drift_mg: float | None = None
+    correlations: dict[str, Annotated[float, Field(ge=-1.001, le=1.001)]] | None = None
+    """With the other masses of its certificate, by their ids."""
     calibration_air_density_kg_m3: float | None = None
     acceptance: int | None = None
     """The record that holds its covariance, if it is a result of this laboratory."""

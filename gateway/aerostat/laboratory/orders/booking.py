@@ -34,9 +34,7 @@ from aerostat.metrology.oiml import CLASSES, MATERIALS
 from aerostat.model import Json
 from aerostat.settings import Settings
 from aerostat.tables.sets import Piece, pieces_of
-from aerostat.tables.times import seconds_of
-from aerostat.tables.units import plain
-from aerostat.tables.zones import IN_CELL
+from aerostat.tables.times import moments_of
 from aerostat.text.layout import CONTROL_CODE
 
 
@@ -80,9 +78,7 @@ def _received(text: str, now: datetime) -> datetime:
         return now
     if not re.search(r"[0-9][-./ ].*[-./ ][0-9]", text):
         raise InputError(f"Received: {text!r} has no date. Write it like 2026-03-04 or 2026-03-04 14:30.")
-    moment = datetime.fromtimestamp(seconds_of([text], lambda _: "Received")[0], UTC)
-    if not IN_CELL.search(plain(text)):
-        moment = moment.replace(tzinfo=None).astimezone()
+    moment = moments_of([text], lambda _: "Received")[0].astimezone()
     if not now - timedelta(days=3650) < moment <= now + timedelta(minutes=5):
         raise InputError(
             f"Received: {text} is in the future, or long ago. Correct it, or this computer's clock."

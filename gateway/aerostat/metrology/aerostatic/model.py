@@ -26,7 +26,7 @@ from aerostat.metrology.least_squares import LeastSquares, fitted_inputs, solve_
 from aerostat.metrology.scatter import Between, Scatter, assess_scatter
 from aerostat.metrology.stays import find_stays
 from aerostat.metrology.uncertain import Array, Uncertain
-from aerostat.metrology.unstated import STEPS_IN_SD, Unstated
+from aerostat.metrology.unstated import Unstated, unstated_step_mg
 from aerostat.metrology.weighings import SCALES, Weighings
 from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Weight, apparent_shifts, shared_property
 
@@ -191,9 +191,7 @@ class Model:
 
     def with_estimates(self, solved: Solved, *, has_sorption: bool) -> Solved:
         """The fit is not weighted by the rest of the table, since no data could show those errors."""
-        step_mg = self.groups.resolution_mg
-        if step_mg is None:
-            step_mg = np.full(len(self.groups), np.sqrt(solved.observed.own_variance.mean()) / STEPS_IN_SD)
+        step_mg = unstated_step_mg(self.groups, solved.observed).mean()
         errors = self._unstated().together(step_mg, but=[SORPTION] if has_sorption else [])
         return replace(solved, observed=solved.observed + errors)
 

@@ -208,6 +208,7 @@ class Priors:
         traced = sorted({name for ids in self._traces_to.values() for name in ids})
         behind = {name: row for row, name in enumerate(traced, start=count)}
         matrix = np.zeros((count + len(behind),) * 2)
+        shares = {each.id: each.certified_share for each in self._parameters.weights if each.id in rows}
         for (first, second), coefficient in correlations.items():
             is_behind = {first, second} <= behind.keys() and not {first, second} <= rows.keys()
             among = behind if is_behind else rows
@@ -227,7 +228,8 @@ class Priors:
                     "two weights."
                 )
             pair = [among[first], among[second]]
-            matrix[np.ix_(pair, pair)] = [[1, coefficient], [coefficient, 1]]
+            diluted = coefficient * shares.get(first, 1.0) * shares.get(second, 1.0)
+            matrix[np.ix_(pair, pair)] = [[1, diluted], [diluted, 1]]
         linked = ", ".join(name for name, row in (*rows.items(), *behind.items()) if matrix[row, row])
         loadings = loadings_of(matrix, f"The correlation matrix of {linked}")[:count]
         u_mg = np.array([each.u_mg for each in self.statements])

@@ -25,7 +25,13 @@ from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.scatter import Between, Scatter, assess_scatter
 from aerostat.metrology.stays import find_stays
 from aerostat.metrology.uncertain import Array, Uncertain, cautious_dof, squared_norms
-from aerostat.metrology.unstated import AIR_AND_VOLUMES, STEPS_IN_SD, Unstated, alloys, completed
+from aerostat.metrology.unstated import (
+    AIR_AND_VOLUMES,
+    Unstated,
+    alloys,
+    completed,
+    unstated_step_mg,
+)
 from aerostat.metrology.weighings import SCALES, Weighings
 from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight, apparent_shifts, by_id
 
@@ -173,9 +179,7 @@ class Problem:
         """The rows with each error that is not stated. The fit is not weighted by those."""
         count, weighings, weights = len(self.scheme), self.weighings, self.parameters.weights
         unstated = Unstated(weights, self.signs, weighings)
-        step_mg = weighings.resolution_mg
-        if step_mg is None:
-            step_mg = np.sqrt(observed.own_variance[:count]) / STEPS_IN_SD
+        step_mg = unstated_step_mg(weighings, observed)
         more = {AIR_AND_VOLUMES: unstated.of_air_and_volumes()}
         if self.varies_air:
             stays = find_stays(weighings)
@@ -186,8 +190,7 @@ class Problem:
             more[DRIFT_IN_A_RUN.source] = unstated.of_drift()
         errors = unstated.together(step_mg) + Uncertain.of(np.zeros(count), shared=more)
         observed += Uncertain.stack([errors, Uncertain.of(np.zeros(len(observed) - count))])
-        # As in every other fit, references are taken to be of one origin unless a correlation is stated.
-        return observed.joined({**alloys(weights), **self.priors.of_one_origin}, as_one=True)
+        return observed.joined(alloys(weights), as_one=True)
 
     def at_stated_volumes(self) -> Uncertain:
         """The comparisons, with nothing unknown in them but the masses."""
@@ -281,13 +284,22 @@ class Solution:
             self.gain[:, problem.mass_rows.stop :] += self.gain @ problem.by_varying_air
         self.observed = self.scatter.added_to(problem.rows.observed)
         if problem.estimating:
-            self.observed = problem.with_estimates(self.observed)
+            self._apart = problem.with_estimates(self.observed)
+            # As in every other fit, references are taken to be of one origin unless a correlation is stated.
+            self.observed = self._apart.joined(problem.priors.of_one_origin, as_one=True)
         self.parameters = self._through(self.gain)
 
     def _through(self, gain: Array) -> Uncertain:
         # What is exact stays exact, without a trace of rounding for the next fit to take as information.
         cleaned = np.where(np.abs(gain) < 1e-13, 0.0, gain)
-        return self.scatter.propagate(self.observed, cleaned).at(gain @ self.observed.values)
+        found = self.scatter.propagate(self.observed, cleaned).at(gain @ self.observed.values)
+        if self.problem.estimating and self.problem.priors.of_one_origin:
+            # That is a precaution, so it must not lower u where references stand on opposite pans.
+            lost = self.scatter.propagate(self._apart, cleaned).u ** 2 - found.u**2
+            u_lost = np.sqrt(np.where(lost > 1e-6 * found.u**2, lost, 0.0))
+            if u_lost.any():
+                found += Uncertain.of(0 * lost, shared={"references, if they are independent": u_lost})
+        return found
 
     @property
     def scatter_sources(self) -> set[str]:

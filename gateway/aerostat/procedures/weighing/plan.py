@@ -182,12 +182,8 @@ class WeighingPlan(OfWeights, Procedure):
         return reduce_groups(records, self.drift_order, self.nominal_g, more)
 
     def fit_options(self, method_version: int) -> list[str] | None:
-        """With these, `aerostat fit` makes the run's result from its groups."""
-        return (
-            []
-            if method_version == self.result_type.method_version
-            else ["--method-version", str(method_version)]
-        )
+        """With these, `aerostat fit` makes the run's result from its groups. It has only today's method."""
+        return [] if method_version == self.result_type.method_version else None
 
     def group_table(self, records: RunRecords, method_version: int) -> GroupTable | None:
         if not records.groups():

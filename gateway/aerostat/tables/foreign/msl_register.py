@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator
 
 from aerostat.errors import InputError
 from aerostat.tables import units
 from aerostat.tables.grid import Line
-from aerostat.tables.reading import note
+from aerostat.tables.reading import listed, note
 from aerostat.tables.sources import Source, made_table
 from aerostat.tables.times import dates_of
 from aerostat.tables.workbook import Book
@@ -18,16 +17,26 @@ _HEADER_ROW = 3
 _HEADER = [
     *("id", "set", "role", "date", "nominal_g", "conventional_mass_g", "true_mass_g"),
     *("u_conventional_mass_ug", "u_true_mass_ug", "density_kg_m3", "u_density_kg_m3", "expansion_ppm_per_K"),
-    *("height_mm", "u_height_mm"),
+    *("height_mm", "u_height_mm", "u_drift_ug"),
 ]
-# How the headings of the columns after the first five begin.
-_FURTHER = ("u drift", "dens", "u dens", "expans", "centre height", "u height")
 
 
 def _column(header: Line, start: str) -> int | None:
     return next(
         (i for i, text in enumerate(header.cells) if " ".join(units.words(text)).startswith(start)), None
     )
+
+
+def _with_u(header: Line, start: str) -> list[int | None]:
+    """An uncertainty stands to the right of its quantity, and need not name it."""
+    index = _column(header, start)
+    if (
+        index
+        and re.match(r"(?i)std|u\b|u_|unc", header.cell(index + 1))
+        and index + 1 != _column(header, "u drift")
+    ):
+        return [index, index + 1]
+    return [index, _column(header, f"u {start.split()[-1]}")]
 
 
 def _head(book: Book, title: str) -> tuple[Line, Line] | None:
@@ -40,8 +49,11 @@ def _head(book: Book, title: str) -> tuple[Line, Line] | None:
 def _rows(book: Book, title: str, top: Line, place: str) -> Iterator[tuple[int, list[object]]]:
     book.check(title)
     header, *lines = (line for line in book.lines(title) if line.number >= _HEADER_ROW)
-    drift, *further = (_column(header, start) for start in _FURTHER)
+    drift = _column(header, "u drift")
     assert drift is not None
+    further = [*_with_u(header, "dens"), _column(header, "expans"), *_with_u(header, "centre height"), drift]
+    if unused := [repr(text) for at, text in enumerate(header.cells[5:], 5) if text and at not in further]:
+        note(f"{place}: these columns are not used: {listed(list(dict.fromkeys(unused)))}.")
     for index in (4, drift):
         # The sheet's µ is an m in the Symbol font. In any other font, it is not clear what is meant.
         if {"mg", "g", "kg"} & set(units.words(header.cell(index))):
@@ -49,13 +61,15 @@ def _rows(book: Book, title: str, top: Line, place: str) -> Iterator[tuple[int, 
                 f"{place}: MSL's uncertainties are in µg, but a heading says {header.cell(index)!r}. If "
                 "they are, write ug there."
             )
-    is_true, day = "true" in units.words(header.cell(3)), None
+    is_true = "true" in units.words(header.cell(3))
+    is_unsaid = not is_true and "conv" not in header.cell(3).casefold()
+    day = None
     try:
         day = str(dates_of([top.cell(5)], lambda _: place)[0])
     except InputError:
         note(f"{place}: cell F1 has no date of calibration. Add one like 2026-03-04.")
-    if not is_true:
-        note(f"{place}: its masses were taken as conventional masses, and u_drift was added to each u.")
+    if is_unsaid:
+        note(f"{place}: its masses were taken as conventional masses, as MSL's program takes them.")
     for count, line in enumerate(lines, _HEADER_ROW + 1):
         if line.number != count or not (nominal := line.cell(1)):
             if later := [str(each.number) for each in lines if each.number >= count and each.cell(1)]:
@@ -66,22 +80,18 @@ def _rows(book: Book, title: str, top: Line, place: str) -> Iterator[tuple[int, 
             return
         where = f"{place}, row {line.number}"
         nominal_g = units.MASS_G.parse(re.sub("(?i)k$", "kg", nominal), where, bare_unit="g")
-        mass_g, u_ug, drift_ug = (units.PURE_NUMBER.parse(line.cell(index), where) for index in (3, 4, drift))
-        mass, u = ([None, each][:: 1 if is_true else -1] for each in (mass_g, math.hypot(u_ug, drift_ug)))
+        mass_g, u_ug = (units.PURE_NUMBER.parse(line.cell(index), where) for index in (3, 4))
+        cells = ["" if index is None else line.cell(index) for index in further]
+        density = units.PURE_NUMBER.parse(cells[0] or "8000", where)
+        # Platinum and silicon standards are usually kept in true mass.
+        if is_unsaid and nominal_g > 1 and not 7000 <= density <= 9000:
+            raise InputError(
+                f"{where}: at a density of {density:g}, the mass may be of either kind. Write True mass (g) "
+                "or Conventional mass (g) in its heading."
+            )
+        masses = [None, mass_g, None, u_ug] if is_true else [mass_g, None, u_ug, None]
         name = nominal.upper() + line.cell(2) + top.cell(3)
-        yield (
-            line.number,
-            [
-                name,
-                top.cell(3),
-                "reference",
-                day,
-                nominal_g,
-                *mass,
-                *u,
-                *("" if index is None else line.cell(index) for index in further),
-            ],
-        )
+        yield line.number, [name, top.cell(3), "reference", day, nominal_g, *masses, *cells]
 
 
 def read_msl_register(data: bytes, name: str, book: Book | None, chosen: str | None) -> Source | None:
