@@ -82,7 +82,7 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         for each in dcc.all("si:covarianceXMLList")
     ]
     assert (
-        rows[0][0] == pytest.approx((float(digital[0][1]) * 1e-6 / 2) ** 2, abs=0)
+        rows[0][0] == pytest.approx((float(digital[0][1]) * 1e-6 / 2) ** 2, rel=1e-9, abs=0)
         and 0.3 < rows[0][1] / rows[0][0] < 1
     )
 

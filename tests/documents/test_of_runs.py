@@ -119,7 +119,9 @@ async def test_a_design(lab):
 
 @pytest.mark.parametrize("rig", ["kilograms"], indirect=True)
 async def test_designs_keep_correlations_and_lineage_and_their_exports_do_too(lab, write):
-    table = (lab.rig.folder / "weights.csv").read_text()
+    # Otherwise the table's undated references would count as less stable than the inventory's.
+    header, *rows = (lab.rig.folder / "weights.csv").read_text().splitlines()
+    table = "\n".join([f"{header},u_drift_mg", *(row + ("," if ",test," in row else ",0") for row in rows)])
     weights, links = write("two.csv", table.replace("check", "reference")), "first,second,correlation\n"
     start = ("run", "start", "--procedure", "design", "--groups", 1, "--cycles", 4)
     async with lab.daemon():

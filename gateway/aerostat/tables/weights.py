@@ -245,7 +245,7 @@ def weights_rows(weights: Sequence[Weight]) -> list[list[Any]]:
     for weight in weights:
         if weight.role == "reference" and weight.age_years is not None:
             weight = aged(weight, estimating=True)
-        if weight.u_included_drift_mg is not None:
+        if weight.u_included_drift_mg is not None and weight.basis:
             certified: Any = {
                 f"u_{weight.basis}_correction_mg": weight.certified_share * weight.stated_correction_mg()[1]
             }
