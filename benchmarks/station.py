@@ -12,8 +12,9 @@ from statistics import median
 import numpy as np
 from timing import cpu_s, meanwhile, median_seconds, memory_MB, report
 
-from aerostat.daemon.client import request
 from aerostat.journal.writer import Journal
+from aerostat.operations.call import call
+from aerostat.operations.station import ShowStatus
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.technician import Technician
 from support.command import AEROSTAT, eventually, process
@@ -41,10 +42,10 @@ def in_real_time(folder):
         station.write_text(re.sub("(?m)^clock = .*", "", text).replace("interval_s = 60", "interval_s = 1"))
         with process([*AEROSTAT, "serve", station, "--data", folder], folder / "log") as daemon:
             time.sleep(30)
-            before, before_s = request(folder, "status")["records"], cpu_s(daemon.pid)
+            before, before_s = call(folder, ShowStatus()).records, cpu_s(daemon.pid)
             time.sleep(WATCHED_S)
             core, size_MB = (cpu_s(daemon.pid) - before_s) / WATCHED_S, memory_MB(daemon.pid)
-            status = request(folder, "status")
+            status = call(folder, ShowStatus()).to_json()
     rate = (status["records"] - before) / WATCHED_S
     print(f"{rate:.2f} samples a second: {core:.2%} of a core (target 2 %), {size_MB:.0f} MB (target 120)")
     return rate > 0.95 and not status["alarms"] and core <= 0.02 and size_MB <= 120
@@ -60,7 +61,7 @@ def written_in_a_day(folder, interval_s, days, target_MB=None):
             await asyncio.sleep(60)
             before = _written_bytes()
             await asyncio.sleep(86400 * days)
-            assert station.status()["records"] > 0.99 * 86400 * days / interval_s
+            assert station.status().to_json()["records"] > 0.99 * 86400 * days / interval_s
             return (_written_bytes() - before) / days / 1e6
 
     with Rig(folder, 1) as rig:

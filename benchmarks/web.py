@@ -40,7 +40,7 @@ def journal_with_a_run(folder):
         async with lab.daemon() as station:
             await lab.start(sweeps=2, groups=3)
             await lab.until(lambda: len(lab.records("group")) > 3)
-            status = station.overview(station.runner.status()).to_json()
+            status = station.overview(station.runner.brief).to_json()
             await lab.until_idle()
         return status
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from pydantic_core import to_json
 
-from aerostat.daemon.sockets import CONTROL_SOCKET, short_address
 from aerostat.journal.record import NO_HASH, hash_of
+from aerostat.operations.sockets import CONTROL_SOCKET, short_address
 from support.command import AEROSTAT, eventually
 from support.paths import EXAMPLES
 

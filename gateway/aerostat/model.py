@@ -1,5 +1,6 @@
 """The base of every record, result and message."""
 
+import re
 from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
@@ -19,3 +20,7 @@ class Model(BaseModel):
     def to_json(self) -> Json:
         """Usually with only the keys that it was given, so a stored document keeps its shape."""
         return self.model_dump(mode="json", exclude_unset=not self.stores_defaults)
+
+
+CONTROL_CODE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+"""With those that turn the direction of a text round."""

@@ -18,21 +18,22 @@ from pathlib import Path
 from typing import Any
 
 from aerostat.clock import LockstepClock
-from aerostat.daemon.laboratory import Bookkeeper
-from aerostat.daemon.sockets import CONTROL_SOCKET
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from aerostat.errors import AerostatError, InputError
-from aerostat.evaluation.history import show_run
 from aerostat.evaluation.stored import StoredResult
 from aerostat.hub.archive_sqlite import SqliteArchive
 from aerostat.hub.collector import Hub
 from aerostat.journal.store import FILE_NAME
+from aerostat.operations.certificates import PrintCertificate, unpacked
+from aerostat.operations.runs import ShowRun
+from aerostat.operations.sockets import CONTROL_SOCKET
 from aerostat.procedures.aerostatic import schedule_for
 from aerostat.procedures.procedure import Procedure, procedure_named
 from aerostat.procedures.weighing.procedure import against
 from aerostat.sync.broker import BrokerSettings, broker_address
 from aerostat.tables.weights import WeightsTable
+from aerostat.views.certificates import file_stem
 from aerostat_hil.broker import embedded_broker
 from aerostat_hil.rig.effects import Effects
 from aerostat_hil.rig.faults import Fault
@@ -136,18 +137,19 @@ async def _run(
     while until and not until.is_set() and not station.stopping.is_set():
         await asyncio.sleep(10)
     while not until and station.runner.is_moving and not station.stopping.is_set():
-        run = station.runner.status() or {}
-        progress(run["groups_done"] / run["groups_planned"], run["step"] or "starting", rig.now_s)
+        run = station.runner.status()
+        assert run
+        progress(run.groups_done / run.groups_planned, run.step or "starting", rig.now_s)
         await asyncio.sleep(300)
-    outcome = show_run(station.journal, 1)
-    if not until and outcome["state"] != "finished":
+    outcome = await station.call(ShowRun(run=1))
+    if not until and outcome.state != "finished":
         folder = station.journal.path.parent
         raise AerostatError(
-            f"The run is {outcome['state']}, and its data are in {folder}. {outcome['reason'] or ''}"
+            f"The run is {outcome.state}, and its data are in {folder}. {outcome.reason or ''}"
         )
-    repeated = [f"Group {each['group']} was weighed again. {each['reason']}" for each in outcome["spoiled"]]
+    repeated = [f"Group {each.group} was weighed again. {each.reason}" for each in outcome.spoiled]
     return {
-        **{key: outcome[key] for key in ("readings", "spoiled", "result")},
+        **outcome.model_dump(mode="json", include={"readings", "spoiled", "result"}),
         "truth": rig.truth,
         "warnings": repeated,
     }
@@ -179,9 +181,12 @@ async def _order(
     while not (until.is_set() if until else work.done()) and not station.stopping.is_set():
         await asyncio.sleep(10)
     if work.done():
-        (written := folder / "certificates").mkdir()
-        files = Bookkeeper(folder).print_certificate(work.result(), written, overwrite=False)
-        certificate = {"number": work.result(), "pdf": files["pdf"], "dcc": files["dcc"]}
+        files = await station.call(PrintCertificate(name=work.result()))
+        stem = folder / "certificates" / file_stem(files.number)
+        stem.parent.mkdir()
+        certificate = {"number": files.number, "pdf": f"{stem}.pdf", "dcc": f"{stem}.xml"}
+        Path(f"{stem}.pdf").write_bytes(unpacked(files.pdf))
+        Path(f"{stem}.xml").write_bytes(unpacked(files.dcc))
     work.cancel()
     order = await technician.look()
     results = [StoredResult.find(station.journal, number).content.result for number in order["results"]]

@@ -14,8 +14,8 @@ from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
 
-from aerostat.daemon.sockets import short_address
 from aerostat.errors import AerostatError, InputError
+from aerostat.operations.sockets import short_address
 from aerostat_hil.rig.effects import Effects
 from aerostat_hil.rig.faults import Fault
 from aerostat_hil.rig.rig import Rig

@@ -57,7 +57,7 @@ class Technician:
         return await self.look()
 
     async def look(self) -> Json:
-        return await self.ask("look.order", order=self.order)
+        return await self.ask("order.show", order=self.order)
 
     async def weigh(self, **arguments: Any) -> Json:
         return await self.ask("order.weigh", order=self.order, **arguments)

@@ -72,7 +72,7 @@ async def test_the_thermostat_brings_the_air_to_rest(bench):
     bench.ask(f"The thermostat will hold {celsius:g} °C until the air has settled, which takes hours. {SHUT}")
     async with bench.daemon() as station:
         await station.apparatus.container.settle(None, celsius, lambda _: None)
-        air = station.status()["air"]["quantities"]
+        air = station.status().to_json()["air"]["quantities"]
         assert air["top_C"]["settled"] and not station.alarms.active
     bench.note(
         f"settled at {air['top_C']['value']:.3f} °C on top, and {air['bottom_C']['value']:.3f} °C below"

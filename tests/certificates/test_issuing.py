@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from aerostat import InputError
-from aerostat.documents.certificate import operations
+from aerostat.documents.certificate import issuing
 from support.certificates import Office, make_key
 from support.command import aerostat
 from support.documents import NAMESPACES
@@ -149,7 +149,7 @@ def test_the_files_are_kept_as_issued_and_the_key_is_kept_nowhere(office, tmp_pa
     outcome = restored.run("restore", tmp_path / "backup.db")
     assert outcome.status == 0 and f"Its last certificate is {number}," in outcome.err
     (tmp_path / "dcc.key").unlink()
-    monkeypatch.setattr(operations, "files_of", None)
+    monkeypatch.setattr(issuing, "files_of", None)
     again = restored.print(number).path
     assert (again.read_bytes(), again.with_suffix(".xml").read_bytes()) == issued and restored.faults() == []
 
@@ -180,7 +180,7 @@ def test_another_laboratorys_signature_is_checked_through_its_authority(office, 
 
 
 def test_verify_finds_a_certificate_that_is_not_what_was_issued(office, monkeypatch):
-    monkeypatch.setattr(operations, "sha256", lambda data: hashlib.sha256(data + b" "))
+    monkeypatch.setattr(issuing, "sha256", lambda data: hashlib.sha256(data + b" "))
     office.draft(*office.chain)
     office.perform("head", "certificate.approve", name="1")
     office.perform("head", "certificate.issue", name="1")

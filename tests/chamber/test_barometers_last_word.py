@@ -34,7 +34,7 @@ async def test_a_gauge_range_is_stopped_within_a_few_hectopascals(lab, target_Pa
     async with lab.daemon() as station:
         await lab.start(pressures_Pa=(target_Pa, 108_000))
         await asyncio.sleep(4 * 3600)
-        run = station.status()["run"]
+        run = station.status().to_json()["run"]
         assert (run["state"], lab.rig.plant.valves) == ("paused", None)
         assert "moving the wrong way" in run["reason"] and "absolute range" in run["reason"]
         assert 100_700 < lab.rig.plant.highest_Pa < highest_Pa
@@ -47,7 +47,7 @@ async def test_the_way_back_and_a_set_point_by_hand_are_watched_too(lab):
         lab.rig.pace.control_range = "3.50barg"
         await lab.ask("run.abort")
         await asyncio.sleep(3600)
-        assert "do not open it" in station.status()["run"]["reason"]
+        assert "do not open it" in station.status().to_json()["run"]["reason"]
         await lab.ask("rig.set", pressure="960")
         await asyncio.sleep(3600)
         assert "moving the wrong way" in station.alarms.active["set-point"]

@@ -30,7 +30,7 @@ async def test_a_barometer_that_creeps_across_restarts_raises_an_alarm_but_a_ste
         await hours(5, creep)
         assert list(station.alarms.active) == ["creep of pressure"]
         assert "the barometer has moved by +" in station.alarms.active["creep of pressure"]
-        assert station.status()["health"] == "warning"
+        assert station.status().to_json()["health"] == "warning"
     async with lab.daemon() as station:
         await hours(1)
         assert "creep of pressure" in station.alarms.active

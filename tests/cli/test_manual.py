@@ -7,7 +7,7 @@ import shutil
 import pytest
 import typer
 
-from aerostat.cli.common import Group
+from aerostat.cli.common import CommandGroup
 from aerostat.cli.examples import EXAMPLES as EXAMPLES_OF
 from aerostat.cli.main import build
 from aerostat.daemon.station_file import read_station_file
@@ -56,7 +56,7 @@ def test_the_help_of_every_command_ends_with_an_example_that_it_accepts():
 def test_every_command_is_understood_and_every_link_leads_somewhere(page):
     for words in commands_of(page):
         command = typer.main.get_command(build(words[0]))
-        while words and isinstance(command, Group) and words[0] in command.list_commands(None):
+        while words and isinstance(command, CommandGroup) and words[0] in command.list_commands(None):
             command, words = command.find(None, words[0]), words[1:]
         assert command.make_context("aerostat", words).params.keys() == {each.name for each in command.params}
     for name, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -12,10 +12,10 @@ import warnings
 
 import pytest
 
+from aerostat.views.sections import Table
 from aerostat_hil.rig.faults import Fault
-from aerostat_tui.chart import Chart, Series
+from aerostat_tui.chart import Plot, Trace
 from aerostat_tui.keys import ACTIONS, PAGES
-from aerostat_tui.table import Table
 from support.command import AEROSTAT, aerostat
 from support.console import FULL_SPEED, at_console
 from support.paths import EXAMPLES
@@ -69,7 +69,7 @@ async def test_the_fit_page_shows_the_groups_at_the_first_pressure_and_follows_t
         before = table.chosen
         await live.hurry(me.until(lambda: table.row_count > before + 6))
         assert table.cursor_row == 0 and table.chosen > before + 6
-    fit = live.request("look.fit", run=1)
+    fit = live.request("run.fit", run=1)
     assert not fit["is_fitted"] and len(fit["groups"]) > 6
     live.assert_groups_are_true([{**group, "test": "T1"} for group in fit["groups"]], 1)
 
@@ -92,8 +92,8 @@ async def test_the_cursor_stays_in_view_when_the_window_shrinks(live):
 async def test_a_plot_fills_its_place_after_the_window_has_changed(live):
     async with at_console(live.data) as me:
         await me.open("2", "There is no run yet")
-        charts = list(me.app.query(Chart))
-        points = [Series([1, 2], [1, 2], "#")]
+        charts = list(me.app.query(Plot))
+        points = [Trace([1, 2], [1, 2], "#")]
         for size in [(100, 50), (160, 37), (80, 50), (160, 50)]:
             # An empty plot is hidden, so it takes its new size later than its frame.
             for chart in charts:
@@ -213,7 +213,7 @@ async def test_names_and_instruments_words_are_shown_as_text(live, write):
             assert "\x1b" not in me.screen
         await me.open("7", "Cleared: hygrometer")
         # Its place among the run's first events depends on the moment of the sample.
-        events = [each["text"] for each in live.request("look.events")["events"]]
+        events = [each["text"] for each in live.request("event.list")["events"]]
         await me.press(*["down"] * next(row for row, text in enumerate(events) if "[red]" in text))
         await me.sees("[red]\\x1b]0;x\\x07")
         await me.open("n", f"Reference {shown}")

@@ -19,6 +19,6 @@ async def test_its_memory_does_not_grow(lab):
         for _ in range(5):
             await asyncio.sleep(86_400 * DAYS / 5)
             sizes_MB.append(psutil.Process().memory_info().rss / 1e6)
-        assert station.status()["records"] > 0.99 * 86_400 * DAYS
+        assert station.status().to_json()["records"] > 0.99 * 86_400 * DAYS
     print(f"\nMB after each fifth of {DAYS:g} days: {[round(each, 1) for each in sizes_MB]}")
     assert sizes_MB[-1] <= 1.02 * sizes_MB[0]

@@ -31,7 +31,7 @@ async def test_a_backup_made_during_a_run_is_restored_with_that_run_paused(lab):
     outcome = aerostat("restore", copy, "--data", lab.data, "--json")
     assert outcome.json["records"] == count and "Run 1 was going on" in outcome.err
     async with lab.daemon() as station:
-        assert station.status()["run"]["state"] == "paused"
+        assert station.status().to_json()["run"]["state"] == "paused"
         await lab.ask("run.resume")
         lab.assert_finished_well(await lab.until_idle())
 
@@ -126,6 +126,9 @@ async def test_the_journal_of_the_first_format_opens_whole(lab):
         kinds = database.execute("SELECT DISTINCT procedure, withdrawn FROM results").fetchall()
         assert {("aerostatic", 1), ("aerostatic", 0), ("chain", 0)} <= set(kinds)
     async with lab.daemon() as station:
-        assert (station.status()["run"]["state"], len(station.status()["queue"])) == ("paused", 1)
-        assert (await lab.ask("look.events"))["events"] and (await lab.ask("look.fit", run=1))["is_fitted"]
+        assert (station.status().to_json()["run"]["state"], len(station.status().to_json()["queue"])) == (
+            "paused",
+            1,
+        )
+        assert (await lab.ask("event.list"))["events"] and (await lab.ask("run.fit", run=1))["is_fitted"]
     assert lab.faults() == []

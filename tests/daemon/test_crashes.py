@@ -12,13 +12,13 @@ from contextlib import closing
 
 import pytest
 
-from aerostat.daemon.client import request
 from aerostat.errors import AerostatError
 from aerostat.evaluation.history import show_run
 from aerostat.journal.store import JournalReader
 from aerostat_hil.rig.rig import Rig
 from support.command import AEROSTAT, aerostat
 from support.lab import Lab
+from support.requests import request
 
 
 class Bench(Lab):

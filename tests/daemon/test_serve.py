@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 import pytest
 
-from aerostat.daemon.client import request
 from aerostat.errors import InputError
 from aerostat_hil.rig.truth import STATION_FILE
 from support.command import AEROSTAT, aerostat, eventually, process
 from support.lab import HASTY, errors_over_u
+from support.requests import request
 
 
 class Terminal:

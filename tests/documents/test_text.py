@@ -6,7 +6,7 @@ from aerostat.errors import InputError
 from aerostat.evaluation.stored import result_text
 from aerostat.rounding import rounded, two_digits
 from aerostat.tables.writing import as_csv
-from aerostat.text.layout import table
+from aerostat.views.layout import table
 from support.command import aerostat
 
 
@@ -58,7 +58,7 @@ def test_a_result_needs_only_the_keys_that_its_text_shows(perfect_design):
 
     def text(*without, **more):
         kept = {key: value for key, value in whole.items() if key not in without}
-        return result_text({"procedure": "design", "result": kept | more})
+        return result_text("design", kept | more)
 
     assert text("posterior", "budget", of_a_later_release=1) + "\n" == aerostat(*perfect_design).out
     with pytest.raises(InputError, match="not complete"):

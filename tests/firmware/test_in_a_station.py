@@ -6,7 +6,8 @@ import pytest
 
 from aerostat.errors import InputError
 from aerostat.instruments.link import InstrumentError
-from aerostat.text.node import nodes_text
+from aerostat.operations.station import ShowNodes
+from aerostat.views.node import nodes_text
 from aerostat_hil.rig.node.cpython import CPython
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.rig.truth import NODE_ROLES
@@ -65,7 +66,7 @@ async def test_a_fault_pauses_the_run_until_someone_resets_it(lab):
         run = await lab.until_idle()
         assert run["state"] == "paused"
         assert "vent valve moves no air" in run["reason"] and "aerostat node reset" in run["reason"]
-        assert "FAULT, no-flow" in nodes_text(await lab.ask("node.status"))
+        assert "FAULT, no-flow" in nodes_text(await lab.station.call(ShowNodes()))
         with pytest.raises(InstrumentError, match="latched a fault"):
             await lab.ask("run.resume")
 

@@ -7,9 +7,9 @@ import time
 
 import pytest
 
-from aerostat.daemon.client import request
 from support.command import AEROSTAT, aerostat, eventually, process
 from support.paths import ROOT
+from support.requests import request
 
 PYTEST = [sys.executable, "-m", "pytest", "hil/tests", "-p", "no:cacheprovider"]
 

@@ -9,8 +9,8 @@ import pytest
 from aerostat.journal.kinds.runs import Step
 from aerostat.journal.kinds.station import InstrumentSeen
 from aerostat.journal.store import JournalReader
-from aerostat.text.demo import demo_text
 from aerostat_hil.broker import free_port
+from aerostat_hil.demo_text import demo_text
 from support.certificates import Pdf
 from support.command import AEROSTAT, aerostat
 from support.lab import errors_over_u

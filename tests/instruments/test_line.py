@@ -115,7 +115,7 @@ async def test_a_run_with_a_mirror_a_probe_of_carbon_dioxide_and_another_bath(la
     async with lab.daemon() as station:
         await lab.start(pressures_Pa=(95_000, 105_000))
         lab.assert_finished_well(run := await lab.until_idle())
-        climate, plant = station.status()["climate"], lab.rig.plant
+        climate, plant = station.status().to_json()["climate"], lab.rig.plant
     assert climate["humidity_percent"] == approx(plant.humidity_percent, abs=0.5)
     # Without the probe it would be 1.5e-3 low.
     assert climate["air_density_kg_m3"] == approx(plant.density_kg_m3, rel=2e-4)

@@ -216,7 +216,7 @@ async def test_the_daemon_finds_the_air_density_with_the_manuals_probes_on_one_b
         assert finding.state == "ok", finding
     async with lab.daemon() as station:
         await asyncio.sleep(2.5 * file.settings.chamber.sample_interval_s)
-        status = station.status()
+        status = station.status().to_json()
     assert status["climate"]["air_density_kg_m3"] == approx(plant.density_kg_m3, rel=1.5e-4)
     assert status["climate"]["co2_ppm"] == approx(4000, rel=0.002) and gmp.eeprom_writes == 0
     assert not status["alarms"] and not lab.records("alarm") and lab.faults() == []

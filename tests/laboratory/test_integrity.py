@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 from aerostat.clock import Clock
-from aerostat.daemon.client import request
 from aerostat.errors import InputError
 from aerostat.journal.kinds.results import Calculation
 from aerostat.journal.kinds.station import Action
@@ -22,6 +21,7 @@ from support.command import AEROSTAT, aerostat
 from support.documents import Report
 from support.fleet import Store
 from support.paths import EXAMPLES
+from support.requests import request
 from support.tampering import alter, cut_short, unguarded
 
 CHAIN = ("fit", "chain", "laboratory/job.toml")

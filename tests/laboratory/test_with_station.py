@@ -73,7 +73,7 @@ async def test_a_run_is_calculated_again_with_a_corrected_reference_and_baromete
     async with lab.daemon():
         assert (
             "the container's instruments"
-            in (await lab.ask("look.result", number=again["number"]))["notices"][-1]["text"]
+            in (await lab.ask("result.show", number=again["number"]))["notices"][-1]["text"]
         )
     last = books.recalculate(again["number"])
     assert (
@@ -95,5 +95,5 @@ async def test_a_volume_that_is_measured_after_the_booking_is_certified_as_measu
         await lab.ask("result.accept", number=number, ids=[], due=None, reason="A short run")
         await lab.me.calibrate()
         await lab.me.certify(lab.rig.folder)
-        (weight,) = (await lab.ask("look.certificate", order=1))["certificate"]["statement"]["weights"]
+        (weight,) = (await lab.ask("certificate.find", order=1))["certificate"]["statement"]["weights"]
     assert weight["density_source"] == "measured"

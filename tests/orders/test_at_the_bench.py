@@ -5,8 +5,9 @@ import threading
 
 import pytest
 
-from aerostat.daemon.client import request_async
 from aerostat.errors import AerostatError
+from aerostat.operations.call import call_async
+from aerostat.operations.orders import Weigh
 from aerostat_hil.rig.habits import PRINT
 from support.orders import Workshop
 
@@ -66,7 +67,7 @@ async def test_a_request_ends_when_its_client_leaves(lab, action):
     async with lab.booked("20g"):
         comparator = lab.room.comparators["MC100"]
         comparator.put(["R20g"])
-        asking = asyncio.create_task(request_async(lab.data, "order.weigh", action=action))
+        asking = asyncio.create_task(call_async(lab.data, Weigh(action=action)))
         await asyncio.sleep(4)
         asking.cancel()
         comparator.press(PRINT, lab.rig.now_s)

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from aerostat import InputError
 from aerostat.laboratory.orders.booking import _received
-from aerostat.tables.sets import pieces_of
-from aerostat.text.orders import order_text
+from aerostat.laboratory.orders.sets import pieces_of
+from aerostat.operations.orders import Overview
+from aerostat.views.orders import order_text
 from support.command import aerostat
 from support.orders import by_marking
 
@@ -99,12 +100,12 @@ async def test_a_poor_comparator_gets_more_cycles_and_a_hopeless_one_is_named(la
         assert weights["10g"]["predicted_U_mg"] <= weights["10g"]["max_U_mg"]
         assert (weights["200g"]["cycles"], weights["200g"]["limited_by"]) == (2, "comparator")
         shown = (await lab.command("order", "show")).out
-    assert "! U will be too large for 200g, 200g*. It needs a comparator with a finer" in shown
+    assert "- U will be too large for 200g, 200g*. It needs a comparator with a finer" in shown
 
 
 async def test_a_density_that_cannot_conform_is_named_before_any_weighing(lab):
     async with lab.booked("100g", material="brass") as order:
-        assert "! 100g cannot be shown to conform: the density" in order_text(order)
+        assert "- 100g cannot be shown to conform: the density" in order_text(Overview(**order))
 
 
 async def test_at_a_high_site_an_assumed_density_is_what_limits(lab):
@@ -177,7 +178,7 @@ async def test_every_customer_can_have_a_kilogram_and_one_serial_number(lab):
             ]
         )
         assert "same serial number" in booked.err and "[b]Česká" in booked.out
-        second = await lab.me.ask("look.order", order=2)
+        second = await lab.me.ask("order.show", order=2)
     assert [each["weights"][0]["id"] for each in (first, second)] == ["4711/1kg", "4711-2/1kg"]
     assert second["weights"][0]["density_kg_m3"] == pytest.approx(8400)
     assert [

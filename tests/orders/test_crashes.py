@@ -10,10 +10,10 @@ from contextlib import suppress
 import pytest
 
 from aerostat import AerostatError
-from aerostat.daemon.client import request
 from support.certificates import Office
 from support.command import AEROSTAT, aerostat, eventually, process
 from support.paths import EXAMPLES
+from support.requests import request
 
 SHOWN = {
     "R50g": "50.000010",

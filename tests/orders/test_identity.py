@@ -5,7 +5,7 @@ from pytest import approx
 
 from aerostat.daemon.station_file import read_station_file
 from aerostat.errors import InputError
-from aerostat.text.layout import printable
+from aerostat.views.layout import printable
 from support.desk import STATION
 
 

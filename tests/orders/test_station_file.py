@@ -51,7 +51,7 @@ async def test_the_containers_comparator_refuses_a_load_outside_its_range(lab):
 async def test_an_overdue_comparator_of_the_room_is_not_held_against_the_container(lab):
     async with lab.daemon():
         await lab.enter({"id": "MC5", "kind": "comparator", "date": "2020-01-01", "due": "2021-01-01"})
-        assert "MC5 was due" in lab.station.status()["overdue"][0]
+        assert "MC5 was due" in lab.station.status().to_json()["overdue"][0]
         assert (await lab.start())["flags"] == []
 
 

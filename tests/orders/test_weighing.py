@@ -94,7 +94,7 @@ async def test_a_doubtful_cycle_that_is_kept_puts_the_process_out_of_control(lab
         with pytest.raises(InputError, match=r"OUT OF CONTROL: Scatter of MC1000 up to 1 kg, cycles"):
             await lab.me.ask("order.accept", order=1)
         await lab.record("weigh-again", "500g", reason="A draught")
-        assert (await lab.ask("look.processes"))["processes"][0]["out_of_control"] == 1
+        assert (await lab.ask("control.list"))["processes"][0]["out_of_control"] == 1
         assert (await lab.me.calibrate())["state"] == "accepted"
     assert lab.faults() == []
 
@@ -190,11 +190,13 @@ async def test_when_a_comparator_or_a_sensor_fails_a_person_types_instead(lab):
         assert len((await lab.me.act({**prompt, "is_wired": False}))["cycles"][0]) == 2
         await asyncio.sleep(2400)
         assert (await lab.me.weigh())["text"].startswith("The sensors of the air do not answer. Type")
-        assert [each["source"] for each in lab.station.status()["alarms"]] == ["climate room"]
+        assert [each["source"] for each in lab.station.status().to_json()["alarms"]] == ["climate room"]
         for name in ("MC100", "room-barometer"):
             lab.rig.plug_in(name)
         await asyncio.sleep(120)
-        assert (await lab.me.calibrate())["state"] == "accepted" and not lab.station.status()["alarms"]
+        assert (await lab.me.calibrate())["state"] == "accepted" and not lab.station.status().to_json()[
+            "alarms"
+        ]
 
 
 async def test_two_people_weigh_one_order_on_two_comparators(lab):
@@ -229,7 +231,10 @@ async def test_an_order_and_a_run_go_on_side_by_side_and_neither_feels_the_other
             await lab.steps(1)
         lab.rig.plug_in("MC100")
         await lab.steps(8)
-        assert lab.station.runner.status()["groups_spoiled"] == 0 and not lab.station.status()["alarms"]
+        assert (
+            lab.station.runner.status().to_json()["groups_spoiled"] == 0
+            and not lab.station.status().to_json()["alarms"]
+        )
         lab.rig.unplug("comparator")
         await lab.until_step("waiting for the instruments")
         order = await lab.me.weigh_all()

@@ -2,6 +2,7 @@
 
 import asyncio
 from statistics import fmean, stdev
+from typing import Annotated
 
 import pytest
 from pydantic import Field
@@ -10,7 +11,7 @@ from aerostat import registry
 from aerostat.errors import InputError
 from aerostat.evaluation.result import Result, with_u
 from aerostat.journal.kinds.runs import Group
-from aerostat.procedures.options import DELAY, Option
+from aerostat.procedures.options import Option, RunRequest
 from aerostat.procedures.procedure import Procedure, Steps
 from support.command import aerostat
 from support.tampering import alter
@@ -43,11 +44,17 @@ class SurveySteps(Steps):
             )
 
 
+class SurveyRequest(RunRequest):
+    periods: Annotated[int | None, Option("N", "How many periods to watch.", "Periods", field="periods")] = (
+        None
+    )
+
+
 class Survey(Procedure):
     title = "Survey of the air"
     result_type = SurveyResult
     steps = SurveySteps
-    options = (Option("periods", "N", "How many periods to watch.", int, "periods", label="Periods"), DELAY)
+    request_type = SurveyRequest
 
     periods: int = Field(default=3, ge=2)
 
@@ -79,7 +86,7 @@ async def test_it_starts_resumes_reports_and_verifies(lab, tmp_path):
         assert refused.is_refusal("--periods")
         assert (await lab.command("run", "start", "--procedure", "survey", "--periods", "40")).status == 0
         await lab.until(lambda: len(lab.records("group")) >= 2)
-        assert 3600 < lab.station.status()["run"]["time_left_s"] < 40 * 620
+        assert 3600 < lab.station.status().to_json()["run"]["time_left_s"] < 40 * 620
     async with lab.daemon():
         await lab.ask("run.resume")
         run = await lab.until_idle()
@@ -102,12 +109,12 @@ async def test_it_starts_resumes_reports_and_verifies(lab, tmp_path):
 
 async def test_the_consoles_form_asks_for_its_options(lab):
     async with lab.daemon():
-        assert list((await lab.ask("look.procedures"))["survey"]["fields"]) == ["periods", "delay"]
-        preview = await lab.ask("run.preview", procedure="survey", periods="5", delay="1h")
-        assert preview["plan"] == {"procedure": "survey", "delay_s": 3600, "periods": 5}
+        assert list((await lab.ask("run.forms"))["by_procedure"]["survey"]["fields"]) == ["delay", "periods"]
+        preview = await lab.ask("run.preview", procedure="survey", answers={"periods": "5", "delay": "1h"})
+        assert preview["plan"].items() >= {"procedure": "survey", "delay_s": 3600, "periods": 5}.items()
         assert preview["duration_s"] == 5 * 600 + 5 * 60
         with pytest.raises(InputError, match="periods"):
-            await lab.ask("run.preview", procedure="survey", period="5")
+            await lab.ask("run.preview", procedure="survey", answers={"period": "5"})
 
 
 async def test_a_stored_result_is_recomputed_by_the_method_that_made_it(lab, monkeypatch):

@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 from aerostat.errors import AerostatError, InputError
-from aerostat.evaluation.stored import result_text
 from aerostat.metrology.planning.scheme import plan_scheme
-from aerostat.text.runs import run_line, run_text
+from aerostat.operations.runs import RunDetails
+from aerostat.views.runs import run_line, run_text
 from aerostat_hil.rig.faults import Fault
 from support.lab import HASTY, design, technician
 
@@ -45,11 +45,11 @@ async def test_a_design_on_the_changer_leaves_the_pressure_alone(lab):
     async with lab.daemon():
         await lab.start(**design(lab, groups=2))
         await lab.until(lambda: len(lab.records("group")) == 4)
-        assert "So far, T2 is at" in run_line((await lab.ask("status"))["run"])
+        assert "So far, T2 is at" in run_line(lab.station.runner.status())
         run = await lab.until_idle()
     assert_masses_found(lab, run)
     assert run["groups_done"] == 12 and abs(run["result"]["checks"][0]["en"]) < 1
-    assert lab.rig.plant.fastest_Pa_per_s < 1 and "Studentized" in run_text(run, result_text(run))
+    assert lab.rig.plant.fastest_Pa_per_s < 1 and "Studentized" in run_text(RunDetails(**run))
 
 
 @kilograms
@@ -91,8 +91,8 @@ async def test_a_wrong_answer_is_refused_and_the_prompt_stays_open(lab):
         with pytest.raises(InputError, match="Nothing is being asked"):
             await lab.ask("run.answer", prompt=1)
         await lab.start(procedure="repeatability", pressures_Pa=(), groups=3)
-        await lab.until(lambda: station.runner.status()["prompt"])
-        number = station.runner.status()["prompt"]["number"]
+        await lab.until(lambda: station.runner.status().to_json()["prompt"])
+        number = station.runner.status().to_json()["prompt"]["number"]
         for reading, phrase in [
             (None, "takes a reading"),
             ("1.234", "with its unit"),
@@ -102,12 +102,12 @@ async def test_a_wrong_answer_is_refused_and_the_prompt_stays_open(lab):
             with pytest.raises(InputError, match=phrase):
                 await lab.ask("run.answer", prompt=number, reading=reading)
         await lab.ask("run.answer", prompt=number, reading="− 0,120 MG")
-        await lab.until(lambda: station.runner.status()["prompt"])
+        await lab.until(lambda: station.runner.status().to_json()["prompt"])
         with pytest.raises(InputError, match="no longer open"):
             await lab.ask("run.answer", prompt=number, reading="-0.120mg")
         await lab.ask("run.pause")
         await asyncio.sleep(1)
-        assert station.runner.status()["prompt"] is None
+        assert station.runner.status().to_json()["prompt"] is None
     assert [(each.content.digits, each.content.unit) for each in lab.records("reading")] == [("-0.120", "mg")]
 
 
@@ -142,7 +142,7 @@ async def test_repeatability_finds_the_scatter_that_the_rig_has(lab):
     low_mg, high_mg = run["result"]["reading_sd_interval_mg"]
     assert low_mg < 0.002 * (1 + 1 / 48) ** 0.5 < high_mg < 1.1 * low_mg
     assert run["result"]["between_sd_mg"] == approx(0.001, rel=0.35)
-    assert lab.faults() == [] and "--scatter 0.002" in run_text(run, result_text(run))
+    assert lab.faults() == [] and "--scatter 0.002" in run_text(RunDetails(**run))
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ async def test_a_leak_test_finds_the_time_constant(lab, pressure_hPa, hours, pas
     true_rate = (lab.rig.plant.ambient_Pa - run["result"]["pressure_Pa"]) / hours
     assert run["result"]["rate_Pa_per_h"] == approx(true_rate, rel=0.03)
     assert run["result"]["time_constant_h"] == approx(hours, rel=0.1)
-    assert (run["state"], run["result"]["in_control"], "FAILED" in run_text(run, result_text(run))) == (
+    assert (run["state"], run["result"]["in_control"], "FAILED" in run_text(RunDetails(**run))) == (
         "finished",
         passes,
         not passes,
@@ -239,7 +239,7 @@ async def test_the_time_left_and_the_estimate_come_true(tmp_path, lab):
     seen = []
     async with lab.daemon() as station:
         await lab.start(sweeps=4, groups=6)
-        while (status := station.runner.status())["state"] == "running":
+        while (status := station.runner.status().to_json())["state"] == "running":
             seen.append((lab.rig.now_s, status))
             await asyncio.sleep(600)
         result = (await lab.ask("run.show"))["result"]
@@ -258,7 +258,7 @@ async def test_the_first_settling_is_not_taken_for_the_usual_one(lab):
     seen = []
     async with lab.daemon() as station:
         await lab.start(pressures_Pa=(90_000, 100_000, 110_000), sweeps=2, groups=1)
-        while (status := station.runner.status())["state"] == "running":
+        while (status := station.runner.status().to_json())["state"] == "running":
             if status["groups_done"]:
                 seen.append(lab.rig.now_s + status["time_left_s"])
             await asyncio.sleep(600)
@@ -272,7 +272,10 @@ async def test_nothing_moves_before_a_delayed_start(lab, restart):
     async with lab.daemon() as station:
         await lab.start(**NEAR, delay_s=36_000)
         await asyncio.sleep(18_000)
-        assert station.runner.step == "waiting to start" and station.runner.status()["time_left_s"] > 18_000
+        assert (
+            station.runner.step == "waiting to start"
+            and station.runner.status().to_json()["time_left_s"] > 18_000
+        )
         if not restart:
             lab.rig.script.add(Fault("clock", size=100))
             await lab.until_step("settling")
@@ -349,7 +352,7 @@ async def test_a_design_run_is_tested_against_the_history_of_its_comparator(lab)
         first = await run()
         lab.rig.comparator.vibration_mg = 0.005
         second = await run()
-        listed = (await lab.ask("look.processes"))["processes"]
+        listed = (await lab.ask("control.list"))["processes"]
     assert first["in_control"] and not second["in_control"]
     assert any(
         each.startswith("OUT OF CONTROL: Scatter of SIM0001006 at 1000 g, readings")

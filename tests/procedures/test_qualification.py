@@ -88,7 +88,7 @@ def test_the_intervals_hold_the_truth_though_the_groups_scatter_more_than_their_
 
 async def by_hand(lab, comparator, stop_after=None):
     asked = []
-    while (run := lab.station.runner.status())["state"] == "running" and len(asked) != stop_after:
+    while (run := lab.station.runner.status().to_json())["state"] == "running" and len(asked) != stop_after:
         await asyncio.sleep(20)
         if prompt := run["prompt"]:
             asked.append(text := prompt["text"])
@@ -149,8 +149,11 @@ async def test_a_comparator_for_orders_is_qualified_by_hand_and_later_budgets_ho
         assert "Adjust the comparator" in found["warnings"][0] and lab.faults() == []
         assert "Sensitivity error" in (await lab.command("run", "show")).out
         assert (await lab.command("report", "last", "--output", lab.rig.folder / "report.html")).status == 0
-        assert (await lab.ask("look.fit"))["groups"] == [] and (await lab.ask("look.processes"))["processes"]
-        assert f"the qualification of the comparator {name}" in station.status()["problems"][-1]["detail"]
+        assert (await lab.ask("run.fit"))["groups"] == [] and (await lab.ask("control.list"))["processes"]
+        assert (
+            f"the qualification of the comparator {name}"
+            in station.status().to_json()["problems"][-1]["detail"]
+        )
 
         await lab.me.book(weights=load[1:].replace("100g", "50g"), received="2020-01-01")
         await lab.me.calibrate()
@@ -192,6 +195,6 @@ async def test_the_containers_comparator_is_qualified_on_its_changer_and_then_co
         await lab.ask("run.abort")
         await lab.until_idle()
         await lab.ask("result.withdraw", number=run["result_record"]["seq"], reason="Wrong weights")
-        assert not station.status()["overdue"] and not (await lab.start())["flags"]
+        assert not station.status().to_json()["overdue"] and not (await lab.start())["flags"]
         assert lab.records("run")[2].content.calibration == station.apparatus.calibration
     assert lab.faults() == []

@@ -64,12 +64,12 @@ def test_exchanging_the_places_cancels_their_error_and_opens_no_container_under_
             await lab.start(visits=ALTERNATING)
             results.append((await lab.until_idle())["result"])
             await lab.start(visits=ALTERNATING, exchange=True)
-            await lab.until(lambda: lab.station.status()["run"]["prompt"])
+            await lab.until(lambda: lab.station.status().to_json()["run"]["prompt"])
         # Nobody knows whether the loads were moved before the restart, so the run must ask again.
         async with lab.daemon() as station:
             await lab.ask("run.resume")
-            await lab.until(lambda: station.status()["run"]["prompt"])
-            prompt = station.status()["run"]["prompt"]
+            await lab.until(lambda: station.status().to_json()["run"]["prompt"])
+            prompt = station.status().to_json()["run"]["prompt"]
             assert prompt["text"].startswith("Put T1 on place 1, R1 on place 2.")
             assert lab.rig.plant.pressure_Pa == approx(100_500, abs=300) and lab.rig.plant.valves is None
             lab.rig.comparator.arrange({"T1": 1, "R1": 2})

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 from pytest import approx
 
+from aerostat.journal.writer import Journal
 from support.command import aerostat
 
 kilograms = pytest.mark.parametrize("rig", ["kilograms"], indirect=True)
@@ -98,6 +99,8 @@ async def test_the_options_become_the_plan(lab):
     ],
 )
 def test_a_plan_that_makes_no_sense_needs_no_daemon_to_be_refused(lab, options, phrase):
+    with Journal(lab.data):
+        pass
     weights = ["--weights", lab.rig.folder / "weights.csv"]
     assert aerostat("run", "start", *weights, *options.split(), "--data", lab.data).is_refusal(phrase)
 
@@ -106,7 +109,7 @@ async def test_a_negative_reading_is_answered_from_the_command_line(lab):
     lab.edit('[comparator]\ndriver = "mt-sics"\nport = "ports/comparator"', "")
     async with lab.daemon() as station:
         await start(lab, "--procedure", "repeatability")
-        await lab.until(lambda: station.runner.status()["prompt"])
+        await lab.until(lambda: (run := station.runner.status()) and run.prompt)
         assert "ASKS: Type the reading of R1" in (await lab.command("status")).out
         assert (await lab.command("run", "answer", "-0.250mg")).status == 0
         await asyncio.sleep(1)

@@ -20,8 +20,8 @@ TYPED = {"procedure": "repeatability", "pressures_Pa": (), "groups": 3, "warm_up
 
 
 async def next_prompt(lab):
-    await lab.until(lambda: lab.station.runner.status()["prompt"], every_s=1)
-    return lab.station.runner.status()["prompt"]
+    await lab.until(lambda: lab.station.runner.status().to_json()["prompt"], every_s=1)
+    return lab.station.runner.status().to_json()["prompt"]
 
 
 async def answer(lab, *readings):
@@ -107,7 +107,7 @@ async def test_a_suspect_comparison_is_named_by_its_group_after_one_was_weighed_
     rng, levels_mg = random.Random(1), {"R1": 0.0, "T1": 0.3, "T2": -0.2, "C1": 0.1}
     async with lab.daemon():
         await lab.start(**design(lab, groups=2, warm_up_cycles=0))
-        while (run := lab.station.runner.status())["state"] == "running":
+        while (run := lab.station.runner.status().to_json())["state"] == "running":
             await asyncio.sleep(5)
             if not (prompt := run["prompt"]):
                 continue

@@ -28,7 +28,7 @@ async def run_into(lab, fault, during):
     # Into the second group, unless the fault itself says when.
     await asyncio.sleep(800 * (during == WEIGHING and not fault.at_min))
     lab.rig.script.add(fault)
-    await lab.until(lambda: lab.station.runner.status()["state"] != "running", every_s=300)
+    await lab.until(lambda: lab.station.runner.status().to_json()["state"] != "running", every_s=300)
     await asyncio.sleep(200)
     return await lab.ask("run.show")
 

@@ -9,12 +9,12 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
-from aerostat.daemon.changes import CHANGES
 from aerostat.journal.writer import Journal
-from aerostat.tables.settings_file import validated
+from aerostat.laboratory.changes import carry_out
 from support.command import aerostat
 from support.documents import Certificate
 from support.paths import EXAMPLES
+from support.requests import named
 
 EXAMPLE = (EXAMPLES / "certificates/laboratory.toml").read_text()
 SETUP = EXAMPLE.replace("Say here how your references are", "Our references are").replace(
@@ -53,13 +53,13 @@ class Office:
         (file := self.folder / "laboratory.toml").write_text(
             SETUP.replace("\n[issuing]", f"{laboratory}\n[issuing]").replace('"head"', f'"{login}"') + issuing
         )
-        with mock.patch("aerostat.daemon.laboratory.name_of_user", return_value=by):
+        with mock.patch("aerostat.laboratory.changes.name_of_user", return_value=by):
             return self.run("certificate", "setup", file)
 
     def perform(self, user, operation, **arguments):
         """As the daemon would for that login."""
         with Journal(self.data) as journal:
-            return validated(CHANGES[operation], arguments).carry_out(journal, user)
+            return carry_out(named(operation, **arguments), journal, user).to_json()
 
     def draft(self, *options):
         return self.run("certificate", "draft", *options)

@@ -13,12 +13,12 @@ from textual.widgets import OptionList, Select
 
 from aerostat import Laboratory
 from aerostat.clock import LockstepClock
-from aerostat.daemon.client import request
 from aerostat_hil.simulate import Pacer
 from aerostat_tui.app import Console
 from aerostat_tui.dialogs import Dialog
 from support.command import eventually
 from support.lab import Lab
+from support.requests import request
 
 FULL_SPEED, _TYPING_SPEED = 1e6, 100
 

@@ -15,10 +15,10 @@ from datetime import UTC, datetime, timedelta
 import time_machine
 
 from aerostat.clock import Clock
-from aerostat.daemon.client import request
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import read_station_file
 from support.command import aerostat
+from support.requests import request
 
 ME = getpass.getuser()
 START = datetime(2027, 3, 1, 9, tzinfo=UTC)

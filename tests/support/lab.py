@@ -130,7 +130,7 @@ class Lab:
 
     def faults(self):
         with JournalReader(self.data) as journal:
-            return verify(journal, lambda _: None)["faults"]
+            return verify(journal, lambda _: None).faults
 
 
 def design(lab, scheme=None, **changes):
@@ -144,7 +144,7 @@ def design(lab, scheme=None, **changes):
 async def technician(lab):
     """Does what the prompts say, and reads the display if asked to."""
     asked, comparator = [], lab.rig.comparator
-    while (run := lab.station.runner.status())["state"] == "running":
+    while (run := lab.station.runner.status().to_json())["state"] == "running":
         await asyncio.sleep(10)
         if not (prompt := run["prompt"]):
             continue

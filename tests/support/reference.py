@@ -2,7 +2,7 @@
 
 import typer
 
-from aerostat.cli.common import Group
+from aerostat.cli.common import CommandGroup
 from aerostat.cli.examples import EXAMPLES
 from aerostat.cli.main import JOBS, build
 from support.paths import ROOT
@@ -20,7 +20,7 @@ def commands(command=None, path="", parent=None):
     command = command or typer.main.get_command(build())
     context = typer.Context(command, parent, info_name=path.rpartition(" ")[2] or "aerostat")
     yield path, command, context
-    for name in command.list_commands(context) if isinstance(command, Group) else ():
+    for name in command.list_commands(context) if isinstance(command, CommandGroup) else ():
         yield from commands(command.get_command(context, name), f"{path} {name}".strip(), context)
 
 

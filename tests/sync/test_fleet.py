@@ -101,7 +101,9 @@ async def test_a_conflict_is_cleared_while_the_hub_and_a_run_go_on(lab, broker, 
     with sqlite.hub(broker.url):
         async with lab.daemon() as station:
             await lab.start(**design(lab, [(["T1"], ["R1"])], places={}, weights=lab.table.weights[:2]))
-            await soon(lambda: station.status()["run"]["prompt"] and "sync" in station.alarms.active)
+            await soon(
+                lambda: station.status().to_json()["run"]["prompt"] and "sync" in station.alarms.active
+            )
             await soon(lambda: ("simulator", "conflict") in sqlite.set_aside())
             assert check(sqlite)[0] == (await lab.command("status", "--check")).status == 2
             await soon(

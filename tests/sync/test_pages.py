@@ -96,7 +96,7 @@ async def test_a_person_finds_everything_of_a_laboratory_at_a_desk_and_on_a_phon
         )
         await shop.start(pressures_Pa=(99_000, 102_000))
         await shop.until_idle()
-        status = shop.station.overview(shop.station.runner.status()).to_json()
+        status = shop.station.overview(shop.station.runner.brief).to_json()
     stores = sqlite, Store(None, postgres.new_database())
     with JournalReader(shop.data) as journal:
         for store in stores:

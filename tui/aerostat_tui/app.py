@@ -24,11 +24,13 @@ from textual.screen import Screen
 from textual.widgets import Input
 
 from aerostat.errors import AerostatError
+from aerostat.operations.station import ShowStatus
+from aerostat.views.runs import minute
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.bench import BenchScreen
 from aerostat_tui.keys import ACTIONS, PAGES, offered
-from aerostat_tui.pages.page import Page
+from aerostat_tui.pages.page import ConsolePage
 from aerostat_tui.status_line import StatusLine, status_line
 from aerostat_tui.terminal import Burst
 from aerostat_tui.text import Block, Styled, age, hints, plain
@@ -60,7 +62,7 @@ class Console(BaseConsole):
         self.animation_level = "none"
         self._poll_s = poll_s
         self._heard_s = 0.0
-        self.pages: dict[str, Page] = {}
+        self.pages: dict[str, ConsolePage] = {}
         self.page_name = next(iter(PAGES))
         self._top, self._tabs, self._status_line, self._keys = map(
             Block, ("top", "tabs", "status_line", "keys")
@@ -77,7 +79,7 @@ class Console(BaseConsole):
         filters = super().get_line_filters()
         return [_STYLED, *filters] if self.no_color else filters
 
-    def _page(self, name: str) -> Page:
+    def _page(self, name: str) -> ConsolePage:
         # Each is imported on first use, so that the first screen comes quickly.
         module, _, kind = PAGES[name].rpartition(".")
         self.pages[name] = page = getattr(import_module(f"aerostat_tui.pages.{module}"), kind)(
@@ -89,10 +91,10 @@ class Console(BaseConsole):
         await self._poll()
         self.pages[self.page_name].take_focus()
         if self._weighing:
-            from aerostat_tui.weighing import Weighing
+            from aerostat_tui.weighing import WeighingScreen
 
-            await self.push_screen(Weighing(self, *self._weighing), lambda _: self.exit())
-        elif self.status and self.status["comparators"] and not self.status["has_container"]:
+            await self.push_screen(WeighingScreen(self, *self._weighing), lambda _: self.exit())
+        elif self.status and self.status.is_for_orders_only:
             await self.action_turn_to("Orders")
         begin(self, self._keep_polling)
 
@@ -120,7 +122,7 @@ class Console(BaseConsole):
 
     async def _poll(self) -> None:
         try:
-            self.status = await asyncio.wait_for(self.ask("status"), _STATUS_PATIENCE_S)
+            self.status = await asyncio.wait_for(self.ask(ShowStatus()), _STATUS_PATIENCE_S)
             self.trouble, self._heard_s = None, time.monotonic()
         except TimeoutError:
             self.trouble = "The daemon is running, but does not answer. Look at its log."
@@ -132,8 +134,8 @@ class Console(BaseConsole):
 
     def _redraw(self) -> None:
         status, page = self.status, self.pages[self.page_name]
-        name = f"{status['station']}{'  SIMULATED' * status['simulated']}" if status else "Aerostat"
-        date = f"{status['utc'][:16].replace('T', ' ')} UTC" if status else ""
+        name = f"{status.station}{'  SIMULATED' if status.simulated else ''}" if status else "Aerostat"
+        date = f"{minute(status.utc)} UTC" if status else ""
         self._top.show(plain(f" {name}".ljust(self.size.width - len(date) - 1) + date))
         self._tabs.show(
             plain(" ")
@@ -147,7 +149,7 @@ class Console(BaseConsole):
         if status and not self.trouble:
             found = status_line(status)
         else:
-            since = f"What is shown is {age(time.monotonic() - self._heard_s)} old. " * bool(status)
+            since = f"What is shown is {age(time.monotonic() - self._heard_s)} old. " if status else ""
             found = StatusLine("NO DAEMON", "bad", f"{since}Trying to reconnect.")
         self._status_line.show(
             Content.assemble(plain(f" {found.word} ", "bold reverse"), " ", plain(found.sentence))

@@ -5,14 +5,16 @@ import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from textual.app import App
 from textual.widget import Widget
 
-from aerostat.daemon.client import request_async
+from aerostat.operations.base import A, Done, Request
+from aerostat.operations.call import call_async
+from aerostat.operations.runs import OpenPrompt, RunProgress
+from aerostat.operations.station import StationStatus
 from aerostat_tui.terminal import Terminal
-from aerostat_tui.text import Block, Document, plain
+from aerostat_tui.text import Block, plain
 
 _MESSAGE_S = 8.0
 
@@ -24,7 +26,7 @@ class BaseConsole(App[None]):
         super().__init__(driver_class=Terminal)
         self._folder = folder
         self._poke = asyncio.Event()
-        self.status: Document | None = None
+        self.status: StationStatus | None = None
         """The last that was heard."""
         self.trouble: str | None = None
         """Why the daemon cannot be heard."""
@@ -32,26 +34,26 @@ class BaseConsole(App[None]):
         self._message, self._message_until_s = Block("message"), 0.0
 
     @property
-    def run_status(self) -> Document | None:
-        return self.status and self.status["run"]
+    def run_status(self) -> RunProgress | None:
+        return self.status.run if self.status else None
 
     @property
-    def prompt(self) -> Document | None:
-        return self.run_status and self.run_status["prompt"]
+    def prompt(self) -> OpenPrompt | None:
+        return self.run_status.prompt if self.run_status else None
 
     @property
-    def open_prompt(self) -> Document | None:
+    def open_prompt(self) -> OpenPrompt | None:
         """Until the next poll, the status still holds a prompt that was just answered."""
-        return prompt if (prompt := self.prompt) and prompt["number"] != self.answered else None
+        return prompt if (prompt := self.prompt) and prompt.number != self.answered else None
 
-    async def ask(self, operation: str, **arguments: Any) -> dict[str, Any]:
-        return await request_async(self._folder, operation, **arguments)
+    async def ask(self, request: Request[A]) -> A:
+        return await call_async(self._folder, request)
 
-    async def command(self, operation: str, **arguments: Any) -> dict[str, Any]:
+    async def command(self, request: Request[A]) -> A:
         """Ask for a change, and show at once what it did."""
-        answer = await self.ask(operation, **arguments)
-        if "outcome" in answer:
-            self.tell(answer["outcome"])
+        answer = await self.ask(request)
+        if isinstance(answer, Done):
+            self.tell(answer.outcome)
         self._poke.set()
         return answer
 

@@ -14,7 +14,7 @@ MARKERS = "o+x*#@"
 _COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
 
 
-class Series(NamedTuple):
+class Trace(NamedTuple):
     x: Sequence[float]
     y: Sequence[float]
     marker: str | None = None
@@ -27,7 +27,7 @@ def _padded(values: list[float]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-class Chart(PlotWidget, can_focus=False):
+class Plot(PlotWidget, can_focus=False):
     def __init__(self, id: str) -> None:
         super().__init__(id=id, allow_pan_and_zoom=False)
         self._drawn: object = None
@@ -39,7 +39,7 @@ class Chart(PlotWidget, can_focus=False):
         """The plot measures its canvases only after its own layout, which may come before theirs."""
         self.refresh(layout=True)
 
-    def draw(self, title: str, series: Sequence[Series], x_ticks: Sequence[float] | None = None) -> None:
+    def draw(self, title: str, series: Sequence[Trace], x_ticks: Sequence[float] | None = None) -> None:
         if (title, series) == self._drawn:
             return
         self._drawn, self.border_title = (title, series), plain(title)

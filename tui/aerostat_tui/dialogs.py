@@ -107,7 +107,7 @@ class Dialog(ModalScreen[bool]):
             self.dismiss(acted)
 
 
-class Question(Dialog):
+class Confirmation(Dialog):
     def __init__(
         self,
         title: str,

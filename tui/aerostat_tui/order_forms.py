@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from textual.actions import SkipAction
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.widgets import Input, Select
 
+from aerostat.model import Json
+from aerostat.operations.orders import Arrival, Overview, RecordEvent
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.dialogs import Dialog, field, line_input
-from aerostat_tui.text import Document
 from aerostat_tui.tick_list import TickList
 
 _TEXTS = {
@@ -75,18 +76,18 @@ class OrderForm(_Form):
         yield field("Method", self._choices["method"])
 
     async def act(self) -> bool:
-        texts = {name: self.query_one(f"#{name}", Input).value for name in _TEXTS}
-        done = await self._station.command(
-            "order.new", **texts, **{key: each.value for key, each in self._choices.items()}
+        fields: Json = {name: self.query_one(f"#{name}", Input).value for name in _TEXTS}
+        fields |= {name: choice.value for name, choice in self._choices.items()}
+        done = await self._station.command(Arrival(**fields))
+        self._station.tell(
+            " ".join([f"Order {done.order} is booked in.", *done.warnings]), stays=bool(done.warnings)
         )
-        told = " ".join([f"Order {done['order']} is booked in.", *done["warnings"]])
-        self._station.tell(told, stays=bool(done["warnings"]))
         return True
 
 
 class EventForm(_Form):
-    def __init__(self, console: BaseConsole, order: Document) -> None:
-        super().__init__(f"Record a change to order {order['order']}", "Record it")
+    def __init__(self, console: BaseConsole, order: Overview) -> None:
+        super().__init__(f"Record a change to order {order.order}", "Record it")
         self._station, self._order = console, order
         self._event = _choice(_EVENTS, "event")
         self._weights = TickList("weights")
@@ -99,24 +100,25 @@ class EventForm(_Form):
 
     def on_mount(self) -> None:
         verdicts = {
-            each["id"]: (each["result"] or {}).get("verdict", each["state"])
-            for each in self._order["weights"]
+            each.id: each.result.verdict if each.result else each.state for each in self._order.weights
         }
         # What does not conform is the most likely to be meant.
-        weights = sorted(self._order["weights"], key=lambda each: verdicts[each["id"]] != "does not conform")
-        if self._order["failed"]:
+        weights = sorted(self._order.weights, key=lambda each: verdicts[each.id] != "does not conform")
+        if self._order.failed:
             self._event.value = "weigh-again"
         standards = {
             name: f"{name:8}failed"
-            for name in self._order["failed"]
-            if name not in {each["marking"] for each in weights}
+            for name in self._order.failed
+            if name not in {each.marking for each in weights}
         }
-        self._weights.offer(
-            standards | {each["id"]: f"{each['marking']:8}{verdicts[each['id']]}" for each in weights}
-        )
+        self._weights.offer(standards | {each.id: f"{each.marking:8}{verdicts[each.id]}" for each in weights})
 
     async def act(self) -> bool:
-        fields = {"event": self._event.value, "weights": self._weights.ticked, "reason": self._reason.value}
-        await self._station.command("order.record", order=self._order["order"], **fields)
+        event: Any = self._event.value
+        await self._station.command(
+            RecordEvent(
+                order=self._order.order, event=event, weights=self._weights.ticked, reason=self._reason.value
+            )
+        )
         self._station.tell("It is recorded.")
         return True

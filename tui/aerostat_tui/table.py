@@ -2,53 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from rich.text import Text
 from textual.widgets import DataTable
 
+from aerostat.views.sections import Ref, Table
 from aerostat_tui.text import cell, plain
 
 
-class Table(DataTable[Text]):
-    def __init__(self, text_columns: int = 99, *, follows: bool = False) -> None:
+class TableView(DataTable[Text]):
+    def __init__(self, *, follows: bool = False) -> None:
         """If it `follows`, a cursor on the first row stays there, so that new rows come into view."""
         super().__init__(cursor_type="row")
-        self._text_columns = text_columns
         self._follows = follows
         self._shown: object = None
         self._keys: list[Any] = []
-        self.wanted: Any = None
-        """The row that the cursor goes to when it is next shown."""
 
     @property
     def chosen(self) -> Any:
         """The key of the row under the cursor, or None."""
         return self._keys[self.cursor_row] if self.cursor_row < len(self._keys) else None
 
-    def show(self, headings: Sequence[str], rows: Mapping[Any, Sequence[str]], title: str) -> None:
-        """A column that is empty in every row is left out."""
-        if (shown := (list(rows.items()), title)) == self._shown and self.wanted is None:
+    def show(self, table: Table, title: str) -> None:
+        """The first cell of each row is a `Link`, and its key names the row."""
+        keys = [row[0].key for row in table.rows if isinstance(row[0], Ref)]
+        if (table, keys, title) == self._shown:
             return
-        chosen = self.wanted or (None if self._follows and self.cursor_row == 0 else self.chosen)
-        self.wanted = None
+        chosen = None if self._follows and self.cursor_row == 0 else self.chosen
         scrolled = self.scroll_y
-        self._shown, self._keys, self.border_title = shown, list(rows), plain(title)
-        used = [index for index in range(len(headings)) if any(row[index] for row in rows.values())]
+        self._shown = table, keys, title
+        self._keys = keys
+        self.border_title = plain(title)
+        table = table.trimmed()
 
         def cells(row: Sequence[str]) -> list[Text]:
-            return [cell(row[index], right=index >= self._text_columns) for index in used]
+            return [cell(text, right=index >= table.text_columns) for index, text in enumerate(row)]
 
         self.clear(columns=True)
-        body = list(map(cells, rows.values()))
+        body = list(map(cells, table.rows))
         # Textual would measure them later, and keep whatever it had drawn too narrow meanwhile.
-        for column in zip(cells(headings), *body, strict=True):
+        for column in zip(cells(table.headings), *body, strict=True):
             self.add_column(column[0], width=max(each.cell_len for each in column))
         self.add_rows(body)
-        if chosen in rows:
+        if chosen in keys:
             self.scroll_y = scrolled
-            self.move_cursor(row=self._keys.index(chosen))
+            self.move_cursor(row=keys.index(chosen))
 
     def on_resize(self) -> None:
         """Textual scrolls to the cursor only when that moves, and not when the table shrinks or is shown."""

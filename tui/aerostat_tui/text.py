@@ -1,8 +1,5 @@
 """Showing the station's words. A name or an instrument's reply is never markup or a control code."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
@@ -11,9 +8,7 @@ from textual.filter import LineFilter
 from textual.widgets import Static
 
 from aerostat.rounding import duration
-from aerostat.text.layout import printable
-
-Document = Mapping[str, Any]
+from aerostat.views.layout import printable
 
 
 def plain(text: object, style: str = "") -> Content:

@@ -6,6 +6,7 @@ from typing import Any
 from aerostat.errors import InputError
 from aerostat.journal.kinds.station import Alarm
 from aerostat.journal.writer import Journal
+from aerostat.operations.station import ActiveAlarm
 
 log = logging.getLogger(__name__)
 
@@ -17,9 +18,10 @@ class Alarms:
         self._facts: dict[str, dict[str, Any]] = {}
 
     @property
-    def listed(self) -> list[dict[str, Any]]:
+    def listed(self) -> list[ActiveAlarm]:
         return [
-            {"source": source, "message": text, **self._facts[source]} for source, text in self.active.items()
+            ActiveAlarm(source=source, message=text, **self._facts[source])
+            for source, text in self.active.items()
         ]
 
     def set(self, source: str, message: str | None) -> None:

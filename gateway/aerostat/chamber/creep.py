@@ -26,7 +26,7 @@ _INTERVAL_S = 600.0
 _SAMPLES_A_RECORD, _RECORDS_AN_END = 24, 3
 
 
-class Pair(NamedTuple):
+class SensorPair(NamedTuple):
     name: str
     first: str
     second: str
@@ -36,16 +36,16 @@ class Pair(NamedTuple):
     """Two sensors also differ in gain, so only differences at about one level are compared."""
 
 
-PRESSURE = Pair(
+PRESSURE = SensorPair(
     "pressure", "the barometer", "the pressure controller", "Pa", ("barometer", "pressure_controller"), 5000
 )
-GRADIENT = Pair("gradient", "the top thermometer", "the bottom one", "K", ("thermometer",), 1)
-TEMPERATURE = Pair(
+GRADIENT = SensorPair("gradient", "the top thermometer", "the bottom one", "K", ("thermometer",), 1)
+TEMPERATURE = SensorPair(
     "temperature", "the thermometer", "the hygrometer's", "K", ("thermometer", "hygrometer"), 1
 )
 
 
-def differences(values: Mapping[str, float]) -> Iterator[tuple[Pair, float, float]]:
+def differences(values: Mapping[str, float]) -> Iterator[tuple[SensorPair, float, float]]:
     """Of each pair that is there: the first's value, and how far that is above the second's."""
     if values.keys() >= {"pressure_Pa", "controller_Pa"}:
         yield PRESSURE, values["pressure_Pa"], values["pressure_Pa"] - values["controller_Pa"]
@@ -69,12 +69,12 @@ class CreepWatch:
     ) -> None:
         self._bench, self._monitor, self._settings, self._calibration = bench, monitor, settings, calibration
         self._journal, self._alarms = journal, alarms
-        self._samples: dict[tuple[Pair, float], list[float]] = {}
+        self._samples: dict[tuple[SensorPair, float], list[float]] = {}
         self._history: dict[tuple[str, float], list[tuple[str, float]]] | None = None
         """By set-up and level, the first few differences and the last few, with their days."""
         self._latest: dict[str, float] = {}
 
-    def _set_up(self, pair: Pair) -> str:
+    def _set_up(self, pair: SensorPair) -> str:
         """A new instrument or a new calibration is a new start."""
         stated, instruments = self._calibration.to_json(), self._bench.by_role
         parts = [(str(instruments[role].identity), stated.get(role)) for role in pair.roles]
@@ -90,7 +90,7 @@ class CreepWatch:
         if len(kept) == 2 * _RECORDS_AN_END:
             self._latest[record.set_up] = record.level
 
-    def _judge(self, pair: Pair) -> None:
+    def _judge(self, pair: SensorPair) -> None:
         """At the level that was last compared."""
         assert self._history is not None
         if (level := self._latest.get(set_up := self._set_up(pair))) is None:

@@ -13,7 +13,7 @@ from typing import Any
 from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.container import Container
 from aerostat.chamber.limits import ChamberSettings, sealed_Pa
-from aerostat.chamber.monitor import ClimateError, Monitor, State
+from aerostat.chamber.monitor import AirState, ClimateError, Monitor
 from aerostat.clock import now_s
 from aerostat.instruments.bench import Bench
 from aerostat.instruments.link import InstrumentError
@@ -80,7 +80,7 @@ async def _guard_heat(container: Container, alarms: Alarms) -> None:
 async def _guard_expansion(container: Container, settings: ChamberSettings, relieve: Relief) -> None:
     """For heat that no set-point explains, such as the room's or that of a heater which is stuck."""
     monitor = container.monitor
-    entry: State | None = None
+    entry: AirState | None = None
     while True:
         with suppress(ClimateError):
             await monitor.next_pressure_Pa()

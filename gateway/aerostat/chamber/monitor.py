@@ -54,7 +54,7 @@ class Sample:
         return (self.top_C + self.bottom_C) / 2
 
 
-class State(NamedTuple):
+class AirState(NamedTuple):
     pressure_Pa: float
     temperature_C: float
 
@@ -213,12 +213,12 @@ class Monitor:
         return (self.values["top_C"] + self.values["bottom_C"]) / 2 if "top_C" in self.values else None
 
     @property
-    def state(self) -> State | None:
+    def state(self) -> AirState | None:
         """The median of the last three samples, since one of them may be garbled."""
         known = [each for each in self._recent if each.keys() >= {"pressure_Pa", "top_C"}]
         if not known:
             return None
-        return State(
+        return AirState(
             pressure_Pa=median(each["pressure_Pa"] for each in known),
             temperature_C=median((each["top_C"] + each["bottom_C"]) / 2 for each in known),
         )

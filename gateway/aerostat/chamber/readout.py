@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from statistics import linear_regression
-from typing import Any
 
 from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import Monitor
 from aerostat.chamber.settling import unsettled
 from aerostat.clock import now_s
+from aerostat.operations.station import AirLimits, AirQuantity, AirReadout
 
 _TREND_S = 300.0
 _RECENT = 40
@@ -22,7 +22,7 @@ _CRITERIA = {
 }
 
 
-def readout(monitor: Monitor, settings: ChamberSettings) -> dict[str, Any]:
+def readout(monitor: Monitor, settings: ChamberSettings) -> AirReadout:
     aims, samples = monitor.aims, list(monitor.history)
     # Once the container is sealed, its pressure need only be steady.
     target_Pa = aims.pressure_Pa if aims.valves_open else None
@@ -47,21 +47,22 @@ def readout(monitor: Monitor, settings: ChamberSettings) -> dict[str, Any]:
             if is_followed
             else None
         )
-        quantities[name] = {
-            "value": value,
-            "age_s": now_s() - time_s,
-            "stale": is_stale,
-            "set_point": set_points.get(name),
-            "trend_per_h": trend,
-            "settled": not reasons.keys() & criteria if is_followed and criteria else None,
-            "recent": [getattr(sample, name) for sample in samples[:: -(len(samples) // _RECENT + 1)][::-1]],
-        }
-    return {
-        "quantities": quantities,
-        "valves_open": aims.valves_open,
-        "ambient_Pa": 100 * settings.ambient_pressure_hPa,
-        "limits": {
-            "pressure_hPa": [settings.min_pressure_hPa, settings.max_pressure_hPa],
-            "temperature_C": [settings.min_temperature_C, settings.max_temperature_C],
-        },
-    }
+        quantities[name] = AirQuantity(
+            value=value,
+            age_s=now_s() - time_s,
+            stale=is_stale,
+            set_point=set_points.get(name),
+            trend_per_h=trend,
+            settled=not reasons.keys() & criteria if is_followed and criteria else None,
+            recent=[getattr(sample, name) for sample in samples[:: -(len(samples) // _RECENT + 1)][::-1]],
+        )
+    limits = AirLimits(
+        pressure_hPa=(settings.min_pressure_hPa, settings.max_pressure_hPa),
+        temperature_C=(settings.min_temperature_C, settings.max_temperature_C),
+    )
+    return AirReadout(
+        quantities=quantities,
+        valves_open=aims.valves_open,
+        ambient_Pa=100 * settings.ambient_pressure_hPa,
+        limits=limits,
+    )

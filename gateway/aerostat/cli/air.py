@@ -8,7 +8,7 @@ from aerostat.cli.common import AsJson, Formula, emit
 from aerostat.errors import InputError
 from aerostat.rounding import measured, two_digits
 from aerostat.tables import units
-from aerostat.text.layout import paragraphs, table
+from aerostat.views.layout import paragraphs, table
 
 if TYPE_CHECKING:
     from aerostat.metrology.air import AirDensity
@@ -71,4 +71,4 @@ def air(
         u_co2_ppm=units.FRACTION_PPM.parse(u_co2, "--u-co2"),
         formula=formula,
     )
-    emit(result.to_dict(), as_json, lambda _: _text(result))
+    emit(result.to_dict(), as_json, _text(result))

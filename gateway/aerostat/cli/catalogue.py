@@ -8,7 +8,7 @@ import typer
 from aerostat.cli.common import AsJson, emit
 from aerostat.errors import InputError
 from aerostat.rounding import freedom
-from aerostat.text.layout import paragraphs, table
+from aerostat.views.layout import paragraphs, table
 
 if TYPE_CHECKING:
     from aerostat.metrology.catalogue import NamedDesign
@@ -55,7 +55,7 @@ def catalogue(
         )
     if name is None:
         designs = [named_design(each) for each in NAMES]
-        emit({"designs": [each.to_dict() for each in designs]}, as_json, lambda _: _list_text(designs))
+        emit({"designs": [each.to_dict() for each in designs]}, as_json, _list_text(designs))
     else:
         design = named_design(name, list(map(int, re.split("[+,]", restraint))) if restraint else None)
-        emit(design.to_dict(), as_json, lambda _: _design_text(design))
+        emit(design.to_dict(), as_json, _design_text(design))

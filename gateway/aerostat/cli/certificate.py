@@ -13,13 +13,34 @@ from aerostat.cli.common import (
     Overwrite,
     emit,
     group,
-    open_books,
     parse_number,
+    show,
     text_option,
 )
-from aerostat.cli.journal_source import Hub, HubStation
+from aerostat.cli.journal_source import Hub, HubStation, ask
 from aerostat.errors import InputError
-from aerostat.text import certificates as texts
+from aerostat.model import Json
+from aerostat.operations.base import Change
+from aerostat.operations.call import call
+from aerostat.operations.certificates import (
+    Approve,
+    CertificateFiles,
+    CertificateShown,
+    Drafted,
+    IssueDraft,
+    ListCertificates,
+    MakeDraft,
+    PrintCertificate,
+    SetUp,
+    ShowCertificate,
+    Uphold,
+    unpacked,
+)
+from aerostat.operations.orders import ShowOrder
+from aerostat.operations.results import ShowResult
+from aerostat.statement import DraftSubject
+from aerostat.views.certificates import certificate_text, certificates_text, file_stem, setup_text
+from aerostat.views.layout import facts, paragraphs
 
 app = group("Draft, approve and issue certificates for customers.")
 
@@ -27,6 +48,9 @@ Name = Annotated[
     str, typer.Argument(metavar="DRAFT|NUMBER", help="A draft's number, a certificate's number, or `last`.")
 ]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the PDF and the DCC.")]
+
+
+_WROTE = "Wrote {pdf} and {dcc}."
 
 
 def _check_folder(folder: Path) -> None:
@@ -39,6 +63,23 @@ def _check_folder(folder: Path) -> None:
     check_free(folder / "certificate.pdf", True)
 
 
+def _written(files: CertificateFiles, folder: Path, overwrite: bool) -> Json:
+    from aerostat.tables.writing import check_free, write_file
+
+    pdf, dcc = (folder / f"{file_stem(files.number)}.{ending}" for ending in ("pdf", "xml"))
+    contents = {pdf: unpacked(files.pdf), dcc: unpacked(files.dcc)}
+    new = [path for path in contents if not (path.is_file() and path.read_bytes() == contents[path])]
+    for path in new:
+        check_free(path, overwrite)
+    for path in new:
+        write_file(path, contents[path], overwrite=overwrite)
+    return {"pdf": str(pdf), "dcc": str(dcc), "warnings": files.warnings}
+
+
+def _change(data: Path, change: Change[Drafted]) -> CertificateShown:
+    return call(data, ShowCertificate(name=str(call(data, change).draft)))
+
+
 @app.command()
 def setup(
     file: Annotated[Path, typer.Argument(help="A TOML file with the tables [laboratory] and [issuing].")],
@@ -47,7 +88,11 @@ def setup(
     encoding: Encoding = None,
 ) -> None:
     """Put the laboratory's name, signers, logo, CMC and language on record."""
-    emit(open_books(data).set_up_certificates(file), as_json, texts.setup_text)
+    from aerostat.documents.certificate.profile import read_profile
+
+    profile, warnings = read_profile(file)
+    done = call(data, SetUp(profile=profile.to_json()))
+    show(done.model_copy(update={"warnings": warnings}), as_json, setup_text)
 
 
 @app.command()
@@ -85,45 +130,45 @@ def draft(
     as_json: AsJson = False,
 ) -> None:
     """Draft a certificate from accepted results, or a correction of an issued one."""
-    books = open_books(data)
-    request = {
-        "order": order and books.order(parse_number(order, "order"))["order"],
-        "results": [parse_number(each, "result") or books.result()["number"] for each in result or ()],
-        "only": only or [],
-        "customer": customer,
-        "address": address,
-        "serial_number": serial,
-        "description": description,
-        "condition": condition,
-        "density_source": density,
-        "remarks": remarks,
-        "justification": justification,
-    }
-    shown = books.change_certificate(
-        "certificate.draft", request=request, amends=amends, replaces=replaces, reason=reason
+    subject = DraftSubject(
+        order=(parse_number(order, "order") or call(data, ShowOrder()).order) if order else None,
+        results=[parse_number(each, "result") or call(data, ShowResult()).number for each in result or ()],
+        only=only or [],
+        customer=customer,
+        address=address,
+        serial_number=serial,
+        description=description,
+        condition=condition,
+        density_source=density,
+        remarks=remarks,
+        justification=justification,
     )
-    emit(shown, as_json, texts.certificate_text)
+    show(
+        _change(data, MakeDraft(request=subject, amends=amends, replaces=replaces, reason=reason)),
+        as_json,
+        certificate_text,
+    )
 
 
 @app.command()
 def approve(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Approve a draft, as the signer who is logged in."""
-    emit(
-        open_books(data).change_certificate("certificate.approve", name=name), as_json, texts.certificate_text
-    )
+    show(_change(data, Approve(name=name)), as_json, certificate_text)
 
 
 @app.command()
 def issue(name: Name, output: Folder = Path(), data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Give an approved draft its number, keep its files on record, and write them."""
     _check_folder(output)
-    shown = (books := open_books(data)).change_certificate("certificate.issue", name=name)
+    shown = _change(data, IssueDraft(name=name))
     try:
-        written = books.print_certificate(shown["number"], output, overwrite=False)
+        written = _written(call(data, PrintCertificate(name=shown.number or "")), output, False)
+        text = _WROTE.format(**written)
     except InputError as error:
-        remedy = f"Then use: aerostat certificate print {shown['draft']}"
+        remedy = f"Then use: aerostat certificate print {shown.draft}"
         written = {"warnings": [f"It is issued, but its files were not written. {error} {remedy}"]}
-    emit(shown | written, as_json, texts.certificate_text)
+        text = ""
+    emit(shown.to_json() | written, as_json, paragraphs(certificate_text(shown), text))
 
 
 @app.command()
@@ -134,8 +179,8 @@ def uphold(
     as_json: AsJson = False,
 ) -> None:
     """Record, as a signer, that a certificate in doubt is still good."""
-    done = open_books(data).write("certificate.uphold", names=numbers, reason=reason)
-    emit(done, as_json, lambda _: f"No longer in doubt: {', '.join(done['upheld'])}.")
+    done = call(data, Uphold(names=numbers, reason=reason))
+    emit(done.to_json(), as_json, f"No longer in doubt: {', '.join(done.upheld)}.")
 
 
 @app.command("print")
@@ -150,15 +195,12 @@ def print_files(
 ) -> None:
     """Write the PDF and the DCC of a draft; or of a certificate, exactly as they were issued."""
     _check_folder(output)
-    emit(
-        open_books(data, hub, station).print_certificate(name, output, overwrite=overwrite),
-        as_json,
-        texts.written_text,
-    )
+    written = _written(ask(PrintCertificate(name=name), data, hub, station), output, overwrite)
+    emit(written, as_json, _WROTE.format(**written))
 
 
-@app.command()
-def show(
+@app.command("show")
+def show_certificate(
     name: Name = "last",
     data: Data = DEFAULT_DATA,
     hub: Hub = None,
@@ -166,7 +208,7 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a draft or a certificate, with its values."""
-    emit(open_books(data, hub, station).certificate(name), as_json, texts.certificate_text)
+    show(ask(ShowCertificate(name=name), data, hub, station), as_json, certificate_text)
 
 
 @app.command("list")
@@ -179,7 +221,11 @@ def list_certificates(
     as_json: AsJson = False,
 ) -> None:
     """List the drafts and the certificates, and say which are in doubt."""
-    emit(open_books(data, hub, station).certificates(standard, result), as_json, texts.certificates_text)
+    show(
+        ask(ListCertificates(standard=standard, result=result), data, hub, station),
+        as_json,
+        certificates_text,
+    )
 
 
 @app.command()
@@ -191,4 +237,8 @@ def check(
     """Check the signature of a DCC. The exit status is 1 unless it is valid."""
     from aerostat.documents.certificate.signature import check_signature
 
-    emit(check_signature(file, trust), as_json, texts.signature_text)
+    found = check_signature(file, trust)
+    details = facts(
+        [("Certificate", found["identifier"]), ("Signed by", found["signer"]), ("Signed at", found["signed"])]
+    )
+    emit(found, as_json, paragraphs("The signature is valid, and the file has not been changed.", details))

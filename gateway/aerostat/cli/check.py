@@ -15,13 +15,12 @@ from aerostat.cli.common import (
     OptionalWeights,
     emit,
     group,
-    parse_date,
 )
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
 from aerostat.rounding import measured, signed
 from aerostat.tables import units
-from aerostat.text.layout import paragraphs, record_note, table
+from aerostat.views.layout import paragraphs, record_note, table
 
 if TYPE_CHECKING:
     from aerostat.metrology.barometer import BarometerCheck
@@ -64,7 +63,7 @@ def surveillance(
     settings = SurveillanceSettings(sd_mg=sd_mg, type=kind, coverage_factor=coverage_factor, formula=formula)
     # The limits come from --sd and the certificates alone.
     table.pass_over(*ERROR_COLUMNS)
-    fitting = Fitting(as_json, data=data, dry_run=dry_run, day=parse_date(day, "--date"))
+    fitting = Fitting(as_json, data=data, dry_run=dry_run, day=day)
     fitting.read_weights(weights)
     fitting.select(table, ids_of(scheme_of(table)), joint=False)
     inputs = SurveillanceInputs(**fitting.sources(table), columns=columns_of(table), settings=settings)
@@ -112,7 +111,8 @@ def barometer(
     known = fitting.select(table, ids_of(scheme), joint=False)
     with fitting.blamed(table):
         found = check_barometer(scheme, weighings, known.weights)
-    emit(fitting.flagged(found.to_dict()), as_json, lambda shown: _barometer_text(found, shown["flags"]))
+    document = fitting.flagged(found.to_dict())
+    emit(document, as_json, _barometer_text(found, document["flags"]))
 
 
 @app.command()
@@ -133,4 +133,4 @@ def oiml(
         raise InputError(f"{weights}: no weight has a class. Add a column class, with E1, E2, F1 and so on.")
     with known.blamed():
         verdicts = [check_oiml(weight) for weight in known.weights if weight.accuracy_class]
-    emit({"oiml": list(map(asdict, verdicts))}, as_json, lambda _: verdicts_text(verdicts))
+    emit({"oiml": list(map(asdict, verdicts))}, as_json, verdicts_text(verdicts))

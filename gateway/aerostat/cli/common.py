@@ -7,23 +7,25 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 from typer.core import TyperGroup
 
 from aerostat.cli.examples import EXAMPLES
-from aerostat.cli.journal_source import reading
-from aerostat.daemon import sockets
 from aerostat.errors import InputError
+from aerostat.operations import sockets
 from aerostat.tables.reading import file_encoding, notes_so_far
-from aerostat.text.layout import printable
+from aerostat.views.layout import printable
 
 if TYPE_CHECKING:
-    from aerostat.daemon.laboratory import Bookkeeper
+    from aerostat.model import Json
+    from aerostat.operations.base import Answer
+
+A = TypeVar("A", bound="Answer")
 
 DEFAULT_DATA = sockets.DEFAULT_DATA
 _SYSLOG = {logging.INFO: 6, logging.WARNING: 4}
@@ -93,21 +95,7 @@ def text_option(help_text: str, metavar: str = "TEXT", *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help_text)
 
 
-def open_books(data: Path, hub: str | None = None, station: str | None = None) -> "Bookkeeper":
-    from aerostat.daemon.laboratory import Bookkeeper
-
-    return Bookkeeper(data, lambda: reading(data, hub, station))
-
-
-def _with_notes(document: Mapping[str, Any]) -> dict[str, Any]:
-    """With what the readers have noted among its warnings, if it has such a list."""
-    if "warnings" not in document:
-        return dict(document)
-    notes = [note for note in notes_so_far() if note not in document["warnings"]]
-    return {**document, "warnings": [*document["warnings"], *notes]}
-
-
-class Group(TyperGroup):
+class CommandGroup(TyperGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         found, path = self.find(ctx, cmd_name), f"{ctx.command_path} {cmd_name}"
         if found and (example := EXAMPLES.get(path.partition(" ")[2])) is not None:
@@ -119,7 +107,7 @@ class Group(TyperGroup):
         return super().get_command(ctx, name)
 
 
-def group(help_text: str, cls: type[Group] = Group) -> typer.Typer:
+def group(help_text: str, cls: type[CommandGroup] = CommandGroup) -> typer.Typer:
     return typer.Typer(
         cls=cls,
         help=help_text,
@@ -141,15 +129,18 @@ def warn(warnings: Iterable[str]) -> None:
         tell(f"Warning: {warning}")
 
 
-def emit(document: Mapping[str, Any], as_json: bool, render: Callable[[Mapping[str, Any]], str]) -> None:
-    print(
-        json.dumps(_with_notes(document), indent=2, allow_nan=False)
-        if as_json
-        else printable(render(document)),
-        flush=True,
-    )
+def emit(document: "Json", as_json: bool, text: str) -> None:
+    warnings = document.get("warnings", [])
+    notes = notes_so_far()
+    if "warnings" in document:
+        document = {**document, "warnings": [*warnings, *(note for note in notes if note not in warnings)]}
+    print(json.dumps(document, indent=2, allow_nan=False) if as_json else printable(text), flush=True)
     # The notes were told as they were made.
-    warn(warning for warning in document.get("warnings", ()) if warning not in notes_so_far())
+    warn(warning for warning in warnings if warning not in notes)
+
+
+def show(answer: A, as_json: bool, view: Callable[[A], object]) -> None:
+    emit(answer.to_json(), as_json, "" if as_json else str(view(answer)))
 
 
 def log_to_stderr() -> None:
@@ -164,7 +155,9 @@ def log_to_stderr() -> None:
 
     handler = logging.StreamHandler()
     handler.setFormatter(
-        Plain("%(asctime)s %(levelname)-7s " * (not is_journald) + "%(message)s", "%Y-%m-%d %H:%M:%S")
+        Plain(
+            "%(message)s" if is_journald else "%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"
+        )
     )
     logging.basicConfig(level=logging.INFO, handlers=[handler])
 
@@ -177,10 +170,14 @@ def stop_signal() -> threading.Event:
     return stop
 
 
-def parse_date(text: str | None, option: str) -> date | None:
+def parse_date(text: str, option: str) -> date:
     from aerostat.tables.times import dates_of
 
-    return None if text is None else dates_of([text], lambda _: option)[0]
+    return dates_of([text], lambda _: option)[0]
+
+
+def optional_date(text: str | None, option: str) -> date | None:
+    return None if text is None else parse_date(text, option)
 
 
 def parse_number(text: str, noun: str) -> int | None:

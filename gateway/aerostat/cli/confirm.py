@@ -4,7 +4,10 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, open_books, parse_date
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, parse_date
+from aerostat.operations.call import call
+from aerostat.operations.certificates import ConfirmNumber
+from aerostat.operations.station import ConfirmDate
 
 app = group("Confirm the date, or the last certificate's number, when Aerostat is in doubt of it.")
 
@@ -16,8 +19,8 @@ def date(
     as_json: AsJson = False,
 ) -> None:
     """Confirm that this computer's date is right."""
-    done = open_books(data).write("confirm.date", date=parse_date(today, "TODAY"))
-    emit(done, as_json, lambda _: f"The date is confirmed: {done['date']}.")
+    done = call(data, ConfirmDate(date=parse_date(today, "TODAY")))
+    emit(done.to_json(), as_json, f"The date is confirmed: {done.date}.")
 
 
 @app.command()
@@ -27,5 +30,5 @@ def number(
     as_json: AsJson = False,
 ) -> None:
     """Confirm the last number, as a signer, after a journal was restored or copied."""
-    done = open_books(data).write("confirm.number", number=None if last == "none" else last)
-    emit(done, as_json, lambda _: f"The next certificate is {done['next_number']}.")
+    done = call(data, ConfirmNumber(number=None if last == "none" else last))
+    emit(done.to_json(), as_json, f"The next certificate is {done.next_number}.")

@@ -21,7 +21,6 @@ from aerostat.cli.common import (
     Reference,
     Test,
     group,
-    parse_date,
 )
 from aerostat.cli.fit_design import design
 from aerostat.cli.fit_direct import direct
@@ -113,7 +112,7 @@ def line(
             degree=degree,
             method=method,
         )
-    fitting.show("line", FileInputs(weights=(), files=files), result.to_dict(), lambda _: line_text(result))
+    fitting.show("line", FileInputs(weights=(), files=files), result.to_dict(), line_text(result))
 
 
 @app.command()
@@ -155,12 +154,12 @@ def aerostatic(
     """Find a weight's mass and volume, from weighings in air of varying density."""
     from aerostat.cli.fitting import Fitting
     from aerostat.evaluation.aerostatic import AerostaticInputs
+    from aerostat.settings import validated
     from aerostat.tables.climate import climate_log
     from aerostat.tables.measurements import columns_of, group_times_s, groups_table
-    from aerostat.tables.settings_file import validated
     from aerostat.tables.weights import compared
 
-    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, day)
     options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
     table = groups_table(groups, climate_log(climate, logger))
     columns = columns_of(table, **options)

@@ -17,7 +17,6 @@ from aerostat.cli.common import (
     Logger,
     OptionalWeights,
     Overwrite,
-    parse_date,
 )
 from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import (
@@ -113,12 +112,12 @@ def design(
     from aerostat.cli.progress import progress_bar
     from aerostat.evaluation.design import DesignInputs
     from aerostat.metrology.design.scheme import coefficients_in, ids_of
+    from aerostat.settings import validated
     from aerostat.tables.climate import climate_log
     from aerostat.tables.measurements import columns_of, comparisons_table, scheme_of
     from aerostat.tables.priors import read_correlations, read_prior
-    from aerostat.tables.settings_file import validated
 
-    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, day)
     options = weighing_options(resolution, u_density_scale, u_density_offset, formula)
     table = comparisons_table(comparisons, climate_log(climate, logger))
     links = read_correlations(correlations) if correlations else {}

@@ -16,7 +16,6 @@ from aerostat.cli.common import (
     Logger,
     OptionalWeights,
     Overwrite,
-    parse_date,
     text_option,
 )
 from aerostat.cli.report import DetailsFiles, Reports
@@ -73,7 +72,7 @@ def direct(
     from aerostat.tables.climate import climate_log
     from aerostat.tables.direct import DirectTable
 
-    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, day)
     given = {
         "sd_mg": (units.MASS_MG, sd, "--sd"),
         "readability_mg": (units.MASS_MG, resolution, "--resolution"),

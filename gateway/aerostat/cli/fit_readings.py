@@ -19,14 +19,13 @@ from aerostat.cli.common import (
     OptionalWeights,
     Overwrite,
     Weights,
-    parse_date,
     tell,
 )
 from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import EstimatesOption, not_negative
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.text.layout import paragraphs, record_note
+from aerostat.views.layout import paragraphs, record_note
 
 
 def _numbers(text: str | None, option: str) -> set[int]:
@@ -114,7 +113,7 @@ def cycles(
             counterweight_cm3=counterweight_cm3,
         )
     inputs = FileInputs(**fitting.sources(table))
-    fitting.show("cycles", inputs, fitting.flagged(fit.to_dict()), lambda _: cycles_text(fit))
+    fitting.show("cycles", inputs, fitting.flagged(fit.to_dict()), cycles_text(fit))
 
 
 def classical(
@@ -166,7 +165,7 @@ def classical(
     from aerostat.tables.measurements import air_of, loads_by_side, readings_of, scheme_of, sheet_table
     from aerostat.tables.weights import chosen
 
-    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, parse_date(day, "--date"))
+    fitting = Fitting(as_json, report, details, overwrite, data, dry_run, day)
     table = sheet_table(sheet, climate_log(climate, logger))
     scheme = scheme_of(table)
     air = air_of(table)
@@ -212,7 +211,7 @@ def classical(
         document |= {"masses": masses, "warnings": [*fit.warnings, *masses["warnings"]]}
         result = DesignResult.for_text(masses)
         text = paragraphs(set_text(result), record_note(result.flags, result.number))
-    fitting.show("classical", inputs, document, lambda _: paragraphs(differences_text(fit, scheme), text))
+    fitting.show("classical", inputs, document, paragraphs(differences_text(fit, scheme), text))
 
 
 def chain(

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from datetime import date
 from pathlib import Path
 from typing import Any
 
-from aerostat.cli.common import emit, tell, warn
+from aerostat.cli.common import emit, optional_date, tell, warn
 from aerostat.cli.report import details_of, format_of, write_report
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import FileInputs
 from aerostat.evaluation.judging import Rules
 from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.keeping import kept
 from aerostat.laboratory.selection import Selection, select_weights
 from aerostat.metrology.estimates import Estimates
 from aerostat.model import Json
@@ -33,14 +33,14 @@ class Fitting:
         overwrite: bool = False,
         data: Path | None = None,
         dry_run: bool = False,
-        day: date | None = None,
+        day: str | None = None,
     ) -> None:
         """Whatever would stop a report is found now, before anything goes on record."""
         self._as_json = as_json
         self._overwrite = overwrite
         self._data = data
         self._dry_run = dry_run
-        self.day = day
+        self.day = optional_date(day, "--date")
         self._formats = {path: format_of(path) for path in reports or ()}
         for path in self._formats:
             check_free(path, overwrite)
@@ -94,14 +94,13 @@ class Fitting:
 
     def keep(self, procedure: str, title: str, inputs: FileInputs, document: Json) -> Json:
         """The document with its verdicts, and with its number if it goes on record."""
-        from aerostat.daemon.laboratory import kept
 
         if self._data:
             return kept(self._data, procedure, title, self.day, inputs, document, keep=not self._dry_run)
         result = inputs.result_type.model_validate(document)
         return {**Rules(inputs.own_classes).judged(document, result, inputs.weights), "number": None}
 
-    def show(self, procedure: str, inputs: FileInputs, document: Json, text: Callable[[Any], str]) -> None:
+    def show(self, procedure: str, inputs: FileInputs, document: Json, text: str) -> None:
         if self._formats:
             from aerostat.documents import contents
 
@@ -129,4 +128,5 @@ class Fitting:
     ) -> None:
         """Keeps, reports and prints it. `shown` are the options of the result's text."""
         document = self.keep(procedure, title, inputs, self.flagged(document, notes))
-        self.show(procedure, inputs, document, lambda _: inputs.result_type.for_text(document).text(**shown))
+        text = "" if self._as_json else inputs.result_type.for_text(document).text(**shown)
+        self.show(procedure, inputs, document, text)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import AsJson, emit
+from aerostat.cli.common import AsJson, emit, show
 from aerostat.errors import AerostatError
-from aerostat.text.station import check_text
+from aerostat.operations.station import Health
+from aerostat.views.station import check_text
 
 Check = Annotated[
     bool,
@@ -20,15 +21,13 @@ Check = Annotated[
 _EXIT_STATUSES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 
 
-def check(ask: Callable[[], dict[str, Any]], as_json: bool, without_answer: str) -> None:
+def check(ask: Callable[[], Health], as_json: bool, without_answer: str) -> None:
     try:
-        document = ask()
-        if "health" not in document:
-            raise AerostatError("The daemon is of an earlier release. Restart it.")
+        health = ask()
     except AerostatError as error:
-        document = {"health": without_answer, "problems": [], "error": str(error)}
-    emit(document, as_json, check_text)
-    raise typer.Exit(_EXIT_STATUSES[document["health"]])
+        health = Health(health=without_answer, error=str(error))
+    show(health, as_json, check_text)
+    raise typer.Exit(_EXIT_STATUSES[health.health])
 
 
 def notify(
@@ -47,6 +46,6 @@ def notify(
         f"The address on {each['address']} {'took the test' if each['delivered'] else failure}."
         for each in outcomes
     ]
-    emit({"addresses": outcomes}, as_json, lambda _: "\n".join(lines))
+    emit({"addresses": outcomes}, as_json, "\n".join(lines))
     if not all(each["delivered"] for each in outcomes):
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """`aerostat hub`"""
 
 import os
+import shlex
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -19,11 +20,13 @@ from aerostat.cli.common import (
     group,
     log_to_stderr,
     parse_number,
+    show,
     stop_signal,
 )
-from aerostat.daemon.sockets import DATA_VARIABLE, DEFAULT_HUB_DATA, HUB_DATA, name_of_user
 from aerostat.errors import InputError
-from aerostat.text import hub as texts
+from aerostat.operations.hub import Stations
+from aerostat.operations.sockets import DATA_VARIABLE, DEFAULT_HUB_DATA, HUB_DATA, name_of_user
+from aerostat.views.hub import checked_result_text, cleared_text, held_results_text, stations_text
 
 if TYPE_CHECKING:
     from aerostat.daemon.service import Service
@@ -81,7 +84,7 @@ def _install(context: typer.Context, service_of: Callable[[list[object], Path], 
     if data != HUB_DATA:
         warnings.append(f"The folder {data} must exist, and belong to the user {service.user}.")
     told = f"Wrote {unit}. It starts at the next boot, or now with:\n  sudo systemctl restart {service.name}"
-    emit({"warnings": warnings}, False, lambda _: told)
+    emit({"warnings": warnings}, False, told)
 
 
 @app.callback(invoke_without_command=True)
@@ -118,8 +121,8 @@ def serve(
     from aerostat.hub.collector import Hub, wait_for
     from aerostat.hub.notifying import HubNotifier
     from aerostat.hub.stations import open_archive
+    from aerostat.settings import first_complaint
     from aerostat.sync.broker import BrokerSettings
-    from aerostat.tables.settings_file import first_complaint
 
     if broker is None:
         raise InputError("The hub needs its broker. Give --broker mqtts://HOST, or see: aerostat hub --help")
@@ -204,13 +207,13 @@ def stations(
     from aerostat.hub.fleet import Fleet
     from aerostat.hub.stations import open_archive
 
-    def listing() -> dict[str, Any]:
+    def listing() -> Stations:
         with open_archive(data, database) as archive:
-            return Fleet(archive).to_json()
+            return Fleet(archive).listing()
 
     if check:
         health.check(listing, as_json, without_answer="unknown")
-    emit(listing(), as_json, texts.stations_text)
+    show(listing(), as_json, stations_text)
 
 
 @app.command()
@@ -231,10 +234,10 @@ def clear(
     from aerostat.hub.stations import open_archive
 
     with open_archive(data, database, "note") as archive:
-        emit(
+        show(
             fleet.clear(archive, station, name_of_user(os.getuid()), is_made_safe=made_safe),
             as_json,
-            texts.cleared_text,
+            cleared_text,
         )
 
 
@@ -249,11 +252,11 @@ def results(
     from aerostat.hub import stations as hub_stations
 
     with hub_stations.open_archive(data, database) as archive:
-        emit(hub_stations.list_results(archive, station), as_json, texts.results_text)
+        show(hub_stations.list_results(archive, station), as_json, held_results_text)
 
 
-@app.command()
-def show(
+@app.command("show")
+def show_result(
     station: Station,
     result: Annotated[str, typer.Argument(help="A result's number, or `last`.")] = "last",
     data: Data = DEFAULT_HUB_DATA,
@@ -261,19 +264,12 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show one result, and check it against its raw records."""
-    from aerostat.evaluation.stored import result_text
     from aerostat.hub import stations as hub_stations
-    from aerostat.laboratory.verification import result_faults
 
     with hub_stations.open_archive(data, database) as archive:
-        document, record = hub_stations.find_result(archive, station, parse_number(result, "result"))
-        faults = result_faults(hub_stations.open_journal(archive, station), record) if record else []
-    emit(
-        {**document, "recomputed": record is not None, "faults": faults},
-        as_json,
-        lambda shown: texts.held_result_text(shown, result_text),
-    )
-    if faults:
+        checked = hub_stations.checked_result(archive, station, parse_number(result, "result"))
+    show(checked, as_json, checked_result_text)
+    if checked.faults:
         raise typer.Exit(1)
 
 
@@ -296,4 +292,8 @@ def restore(
             archive, station, output.expanduser(), lambda done: update(done, "copying records")
         )
     restored["warnings"] += put_to_work(output.expanduser(), output.expanduser())
-    emit(restored, as_json, texts.restored_text)
+    text = (
+        f"The journal of {station} is rebuilt, with {restored['records']} records. Check it with:\n"
+        f"  aerostat verify --data {shlex.quote(restored['data'])}"
+    )
+    emit(restored, as_json, text)

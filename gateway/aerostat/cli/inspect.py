@@ -6,9 +6,11 @@ from typing import Annotated, Literal, get_args
 import typer
 
 from aerostat.cli.common import AsJson, Encoding, emit
-from aerostat.text.inspection import inspection_text
+from aerostat.notices import Kind
+from aerostat.views.layout import bullets, facts, paragraphs
+from aerostat.views.sections import Table
 
-Kind = Literal[
+FileKind = Literal[
     "comparisons", "groups", "readings", "direct", "sheet", "weights", "inventory", "climate", "points", "job"
 ]
 
@@ -16,7 +18,7 @@ Kind = Literal[
 def inspect(
     file: Annotated[Path, typer.Argument(help="A table, a job, a DCC, or another program's file.")],
     kind: Annotated[
-        Kind | None,
+        FileKind | None,
         typer.Option("--as", metavar="KIND", help=f"What it is meant to be: {', '.join(get_args(Kind))}."),
     ] = None,
     as_json: AsJson = False,
@@ -25,4 +27,18 @@ def inspect(
     """Show how a file is understood, and calculate nothing."""
     from aerostat.tables.inspection import inspected
 
-    emit(inspected(file, kind).model_dump(mode="json"), as_json, inspection_text)
+    found = inspected(file, kind)
+    columns = [[each.heading, each.meaning, each.unit, each.first, each.last] for each in found.columns]
+    series = [
+        [each.name, each.method, str(each.comparisons), each.restraint, each.check or ""]
+        for each in found.series
+    ]
+    weights = [[each.id, each.role, each.nominal] for each in found.weights]
+    text = paragraphs(
+        facts([("Format", found.format), ("Read as", found.kind), ("Data", found.extent)]),
+        str(Table(["Heading", "Meaning", "Unit", "First row", "Last row"], columns, 3)),
+        str(Table(["Series", "Method", "Rows", "Restraint", "Check"], series)),
+        str(Table(["Weight", "Role", "Nominal"], weights, 2)),
+        bullets(found.notes) or "Nothing was guessed or left out.",
+    )
+    emit(found.model_dump(mode="json"), as_json, text)

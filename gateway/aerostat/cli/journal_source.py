@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from aerostat.cli.common import A
 from aerostat.errors import InputError
+from aerostat.operations.base import Question
+from aerostat.operations.call import call
 
 if TYPE_CHECKING:
     from aerostat.hub.archive import Archive
@@ -44,3 +47,10 @@ def reading(data: Path, hub: str | None, station: str | None) -> Iterator["Journ
 
         with JournalReader(data) as journal:
             yield journal
+
+
+def ask(question: Question[A], data: Path, hub: str | None, station: str | None) -> A:
+    if not hub and not station:
+        return call(data, question)
+    with reading(data, hub, station) as journal:
+        return question.answer_from(journal)

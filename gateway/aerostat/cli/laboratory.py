@@ -1,7 +1,7 @@
 """`aerostat inventory`, `result` and `control`"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -10,13 +10,33 @@ from aerostat.cli.common import (
     AsJson,
     Data,
     Encoding,
-    emit,
     group,
-    open_books,
+    optional_date,
     parse_date,
     parse_number,
+    show,
 )
-from aerostat.text import laboratory as texts
+from aerostat.operations.call import call
+from aerostat.operations.inventory import ListItems, ShowHistory, WithdrawCalibration
+from aerostat.operations.results import (
+    AcceptResult,
+    ListProcesses,
+    ListResults,
+    Recalculate,
+    ShowChart,
+    ShowResult,
+    UpdateProcess,
+    WithdrawResult,
+)
+from aerostat.views.inventory import history_table, import_text, item_text, items_text, withdrawal_text
+from aerostat.views.results import (
+    acceptance_text,
+    chart_text,
+    kept_result_text,
+    processes_table,
+    results_table,
+    versions_table,
+)
 
 inventory = group("Manage the laboratory's weights and instruments, and their calibrations.")
 result = group("Show, accept and withdraw the results on record.")
@@ -26,12 +46,6 @@ Name = Annotated[str, typer.Argument(help="An item's id, or the name of a set.")
 Number = Annotated[str, typer.Argument(help="A result's number, or `last`.")]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="The reason, which goes into the journal.")]
 Process = Annotated[str, typer.Argument(help="A process's name, or a part of it that no other has.")]
-
-
-def _show(kept: dict[str, Any], as_json: bool) -> None:
-    from aerostat.evaluation.stored import result_text
-
-    emit(kept, as_json, lambda _: texts.kept_result_text(kept, result_text(kept)))
 
 
 @inventory.command("import")
@@ -50,25 +64,27 @@ def import_table(
     encoding: Encoding = None,
 ) -> None:
     """Add items and calibrations. Rows that are already in the inventory are skipped."""
-    emit(open_books(data).import_inventory(table, prefix=prefix, correct=correct), as_json, texts.import_text)
+    from aerostat.daemon.laboratory import import_file
+
+    show(import_file(data, table, prefix, correct=correct), as_json, import_text)
 
 
 @inventory.command("list")
 def list_items(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every item, with its current value and due date."""
-    emit(open_books(data).inventory(), as_json, texts.items_text)
+    show(call(data, ListItems()), as_json, items_text)
 
 
 @inventory.command("show")
 def show_item(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show one item with its drift, or one set."""
-    emit(open_books(data).inventory(name), as_json, texts.item_text)
+    show(call(data, ListItems(name=name)), as_json, item_text)
 
 
 @inventory.command()
 def history(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every calibration of an item, or of a set."""
-    emit(open_books(data).history(name), as_json, texts.history_text)
+    show(call(data, ShowHistory(name=name)), as_json, history_table)
 
 
 @inventory.command("withdraw")
@@ -80,27 +96,30 @@ def withdraw_calibration(
     as_json: AsJson = False,
 ) -> None:
     """Withdraw a wrong calibration. It stays in the history."""
-    day = parse_date(date, "DATE")
-    assert day is not None
-    emit(open_books(data).withdraw_calibration(item, day, reason=reason), as_json, texts.withdrawal_text)
+    show(
+        call(data, WithdrawCalibration(id=item, date=parse_date(date, "DATE"), reason=reason)),
+        as_json,
+        withdrawal_text,
+    )
 
 
 @result.command("list")
 def list_results(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every result, of runs and of calculations."""
-    emit(open_books(data).results(), as_json, texts.results_text)
+    show(call(data, ListResults()), as_json, results_table)
 
 
 @result.command("show")
 def show_result(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show one result, as it was stored."""
-    _show(open_books(data).result(parse_number(number, "result")), as_json)
+    show(call(data, ShowResult(number=parse_number(number, "result"))), as_json, kept_result_text)
 
 
 @result.command()
 def recalculate(number: Number, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Calculate a result again, by the current method and with what is known today."""
-    _show(open_books(data).recalculate(parse_number(number, "result")), as_json)
+    done = call(data, Recalculate(number=parse_number(number, "result")))
+    show_result(str(done.number), data, as_json)
 
 
 @result.command()
@@ -123,10 +142,10 @@ def accept(
     as_json: AsJson = False,
 ) -> None:
     """Make a result the weights' current value."""
-    accepted = open_books(data).accept(
-        parse_number(number, "result"), only=only or (), due=parse_date(due, "--due"), reason=reason
+    request = AcceptResult(
+        number=parse_number(number, "result"), ids=only or [], due=optional_date(due, "--due"), reason=reason
     )
-    emit(accepted, as_json, texts.acceptance_text)
+    show(call(data, request), as_json, acceptance_text)
 
 
 @result.command("withdraw")
@@ -134,23 +153,23 @@ def withdraw_result(
     number: Number, reason: Reason, data: Data = DEFAULT_DATA, as_json: AsJson = False
 ) -> None:
     """Withdraw a wrong result, with the values that were accepted from it."""
-    emit(
-        open_books(data).withdraw(parse_number(number, "result"), reason=reason),
+    show(
+        call(data, WithdrawResult(number=parse_number(number, "result"), reason=reason)),
         as_json,
-        texts.withdrawal_text,
+        withdrawal_text,
     )
 
 
 @control.command("list")
 def list_processes(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every process that has a history."""
-    emit(open_books(data).processes(), as_json, texts.processes_text)
+    show(call(data, ListProcesses()), as_json, processes_table)
 
 
 @control.command()
 def chart(process: Process, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show the check standard and the repeatability against their limits."""
-    emit(open_books(data).chart(process), as_json, texts.chart_text)
+    show(call(data, ShowChart(process=process)), as_json, chart_text)
 
 
 @control.command()
@@ -167,7 +186,7 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Pool the history into new accepted parameters, for the runs to come."""
-    updated = open_books(data).update_process(
-        process, reason=reason, since=parse_date(since, "--since"), include_failed=include_failed
+    request = UpdateProcess(
+        process=process, reason=reason, since=optional_date(since, "--since"), include_failed=include_failed
     )
-    emit(updated, as_json, lambda version: texts.versions_text([version]))
+    show(call(data, request), as_json, lambda version: versions_table([version]))

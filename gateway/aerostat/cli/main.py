@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aerostat.cli.common import Group, group, tell
+from aerostat.cli.common import CommandGroup, group, tell
 from aerostat.errors import AerostatError, InputError
 from aerostat.tables.overwriting import inputs_protected
 from aerostat.version import __version__
@@ -56,7 +56,7 @@ JOBS = {
 _COMMANDS = {name: place for commands in JOBS.values() for name, place in commands.items()}
 
 
-class _ByJob(Group):
+class _ByJob(CommandGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for job, names in JOBS.items():
             with formatter.section(job):

@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, tell
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, group, show, tell
 from aerostat.cli.weighing_options import not_negative
-from aerostat.daemon.client import request
 from aerostat.errors import AerostatError
+from aerostat.operations.call import call
+from aerostat.operations.station import ResetNodes, ShowNodes
 from aerostat.tables import units
-from aerostat.text.node import node_line, node_text, nodes_text
+from aerostat.views.node import node_line, node_text, nodes_text
 
 firmware = group("Put the node's firmware on a Raspberry Pi Pico.")
 node = group("Look at the node, reset its fault, or try it by itself.")
@@ -46,13 +47,13 @@ def install(
         raise file.error(*error.args) from None
     with progress_bar() as update:
         state = Clock().run(node_install.install(str(port.absolute()), file.content, update))
-    emit(state, as_json, lambda state: f"The firmware is installed.\n\n{node_text(state)}")
+    show(state, as_json, lambda state: f"The firmware is installed.\n\n{node_text(state)}")
 
 
 @node.command()
 def status(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show what the station's node reads and does, and its fault."""
-    emit(request(data, "node.status"), as_json, nodes_text)
+    show(call(data, ShowNodes()), as_json, nodes_text)
 
 
 @node.command()
@@ -64,9 +65,9 @@ def reset(
     as_json: AsJson = False,
 ) -> None:
     """Clear a latched fault. The outputs stay off until a run asks for them."""
-    state = request(data, "node.reset", reason=reason)
-    emit(state, as_json, nodes_text)
-    if any(each["fault"] for each in state["nodes"]):
+    state = call(data, ResetNodes(reason=reason))
+    show(state, as_json, nodes_text)
+    if any(each.fault for each in state.nodes):
         raise AerostatError("The cause of the fault is still there. Fix it, and reset again.")
 
 
@@ -103,6 +104,8 @@ def try_alone(
             reset=reset,
         )
     )
-    emit({**state, "target_Pa": None, "target_C": None, "power_percent": 0}, as_json, node_text)
-    if state["fault"]:
+    show(
+        state.model_copy(update={"target_Pa": None, "target_C": None, "power_percent": 0}), as_json, node_text
+    )
+    if state.fault:
         raise typer.Exit(1)

@@ -1,7 +1,7 @@
 """`aerostat order` and `aerostat classes`"""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -12,24 +12,44 @@ from aerostat.cli.common import (
     Encoding,
     emit,
     group,
-    open_books,
     parse_number,
+    show,
     text_option,
     warn,
 )
 from aerostat.cli.console import require_terminal
 from aerostat.errors import InputError, suggestion
-from aerostat.text.orders import classes_text, order_text, orders_text
+from aerostat.nominal import nominal_text
+from aerostat.operations.base import Change
+from aerostat.operations.call import call
+from aerostat.operations.inventory import LoadClasses
+from aerostat.operations.orders import (
+    AcceptOrder,
+    Arrival,
+    ListOrders,
+    Method,
+    OrderChanged,
+    RecordEvent,
+    ShowOrder,
+    Weigh,
+)
+from aerostat.views.layout import facts, paragraphs
+from aerostat.views.orders import order_text, orders_table
+from aerostat.views.sections import Table
+
+if TYPE_CHECKING:
+    from aerostat.metrology.classes import ClassRules
 
 app = group("Take a customer's set from its arrival to accepted values.")
 classes = group("Show the rules of each accuracy class, and load your own.")
 
 Number = Annotated[str, typer.Argument(metavar="ORDER", help="An order's number, or `last`.")]
-Method = Literal["direct", "subdivision"]
 
 
-def _change(data: Path, as_json: bool, operation: str, **arguments: Any) -> None:
-    emit(open_books(data).change_order(operation, **arguments), as_json, order_text)
+def _change(data: Path, as_json: bool, change: Change[OrderChanged]) -> None:
+    done = call(data, change)
+    order = call(data, ShowOrder(order=done.order))
+    show(order.model_copy(update={"warnings": done.warnings}), as_json, order_text)
 
 
 @app.command()
@@ -57,10 +77,22 @@ def new(
     as_json: AsJson = False,
 ) -> None:
     """Book a set in, and show its plan."""
-    texts = {"customer": customer, "address": address, "description": description, "condition": condition}
-    pieces = {"weights": weights, "steps": steps, "material": material, "density": density}
-    names = {"serial_number": serial, "accuracy_class": accuracy_class, "set": set_name}
-    _change(data, as_json, "order.new", **texts, **pieces, **names, received=received, method=method)
+    arrival = Arrival(
+        weights=weights,
+        customer=customer,
+        serial_number=serial,
+        accuracy_class=accuracy_class,
+        material=material,
+        steps=steps,
+        density=density,
+        condition=condition,
+        received=received,
+        address=address,
+        description=description,
+        set=set_name,
+        method=method,
+    )
+    _change(data, as_json, arrival)
 
 
 @app.command("list")
@@ -70,16 +102,13 @@ def list_orders(
     as_json: AsJson = False,
 ) -> None:
     """List the orders."""
-    listing = open_books(data).orders(last)
-    earlier = listing["orders"][0]["order"] - 1 if listing["orders"] else 0
-    warnings = [f"{earlier} earlier orders are not shown. For more, use --last."] * bool(earlier)
-    emit(listing | {"warnings": warnings}, as_json, orders_text)
+    show(call(data, ListOrders(count=last)), as_json, orders_table)
 
 
-@app.command()
-def show(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+@app.command("show")
+def show_order(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show what is done, what comes next, and what blocks it."""
-    emit(open_books(data).order(parse_number(number, "order")), as_json, order_text)
+    show(call(data, ShowOrder(order=parse_number(number, "order"))), as_json, order_text)
 
 
 @app.command()
@@ -90,7 +119,7 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Plan an order by another method."""
-    _change(data, as_json, "order.record", order=parse_number(number, "order"), event=method)
+    _change(data, as_json, RecordEvent(order=parse_number(number, "order"), event=method))
 
 
 @app.command()
@@ -100,12 +129,11 @@ def weigh(
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Weigh an order in the console, which says what goes on the pan next."""
-    from aerostat.daemon.client import request
     from aerostat_tui.app import open_console
 
     require_terminal()
-    prompt = request(data, "order.weigh", order=parse_number(number, "order"), comparator=comparator)
-    open_console(data, weighing=(prompt["order"], comparator))
+    prompt = call(data, Weigh(order=parse_number(number, "order"), comparator=comparator))
+    open_console(data, weighing=(prompt.order, comparator))
 
 
 @app.command()
@@ -139,7 +167,7 @@ def record(
 ) -> None:
     """Record a cleaning, an adjustment or another change to an order."""
     order = parse_number(number, "order")
-    _change(data, as_json, "order.record", order=order, event=event, weights=weights or [], reason=reason)
+    _change(data, as_json, RecordEvent(order=order, event=event, weights=weights or [], reason=reason))
 
 
 @app.command()
@@ -155,7 +183,16 @@ def accept(
     as_json: AsJson = False,
 ) -> None:
     """Calculate an order's results, and accept them. If they no longer stand, do so again."""
-    _change(data, as_json, "order.accept", order=parse_number(number, "order"), due=due, reason=reason)
+    _change(data, as_json, AcceptOrder(order=parse_number(number, "order"), due=due, reason=reason))
+
+
+def _class_text(name: str, rules: "ClassRules") -> str:
+    settings = [
+        (key, str(value).lower() if isinstance(value, bool) else str(value))
+        for key, value in rules.model_dump(mode="json", exclude={"tolerances_mg"}, exclude_none=True).items()
+    ]
+    rows = [[nominal_text(nominal_g), f"{mg:g}"] for nominal_g, mg in rules.tolerances_mg]
+    return paragraphs(f"Class {name}", facts(settings), str(Table(["Nominal", "Tolerance (mg)"], rows, 1)))
 
 
 @classes.command("show")
@@ -165,13 +202,35 @@ def show_classes(
     as_json: AsJson = False,
 ) -> None:
     """Show the tolerances, cycles, ambient limits and waiting times that are in force."""
-    from aerostat.metrology.classes import class_name
+    from aerostat.journal.kinds.comparators import own_classes
+    from aerostat.journal.store import FILE_NAME, JournalReader
+    from aerostat.metrology.classes import class_name, default_rules
+    from aerostat.metrology.oiml import CLASSES
 
-    known = open_books(data).classes()
-    if name and not (name := class_name(written := name, known)):
-        raise InputError(f"There is no class {written!r}. {suggestion(written, known)}")
-    shown = {each: known[each].model_dump(mode="json") for each in ([name] if name else known)}
-    emit({"classes": shown}, as_json, classes_text)
+    known = {each: default_rules(each) for each in CLASSES}
+    if (data / FILE_NAME).exists():
+        with JournalReader(data) as journal:
+            known |= own_classes(journal)
+    if name:
+        found = class_name(name, known)
+        if not found:
+            raise InputError(f"There is no class {name!r}. {suggestion(name, known)}")
+        known = {found: known[found]}
+        text = _class_text(found, known[found])
+    else:
+        rows = [
+            [
+                key,
+                each.source,
+                each.cycle,
+                str(each.min_cycles),
+                str(each.min_cycles_aba),
+                f"{each.stabilisation_h:g}",
+            ]
+            for key, each in known.items()
+        ]
+        text = str(Table(["Class", "Tolerances", "Cycle", "ABBA", "ABA", "Rest (h)"], rows, 3))
+    emit({"classes": {key: each.model_dump(mode="json") for key, each in known.items()}}, as_json, text)
 
 
 @classes.command()
@@ -182,5 +241,8 @@ def load(
     encoding: Encoding = None,
 ) -> None:
     """Load your own classes, and your changes to OIML's. The file replaces the one loaded before."""
-    warn(open_books(data).load_classes(file)["warnings"])
+    from aerostat.tables.classes import read_classes
+
+    rules = {name: each.model_dump(mode="json") for name, each in read_classes(file).items()}
+    warn(call(data, LoadClasses(classes=rules)).warnings)
     show_classes(None, data, as_json)

@@ -13,7 +13,6 @@ import typer
 from aerostat.cli.common import AsJson, Encoding, Overwrite, Weights, emit, group, tell, text_option
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.text import plans
 
 app = group("Choose what to weigh, before spending comparator time on it.")
 
@@ -109,6 +108,7 @@ def scheme(
     encoding: Encoding = None,
 ) -> None:
     """Choose the comparisons that determine a set of weights best."""
+    from aerostat.cli.plan_text import balanced_text, scheme_text
     from aerostat.metrology.planning.scheme import list_balanced, plan_scheme
     from aerostat.tables.measurements import scheme_of, scheme_table, write_scheme
     from aerostat.tables.weights import WeightsTable
@@ -124,7 +124,8 @@ def scheme(
     with known.blamed(), _naming_options(usual):
         if comparisons is None:
             rows = list_balanced(known.weights, **limits)
-            document, render = {"comparisons": list(map(asdict, rows))}, plans.balanced_text
+            document = {"comparisons": list(map(asdict, rows))}
+            text = balanced_text(rows)
         else:
             if effort > 1:
                 tell(f"Searching, for up to about {5 * effort:.0f} s.")
@@ -140,10 +141,12 @@ def scheme(
                 effort=effort,
                 **limits,
             )
-            rows, document, render = plan.scheme, plan.to_dict(), plans.scheme_text
+            rows = plan.scheme
+            document = plan.to_dict()
+            text = scheme_text(plan)
     if output:
         write_scheme(output, rows, overwrite)
-    emit(document, as_json, render)
+    emit(document, as_json, text)
 
 
 def _from_station(path: Path) -> dict[str, float | None]:
@@ -202,6 +205,7 @@ def aerostatic(
     encoding: Encoding = None,
 ) -> None:
     """Choose the pressures, their order and the groups, for a target uncertainty or a time."""
+    from aerostat.cli.plan_text import schedule_text
     from aerostat.metrology.planning.aerostatic import plan_aerostatic
 
     arguments: dict[str, Any] = _from_station(station) if station else {}
@@ -234,4 +238,5 @@ def aerostatic(
         if station and not arguments["low_Pa"] <= ends[0] <= ends[1] <= arguments["high_Pa"]:
             raise InputError(f"--range: {span} is beyond the container's limits in {station}. Narrow it.")
         arguments["low_Pa"], arguments["high_Pa"] = ends
-    emit(plan_aerostatic(tests=tests, **arguments).to_dict(), as_json, plans.schedule_text)
+    schedule = plan_aerostatic(tests=tests, **arguments)
+    emit(schedule.to_dict(), as_json, schedule_text(schedule))

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Column
 
 from aerostat.cli.common import tell
-from aerostat.text.layout import printable
+from aerostat.views.layout import printable
 
 Update = Callable[[float, str], None]
 """(the fraction done, what is happening)"""

@@ -22,9 +22,9 @@ from aerostat.errors import InputError
 from aerostat.tables.writing import check_free, write_file, write_folder
 
 if TYPE_CHECKING:
+    from aerostat.documents.details import Details
     from aerostat.documents.report_data import ReportData
     from aerostat.journal.store import JournalReader
-    from aerostat.tables.details import Details
 
 _DETAILS_FILE, _DETAILS_VARIABLE = "laboratory.toml", "AEROSTAT_LABORATORY"
 _FORMATS = {".html": "html", ".htm": "html", ".xml": "dcc", ".xlsx": "xlsx", ".json": "json", "": "csv"}
@@ -60,7 +60,7 @@ def format_of(path: Path) -> str:
 
 def details_of(given: Sequence[Path], data: Path | None, journal: "JournalReader | None") -> "Details":
     from aerostat.documents.contents import laboratory_on_record
-    from aerostat.tables.details import read_details
+    from aerostat.documents.details import read_details
 
     usual = [Path(named).expanduser()] if (named := os.environ.get(_DETAILS_VARIABLE)) else []
     usual += [data / _DETAILS_FILE] if data and (data / _DETAILS_FILE).exists() else []
@@ -137,9 +137,7 @@ def report(
         gathered = _gather(journal, run, result)
         known = details_of(details or (), None if hub else data, journal)
     warnings = write_report(gathered, chosen, output, known, only or (), overwrite)
-    emit(
-        {"output": str(output), "format": chosen, "warnings": warnings}, as_json, lambda _: f"Wrote {output}."
-    )
+    emit({"output": str(output), "format": chosen, "warnings": warnings}, as_json, f"Wrote {output}.")
 
 
 def _refit(gathered: "ReportData", kind: str, output: Path) -> str | None:
@@ -173,7 +171,7 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a run's readings, climate, groups and result for other programs."""
-    from aerostat.tables.details import Details
+    from aerostat.documents.details import Details
 
     chosen = kind or {".xlsx": "xlsx", ".json": "json"}.get(output.suffix.lower(), "csv")
     if not kind and output.suffix.lower() == ".csv":
@@ -189,5 +187,5 @@ def export(
     emit(
         {"output": str(output), "format": chosen, "refit": refit, "warnings": warnings},
         as_json,
-        lambda _: text,
+        text,
     )

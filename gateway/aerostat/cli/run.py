@@ -8,21 +8,36 @@ import typer
 from aerostat.cli import run_follow
 from aerostat.cli.common import (
     DEFAULT_DATA,
+    A,
     AsJson,
+    CommandGroup,
     Data,
-    Group,
     emit,
     group,
     parse_number,
+    show,
     tell,
     warn,
 )
 from aerostat.cli.run_follow import Wait
-from aerostat.daemon.client import NoDaemonError, request
-from aerostat.text.runs import queue_text, run_line, runs_text
+from aerostat.operations.base import Question
+from aerostat.operations.call import NoDaemonError, ask_daemon, call
+from aerostat.operations.runs import (
+    AbortRun,
+    AnswerPrompt,
+    CancelRun,
+    ExcludeGroup,
+    ListRuns,
+    PauseRun,
+    Queue,
+    ResumeRun,
+    ShowRun,
+)
+from aerostat.operations.station import ShowStatus
+from aerostat.views.runs import queue_table, run_line, run_text, runs_table
 
 
-class _WithStart(Group):
+class _WithStart(CommandGroup):
     """`start` has the options of every procedure. Loading those would slow down `pause`."""
 
     def list_commands(self, ctx: Any) -> list[str]:
@@ -41,32 +56,25 @@ app = group("Start and control the station's runs, and look at past ones.", _Wit
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="The reason, which goes into the journal.")]
 
 
-def _ask_or_read(data: Path, run: int | None = None, *, listing: bool = False) -> dict[str, Any]:
-    """Ask the daemon; without one, read the journal."""
+def _ask(data: Path, question: Question[A]) -> A:
     try:
-        return request(data, "run.list") if listing else request(data, "run.show", run=run)
+        return ask_daemon(data, question)
     except NoDaemonError:
-        from aerostat.evaluation import history
-        from aerostat.journal.kinds.runs import OPEN_STATES
-        from aerostat.journal.store import JournalReader
-
-        with JournalReader(data) as journal:
-            found = history.list_runs(journal) if listing else history.show_run(journal, run)
-        if any(each["state"] in OPEN_STATES for each in found.get("runs", [found])):
+        if any(run.is_open for run in call(data, ListRuns(count=1)).runs):
             warn(["No daemon is running, so the open run is standing still. Start it with: aerostat serve"])
-        return found
+        return call(data, question)
 
 
 @app.command()
 def pause(reason: Reason = None, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Shut the valves and lift the weight, keeping the run open."""
-    emit(request(data, "run.pause", reason=reason), as_json, run_line)
+    show(call(data, PauseRun(reason=reason)), as_json, run_line)
 
 
 @app.command()
 def resume(wait: Wait = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Settle again, and go on from the first unfinished group."""
-    run_follow.report(data, request(data, "run.resume"), wait, as_json)
+    run_follow.report(data, call(data, ResumeRun()), wait, as_json)
 
 
 @app.command()
@@ -74,7 +82,7 @@ def abort(
     reason: Reason = None, wait: Wait = False, data: Data = DEFAULT_DATA, as_json: AsJson = False
 ) -> None:
     """End the run and return to ambient pressure. Its readings stay."""
-    run_follow.report(data, request(data, "run.abort", reason=reason), wait, as_json)
+    run_follow.report(data, call(data, AbortRun(reason=reason)), wait, as_json)
 
 
 # So that a negative reading is not taken for an option.
@@ -90,10 +98,11 @@ def answer(
     as_json: AsJson = False,
 ) -> None:
     """Confirm that what the run asks for is done, or give it a reading."""
-    asked = (request(data, "status")["run"] or {}).get("prompt") or {"number": 0}
-    request(data, "run.answer", prompt=prompt or asked["number"], reading=reading)
-    tell(f"Answered: {asked.get('text')}")
-    emit(request(data, "status")["run"], as_json, run_line)
+    run = call(data, ShowStatus()).run
+    asked = run.prompt if run else None
+    call(data, AnswerPrompt(prompt=prompt or (asked.number if asked else 0), reading=reading))
+    tell(f"Answered: {asked and asked.text}")
+    show(run_follow.latest(data), as_json, run_line)
 
 
 @app.command()
@@ -105,8 +114,8 @@ def exclude(
     as_json: AsJson = False,
 ) -> None:
     """Leave a group out. An open run weighs it again; a result is replaced."""
-    answer = request(data, "run.exclude", run=parse_number(run, "run"), group=group, reason=reason)
-    emit(answer, as_json, lambda done: str(done["outcome"]))
+    done = call(data, ExcludeGroup(run=parse_number(run, "run"), group=group, reason=reason))
+    emit(done.to_json(), as_json, done.outcome)
 
 
 @app.command()
@@ -118,21 +127,23 @@ def queue(
     as_json: AsJson = False,
 ) -> None:
     """List the runs that wait for the open run to end."""
-    found = request(data, "status") if cancel is None else request(data, "run.cancel", entry=cancel)
-    emit({"queue": found["queue"]}, as_json, queue_text)
+    found = (
+        Queue(queue=call(data, ShowStatus()).queue) if cancel is None else call(data, CancelRun(entry=cancel))
+    )
+    show(found, as_json, queue_table)
 
 
 @app.command("list")
 def list_runs(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every run in the journal."""
-    emit(_ask_or_read(data, listing=True), as_json, runs_text)
+    show(_ask(data, ListRuns()), as_json, runs_table)
 
 
-@app.command()
-def show(
+@app.command("show")
+def show_run(
     run: Annotated[str, typer.Argument(help="A run's number, or `last`.")] = "last",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
     """Show one run, with its result."""
-    run_follow.show(_ask_or_read(data, parse_number(run, "run")), as_json)
+    show(_ask(data, ShowRun(run=parse_number(run, "run"))), as_json, run_text)

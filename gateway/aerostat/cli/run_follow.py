@@ -6,28 +6,27 @@ import sys
 import termios
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import emit, tell, warn
-from aerostat.daemon.client import request
+from aerostat.cli.common import show, tell, warn
 from aerostat.errors import InputError
-from aerostat.text.runs import progress_line, run_line, run_text
+from aerostat.operations.call import call
+from aerostat.operations.runs import AnswerPrompt, OpenPrompt, RunProgress, ShowRun
+from aerostat.operations.station import ShowStatus
 from aerostat.typing_pace import TypingPace
+from aerostat.views.runs import progress_line, run_line, run_text
 
 Wait = Annotated[
     bool, typer.Option("--wait", help="Show progress and prompts until the run ends or pauses, then show it.")
 ]
 
 
-def show(run: dict[str, Any], as_json: bool) -> None:
-    def text(_: object) -> str:
-        from aerostat.evaluation.stored import result_text
-
-        return run_text(run, result_text(run))
-
-    emit({**run, "warnings": run["result"]["warnings"] if run["result"] else []}, as_json, text)
+def latest(data: Path) -> RunProgress:
+    run = call(data, ShowStatus()).run
+    assert run
+    return run
 
 
 def _take_early_keys() -> bytes:
@@ -45,14 +44,16 @@ def _take_early_keys() -> bytes:
     return early
 
 
-def _answer(data: Path, prompt: dict[str, Any], pace: TypingPace) -> None:
+def _answer(data: Path, prompt: OpenPrompt, pace: TypingPace) -> None:
     # The end of a line that was begun early could pass for a reading, such as one without its sign.
     is_mid_line = bool((early := _take_early_keys()).rpartition(b"\n")[2])
     if early:
-        tell("\nWhat you typed before this prompt is ignored." + " Press Enter first." * is_mid_line)
-    tell(f"{prompt['text']}{'' if prompt['wants_reading'] else ' Then press Enter.'}")
+        tell(
+            "\nWhat you typed before this prompt is ignored." + (" Press Enter first." if is_mid_line else "")
+        )
+    tell(f"{prompt.text}{'' if prompt.wants_reading else ' Then press Enter.'}")
     while not select.select([sys.stdin], [], [], 1.0)[0]:
-        if request(data, "status")["run"]["prompt"] != prompt:
+        if latest(data).prompt != prompt:
             tell("That is no longer asked.")
             return
     if not (line := sys.stdin.readline()):
@@ -60,53 +61,50 @@ def _answer(data: Path, prompt: dict[str, Any], pace: TypingPace) -> None:
     if is_mid_line:
         tell("That line was begun before the prompt, so it does not count.")
         return
-    if prompt["wants_reading"] and (doubt := pace.doubt(line.strip(), time.monotonic())):
+    if prompt.wants_reading and (doubt := pace.doubt(line.strip(), time.monotonic())):
         tell(f"{doubt} If it is right, wait a moment and type it again.")
         return
     try:
-        request(
-            data,
-            "run.answer",
-            prompt=prompt["number"],
-            reading=line.strip() if prompt["wants_reading"] else None,
-        )
+        call(data, AnswerPrompt(prompt=prompt.number, reading=line.strip() if prompt.wants_reading else None))
     except InputError as error:
         tell(str(error))
 
 
-def report(data: Path, run: dict[str, Any], wait: bool, as_json: bool) -> None:
+def report(data: Path, run: RunProgress, wait: bool, as_json: bool) -> None:
     if not wait:
-        emit(run, as_json, run_line)
+        show(run, as_json, run_line)
         return
     from aerostat.cli.progress import progress_bar
 
-    number, told, has_asked = run["run"], None, False
-    warn(run["warnings"])
+    number = run.run
+    told = None
+    has_asked = False
+    warn(run.warnings)
     tell(f"{run_line(run)}\nCtrl-C only stops watching.")
 
     def is_moving() -> bool:
-        return bool(run["run"] == number and run["state"] in ("running", "aborting"))
+        return run.run == number and run.is_moving
 
     pace = TypingPace()
     while is_moving():
-        if (prompt := run["prompt"]) and sys.stdin.isatty():
+        if (prompt := run.prompt) and sys.stdin.isatty():
             _answer(data, prompt, pace)
             has_asked = True
             time.sleep(0.1)
-            run = request(data, "status")["run"]
+            run = latest(data)
             continue
         if prompt:
             told = prompt
-            tell(f"{prompt['text']} Then use: aerostat run answer")
+            tell(f"{prompt.text} Then use: aerostat run answer")
         with progress_bar() as update:
-            while is_moving() and run["prompt"] in (None, told):
-                update(run["groups_done"] / run["groups_planned"], progress_line(run))
+            while is_moving() and run.prompt in (None, told):
+                update(run.groups_done / run.groups_planned, progress_line(run))
                 time.sleep(0.5)
-                run = request(data, "status")["run"]
+                run = latest(data)
     if has_asked:
         # Or the shell would take one reading too many for a command.
         _take_early_keys()
-    outcome = request(data, "run.show", run=number)
-    show(outcome, as_json)
-    if outcome["state"] in ("paused", "failed"):
+    outcome = call(data, ShowRun(run=number))
+    show(outcome, as_json, run_text)
+    if outcome.state in ("paused", "failed"):
         raise typer.Exit(1)

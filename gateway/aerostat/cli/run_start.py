@@ -1,24 +1,28 @@
 """`aerostat run start`, with the options that the procedures declare."""
 
-import inspect
 import re
 from datetime import datetime, timedelta
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
 
 from aerostat import registry
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, emit, group
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, group, show, tell, text_option
 from aerostat.cli.run_follow import Wait, report
-from aerostat.daemon.client import request
 from aerostat.errors import InputError
+from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.model import Json
-from aerostat.procedures.options import Given, Option, flag
+from aerostat.operations.call import call
+from aerostat.operations.runs import PreviewRun, Queue, StartRun
+from aerostat.operations.station import ShowStatus
+from aerostat.procedures.options import flag
 from aerostat.procedures.procedure import procedure_named
-from aerostat.tables import units
-from aerostat.tables.settings_file import first_complaint
-from aerostat.text.runs import queue_text
+from aerostat.rounding import duration
+from aerostat.settings import first_complaint
+from aerostat.views.layout import lines
+from aerostat.views.runs import preview_text, queue_table
 
 
 def _seconds_until(text: str) -> float:
@@ -38,99 +42,95 @@ def _seconds_until(text: str) -> float:
     return delay_s
 
 
-def _options(procedure: str) -> dict[str, Option]:
-    return {option.name: option for option in procedure_named(procedure).options if option.help}
-
-
-def _plan(name: str, given: Given, delay_s: float | None) -> Json:
-    procedure, options = procedure_named(name), _options(name)
-    if unknown := given.keys() - {"data", *options}:
+def _plan(name: str, given: Json, data: Path) -> Json:
+    procedure = procedure_named(name)
+    kind = procedure.request_type
+    if unknown := given.keys() - kind.model_fields.keys():
         raise InputError(f"{flag(min(unknown))} is not for --procedure {name}. Leave it out.")
-    fields = {**procedure.from_options(given), "procedure": name}
     try:
-        return procedure.model_validate(
-            fields if delay_s is None else {**fields, "delay_s": delay_s}
-        ).to_json()
+        request = kind.model_validate(given)
     except ValidationError as error:
-        keys, complaint = first_complaint(procedure, error)
-        if not keys:
-            raise InputError(f"The run cannot start: {complaint}") from None
-        option = next((each for each in options.values() if each.field == keys[0]), Option(str(keys[0])))
-        unit = (
-            f", in {option.unit.usual_unit}," if option.unit and option.unit is not units.PRESSURE_PA else ""
-        )
-        raise InputError(f"{flag(option.name)}{unit} {complaint}") from None
+        keys, complaint = first_complaint(kind, error)
+        raise InputError(f"{flag(str(keys[0]))} {complaint}") from None
+    if not (data / FILE_NAME).is_file():
+        # Then there is no station either, which is the better complaint.
+        call(data, ShowStatus())
+    with JournalReader(data) as journal:
+        return procedure.requested(name, request, journal).to_json()
 
 
 def start(
-    procedure: str,
-    at: Annotated[
-        str | None, typer.Option(metavar="HH:MM", help="Wait until this local time, or date and time.")
-    ] = None,
+    context: typer.Context,
+    procedure: Annotated[str, text_option("What to measure.", "|".join(registry.PROCEDURES))] = next(
+        iter(registry.PROCEDURES)
+    ),
+    at: Annotated[str | None, text_option("Wait until this local time, or date and time.", "HH:MM")] = None,
     queue: Annotated[bool, typer.Option("--queue", help="If a run is open, start after it.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show the plan, and how long it takes.")
+    ] = False,
     wait: Wait = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
     encoding: Encoding = None,
-    **options: Any,
 ) -> None:
     """Start a run. Its weights come from a table with a column `place`, or from the inventory."""
-    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    given = context.ensure_object(dict)
     if queue and wait:
         raise InputError("--wait does not go with --queue. Follow the runs with: aerostat status")
     if at and (queue or "delay" in given):
         raise InputError(
             f"--at does not go with {'--delay' if 'delay' in given else '--queue'}. Leave out one of them."
         )
-    plan = _plan(procedure, {**given, "data": data}, _seconds_until(at) if at else None)
-    answer = request(data, "run.start", plan=plan, queue=queue)
-    if "queue" in answer:
-        emit(answer, as_json, queue_text)
+    if at:
+        given["delay"] = f"{_seconds_until(at)}s"
+    preview = call(data, PreviewRun(procedure=procedure, plan=_plan(procedure, given, data)))
+    if dry_run:
+        show(preview, as_json, preview_text)
+        return
+    if preview.notes:
+        tell(lines([f"It takes about {duration(preview.duration_s)}.", *preview.notes]))
+    started = call(data, StartRun(plan=preview.plan, queue=queue))
+    if started.run:
+        report(data, started.run, wait, as_json)
     else:
-        report(data, answer, wait, as_json)
+        show(Queue(queue=started.queue), as_json, queue_table)
 
 
-def _parameter(option: Option, users: list[str]) -> inspect.Parameter:
-    low, high = option.limits or (None, None)
-    others = [name for name in registry.PROCEDURES if name not in users]
-    only = f" Not for {others[0]}." if len(others) == 1 else f" Only for {', '.join(users)}." * bool(others)
-    usual = f" Default: {option.default}." * bool(option.default)
+def _option(name: str, kind: Any, metavar: str, help_text: str) -> Any:
+    """What is given for it goes into the context's dict."""
+
+    def collect(context: typer.Context, value: object) -> None:
+        if value not in (None, False, [], ()):
+            context.ensure_object(dict)[name] = value
+
     info = typer.Option(
-        flag(option.name), metavar=option.metavar or None, help=option.help + usual + only, min=low, max=high
+        flag(name), metavar=metavar or None, help=help_text, expose_value=False, callback=collect
     )
-    kind, default = (bool, False) if option.type is bool else (option.type | None, None)
-    return inspect.Parameter(
-        option.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, info]
-    )
+
+    def holder(value: Annotated[kind, info] = None) -> None: ...
+
+    app = group("")
+    app.command()(holder)
+    option = typer.main.get_command(app).params[0]
+    option.name = name
+    return option
 
 
 def command() -> Any:
-    names = tuple(registry.PROCEDURES)
-    options = {name: _options(name) for name in names}
-    merged: dict[str, Option] = {}
-    for of_procedure in options.values():
-        for key, option in of_procedure.items():
-            merged.setdefault(key, option)
-    first, *rest, _ = (
-        each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(start).parameters.values()
-    )
-    choice: Any = Literal
-    parameters = [
-        first.replace(
-            default=names[0], annotation=Annotated[choice[names], typer.Option(help="What to measure.")]
-        ),
-        *(
-            _parameter(option, [name for name in names if key in options[name]])
-            for key, option in merged.items()
-        ),
-        *rest,
-    ]
+    """With an option for each field of the procedures' requests."""
     app = group("")
-
-    def with_options(**given: Any) -> None:
-        start(**given)
-
-    vars(with_options)["__signature__"] = inspect.Signature(parameters)
-    with_options.__annotations__ = {each.name: each.annotation for each in parameters}
-    app.command("start", no_args_is_help=False, help=start.__doc__)(with_options)
-    return typer.main.get_command(app)
+    app.command("start", no_args_is_help=False)(start)
+    found: Any = typer.main.get_command(app)
+    kinds = {name: procedure_named(name).request_type for name in registry.PROCEDURES}
+    options = []
+    for key in dict.fromkeys(key for kind in kinds.values() for key in kind.options()):
+        users = [name for name, kind in kinds.items() if key in kind.model_fields]
+        others = [name for name in kinds if name not in users]
+        option = kinds[users[0]].options()[key]
+        default = kinds[users[0]].model_fields[key].default
+        scope = f" Not for {others[0]}." if len(others) == 1 else f" Only for {', '.join(users)}."
+        kind = bool if default is False else list[str] if default == [] else str
+        options.append(_option(key, kind, option.metavar, option.help + (scope if others else "")))
+    found.params[1:1] = options
+    return found

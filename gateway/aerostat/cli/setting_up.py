@@ -2,12 +2,17 @@
 
 import re
 import socket
+import textwrap
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, Root, StationFile, emit, group
+from aerostat.views.layout import paragraphs
+
+if TYPE_CHECKING:
+    from aerostat.doctor.finding import Finding
 
 service = group("Run the daemon as a systemd service.")
 
@@ -31,7 +36,17 @@ def init(
     told = (
         f"Wrote {station_file}. Put in your ports and calibrations, then use: aerostat doctor {station_file}"
     )
-    emit({"output": str(station_file), "name": chosen}, as_json, lambda _: told)
+    emit({"output": str(station_file), "name": chosen}, as_json, told)
+
+
+def _findings_text(findings: "list[Finding]") -> str:
+    width = max(len(each.subject) for each in findings)
+    found = []
+    for each in findings:
+        head = f"{'ok' if each.state == 'ok' else each.state.upper():9}{each.subject:{width}}  "
+        indents: dict[str, Any] = {"initial_indent": head, "subsequent_indent": " " * len(head)}
+        found.append(textwrap.fill(each.text, 100, **indents, break_long_words=False, break_on_hyphens=False))
+    return "\n".join(found)
 
 
 def doctor(
@@ -55,7 +70,6 @@ def doctor(
     from aerostat.daemon.station_file import read_station_file
     from aerostat.doctor.examination import examine
     from aerostat.tables.writing import check_free
-    from aerostat.text.station import findings_text
 
     file = read_station_file(station_file)
     if record:
@@ -71,7 +85,12 @@ def doctor(
 
         findings = examine(file, data, progress, search=search, record=record)
     is_well = all(each.state != "fault" for each in findings)
-    emit({"ok": is_well, "findings": list(map(asdict, findings))}, as_json, findings_text)
+    verdict = "No fault was found." if is_well else "Fix each FAULT, and run this command again."
+    emit(
+        {"ok": is_well, "findings": list(map(asdict, findings))},
+        as_json,
+        paragraphs(_findings_text(findings), verdict),
+    )
     if not is_well:
         raise typer.Exit(1)
 
@@ -96,4 +115,4 @@ def install(
         f"Let each technician in with:\n  sudo usermod -aG {systemd.USER} NAME"
     )
     warnings = systemd.out_of_reach(systemd.USER, [station_file]) + systemd.closed_to_groups(ports)
-    emit({"unit": str(unit), "groups": groups, "warnings": warnings}, as_json, lambda _: told)
+    emit({"unit": str(unit), "groups": groups, "warnings": warnings}, as_json, told)

@@ -12,7 +12,7 @@ import typer
 from aerostat.cli.common import AsJson, emit, stop_signal, tell
 from aerostat.cli.console import require_terminal
 from aerostat.rounding import duration
-from aerostat.text.demo import demo_text
+from aerostat_hil.demo_text import demo_text
 
 Seed = Annotated[
     int, typer.Option(metavar="N", help="The same seed gives the same weights, errors and noise.")
@@ -123,7 +123,7 @@ def demo(
             watch=watch,
             second_station=web,
         )
-    emit(document, as_json, demo_text)
+    emit(document, as_json, demo_text(document))
 
 
 def simulate(
@@ -163,7 +163,7 @@ def simulate(
         seed,
         speed,
         stop_signal(),
-        lambda running: emit({**files, "truth": running.truth}, as_json, lambda _: instructions),
+        lambda running: emit({**files, "truth": running.truth}, as_json, instructions),
         node=rig == "node",
         weights=weights,
         faults=read_faults(faults, node=rig == "node"),

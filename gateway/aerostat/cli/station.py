@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 from aerostat.cli import health
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, StationFile, emit, log_to_stderr
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, StationFile, emit, log_to_stderr, show
 from aerostat.cli.journal_source import check_hub, open_hub
-from aerostat.daemon.client import request
 from aerostat.errors import InputError
-from aerostat.text.station import status_text, verification_text
+from aerostat.operations.call import call
+from aerostat.operations.station import Reconnect, ShowStatus
+from aerostat.views.station import status_text, verification_text
 
 
 def serve(station_file: StationFile, data: Data = DEFAULT_DATA) -> None:
@@ -25,13 +26,13 @@ def serve(station_file: StationFile, data: Data = DEFAULT_DATA) -> None:
 def status(check: health.Check = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Show the climate, the instruments, the run and the sync."""
     if check:
-        health.check(lambda: request(data, "status"), as_json, without_answer="critical")
-    emit(request(data, "status"), as_json, status_text)
+        health.check(lambda: call(data, ShowStatus()), as_json, without_answer="critical")
+    show(call(data, ShowStatus()), as_json, status_text)
 
 
 def reconnect(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Make the daemon read [sync] and [notify] again. This ends a conflict, and does not disturb a run."""
-    emit(request(data, "reconnect"), as_json, lambda done: done["outcome"])
+    show(call(data, Reconnect()), as_json, lambda done: done.outcome)
 
 
 def verify(
@@ -74,8 +75,8 @@ def verify(
         report = verification.verify(
             journal, lambda count: update(min(count / total, 1), "checking the hash chain"), witnesses
         )
-    emit(report, as_json, verification_text)
-    if not report["ok"]:
+    show(report, as_json, verification_text)
+    if not report.ok:
         raise typer.Exit(1)
 
 
@@ -94,7 +95,7 @@ def backup(
     emit(
         {"output": str(output), "records": count, "last_hash": last_hash},
         as_json,
-        lambda _: f"Wrote {output}: {count} records, intact.\nLast hash: {last_hash}",
+        f"Wrote {output}: {count} records, intact.\nLast hash: {last_hash}",
     )
 
 
@@ -113,5 +114,5 @@ def restore(
     emit(
         {"records": count, "last_hash": last_hash, "warnings": warnings},
         as_json,
-        lambda _: f"Restored {count} records to {data}.\nLast hash of the backup: {last_hash}",
+        f"Restored {count} records to {data}.\nLast hash of the backup: {last_hash}",
     )

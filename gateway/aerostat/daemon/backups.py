@@ -7,9 +7,7 @@ import sqlite3
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from aerostat.daemon.sockets import name_of_user
 from aerostat.errors import AerostatError, InputError
-from aerostat.evaluation import history
 from aerostat.journal.backup import Progress, checked_copy
 from aerostat.journal.database import become_writer, open_for_reading
 from aerostat.journal.kinds.runs import StateChange
@@ -17,6 +15,8 @@ from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory import numbering
+from aerostat.operations.runs import ListRuns
+from aerostat.operations.sockets import name_of_user
 from aerostat.tables.writing import check_free, scratch_beside
 
 
@@ -62,14 +62,14 @@ def put_to_work(folder: Path, data: Path) -> list[str]:
         numbering.mark(journal, "restored")
         warnings += filter(None, [numbering.doubt(journal)])
         # The daemon would take an open run for one that a power cut stopped, and go on weighing.
-        for run in history.list_runs(journal, 1)["runs"]:
-            if run["state"] in ("running", "aborting"):
+        for run in ListRuns(count=1).answer_from(journal).runs:
+            if run.is_moving:
                 reason = (
                     "The journal was restored from a copy. Abort the run, unless the rig is as it was then."
                 )
                 user = name_of_user(os.getuid())
-                journal.append(StateChange(state="paused", reason=reason, user=user), run["run"])
-                warnings.append(f"Run {run['run']} was going on at the time, and is now paused.")
+                journal.append(StateChange(state="paused", reason=reason, user=user), run.run)
+                warnings.append(f"Run {run.run} was going on at the time, and is now paused.")
     return warnings
 
 

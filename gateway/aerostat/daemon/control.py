@@ -13,8 +13,8 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from aerostat.daemon.sockets import CONTROL_SOCKET, name_of_user, short_address
 from aerostat.errors import AerostatError, InputError
+from aerostat.operations.sockets import CONTROL_SOCKET, name_of_user, short_address
 
 log = logging.getLogger(__name__)
 

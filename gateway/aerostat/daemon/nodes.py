@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from aerostat.daemon.parts import Parts
 from aerostat.errors import InputError
 from aerostat.instruments.bench import Bench
 from aerostat.instruments.node.driver import NodeRole, describe
 from aerostat.instruments.node.link import NodeLink
 from aerostat.journal.kinds.station import NodeReset
-from aerostat.journal.writer import Journal
-from aerostat.runs.runner import Runner
+from aerostat.operations.base import User
+from aerostat.operations.station import Nodes, ResetNodes, ShowNodes
 
 
 def of(bench: Bench) -> list[NodeLink]:
@@ -23,18 +22,20 @@ def _nodes(bench: Bench) -> list[NodeLink]:
     return nodes
 
 
-async def status(bench: Bench) -> dict[str, Any]:
-    return {"nodes": [describe(node, await node.ask("read")) for node in _nodes(bench)]}
+async def status(request: ShowNodes, station: Parts, user: User) -> Nodes:
+    return Nodes(nodes=[describe(node, await node.ask("read")) for node in _nodes(station.bench)])
 
 
-async def reset(
-    bench: Bench, runner: Runner, journal: Journal, user: str | None, reason: str | None
-) -> dict[str, Any]:
-    for node in _nodes(bench):
+async def reset(request: ResetNodes, station: Parts, user: User) -> Nodes:
+    for node in _nodes(station.bench):
         if fault := await node.reset():
             # It may not have noticed yet that the thermostat is off.
-            await runner.interrupt(f"The node had a fault: {fault.message} Now use `aerostat run resume`.")
+            await station.runner.interrupt(
+                f"The node had a fault: {fault.message} Now use `aerostat run resume`."
+            )
             assert node.hello is not None
-            told = fault.model_dump(exclude={"id"})
-            journal.append(NodeReset(serial_number=node.hello.serial, fault=told, reason=reason, user=user))
-    return await status(bench)
+            described = fault.model_dump(exclude={"id"})
+            station.journal.append(
+                NodeReset(serial_number=node.hello.serial, fault=described, reason=request.reason, user=user)
+            )
+    return await status(ShowNodes(), station, user)

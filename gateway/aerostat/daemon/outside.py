@@ -14,14 +14,14 @@ from aerostat.health.receivers import read_receivers
 from aerostat.journal.database import StorageError
 from aerostat.journal.writer import Journal
 from aerostat.laboratory import numbering
-from aerostat.model import Json
+from aerostat.operations.station import SyncStatus
 from aerostat.sync.messages import Status
 from aerostat.sync.uplink import CURSORS, Uplink
 
 _LEDGER_FILE = "notified.json"
 
 
-class Outside:
+class Reporter:
     """Its threads run in real time, and know of the station only what `tell` gave them last."""
 
     def __init__(self, file: StationFile, journal: Journal, alarms: Alarms) -> None:
@@ -54,7 +54,7 @@ class Outside:
             )
 
     @property
-    def sync(self) -> Json | None:
+    def sync(self) -> SyncStatus | None:
         return self._uplink.status(self._journal.last_seq) if self._uplink else None
 
     def tell(self, status: Status) -> None:
@@ -65,33 +65,33 @@ class Outside:
     def check_conflict(self) -> None:
         """An outage ends by itself, but this needs a person."""
         sync, uplink = self.sync, self._uplink
-        self._alarms.set("sync", sync["fault"] if sync and sync["conflict"] else None)
+        self._alarms.set("sync", sync.fault if sync and sync.conflict else None)
         if not sync or not uplink:
             return
-        is_level = uplink.has_receipt and sync["delivered"] >= self._started_at
-        heard = sync["conflict"], is_level, self._journal.last_about_results
+        is_level = uplink.has_receipt and sync.delivered >= self._started_at
+        heard = sync.conflict, is_level, self._journal.last_about_results
         if heard != self._heard:
             # A full disk has its own alarm, and keeps the record in memory meanwhile.
             with suppress(StorageError):
-                if sync["conflict"]:
+                if sync.conflict:
                     numbering.mark(self._journal, "in conflict")
                 elif is_level:
                     numbering.hear_hub(
                         self._journal, is_its_journal=self._is_known and not uplink.has_gone_back
                     )
-            self._heard = sync["conflict"], is_level, self._journal.last_about_results
+            self._heard = sync.conflict, is_level, self._journal.last_about_results
 
     def problems(self, status: Status) -> list[Problem]:
         """With those that the hub cannot know of."""
         found = problems_of(self._name, status, date.today())
-        if (sync := self.sync) and sync["fault"] and not sync["conflict"]:
+        if (sync := self.sync) and sync.outage:
             found.append(
                 Problem(
                     station=self._name,
                     key="sync",
                     severity="warning",
                     title="Records do not reach the hub",
-                    detail=sync["fault"],
+                    detail=sync.outage,
                     remedy="Check the network, the broker and the hub. No record is lost meanwhile.",
                     when_over="Records reach the hub again",
                     patience_s=6 * PATIENCE_S,

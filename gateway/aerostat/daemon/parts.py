@@ -12,21 +12,23 @@ from aerostat.chamber.alarms import Alarms
 from aerostat.chamber.monitor import Monitor
 from aerostat.chamber.readout import readout
 from aerostat.clock import Clock, now_s
-from aerostat.daemon.outside import Outside
+from aerostat.daemon.outside import Reporter
 from aerostat.daemon.queries import Queries
 from aerostat.daemon.room import Room
 from aerostat.daemon.station_file import StationFile, read_station_file
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation import history
-from aerostat.health.problems import health_json
+from aerostat.health.problems import health_of
 from aerostat.instruments.drivers import build_bench
+from aerostat.instruments.roles import Instrument
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.record import RecordError
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
-from aerostat.model import Json
 from aerostat.notices import texts
+from aerostat.operations.runs import RunBrief, RunSummary
+from aerostat.operations.station import InstrumentStatus, StationStatus
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.prompts import Prompts
 from aerostat.runs import queue
@@ -68,7 +70,7 @@ class Parts:
         self._dates = lru_cache(maxsize=1)(self._calendar)
         self._ended = lru_cache(maxsize=1)(self._lately_ended)
         self._file, self._reconnecting = file, asyncio.Lock()
-        self.outside = Outside(file, journal, self.alarms)
+        self.outside = Reporter(file, journal, self.alarms)
         self.concerns: tuple[Concern, ...] = ()
 
     def _calendar(self, _day: date, _last_news: int) -> tuple[list[str], list[Due]]:
@@ -83,29 +85,28 @@ class Parts:
             # The status of the rig must still be shown.
             return [str(error)], []
 
-    def _lately_ended(self, _change: object, hour: datetime) -> list[Json]:
+    def _lately_ended(self, _change: object, hour: datetime) -> list[RunSummary]:
         try:
             return history.lately_ended(self.journal, hour - timedelta(days=1))
         except RecordError:
             return []
 
-    def overview(self, run: Json | None) -> Status:
+    def overview(self, run: RunBrief | None) -> Status:
         hour = self._clock.utc().replace(minute=0, second=0, microsecond=0)
-        return Status.model_validate(
-            {
-                "simulated": self._settings.simulated,
-                "software": __version__,
-                "host": socket.gethostname(),
-                "run": run,
-                "ended": self._ended((run["run"], run["state"]) if run else None, hour),
-                "due": self._dates(date.today(), self.journal.last_about_results)[1],
-                "concerns": self.concerns,
-                "alarms": self.alarms.listed,
-                "climate": self._monitor.values,
-            }
+        return Status(
+            simulated=self._settings.simulated,
+            software=__version__,
+            host=socket.gethostname(),
+            run=run,
+            ended=tuple(self._ended((run.run, run.state) if run else None, hour)),
+            due=tuple(self._dates(date.today(), self.journal.last_about_results)[1]),
+            concerns=self.concerns,
+            alarms=tuple(self.alarms.listed),
+            climate=self._monitor.values,
         )
 
     def tell_outside(self) -> None:
+        run: RunBrief | None
         try:
             run = self.runner.status(with_estimate=False)
         except AerostatError:
@@ -120,7 +121,7 @@ class Parts:
             file = await self.queries.ask(lambda _: read_station_file(path))
             if file.settings.name != name:
                 raise InputError(f"{path}: the station's own name must stay {name!r}. Set name under [sync].")
-            new = await self.queries.ask(lambda _: Outside(file, self.journal, self.alarms))
+            new = await self.queries.ask(lambda _: Reporter(file, self.journal, self.alarms))
             await self.queries.ask(lambda _: self.outside.close(0.0))
             with suppress(StorageError):
                 self.outside.save_cursors()
@@ -129,39 +130,41 @@ class Parts:
             self.tell_outside()
             new.start()
 
-    def status(self) -> Json:
-        monitor, run = self._monitor, self.runner.status()
-        return {
-            "station": self._settings.name,
-            "simulated": self._settings.simulated,
-            "version": __version__,
-            "utc": self._clock.utc().strftime("%Y-%m-%dT%H:%M:%SZ"),
-            "climate": None
+    def _instrument_status(self, role: str, instrument: Instrument) -> InstrumentStatus:
+        link = instrument.link
+        return InstrumentStatus(
+            role=role,
+            driver=instrument.settings.driver,
+            port=instrument.settings.port,
+            identity=str(instrument.identity) if instrument.identity else None,
+            fault=self.alarms.active.get(role) or link.fault,
+            connections=link.connections,
+            silent_s=None if link.heard_s is None else now_s() - link.heard_s,
+        )
+
+    def status(self) -> StationStatus:
+        monitor = self._monitor
+        run = self.runner.status()
+        return StationStatus(
+            station=self._settings.name,
+            simulated=self._settings.simulated,
+            version=__version__,
+            utc=self._clock.utc().strftime("%Y-%m-%dT%H:%M:%SZ"),
+            climate=None
             if monitor.sampled_s is None
             else {**monitor.values, "age_s": now_s() - monitor.sampled_s},
-            "air": readout(monitor, self._settings.chamber),
-            "pan": self.apparatus.pan.status(),
-            "step": self.runner.step,
-            "instruments": [
-                {
-                    "role": role,
-                    "driver": instrument.settings.driver,
-                    "port": instrument.settings.port,
-                    "identity": instrument.identity and str(instrument.identity),
-                    "fault": self.alarms.active.get(role) or instrument.link.fault,
-                    "connections": instrument.link.connections,
-                    "silent_s": None if (heard_s := instrument.link.heard_s) is None else now_s() - heard_s,
-                }
-                for role, instrument in self.instruments.items()
-            ],
-            "has_container": bool(self.bench.by_role),
-            "comparators": self.room.comparators,
-            "alarms": self.alarms.listed,
-            "overdue": self._dates(date.today(), self.journal.last_about_results)[0],
-            "run": run,
-            "queue": queue.listed(self.journal),
-            "records": self.journal.last_seq,
-            "last_result": self.journal.last_about_results,
-            "sync": self.outside.sync,
-            **health_json(self.outside.problems(self.overview(run))),
-        }
+            air=readout(monitor, self._settings.chamber),
+            pan=self.apparatus.pan.status(),
+            step=self.runner.step,
+            instruments=[self._instrument_status(*each) for each in self.instruments.items()],
+            has_container=bool(self.bench.by_role),
+            comparators=self.room.comparators,
+            alarms=self.alarms.listed,
+            overdue=self._dates(date.today(), self.journal.last_about_results)[0],
+            run=run,
+            queue=queue.listed(self.journal),
+            records=self.journal.last_seq,
+            last_result=self.journal.last_about_results,
+            sync=self.outside.sync,
+            **dict(health_of(self.outside.problems(self.overview(run)))),
+        )

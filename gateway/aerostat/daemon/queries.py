@@ -6,14 +6,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from aerostat.clock import Clock
 from aerostat.evaluation.history import records_of
 from aerostat.evaluation.live_fit import LiveFit
 from aerostat.journal.store import JournalReader
+from aerostat.operations.runs import FitSoFar
 
-Answer = TypeVar("Answer")
+Found = TypeVar("Found")
 
 # Several people may be looking at different runs.
 _FITS_KEPT = 3
@@ -27,8 +28,8 @@ class Queries:
         self._journal: JournalReader | None = None
         self._fits: dict[int, LiveFit] = {}
 
-    async def ask(self, question: Callable[[JournalReader], Answer]) -> Answer:
-        def answer() -> Answer:
+    async def ask(self, question: Callable[[JournalReader], Found]) -> Found:
+        def answer() -> Found:
             self._journal = self._journal or self._cleanup.enter_context(
                 JournalReader(self._folder, self._clock)
             )
@@ -36,13 +37,13 @@ class Queries:
 
         return await self._clock.outcome(self._thread.submit(answer))
 
-    def live_fit(self, journal: JournalReader, run: int | None) -> dict[str, Any]:
+    def live_fit(self, journal: JournalReader, run: int | None) -> FitSoFar:
         """Only as part of a question."""
         records = records_of(journal, run)
         fit = self._fits.pop(records.run) if records.run in self._fits else LiveFit(records)
         self._fits[records.run] = fit
         self._fits = dict(list(self._fits.items())[-_FITS_KEPT:])
-        return fit.document()
+        return fit.so_far()
 
     def close(self) -> None:
         self._thread.submit(self._cleanup.close)

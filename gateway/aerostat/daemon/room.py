@@ -8,11 +8,11 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Coroutine, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from aerostat.chamber.alarms import Alarms
 from aerostat.daemon.queries import Queries
-from aerostat.daemon.requests import WeighArguments
 from aerostat.daemon.station_file import StationFile
 from aerostat.errors import InputError
 from aerostat.instruments.comparator import Restart
@@ -25,8 +25,8 @@ from aerostat.journal.kinds.station import InstrumentName, InstrumentSeen
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.order import head_of
 from aerostat.laboratory.orders.air import record_air
-from aerostat.laboratory.orders.weighing import Step
-from aerostat.model import Json
+from aerostat.laboratory.orders.weighing import NextStep
+from aerostat.operations.orders import Weigh, WeighingPrompt
 from aerostat.procedures.apparatus import identity_of, is_same_instrument
 from aerostat.procedures.typed_readings import typed_indication
 
@@ -108,14 +108,15 @@ class Room:
                 self._alarms.set(f"climate {name}", None)
                 await asyncio.sleep(_AIR_INTERVAL_S)
 
-    async def _step(self, given: WeighArguments) -> Step:
+    async def _step(self, given: Weigh) -> NextStep:
         """It is worked out on another thread, and holds until the next await."""
         while True:
             # The step depends on the last sample of the air, and on any jump of the date.
             self._journal.watch_date()
             self._journal.commit()
-            now = self._journal.now()
-            step = await self._queries.ask(lambda journal: Step(journal, given.order, given.comparator, now))  # noqa: B023
+            step = await self._queries.ask(
+                partial(NextStep, number=given.order, comparator=given.comparator, now=self._journal.now())
+            )
             if step.order.head == head_of(self._journal, step.order.number):
                 break
         token = step.prompt.last_token if given.action.startswith("take back") else step.prompt.token
@@ -123,7 +124,7 @@ class Room:
             raise InputError(f"That step is over, and nothing was changed. Now: {step.prompt.text}")
         return step
 
-    async def _take(self, step: Step, given: WeighArguments, user: str | None) -> None:
+    async def _take(self, step: NextStep, given: Weigh, user: str | None) -> None:
         """Record what the comparator answers, or what its PRINT key sends."""
         name = step.prompt.comparator
         if not name or not step.prompt.is_wired or step.prompt.wants != "reading":
@@ -155,7 +156,7 @@ class Room:
         with self._journal.transaction():
             step.record(self._journal, indication, is_typed=False, user=user)
 
-    async def _enter(self, step: Step, given: WeighArguments, user: str | None) -> None:
+    async def _enter(self, step: NextStep, given: Weigh, user: str | None) -> None:
         prompt, text = step.prompt, given.text.strip()
         if prompt.wants == "air":
             with self._journal.transaction():
@@ -170,12 +171,12 @@ class Room:
         else:
             await self._take(step, given, user)
 
-    async def weigh(self, given: WeighArguments, user: str | None) -> Json:
+    async def weigh(self, given: Weigh, user: str | None) -> WeighingPrompt:
         """Do what a person asks, and return the prompt that follows."""
         step = await self._step(given)
         match given.action:
             case "look":
-                return step.prompt.model_dump(mode="json")
+                return step.prompt
             case "enter":
                 await self._enter(step, given, user)
             case "listen":

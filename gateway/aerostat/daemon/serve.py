@@ -14,10 +14,10 @@ from pathlib import Path
 
 from aerostat.clock import Clock, LockstepClock
 from aerostat.daemon.sd_notify import sd_notify
-from aerostat.daemon.sockets import short_address
 from aerostat.daemon.station import Station
 from aerostat.daemon.station_file import StationFile, read_station_file
 from aerostat.errors import AerostatError
+from aerostat.operations.sockets import short_address
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)

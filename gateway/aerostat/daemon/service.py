@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from aerostat.daemon.sockets import HUB_DATA, SERVICE_DATA
 from aerostat.errors import AerostatError, InputError
 from aerostat.instruments.ports import how_to_get_in, port_group
+from aerostat.operations.sockets import HUB_DATA, SERVICE_DATA
 from aerostat.tables.writing import write_file
 
 USER = "aerostat"

@@ -8,21 +8,21 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import asdict
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from aerostat.chamber.creep import CreepWatch
 from aerostat.chamber.guard import guards
 from aerostat.clock import Clock, now_s
-from aerostat.daemon import operations
-from aerostat.daemon.changes import CHANGES
 from aerostat.daemon.concerns import Concerns
 from aerostat.daemon.control import control_socket
 from aerostat.daemon.parts import Parts
 from aerostat.daemon.queries import Queries
 from aerostat.daemon.sd_notify import sd_notify
 from aerostat.daemon.station_file import StationFile, StationSettings
-from aerostat.errors import AerostatError, InputError
+from aerostat.errors import AerostatError, InputError, suggestion
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.node.link import NodeFault
 from aerostat.instruments.roles import Instrument, Sensor
@@ -31,10 +31,16 @@ from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.station import InstrumentSeen, StationEvent
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
-from aerostat.laboratory import numbering
+from aerostat.laboratory import changes, numbering
+from aerostat.model import Json
+from aerostat.operations.base import REQUESTS, A, Answer, Change, Question, Request, User
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
+# A request is known by its name once its module is loaded. The rig's commands must not wait for an import.
+for _module in ("certificates", "inventory", "orders", "results", "runs", "station"):
+    import_module(f"aerostat.operations.{_module}")
+import_module("aerostat.daemon.commands")
 
 # Climate samples wait this long at most, to spare the SD card. Everything else is committed at once.
 _COMMIT_INTERVAL_S = 5.0
@@ -65,11 +71,41 @@ class Station(Parts):
         self.stopping = asyncio.Event()
         """Set it to ask for a shutdown. It sets itself if the station cannot go on."""
 
-    async def handle(self, request: dict[str, Any], user: str | None) -> dict[str, Any]:
-        answer = await operations.handle(self, request, user)
-        if request.get("op") in CHANGES:
-            self._look_at_records()
+    async def handle(self, fields: Json, user: User) -> Json:
+        """A request as it comes from the control socket."""
+        name = str(fields.get("op"))
+        if name not in REQUESTS:
+            raise InputError(f"There is no operation {name!r}. {suggestion(name, REQUESTS)}")
+        request = REQUESTS[name](**{key: value for key, value in fields.items() if key != "op"})
+        answer: Answer = await self.call(request, user)
+        return answer.model_dump(mode="json")
+
+    async def call(self, request: Request[A], user: User = None) -> A:
+        if isinstance(request, Question):
+            answer: A = await self.queries.ask(request.answer_from)
+        elif isinstance(request, Change):
+            answer = await self._change(request, user)
+        else:
+            answer = await request.handler()(request, self, user)
         return answer
+
+    async def _change(self, request: Change[A], user: User) -> A:
+        """What was prepared on the other thread counts only if the records are still the same."""
+        journal = self.journal
+        # This refuses what no record could hold.
+        request.encoded()
+        self.outside.check_conflict()
+        prepared_at = None
+        while prepared_at != journal.last_about_results:
+            journal.watch_date()
+            journal.commit()
+            prepared_at = journal.last_about_results
+            perform = await self.queries.ask(partial(changes.prepare, request))
+        since = journal.last_seq
+        with journal.transaction():
+            done = perform(journal, user)
+        self._look_at_records()
+        return await self.queries.ask(lambda reader: changes.conclude(request, reader, done, since))
 
     def _note_event(self, event: Literal["started", "stopped"]) -> None:
         settings = self._settings

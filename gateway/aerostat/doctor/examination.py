@@ -8,11 +8,9 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 from aerostat.chamber.creep import GRADIENT, PRESSURE, TEMPERATURE, differences
 from aerostat.chamber.limits import ChamberSettings
-from aerostat.daemon.client import NoDaemonError, request
 from aerostat.daemon.serve import clock_of
 from aerostat.daemon.station_file import StationFile
 from aerostat.doctor import computer, instruments, ports
@@ -20,6 +18,8 @@ from aerostat.doctor.finding import Finding
 from aerostat.doctor.instruments import Seen
 from aerostat.errors import InputError
 from aerostat.instruments.transcript import Transcript
+from aerostat.operations.call import NoDaemonError, call
+from aerostat.operations.station import ShowStatus, StationStatus
 from aerostat.tables.writing import write_file
 from aerostat.version import __version__
 
@@ -27,24 +27,22 @@ from aerostat.version import __version__
 _GRADIENT_K, _PROBES_K, _ROOMS_PA = 0.3, 0.5, 100.0
 
 
-def _of_daemon(status: Mapping[str, Any]) -> Iterator[Finding]:
+def _of_daemon(status: StationStatus) -> Iterator[Finding]:
     yield Finding(
         "daemon",
         "ok",
         "It is using the ports, so the findings below come from it. To test a changed file, stop it.",
     )
-    for each in status["instruments"]:
-        subject = each["role"].replace("_", " ")
-        if each["fault"]:
-            yield Finding(subject, "fault", each["fault"])
+    for each in status.instruments:
+        subject = each.role.replace("_", " ")
+        if each.fault:
+            yield Finding(subject, "fault", each.fault)
         else:
-            yield Finding(
-                subject, "ok" if each["identity"] else "warning", each["identity"] or "It is connecting."
-            )
-    roles = {each["role"] for each in status["instruments"]}
-    for alarm in status["alarms"]:
-        if alarm["source"] not in roles:
-            yield Finding(alarm["source"], "fault", alarm["message"])
+            yield Finding(subject, "ok" if each.identity else "warning", each.identity or "It is connecting.")
+    roles = {each.role for each in status.instruments}
+    for alarm in status.alarms:
+        if alarm.source not in roles:
+            yield Finding(alarm.source, "fault", alarm.message)
 
 
 def _compared(places: Mapping[str, Seen], settings: ChamberSettings) -> Iterator[Finding]:
@@ -95,11 +93,11 @@ def examine(
         remedy = "Enter the values from your certificates under [calibration], and remove `placeholders`."
         found.append(Finding("calibration", "warning", f"Its values are placeholders. {remedy}"))
     try:
-        status = request(data, "status")
+        status = call(data, ShowStatus())
         if record:
             raise InputError("The daemon is using the ports, so they cannot be recorded. Stop it first.")
         found += _of_daemon(status)
-        now = datetime.fromisoformat(status["utc"])
+        now = datetime.fromisoformat(status.utc)
     except NoDaemonError:
         places: dict[str, Seen] = defaultdict(Seen)
 

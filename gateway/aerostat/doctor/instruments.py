@@ -16,7 +16,7 @@ from aerostat.instruments.ports import LINE_KEYS, REQUEST_ENDS, PortSettings
 from aerostat.instruments.roles import Doubt, Instrument, PressureController, Sensor
 from aerostat.instruments.transcript import Conversation, Recorder
 from aerostat.metrology.sensors import SensorCalibration
-from aerostat.text.station import climate_facts
+from aerostat.views.station import climate_facts
 
 _GRADIENT_K, _LEAST_CO2_PPM = 1.0, 300.0
 _BAUDS = (9600, 4800, 19200, 2400, 1200, 38400, 57600, 115200)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from aerostat.documents.details import LaboratoryDetails
 from aerostat.documents.report_data import DescribedWeight, Equipment, ReportData, Rows
 from aerostat.errors import InputError
 from aerostat.evaluation import history
@@ -25,13 +26,13 @@ from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
 from aerostat.laboratory.foundation import Foundation
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.processes import Point, Processes
+from aerostat.laboratory.processes import Processes, charted
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.weighings import conditions_of
 from aerostat.model import Json
 from aerostat.notices import SIMULATED, Notice
-from aerostat.tables.details import LaboratoryDetails
+from aerostat.operations.results import ChartPoint
 from aerostat.version import __version__
 
 _CLIMATE = ("top_C", "bottom_C", "pressure_Pa", "humidity_percent", "air_density_kg_m3")
@@ -127,11 +128,13 @@ def _head(journal: JournalReader) -> list[tuple[str, str]]:
     return [_hash(head, "Head of the journal")] if (head := journal.head()) else []
 
 
-def _charts(stored: StoredResult) -> dict[str, list[Point]]:
+def _charts(stored: StoredResult) -> dict[str, list[ChartPoint]]:
     """Of the last results. A chart of one point would show nothing."""
     processes = Processes(stored.journal)
     charts = {
-        run.process: [point for point in processes.latest(run.process, _CHARTED) if point.date <= stored.date]
+        run.process: charted(
+            point for point in processes.latest(run.process, _CHARTED) if point.date <= stored.date
+        )
         for run in stored.result.process_runs()
     }
     return {process: points for process, points in charts.items() if len(points) > 1}
@@ -229,9 +232,7 @@ def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
         return None
     profile = record.content
     signers = [each.name for each in profile.signers]
-    return LaboratoryDetails(
-        **profile.address.model_dump(exclude={"further"}), signers=signers, traceability=profile.traceability
-    )
+    return LaboratoryDetails(**dict(profile.address), signers=signers, traceability=profile.traceability)
 
 
 def _of_calculation(stored: StoredResult) -> ReportData:

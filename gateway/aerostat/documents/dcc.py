@@ -18,8 +18,8 @@ from scipy.special import chdtri
 
 from aerostat.documents.statement import CONDITIONS
 from aerostat.documents.wording import Wording
-from aerostat.journal.kinds.certificates import Address, Basis, Certified, Measured, Standard, Statement
-from aerostat.metrology.conformity import Quantity
+from aerostat.printed import Quantity
+from aerostat.statement import Address, Certified, CertifiedResult, Measured, Standard, Statement
 from aerostat.tables.writing import xml_safe
 from aerostat.version import __version__
 
@@ -210,7 +210,7 @@ class _Writer:
             refType="basic_normalUsed" if each.role == "reference" else None,
         )
 
-    def _conditions(self, basis: Basis) -> Iterator[Part]:
+    def _conditions(self, basis: CertifiedResult) -> Iterator[Part]:
         say = self._say
         for key, ends in basis.conditions.items():
             kind = _CONDITION_TYPES[key]
@@ -233,7 +233,7 @@ class _Writer:
     def _measurement(
         self,
         name: str,
-        basis: Basis,
+        basis: CertifiedResult,
         state: Part,
         results: Iterable[Part],
         *more: Part,
@@ -338,7 +338,7 @@ class _Writer:
             refType="aerostat_asFound" if is_found else "aerostat_final",
         )
 
-    def _joint(self, basis: Basis) -> Element:
+    def _joint(self, basis: CertifiedResult) -> Element:
         """The 95 % ellipsoid of a normal distribution, which is how D-SI carries a covariance."""
         printed = {each.id: each.measured.conventional for each in self._statement.weights}
         values = [_in_si(Decimal(found.value), "mg") for name in basis.correlated if (found := printed[name])]

@@ -70,7 +70,7 @@ def json_document(report: ReportData) -> bytes:
         "title": report.title,
         "dates": report.dates,
         "result": report.document,
-        "exclusions": list(map(asdict, report.exclusions)),
+        "exclusions": [each.to_json() for each in report.exclusions],
         "provenance": dict(report.provenance),
         **{
             name: [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]

@@ -11,14 +11,14 @@ from pathlib import Path
 from jinja2 import DictLoader, StrictUndefined, TemplateError, TemplateSyntaxError
 from jinja2.sandbox import SandboxedEnvironment
 
+from aerostat.documents.details import Details
 from aerostat.documents.plots import figures
 from aerostat.documents.report_data import ReportData
 from aerostat.documents.sections import sections
 from aerostat.errors import InputError
 from aerostat.notices import texts
-from aerostat.tables.details import Details
 from aerostat.tables.text import read_bytes, read_text
-from aerostat.text.layout import printable
+from aerostat.views.layout import printable
 
 _IMAGES = {".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg", ".svg": "image/svg+xml"}
 _LARGEST_LOGO_BYTES = 2_000_000

@@ -15,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 
 from aerostat.documents.report_data import ReportData
 from aerostat.evaluation.result import BuoyancyPlot, LinePlot, Plot, ResidualPlot
-from aerostat.laboratory.processes import Point
-from aerostat.text.layout import printable
+from aerostat.operations.results import ChartPoint
+from aerostat.views.layout import printable
 
 _STYLE: Any = {
     "font.size": 8,
@@ -123,7 +123,7 @@ def _climate(table: list[list[Any]]) -> Drawing:
     return "The air in the container, through the whole run.", figure
 
 
-def _control(process: str, history: list[Point]) -> Drawing:
+def _control(process: str, history: list[ChartPoint]) -> Drawing:
     figure, (check, scatter) = _panels(2, 3.2)
     points = list(enumerate(history, 1))
     for axes, key, title in (
@@ -169,7 +169,7 @@ def _drawings(report: ReportData) -> Iterator[Drawing]:
     yield from control_charts(report.charts)
 
 
-def control_charts(charts: Mapping[str, list[Point]]) -> Iterator[Drawing]:
+def control_charts(charts: Mapping[str, list[ChartPoint]]) -> Iterator[Drawing]:
     return (_control(process, points) for process, points in charts.items() if points)
 
 

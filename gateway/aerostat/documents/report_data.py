@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
-from aerostat.evaluation.history import LeftOut
 from aerostat.evaluation.inputs import Ranges
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.result import MassResult, Result
 from aerostat.evaluation.stored import result_type
-from aerostat.laboratory.processes import Point
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.notices import Notice
+from aerostat.operations.results import ChartPoint
+from aerostat.operations.runs import LeftOut
 
 Rows = list[list[Any]]
 """A table, under its header."""
@@ -69,7 +69,7 @@ class ReportData:
     standing: list[Notice]
     instruments: list[Equipment] = field(default_factory=list)
     exclusions: list[LeftOut] = field(default_factory=list)
-    charts: dict[str, list[Point]] = field(default_factory=dict)
+    charts: dict[str, list[ChartPoint]] = field(default_factory=dict)
     tables: dict[str, Rows] = field(default_factory=dict)
     refit: list[str] | None = None
     """The options with which `aerostat fit` makes the same result from the table `groups`."""

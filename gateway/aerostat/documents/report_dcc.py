@@ -6,16 +6,12 @@ from collections.abc import Sequence
 from datetime import date
 
 from aerostat.documents.dcc import NO_COUNTRY, Cover, dcc
+from aerostat.documents.details import Details
 from aerostat.documents.report_data import ReportData
 from aerostat.documents.statement import basis_of, calibrated, dates_of, remarks, rules_for
 from aerostat.documents.wording import Wording
 from aerostat.errors import InputError
-from aerostat.journal.kinds.certificates import Address, Statement
-from aerostat.tables.details import Details, Party
-
-
-def _address(party: Party | None) -> Address | None:
-    return Address(**party.model_dump(include=set(Party.model_fields))) if party else None
+from aerostat.statement import Statement
 
 
 def report_dcc(report: ReportData, details: Details, only: Sequence[str]) -> bytes:
@@ -31,7 +27,7 @@ def report_dcc(report: ReportData, details: Details, only: Sequence[str]) -> byt
         )
         notices.append(("DRAFT", f"DRAFT: it names no {', '.join(missing)}.{filler}"))
     statement = Statement(
-        customer=_address(details.customer),
+        customer=details.customer,
         dates=dates_of(report),
         weights=weights,
         results=[basis_of(report, weights)],
@@ -51,7 +47,7 @@ def report_dcc(report: ReportData, details: Details, only: Sequence[str]) -> byt
         # A program that reads nothing else reads this.
         identifier=" ".join([*dict(notices), details.number or report.name]),
         issued=date.today(),
-        laboratory=_address(laboratory),
+        laboratory=laboratory,
         signers=[(name, "") for name in (laboratory.signers if laboratory else ())],
         notices=notices,
         statements=[(title, text, None) for title, text in statements],

@@ -3,48 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 from aerostat.documents.report_data import Identified, ReportData
 from aerostat.documents.statement import CONDITIONS, calibrated, conditions_of, remarks, rules_for
 from aerostat.documents.wording import Wording
 from aerostat.evaluation.result import MassResult
 from aerostat.evaluation.words import budget_rows
-from aerostat.journal.kinds.certificates import Certified
-from aerostat.metrology.conformity import Quantity
 from aerostat.metrology.weights import Weight
 from aerostat.nominal import nominal_text
+from aerostat.printed import Quantity
 from aerostat.rounding import rounded, two_digits
-from aerostat.text.certificates import cmc_note
-from aerostat.text.layout import Marked
-from aerostat.text.runs import minute
+from aerostat.statement import Certified
+from aerostat.views.certificates import cmc_note
+from aerostat.views.layout import Marked
+from aerostat.views.runs import minute
+from aerostat.views.sections import Section, Table
 
 _MAX_ROWS, _MAX_BUDGETS = 100, 4
 _SAY = Wording()
 _OUTCOMES = {True: "passed", False: Marked("FAILED"), None: ""}
-
-
-@dataclass
-class Table:
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: int = 1
-
-    def __post_init__(self) -> None:
-        """A column with nothing in it is left out."""
-        kept = [index for index, cells in enumerate(zip(*self.rows, strict=True)) if any(cells)]
-        self.text_columns = sum(index < self.text_columns for index in kept)
-        self.headings = [self.headings[index] for index in kept if self.headings]
-        self.rows = [[row[index] for index in kept] for row in self.rows]
-
-
-@dataclass
-class Section:
-    name: str
-    title: str
-    tables: list[Table] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-    preformatted: str = ""
 
 
 def _stated(weight: Weight, keys: Sequence[tuple[str, str]]) -> str:
@@ -106,7 +83,7 @@ def _results(report: ReportData, items: list[Certified]) -> Section:
     ]
     tables = [
         Table(headings, rows, 3),
-        Table(["Weight", "Volume (cm³)", "U", "Density (kg/m³)", "U", "k"], volumes),
+        Table(["Weight", "Volume (cm³)", "U", "Density (kg/m³)", "U", "k"], volumes, 1),
     ]
     section = Section(
         "results", "Results", tables, [f"{_SAY('uncertainty_text')} {_SAY('conventional_note')}"] * bool(rows)
@@ -154,7 +131,9 @@ def _traceability(report: ReportData, statement: str | None) -> Section:
 
 def _conditions(report: ReportData) -> Section:
     rows = [[f"{_SAY(key)} ({CONDITIONS[key][2]})", *ends] for key, ends in conditions_of(report).items()]
-    return Section("conditions", "Conditions", [Table(["During the weighings", "Minimum", "Maximum"], rows)])
+    return Section(
+        "conditions", "Conditions", [Table(["During the weighings", "Minimum", "Maximum"], rows, 1)]
+    )
 
 
 def _budgets(result: MassResult, ids: list[str]) -> Iterator[Table]:
@@ -168,7 +147,7 @@ def _budgets(result: MassResult, ids: list[str]) -> Iterator[Table]:
         yield Table(["Weight", "The largest standard uncertainties of its mass (mg)"], rows, 2)
     else:
         for name, budget in budgets.items():
-            yield Table(*budget_rows(budget, f"Standard uncertainty of {name}"))
+            yield Table(*budget_rows(budget, f"Standard uncertainty of {name}"), 1)
     loads = [
         [name, series, two_digits(a), two_digits(b)]
         for name, series, a, b in result.types_a_and_b()
@@ -210,6 +189,4 @@ def sections(report: ReportData, only: Sequence[str], traceability: str | None) 
         _control(report),
         _exclusions(report),
     ]
-    for section in found:
-        section.tables = [table for table in section.tables if table.rows]
-    return [section for section in found if section.tables or section.remarks or section.preformatted]
+    return list(filter(None, found))

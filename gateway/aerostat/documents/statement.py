@@ -8,16 +8,17 @@ from datetime import date
 from aerostat.documents.report_data import DescribedWeight, Identified, ReportData
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.result import MassResult
-from aerostat.journal.kinds.certificates import Basis, Certified, Measured, Rule, Standard
 from aerostat.metrology.classes import Capability, capability_for, class_name, rules_of
-from aerostat.metrology.conformity import Quantity, printed
+from aerostat.metrology.conformity import printed
 from aerostat.metrology.design.posterior import Prior
 from aerostat.metrology.oiml import CLASSES
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import Uncertain
 from aerostat.metrology.weights import Weight
 from aerostat.notices import texts
+from aerostat.printed import Quantity
 from aerostat.rounding import fixed
+from aerostat.statement import Certified, CertifiedResult, Measured, Rule, Standard
 
 CONDITIONS = {
     "temperature_C": (1, 2, "°C"),
@@ -135,11 +136,11 @@ def _covariance(result: MassResult, weights: Sequence[Certified]) -> tuple[list[
     return list(masses), [[float(f"{cell:.7g}") for cell in row] for row in matrix.tolist()]
 
 
-def basis_of(report: ReportData, weights: Sequence[Certified], number: int | None = None) -> Basis:
+def basis_of(report: ReportData, weights: Sequence[Certified], number: int | None = None) -> CertifiedResult:
     result = report.masses
     assert result
     correlated, covariance = _covariance(result, weights)
-    return Basis(
+    return CertifiedResult(
         number=number,
         procedure=report.procedure,
         has_check=any(test.of == "check" and test.passed for test in result.tests()),

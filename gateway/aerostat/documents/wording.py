@@ -12,10 +12,11 @@ from importlib.resources import files
 from aerostat import registry
 from aerostat.evaluation.result import MassResult
 from aerostat.evaluation.stored import result_type
-from aerostat.journal.kinds.certificates import Certified, Profile, Rule, Statement
+from aerostat.journal.kinds.certificates import Profile
 from aerostat.laboratory.certificates import phrase_of
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.nominal import nominal_text
+from aerostat.statement import Certified, Rule, Statement
 
 PLACEHOLDER = re.compile(r"\{(\w+)}")
 

@@ -11,6 +11,7 @@ from aerostat.evaluation.result import (
     OfComparator,
     Plot,
     Test,
+    figure_text,
     some_of,
     with_u,
 )
@@ -27,7 +28,7 @@ from aerostat.model import Json
 from aerostat.nominal import nominal_text
 from aerostat.rounding import measured, rounded, signed, two_digits
 from aerostat.tables.measurements import weighings_from
-from aerostat.text.layout import bullets, facts, paragraphs, record_note, table
+from aerostat.views.layout import bullets, facts, paragraphs, record_note, table
 
 _DIFFERENCES: tuple[tuple[words.QuantityKey, str, str, str], ...] = (
     ("mass_difference_mg", "Mass difference", "mg", "+"),
@@ -200,7 +201,12 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
 
     def headline(self) -> Json:
         keys = ("test", "mass_difference_mg", "volume_difference_cm3")
-        return {"differences": [some_of(each, *keys) for each in self.differences]}
+        lines = [
+            f"{each.test} differs by {figure_text(each.mass_difference_mg, each.u_mass_difference_mg, 'mg')} "
+            f"and {figure_text(each.volume_difference_cm3, each.u_volume_difference_cm3, 'cm³')}"
+            for each in self.differences
+        ]
+        return {"differences": [some_of(each, *keys) for each in self.differences], "lines": lines}
 
     def of_group(self, index: int) -> Json:
         return some_of(

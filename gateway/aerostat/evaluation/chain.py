@@ -19,16 +19,17 @@ from aerostat.evaluation.sheets import reduce_sheet
 from aerostat.journal.kinds.inventory import ProcessVersion
 from aerostat.metrology.chain.fit import METHOD_VERSION, ChainFit, SeriesResult, fit_chain
 from aerostat.metrology.chain.series import Series
-from aerostat.metrology.conformity import Conditions, Verdict, check_oiml
+from aerostat.metrology.conformity import Conditions, check_oiml
 from aerostat.metrology.control import Process, ProcessRun
 from aerostat.metrology.design.scheme import ids_in
 from aerostat.metrology.weighings import Weighings, conditions_of
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.model import Json
 from aerostat.notices import Flag, texts
+from aerostat.printed import Verdict
 from aerostat.rounding import UNKNOWN, freedom, rounded, signed, two_digits
 from aerostat.tables.job_file import JobSettings, SeriesSettings, Sheet
-from aerostat.text.layout import bullets, facts, paragraphs, record_note, table, wrapped
+from aerostat.views.layout import bullets, facts, paragraphs, record_note, table, wrapped
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from aerostat.evaluation.result import Plot, Result, Test
 from aerostat.metrology.classical import ClassicalFit
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.rounding import denoised
-from aerostat.text.layout import table
+from aerostat.views.layout import table
 
 
 def differences_text(fit: ClassicalFit, scheme: Sequence[Comparison]) -> str:

@@ -6,7 +6,7 @@ from itertools import groupby
 from aerostat.evaluation.result import Result
 from aerostat.metrology.cycles.fit import CyclesFit
 from aerostat.rounding import UNKNOWN, freedom, measured, rounded, two_digits
-from aerostat.text.layout import facts, paragraphs, table
+from aerostat.views.layout import facts, paragraphs, table
 
 
 def _ranges(numbers: Sequence[int]) -> str:

@@ -6,7 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from aerostat.evaluation.inputs import TableInputs
-from aerostat.evaluation.result import MassResult, Plot, ResidualPlot, Test, process_tests, some_of
+from aerostat.evaluation.result import (
+    MassResult,
+    Plot,
+    ResidualPlot,
+    Test,
+    figure_text,
+    process_tests,
+    some_of,
+)
 from aerostat.evaluation.words import Mass, budget_rows, quantity, scatter_facts, verdicts_text
 from aerostat.metrology.air import Formula
 from aerostat.metrology.control import ProcessRun
@@ -30,7 +38,7 @@ from aerostat.model import Json
 from aerostat.rounding import UNKNOWN, measured, rounded, signed, two_digits
 from aerostat.settings import Settings
 from aerostat.tables.measurements import weighings_from
-from aerostat.text.layout import bullets, facts, paragraphs, record_note, table, wrapped
+from aerostat.views.layout import bullets, facts, paragraphs, record_note, table, wrapped
 
 _LEGEND = "Mass less nominal, in mg (u is the standard uncertainty, and k u covers 95 %)"
 
@@ -148,7 +156,14 @@ class DesignResult(MassResult):
 
     def headline(self) -> Json:
         keys = ("id", "true_correction_mg", "conventional_correction_mg")
-        return {"weights": [some_of(each, *keys) for each in self.weights if each.role != "reference"]}
+        found = [each for each in self.weights if each.role != "reference"]
+        lines = [
+            f"{each.id} is at "
+            f"{figure_text(each.conventional_correction_mg, each.u_conventional_correction_mg, 'mg')}"
+            ", conventional"
+            for each in found
+        ]
+        return {"weights": [some_of(each, *keys) for each in found], "lines": lines}
 
     def of_group(self, index: int) -> Json:
         row = self.comparisons[index]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from aerostat.evaluation.inputs import FileInputs, Ranges
@@ -22,23 +22,12 @@ from aerostat.metrology.weighings import conditions_of
 from aerostat.metrology.weights import NO_MASS, Weight, by_id
 from aerostat.model import Json
 from aerostat.notices import Flag, Notice, texts
+from aerostat.printed import MassChange
 from aerostat.rounding import UNKNOWN, measured, rounded, signed, two_digits
 from aerostat.settings import Settings
-from aerostat.text.layout import bullets, paragraphs, record_note, table, wrapped
+from aerostat.views.layout import bullets, paragraphs, record_note, table, wrapped
 
 _CYCLES_WITHOUT_POOLING = 5
-
-
-@dataclass(frozen=True)
-class Change:
-    """Of a test weight's conventional mass, since its last calibration."""
-
-    id: str
-    since: str | None
-    earlier_mg: float
-    change_mg: float
-    U_mg: float
-    en: float
 
 
 class DirectResult(MassResult):
@@ -57,7 +46,7 @@ class DirectResult(MassResult):
     terms: list[Terms]
     budget: dict[str, list[BudgetLine]]
     """Of each conventional mass."""
-    changes: list[Change]
+    changes: list[MassChange]
     processes: list[ProcessRun]
     deviations: list[str]
     """From what the weights' classes ask of a calibration."""
@@ -140,12 +129,14 @@ def _comparisons(all_series: list[CycleSeriesResult]) -> str:
     return table(headings, rows, text_columns=4) if rows else ""
 
 
-def _changes(changes: list[Change]) -> str:
+def _changes(changes: list[MassChange]) -> str:
     rows = []
     for each in changes:
         masses = (rounded(mg, each.U_mg, "+") for mg in (each.earlier_mg, each.change_mg))
         rows.append([each.id, each.since or UNKNOWN, *masses, signed(each.en)])
-    return table(["Weight", "Last calibrated", "Then", "Change", "En"], rows, text_columns=2) if rows else ""
+    return (
+        table(["Weight", "Last calibrated", "Then", "MassChange", "En"], rows, text_columns=2) if rows else ""
+    )
 
 
 def _control(runs: list[ProcessRun]) -> str:
@@ -268,7 +259,7 @@ class DirectInputs(FileInputs):
         ]
         return deviations_of(found)
 
-    def _change(self, weight: Weight, found: WeightResult, posterior: Posterior) -> Iterator[Change]:
+    def _change(self, weight: Weight, found: WeightResult, posterior: Posterior) -> Iterator[MassChange]:
         earlier_mg, u_earlier_mg = weight.stated_conventional_mg()
         if weight.basis == "true":
             conventional: Json = {
@@ -278,7 +269,7 @@ class DirectInputs(FileInputs):
             weight = replace(weight, **NO_MASS | conventional, covariances=None)
         if earlier_mg is not None and (change := change_of(weight, found, posterior)):
             since = self.descriptions.get(weight.id, {}).get("date")
-            yield Change(weight.id, since, earlier_mg, *change, change[0] / change[1])
+            yield MassChange(weight.id, since, earlier_mg, *change, change[0] / change[1])
 
     def _few_cycles(self) -> list[str]:
         few = [

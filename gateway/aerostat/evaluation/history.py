@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
 from datetime import datetime
 
 from aerostat.errors import InputError
 from aerostat.evaluation.run_records import Plan, RunRecords
-from aerostat.evaluation.stored import StoredResult
+from aerostat.evaluation.stored import StoredResult, result_text
 from aerostat.journal.kinds.runs import OPEN_STATES, Exclusion, Group, Reading, RunStart, StateChange
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
+from aerostat.operations.runs import LeftOut, ListRuns, RunDetails, RunEvent, Runs, RunSummary, ShowRun
 
 _LATE_CHANGES = 10
 
 
-@dataclass(frozen=True, order=True)
-class LeftOut:
-    """A group that was spoiled, or that a person excluded."""
-
-    seq: int
-    utc: str
-    group: int
-    reason: str
-    user: str | None
-
-
 def subject(plan: Plan) -> Json:
+    """The fields of a `Subject`."""
     reference, test = plan.subject
     return {"procedure": plan.procedure, "reference": reference, "test": test}
 
@@ -36,27 +26,30 @@ def state_of(records: RunRecords) -> StateChange:
     return change.content if change else StateChange(state="running", reason=None, user=None)
 
 
-def summary(records: RunRecords) -> Json:
-    now, done, result = state_of(records), len(records.groups()), records.result()
-    return {
-        "run": records.run,
+def summary(records: RunRecords) -> RunSummary:
+    now = state_of(records)
+    done = len(records.groups())
+    result = records.result()
+    return RunSummary(
+        run=records.run,
         **subject(records.plan),
-        "state": now.state,
-        "reason": now.reason,
-        "in_control": result and result.content.in_control,
-        "started_utc": records.start.utc,
+        state=now.state,
+        reason=now.reason,
+        in_control=result.content.in_control if result else None,
+        started_utc=records.start.utc,
         **records.setup.model_dump(mode="json", include={"user", "simulated", "flags"}),
-        "groups_done": done,
-        "groups_planned": records.groups_planned(done, going_on=now.state in OPEN_STATES),
-    }
+        groups_done=done,
+        groups_planned=records.groups_planned(done, going_on=now.state in OPEN_STATES),
+    )
 
 
-def list_runs(journal: JournalReader, count: int = -1) -> Json:
-    """All, or the last so many."""
-    return {"runs": [summary(RunRecords(journal, start)) for start in journal.latest(RunStart, count)]}
+def list_runs(request: ListRuns, journal: JournalReader) -> Runs:
+    return Runs(
+        runs=[summary(RunRecords(journal, start)) for start in journal.latest(RunStart, request.count or -1)]
+    )
 
 
-def lately_ended(journal: JournalReader, since: datetime) -> list[Json]:
+def lately_ended(journal: JournalReader, since: datetime) -> list[RunSummary]:
     """The last few runs that finished or failed since then."""
     return [
         summary(records_of(journal, change.run))
@@ -68,14 +61,16 @@ def lately_ended(journal: JournalReader, since: datetime) -> list[Json]:
 def left_out(records: RunRecords) -> list[LeftOut]:
     numbers = {group.seq: group.content.group + 1 for group in records.of_kind(Group)}
     spoiled = [
-        LeftOut(each.seq, each.utc, each.content.group + 1, each.content.reason, None)
+        LeftOut(
+            seq=each.seq, utc=each.utc, group=each.content.group + 1, reason=each.content.reason, user=None
+        )
         for each in records.steps("group abandoned")
     ]
     excluded = [
-        LeftOut(each.seq, each.utc, numbers[each.content.record], each.content.reason, each.content.user)
+        LeftOut(seq=each.seq, utc=each.utc, group=numbers[each.content.record], **dict(each.content))
         for each in records.of_kind(Exclusion)
     ]
-    return sorted(spoiled + excluded)
+    return sorted(spoiled + excluded, key=lambda each: each.seq)
 
 
 def records_of(journal: JournalReader, run: int | None) -> RunRecords:
@@ -88,18 +83,22 @@ def records_of(journal: JournalReader, run: int | None) -> RunRecords:
     return RunRecords(journal, starts[0])
 
 
-def show_run(journal: JournalReader, run: int | None) -> Json:
-    records = records_of(journal, run)
-    result, setup = records.result(), records.setup.to_json()
-    return {
-        **summary(records),
-        **{key: setup[key] for key in ("plan", "calibration", "instruments")},
-        "readings": len(records.of_kind(Reading)),
-        "events": [
-            {"utc": change.utc, **change.content.to_json()} for change in records.of_kind(StateChange)
-        ],
-        "spoiled": list(map(asdict, left_out(records))),
-        "restarts": len(records.steps("restarted")),
-        "result": result and StoredResult(journal, result).document,
-        "result_record": result and {"seq": result.seq, "hash": result.hash},
-    }
+def show_run(request: ShowRun, journal: JournalReader) -> RunDetails:
+    records = records_of(journal, request.run)
+    result = records.result()
+    stored = StoredResult(journal, result) if result else None
+    document = stored.document if stored else None
+    readings = len(records.of_kind(Reading))
+    return RunDetails(
+        **dict(summary(records)),
+        **records.setup.model_dump(mode="json", include={"plan", "calibration", "instruments"}),
+        facts=list(records.plan.facts_so_far(readings)),
+        readings=readings,
+        events=[RunEvent(utc=change.utc, **dict(change.content)) for change in records.of_kind(StateChange)],
+        spoiled=left_out(records),
+        restarts=len(records.steps("restarted")),
+        result=document,
+        result_record={"seq": result.seq, "hash": result.hash} if result else None,
+        wording=result_text(records.plan.procedure, document),
+        warnings=stored.result.warnings if stored else [],
+    )

@@ -15,11 +15,11 @@ from aerostat.journal.kinds.comparators import Classes
 from aerostat.journal.lookups import DRAFTED
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.classes import Capability, ClassRules, default_rules, rules_of, verdict_of
-from aerostat.metrology.conformity import Verdict
 from aerostat.metrology.oiml import CLASSES
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.model import Json
 from aerostat.notices import LASTING
+from aerostat.printed import Verdict
 from aerostat.settings import in_force
 
 

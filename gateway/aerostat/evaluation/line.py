@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from aerostat.evaluation.result import LinePlot, Plot, Result
 from aerostat.metrology.line import LineFit
 from aerostat.rounding import freedom, rounded, two_digits
-from aerostat.text.layout import facts, paragraphs, table
+from aerostat.views.layout import facts, paragraphs, table
 
 
 def line_text(fit: LineFit) -> str:

@@ -13,7 +13,7 @@ from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.qualification import Qualities
 from aerostat.metrology.sensors import ComparatorCalibration
 from aerostat.rounding import UNKNOWN, measured, rounded, two_digits
-from aerostat.text.layout import facts, paragraphs, table, wrapped
+from aerostat.views.layout import facts, paragraphs, table, wrapped
 
 Stated = TypeVar("Stated", bound=ComparatorCalibration)
 _MOST_U_SENSITIVITY = 0.2

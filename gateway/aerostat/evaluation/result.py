@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, cast
 
 from pydantic import TypeAdapter
 
-from aerostat.metrology.conformity import Verdict
 from aerostat.metrology.control import ProcessRun
 from aerostat.metrology.design.posterior import Posterior, Sensitivities
 from aerostat.metrology.estimates import AS_STATED
@@ -19,6 +18,8 @@ from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json, Model
 from aerostat.notices import Flag, Kind, Notice
+from aerostat.printed import Verdict
+from aerostat.rounding import rounded, two_digits
 
 
 class Figure(NamedTuple):
@@ -154,8 +155,8 @@ class Result(Model):
         return iter(())
 
     def headline(self) -> Json:
-        """The few figures that the status of a run shows."""
-        return {}
+        """The few figures that the status of a run shows. `lines` has them in words."""
+        return {"lines": []}
 
     def early_doubts(self) -> list[str]:
         """For a run that is not finished. Most warnings mean nothing until it is."""
@@ -205,6 +206,10 @@ class MassResult(Result):
     def types_a_and_b(self) -> Iterator[tuple[str, str, float, float]]:
         """In place of a budget: a load, its series, and the two parts of its true mass's uncertainty."""
         return iter(())
+
+
+def figure_text(value: float | None, u: float | None, unit: str) -> str:
+    return f"{rounded(value, u, '+')} {unit} (u = {two_digits(u)})"
 
 
 def some_of(item: object, *keys: str) -> Json:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -71,6 +72,10 @@ class Plan(Inputs):
     def subject(self) -> tuple[str | None, str | None]:
         """Its references and its test weights, in a few words."""
         return None, None
+
+    def facts_so_far(self, readings: int) -> Iterator[tuple[str, str]]:
+        """What is shown of it beside its result."""
+        return iter(())
 
     def evaluate(self, records: RunRecords, method_version: int) -> Result:
         """Raises InputError if the groups so far give no result."""

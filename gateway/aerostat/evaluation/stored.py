@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 from pydantic import ValidationError
 
@@ -37,10 +36,9 @@ def result_type(procedure: str) -> type[Result]:
     return cast(type[Result], found if issubclass(found, Result) else found.result_type)
 
 
-def result_text(shown: Mapping[str, Any]) -> str:
-    """Of a document that has a `procedure`, and its `result` or None."""
+def result_text(procedure: str, document: Json | None) -> str:
     try:
-        return result_type(shown["procedure"]).for_text(shown["result"]).text() if shown["result"] else ""
+        return result_type(procedure).for_text(document).text() if document else ""
     except (AttributeError, ValidationError) as error:
         raise InputError("The result is not complete, so it has no text. Use --json.") from error
 

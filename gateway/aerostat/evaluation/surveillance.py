@@ -12,7 +12,7 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.rounding import rounded
 from aerostat.settings import Settings
 from aerostat.tables.measurements import weighings_from
-from aerostat.text.layout import paragraphs, record_note, table, wrapped
+from aerostat.views.layout import paragraphs, record_note, table, wrapped
 
 
 class SurveillanceResult(Result, Surveillance):

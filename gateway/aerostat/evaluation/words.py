@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from aerostat.metrology.conformity import Verdict
 from aerostat.metrology.uncertain import BudgetLine
+from aerostat.printed import Verdict
 from aerostat.rounding import UNKNOWN, freedom, two_digits
-from aerostat.text.certificates import cmc_note
-from aerostat.text.layout import bullets, table
+from aerostat.views.certificates import cmc_note
+from aerostat.views.layout import bullets, table
 
 Mass = Literal["true_correction_mg", "conventional_correction_mg", "brass_correction_mg"]
 QuantityKey = Literal[Mass, "volume_cm3", "density_kg_m3", "mass_difference_mg", "volume_difference_cm3"]

@@ -14,10 +14,10 @@ from pydantic import BaseModel, Field, ValidationError
 
 from aerostat.errors import AerostatError
 from aerostat.health.problems import Problem, Severity
-from aerostat.health.receivers import Kind, Message, Receiver
+from aerostat.health.receivers import Message, Receiver, Service
 from aerostat.sync.connection import Backoff
 from aerostat.tables.writing import flushed, scratch_beside
-from aerostat.text.layout import printable
+from aerostat.views.layout import printable
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +30,10 @@ _KEPT_S = 7 * 86_400.0
 _MOST_KEPT_OVER, _MOST_LISTED, _LONGEST_DETAIL = 500, 10, 1000
 _SHORT_BYTES = 400
 _OVER = 99
-_KINDS: dict[Severity, Kind] = {"notice": "info", "warning": "warning", "critical": "failure"}
+_KINDS: dict[Severity, Service] = {"notice": "info", "warning": "warning", "critical": "failure"}
 
 
-class Entry(BaseModel):
+class LedgerEntry(BaseModel):
     problem: Problem
     since_s: float = Field(default_factory=time.time)
     over_since_s: float | None = None
@@ -49,7 +49,7 @@ class Entry(BaseModel):
 class Ledger(BaseModel):
     """It must outlast the process."""
 
-    entries: dict[str, Entry] = {}
+    entries: dict[str, LedgerEntry] = {}
     leased_until_s: float = 0.0
     """While one hub is sending, the others leave it alone."""
 
@@ -82,7 +82,7 @@ class LedgerFile:
                 self._has_failed = True
 
 
-def _headline(entry: Entry, receiver: str) -> str:
+def _headline(entry: LedgerEntry, receiver: str) -> str:
     problem = entry.problem
     title = problem.when_over if entry.stage == _OVER else problem.title
     if entry.stage == _OVER and receiver not in entry.told:
@@ -94,7 +94,7 @@ def _cut(text: str, most_bytes: int) -> str:
     return text.encode()[: max(most_bytes, 0)].decode(errors="ignore")
 
 
-def _paragraph(entry: Entry, receiver: str, most_bytes: int) -> str:
+def _paragraph(entry: LedgerEntry, receiver: str, most_bytes: int) -> str:
     """If it must be shorter, the detail goes first."""
     problem, is_over = entry.problem, entry.stage == _OVER
     headline = f"{_headline(entry, receiver)}."
@@ -110,7 +110,7 @@ def _paragraph(entry: Entry, receiver: str, most_bytes: int) -> str:
     return _cut(printable("\n".join(filter(None, [headline, detail, remedy, when]))), most_bytes)
 
 
-def _message(news: Mapping[str, Entry], receiver: Receiver) -> tuple[Message, list[str]]:
+def _message(news: Mapping[str, LedgerEntry], receiver: Receiver) -> tuple[Message, list[str]]:
     """As much of the news as fits, and the keys of that. A hundred problems at once are no flood."""
     keys = sorted(news, key=lambda key: (news[key].stage == _OVER, -news[key].stage))
     first, counted = news[keys[0]], keys[_MOST_LISTED:]
@@ -144,7 +144,7 @@ class _Lane:
         self._next_s = self._retry_s = 0.0
         self._most: int | None = None
 
-    def choose(self, news: Mapping[str, Entry], now_s: float) -> dict[str, Entry]:
+    def choose(self, news: Mapping[str, LedgerEntry], now_s: float) -> dict[str, LedgerEntry]:
         """What is new, or else what was refused least often."""
         counts = {key: self.refusals[key, entry.stage] for key, entry in news.items()}
         self.refusals = Counter({(key, news[key].stage): count for key, count in counts.items() if count})
@@ -153,7 +153,7 @@ class _Lane:
             keys = sorted(counts, key=counts.__getitem__)[: self._most]
         return {key: news[key] for key in keys} if now_s >= self._next_s else {}
 
-    def send(self, news: Mapping[str, Entry], now_s: float) -> list[str]:
+    def send(self, news: Mapping[str, LedgerEntry], now_s: float) -> list[str]:
         """Returns the keys that were told."""
         name = self.receiver.name
         message, keys = _message(news, self.receiver)
@@ -198,7 +198,7 @@ class Notifier:
                     entry.problem = problem
             elif now_s - self._seen_s[key] >= problem.patience_s:
                 told = {name: stage for name, stage in entry.told.items() if stage != _OVER} if entry else {}
-                entries[key] = Entry(
+                entries[key] = LedgerEntry(
                     problem=problem, told=told, since_s=time.time() - (now_s - self._seen_s[key])
                 )
         unwatched = {each.station for each in problems if each.ends_watch}
@@ -215,7 +215,7 @@ class Notifier:
             ):
                 del entries[key]
 
-    def _news(self, ledger: Ledger, lane: _Lane) -> dict[str, Entry]:
+    def _news(self, ledger: Ledger, lane: _Lane) -> dict[str, LedgerEntry]:
         return {
             key: each.model_copy()
             for key, each in ledger.entries.items()
@@ -235,7 +235,7 @@ class Notifier:
                 if 0 < ledger.leased_until_s - time.time() <= _LEASE_S:
                     return
                 self._update(ledger, problems, now_s)
-                news: dict[str, Entry] = {}
+                news: dict[str, LedgerEntry] = {}
                 while lanes and not news:
                     lane = lanes.pop(0)
                     news = lane.choose(self._news(ledger, lane), now_s)

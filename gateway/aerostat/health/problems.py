@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, get_args
 
-from aerostat.model import Json
-from aerostat.sync.messages import Concern, Due, RunState, Status
-from aerostat.text.runs import subject_text
+from aerostat.operations.runs import RunBrief
+from aerostat.operations.station import Health, ProblemLine
+from aerostat.sync.messages import Concern, Due, Status
+from aerostat.views.runs import subject_text
 
 Severity = Literal["notice", "warning", "critical"]
-Verdict = Literal["ok", "warning", "critical"]
+Wellness = Literal["ok", "warning", "critical"]
 
 PATIENCE_S = 300.0
 """A fault often ends by itself, and a person at the bench answers soon."""
@@ -76,7 +77,7 @@ class Problem:
         return get_args(Severity).index(self.severity)
 
 
-def verdict_of(problems: Iterable[Problem]) -> Verdict:
+def verdict_of(problems: Iterable[Problem]) -> Wellness:
     severities = {each.severity for each in problems}
     return "critical" if "critical" in severities else "warning" if "warning" in severities else "ok"
 
@@ -85,10 +86,8 @@ def worst_first(problems: Iterable[Problem]) -> list[Problem]:
     return sorted(problems, key=lambda each: -each.rank)
 
 
-def health_json(problems: Sequence[Problem]) -> Json:
-    keys = ("station", "key", "severity", "title", "detail", "remedy")
-    listed = [{key: getattr(each, key) for key in keys} for each in problems]
-    return {"health": verdict_of(problems), "problems": listed}
+def health_of(problems: Sequence[Problem]) -> Health:
+    return Health(health=verdict_of(problems), problems=[ProblemLine(**vars(each)) for each in problems])
 
 
 def undelivered(station: str, receivers: Sequence[str]) -> Problem:
@@ -145,7 +144,7 @@ def _alarms(station: str, status: Status) -> Iterator[Problem]:
             )
 
 
-def _open_run(station: str, status: Status, run: RunState) -> Iterator[Problem]:
+def _open_run(station: str, status: Status, run: RunBrief) -> Iterator[Problem]:
     if run.state == "paused":
         yield Problem(
             station=station,
@@ -172,10 +171,10 @@ def _open_run(station: str, status: Status, run: RunState) -> Iterator[Problem]:
         )
 
 
-def _ended(station: str, run: RunState) -> Problem:
+def _ended(station: str, run: RunBrief) -> Problem:
     is_good = run.state == "finished" and run.in_control is not False
     outcome = "has failed" if run.state == "failed" else "has finished" + " OUT OF CONTROL" * (not is_good)
-    subject = f"It was: {subject_text(run.model_dump())}." if run.procedure else ""
+    subject = f"It was: {subject_text(run)}." if run.procedure else ""
     advice = "Read its result" if is_good else "Find the cause"
     return Problem(
         station=station,

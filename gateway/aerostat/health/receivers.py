@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 from aerostat.errors import AerostatError, InputError
 from aerostat.sync.secrets import secret_lines
 
-Kind = Literal["info", "success", "warning", "failure"]
+Service = Literal["info", "success", "warning", "failure"]
 
 
 # Where Apprise's plugins keep their recipients.
@@ -24,7 +24,7 @@ _MOST_BYTES = 3500
 class Message(NamedTuple):
     title: str
     body: str
-    kind: Kind
+    kind: Service
 
 
 @dataclass(frozen=True)

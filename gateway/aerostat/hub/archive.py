@@ -12,8 +12,8 @@ from aerostat.journal.lookups import NOT_CLIMATE
 from aerostat.journal.record import COLUMNS, NO_HASH, Record
 from aerostat.sync.messages import Batch, Receipt, Unusable, utc_now
 
-Outcome = Literal["held", "gap", "conflict"]
-Access = Literal["read", "note", "collect"]
+Reception = Literal["held", "gap", "conflict"]
+Purpose = Literal["read", "note", "collect"]
 """To note is to write notices beside a hub that may be collecting."""
 
 _PAGE = 5000
@@ -91,7 +91,7 @@ class Archive(ABC):
                 Record._make, self.query(statement, station, start, min(start + _PAGE - 1, last_seq))
             )
 
-    def store(self, batch: Batch) -> Outcome:
+    def store(self, batch: Batch) -> Reception:
         """Add whatever of it continues the station's chain."""
         head, first = self.head(batch.station), batch.records[0].seq
         if first > head.seq + 1:

@@ -11,7 +11,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from aerostat.errors import InputError
-from aerostat.hub.archive import INDEX_OF_KINDS, Access, Archive, tables
+from aerostat.hub.archive import INDEX_OF_KINDS, Archive, Purpose, tables
 from aerostat.journal.database import StorageError
 from aerostat.journal.record import COLUMNS, Record
 
@@ -52,7 +52,7 @@ class PostgresArchive(Archive):
     is_shared = True
     schema = "aerostat"
 
-    def __init__(self, url: str, access: Access) -> None:
+    def __init__(self, url: str, access: Purpose) -> None:
         parts = conninfo_to_dict(url)
         self._url = url
         self._settings: dict[str, Any] = {"connect_timeout": 10, "tcp_user_timeout": 20_000, **parts}

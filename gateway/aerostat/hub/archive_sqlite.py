@@ -13,7 +13,7 @@ from typing import Any
 from sqlite_utils import Database, Migrations
 
 from aerostat.errors import InputError
-from aerostat.hub.archive import INDEX_OF_KINDS, Access, Archive, tables
+from aerostat.hub.archive import INDEX_OF_KINDS, Archive, Purpose, tables
 from aerostat.journal.database import (
     StorageError,
     append_only,
@@ -57,7 +57,7 @@ def _fleet(database: Database) -> None:
 class SqliteArchive(Archive):
     schema = "main"
 
-    def __init__(self, folder: Path, access: Access, option: str | None = None) -> None:
+    def __init__(self, folder: Path, access: Purpose, option: str | None = None) -> None:
         self._path = path = folder / FILE_NAME
         if access != "collect" and not path.is_file():
             raise InputError(

@@ -8,7 +8,6 @@ from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -17,9 +16,9 @@ from aerostat.health.problems import (
     PATIENCE_S,
     UNSAFE,
     Problem,
-    Verdict,
+    Wellness,
     conflict,
-    health_json,
+    health_of,
     problems_of,
     undelivered,
     verdict_of,
@@ -27,9 +26,9 @@ from aerostat.health.problems import (
 )
 from aerostat.hub.archive import HUB, Archive
 from aerostat.hub.journal import no_such_station
-from aerostat.model import Json
-from aerostat.sync.messages import Notice, Status, utc_now
-from aerostat.text.runs import minute
+from aerostat.operations.hub import Clearing, SetAside, StationLine, Stations
+from aerostat.sync.messages import Retained, Status, utc_now
+from aerostat.views.runs import minute
 
 STALE_S = 90.0
 """A station and a hub each speak every 30 s."""
@@ -49,7 +48,7 @@ _HEARD = f"""SELECT station,
     FROM ({_EVERY_NAME}) AS named WHERE station <> ''"""
 
 
-class HubStatus(Notice):
+class HubStatus(Retained):
     """What the hubs note of themselves."""
 
     listening_since_utc: str | None = None
@@ -58,12 +57,12 @@ class HubStatus(Notice):
     """Why the last that tried could not listen."""
 
 
-class Undelivered(Notice):
+class Undelivered(Retained):
     receivers: tuple[str, ...] = ()
     utc: str | None = None
 
 
-class Cleared(Notice):
+class Cleared(Retained):
     """A person has dealt with all that had happened until then."""
 
     heard_utc: str | None = None
@@ -71,15 +70,6 @@ class Cleared(Notice):
     counts: dict[str, int] = {}
     user: str | None = None
     utc: str | None = None
-
-
-class SetAside(NamedTuple):
-    station: str
-    kind: str
-    number: int
-    utc: str
-    detail: str
-    bytes: int
 
 
 def _unreadable(station: str) -> Problem:
@@ -93,28 +83,20 @@ def _unreadable(station: str) -> Problem:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Said:
-    """One status. It is the same object for as long as it is a station's last, and so a cheap key."""
-
-    status: Status
-    problems: list[Problem]
-
-
 # A page is asked for more often than a status changes.
 @lru_cache(maxsize=4096)
-def _said(station: str, body: str | None, today: date) -> Said:
+def _status_and_problems(station: str, body: str | None, today: date) -> tuple[Status, list[Problem]]:
     try:
         status = Status.model_validate(json.loads(body or "{}"))
     except ValidationError:
         # It may have told of an alarm.
-        return Said(Status(), [_unreadable(station)])
+        return Status(), [_unreadable(station)]
     found = (
         [conflict(station, status.host)]
         if status.state == "conflict"
         else problems_of(station, status, today)
     )
-    return Said(status, [replace(each, simulated=status.simulated) for each in found])
+    return status, [replace(each, simulated=status.simulated) for each in found]
 
 
 def age_s(utc: str | None, now: datetime) -> float:
@@ -122,21 +104,15 @@ def age_s(utc: str | None, now: datetime) -> float:
 
 
 @dataclass
-class Heard:
-    """One station."""
-
+class HeardStation:
     name: str
-    said: Said
+    status: Status
     heard_utc: str | None
     silent_s: float
     records: int
     problems: list[Problem]
     is_retired: bool
     """A person has cleared it, and it has not been heard since."""
-
-    @property
-    def status(self) -> Status:
-        return self.said.status
 
     @property
     def is_stale(self) -> bool:
@@ -147,7 +123,7 @@ class Heard:
         return None if self.status.records is None else max(self.status.records - self.records, 0)
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Wellness:
         return verdict_of(self.problems)
 
 
@@ -220,8 +196,9 @@ class Fleet:
             next((row[1] for row in rows if row[0] == HUB), None) or "{}"
         )
         self._undelivered = Undelivered.model_validate(archive.notice(HUB, "undelivered"))
-        query = "SELECT station, kind, count, utc, detail, bytes FROM set_aside ORDER BY station, kind"
-        self.set_aside = list(map(SetAside._make, archive.query(query)))
+        keys = SetAside.model_fields
+        aside = archive.query(f"SELECT {', '.join(keys)} FROM set_aside ORDER BY station, kind")
+        self.set_aside = [SetAside(**dict(zip(keys, row, strict=True))) for row in aside]
         self._aside: dict[str, list[SetAside]] = {}
         for each in self.set_aside:
             self._aside.setdefault(each.station, []).append(each)
@@ -250,14 +227,14 @@ class Fleet:
 
     def _heard(
         self, name: str, body: str | None, note: str | None, heard_utc: str | None, last: int
-    ) -> Heard:
-        said, silent_s = _said(name, body, self._today), age_s(heard_utc, self.now)
-        status = said.status
+    ) -> HeardStation:
+        status, problems = _status_and_problems(name, body, self._today)
+        silent_s = age_s(heard_utc, self.now)
         cleared = Cleared.model_validate_json(note) if note else None
         is_stale = silent_s > STALE_S or status.state != "online"
         last_news = cleared and (cleared.heard_utc, cleared.status_utc)
         is_retired = is_stale and last_news == (heard_utc, status.utc)
-        found = [each for each in said.problems if each.when_over or silent_s < _NEWS_S]
+        found = [each for each in problems if each.when_over or silent_s < _NEWS_S]
         if cleared and is_retired:
             found = [_retirement(name, cleared)] * (age_s(cleared.utc, self.now) < _NEWS_S)
         elif is_stale and status.state != "conflict" and (body or heard_utc):
@@ -265,13 +242,13 @@ class Fleet:
             can_tell = not self._is_deaf and age_s(self.hub.listening_since_utc, self.now) > PATIENCE_S
             found.append(_silence(name, status, heard_utc, is_long=silent_s > PATIENCE_S, can_tell=can_tell))
         for aside in self._aside.get(name, ()):
-            is_new = aside.number > (cleared.counts.get(aside.kind, 0) if cleared else 0)
+            is_new = aside.count > (cleared.counts.get(aside.kind, 0) if cleared else 0)
             if is_new and all(each.key != aside.kind for each in found):
                 problem = (
                     conflict(name, self._twins.get(name)) if aside.kind == "conflict" else _unusable(aside)
                 )
                 found.append(replace(problem, simulated=status.simulated))
-        return Heard(name, said, heard_utc, silent_s, last or 0, worst_first(found), is_retired)
+        return HeardStation(name, status, heard_utc, silent_s, last or 0, worst_first(found), is_retired)
 
     @cached_property
     def hub_problems(self) -> list[Problem]:
@@ -305,27 +282,19 @@ class Fleet:
             [*self.hub_problems, *(each for heard in self.stations for each in heard.problems)]
         )
 
-    def to_json(self) -> Json:
+    def listing(self) -> Stations:
         stations = [
-            {
-                "station": each.name,
-                **each.status.model_dump(
-                    mode="json",
-                    include={"state": True, "simulated": True, "run": True, "alarms": True},
-                ),
-                "records": each.records,
-                "behind": each.behind,
-                "heard_utc": each.heard_utc,
-                "stale": each.is_stale,
-            }
+            StationLine(
+                **each.status.model_dump(exclude={"records"}),
+                station=each.name,
+                records=each.records,
+                behind=each.behind,
+                heard_utc=each.heard_utc,
+                stale=each.is_stale,
+            )
             for each in self.stations
         ]
-        keys = ("station", "kind", "count", "utc", "detail", "bytes")
-        return {
-            "stations": stations,
-            "set_aside": [dict(zip(keys, each, strict=True)) for each in self.set_aside],
-            **health_json(self.problems),
-        }
+        return Stations(stations=stations, set_aside=self.set_aside, **dict(health_of(self.problems)))
 
 
 def note_listening(archive: Archive, fault: str | None) -> None:
@@ -336,7 +305,7 @@ def note_listening(archive: Archive, fault: str | None) -> None:
     archive.note(HUB, "status", (before.model_copy(update={"fault": fault}) if fault else now).to_json())
 
 
-def clear(archive: Archive, station: str, user: str, *, is_made_safe: bool = False) -> Json:
+def clear(archive: Archive, station: str, user: str, *, is_made_safe: bool = False) -> Clearing:
     """Returns the titles of the problems that this has ended, and of those that remain."""
 
     with archive.transaction([station]):
@@ -357,9 +326,5 @@ def clear(archive: Archive, station: str, user: str, *, is_made_safe: bool = Fal
         archive.note(station, "cleared", note.to_json())
         (after,) = Fleet(archive).of(station).stations
     left = [each.title for each in after.problems if not each.ends_watch]
-    return {
-        "station": station,
-        "cleared": [each.title for each in before.problems if each.title not in left],
-        "remaining": left,
-        "out_of_use": after.is_retired,
-    }
+    cleared = [each.title for each in before.problems if each.title not in left]
+    return Clearing(station=station, cleared=cleared, remaining=left, out_of_use=after.is_retired)

@@ -14,7 +14,8 @@ from pydantic import ValidationError
 
 from aerostat.clock import Clock
 from aerostat.errors import AerostatError, InputError
-from aerostat.hub.archive import Access, Archive
+from aerostat.evaluation.stored import result_text
+from aerostat.hub.archive import Archive, Purpose
 from aerostat.hub.fleet import Fleet
 from aerostat.hub.journal import HubJournal, require_station
 from aerostat.journal.kinds.results import Withdrawal, result_records
@@ -22,13 +23,15 @@ from aerostat.journal.record import NO_HASH, Record, RecordError
 from aerostat.journal.store import FILE_NAME
 from aerostat.journal.witness import HubCopy
 from aerostat.journal.writer import Journal
+from aerostat.laboratory.verification import result_faults
+from aerostat.operations.hub import CheckedResult, HeldResult, HeldResults
 from aerostat.sync.messages import Receipt, ResultNotice, result_leaf, topic
 
 _PAGE = 20_000
 
 
 def open_archive(
-    folder: Path, url: str | None, access: Access = "read", option: str | None = None
+    folder: Path, url: str | None, access: Purpose = "read", option: str | None = None
 ) -> Archive:
     """`option` is for messages: the one that gave the folder or URL, if not --data or --database."""
     if url is None:
@@ -78,7 +81,7 @@ def as_witness(archive: Archive, station: str) -> HubCopy:
     return HubCopy(_held(archive, station).seq, HubJournal(archive, station).hash_at)
 
 
-def _results_of(archive: Archive, station: str) -> Iterator[dict[str, Any]]:
+def _results_of(archive: Archive, station: str) -> Iterator[HeldResult]:
     """Those in its chain, and those that it has announced ahead of its backlog."""
     found: dict[str, tuple[int, bool, ResultNotice]] = {}
     # A station could have sent anything.
@@ -97,37 +100,37 @@ def _results_of(archive: Archive, station: str) -> Iterator[dict[str, Any]]:
     head_seq = archive.head(station).seq
     for leaf, (seq, is_held, notice) in sorted(found.items(), key=lambda each: each[1][:2]):
         standing = "held" if is_held else "announced" if seq > head_seq else "of another journal"
-        yield {
-            "station": station,
-            "number": seq,
-            **notice.model_dump(exclude={"record", "result", "left_out"}),
-            "standing": standing,
-            "topic": topic(station, leaf),
-        }
+        yield HeldResult(
+            station=station, number=seq, **dict(notice), standing=standing, topic=topic(station, leaf)
+        )
 
 
-def list_results(archive: Archive, station: str | None) -> dict[str, Any]:
+def list_results(archive: Archive, station: str | None) -> HeldResults:
     if station is not None:
         require_station(archive, station)
     names = archive.names() if station is None else [station]
-    return {"results": [result for name in names for result in _results_of(archive, name)]}
+    return HeldResults(results=[result for name in names for result in _results_of(archive, name)])
 
 
-def find_result(
-    archive: Archive, station: str, number: int | None
-) -> tuple[dict[str, Any], Record[Any] | None]:
-    """By default the last. One that is not in the chain is as it was announced, and has no record."""
-    listed = list_results(archive, station)["results"]
-    if not (found := [each for each in listed if number in (None, each["number"])]):
+def checked_result(archive: Archive, station: str, number: int | None) -> CheckedResult:
+    """By default the last. One that is not in the chain is as it was announced, and cannot be checked."""
+    found = [each for each in list_results(archive, station).results if number in (None, each.number)]
+    if not found:
         raise InputError(f"The hub has no such result of {station}. See: aerostat hub results")
-    facts = found[-1]
-    if facts["standing"] != "held":
-        return {
-            **facts,
-            "result": archive.notice(station, facts["topic"].split("/", 2)[2]).get("result"),
-        }, None
-    record = next(archive.records(station, facts["number"], facts["number"]))
-    return {**facts, "result": record.content.result}, record
+    held = found[-1]
+    is_held = held.standing == "held"
+    if is_held:
+        record = next(archive.records(station, held.number, held.number))
+        document = record.content.result
+        faults = result_faults(open_journal(archive, station), record)
+    else:
+        document = archive.notice(station, held.topic.split("/", 2)[2]).get("result")
+        faults = []
+    try:
+        wording = result_text(held.procedure, document)
+    except (LookupError, TypeError, ValueError):
+        wording = "This version of Aerostat cannot show it as text. Use --json."
+    return CheckedResult(**dict(held), result=document, recomputed=is_held, faults=faults, wording=wording)
 
 
 def _copy(records: Iterator[Record[Any]], folder: Path, progress: Callable[[int], None]) -> None:
@@ -169,9 +172,7 @@ def restore(
     with scratch:
         _copy(_checked(archive, station, head.seq), Path(scratch.name), lambda seq: progress(seq / head.seq))
         (Path(scratch.name) / FILE_NAME).rename(folder / FILE_NAME)
-    lacking = [
-        str(each["number"]) for each in _results_of(archive, station) if each["standing"] == "announced"
-    ]
+    lacking = [str(each.number) for each in _results_of(archive, station) if each.standing == "announced"]
     warnings = [
         f"The records behind result {', '.join(lacking)} never reached the hub, so this journal lacks them. "
         "What was announced is still shown by: aerostat hub show"

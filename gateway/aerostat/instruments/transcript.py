@@ -11,7 +11,7 @@ from aerostat.instruments.link import Link
 from aerostat.instruments.ports import Port, PortSettings
 from aerostat.model import Json, Model
 
-Event = tuple[float, Literal["opened", "sent", "received"], str]
+Exchanged = tuple[float, Literal["opened", "sent", "received"], str]
 """The seconds since the first, and the bytes as the characters of Latin-1."""
 
 
@@ -23,7 +23,7 @@ class Conversation(Model):
     role: str
     settings: Json
     """Its table in the station file, without the port."""
-    events: list[Event]
+    events: list[Exchanged]
     outcome: str
     """What the driver made of it: what the instrument shows, or the error."""
 
@@ -62,7 +62,7 @@ class _Tapped:
 
 class Recorder:
     def __init__(self, link: Link) -> None:
-        self.events: list[Event] = []
+        self.events: list[Exchanged] = []
         self._start_s, self._open, link.opener = now_s(), link.opener, self._open_tapped
 
     def note(self, what: Literal["opened", "sent", "received"], data: bytes) -> None:

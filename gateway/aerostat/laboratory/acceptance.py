@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
+from functools import partial
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.inputs import OfWeights
@@ -31,6 +32,8 @@ from aerostat.metrology.design.posterior import part_of
 from aerostat.metrology.weights import by_id
 from aerostat.model import Json
 from aerostat.notices import texts, with_remedies
+from aerostat.operations.base import User
+from aerostat.operations.results import Accepted, AcceptResult, WithdrawResult
 
 
 class _Values:
@@ -146,27 +149,30 @@ def _take_over(stored: StoredResult, journal: Journal, user: str | None) -> list
     while earlier:
         accepted = [name for each in decisions.acceptances(earlier) for name in each.content.ids]
         if accepted and earlier not in decisions.withdrawn and standing.bars(earlier):
-            withdraw_result(journal, earlier, f"it was calculated again, as result {stored.number}", user)
+            reason = f"it was calculated again, as result {stored.number}"
+            withdraw_result(WithdrawResult(number=earlier, reason=reason), journal, user)
         ids += accepted
         earlier = StoredResult.find(journal, earlier).content.recalculates
     return ids
 
 
-def accept(
-    journal: Journal,
-    number: int | None,
-    *,
-    ids: Sequence[str],
-    due: date | None,
-    reason: str | None,
-    user: str | None,
-) -> Json:
+class Accepting:
+    def __init__(self, request: AcceptResult, journal: JournalReader) -> None:
+        StoredResult.find(journal, request.number).checked()
+        self.perform = partial(accept, request)
+
+
+def accept(request: AcceptResult, journal: Journal, user: User) -> Accepted:
     """Enter a result as a calibration of its test weights, or of those named. A later one stays current."""
-    stored = StoredResult.find(journal, number)
+    stored = StoredResult.find(journal, request.number)
+    due = request.due
+    reason = request.reason
     number, when, values = stored.number, _weighed(stored), _Values(stored)
     found = values.result.calibrated
     before = _take_over(stored, journal, user)
-    ids = list(dict.fromkeys(ids or before or (name for name in values.inputs.calibrates if name in found)))
+    ids = list(
+        dict.fromkeys(request.ids or before or (name for name in values.inputs.calibrates if name in found))
+    )
     if not ids:
         raise InputError(f"Result {number} has no test weight. Name the weights to accept with --only.")
     check_not_future(when.day, journal.today())
@@ -218,13 +224,7 @@ def accept(
     inventory = Inventory(journal)
     if overtaken := [name for name in ids if (now := inventory.current(name)) and now.acceptance != seq]:
         warnings.append(f"A later calibration stays the current value of {', '.join(overtaken)}.")
-    return {
-        "result": number,
-        "accepted": ids,
-        "date": str(when.day),
-        "due": dues[ids[0]] and str(dues[ids[0]]),
-        "warnings": warnings,
-    }
+    return Accepted(result=number, accepted=ids, date=when.day, due=dues[ids[0]], warnings=warnings)
 
 
 def acceptance_faults(

@@ -13,26 +13,21 @@ from typing import cast
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.certificates import (
-    Approval,
-    Certified,
-    Deviation,
-    Draft,
-    Files,
-    Issue,
-    Numbering,
-    Profile,
-    Review,
-    Statement,
-    unpacked,
-)
+from aerostat.journal.kinds.certificates import Approval, Draft, Files, Issue, Numbering, Profile, Review
 from aerostat.journal.kinds.comparators import Classes
 from aerostat.journal.lookups import DRAFTED
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.standing import Standing
-from aerostat.model import Json
 from aerostat.notices import Kind, Notice, texts
+from aerostat.operations.certificates import (
+    Certificates,
+    CertificateSummary,
+    ListCertificates,
+    Upholding,
+    unpacked,
+)
+from aerostat.statement import Certified, Deviation, Statement
 
 
 @dataclass(frozen=True)
@@ -256,41 +251,39 @@ class Register:
             if (doubts := self.doubts(number))
         ]
 
-    def summary(self, number: int) -> Json:
-        outline, state = self.drafts[number], self.state(number)
-        issue, approval = self.issues.get(number), self.approvals.get(number)
+    def summary(self, number: int) -> CertificateSummary:
+        outline = self.drafts[number]
+        issue = self.issues.get(number)
+        approval = self.approvals.get(number)
         later = self.corrected_by.get(issue.number) if issue else None
         doubts = self.doubts(number)
-        return {
-            "draft": number,
-            "state": state,
-            "number": issue and issue.number,
-            "issued": issue and str(issue.date),
-            "is_signed": bool(issue and issue.is_signed),
-            "order": outline.order,
-            "customer": outline.customer,
-            "drafted_by": outline.user,
-            "approved_by": approval and approval.content.user,
-            "corrects": outline.corrects,
-            "corrected_by": later and self.issues[later].number,
-            "doubts": texts(doubts),
-            "remedy": self.remedy(number, doubts) if doubts else None,
-            "upheld": [
-                each.content.model_dump(include={"reason", "user"})
-                for each in self.journal.of_run(number, Review)
-            ],
-        }
+        return CertificateSummary(
+            **vars(outline),
+            state=self.state(number),
+            number=issue.number if issue else None,
+            issued=str(issue.date) if issue else None,
+            is_signed=bool(issue and issue.is_signed),
+            drafted_by=outline.user,
+            approved_by=approval.content.user if approval else None,
+            corrected_by=self.issues[later].number if later else None,
+            doubts=texts(doubts),
+            remedy=self.remedy(number, doubts) if doubts else None,
+            upheld=[Upholding(**dict(each.content)) for each in self.journal.of_run(number, Review)],
+        )
 
-    def listing(self, standard: str | None = None, result: int | None = None) -> Json:
-        """With a standard or a result, only those that rest on it."""
-        if standard and not any(standard in each.standards for each in self.drafts.values()):
-            self.standing.inventory.item(standard)
-        chosen = [
-            number
-            for number, each in self.drafts.items()
-            if (not standard or standard in each.standards) and (not result or result in each.results)
-        ]
-        return {"certificates": list(map(self.summary, chosen))}
+
+def list_certificates(request: ListCertificates, journal: JournalReader) -> Certificates:
+    register = Register(journal)
+    chosen = list(register.drafts.values())
+    if request.standard:
+        chosen = [each for each in chosen if request.standard in each.standards]
+        if not chosen:
+            register.standing.inventory.item(request.standard)
+    if request.result:
+        chosen = [each for each in chosen if request.result in each.results]
+    return Certificates(
+        certificates=[register.summary(each.draft) for each in chosen[-(request.count or 0) :]]
+    )
 
 
 def _value_faults(journal: JournalReader, draft: Draft) -> Iterator[str]:

@@ -28,8 +28,8 @@ from aerostat.metrology.direct.fit import air_of
 from aerostat.metrology.direct.series import CycleSeries, cycles_process, nominal_g
 from aerostat.metrology.estimates import Estimates
 from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, CONVENTIONAL_DENSITY_KG_M3, Weight, by_id
-from aerostat.tables.direct import DirectTable, Weighed
-from aerostat.tables.settings_file import validated
+from aerostat.settings import validated
+from aerostat.tables.direct import DirectTable, TypedCycles
 from aerostat.tables.weights import WeightsTable
 
 # It takes in steel, brass and most cast iron.
@@ -108,7 +108,7 @@ class _Gathering:
         # As in every table, such a difference is already corrected, in the reference's kind of mass.
         return {"air_density_kg_m3": 0.0 if reference.basis == "true" else CONVENTIONAL_AIR_KG_M3}
 
-    def series(self, weighed: Weighed, weights: Mapping[str, Weight]) -> CycleSeries:
+    def series(self, weighed: TypedCycles, weights: Mapping[str, Weight]) -> CycleSeries:
         options, compared = self._options, weighed.compared
         if weighed.stated.keys() & options.stated.keys() or (weighed.comparator and options.comparator):
             raise InputError("A column and an option both describe the comparator. Give each value once.")

@@ -7,11 +7,11 @@ from typing import Any
 from aerostat.journal.kinds import certificates, comparators, inventory, orders, results, runs, station
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
-from aerostat.model import Json
+from aerostat.operations.station import EventLine, Events, ListEvents
 
 _KINDS: tuple[type[Content], ...] = (
     *(station.StationEvent, station.InstrumentSeen, station.Alarm, station.DateChange, station.Action),
-    *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.Answer),
+    *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.PromptAnswer),
     *(runs.Exclusion, inventory.Acceptance, inventory.ProcessVersion, results.Withdrawal),
     *(orders.Booking, orders.OrderEvent, orders.Decision, comparators.Comparators, comparators.Classes),
     *(certificates.Profile, certificates.Numbering, station.DateConfirmed),
@@ -19,25 +19,25 @@ _KINDS: tuple[type[Content], ...] = (
 )
 
 
-def _event(record: Record[Content], text: str) -> Json:
+def _event(record: Record[Content], text: str) -> EventLine:
     fields: dict[str, Any] = dict(record.content)
     reason, run = fields.get("reason"), record.run
     if run and isinstance(record.content, orders.ORDER_KINDS):
         text, run = f"Order {run}: {text}", None
     elif isinstance(record.content, certificates.CERTIFICATE_KINDS):
         text, run = f"Draft {run}: {text}", None
-    return {
-        "seq": record.seq,
-        "utc": record.utc,
-        "run": run,
-        "user": fields.get("user"),
-        "is_alarm": isinstance(record.content, station.Alarm) and bool(record.content.message),
-        "text": f"{text}: {reason}" if reason else text,
-    }
+    return EventLine(
+        seq=record.seq,
+        utc=record.utc,
+        run=run,
+        user=fields.get("user"),
+        is_alarm=isinstance(record.content, station.Alarm) and bool(record.content.message),
+        text=f"{text}: {reason}" if reason else text,
+    )
 
 
-def latest_events(journal: JournalReader, count: int) -> list[Json]:
-    """The newest first."""
+def latest_events(request: ListEvents, journal: JournalReader) -> Events:
+    count = request.count
     events = [
         _event(record, text)
         for kind in _KINDS
@@ -45,4 +45,4 @@ def latest_events(journal: JournalReader, count: int) -> list[Json]:
         for record in journal.latest(kind, count * (4 if kind is runs.Step else 1))
         if (text := record.content.sentence())
     ]
-    return sorted(events, key=lambda event: -event["seq"])[:count]
+    return Events(events=sorted(events, key=lambda event: -event.seq)[:count])

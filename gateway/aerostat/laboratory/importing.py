@@ -20,7 +20,9 @@ from aerostat.journal.kinds.inventory import (
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory, When
 from aerostat.metrology.results import expanded_change
-from aerostat.tables.settings_file import validated
+from aerostat.operations.base import User
+from aerostat.operations.inventory import Imported, ImportItems
+from aerostat.settings import validated
 
 _OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance", "as_found"}
 _KEEP_BOTH = (
@@ -150,25 +152,18 @@ def _changes_of_name(known: Item, item: Item) -> str:
     )
 
 
-def import_entries(
-    journal: Journal,
-    entries: Sequence[Mapping[str, Any]],
-    user: str | None,
-    default_role: str | None,
-    *,
-    correct: bool,
-) -> dict[str, Any]:
+def import_entries(request: ImportItems, journal: Journal, user: User) -> Imported:
     """What is there already is passed over, so a table can be imported again as it grows."""
     inventory = Inventory(journal)
     items: dict[str, Item] = {}
     calibrations: dict[tuple[str, object], Calibration] = {}
     undated: set[str] = set()
-    for row, entry in enumerate(entries):
+    for row, entry in enumerate(request.entries):
         name = str(entry.get("id"))
         try:
             known = items.get(name) or inventory.items.get(name)
-            if default_role and name not in inventory.items and "kind" not in entry:
-                entry = {"role": default_role, **entry}
+            if request.default_role and name not in inventory.items and "kind" not in entry:
+                entry = {"role": request.default_role, **entry}
             if day := _day_of_undated(entry, inventory):
                 entry = {**entry, "date": str(day)}
                 undated.add(name)
@@ -180,8 +175,8 @@ def import_entries(
                     f"There: {_described(items[name])}."
                 )
             if known:
-                _check_same(item, known, correct=correct)
-            if not correct and name in inventory.items and inventory.calibrations(name):
+                _check_same(item, known, correct=request.correct)
+            if not request.correct and name in inventory.items and inventory.calibrations(name):
                 _check_same_unmarked(item, inventory.items[name])
             items[name] = item
             if calibration and calibrations.setdefault((name, calibration.date), calibration) != calibration:
@@ -228,9 +223,6 @@ def import_entries(
     for each in new_calibrations:
         journal.add(CalibrationEntry(calibration=each, user=user))
     journal.commit()
-    return {
-        "items": len(new_items),
-        "calibrations": len(new_calibrations),
-        "rows": len(entries),
-        "warnings": warnings,
-    }
+    return Imported(
+        items=len(new_items), calibrations=len(new_calibrations), rows=len(request.entries), warnings=warnings
+    )

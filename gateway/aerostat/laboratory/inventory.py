@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple, cast, get_args
+from typing import NamedTuple, cast, get_args
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.qualification import QualificationResult
@@ -35,6 +35,7 @@ from aerostat.metrology.unstated import usual_rate_mg_per_year, with_drift
 from aerostat.metrology.weights import Role, Weight
 from aerostat.model import Json
 from aerostat.notices import Notice
+from aerostat.operations.inventory import CalibrationShown
 
 
 def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[date, SurveillanceResult]:
@@ -255,14 +256,18 @@ class Inventory:
             None,
         )
 
-    def history(self, name: str) -> list[dict[str, Any]]:
-        """Every entry, also those that were replaced or withdrawn."""
+    def history(self, name: str) -> list[CalibrationShown]:
+        """It has every entry, also those that were replaced or withdrawn."""
         states = dict.fromkeys(self._records.void, "withdrawn") | dict.fromkeys(self._valid(name), "valid")
         entries = [
-            {**each.model_dump(mode="json"), "state": states.get(seq, "replaced")}
+            CalibrationShown(
+                **each.model_dump(mode="json"),
+                state=states.get(seq, "replaced"),
+                result=each.acceptance and self.acceptance(each.acceptance).result,
+            )
             for seq, each in self.entries(name).items()
         ]
-        return sorted(entries, key=lambda each: each["date"])
+        return sorted(entries, key=lambda each: each.date)
 
     def current(self, name: str) -> Calibration | None:
         """A weight that was changed after its last calibration has none."""
@@ -444,17 +449,6 @@ class Inventory:
         """The item of that id, or else the items of that set."""
         in_set = [item.id for item in self.with_value(lookups.ITEM_SET, name)]
         return in_set if in_set and name not in self.items else [self.item(name).id]
-
-    def describe(self, name: str) -> dict[str, Any]:
-        current = self.current(name)
-        drift = self.drift(name) if self.item(name).kind == "weight" else None
-        return {
-            **self.item(name).model_dump(mode="json"),
-            "calibration": current and current.model_dump(mode="json"),
-            "overdue": any(self.overdue([name])),
-            "suspect": bool(self.suspicion(name)),
-            "drift": drift and asdict(drift),
-        }
 
 
 def first_with_its_volume(inventory: Inventory, record: Record[ItemEntry]) -> Record[ItemEntry]:

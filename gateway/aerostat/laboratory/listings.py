@@ -1,64 +1,136 @@
-"""The results on record, each with its standing and with what people have decided about it."""
+"""The inventory and the results on record, each with its standing and with what people have decided."""
 
 from __future__ import annotations
 
-from aerostat.evaluation.stored import StoredResult
+from aerostat.evaluation.stored import StoredResult, result_text
+from aerostat.journal import lookups
 from aerostat.journal.kinds.results import result_records
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
+from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.results import Decisions
+from aerostat.laboratory.selection import traced_weight
 from aerostat.laboratory.standing import Standing
 from aerostat.model import Json
+from aerostat.notices import texts
+from aerostat.operations.inventory import (
+    CalibrationShown,
+    DriftShown,
+    History,
+    Items,
+    ItemShown,
+    ListItems,
+    ShowHistory,
+)
+from aerostat.operations.results import (
+    AcceptanceShown,
+    KeptResult,
+    ListResults,
+    NoticeShown,
+    Results,
+    ResultSummary,
+    ShowResult,
+)
 
 
-def _summary(stored: StoredResult, decisions: Decisions, standing: Standing) -> Json:
+def _item(name: str, inventory: Inventory, *, is_traced: bool) -> ItemShown:
+    """If it `is_traced`, it has the uncertainty that a fit would use, before any drift."""
+    item = inventory.item(name)
+    current = inventory.current(name)
+    if is_traced and current and current.acceptance:
+        weight = traced_weight(name, inventory)
+        key = f"u_{weight.basis}_correction_mg"
+        u_mg = weight.certified_share * getattr(weight, key)
+        if u_mg > 1.001 * getattr(current, key):
+            current = current.model_copy(update={key: u_mg})
+    drift = inventory.drift(name) if item.kind == "weight" else None
+    return ItemShown(
+        **dict(item),
+        calibration=CalibrationShown(**current.model_dump(mode="json")) if current else None,
+        overdue=any(inventory.overdue([name])),
+        suspect=bool(inventory.suspicion(name)),
+        drift=DriftShown(**vars(drift)) if drift else None,
+    )
+
+
+def _names(request: ListItems, inventory: Inventory) -> list[str]:
+    if request.name is not None:
+        return inventory.members(request.name)
+    sets = [name for name, *_ in inventory.journal.fields(lookups.BOOKED).values()]
+    if not request.latest_sets or len(sets) <= request.latest_sets:
+        return list(inventory.items)
+    items = inventory.own_items()
+    items += inventory.with_value(lookups.ITEM_SET, *sets[-request.latest_sets :])
+    items += inventory.with_value(lookups.ITEM_SET, None)
+    return list(dict.fromkeys(item.id for item in items))
+
+
+def list_items(request: ListItems, journal: JournalReader) -> Items:
+    inventory = Inventory(journal)
+    names = _names(request, inventory)
+    return Items(
+        items=[_item(name, inventory, is_traced=bool(request.name)) for name in names],
+        warnings=texts(Standing(journal, inventory).of_items(names)),
+    )
+
+
+def show_history(request: ShowHistory, journal: JournalReader) -> History:
+    inventory = Inventory(journal)
+    return History(
+        calibrations=[each for name in inventory.members(request.name) for each in inventory.history(name)]
+    )
+
+
+def _summary(stored: StoredResult, decisions: Decisions, standing: Standing) -> ResultSummary:
     record = stored.record
     notices = standing.of_inputs(record.seq, stored)
+    facts: Json
     try:
-        facts: Json = {
-            "procedure": stored.content.procedure,
-            "title": stored.title,
-            "date": str(stored.date),
-            **stored.content.model_dump(mode="json", include={"simulated", "flags", "in_control"}),
-        }
+        facts = stored.content.model_dump(
+            mode="json", include={"procedure", "simulated", "flags", "in_control"}
+        )
+        facts |= {"title": stored.title, "date": str(stored.date)}
         notices = [*notices, *(each for each in stored.content.flags if each.kind == "in doubt")]
     except RecordError as error:
         # It must be listed, so that someone can withdraw it.
+        title = f"run {record.run}" if record.run else ""
         facts = {
             "procedure": "unknown",
-            "title": f"run {record.run}" if record.run else "",
+            "title": title,
             "date": record.utc[:10],
-            "simulated": False,
             "flags": [f"DAMAGED: {error}"],
-            "in_control": True,
         }
-    return {
-        "number": record.seq,
+    return ResultSummary(
+        number=record.seq,
         **facts,
-        "stands": not any(each.bars for each in notices),
-        "notices": [{"kind": each.kind, "text": str(each), "remedy": each.remedy} for each in notices],
-        "withdrawn": decisions.withdrawn.get(record.seq),
-        "acceptances": [
-            {"utc": each.utc, **each.content.model_dump(include={"ids", "reason", "user"})}
-            for each in decisions.acceptances(record.seq)
+        stands=not any(each.bars for each in notices),
+        notices=[NoticeShown(kind=each.kind, text=str(each), remedy=each.remedy) for each in notices],
+        withdrawn=decisions.withdrawn.get(record.seq),
+        acceptances=[
+            AcceptanceShown(utc=each.utc, **dict(each.content)) for each in decisions.acceptances(record.seq)
         ],
-    }
+    )
 
 
-def list_results(journal: JournalReader, count: int | None = None) -> Json:
-    decisions, standing = Decisions(journal), Standing(journal)
-    records = result_records(journal, count)
-    return {"results": [_summary(StoredResult(journal, each), decisions, standing) for each in records]}
+def list_results(request: ListResults, journal: JournalReader) -> Results:
+    decisions = Decisions(journal)
+    standing = Standing(journal)
+    records = result_records(journal, request.count)
+    return Results(results=[_summary(StoredResult(journal, each), decisions, standing) for each in records])
 
 
-def show_result(journal: JournalReader, number: int | None) -> Json:
-    stored = StoredResult.find(journal, number).checked()
+def show_result(request: ShowResult, journal: JournalReader) -> KeptResult:
+    stored = StoredResult.find(journal, request.number).checked()
     standing = Standing(journal)
     uses = foundation.of_result(stored, standing.dates).uses
-    rests_on = [
-        {"id": use.id, "role": use.weight.role, "date": str(use.when.day)}
-        for use in uses
-        if use.weight.role != "test"
-    ]
-    return {**_summary(stored, Decisions(journal), standing), "rests_on": rests_on, "result": stored.document}
+    return KeptResult(
+        **dict(_summary(stored, Decisions(journal), standing)),
+        rests_on=[
+            {"id": use.id, "role": use.weight.role, "date": str(use.when.day)}
+            for use in uses
+            if use.weight.role != "test"
+        ],
+        result=stored.document,
+        wording=result_text(stored.content.procedure, stored.document),
+    )

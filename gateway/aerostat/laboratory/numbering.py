@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from datetime import date
 from hashlib import sha256
 from itertools import product
 from pathlib import Path
@@ -121,9 +120,9 @@ def _last_counter(journal: JournalReader, sequence: str) -> int:
     return max((each.counter for each in given if each.sequence == sequence), default=0)
 
 
-def next_number(journal: JournalReader, pattern: str, day: date) -> tuple[str, str, int]:
+def next_number(journal: JournalReader, profile: Profile) -> tuple[str, str, int]:
     """The number, its sequence and its counter."""
-    written = _sequence(journal, pattern, day.year)
+    written = _sequence(journal, profile.number_pattern, journal.today().year)
     # The width of the counter may change without the count starting again.
     sequence = _COUNTER.sub("{number}", written)
     counter = 1 + _last_counter(journal, sequence)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Literal, NamedTuple, cast, get_args
+from typing import NamedTuple, cast, get_args
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.direct import OfOrder, deviations_of
@@ -16,13 +16,10 @@ from aerostat.journal.kinds.orders import (
     ORDER_KINDS,
     Booking,
     Decision,
-    DensitySource,
-    Method,
     OrderedWeight,
     OrderEvent,
     OrderReading,
     SeriesPlan,
-    Treatment,
 )
 from aerostat.journal.record import C, Record
 from aerostat.journal.store import JournalReader
@@ -33,8 +30,9 @@ from aerostat.metrology.direct.cycles import Compared
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.notices import Notice
+from aerostat.operations.orders import Method, OrderState, Treatment
+from aerostat.statement import DensitySource
 
-State = Literal["open", "accepted", "cancelled"]
 Readings = list[Record[OrderReading]]
 TREATMENTS = get_args(Treatment)
 _CHANGES = ("adjusted", "replaced")
@@ -57,7 +55,7 @@ class Rest(NamedTuple):
     """The record of the last thing that a weight must rest after."""
 
 
-class Begun:
+class StartedSeries:
     """A series that has had a reading."""
 
     def __init__(self, record: Record[SeriesPlan], readings: Readings, kept: set[int]) -> None:
@@ -139,7 +137,7 @@ class Order:
         is_typed = abs(self.booking.received - self.record.date) > timedelta(minutes=1)
         return self.booking.received if is_typed else self.dates.moment(self.record)
 
-    def when(self, begun: Begun) -> When:
+    def when(self, begun: StartedSeries) -> When:
         return When(self.dates.day(begun.readings[-1]), begun.record.seq)
 
     def accepted_results(self, decisions: Decisions) -> list[int]:
@@ -162,7 +160,7 @@ class Order:
         """Whether nothing has happened to it since its results were calculated."""
         return bool(self.events and self.events[-1].content.results and self.events[-1].seq == self.head)
 
-    def state(self, decisions: Decisions | None = None) -> State:
+    def state(self, decisions: Decisions | None = None) -> OrderState:
         last = self.events[-1] if self.events else None
         if last and last.content.event == "cancelled":
             return "cancelled"
@@ -273,16 +271,18 @@ class Order:
         return deviations_of(found)
 
     @cached_property
-    def begun(self) -> list[Begun]:
+    def begun(self) -> list[StartedSeries]:
         """Also those that no longer count."""
         decided, readings = self._decided, dict[int, Readings]()
         for reading in self._of_kind(OrderReading):
             if reading.seq not in decided["taken back"]:
                 readings.setdefault(reading.content.series, []).append(reading)
         plans = self._of_kind(SeriesPlan)
-        return [Begun(plan, readings[plan.seq], decided["kept"]) for plan in plans if plan.seq in readings]
+        return [
+            StartedSeries(plan, readings[plan.seq], decided["kept"]) for plan in plans if plan.seq in readings
+        ]
 
-    def ended_by(self, begun: Begun) -> str | None:
+    def ended_by(self, begun: StartedSeries) -> str | None:
         """The first event after which a series no longer tells how its weights are now."""
         ending = {*TREATMENTS, *get_args(Method), "weigh-again", *["left-out"] * (not begun.is_finished)}
         later = [
@@ -294,17 +294,17 @@ class Order:
         return min(later).content.event if later else None
 
     @cached_property
-    def current(self) -> dict[str, Begun]:
+    def current(self) -> dict[str, StartedSeries]:
         """By name, the series that still count."""
         return {each.series.name: each for each in self.begun if self.ended_by(each) is None}
 
     @cached_property
-    def as_found(self) -> dict[str, Begun]:
+    def as_found(self) -> dict[str, StartedSeries]:
         """For each weight that was cleaned, adjusted or replaced, the first series from before that.
 
         It may have been cleaned before this series too, as many laboratories do with every weight.
         """
-        found: dict[str, Begun] = {}
+        found: dict[str, StartedSeries] = {}
         for each in (each for each in self.begun if each.is_finished and self.ended_by(each) in TREATMENTS):
             for name in (name for name in each.series.ids if name in self.weights):
                 is_changed = any(event.seq < each.record.seq for event in self.events_of(name, _CHANGES))

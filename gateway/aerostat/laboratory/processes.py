@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cached_property
@@ -14,14 +14,25 @@ from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.chain import DatedVersion
 from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.inventory import Acceptance, Parameters, ProcessVersion
+from aerostat.journal.kinds.inventory import Acceptance, ProcessVersion
 from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, withdrawn
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.results import Decisions
 from aerostat.metrology.control import ProcessRun, has_shifted, pool_history
-from aerostat.model import Json
+from aerostat.operations.base import User
+from aerostat.operations.results import (
+    Chart,
+    ChartPoint,
+    ListProcesses,
+    ProcessList,
+    ProcessParameters,
+    ProcessSummary,
+    ShowChart,
+    UpdateProcess,
+    VersionShown,
+)
 
 _RECENT_RUNS = 10
 # A process that none of so many calculations has used starts anew.
@@ -35,10 +46,6 @@ class Point(ProcessRun):
     result: int
     date: date
     accepted: bool
-
-    def to_json(self) -> Json:
-        shown = {key: value for key, value in vars(self).items() if key not in ("process", "fingerprint")}
-        return {"result": self.result, **shown, "date": str(self.date)}
 
 
 def _result_of(record: Record[Acceptance], _journal: JournalReader) -> int:
@@ -121,41 +128,50 @@ class Processes:
         problem = "Several processes have" if fitting else "No process has"
         raise InputError(f"{problem} {part!r} in the name. {suggestion(part, fitting or self.histories)}")
 
-    def listing(self) -> Json:
-        rows = [
-            {
-                "process": name,
-                "runs": len(points),
-                "out_of_control": sum(not point.in_control for point in points),
-                "last_date": str(points[-1].date),
-                "parameters_version": len(self.versions.get(name, ())) or None,
-            }
-            for name, points in self.histories.items()
-        ]
-        return {"processes": rows}
 
-    def chart(self, part: str) -> Json:
-        points = self.histories[name := self.named(part)]
-        offsets = [
-            each.check_mg - each.centre_mg
-            for each in points
-            if each.check_mg is not None and each.centre_mg is not None
-        ]
-        shifted = "The check standard has been to one side for eight runs. Look for a step or a drift."
-        return {
-            "process": name,
-            "points": [point.to_json() for point in points],
-            "versions": [version.to_json() for version in self.versions.get(name, ())],
-            "warnings": [shifted] * has_shifted(offsets, 0.0),
-        }
+def list_processes(request: ListProcesses, journal: JournalReader) -> ProcessList:
+    processes = Processes(journal)
+    rows = [
+        ProcessSummary(
+            process=name,
+            runs=len(points),
+            out_of_control=sum(not point.in_control for point in points),
+            last_date=str(points[-1].date),
+            parameters_version=len(processes.versions.get(name, ())) or None,
+        )
+        for name, points in processes.histories.items()
+    ]
+    return ProcessList(processes=rows)
 
 
-def _pooled(points: list[Point], earlier: ProcessVersion | None) -> Parameters:
+def charted(points: Iterable[Point]) -> list[ChartPoint]:
+    return [ChartPoint(**vars(point), outcome=point.outcome) for point in points]
+
+
+def show_chart(request: ShowChart, journal: JournalReader) -> Chart:
+    processes = Processes(journal)
+    name = processes.named(request.process)
+    points = processes.histories[name]
+    offsets = [
+        each.check_mg - each.centre_mg
+        for each in points
+        if each.check_mg is not None and each.centre_mg is not None
+    ]
+    shifted = "The check standard has been to one side for eight runs. Look for a step or a drift."
+    return Chart(
+        process=name,
+        points=charted(points),
+        versions=[VersionShown(**dict(version)) for version in processes.versions.get(name, ())],
+        warnings=[shifted] if has_shifted(offsets, 0.0) else [],
+    )
+
+
+def _pooled(points: list[Point], earlier: ProcessVersion | None) -> ProcessParameters:
     before = dict(earlier.parameters) if earlier else {}
     pooled = asdict(pool_history(points, before.get("within_sd_mg")))
     if pooled["check_mg"] is None:
         pooled |= {key: before.get(key) for key in ("check_mg", "between_sd_mg", "between_dof")}
-    return Parameters(**pooled)
+    return ProcessParameters(**pooled)
 
 
 def process_faults(journal: JournalReader, record: Record[ProcessVersion]) -> list[str]:
@@ -171,25 +187,23 @@ def process_faults(journal: JournalReader, record: Record[ProcessVersion]) -> li
     return []
 
 
-def update_process(
-    journal: Journal, part: str, *, reason: str, since: date | None, include_failed: bool, user: str | None
-) -> Json:
+def update_process(request: UpdateProcess, journal: Journal, user: User) -> VersionShown:
     """Pool the history into a new version of the accepted parameters."""
-    if not reason.strip():
+    if not request.reason.strip():
         raise InputError("--reason is empty. Say why the parameters are being updated.")
     processes = Processes(journal)
-    name = processes.named(part)
-    recent = [point for point in processes.histories[name] if point.date >= (since or date.min)]
-    used = [point for point in recent if point.in_control or point.accepted or include_failed]
+    name = processes.named(request.process)
+    recent = [point for point in processes.histories[name] if point.date >= (request.since or date.min)]
+    used = [point for point in recent if point.in_control or point.accepted or request.include_failed]
     version = ProcessVersion(
         process=name,
         version=len(processes.versions.get(name, ())) + 1,
         parameters=_pooled(used, processes.accepted(name)),
         results=[point.result for point in used],
-        reason=reason,
+        reason=request.reason,
         user=user,
     )
-    journal.append(version)
+    record = journal.append(version)
     warnings = []
     if left_out := len(recent) - len(used):
         warnings.append(
@@ -207,4 +221,4 @@ def update_process(
         warnings.append(
             "Some runs are of one day. If one only corrects another, withdraw that, and update again."
         )
-    return {**version.to_json(), "warnings": warnings}
+    return VersionShown(**dict(version), utc=record.utc, warnings=warnings)

@@ -10,16 +10,21 @@ from aerostat.evaluation.inputs import FileInputs, OfWeights
 from aerostat.evaluation.judging import classes_on
 from aerostat.evaluation.stored import StoredResult, run_result
 from aerostat.journal.kinds.inventory import VOLUME_FIELDS
-from aerostat.journal.kinds.results import ResultRecord, RunResult
+from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult
+from aerostat.journal.store import JournalReader
+from aerostat.journal.writer import Journal
 from aerostat.laboratory import foundation
 from aerostat.laboratory.direct import classes_of
 from aerostat.laboratory.foundation import Foundation, Use
 from aerostat.laboratory.inventory import Inventory, When
+from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.selection import select_weights, traced_weight
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.weights import NO_MASS, Body, Weight
 from aerostat.model import Json
 from aerostat.notices import Notice, texts, with_remedies
+from aerostat.operations.base import User
+from aerostat.operations.results import Numbered, Recalculate
 from aerostat.rounding import denoised
 from aerostat.version import __version__
 
@@ -143,6 +148,22 @@ def recalculated(stored: StoredResult, *, as_trial: bool = False) -> ResultRecor
         "recalculates": stored.number,
     }
     return content.model_copy(update=changes)
+
+
+class Recalculating:
+    def __init__(self, request: Recalculate, journal: JournalReader) -> None:
+        self._stored = StoredResult.find(journal, request.number).checked()
+        self._made = recalculated(self._stored)
+
+    def perform(self, journal: Journal, user: User) -> Numbered:
+        if later := Decisions(journal).recalculations(self._stored.number):
+            raise InputError(
+                f"Result {later[-1]} already is that result, calculated again. Go on with that one."
+            )
+        content = self._made
+        if isinstance(content, Calculation):
+            content = content.model_copy(update={"user": user})
+        return Numbered(number=journal.append(content, self._stored.record.run).seq)
 
 
 def method_warning(stored: StoredResult) -> str | None:

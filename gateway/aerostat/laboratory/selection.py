@@ -18,7 +18,6 @@ from aerostat.metrology.design.priors import Correlations
 from aerostat.metrology.uncertain import Uncertain
 from aerostat.metrology.unstated import aged, completed, with_drift
 from aerostat.metrology.weights import NO_MASS, Basis, Weight, by_id
-from aerostat.model import Json
 from aerostat.notices import Notice
 from aerostat.rounding import two_digits
 
@@ -153,18 +152,6 @@ def with_covariances(
         found[index] = replace(
             found[index], covariances=tuple(each for each in pairs if abs(each[1]) > 1e-15)
         )
-    return found
-
-
-def described(name: str, inventory: Inventory) -> Json:
-    """With the uncertainty that a fit would use, before any drift."""
-    found = inventory.describe(name)
-    if _acceptance(name, inventory):
-        weight = traced_weight(name, inventory)
-        key = f"u_{weight.basis}_correction_mg"
-        u_mg = math.sqrt(max(getattr(weight, key) ** 2 - (weight.u_included_drift_mg or 0.0) ** 2, 0.0))
-        if u_mg > 1.001 * found["calibration"][key]:
-            found["calibration"][key] = u_mg
     return found
 
 

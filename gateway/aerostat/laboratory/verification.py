@@ -26,7 +26,7 @@ from aerostat.laboratory.certificates import Register, certificate_faults
 from aerostat.laboratory.orders.results import reading_faults
 from aerostat.laboratory.processes import process_faults
 from aerostat.laboratory.recalculation import method_warning
-from aerostat.model import Json
+from aerostat.operations.station import Verification
 
 
 def _checked(records: Sequence[Record[C]], check: Callable[[Record[C]], list[str]]) -> Iterator[str]:
@@ -64,7 +64,7 @@ def result_faults(journal: JournalReader, record: Record[ResultRecord]) -> list[
 
 def verify(
     journal: JournalReader, progress: Callable[[int], None], witnesses: Sequence[Witness] = ()
-) -> Json:
+) -> Verification:
     with journal.snapshot():
         records, faults = check_chain(journal, progress)
         try:
@@ -91,13 +91,14 @@ def verify(
         except (AerostatError, *MALFORMED) as error:
             faults.append(f"The certificates cannot be checked ({cause_of(error)}).")
         confirmed, contradictions = witnessed(journal, witnesses)
-        return {
-            "ok": not faults and not contradictions,
-            "records": records,
-            "results": len(results),
-            "certificates": len(journal.of_kind(Issue)),
-            "last_hash": (head := journal.head()) and head.hash,
-            "witnessed": confirmed,
-            "faults": contradictions + faults,
-            "warnings": warnings,
-        }
+        head = journal.head()
+        return Verification(
+            ok=not faults and not contradictions,
+            records=records,
+            results=len(results),
+            certificates=len(journal.of_kind(Issue)),
+            last_hash=head.hash if head else None,
+            witnessed=confirmed,
+            faults=contradictions + faults,
+            warnings=warnings,
+        )

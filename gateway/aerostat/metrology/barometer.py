@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from aerostat.errors import InputError
-from aerostat.metrology.design.problem import Problem
+from aerostat.metrology.design.problem import DesignProblem
 from aerostat.metrology.design.scheme import Comparison, ids_of
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight, as_references
@@ -48,7 +48,7 @@ def check_barometer(
             "The check needs u_difference, temperature, pressure and humidity, and no air_density. Give "
             "those."
         )
-    problem = Problem(scheme, weighings, as_references(weights, ids_of(scheme)))
+    problem = DesignProblem(scheme, weighings, as_references(weights, ids_of(scheme)))
     assert problem.buoyancy is not None
     stated, density = problem.stated_parameters(), problem.buoyancy.density.values
     volumes_cm3 = problem.parameters.volume.matrix @ stated.values

@@ -9,11 +9,12 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from aerostat.metrology.conformity import Criterion, Tolerance, Verdict, judge, within
+from aerostat.metrology.conformity import Tolerance, judge, within
 from aerostat.metrology.oiml import CLASSES, maximum_permissible_error_mg
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.weights import Weight
 from aerostat.model import Model
+from aerostat.printed import Criterion, Verdict
 from aerostat.settings import Dated, Settings
 
 Positive = Annotated[float, Field(gt=0)]

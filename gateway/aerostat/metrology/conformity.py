@@ -4,29 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from aerostat.metrology.oiml import density_limits_kg_m3, maximum_permissible_error_mg
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.weights import Weight
+from aerostat.printed import CLASS, DENSITY, SIZE, UNCERTAINTY, Criterion, Outcome, Quantity, Verdict
 from aerostat.rounding import matching, rounded_up
-
-Outcome = Literal["conforms", "does not conform", "not judged"]
-
-
-# The names of the criteria that every class has.
-CLASS, UNCERTAINTY, SIZE, DENSITY = "class", "expanded uncertainty", "size of the correction", "density"
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """As it is printed."""
-
-    value: str
-    U: str
-    k: str
-    is_cmc: bool = False
-    """The budget gives a smaller U, which the laboratory may not state."""
 
 
 def expanded(u: float, coverage_factor: float, cmc: float = 0.0) -> float:
@@ -79,38 +62,6 @@ class Tolerance:
     @property
     def max_U_mg(self) -> float | None:
         return self.mpe_mg / self.min_ratio if self.min_ratio else None
-
-
-@dataclass(frozen=True)
-class Criterion:
-    name: str
-    passed: bool | None
-    """None if what it needs is not known."""
-    detail: str
-
-
-@dataclass(frozen=True)
-class Verdict:
-    id: str
-    accuracy_class: str
-    verdict: Outcome
-    mpe_mg: float | None
-    conventional_correction_mg: float | None
-    U_mg: float | None
-    criteria: list[Criterion]
-    own_rule: str | None = None
-    """The source of the tolerance and the decision rule, unless both are those of OIML R 111."""
-    printed: Quantity | None = None
-    """The figures that it was judged by."""
-
-    @property
-    def faults(self) -> list[Criterion]:
-        return [criterion for criterion in self.criteria if not criterion.passed]
-
-    @property
-    def further(self) -> list[Criterion]:
-        """Those that a laboratory has added to the class's own."""
-        return [each for each in self.criteria if each.name not in (CLASS, UNCERTAINTY, SIZE, DENSITY)]
 
 
 def within(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from aerostat.errors import InputError
-from aerostat.metrology.design.problem import Problem
+from aerostat.metrology.design.problem import DesignProblem
 from aerostat.metrology.design.scheme import Comparison, ids_of
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weighings import Weighings
@@ -33,7 +33,7 @@ class SurveillanceLine:
 
 
 @dataclass(frozen=True)
-class Change:
+class ObservedChange:
     id: str
     change_mg: float
 
@@ -43,7 +43,7 @@ class Surveillance:
     type: int
     passed: bool
     comparisons: list[SurveillanceLine]
-    changed: list[Change]
+    changed: list[ObservedChange]
     """The weights of which any one alone would explain what is out of limits, likeliest first."""
     finding: str
     warnings: list[str]
@@ -83,7 +83,7 @@ def _fit_triples(signs: Array, deviations: Array, sd_mg: float) -> tuple[Array, 
     return fitted, warnings
 
 
-def _culprits(ids: Sequence[str], signs: Array, deviations: Array, limits: Array) -> list[Change]:
+def _culprits(ids: Sequence[str], signs: Array, deviations: Array, limits: Array) -> list[ObservedChange]:
     found = []
     for name, column in zip(ids, signs.T, strict=True):
         pattern, scaled = column / limits, deviations / limits
@@ -91,7 +91,7 @@ def _culprits(ids: Sequence[str], signs: Array, deviations: Array, limits: Array
             change = float(pattern @ scaled / (pattern @ pattern))
             left = scaled - change * pattern
             if np.abs(left).max() <= 1:
-                found.append((9 * float(left @ left), Change(name, change)))
+                found.append((9 * float(left @ left), ObservedChange(name, change)))
     found.sort(key=lambda each: round(each[0], 6))
     return [change for misfit, change in found if misfit <= found[0][0] + _TOO_CLOSE]
 
@@ -113,7 +113,7 @@ def check_surveillance(
         raise InputError(
             "The type must be 1 or 2, and the standard deviation and the coverage factor must be above zero."
         )
-    problem = Problem(scheme, weighings, as_references(weights, ids_of(scheme)))
+    problem = DesignProblem(scheme, weighings, as_references(weights, ids_of(scheme)))
     stated, signs = problem.stated_parameters().values, problem.signs
     expected = signs @ stated[: signs.shape[1]]
     deviations = problem.comparisons.observed.values - problem.comparisons.design @ stated

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from aerostat.errors import InputError
 from aerostat.evaluation.aerostatic import AerostaticResult
@@ -29,9 +29,10 @@ from aerostat.metrology.weighings import REPEATABILITY, RESOLUTION, Weighings
 from aerostat.metrology.weights import CONVENTIONAL_DENSITY_KG_M3, Weight
 from aerostat.model import Json
 from aerostat.procedures.apparatus import Apparatus, identities, qualified_calibration
-from aerostat.procedures.options import Form, Given, Option, pressures_Pa
+from aerostat.procedures.options import Option
 from aerostat.procedures.pooling import PooledSd, comparator_of, pooled
 from aerostat.procedures.weighing import procedure as weighing
+from aerostat.procedures.weighing.requests import GROUPS, Groups, WeighingRequest
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
 
@@ -105,33 +106,47 @@ def schedule_for(
     }, notes
 
 
+class AerostaticRequest(WeighingRequest):
+    places: Annotated[str, replace(WeighingRequest.options()["places"], hint="")] = ""
+    groups: Annotated[Groups, GROUPS] = None
+    target: Annotated[
+        str,
+        Option(
+            "VOLUME", "The station plans the run for this u(volume).", "Target u (cm³)", "2e-5 of the volume"
+        ),
+    ] = ""
+    sweeps: Annotated[
+        int, Option("N", "How often to go through the pressures. Default: 4."), Field(ge=1, le=100)
+    ] = 4
+    until: Annotated[
+        str,
+        Option(
+            "VOLUME",
+            "Repeat the visits until u(volume difference) is this small.",
+            field="until_cm3",
+            unit=units.VOLUME_CM3,
+        ),
+    ] = ""
+    most_passes: Annotated[
+        int | None,
+        Option("N", "With --until, the maximum number of passes. Default: 10.", field="most_passes"),
+    ] = None
+    mass_drift: Annotated[bool, Option("", "Also fit a drift of the mass in time.", field="mass_drift")] = (
+        False
+    )
+
+    def levels_Pa(self) -> Sequence[float | None]:
+        if "target" in self.model_fields_set:
+            return [None]
+        return sweeps_through(self.pressures_Pa(self.pressures or "900hPa,1000hPa,1100hPa"), self.sweeps)
+
+
 class Aerostatic(weighing.Weighing):
     title = "Aerostatic: mass and volume"
     result_type = AerostaticResult
     usual_groups = 4
     needs_places = True
-    options = (
-        weighing.REFERENCE,
-        weighing.WEIGHTS,
-        weighing.TEST,
-        replace(weighing.PLACES, hint=""),
-        Option("target", label="Target u (cm³)", hint="2e-5 of the volume"),
-        Option("sweeps", "N", "How often to go through the pressures. Default: 4.", int, limits=(1, 100)),
-        replace(weighing.GROUPS, label=""),
-        Option(
-            "until",
-            "VOLUME",
-            "Repeat the visits until u(volume difference) is this small.",
-            str,
-            "until_cm3",
-            units.VOLUME_CM3,
-        ),
-        Option(
-            "most_passes", "N", "With --until, the maximum number of passes. Default: 10.", int, "most_passes"
-        ),
-        Option("mass_drift", "", "Also fit a drift of the mass in time.", bool, "mass_drift"),
-        *weighing.OF_EVERY_WEIGHING,
-    )
+    request_type = AerostaticRequest
 
     pooled: dict[str, PooledSd] = {}
     """What earlier runs have shown. The station fills it in."""
@@ -139,31 +154,37 @@ class Aerostatic(weighing.Weighing):
     @model_validator(mode="after")
     def _varies_the_air(self) -> Self:
         pressures = [visit.pressure_Pa for visit in self.visits if visit.pressure_Pa is not None]
+        if not pressures and self.until_cm3:
+            return self
         if len(pressures) < len(self.visits) or max(pressures) - min(pressures) < _MIN_SPAN_PA:
             raise ValueError("the volume needs pressures at least 10 hPa apart. Give two or more.")
         return self
 
     @classmethod
-    def choose_weights(cls, table: WeightsTable, given: Given) -> tuple[Weight, list[Weight]]:
-        reference = table.choose("reference", given.get("reference"))
-        tests = table.tests(given.get("test", []))
+    def choose_weights(cls, table: WeightsTable, request: WeighingRequest) -> tuple[Weight, list[Weight]]:
+        reference = table.choose("reference", request.reference or None)
+        tests = table.tests(request.test)
         with table.blamed():
             check_weights(reference, tests)
         return reference, tests
 
     @classmethod
-    def pressures_from_options(cls, given: Given) -> list[float]:
-        levels_Pa = pressures_Pa(given.get("pressures", "900hPa,1000hPa,1100hPa"))
-        return sweeps_through(levels_Pa, given.get("sweeps", 4))
+    def fields_for(cls, request: Any, journal: JournalReader) -> Json:
+        fields = super().fields_for(request, journal)
+        if request.target:
+            fields["until_cm3"] = units.VOLUME_CM3.parse(
+                request.target, request.title_of("target"), bare_unit="cm3"
+            )
+        elif "target" in request.model_fields_set:
+            fields["until_cm3"] = _USUAL_TARGET * fields["weights"][0].nominal_mg / CONVENTIONAL_DENSITY_KG_M3
+        return fields
 
-    @classmethod
-    def visits_from_form(
-        cls, form: Form, weights: list[Weight], journal: JournalReader, apparatus: Apparatus
-    ) -> tuple[Json, list[str]]:
-        usual_cm3 = _USUAL_TARGET * weights[0].nominal_mg / CONVENTIONAL_DENSITY_KG_M3
-        typed = form.text("target")
-        target_cm3 = units.VOLUME_CM3.parse(typed, "Target", bare_unit="cm3") if typed else usual_cm3
-        return schedule_for(weights, target_cm3, journal, apparatus)
+    def completed(self, apparatus: Apparatus) -> tuple[Self, list[str]]:
+        if self.visits[0].pressure_Pa or not self.until_cm3:
+            return self, []
+        fields, notes = schedule_for(self.weights, self.until_cm3, apparatus.journal, apparatus)
+        visits = [{**visit, "temperature_C": self.visits[0].temperature_C} for visit in fields["visits"]]
+        return self.model_validate({**dict(self), **fields, "visits": visits}), notes
 
     @property
     def roles(self) -> list[str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from pydantic import Field
 
@@ -24,6 +23,7 @@ from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.metrology.sensors import SensorCalibration
+from aerostat.operations.station import PanStatus
 from aerostat.procedures.prompts import Prompts
 from aerostat.settings import Settings
 
@@ -44,15 +44,14 @@ class PanState:
     last_reading: str | None = None
     read_s: float = 0.0
 
-    def status(self) -> dict[str, Any]:
-        age_s = now_s() - self.read_s if self.last_reading else None
-        return {
-            "load": self.load,
-            "is_arriving": self.is_arriving and bool(self.load),
-            "last_load": self.last_load,
-            "last_reading": self.last_reading,
-            "age_s": age_s,
-        }
+    def status(self) -> PanStatus:
+        return PanStatus(
+            load=self.load,
+            is_arriving=self.is_arriving and bool(self.load),
+            last_load=self.last_load,
+            last_reading=self.last_reading,
+            age_s=now_s() - self.read_s if self.last_reading else None,
+        )
 
 
 @dataclass(frozen=True)

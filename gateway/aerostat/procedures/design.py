@@ -7,7 +7,7 @@ from contextlib import nullcontext, suppress
 from dataclasses import asdict, replace
 from itertools import combinations
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
 from scipy.special import stdtrit
 
@@ -18,7 +18,7 @@ from aerostat.evaluation.result import failures
 from aerostat.evaluation.run_records import GroupTable, RunRecords
 from aerostat.journal.kinds.station import InstrumentName
 from aerostat.journal.record import RecordError
-from aerostat.journal.store import FILE_NAME, JournalReader
+from aerostat.journal.store import JournalReader
 from aerostat.laboratory.comparators import accepted_process, expected_scatter
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.processes import Processes
@@ -33,9 +33,10 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.procedures.apparatus import Apparatus, identities
-from aerostat.procedures.options import Given, Option
+from aerostat.procedures.options import Option
 from aerostat.procedures.pooling import comparator_of
 from aerostat.procedures.weighing import procedure as weighing
+from aerostat.procedures.weighing.requests import OpenWeighingRequest
 from aerostat.tables.measurements import scheme_of, scheme_table
 from aerostat.tables.priors import read_correlations
 from aerostat.tables.weights import WeightsTable
@@ -64,78 +65,74 @@ def _named_scheme(name: str | None, weights: list[Weight]) -> list[Comparison]:
     ]
 
 
+class DesignRequest(OpenWeighingRequest):
+    scheme: Annotated[str, Option("TABLE|NAME", "The comparisons of the design. Default: every pair.")] = ""
+    correlations: Annotated[
+        Path | None, Option("TABLE", "Correlations between stated masses: first, second, correlation.")
+    ] = None
+
+
+def _chosen_scheme(request: DesignRequest, inventory: Inventory) -> tuple[list[Comparison], list[Weight]]:
+    """For weights that are named one by one. Also returns the first, if it is not a reference otherwise."""
+    first, *others = map(inventory.weight, request.inventory_ids)
+    weights = [replace(first, role="reference"), *others]
+    if request.scheme or len({weight.nominal_g for weight in weights}) == 1:
+        scheme = _named_scheme(request.scheme or None, weights)
+    else:
+        scheme = plan_scheme(weights, 2 * len(others), checkable=True).scheme
+    return scheme, [] if first.role == "reference" else weights[:1]
+
+
 class Design(weighing.Weighing):
     title = "Design: the masses of a set"
     result_type = DesignResult
     usual_groups = 2
     mixes_nominal_masses = True
-    options = (
-        replace(weighing.REFERENCE, help=""),
-        weighing.WEIGHTS,
-        Option("scheme", "TABLE|NAME", "The comparisons of the design. Default: every pair."),
-        Option(
-            "correlations", "TABLE", "Correlations between stated masses: first, second, correlation.", Path
-        ),
-        replace(weighing.PLACES, help=""),
-        weighing.GROUPS,
-        *weighing.OF_EVERY_WEIGHING,
-        weighing.BY_HAND,
-    )
+    request_type = DesignRequest
 
     correlations: tuple[tuple[str, str, float], ...] = ()
     expected: dict[str, Expected] = {}
     """By the name of each process, what was known of it at the start."""
 
     @classmethod
-    def weights_from_options(cls, table: WeightsTable | None, given: Given) -> Json:
-        scheme = given.get("scheme")
-        rows = scheme_table(Path(scheme)) if scheme and scheme not in catalogue.NAMES else None
-        weights, prior = table.weights if table else [], None
-        links = read_correlations(given["correlations"]) if "correlations" in given else {}
+    def weights_for(cls, request: DesignRequest, table: WeightsTable | None, journal: JournalReader) -> Json:
+        is_file = request.scheme and request.scheme not in catalogue.NAMES
+        rows = scheme_table(Path(request.scheme)) if is_file else None
+        links = read_correlations(request.correlations) if request.correlations else {}
+        inventory = Inventory(journal)
+        listed = table.weights if table else []
+        if (request.reference or request.test) and (table or rows):
+            raise InputError(
+                "--reference and --test do not go with a table, which gives the weights. Leave them out."
+            )
         if rows:
             comparisons = scheme_of(rows)
         elif table:
-            comparisons = _named_scheme(scheme, weights)
+            comparisons = _named_scheme(request.scheme or None, listed)
         else:
-            raise InputError("Give --weights. Or, for weights of the inventory, give a table as --scheme.")
+            comparisons, listed = _chosen_scheme(request, inventory)
         heights_mm = rows.sparse_numbers("height_difference") if rows else [None] * len(comparisons)
-        weighed = ids_of(comparisons)
+        weighed = list(ids_of(comparisons) if table or rows else request.inventory_ids)
         with rows.blamed() if rows else nullcontext():
             if table:
-                design_matrix(comparisons, weights)
-            # Without a journal there is no station either, which is the better complaint.
-            if not table or (given["data"] / FILE_NAME).is_file():
-                with JournalReader(given["data"]) as journal:
-                    selection = select_weights(weighed, weights, Inventory(journal), correlations=links)
-                weights, prior = selection.weights, selection.prior
-            design_matrix(comparisons, weights)
+                design_matrix(comparisons, listed)
+            selection = select_weights(weighed, listed, inventory, correlations=links)
+            design_matrix(comparisons, selection.weights)
         # A weight whose id is a sum states the mass of that sum.
-        used = [weight for weight in weights if weight.id in weighed or "+" in weight.id]
+        used = [weight for weight in selection.weights if weight.id in weighed or "+" in weight.id]
+        if table:
+            places = table.places([each for each in used if each.id in weighed], False)
+        else:
+            places = request.places_of(weighed, is_required=False)
         return {
             "weights": used,
             "comparisons": [
                 {**asdict(each), "height_difference_mm": mm}
                 for each, mm in zip(comparisons, heights_mm, strict=True)
             ],
-            "places": table.places([each for each in used if each.id in weighed], False) if table else {},
-            "prior": prior,
+            "places": places,
+            "prior": selection.prior,
             "correlations": [(*pair, value) for pair, value in links.items()],
-        }
-
-    @classmethod
-    def weights_from_form(cls, inventory: Inventory, weights: list[Weight]) -> Json:
-        ids = [weight.id for weight in weights]
-        weights = [replace(weights[0], role="reference"), *weights[1:]]
-        if len({weight.nominal_g for weight in weights}) == 1:
-            scheme = every_pair(ids)
-        else:
-            scheme = plan_scheme(weights, 2 * (len(weights) - 1), checkable=True).scheme
-        # Each reference brings its covariance with the others.
-        stock = select_weights(ids, weights[: inventory.item(ids[0]).role != "reference"], inventory)
-        return {
-            "weights": stock.weights,
-            "prior": stock.prior,
-            "comparisons": list(map(asdict, scheme)),
         }
 
     @property

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from aerostat.clock import now_s
 from aerostat.errors import InputError
-from aerostat.evaluation.result import Figure, Result, with_u
+from aerostat.evaluation.result import Figure, Result, figure_text, with_u
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.journal.kinds.runs import Group, Step
 from aerostat.journal.store import JournalReader
@@ -20,20 +20,11 @@ from aerostat.metrology.least_squares import solve_ordinary
 from aerostat.metrology.uncertain import coverage_factor
 from aerostat.model import Json
 from aerostat.procedures.apparatus import Apparatus
-from aerostat.procedures.options import (
-    DELAY,
-    PRESSURES,
-    TEMPERATURE,
-    Form,
-    Given,
-    Option,
-    pressures_Pa,
-    temperatures_C,
-)
+from aerostat.procedures.options import PRESSURES_HELP, Option, RunRequest, Temperatures
 from aerostat.procedures.procedure import Procedure, Steps, Visit
 from aerostat.rounding import duration, measured
 from aerostat.tables import units
-from aerostat.text.layout import facts
+from aerostat.views.layout import facts
 
 # Neighbouring samples have similar errors, so the line goes through the means of a few blocks of them.
 _BLOCKS = 8
@@ -66,7 +57,8 @@ class LeakResult(Result):
         return with_u("the result", self, "rate_Pa_per_h")
 
     def headline(self) -> Json:
-        return {"rate_Pa_per_h": self.rate_Pa_per_h, "u_rate_Pa_per_h": self.u_rate_Pa_per_h}
+        line = f"the pressure changes by {figure_text(self.rate_Pa_per_h, self.u_rate_Pa_per_h, 'Pa/h')}"
+        return {"rate_Pa_per_h": self.rate_Pa_per_h, "u_rate_Pa_per_h": self.u_rate_Pa_per_h, "lines": [line]}
 
 
 class _Watching(Steps["LeakTest"]):
@@ -99,59 +91,52 @@ class _Watching(Steps["LeakTest"]):
         )
 
 
-class LeakTest(Procedure):
-    title = "Leak test"
-    result_type = LeakResult
-    steps = _Watching
-    options = (
+class LeakRequest(RunRequest):
+    duration: Annotated[
+        str,
         Option(
-            "duration",
-            "TIME",
-            "How long to watch the container. Default: 2h.",
-            field="duration_s",
-            unit=units.TIME_S,
+            "TIME", "How long to watch the container. Default: 2h.", field="duration_s", unit=units.TIME_S
         ),
+    ] = ""
+    limit: Annotated[
+        str,
         Option(
-            "limit",
             "RATE",
             "The largest leak that passes. Default: 1hPa/h.",
             field="limit_Pa_per_h",
             unit=units.PRESSURE_PA,
         ),
-        Option("pressure", label="Pressure (hPa)", hint="the highest allowed"),
-        PRESSURES,
-        TEMPERATURE,
-        DELAY,
-    )
+    ] = ""
+    pressures: Annotated[str, Option("LIST", PRESSURES_HELP, "Pressure (hPa)", "the highest allowed")] = ""
+    temperature: Temperatures = "20"
+
+
+class LeakTest(Procedure):
+    title = "Leak test"
+    result_type = LeakResult
+    steps = _Watching
+    request_type = LeakRequest
 
     visit: Visit
     duration_s: float = Field(default=7200.0, ge=600, le=365 * 86_400)
     limit_Pa_per_h: float = Field(default=100.0, gt=0)
 
-    @model_validator(mode="after")
-    def _has_a_pressure(self) -> Self:
-        if self.visit.pressure_Pa is None:
-            raise ValueError("a leak test needs a pressure. Give one that is far from the room's.")
-        return self
-
     @classmethod
-    def from_options(cls, given: Given) -> Json:
-        pressures, temperatures = pressures_Pa(given.get("pressures", "1100hPa")), temperatures_C(given)
-        if len(pressures) > 1 or len(temperatures) > 1:
+    def fields_for(cls, request: LeakRequest, journal: JournalReader) -> Json:
+        pressures_Pa = request.pressures_Pa(request.pressures) if request.pressures else []
+        temperatures_C = request.temperatures_C(request.temperature)
+        if len(pressures_Pa) > 1 or len(temperatures_C) > 1:
             raise InputError(
                 "A leak test has one pressure and one temperature. For another, add a run with --queue."
             )
-        return {
-            **super().from_options(given),
-            "visit": Visit(pressure_Pa=pressures[0], temperature_C=temperatures[0]),
-        }
+        visit = Visit(pressure_Pa=next(iter(pressures_Pa), None), temperature_C=temperatures_C[0])
+        return {**request.plan_fields(), "visit": visit}
 
-    @classmethod
-    def from_form(cls, form: Form, journal: JournalReader, apparatus: Apparatus) -> tuple[Json, list[str]]:
-        typed = form.text("pressure") or str(apparatus.chamber.max_pressure_hPa)
-        pressure_Pa = units.PRESSURE_PA.parse(typed, "Pressure", bare_unit="hPa")
-        visit = Visit(pressure_Pa=pressure_Pa, temperature_C=form.temperature_C)
-        return {**super().from_form(form, journal, apparatus)[0], "visit": visit}, []
+    def completed(self, apparatus: Apparatus) -> tuple[Self, list[str]]:
+        pressure_Pa = self.visit.pressure_Pa or 100 * apparatus.chamber.max_pressure_hPa
+        return self.model_copy(
+            update={"visit": self.visit.model_copy(update={"pressure_Pa": pressure_Pa})}
+        ), []
 
     @property
     def all_visits(self) -> tuple[Visit, ...]:

@@ -1,90 +1,47 @@
-"""What a person says to start a run. `aerostat run start` and the console's form are built from this."""
+"""What a person says to start a run. The command's options and the console's form follow from it."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import PrivateAttr, ValidationError
 
 from aerostat.errors import InputError, suggestion
 from aerostat.model import Json
-from aerostat.settings import Settings
+from aerostat.settings import Settings, first_complaint
 from aerostat.tables import units
-
-Given = Mapping[str, Any]
-"""The options that were given, by name."""
 
 
 @dataclass(frozen=True)
 class Option:
-    name: str
-    metavar: str = ""
-    help: str = ""
-    """Without one, it is only in the form."""
-    type: Any = str
-    field: str | None = None
-    """The plan's field that takes its value, if there is one."""
-    unit: units.Dimension | None = None
-    limits: tuple[int, int] | None = None
-    default: str = ""
+    """It annotates a field of a request."""
+
+    metavar: str
+    help: str
     label: str = ""
-    """Without one, it is only on the command line."""
+    """With one, the field is in the form too."""
     hint: str = ""
     """What the form shows while it is empty."""
+    field: str | None = None
+    """The plan's field that takes its value."""
+    unit: units.Dimension | None = None
 
 
-TEMPERATURE = Option(
-    "temperature",
-    "LIST",
-    "The set-points in °C, one after the other. Give none to leave the temperature as it is.",
-    default="20",
-    label="Temperature (°C)",
-    hint="unchanged",
+Temperatures = Annotated[
+    str,
+    Option(
+        "LIST",
+        "The set-points in °C, one after the other. Give none to leave the temperature as it is. Default: "
+        "20.",
+        "Temperature (°C)",
+        "unchanged",
+    ),
+]
+PRESSURES_HELP = (
+    "The pressures, such as 900hPa,1000hPa,1100hPa. A leak test has one. Default: the container's limits."
 )
-DELAY = Option(
-    "delay",
-    "TIME",
-    "Wait this long before the run begins.",
-    field="delay_s",
-    unit=units.TIME_S,
-    label="Start after",
-    hint="at once, or like 8h",
-)
-PRESSURES = Option(
-    "pressures",
-    "LIST",
-    "The pressures. Default: 900hPa,1000hPa,1100hPa for an aerostatic run, and 1100hPa for a leak test.",
-)
-
-
-class Form(Settings):
-    """The answers in the console's form. Each text is as it was typed, and may be empty."""
-
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, str] = Field(init=False)
-
-    procedure: str
-    reference: str = ""
-    weights: list[str] = Field(default_factory=list, max_length=64)
-    by_hand: bool = False
-
-    def check(self, options: Iterable[Option]) -> None:
-        """A misspelt answer must not fall back to its default."""
-        known = [option.name for option in options if option.label]
-        for name, text in self.__pydantic_extra__.items():
-            if text and name not in known:
-                raise InputError(f"{name}: is not a field of this form. {suggestion(name, known)}")
-
-    def text(self, name: str) -> str:
-        return self.__pydantic_extra__.get(name, "")
-
-    @property
-    def temperature_C(self) -> float | None:
-        typed = self.text("temperature")
-        return units.TEMPERATURE_C.parse(typed, "Temperature", bare_unit="C") if typed else None
 
 
 def flag(name: str) -> str:
@@ -95,23 +52,73 @@ def items(text: str) -> list[str]:
     return re.split("[,;]", text)
 
 
-def fields_of(options: Iterable[Option], given: Given, *, in_form: bool = False) -> Json:
-    fields = {}
-    for option in options:
-        if option.field and (value := given.get(option.name)) not in (None, ""):
-            name = option.label if in_form else flag(option.name)
-            fields[option.field] = (
-                option.unit.parse(str(value).removesuffix("/h"), name) if option.unit else value
-            )
-    return fields
+class RunRequest(Settings):
+    """Each text is as it was typed."""
 
+    delay: Annotated[
+        str,
+        Option(
+            "TIME",
+            "Wait this long before the run begins.",
+            "Start after",
+            "at once, or like 8h",
+            "delay_s",
+            units.TIME_S,
+        ),
+    ] = ""
+    _is_from_form: bool = PrivateAttr(False)
 
-def temperatures_C(given: Given) -> list[float | None]:
-    return [
-        None if item.casefold() == "none" else units.TEMPERATURE_C.parse(item, "--temperature", bare_unit="C")
-        for item in items(given.get("temperature", TEMPERATURE.default))
-    ]
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        return {
+            name: each
+            for name, info in cls.model_fields.items()
+            for each in info.metadata
+            if isinstance(each, Option)
+        }
 
+    @classmethod
+    def from_form(cls, answers: Json) -> Self:
+        """The daemon does this, so the answers may name no file."""
+        asked = [name for name, option in cls.options().items() if option.label]
+        for name in answers.keys() - asked:
+            raise InputError(f"{name}: is not a field of this form. {suggestion(name, asked)}")
+        given = {
+            name: answer
+            for name, answer in answers.items()
+            if answer or cls.model_fields[name].annotation is str
+        }
+        try:
+            request = cls.model_validate(given)
+        except ValidationError as error:
+            keys, complaint = first_complaint(cls, error)
+            raise InputError(f"{cls.options()[str(keys[0])].label}: {complaint}") from None
+        request._is_from_form = True
+        return request
 
-def pressures_Pa(text: str) -> list[float]:
-    return [units.PRESSURE_PA.parse(item, "--pressures") for item in items(text)]
+    def title_of(self, name: str) -> str:
+        return self.options()[name].label.partition(" (")[0] if self._is_from_form else flag(name)
+
+    def plan_fields(self) -> Json:
+        fields = {}
+        for name, option in self.options().items():
+            value = getattr(self, name)
+            if option.field and value not in (None, ""):
+                fields[option.field] = (
+                    option.unit.parse(value.removesuffix("/h"), self.title_of(name)) if option.unit else value
+                )
+        return fields
+
+    def temperatures_C(self, text: str) -> list[float | None]:
+        title = self.title_of("temperature")
+        return [
+            None if item.casefold() in ("none", "") else units.TEMPERATURE_C.parse(item, title, bare_unit="C")
+            for item in items(text)
+        ]
+
+    def pressures_Pa(self, text: str) -> list[float]:
+        bare_unit = "hPa" if self._is_from_form else None
+        return [
+            units.PRESSURE_PA.parse(item, self.title_of("pressures"), bare_unit=bare_unit)
+            for item in items(text)
+        ]

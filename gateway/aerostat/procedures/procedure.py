@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from aerostat import registry
-from aerostat.errors import AerostatError
+from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.run_records import Plan, RunRecords
 from aerostat.journal.kinds.runs import Step
 from aerostat.journal.record import Record
@@ -17,14 +17,16 @@ from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Written
 from aerostat.metrology.weights import REFERENCE_TEMPERATURE_C
 from aerostat.model import Json
+from aerostat.operations.runs import Form, FormField, Forms, ListForms
 from aerostat.procedures.apparatus import Apparatus
-from aerostat.procedures.options import DELAY, Form, Given, Option, fields_of
-from aerostat.settings import Settings
+from aerostat.procedures.options import RunRequest
+from aerostat.settings import Settings, first_complaint
+from aerostat.tables import units
 
 log = logging.getLogger(__name__)
 
 MAX_GROUPS = 20_000
-SetPoints = tuple[float | None, float | None]
+AirAims = tuple[float | None, float | None]
 """The pressure in Pa and the temperature in °C."""
 
 
@@ -41,7 +43,7 @@ class Visit(Settings):
     """Of each comparison."""
 
     @property
-    def set_points(self) -> SetPoints:
+    def set_points(self) -> AirAims:
         return self.pressure_Pa, self.temperature_C
 
     def doing(self, activity: str) -> str:
@@ -58,20 +60,58 @@ class Procedure(Plan):
     """An instance is the plan of one run. Each subclass has a line in `registry.PROCEDURES`."""
 
     title: ClassVar[str]
-    options: ClassVar[tuple[Option, ...]] = (DELAY,)
+    request_type: ClassVar[type[RunRequest]] = RunRequest
     steps: ClassVar[type[Steps[Any]]]
     mixes_nominal_masses: ClassVar[bool] = False
     uses_sensitivity_weights: ClassVar[bool] = False
 
     @classmethod
-    def from_options(cls, given: Given) -> Json:
-        """The fields of a plan. `given` also has `data`, the station's folder."""
-        return fields_of(cls.options, given)
+    def fields_for(cls, request: Any, journal: JournalReader) -> Json:
+        """The fields of a plan, from a request of its own type. No instrument may be asked."""
+        fields: Json = request.plan_fields()
+        return fields
 
     @classmethod
-    def from_form(cls, form: Form, journal: JournalReader, apparatus: Apparatus) -> tuple[Json, list[str]]:
-        """The fields of a plan, and what a person should know about it. No instrument may be asked."""
-        return fields_of(cls.options, dict(form), in_form=True), []
+    def requested(cls, name: str, request: RunRequest, journal: JournalReader) -> Self:
+        try:
+            return cls.model_validate({**cls.fields_for(request, journal), "procedure": name})
+        except ValidationError as error:
+            keys, complaint = first_complaint(cls, error)
+        for option_name, option in request.options().items():
+            if [option.field] == keys[:1]:
+                unit = (
+                    f", in {option.unit.usual_unit},"
+                    if option.unit not in (None, units.PRESSURE_PA) and option.unit
+                    else ""
+                )
+                raise InputError(f"{request.title_of(option_name)}{unit} {complaint}")
+        raise InputError(f"The run cannot start: {' '.join([*map(str, keys[:1]), complaint])}")
+
+    def completed(self, apparatus: Apparatus) -> tuple[Self, list[str]]:
+        """The plan with all that was left to the station, and what a person should know about it."""
+        return self, []
+
+    def facts(self) -> Iterator[tuple[str, str]]:
+        """What a person should check before it starts."""
+        visits = self.all_visits
+        if visits[0].pressure_Pa:
+            yield "Pressures", ", ".join(f"{(visit.pressure_Pa or 0) / 100:g}" for visit in visits) + " hPa"
+        if visits[0].temperature_C is not None:
+            yield "Temperature", f"{visits[0].temperature_C:g} °C"
+
+    def facts_so_far(self, readings: int) -> Iterator[tuple[str, str]]:
+        pressures_hPa = {visit.pressure_Pa / 100 for visit in self.all_visits if visit.pressure_Pa}
+        temperatures_C = {visit.temperature_C for visit in self.all_visits if visit.temperature_C is not None}
+        for title, levels, unit in (
+            ("Pressures", pressures_hPa, "hPa"),
+            ("Temperatures", temperatures_C, "°C"),
+        ):
+            if levels:
+                yield title, f"{', '.join(f'{level:g}' for level in sorted(levels))} {unit}"
+        if cycles := getattr(self, "cycles", None):
+            yield "Readings", f"{readings}, with {cycles} cycles in a group"
+        if self.target_cm3:
+            yield "Target", f"u(volume difference) ≤ {self.target_cm3:g} cm³"
 
     @property
     def all_visits(self) -> tuple[Visit, ...]:
@@ -111,7 +151,7 @@ class Procedure(Plan):
         """From when the air has settled until the first group."""
         return 0.0
 
-    def setup_for(self, group: int) -> tuple[SetPoints, object]:
+    def setup_for(self, group: int) -> tuple[AirAims, object]:
         """What must be ready for a group. Whenever that changes, the run settles and prepares again."""
         return self.all_visits[0].set_points, None
 
@@ -152,3 +192,23 @@ def procedure_named(name: object) -> type[Procedure]:
 
 def procedure_of(records: RunRecords) -> Procedure:
     return cast(Procedure, records.plan)
+
+
+def list_forms(request: ListForms, journal: JournalReader) -> Forms:
+    forms = {}
+    for name in registry.PROCEDURES:
+        procedure = procedure_named(name)
+        kind = procedure.request_type
+        forms[name] = Form(
+            title=procedure.title,
+            mixes_nominal_masses=procedure.mixes_nominal_masses,
+            uses_sensitivity_weights=procedure.uses_sensitivity_weights,
+            fields={
+                key: FormField(
+                    label=option.label, hint=option.hint, default=str(kind.model_fields[key].default or "")
+                )
+                for key, option in kind.options().items()
+                if option.label
+            },
+        )
+    return Forms(by_procedure=forms)

@@ -6,12 +6,12 @@ import asyncio
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from aerostat.errors import InputError
-from aerostat.journal.kinds.runs import Answer, Prompt
+from aerostat.journal.kinds.runs import Prompt, PromptAnswer
 from aerostat.journal.writer import Journal
 from aerostat.metrology.indication import Indication
+from aerostat.operations.runs import OpenPrompt
 
 log = logging.getLogger(__name__)
 
@@ -37,23 +37,17 @@ class Prompts:
         self._journal = journal
         self._open: _Open | None = None
 
-    def status(self) -> dict[str, Any] | None:
+    def status(self) -> OpenPrompt | None:
         if self._open is None or self._open.answer.done():
             return None
-        return {
-            "number": self._open.number,
-            "text": self._open.text,
-            "wants_reading": bool(self._open.parse),
-            "frees_changer": self._open.frees_changer,
-            "after_record": self._open.after_record,
-        }
+        return OpenPrompt(**vars(self._open), wants_reading=bool(self._open.parse))
 
     async def ask(
         self, run: int, text: str, parse: Parser | None = None, *, frees_changer: bool = False
     ) -> Indication | None:
         number = self._journal.append(Prompt(text=text), run).seq
         log.info("Run %d asks: %s", run, text)
-        answered = last.seq if (last := self._journal.last_of(Answer, run)) else 0
+        answered = last.seq if (last := self._journal.last_of(PromptAnswer, run)) else 0
         self._open = _Open(
             number, run, text, parse, frees_changer, answered, asyncio.get_running_loop().create_future()
         )
@@ -69,5 +63,5 @@ class Prompts:
             raise InputError(f"That takes {'a' if prompt.parse else 'no'} reading. {prompt.text}")
         indication = prompt.parse(reading) if prompt.parse and reading is not None else None
         with self._journal.transaction():
-            self._journal.add(Answer(prompt=number, reading=reading, user=user), prompt.run)
+            self._journal.add(PromptAnswer(prompt=number, reading=reading, user=user), prompt.run)
         prompt.answer.set_result(indication)

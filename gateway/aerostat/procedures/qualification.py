@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
 from statistics import fmean
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -29,13 +29,13 @@ from aerostat.metrology.qualification import EDGES, EXCHANGED, PLAIN, added, qua
 from aerostat.metrology.sensors import ComparatorCalibration
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
-from aerostat.procedures import options
 from aerostat.procedures.apparatus import Apparatus
-from aerostat.procedures.options import Form, Given, Option
+from aerostat.procedures.options import Option
 from aerostat.procedures.pooling import comparator_of
 from aerostat.procedures.procedure import Procedure, Steps, Visit
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.procedures.weighing.pan import Pan
+from aerostat.procedures.weighing.requests import ByHand, LoadsRequest
 from aerostat.tables.times import dates_of
 from aerostat.tables.weights import WeightsTable
 
@@ -110,6 +110,34 @@ class QualificationSteps(Steps["Qualification"]):
         )
 
 
+class QualificationRequest(LoadsRequest):
+    comparator: Annotated[
+        str,
+        Option(
+            "NAME",
+            "A comparator for orders. Default: the container's.",
+            "Comparator",
+            "a name, or empty for the container's",
+            "comparator",
+        ),
+    ] = ""
+    due: Annotated[
+        str, Option("DATE", "When the comparator must be qualified again. Default: in a year.")
+    ] = ""
+    passes: Annotated[
+        int | None, Option("N", "How often each loading is weighed. Default: 2.", field="passes")
+    ] = None
+    placing: Annotated[
+        float | None,
+        Option(
+            "SHARE",
+            "How far off centre a load usually stands, as a share of the test's offset. Default: 0.2.",
+            field="placing",
+        ),
+    ] = None
+    by_hand: ByHand = False
+
+
 class Qualification(OfWeights, Procedure):
     """Its weights are the load; for a changer, a second like it; and one or two small ones."""
 
@@ -118,35 +146,7 @@ class Qualification(OfWeights, Procedure):
     steps = QualificationSteps
     mixes_nominal_masses = True
     uses_sensitivity_weights = True
-    options = (
-        weighing.REFERENCE,
-        weighing.WEIGHTS,
-        weighing.TEST,
-        Option(
-            "comparator",
-            "NAME",
-            "A comparator for orders. Default: the container's.",
-            field="comparator",
-            label="Comparator",
-            hint="a name, or empty for the container's",
-        ),
-        Option("due", "DATE", "When the comparator must be qualified again. Default: in a year."),
-        Option("passes", "N", "How often each loading is weighed. Default: 2.", int, "passes"),
-        Option(
-            "placing",
-            "SHARE",
-            "How far off centre a load usually stands, as a share of the test's offset. Default: 0.2.",
-            float,
-            "placing",
-        ),
-        *(
-            each
-            for each in weighing.OF_EVERY_WEIGHING
-            if each.name in ("cycles", "warm_up_cycles", "pan_wait")
-        ),
-        weighing.BY_HAND,
-        options.DELAY,
-    )
+    request_type = QualificationRequest
 
     due: date
     comparator: str | None = None
@@ -183,37 +183,22 @@ class Qualification(OfWeights, Procedure):
     def small(self) -> list[Weight]:
         return [each for each in self.weights if each.nominal_g != self.weights[0].nominal_g]
 
-    @staticmethod
-    def _fields(weights: Sequence[Weight], due: date | None = None) -> Json:
-        """Only the small weights' masses are used, so only they can be overdue."""
-        load_g = weights[0].nominal_g
-        roles = [
-            replace(each, role="test" if each.nominal_g == load_g else "sensitivity") for each in weights
-        ]
-        return {"weights": roles, "due": due or date.today() + _LASTS}
-
     @classmethod
-    def from_options(cls, given: Given) -> Json:
-        names = list(dict.fromkeys([given.get("reference"), *given.get("test", ())]))
-        if "weights" in given:
-            table = WeightsTable(given["weights"])
-            load = table.choose("reference", names[0])
-            others = [table.choose("test", name) for name in names[1:]]
-            weights = [load, *(others or (each for each in table.weights if each.id != load.id))]
-        elif not names[0]:
-            raise InputError("Give --weights. Or, for weights of the inventory, give --reference and --test.")
+    def fields_for(cls, request: QualificationRequest, journal: JournalReader) -> Json:
+        if request.weights:
+            table = WeightsTable(request.weights)
+            load = table.choose("reference", request.reference or None)
+            others = [table.choose("test", name) for name in dict.fromkeys(request.test)] or table.weights
+            weights = [load, *(each for each in others if each.id != load.id)]
         else:
-            with JournalReader(given["data"]) as journal:
-                weights = list(map(Inventory(journal).weight, map(str, names)))
-        due = dates_of([given["due"]], lambda _: "--due")[0] if "due" in given else None
-        return super().from_options(given) | cls._fields(weights, due)
-
-    @classmethod
-    def from_form(cls, form: Form, journal: JournalReader, apparatus: Apparatus) -> tuple[Json, list[str]]:
-        if not form.reference or not form.weights:
-            raise InputError("Choose the load as the reference, and one or two small weights.")
-        weights = list(map(Inventory(journal).weight, dict.fromkeys([form.reference, *form.weights])))
-        return super().from_form(form, journal, apparatus)[0] | cls._fields(weights), []
+            weights = list(map(Inventory(journal).weight, request.inventory_ids))
+        # Only the small weights' masses are used, so only they can be overdue.
+        roles = [
+            replace(each, role="test" if each.nominal_g == weights[0].nominal_g else "sensitivity")
+            for each in weights
+        ]
+        due = dates_of([request.due], lambda _: "--due")[0] if request.due else date.today() + _LASTS
+        return {**request.plan_fields(), "weights": roles, "due": due}
 
     @property
     def subject(self) -> tuple[str, str]:

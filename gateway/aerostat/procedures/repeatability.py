@@ -13,12 +13,12 @@ from aerostat.metrology.repeatability import RepeatabilityFit, fit_repeatability
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
-from aerostat.procedures.options import Given
 from aerostat.procedures.pooling import comparator_of
 from aerostat.procedures.weighing import procedure as weighing
+from aerostat.procedures.weighing.requests import OpenWeighingRequest, WeighingRequest
 from aerostat.rounding import measured, two_digits
 from aerostat.tables.weights import WeightsTable
-from aerostat.text.layout import facts, paragraphs
+from aerostat.views.layout import facts, paragraphs
 
 
 class RepeatabilityResult(OfComparator, RepeatabilityFit):
@@ -53,7 +53,8 @@ class RepeatabilityResult(OfComparator, RepeatabilityFit):
         yield ResidualPlot("Group", {"": [each - self.difference_mg for each in self.differences_mg]})
 
     def headline(self) -> Json:
-        return {"reading_sd_mg": self.reading_sd_mg, "between_sd_mg": self.between_sd_mg}
+        line = f"a reading scatters by {two_digits(self.reading_sd_mg)} mg"
+        return {"reading_sd_mg": self.reading_sd_mg, "between_sd_mg": self.between_sd_mg, "lines": [line]}
 
     def of_group(self, index: int) -> Json:
         difference_mg = self.differences_mg[index]
@@ -66,26 +67,15 @@ class Repeatability(weighing.Weighing):
     title = "Repeatability of the comparator"
     result_type = RepeatabilityResult
     usual_groups = 12
-    options = (
-        weighing.REFERENCE,
-        weighing.WEIGHTS,
-        weighing.TEST,
-        weighing.PLACES,
-        weighing.GROUPS,
-        *weighing.OF_EVERY_WEIGHING,
-        weighing.BY_HAND,
-    )
+    request_type = OpenWeighingRequest
 
     @classmethod
-    def from_options(cls, given: Given) -> Json:
-        if len(given.get("test", ())) > 1:
+    def choose_weights(cls, table: WeightsTable, request: WeighingRequest) -> tuple[Weight, list[Weight]]:
+        if len(request.test) > 1:
             raise InputError("--test: a test of repeatability compares two weights. Name one.")
-        return super().from_options(given)
-
-    @classmethod
-    def choose_weights(cls, table: WeightsTable, given: Given) -> tuple[Weight, list[Weight]]:
-        reference = table.choose("reference", given.get("reference"))
-        return reference, [table.choose("test", given.get("test", [None])[0])]
+        return table.choose("reference", request.reference or None), [
+            table.choose("test", next(iter(request.test), None))
+        ]
 
     @property
     def subject(self) -> tuple[str, str]:

@@ -10,12 +10,12 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.runs import Group, Step
 from aerostat.journal.record import Content, Record
 from aerostat.metrology.planning.aerostatic import ANTICIPATED_SETTLING_S, SETTLING_S
-from aerostat.model import Json
+from aerostat.operations.runs import Interim
 from aerostat.procedures.apparatus import Apparatus
-from aerostat.procedures.procedure import Procedure, SetPoints, procedure_of
+from aerostat.procedures.procedure import AirAims, Procedure, procedure_of
 
 
-def _change(before: SetPoints | None, after: SetPoints) -> str:
+def _change(before: AirAims | None, after: AirAims) -> str:
     """Only changes of one kind take about as long. The first has to undo whatever came before the run."""
     if before is None:
         return "first"
@@ -32,11 +32,11 @@ class _Pace:
         self._settling_s = SETTLING_S if changes_air else self._window_s
         self._group_s = plan.group_s
         self._waits_s: dict[str, list[float]] = {}
-        self._air: SetPoints | None = None
+        self._air: AirAims | None = None
         """Where the run was last ready to weigh."""
         self._has_stepped = False
 
-    def _kind(self, before: SetPoints | None, after: SetPoints, has_stepped: bool) -> str:
+    def _kind(self, before: AirAims | None, after: AirAims, has_stepped: bool) -> str:
         """The bath anticipates a step of pressure once it has learnt from the first."""
         kind = _change(before, after)
         is_anticipated = kind == "pressure" and has_stepped and self._container.may_anticipate(after[1])
@@ -66,7 +66,7 @@ class _Pace:
                     self._waits_s.setdefault(kind, []).append(wait_s)
                 self._air, tries = aim, 0
 
-    def _ramp_s(self, before: SetPoints | None, after: SetPoints | None) -> float:
+    def _ramp_s(self, before: AirAims | None, after: AirAims | None) -> float:
         ambient_Pa = 100 * self._chamber.ambient_pressure_hPa
         from_Pa, to_Pa = ((each and each[0]) or ambient_Pa for each in (before, after))
         return abs(to_Pa - from_Pa) / self._chamber.rate_Pa_per_s
@@ -108,14 +108,12 @@ def time_left_s(
     return sum(steps_s) - (0.0 if now_s is None else min(now_s - last.monotonic_s, steps_s[0]))
 
 
-def estimate(records: RunRecords) -> Json | None:
+def estimate(records: RunRecords) -> Interim | None:
     """The main figures of the result, or else of the groups so far. None while they give no fit."""
     final = records.result()
     result = StoredResult(records.journal, final).result if final else records.plan.interim(records)
     if result is None:
         return None
-    return {
-        "is_final": bool(final),
-        "doubts": result.warnings if final else result.early_doubts(),
-        **result.headline(),
-    }
+    return Interim(
+        is_final=bool(final), doubts=result.warnings if final else result.early_doubts(), **result.headline()
+    )

@@ -10,29 +10,29 @@ from aerostat.evaluation.run_records import RunRecords
 from aerostat.journal.kinds.runs import QueueChange
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
-from aerostat.model import Json
+from aerostat.operations.runs import QueueEntry
 from aerostat.procedures.procedure import Procedure, procedure_named
 
 
-class Entry(NamedTuple):
+class QueuedRun(NamedTuple):
     number: int
     """Of its record. It keeps it, so that cancelling cannot hit the one that has moved up."""
     plan: Procedure
     user: str | None
 
 
-def waiting(journal: JournalReader) -> list[Entry]:
+def waiting(journal: JournalReader) -> list[QueuedRun]:
     changes = {record.seq: record.content for record in journal.of_kind(QueueChange)}
     removed = {change.removed for change in changes.values()}
     return [
-        Entry(seq, procedure_named(change.plan.get("procedure")).model_validate(change.plan), change.user)
+        QueuedRun(seq, procedure_named(change.plan.get("procedure")).model_validate(change.plan), change.user)
         for seq, change in changes.items()
         if change.plan and seq not in removed
     ]
 
 
-def listed(journal: JournalReader) -> list[Json]:
-    return [{"entry": each.number, **subject(each.plan), "user": each.user} for each in waiting(journal)]
+def listed(journal: JournalReader) -> list[QueueEntry]:
+    return [QueueEntry(entry=each.number, **subject(each.plan), user=each.user) for each in waiting(journal)]
 
 
 def problems_before(records: RunRecords) -> list[str]:

@@ -23,13 +23,13 @@ from aerostat.journal.kinds.runs import (
     Group,
     QueueChange,
     RunStart,
-    State,
+    RunState,
     StateChange,
     Step,
 )
 from aerostat.journal.kinds.station import ClimateSample
 from aerostat.journal.record import Record
-from aerostat.model import Json
+from aerostat.operations.runs import WAITING_TO_START, RunBrief, RunProgress
 from aerostat.procedures.apparatus import Apparatus, check_identities, identities, qualified_calibration
 from aerostat.procedures.procedure import Procedure, procedure_of
 from aerostat.runs import preflight, progress, queue
@@ -44,15 +44,15 @@ _CHOICE = "use `aerostat run resume` or `aerostat run abort`."
 _CRASH = "The daemon stopped during the run."
 
 
-def _overview(records: RunRecords) -> Json:
-    return {
-        **summary(records),
-        "estimate": progress.estimate(records),
-        "target_cm3": records.plan.target_cm3,
-        "groups_spoiled": len(left_out(records)),
-        "restarts": len(records.steps("restarted")),
-        "earlier": queue.problems_before(records),
-    }
+def _overview(records: RunRecords) -> RunProgress:
+    return RunProgress(
+        **dict(summary(records)),
+        estimate=progress.estimate(records),
+        target_cm3=records.plan.target_cm3,
+        groups_spoiled=len(left_out(records)),
+        restarts=len(records.steps("restarted")),
+        earlier=queue.problems_before(records),
+    )
 
 
 class Runner:
@@ -65,13 +65,13 @@ class Runner:
         self._activities: list[asyncio.Task[None]] = []
         self._records = next((RunRecords(journal, start) for start in journal.latest(RunStart, 1)), None)
         last = self._records and state_of(self._records)
-        self._state: State | None = last.state if last else None
+        self._state: RunState | None = last.state if last else None
         self._reason = last.reason if last else None
         self._since_record = max((each.seq for each in journal.latest(StateChange, 1)), default=0)
         self._begins_s = 0.0
         self._at_work_since: Record[Step] | None = None
         self._overview = lru_cache(maxsize=1)(lambda records, _news: _overview(records))
-        self._summary = lru_cache(maxsize=1)(lambda records, _news: summary(records))
+        self._summary = lru_cache(maxsize=1)(lambda records, _news: RunProgress(**dict(summary(records))))
         self.step: str | None = None
 
     @property
@@ -83,39 +83,42 @@ class Runner:
         return self._state in _MOVING
 
     @property
-    def brief(self) -> Json | None:
-        """What can be said of the run without a look into the journal."""
-        now = {
-            "run": self._run,
-            "state": self._state,
-            "reason": self._reason,
-            "since_record": self._since_record,
-        }
-        return now | {"prompt": self._apparatus.prompts.status()} if self._records else None
+    def brief(self) -> RunBrief | None:
+        """It needs no look into the journal, so it stays right while the disk is full."""
+        if not self._records or not self._state:
+            return None
+        prompt = self._apparatus.prompts.status()
+        return RunBrief(
+            run=self._run,
+            state=self._state,
+            reason=self._reason,
+            since_record=self._since_record,
+            prompt=prompt,
+        )
 
-    def status(self, *, with_estimate: bool = True) -> Json | None:
+    def status(self, *, with_estimate: bool = True) -> RunProgress | None:
         """The open run, or else the last one. An estimate costs a fit for each new group."""
-        if (records := self._records) is None:
+        records = self._records
+        if records is None:
             return None
         # Clients poll this, and only a new record of one of these kinds changes it.
         news = tuple(
             self._journal.last_of(kind, records.run) for kind in (Group, Exclusion, RunResult, StateChange)
         )
-        run = {
-            **(self._overview if with_estimate else self._summary)(records, news),
-            # The state in memory stays right even while the disk is full.
+        time_left_s = None
+        if self._state in ("running", "paused"):
+            since = self._at_work_since
+            work_s = progress.time_left_s(records, self._apparatus, since or records.start, since and now_s())
+            time_left_s = max(self._begins_s - now_s(), 0.0) + work_s
+        now = {
             "state": self._state,
             "reason": self._reason,
             "since_record": self._since_record,
             "step": self.step if self.is_moving else None,
             "prompt": self._apparatus.prompts.status(),
-            "time_left_s": None,
+            "time_left_s": time_left_s,
         }
-        if self._state in ("running", "paused"):
-            since = self._at_work_since
-            work_s = progress.time_left_s(records, self._apparatus, since or records.start, since and now_s())
-            run["time_left_s"] = max(self._begins_s - now_s(), 0.0) + work_s
-        return run
+        return (self._overview if with_estimate else self._summary)(records, news).model_copy(update=now)
 
     def recover(self) -> None:
         """Deal with what was open when the daemon last stopped."""
@@ -168,7 +171,7 @@ class Runner:
         self._enter("aborting", reason, user)
         self.safe_state.jam = None
         # Once it has its result, only the way back to ambient pressure is left.
-        state: State = "finished" if records.result() else "aborted"
+        state: RunState = "finished" if records.result() else "aborted"
         if state == "aborted" and (note := procedure_of(records).after_abort):
             reason = f"{reason or ''} {note}".lstrip()
         self._switch_to(partial(self._end, state, reason, bled=was_told_to_bleed))
@@ -245,7 +248,7 @@ class Runner:
         self._enter("running", user=user)
         self._switch_to(self._carry_out)
 
-    def _enter(self, state: State, reason: str | None = None, user: str | None = None) -> None:
+    def _enter(self, state: RunState, reason: str | None = None, user: str | None = None) -> None:
         self._state, self._reason, self._at_work_since = state, reason, None
         self._since_record = self._journal.last_seq + 1
         log.info("Run %d is %s. %s", self._run, state, reason or "")
@@ -302,7 +305,7 @@ class Runner:
         failure = None
         try:
             if (delay_s := self._delay_left_s(records)) > 0:
-                self.step = "waiting to start"
+                self.step = WAITING_TO_START
                 await asyncio.sleep(delay_s)
             self._at_work_since = self._journal.append(Step(step="at work"), records.run)
             await self._recovery().carry_out(
@@ -331,7 +334,7 @@ class Runner:
         self.step = None
         await self.safe_state.reach()
 
-    async def _end(self, state: State, reason: str | None = None, *, bled: bool = False) -> None:
+    async def _end(self, state: RunState, reason: str | None = None, *, bled: bool = False) -> None:
         """The run stays open until the container can be opened."""
         assert self._records is not None
         controlled = any(step.content.pressure_Pa for step in self._records.steps("settling"))

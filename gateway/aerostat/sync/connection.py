@@ -62,7 +62,7 @@ class Acknowledged:
     """MQTT 3.1.1 says Success even if it refused."""
 
 
-Event = Ready | Acknowledged | MQTTMessage
+BrokerEvent = Ready | Acknowledged | MQTTMessage
 
 
 def _explain(error: OSError) -> str:
@@ -87,7 +87,7 @@ class Connection:
         self._client_id = f"aerostat{uuid.uuid4().hex[:15]}"
         self._protocols = list(_VERSIONS) if broker.protocol == "auto" else [broker.protocol]
         self._client: Client | None = None
-        self._events: list[Event] = []
+        self._events: list[BrokerEvent] = []
         self._backoff = Backoff(1.0, 60.0)
         self._due_s = self._ready_s = 0.0
         self._refusal: str | None = None
@@ -96,7 +96,7 @@ class Connection:
         self.fault: str | None = None
         """Why there is no connection."""
 
-    def poll(self, timeout_s: float) -> list[Event]:
+    def poll(self, timeout_s: float) -> list[BrokerEvent]:
         """Waits this long at most for something to happen, and 5 s more if it is connecting."""
         if self._client is None and time.monotonic() >= self._due_s:
             self._connect()

@@ -16,6 +16,8 @@ from pydantic_core import to_json
 from aerostat.journal.kinds.results import ResultRecord
 from aerostat.journal.record import Record, hash_of
 from aerostat.model import Json, Model
+from aerostat.operations.runs import RunBrief
+from aerostat.operations.station import ActiveAlarm
 from aerostat.tables.settings_file import parsed as parsed_within_limits
 
 LARGEST_PAYLOAD_BYTES = 8_000_000
@@ -90,7 +92,7 @@ class Receipt(BaseModel):
     """Go on from here, even if an earlier receipt went further."""
 
 
-class Notice(Model):
+class Retained(Model):
     """Retained JSON that any MQTT client can read. A later station may send more keys."""
 
     model_config = ConfigDict(extra="ignore")
@@ -99,41 +101,14 @@ class Notice(Model):
         return json.dumps({"version": 1, "station": station, **self.to_json()}, indent=1).encode()
 
 
-class _Prompt(Notice):
-    number: int
-    text: str
-    after_record: int | None = None
-    """The run's last answer."""
-
-
-class RunState(Notice):
-    """A station of the first release sends only the first three."""
-
-    run: Number
-    state: str
-    reason: str | None = None
-    since_record: int | None = None
-    """The record with which it got into that state."""
-    procedure: str | None = None
-    reference: str | None = None
-    test: str | None = None
-    in_control: bool | None = None
-    groups_done: Number | None = None
-    groups_planned: Number | None = None
-    step: str | None = None
-    time_left_s: float | None = Field(default=None, ge=0, le=1e12)
-    prompt: _Prompt | None = None
-    """What it asks of a person."""
-
-
-class Due(Notice):
+class Due(Retained):
     """The standards and instruments whose calibration is due on one day."""
 
     date: date
     ids: tuple[str, ...]
 
 
-class Concern(Notice):
+class Concern(Retained):
     """Things of one kind in the laboratory's records that need a person."""
 
     kind: str
@@ -142,51 +117,43 @@ class Concern(Notice):
     count: Number
 
 
-class _ActiveAlarm(Notice):
-    source: str
-    message: str
-    number: int | None = None
-    since_utc: str | None = None
-    acknowledged_by: str | None = None
-
-
-class Status(Notice):
+class Status(Retained):
     state: str = "unknown"
     utc: str | None = None
     simulated: bool = False
     software: str | None = None
     host: str | None = None
     """The name of its computer, which tells two stations of one name apart."""
-    run: RunState | None = None
-    ended: tuple[RunState, ...] = ()
+    run: RunBrief | None = None
+    ended: tuple[RunBrief, ...] = ()
     """The runs that finished or failed within the last day. A queue may have started another since."""
     due: tuple[Due, ...] = ()
     """The next few days, however far away."""
     concerns: tuple[Concern, ...] = ()
-    alarms: tuple[_ActiveAlarm, ...] = ()
+    alarms: tuple[ActiveAlarm, ...] = ()
     climate: dict[str, float] | None = None
     records: int | None = None
     delivered: int | None = None
     backlog: int | None = None
 
 
-class AlarmChange(Notice):
+class AlarmChange(Retained):
     seq: int
     utc: str
     source: str
     message: str | None
 
 
-class RecentAlarms(Notice):
+class RecentAlarms(Retained):
     alarms: list[AlarmChange]
 
 
-class _Link(Notice):
+class _Link(Retained):
     seq: int
     hash: str
 
 
-class ResultNotice(Notice):
+class ResultNotice(Retained):
     run: int | None = None
     utc: str
     procedure: str

@@ -12,7 +12,7 @@ from aerostat.journal.record import RESULT_KINDS, AlteredRecord, C, Record
 from aerostat.journal.store import JournalReader
 from aerostat.sync import messages
 from aerostat.sync.connection import Acknowledged, Connection
-from aerostat.sync.messages import AlarmChange, Notice, RecentAlarms, ResultNotice, Status, result_leaf
+from aerostat.sync.messages import AlarmChange, RecentAlarms, ResultNotice, Retained, Status, result_leaf
 
 _STATUS_INTERVAL_S = 30.0
 _RETRY_S = 60.0
@@ -67,7 +67,7 @@ class Notices:
         else:
             self.published = max(self.published, self._due.pop(0)[0])
 
-    def _publish(self, leaf: str, notice: Notice) -> int:
+    def _publish(self, leaf: str, notice: Retained) -> int:
         topic = messages.topic(self._station, leaf)
         return self._connection.publish(topic, notice.encoded(self._station), retain=True)
 

@@ -8,10 +8,10 @@ import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
 
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import JournalReader
+from aerostat.operations.station import SyncStatus
 from aerostat.sync import messages
 from aerostat.sync.broker import Broker
 from aerostat.sync.connection import Acknowledged, Connection, Ready
@@ -58,21 +58,21 @@ class Uplink:
         self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
         self._thread.start()
 
-    def status(self, last_seq: int) -> dict[str, Any]:
+    def status(self, last_seq: int) -> SyncStatus:
         outbox, connection, delivered = self._outbox, self._connection, self.cursors["hub"]
         fault = (
             self._failure or (outbox and outbox.conflict) or connection.fault or (outbox and outbox.hindrance)
         )
-        return {
-            "broker": self._broker.url,
-            "connected": connection.connected,
-            "protocol": connection.protocol if connection.connected else None,
-            "delivered": delivered,
-            "backlog": max(last_seq - delivered, 0),
-            "last_receipt_age_s": outbox and outbox.receipt_s and time.monotonic() - outbox.receipt_s,
-            "conflict": bool(outbox and outbox.conflict),
-            "fault": fault,
-        }
+        return SyncStatus(
+            broker=self._broker.url,
+            connected=connection.connected,
+            protocol=connection.protocol if connection.connected else None,
+            delivered=delivered,
+            backlog=max(last_seq - delivered, 0),
+            last_receipt_age_s=time.monotonic() - outbox.receipt_s if outbox and outbox.receipt_s else None,
+            conflict=bool(outbox and outbox.conflict),
+            fault=fault or None,
+        )
 
     @property
     def has_receipt(self) -> bool:
@@ -148,10 +148,10 @@ class Uplink:
 
     def _send_status(self, notices: Notices, state: str, last_seq: int) -> None:
         overview, sync = self.overview, self.status(last_seq)
-        if sync["conflict"]:
+        if sync.conflict:
             # The name is another journal's, so this is all that is said, and rarely.
             if time.monotonic() < self._yielded_until_s:
                 return
             state, self._yielded_until_s = "conflict", time.monotonic() + _CONFLICT_REPEAT_S
-        counts = {"records": last_seq, "delivered": sync["delivered"], "backlog": sync["backlog"]}
+        counts = {"records": last_seq, "delivered": sync.delivered, "backlog": sync.backlog}
         notices.send_status(overview.model_copy(update={"state": state, "utc": messages.utc_now(), **counts}))

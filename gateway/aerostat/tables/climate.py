@@ -16,7 +16,7 @@ from aerostat.errors import InputError
 from aerostat.settings import Settings
 from aerostat.tables import units
 from aerostat.tables.columns import Column, OtherTableError
-from aerostat.tables.grid import MOST_COLUMNS, Line, Place
+from aerostat.tables.grid import MOST_COLUMNS, GridLine, Place
 from aerostat.tables.reading import note
 from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.sources import Source, bare_lines, find_table
@@ -170,9 +170,10 @@ def log_table(path: Path, logger: Logger | None = None) -> Table:
     if logger and logger.first_row:
         source = bare_lines(path, logger.first_row)
         lines = [
-            Line(each.number, [each.cell(at - 1) for at in logger.columns.values()]) for each in source.lines
+            GridLine(each.number, [each.cell(at - 1) for at in logger.columns.values()])
+            for each in source.lines
         ]
-        source = replace(source, header=Line(0, list(logger.columns)), lines=lines)
+        source = replace(source, header=GridLine(0, list(logger.columns)), lines=lines)
     else:
         source = find_table(path, COLUMNS)
         # HOBOware adds serial numbers to the headings.

@@ -47,7 +47,7 @@ _COLUMNS = [
 
 
 @dataclass(frozen=True)
-class Weighed:
+class TypedCycles:
     """All the cycles of one test weight, and what the table says of their comparator."""
 
     compared: Compared
@@ -169,7 +169,7 @@ class DirectTable:
     def _digits(self) -> dict[str, list[float | None]]:
         return {name: self.table.last_digits(name) for name in self._values}
 
-    def weighed(self, weights: Mapping[str, Weight], *, by_place: bool = True) -> list[Weighed]:
+    def weighed(self, weights: Mapping[str, Weight], *, by_place: bool = True) -> list[TypedCycles]:
         """Raises InputError with the row. In a batch, a steady drift is followed `by_place`."""
         for loads in self._loads:
             for row, name in ((row, name) for row, load in enumerate(loads) for name in load):
@@ -216,7 +216,7 @@ class DirectTable:
             facts = {key: self._only(_OF_COMPARATOR[key].name, cells, rows) for key, cells in stated.items()}
             comparator = self._only("comparator", names, rows)
             found.append(
-                Weighed(
+                TypedCycles(
                     Compared(
                         test=test,
                         reference=first.reference,

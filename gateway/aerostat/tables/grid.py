@@ -40,7 +40,7 @@ class Symbolic(str):
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class GridLine:
     number: int
     cells: list[str]
 
@@ -49,7 +49,7 @@ class Line:
         return self.cells[index] if index < len(self.cells) else ""
 
 
-def split_lines(text: str, delimiter: str, name: str) -> Iterator[Line]:
+def split_lines(text: str, delimiter: str, name: str) -> Iterator[GridLine]:
     """The lines that hold something, numbered as an editor would."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     start = 1
@@ -57,7 +57,7 @@ def split_lines(text: str, delimiter: str, name: str) -> Iterator[Line]:
         for row in reader:
             cells = [cell.strip() for cell in row]
             if any(cells):
-                yield Line(start, cells)
+                yield GridLine(start, cells)
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{name}, line {start}: a cell does not end. Look for an unmatched quote.") from None

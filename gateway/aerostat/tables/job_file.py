@@ -16,12 +16,12 @@ from aerostat.metrology.air import Formula
 from aerostat.metrology.conformity import ClassLimits
 from aerostat.metrology.oiml import CLASSES
 from aerostat.model import Json
-from aerostat.settings import Settings
+from aerostat.settings import Settings, first_complaint
 from aerostat.tables import measurements
 from aerostat.tables.climate import ClimateLog
 from aerostat.tables.foreign.mars import read_mars
 from aerostat.tables.foreign.mass_code import read_mass_code
-from aerostat.tables.settings_file import SettingsFile, first_complaint
+from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.text import decoded, name_of, read_bytes
 from aerostat.tables.units import check_humidity
 from aerostat.tables.weights import weights_rows

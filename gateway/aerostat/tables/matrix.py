@@ -6,7 +6,7 @@ from itertools import dropwhile
 from pathlib import Path
 
 from aerostat.errors import InputError
-from aerostat.tables.grid import Line, NumberStyle, split_lines
+from aerostat.tables.grid import GridLine, NumberStyle, split_lines
 from aerostat.tables.sources import open_book, split_sheet
 from aerostat.tables.text import decoded, name_of, read_bytes
 
@@ -14,7 +14,7 @@ from aerostat.tables.text import decoded, name_of, read_bytes
 _TITLE = r'(?:[\s,;"]*(?!(?i:nan|inf)\b|#[A-Z/0]+[!?,;])(?:#|[^\W\d]{2}).*\n)+'
 
 
-def _lines(data: bytes, name: str, sheet: str | None) -> list[Line]:
+def _lines(data: bytes, name: str, sheet: str | None) -> list[GridLine]:
     if book := open_book(data, name):
         if sheet not in book.titles and (sheet or len(book.visible) != 1):
             raise InputError(f"{name}: name the matrix's sheet, like {name}#{book.titles[0]}")

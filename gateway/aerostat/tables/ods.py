@@ -10,7 +10,7 @@ from typing import Any
 from lxml import etree
 
 from aerostat.errors import InputError
-from aerostat.tables.grid import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, Exact, Line, too_many_rows
+from aerostat.tables.grid import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, Exact, GridLine, too_many_rows
 from aerostat.tables.text import XML_PARSER
 from aerostat.tables.workbook import Book, as_shown, cell_text, is_symbol_font
 
@@ -101,7 +101,7 @@ class OpenDocument(Book):
             )
         return _get(cell, "boolean-value") or shown or typed
 
-    def lines(self, title: str, last: int | None = None) -> Iterator[Line]:
+    def lines(self, title: str, last: int | None = None) -> Iterator[GridLine]:
         sheet, number, count, styles = self._sheets[title], 1, 0, list[str]()
         with self._damage_explained():
             for column in sheet.iterfind(".//{*}table-column"):
@@ -121,6 +121,6 @@ class OpenDocument(Book):
                 ):
                     raise too_many_rows(self._name)
                 for each in range(number, min(end, (last or end) + 1)) if cells else ():
-                    yield Line(each, list(cells))
+                    yield GridLine(each, list(cells))
                 if (number := end) > (last or end):
                     return

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from aerostat.errors import InputError
 from aerostat.tables.columns import Column
-from aerostat.tables.grid import Line, Place
+from aerostat.tables.grid import GridLine, Place
 from aerostat.tables.units import NUMBER, plain, words
 
 _TOTAL = re.compile(r"(?i)(?:(?:grand |sub ?)?totals?|mean|average|(?P<may_be_an_id>sum))\W*")
@@ -17,7 +17,7 @@ _PLAIN = re.compile(r"-?\d+(?:\.\d*)?")
 _DATE_LAYOUT = re.compile(r"(?i)(?:[ymdhs]+[-:/. ])+[ymdhs]+")
 
 
-def with_units(header: Line, below: Line, columns: Sequence[Column]) -> Line | None:
+def with_units(header: GridLine, below: GridLine, columns: Sequence[Column]) -> GridLine | None:
     """The header with the units of the row below it, if that is a row of units."""
     cells = list(header.cells)
     has_unit = not words(" ".join(below.cells))
@@ -31,17 +31,17 @@ def with_units(header: Line, below: Line, columns: Sequence[Column]) -> Line | N
         has_unit |= any(each.dimension.unit_named(unit) for each in columns if each.dimension)
         if cells[index] and words(cells[index])[-len(words(unit)) :] != words(unit):
             cells[index] += f" ({unit})"
-    return Line(header.number, cells) if has_unit and "1" not in below.cells[:1] else None
+    return GridLine(header.number, cells) if has_unit and "1" not in below.cells[:1] else None
 
 
-def _total_label(line: Line, columns: Mapping[int, Column]) -> re.Match[str] | None:
+def _total_label(line: GridLine, columns: Mapping[int, Column]) -> re.Match[str] | None:
     """A row of totals begins with such a label, and names nothing else."""
     first, *others = (index for index, cell in enumerate(line.cells) if cell)
     names_more = any(index in columns and not columns[index].dimension for index in others)
     return None if names_more else _TOTAL.fullmatch(line.cells[first])
 
 
-def _is_remark(line: Line, above: Sequence[Line], columns: Mapping[int, Column]) -> bool:
+def _is_remark(line: GridLine, above: Sequence[GridLine], columns: Mapping[int, Column]) -> bool:
     filled = {index: cell for index, cell in enumerate(line.cells) if cell}
     repeats = any(each.cell(index) == cell for index, cell in filled.items() if words(cell) for each in above)
     if label := _total_label(line, columns):
@@ -53,7 +53,7 @@ def _is_remark(line: Line, above: Sequence[Line], columns: Mapping[int, Column])
     return needs_number or (len(filled) == 1 and len(words(*filled.values())) != 1)
 
 
-def footer_of(lines: Sequence[Line], columns: Mapping[int, Column]) -> Sequence[Line]:
+def footer_of(lines: Sequence[GridLine], columns: Mapping[int, Column]) -> Sequence[GridLine]:
     """The labelled totals at the end, and the remarks there that hold no value."""
     end = len(lines)
     while end > max(1, len(lines) - 30) and _is_remark(lines[end - 1], lines[: end - 1], columns):
@@ -61,7 +61,7 @@ def footer_of(lines: Sequence[Line], columns: Mapping[int, Column]) -> Sequence[
     return lines[end:]
 
 
-def check_totals(lines: Sequence[Line], columns: Mapping[int, Column], place: Place) -> None:
+def check_totals(lines: Sequence[GridLine], columns: Mapping[int, Column], place: Place) -> None:
     for row, line in enumerate(lines):
         first = next(filter(None, line.cells))
         if _TOTAL.fullmatch(first) and (label := _total_label(line, columns)) and not label["may_be_an_id"]:
@@ -71,7 +71,7 @@ def check_totals(lines: Sequence[Line], columns: Mapping[int, Column], place: Pl
             )
 
 
-def check_decimal_commas(lines: Sequence[Line], columns: Mapping[int, Column], place: Place) -> None:
+def check_decimal_commas(lines: Sequence[GridLine], columns: Mapping[int, Column], place: Place) -> None:
     """Between commas, 0,58 is two cells. The row is then too long, or 58 does not suit its column."""
     numeric = [index for index, column in columns.items() if column.dimension]
     for index in numeric:

@@ -6,25 +6,23 @@ import json
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import is_dataclass
 from functools import reduce
 from hashlib import sha256
 from operator import getitem
 from pathlib import Path
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from aerostat.errors import InputError, suggestion
+from aerostat.errors import InputError
+from aerostat.settings import UNKNOWN_KEY, Key, fields_at, first_complaint, keys_of
 from aerostat.tables.text import decoded, name_of, read_bytes
 from aerostat.tables.units import in_own_unit
 
-Model = TypeVar("Model", bound=BaseModel)
-Key = str | int
-_UNKNOWN = ("extra_forbidden", "unexpected_keyword_argument")
+SettingsType = TypeVar("SettingsType", bound=BaseModel)
 
 
 # Far beyond any setting or result, and far below what would stop Python.
@@ -88,7 +86,7 @@ class SettingsFile:
             (lines[tuple(keys[:n])] for n in range(len(keys), 0, -1) if tuple(keys[:n]) in lines), None
         )
 
-    def validate(self, model: type[Model], content: object, at: Sequence[str] = ()) -> Model:
+    def validate(self, model: type[SettingsType], content: object, at: Sequence[str] = ()) -> SettingsType:
         try:
             return model.model_validate(content)
         except ValidationError as error:
@@ -101,62 +99,11 @@ class SettingsFile:
 def _convert_units(model: type[BaseModel], content: Any, error: ValidationError) -> bool:
     """Whether an unknown setting was a known one in another unit."""
     has_changed = False
-    for *path, key in (_keys(each["loc"]) for each in error.errors() if each["type"] in _UNKNOWN):
+    for *path, key in (keys_of(each["loc"]) for each in error.errors() if each["type"] in UNKNOWN_KEY):
         with suppress(LookupError, TypeError):
             table = reduce(getitem, path, content)
-            absent = [name for name in _fields_at(model, path) if name not in table]
+            absent = [name for name in fields_at(model, path) if name not in table]
             if found := in_own_unit(str(key), table[key], absent):
                 del table[key]
                 table[found[0]], has_changed = found[1], True
     return has_changed
-
-
-def validated(model: type[Model], fields: Mapping[str, Any], within: str | None = None) -> Model:
-    """For what comes from no file. Raises InputError."""
-    try:
-        return model.model_validate(fields)
-    except ValidationError as error:
-        keys, complaint = first_complaint(model, error)
-        place = ".".join(map(str, [within, *keys] if within else keys))
-        raise InputError(
-            f"{place}: {complaint}" if place else complaint[:1].upper() + complaint[1:]
-        ) from None
-
-
-def first_complaint(model: type[BaseModel], error: ValidationError) -> tuple[list[Key], str]:
-    """Where the first problem is, and what to do. A misspelt key comes before the key it left missing."""
-    problems = error.errors()
-    # Of the forms that a setting may take, the one that it came nearest to.
-    same_setting = [each for each in problems if _keys(each["loc"])[:3] == _keys(problems[0]["loc"])[:3]]
-    problem = next(
-        (each for each in problems if each["type"] in _UNKNOWN),
-        max(same_setting, key=lambda each: len(each["loc"])),
-    )
-    keys = _keys(problem["loc"])
-    if problem["type"] in _UNKNOWN:
-        return keys, f"there is no such setting. {suggestion(str(keys[-1]), _fields_at(model, keys[:-1]))}"
-    if problem["type"] == "missing":
-        return keys, "is missing. Add it."
-    if problem["type"] == "value_error":
-        return keys, str(problem["ctx"]["error"])
-    if problem["type"] == "too_long":
-        return keys, f"has too many entries. The most is {problem['ctx']['max_length']}."
-    wanted = "should be a table" if problem["type"] == "model_type" else problem["msg"].split(" ", 1)[1]
-    given = problem["input"]
-    return keys, f"is {given if hasattr(given, 'isoformat') else repr(given)}, but {wanted}."
-
-
-def _keys(location: Sequence[Key]) -> list[Key]:
-    """Without pydantic's names for the members of a union."""
-    return [key for key in location if key != "str" and "[" not in str(key)]
-
-
-def _fields_at(model: Any, keys: Sequence[Key]) -> list[str]:
-    for key in keys:
-        if annotation := get_type_hints(model).get(str(key)):
-            model = next(
-                kind
-                for kind in (annotation, *get_args(annotation))
-                if is_dataclass(kind) or hasattr(kind, "model_fields")
-            )
-    return list(getattr(model, "model_fields", None) or model.__dataclass_fields__)

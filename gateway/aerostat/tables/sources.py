@@ -18,7 +18,7 @@ from aerostat.tables.grid import (
     MOST_COLUMNS,
     MOST_ROWS,
     Exact,
-    Line,
+    GridLine,
     split_lines,
     too_many_rows,
 )
@@ -37,9 +37,9 @@ class Source:
     """With the sheet, if it is one."""
     line_noun: str
     sha256: str
-    above: list[Line]
-    header: Line
-    lines: list[Line]
+    above: list[GridLine]
+    header: GridLine
+    lines: list[GridLine]
     delimiter: str | None
     """None for a workbook."""
     is_made: bool = False
@@ -52,7 +52,7 @@ class Source:
 def made_table(name: str, data: bytes, rows: Sequence[tuple[int, Sequence[object]]], **facts: Any) -> Source:
     """From another program's file. The first row is the header, and each has the number of its place."""
     header, *lines = (
-        Line(
+        GridLine(
             number, ["" if each is None else each if isinstance(each, str) else Exact(each) for each in cells]
         )
         for number, cells in rows
@@ -82,7 +82,7 @@ def _usual(columns: Sequence[Column]) -> str:
     return ",".join(column.example for column in columns if column.required)
 
 
-def _best_header(lines: Iterable[Line], columns: Sequence[Column]) -> tuple[int, int]:
+def _best_header(lines: Iterable[GridLine], columns: Sequence[Column]) -> tuple[int, int]:
     """How many columns the best of these lines names, and minus its position."""
     scores = (
         (recognised(line.cells[:MOST_COLUMNS], columns), -position) for position, line in enumerate(lines)
@@ -113,7 +113,7 @@ def bare_lines(path: Path, first_row: int) -> Source:
         )
         lines = split_lines(text, next((mark for mark in "\t;|" if mark in last), ","), name)
     rows = [line for line in lines if line.number >= first_row]
-    return Source(name, "line", sha256(data).hexdigest(), [], Line(0, []), rows, None)
+    return Source(name, "line", sha256(data).hexdigest(), [], GridLine(0, []), rows, None)
 
 
 def _of_text(text: str, name: str, columns: Sequence[Column]) -> tuple[tuple[int, int], str]:

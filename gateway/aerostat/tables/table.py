@@ -17,7 +17,7 @@ from statistics import median
 from aerostat.errors import InputError
 from aerostat.notices import LASTING, Notice
 from aerostat.tables.columns import Column, Heading, of_times, read_header
-from aerostat.tables.grid import Exact, Line, NumberStyle, Symbolic
+from aerostat.tables.grid import Exact, GridLine, NumberStyle, Symbolic
 from aerostat.tables.reading import listed, note
 from aerostat.tables.rows import check_decimal_commas, check_totals, footer_of, with_units
 from aerostat.tables.sources import Source, find_table
@@ -388,7 +388,7 @@ def _needs_units(heading: Heading) -> bool:
     return heading.unit is None and heading.column.name != "time"
 
 
-def _is_comment(line: Line) -> bool:
+def _is_comment(line: GridLine) -> bool:
     # `#1` can be the id of a weight.
     return line.cells[0][:1] == "#" and not line.cells[0][1:2].strip()
 

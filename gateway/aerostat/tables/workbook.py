@@ -14,7 +14,7 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from aerostat.errors import InputError
-from aerostat.tables.grid import MOST_COLUMNS, MOST_ROWS, Exact, Line, Symbolic, too_many_rows
+from aerostat.tables.grid import MOST_COLUMNS, MOST_ROWS, Exact, GridLine, Symbolic, too_many_rows
 from aerostat.tables.text import cleaned
 
 _LARGEST_UNPACKED_BYTES = 500_000_000
@@ -73,7 +73,7 @@ class Book(ABC):
         self._name = name
 
     @abstractmethod
-    def lines(self, title: str, last: int | None = None) -> Iterator[Line]: ...
+    def lines(self, title: str, last: int | None = None) -> Iterator[GridLine]: ...
 
     @abstractmethod
     def check(self, title: str) -> None:
@@ -179,7 +179,7 @@ class Workbook(Book):
                     if (shown := as_shown(runs, place)) and isinstance(value, str | CellRichText):
                         self._symbolic.setdefault((title, number), {})[cell["column"] - 1] = shown
 
-    def lines(self, title: str, last: int | None = None) -> Iterator[Line]:
+    def lines(self, title: str, last: int | None = None) -> Iterator[GridLine]:
         sheet = self._sheets[title]
         # Some programs state a sheet's size wrongly.
         sheet.reset_dimensions()
@@ -192,4 +192,4 @@ class Workbook(Book):
                 ):
                     if shown := self._symbolic.get((title, number)):
                         cells = [shown.get(index, cell) for index, cell in enumerate(cells)]
-                    yield Line(number, cells)
+                    yield GridLine(number, cells)

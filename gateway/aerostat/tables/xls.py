@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from aerostat.tables.grid import Line
+from aerostat.tables.grid import GridLine
 from aerostat.tables.workbook import Book, as_shown, cell_text, is_symbol_font
 
 
@@ -50,9 +50,9 @@ class OldWorkbook(Book):
         shown = as_shown(runs, f"{self._name}, sheet {sheet.name!r}, cell {xlrd.cellname(row, column)}")
         return shown if shown and isinstance(value, str) else cell_text(value, layout)
 
-    def lines(self, title: str, last: int | None = None) -> Iterator[Line]:
+    def lines(self, title: str, last: int | None = None) -> Iterator[GridLine]:
         with self._damage_explained():
             sheet = self._book.sheet_by_name(title)
             for row in range(min(sheet.nrows, last or sheet.nrows)):
                 if any(cells := [self._text(sheet, row, column) for column in range(sheet.row_len(row))]):
-                    yield Line(row + 1, cells)
+                    yield GridLine(row + 1, cells)

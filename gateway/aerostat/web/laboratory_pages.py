@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import islice
 
@@ -13,44 +13,42 @@ from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.kinds.station import StationEvent
 from aerostat.journal.lookups import BOOKED, Lookup
-from aerostat.journal.record import MALFORMED
+from aerostat.journal.record import MALFORMED, Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.overview import order_summaries
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.standing import Standing
-from aerostat.model import Json
-from aerostat.text.certificates import state_cell
-from aerostat.text.layout import Marked
-from aerostat.text.orders import local_day
-from aerostat.web.page import Link, Page, listing, to
-from aerostat.web.station_pages import certificate_files, certificate_link, outcome_cell
+from aerostat.views.certificates import state_cell
+from aerostat.views.layout import Marked
+from aerostat.views.runs import local_day
+from aerostat.views.sections import Section, Table, numbered
+from aerostat.web.page import Anchor, Page, anchored, listing, to
+from aerostat.web.station_pages import certificate_listing, outcome_cell
 
 Journals = Mapping[str, JournalReader]
-Row = list[str]
+Row = Sequence[str]
 
 _DUE = Lookup("calibration", "due", ("calibration.id", "calibration.due"))
 _CERTIFIED = Lookup("calibration", "certificate", ("calibration.id", "calibration.certificate"))
 _NAMED = Lookup("item", "names", ("item.id", "item.serial_number", "item.set"))
 _ORDER_HEADINGS = ["Order", "Received", "Customer", "Serial number", "Class", "State", "Station"]
-_CERTIFICATE_HEADINGS = ["Certificate", "Issued", "Customer", "State", "Station", "", ""]
-_RECALL_BEFORE, _RECALL_AFTER = timedelta(days=90), timedelta(days=365)
+_CERTIFICATE_HEADINGS = ["Certificate", "Issued", "Customer", "State", "", "", "Station"]
+_RECALL_BEFORE = timedelta(days=90)
+_RECALL_AFTER = timedelta(days=365)
 
 
 def _gathered(
     page: Page, journals: Journals, rows_of: Callable[[JournalReader, str], Iterable[Row]]
 ) -> list[Row]:
-    """One damaged journal must not hide the others."""
+    """Each row ends with its station. One damaged journal must not hide the others."""
     rows: list[Row] = []
     for name, journal in journals.items():
         try:
-            started, plain = journal.last_of(StationEvent), to(name, name)
-            marked = to(name, f"{name} (simulated)") if started and started.content.simulated else plain
-            rows += [
-                [marked if getattr(cell, "href", "") == plain.href else cell for cell in row]
-                for row in rows_of(journal, name)
-            ]
+            started = journal.last_of(StationEvent)
+            station = to(name, f"{name} (simulated)" if started and started.content.simulated else name)
+            rows += [[*(anchored(cell, name) for cell in row), station] for row in rows_of(journal, name)]
         except StorageError:
             raise
         except (AerostatError, *MALFORMED) as error:
@@ -61,55 +59,50 @@ def _gathered(
 def _newest(page: Page, rows: list[Row], count: int, path: str, **query: str) -> list[Row]:
     """By the date in their second cells. What has none yet comes first."""
     if len(rows) >= count:
-        page.more = Link("Show more", path, **query, count=5 * count)
+        page.more = Anchor("Show more", path, **query, count=5 * count)
     return sorted(rows, key=lambda row: row[1] or "9", reverse=True)[:count]
 
 
-def _order_row(name: str, each: Json) -> Row:
-    return [
-        to(name, f"Order {each['order']}", "orders", each["order"]),
-        local_day(each["received"]),
-        *(each[key] for key in ("customer", "serial_number", "accuracy_class")),
-        Marked(f"{each['state']}, IN DOUBT") if each["in_doubt"] else each["state"],
-        to(name, name),
-    ]
+def _order_rows(journal: JournalReader, bookings: Sequence[Record[Booking]]) -> Iterator[Row]:
+    for each in order_summaries(journal, bookings):
+        state = state_cell(each.state, each.in_doubt)
+        yield [
+            numbered("order", each.order),
+            local_day(each.received),
+            each.customer,
+            each.serial_number,
+            each.accuracy_class,
+            state,
+        ]
 
 
-def _certificate_row(name: str, register: Register, draft: int) -> Row:
-    each = register.summary(draft)
-    return [
-        certificate_link(name, register, draft),
-        each["issued"] or "",
-        each["customer"],
-        state_cell(each),
-        to(name, name),
-        *certificate_files(name, draft),
-    ]
-
-
-def _certificate_rows(name: str, register: Register, drafts: Iterable[int], count: int) -> Iterator[Row]:
+def _certificate_rows(name: str, register: Register, drafts: Iterable[int], count: int) -> Sequence[Row]:
     current = (each for each in drafts if register.state(each) != "superseded")
-    return (_certificate_row(name, register, each) for each in islice(current, count))
+    return certificate_listing(name, register, islice(current, count)).rows
 
 
 def orders(journals: Journals, count: int) -> Page:
-    def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
-        return (
-            _order_row(name, each) for each in order_summaries(journal, journal.latest(Booking, count)[::-1])
+    page = Page("Orders")
+    rows = _gathered(
+        page, journals, lambda journal, _: _order_rows(journal, journal.latest(Booking, count)[::-1])
+    )
+    page.first = [
+        listing(
+            "",
+            Table(_ORDER_HEADINGS, _newest(page, rows, count, "orders"), if_empty="There is no order yet."),
         )
-
-    rows = _newest(page := Page("Orders"), _gathered(page, journals, rows_of), count, "orders")
-    page.first = listing("", _ORDER_HEADINGS, rows, "There is no order yet.")
+    ]
     return page
 
 
 def certificates(journals: Journals, count: int) -> Page:
-    def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
+    def rows_of(journal: JournalReader, name: str) -> Sequence[Row]:
         register = Register(journal)
         return _certificate_rows(name, register, reversed(register.drafts), count)
 
-    rows = _newest(page := Page("Certificates"), _gathered(page, journals, rows_of), count, "certificates")
-    page.first = listing("", _CERTIFICATE_HEADINGS, rows, "There is no certificate yet.")
+    page = Page("Certificates")
+    rows = _newest(page, _gathered(page, journals, rows_of), count, "certificates")
+    page.first = [listing("", Table(_CERTIFICATE_HEADINGS, rows, if_empty="There is no certificate yet."))]
     return page
 
 
@@ -121,21 +114,21 @@ def control(journals: Journals, count: int) -> Page:
                 str(points[-1].date),
                 outcome_cell(points[-1]),
                 f"{sum(not each.in_control for each in points)} of {len(points)}",
-                to(name, name),
             ]
 
-    rows = _newest(page := Page("Control charts"), _gathered(page, journals, rows_of), count, "control")
+    page = Page("Control charts")
+    rows = _newest(page, _gathered(page, journals, rows_of), count, "control")
     headings = ["Process", "Last run", "Its test", "Runs that failed", "Station"]
-    page.first = listing("", headings, rows, "No process has a history yet.")
+    page.first = [listing("", Table(headings, rows, if_empty="No process has a history yet."))]
     return page
 
 
 def _when(day: date, today: date) -> str:
     days = (day - today).days
-    count = f"{abs(days)} day{'s' * (abs(days) != 1)}"
+    count = "1 day" if abs(days) == 1 else f"{abs(days)} days"
     if days <= 0:
         return Marked(f"OVERDUE by {count}") if days else "TODAY"
-    return f"{'SOON, ' * (days <= DUE_SOON_DAYS)}in {count}"
+    return f"SOON, in {count}" if days <= DUE_SOON_DAYS else f"in {count}"
 
 
 def due(journals: Journals, count: int) -> Page:
@@ -146,7 +139,7 @@ def due(journals: Journals, count: int) -> Page:
         standing = Standing(journal, inventory)
         for each in inventory.qualifications.values():
             link = to(name, each.comparator or "The container's comparator", "runs", each.run)
-            yield [link, str(each.due), _when(each.due, today), "qualification", to(name, name)]
+            yield [link, str(each.due), _when(each.due, today), "qualification"]
         for item in inventory.own_items():
             day = current.due if (current := inventory.current(item.id)) else None
             bars = [each for each in standing.of_items([item.id]) if each.bars]
@@ -157,7 +150,6 @@ def due(journals: Journals, count: int) -> Page:
                     "" if bars else str(day or ""),
                     Marked(bars[0]) if bars else state,
                     item.role or item.kind,
-                    to(name, name),
                 ]
 
     def of_customers(journal: JournalReader, name: str) -> Iterator[Row]:
@@ -180,7 +172,6 @@ def due(journals: Journals, count: int) -> Page:
                     str(day),
                     _when(day, today),
                     customers.get(item.set, ""),
-                    to(name, name),
                 ]
 
     page = Page("What is due")
@@ -189,15 +180,13 @@ def due(journals: Journals, count: int) -> Page:
     )
     shown = count + sum(row[1] <= str(today + timedelta(days=DUE_SOON_DAYS)) for row in ours)
     if len(ours) > shown:
-        ours, page.more = ours[:shown], Link("Show more", "due", count=5 * count)
+        ours, page.more = ours[:shown], Anchor("Show more", "due", count=5 * count)
     page.first = [
-        *listing(
+        listing(
             "Standards and instruments",
-            ["Item", "Due", "When", "Role", "Station"],
-            ours,
-            "None has a due date.",
+            Table(["Item", "Due", "When", "Role", "Station"], ours, if_empty="None has a due date."),
         ),
-        *listing("Customers' weights", ["Set", "Due", "When", "Customer", "Station"], theirs),
+        listing("Customers' weights", Table(["Set", "Due", "When", "Customer", "Station"], theirs)),
     ]
     return page
 
@@ -213,9 +202,9 @@ def search(journals: Journals, count: int, words: str) -> Page:
     def of_orders(journal: JournalReader, name: str) -> Iterator[Row]:
         found = [seq for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)][::-1][:count]
         records = [record for seq in found for record in journal.between(seq, seq)]
-        return (_order_row(name, each) for each in order_summaries(journal, records))
+        return _order_rows(journal, records)
 
-    def of_certificates(journal: JournalReader, name: str) -> Iterator[Row]:
+    def of_certificates(journal: JournalReader, name: str) -> Sequence[Row]:
         register, numbers = Register(journal), journal.runs_of(Booking)
         booked = {numbers[seq] for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)}
         found = [
@@ -242,12 +231,16 @@ def search(journals: Journals, count: int, words: str) -> Page:
                 day,
                 item.serial_number or "",
                 certificate,
-                to(name, name),
             ]
 
     if not (wanted := folded(words)):
         return Page(
-            "Search", first=listing("", [], [], "Type a serial number, a customer or a certificate's number.")
+            "Search",
+            first=[
+                Section(
+                    "listing", "", remarks=["Type a serial number, a customer or a certificate's number."]
+                )
+            ],
         )
     page = Page(f"Search for “{words}”")
     for title, headings, rows_of in (
@@ -259,8 +252,10 @@ def search(journals: Journals, count: int, words: str) -> Page:
             of_items,
         ),
     ):
-        page.first += listing(
-            title, headings, _newest(page, _gathered(page, journals, rows_of), count, "search", q=words)
-        )
-    page.first = page.first or listing("", [], [], "Nothing was found. Try a part of the name or the number.")
+        rows = _newest(page, _gathered(page, journals, rows_of), count, "search", q=words)
+        page.first.append(listing(title, Table(headings, rows)))
+    if not any(page.first):
+        page.first = [
+            Section("listing", "", remarks=["Nothing was found. Try a part of the name or the number."])
+        ]
     return page

@@ -11,9 +11,9 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from aerostat.health.problems import Severity
-from aerostat.hub.fleet import Fleet, Heard
+from aerostat.hub.fleet import Fleet, HeardStation
 
-_OF_STATIONS: dict[str, tuple[str, Callable[[Heard], float | None]]] = {
+_OF_STATIONS: dict[str, tuple[str, Callable[[HeardStation], float | None]]] = {
     "up": ("1 if the station was heard in the last 90 s.", lambda each: not each.is_stale),
     "heard_timestamp_seconds": (
         "When the hub last heard it.",
@@ -38,7 +38,9 @@ class _FleetCollector(Collector):
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
 
-    def _gauge(self, name: str, text: str, value_of: Callable[[Heard], float | None]) -> GaugeMetricFamily:
+    def _gauge(
+        self, name: str, text: str, value_of: Callable[[HeardStation], float | None]
+    ) -> GaugeMetricFamily:
         gauge = GaugeMetricFamily(f"aerostat_station_{name}", text, labels=["station"])
         for each in self._fleet.stations:
             if (value := value_of(each)) is not None:
@@ -50,7 +52,7 @@ class _FleetCollector(Collector):
         yield from (self._gauge(name, *how) for name, how in _OF_STATIONS.items())
         for key, name in _CLIMATE.items():
 
-            def value_of(each: Heard, key: str = key) -> float | None:
+            def value_of(each: HeardStation, key: str = key) -> float | None:
                 # An old value must not be plotted as a new one.
                 return None if each.is_stale else (each.status.climate or {}).get(key)
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import base64
-from functools import lru_cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from aerostat.documents.sections import Table
-from aerostat.hub.fleet import Heard, Said
 from aerostat.rounding import duration
-from aerostat.text.layout import Marked, printable
-from aerostat.text.runs import run_doing, subject_text
-from aerostat.text.station import climate_facts
-from aerostat.web.page import Link
+from aerostat.views.layout import Marked, printable
+from aerostat.views.runs import run_doing, subject_text
+from aerostat.views.sections import Table
+from aerostat.views.station import climate_facts
+from aerostat.web.page import Anchor, anchored
 
 _PHONE_CHARACTERS = 32
 
@@ -39,42 +37,6 @@ def _is_wide(table: Table) -> bool:
     return sum(longest) + len(longest) > _PHONE_CHARACTERS or any(len(cell) > 40 for cell in table.rows[0])
 
 
-def _station_row(heard: Heard, root: str) -> Markup:
-    """In two parts, since only the time that it was heard changes between two of its messages."""
-    if heard.is_retired:
-        state = "out of use"
-    else:
-        state = "stale" if heard.status.state == "online" else heard.status.state
-    before, after = _row_parts(
-        heard.name, heard.said, heard.verdict, state * heard.is_stale, heard.is_stale, root
-    )
-    return Markup(f"{before}{ago(heard.silent_s)}{after}")
-
-
-@lru_cache(maxsize=4096)
-def _row_parts(name: str, said: Said, verdict: str, state: str, is_stale: bool, root: str) -> tuple[str, str]:
-    status, run = said.status, said.status.run
-    subject = [subject_text(run.model_dump())] if run and run.procedure else []
-    subject += [f"{run.groups_done} of {run.groups_planned} groups"] if run and run.test else []
-    doing = run and run_doing(run.model_dump())
-    before, _, after = (
-        _ENVIRONMENT.get_template("station.html")
-        .render(
-            name=name,
-            status=status,
-            run=run,
-            doing=doing,
-            subject=", ".join(subject),
-            verdict=verdict,
-            state=state,
-            is_stale=is_stale,
-            root=root,
-        )
-        .partition("<!-- heard -->")
-    )
-    return before, after
-
-
 _ENVIRONMENT = Environment(
     loader=PackageLoader("aerostat.web"),
     autoescape=True,
@@ -88,12 +50,15 @@ _ENVIRONMENT = Environment(
 )
 _ENVIRONMENT.filters |= {
     "duration": duration,
-    "station_row": _station_row,
+    "ago": ago,
+    "anchored": anchored,
+    "doing": run_doing,
+    "subject": subject_text,
     "climate": climate_facts,
     "svg": lambda image: Markup(f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"),
 }
 _ENVIRONMENT.tests |= {
-    "link": lambda cell: isinstance(cell, Link),
+    "link": lambda cell: isinstance(cell, Anchor),
     "marked": lambda cell: isinstance(cell, Marked),
     "wide": _is_wide,
 }

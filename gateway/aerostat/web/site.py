@@ -9,6 +9,7 @@ import threading
 import time
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import partial
 from importlib.resources import files
@@ -24,7 +25,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, RedirectRespons
 from starlette.routing import Route
 
 from aerostat.errors import AerostatError, InputError
-from aerostat.health.problems import health_json
+from aerostat.health.problems import health_of
 from aerostat.hub.archive import Archive
 from aerostat.hub.fleet import Fleet
 from aerostat.hub.journal import HubJournal, Remembered, require_station
@@ -146,11 +147,15 @@ class Site:
 
     def _health(self, request: Request) -> Response:
         try:
-            health = health_json(self._fleet(request).problems)
+            health = health_of(self._fleet(request).problems)
         except StorageError as error:
             return JSONResponse({"health": "unknown", "problems": [], "error": str(error)}, 503)
-        is_bad = health["health"] == "critical" and request.url.path.endswith("laboratory")
-        return Response(json.dumps(health), 503 if is_bad else 200, media_type=_TYPES["json"])
+        is_bad = health.health == "critical" and request.url.path.endswith("laboratory")
+        return Response(
+            json.dumps(health.model_dump(include={"health", "problems"})),
+            503 if is_bad else 200,
+            media_type=_TYPES["json"],
+        )
 
     def _metrics(self, request: Request) -> Response:
         try:
@@ -174,7 +179,8 @@ class Site:
         def kept() -> _Made | None:
             made, now_s = self._made.get(key), time.monotonic()
             # Without a new record, only the passing of time can change it.
-            return made if made and now_s < made.good_until_s + 60 * (made.source == source) else None
+            grace_s = 60 if made and made.source == source else 0
+            return made if made and now_s < made.good_until_s + grace_s else None
 
         if made := kept():
             return made
@@ -231,7 +237,7 @@ class Site:
             def of(journals: Journals) -> Page:
                 if name not in journals:
                     raise InputError(f"The hub holds no record of {name} yet.")
-                return make(journals[name], name, *arguments)
+                return replace(make(journals[name], name, *arguments), station=name)
 
             return self._page(request, name, of)
 

@@ -2,33 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from aerostat.documents import contents, export, plots
-from aerostat.documents.certificate.operations import files_to_print, show_certificate
+from aerostat.documents.certificate import issuing
+from aerostat.documents.details import Details
 from aerostat.documents.html import html_report
 from aerostat.documents.report_data import ReportData
 from aerostat.documents.report_dcc import report_dcc
-from aerostat.documents.sections import Section, Table, sections
-from aerostat.evaluation import history
+from aerostat.documents.sections import sections
 from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.lookups import Lookup
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
-from aerostat.laboratory.events import latest_events
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.listings import list_results
-from aerostat.laboratory.orders.overview import overview_json
-from aerostat.laboratory.processes import Processes
-from aerostat.laboratory.standing import Standing
 from aerostat.metrology.control import ProcessRun
 from aerostat.notices import texts
-from aerostat.rounding import rounded, two_digits
-from aerostat.tables.details import Details
-from aerostat.text import certificates, laboratory, orders
-from aerostat.text.layout import Marked
-from aerostat.text.runs import SIMULATED, minute, run_state, subject_text
-from aerostat.web.page import FIGURE_WIDTH_IN, Link, Page, listing, numbers, to
+from aerostat.operations.certificates import PrintCertificate, unpacked
+from aerostat.operations.inventory import ListItems, ShowHistory
+from aerostat.operations.orders import ShowOrder
+from aerostat.operations.results import ChartPoint, ListResults, ShowChart
+from aerostat.operations.runs import ListRuns
+from aerostat.operations.station import ListEvents
+from aerostat.rounding import two_digits
+from aerostat.views.certificates import (
+    certificate_facts,
+    certificate_notes,
+    certificates_table,
+    file_stem,
+    state_cell,
+    values_table,
+)
+from aerostat.views.inventory import history_table, item_facts
+from aerostat.views.layout import Marked
+from aerostat.views.orders import order_facts, order_sections
+from aerostat.views.results import check_cell, results_table, versions_table
+from aerostat.views.runs import SIMULATED, runs_table
+from aerostat.views.sections import Ref, Section, Table, numbered
+from aerostat.views.station import events_table
+from aerostat.web.page import FIGURE_WIDTH_IN, Anchor, Page, listing, to
 
 _CHARTED = 100
 _SET_OF_ORDER = Lookup(Booking.kind, "set", ("set",))
@@ -48,62 +60,28 @@ GATHER = {"runs": contents.of_run, "results": contents.of_result}
 
 
 def station(journal: JournalReader, name: str, count: int) -> Page:
-    runs = [
-        [
-            to(name, f"Run {run['run']}", "runs", run["run"]),
-            minute(run["started_utc"]),
-            subject_text(run),
-            run_state(run),
-            f"{run['groups_done']} of {run['groups_planned']}",
-        ]
-        for run in reversed(history.list_runs(journal, count)["runs"])
-    ]
-    results = [
-        [
-            to(name, f"Result {each['number']}", "results", each["number"]),
-            *(each[key] for key in ("date", "procedure", "title")),
-            laboratory.result_state(each),
-        ]
-        for each in reversed(list_results(journal, count)["results"])
-    ]
-    events = [
-        [
-            minute(each["utc"]),
-            (Marked if each["is_alarm"] else str)(f"Run {each['run']}: " * bool(each["run"]) + each["text"]),
-            each["user"] or "",
-        ]
-        for each in latest_events(journal, count)
-    ]
     own = [
-        [
-            to(name, item.id, "items", id=item.id),
-            item.role or item.kind,
-            item.set or "",
-            item.serial_number or "",
-        ]
+        [Ref(item.id, "items", item.id), item.role or item.kind, item.set or "", item.serial_number or ""]
         for item in Inventory(journal).own_items()
     ]
+    tables = {
+        "Runs": runs_table(ListRuns(count=count).answer_from(journal), marks_simulated=False).newest_first(),
+        "Results": results_table(ListResults(count=count).answer_from(journal)).newest_first(),
+        "Events": events_table(ListEvents(count=count).answer_from(journal)),
+        "Standards and instruments": Table(["Item", "Role", "Set", "Serial number"], own[:count]),
+    }
+    has_more = any(len(table.rows) >= count for table in tables.values())
     return Page(
         f"Station {name}",
-        first=[
-            *listing(
-                "Runs", ["Run", "Started (UTC)", "Procedure", "State", "Groups"], runs, "There is no run yet."
-            ),
-            *listing("Results", ["Result", "Date", "Kind", "Title", "State"], results),
-            *listing("Events", ["Time (UTC)", "Event", "By"], events),
-            *listing("Standards and instruments", ["Item", "Role", "Set", "Serial number"], own[:count]),
-        ],
-        more=to(name, "Show more", count=5 * count)
-        if count <= max(map(len, (runs, results, events, own)))
-        else None,
+        first=[listing(title, table) for title, table in tables.items()],
+        more=to(name, "Show more", count=5 * count) if has_more else None,
     )
 
 
-def _with_links(name: str, section: Section, ids: set[str]) -> Section:
+def _with_links(section: Section, ids: set[str]) -> Section:
     for table in section.tables:
         table.rows = [
-            [to(name, row[0], "items", id=row[0]) if row[0] in ids else row[0], *row[1:]]
-            for row in table.rows
+            [Ref(name, "items", name) if name in ids else name, *rest] for name, *rest in table.rows
         ]
     return section
 
@@ -112,7 +90,7 @@ def report(journal: JournalReader, name: str, kind: str, number: int) -> Page:
     found, own = GATHER[kind](journal, number), contents.laboratory_on_record(journal)
     inventory = Inventory(journal)
     ids = {each.weight.id for each in found.weights if each.weight.id in inventory.items}
-    parts = [_with_links(name, each, ids) for each in sections(found, (), own.traceability if own else None)]
+    parts = [_with_links(each, ids) for each in sections(found, (), own.traceability if own else None)]
     leading = [each for key in ("results", "oiml", "warnings") for each in parts if each.name == key]
     return Page(
         found.title if kind == "runs" else f"Result {number} of {name}",
@@ -140,104 +118,70 @@ def report(journal: JournalReader, name: str, kind: str, number: int) -> Page:
 
 def report_file(journal: JournalReader, kind: str, number: int, ending: str) -> tuple[str, bytes]:
     found = GATHER[kind](journal, number)
-    return f"{certificates.file_stem(found.name)}.{ending}", REPORT_FILES[ending][1](found, _details(journal))
+    return f"{file_stem(found.name)}.{ending}", REPORT_FILES[ending][1](found, _details(journal))
 
 
-def certificate_link(name: str, register: Register, draft: int) -> Link:
-    issue = register.issues.get(draft)
-    return to(name, issue.number if issue else f"Draft {draft}", "certificates", draft)
+def certificate_files(name: str, draft: int) -> list[Anchor]:
+    return [to(name, "PDF", "certificates", f"{draft}.pdf"), to(name, "DCC", "certificates", f"{draft}.xml")]
 
 
-def certificate_files(name: str, draft: int) -> list[Link]:
-    return [
-        to(name, title, "certificates", f"{draft}.{end}") for title, end in (("PDF", "pdf"), ("DCC", "xml"))
-    ]
+def certificate_listing(name: str, register: Register, drafts: Iterable[int]) -> Table:
+    found = list(map(register.summary, drafts))
+    table = certificates_table(found).only("Draft", "Issued", "Customer", "State")
+    rows = [[*row, *certificate_files(name, each.draft)] for row, each in zip(table.rows, found, strict=True)]
+    return Table(["Certificate", *table.headings[1:], "", ""], rows)
 
 
 def order(journal: JournalReader, name: str, number: int) -> Page:
-    found, register = overview_json(journal, number), Register(journal)
-    ids = {each["marking"]: each["id"] for each in found["weights"]}
-
-    def linked(rows: list[list[str]]) -> list[list[str]]:
-        return [[to(name, row[0], "items", id=ids[row[0]]), *row[1:]] for row in rows]
-
-    (results, remarks), plan = orders.result_rows(found), orders.plan_rows(found)
-    drafts = [
-        [
-            certificate_link(name, register, each),
-            certificates.state_cell(register.summary(each)),
-            *certificate_files(name, each),
-        ]
-        for each in reversed(register.of_subject(number))
-    ]
-    kept = [[to(name, f"Result {each}", "results", each)] for each in found["results"]]
+    found = ShowOrder(order=number).answer_from(journal)
+    register = Register(journal)
+    notices = [*(f"IN DOUBT. {each}" for each in found.doubts), *found.blocks, *found.objections]
     return Page(
         f"Order {number} of {name}",
-        notices=[
-            *[SIMULATED] * found["simulated"],
-            *(f"IN DOUBT. {each}" for each in found["doubts"]),
-            *found["blocks"],
-            *found["objections"],
-        ],
-        facts=[("State", f"{found['state'].capitalize()}. {found['next']}"), *orders.order_facts(found)],
+        notices=[SIMULATED, *notices] if found.simulated else notices,
+        facts=[("State", f"{found.state.capitalize()}. {found.next}"), *order_facts(found)],
         first=[
-            *listing("Certificates", ["Certificate", "State", "", ""], drafts),
-            *numbers(
-                "Conventional mass less nominal, in mg",
-                Table(orders.RESULT_HEADINGS, linked(results), 3),
-                remarks,
+            listing(
+                "Certificates", certificate_listing(name, register, reversed(register.of_subject(number)))
             ),
-            *numbers(
-                "Without a value yet; U and its limit in mg",
-                Table(orders.plan_headings(found), linked(plan), 6),
-            ),
-            *listing("Budgets and tests", [""], kept),
-            *listing("Events", [""], ([each] for each in found["events"])),
+            *order_sections(found),
+            listing("Budgets and tests", Table([""], [[numbered("result", each)] for each in found.results])),
+            listing("Events", Table([""], [[each] for each in found.events])),
         ],
     )
 
 
 def certificate(journal: JournalReader, name: str, draft: int) -> Page:
     register = Register(journal)
-    # A certificate's own number may be nothing but digits too.
-    shown = show_certificate(
-        journal, register.issues[draft].number if draft in register.issues else str(draft)
-    )
-    statement, later = shown["statement"], shown["corrected_by"]
-    links = {
-        "Order": shown["order"] and to(name, shown["order"], "orders", shown["order"]),
-        "Corrected by": later and certificate_link(name, register, register.find(later)),
-    }
+    shown = issuing.shown(register, register.find(_name_of(register, draft)))
+    facts = dict(certificate_facts(shown))
+    notices = [SIMULATED] if shown.statement.simulated else []
+    if not shown.number:
+        notices.append("DRAFT: this is not a valid certificate.")
+    if later := shown.corrected_by:
+        notices.append(f"{shown.state.upper()} by {later}.")
+        facts["Corrected by"] = Ref(later, "certificates", register.find(later))
     return Page(
-        f"Certificate {shown['number']}" if shown["number"] else f"Draft {draft} of {name}",
-        notices=[
-            *[SIMULATED] * statement["simulated"],
-            *["DRAFT: this is not a valid certificate."] * (not shown["number"]),
-            *[f"{shown['state'].upper()} by {later}."] * bool(later),
-            *(f"IN DOUBT. {each}" for each in shown["doubts"]),
-        ],
+        f"Certificate {shown.number}" if shown.number else f"Draft {draft} of {name}",
+        notices=[*notices, *(f"IN DOUBT. {each}" for each in shown.doubts)],
         facts=[
-            ("State", certificates.state_cell(shown)),
-            *((title, links.get(title) or text) for title, text in certificates.certificate_facts(shown)),
-            ("Serial number", statement["serial_number"]),
+            ("State", state_cell(shown.state, shown.doubts)),
+            *facts.items(),
+            ("Serial number", shown.statement.serial_number),
         ],
         files=certificate_files(name, draft),
-        first=numbers(
-            "Values",
-            Table(certificates.VALUE_HEADINGS, certificates.value_rows(statement), 2),
-            [
-                *certificates.cmc_note(shown["at_cmc"]),
-                *shown["deviations"],
-                *certificates.upheld_lines(shown),
-            ],
-        ),
+        first=[Section("numbers", "Values", [values_table(shown.statement)], certificate_notes(shown))],
     )
+
+
+def _name_of(register: Register, draft: int) -> str:
+    """A certificate's own number may be nothing but digits too."""
+    return register.issues[draft].number if draft in register.issues else str(draft)
 
 
 def certificate_file(journal: JournalReader, draft: int, ending: str) -> tuple[str, bytes]:
-    issue = Register(journal).issues.get(draft)
-    number, pdf, dcc = files_to_print(journal, issue.number if issue else str(draft))
-    return f"{certificates.file_stem(number)}.{ending}", pdf if ending == "pdf" else dcc
+    files = PrintCertificate(name=_name_of(Register(journal), draft)).answer_from(journal)
+    return f"{file_stem(files.number)}.{ending}", unpacked(files.pdf if ending == "pdf" else files.dcc)
 
 
 def _histories(inventory: Inventory, name: str) -> Iterator[plots.Drawing]:
@@ -253,43 +197,40 @@ def _histories(inventory: Inventory, name: str) -> Iterator[plots.Drawing]:
 
 def item(journal: JournalReader, name: str, item_id: str) -> Page:
     inventory = Inventory(journal)
-    described, entries = inventory.describe(item_id), inventory.history(item_id)[::-1]
-    rows = laboratory.history_rows({"calibrations": entries})
-    for row, entry in zip(rows, entries, strict=True):
-        result = entry["acceptance"] and inventory.acceptance(entry["acceptance"]).result
-        row[3] = to(name, row[3] or f"result {result}", "results", result) if result else row[3]
+    inventory.item(item_id)
+    listed = ListItems(name=item_id).answer_from(journal)
+    shown = listed.items[0]
+    history = history_table(ShowHistory(name=item_id).answer_from(journal)).newest_first()
     booked = [
-        [to(name, f"Order {record.run}", "orders", record.run), str(record.day), record.content.customer]
-        for record in (journal.having(_SET_OF_ORDER, described["set"]) if described["set"] else ())
+        [numbered("order", record.run or 0), str(record.day), record.content.customer]
+        for record in (journal.having(_SET_OF_ORDER, shown.set) if shown.set else ())
     ]
     return Page(
-        f"{described['kind'].capitalize()} {item_id}",
-        notices=texts(Standing(journal, inventory).of_items([item_id])),
-        facts=laboratory.item_facts(described),
+        f"{shown.kind.capitalize()} {item_id}",
+        notices=listed.warnings,
+        facts=list(item_facts(shown)),
         figures=plots.drawn(_histories(inventory, item_id), FIGURE_WIDTH_IN),
         last=[
-            *numbers("Calibrations", Table(laboratory.HISTORY_HEADINGS[1:], [row[1:] for row in rows], 3)),
-            *listing("Orders of its set", ["Order", "Booked", "Customer"], booked[::-1]),
+            Section("numbers", "Calibrations", [history.only(*history.headings[1:])]),
+            listing("Orders of its set", Table(["Order", "Booked", "Customer"], booked[::-1])),
         ],
     )
 
 
-def outcome_cell(point: ProcessRun) -> str:
+def outcome_cell(point: ProcessRun | ChartPoint) -> str:
     return point.outcome if point.in_control else Marked(point.outcome)
 
 
 def process(journal: JournalReader, name: str, part: str) -> Page:
-    processes = Processes(journal)
-    chart = processes.chart(part)
-    points = processes.histories[chart["process"]][-_CHARTED:]
+    chart = ShowChart(process=part).answer_from(journal)
+    points = chart.points[-_CHARTED:]
     rows = [
         [
-            to(name, point.date, "results", point.result),
+            Ref(point.date, "results", point.result),
             outcome_cell(point),
-            rounded(point.check_mg, (point.half_width_mg or point.observed_sd_mg or 0) / 3, "+")
-            * (point.check_mg is not None),
+            "" if point.check_mg is None else check_cell(point),
             *(
-                two_digits(mg) if mg is not None else ""
+                "" if mg is None else two_digits(mg)
                 for mg in (point.half_width_mg, point.observed_sd_mg, point.sd_limit_mg)
             ),
         ]
@@ -297,16 +238,15 @@ def process(journal: JournalReader, name: str, part: str) -> Page:
     ]
     headings = ["Date", "Test", "Check standard (mg)", "Limit (±)", "Scatter (mg)", "Limit"]
     return Page(
-        f"Control charts of {chart['process']}",
-        notices=chart["warnings"],
-        figures=plots.drawn(plots.control_charts({chart["process"]: points}), FIGURE_WIDTH_IN),
+        f"Control charts of {chart.process}",
+        notices=chart.warnings,
+        figures=plots.drawn(plots.control_charts({chart.process: points}), FIGURE_WIDTH_IN),
         last=[
-            *numbers(
-                f"The last {len(rows)} runs" if len(rows) > 1 else "The only run", Table(headings, rows, 2)
+            Section(
+                "numbers",
+                f"The last {len(rows)} runs" if len(rows) > 1 else "The only run",
+                [Table(headings, rows, 2)],
             ),
-            *numbers(
-                "Accepted parameters",
-                Table(laboratory.VERSION_HEADINGS, laboratory.version_rows(chart["versions"]), 3),
-            ),
+            Section("numbers", "Accepted parameters", [versions_table(chart.versions)]),
         ],
     )

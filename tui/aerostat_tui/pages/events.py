@@ -4,34 +4,30 @@ from __future__ import annotations
 
 from typing import Any
 
-from aerostat.text.layout import wrapped
-from aerostat.text.runs import minute
-from aerostat_tui.pages.listing import Listing, Rows
+from aerostat.operations.station import Events, ListEvents
+from aerostat.views.layout import wrapped
+from aerostat.views.runs import minute
+from aerostat.views.sections import Table
+from aerostat.views.station import events_table
+from aerostat_tui.pages.listing import Listing
 
 _LATEST = 300
 
 
-class Events(Listing):
-    HEADINGS = ("Time (UTC)", "Run", "By", "Event")
-    TITLE, NOTHING = f"The last {_LATEST} events", "Nothing has happened yet."
+class EventLog(Listing):
+    TITLE = f"The last {_LATEST} events"
+    NOTHING = "Nothing has happened yet."
     FOLLOWS = True
 
-    async def rows(self) -> Rows:
-        self._events = {
-            each["seq"]: each for each in (await self.console.ask("look.events", count=_LATEST))["events"]
-        }
+    async def rows(self) -> Table:
+        listing = await self.console.ask(ListEvents(count=_LATEST))
+        self._events = {each.seq: each for each in listing.events}
         # The whole of the chosen one stands below the list.
-        room = self.size.width
-        return {
-            seq: [
-                minute(each["utc"])[5:],
-                str(each["run"] or ""),
-                each["user"] or "",
-                each["text"][:room],
-            ]
-            for seq, each in self._events.items()
-        }
+        shortened = [
+            each.model_copy(update={"text": each.text[: self.size.width]}) for each in listing.events
+        ]
+        return events_table(Events(events=shortened))
 
     async def details(self, key: Any) -> str:
         event = self._events[key]
-        return wrapped(f"{minute(event['utc'])} UTC, record {key}: {event['text']}")
+        return wrapped(f"{minute(event.utc)} UTC, record {key}: {event.text}")

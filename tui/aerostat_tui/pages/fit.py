@@ -3,68 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import ClassVar
 
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 
+from aerostat.operations.runs import ExcludeGroup, FitSoFar, FittedGroup, ShowFit
+from aerostat.operations.station import StationStatus
 from aerostat.rounding import fixed
+from aerostat.views.sections import Ref, Table
 from aerostat_tui.base import BaseConsole
-from aerostat_tui.chart import MARKERS, Chart, Series
-from aerostat_tui.dialogs import Question
-from aerostat_tui.pages.page import Page
-from aerostat_tui.table import Table
-from aerostat_tui.text import Document
+from aerostat_tui.chart import MARKERS, Plot, Trace
+from aerostat_tui.dialogs import Confirmation
+from aerostat_tui.pages.page import ConsolePage, run_stamp
+from aerostat_tui.table import TableView
 
-Drawing = tuple[str, list[Series]]
+Drawing = tuple[str, list[Trace]]
 
 
-def _by_test(fit: Document) -> dict[str, list[Document]]:
-    found: dict[str, list[Document]] = {}
-    for group in fit["groups"]:
-        found.setdefault(group["test"] if fit["measures_volume"] else "", []).append(group)
+def _by_test(fit: FitSoFar) -> dict[str, list[FittedGroup]]:
+    found: dict[str, list[FittedGroup]] = {}
+    for group in fit.groups:
+        found.setdefault(group.test if fit.measures_volume else "", []).append(group)
     return found
 
 
-def _points(fit: Document, x: str, y: Callable[[Document], float]) -> tuple[str, list[Series]]:
+def _points(fit: FitSoFar, point: Callable[[FittedGroup], tuple[float, float]]) -> tuple[str, list[Trace]]:
     """A key to the markers, if one is needed, and a series for each test weight."""
-    marked = [(MARKERS[index % len(MARKERS)], *each) for index, each in enumerate(_by_test(fit).items())]
-    key = "".join(f"  {marker} {name}" for marker, name, _ in marked) if len(marked) > 1 else ""
-    return key, [
-        Series([each[x] for each in groups], list(map(y, groups)), marker) for marker, _, groups in marked
-    ]
+    series = {}
+    for (name, groups), marker in zip(_by_test(fit).items(), cycle(MARKERS)):
+        x, y = zip(*map(point, groups), strict=True)
+        series[name] = Trace(x, y, marker)
+    key = "".join(f"  {each.marker} {name}" for name, each in series.items())
+    return key if len(series) > 1 else "", list(series.values())
 
 
-def _line(fit: Document) -> Drawing:
-    key, series = _points(fit, "air_density_kg_m3", lambda group: group["difference_mg"])
-    for groups in _by_test(fit).values() if fit["is_fitted"] else ():
-        ends = [end(groups, key=lambda group: group["air_density_kg_m3"]) for end in (min, max)]
-        series.append(
-            Series(
-                [e["air_density_kg_m3"] for e in ends], [e["difference_mg"] - e["residual_mg"] for e in ends]
-            )
-        )
+def _line(fit: FitSoFar) -> Drawing:
+    key, series = _points(fit, lambda group: (group.air_density_kg_m3, group.difference_mg))
+    for groups in _by_test(fit).values() if fit.is_fitted else ():
+        ends = [end(groups, key=lambda group: group.air_density_kg_m3) for end in (min, max)]
+        fitted_mg = [each.difference_mg - (each.residual_mg or 0) for each in ends]
+        series.append(Trace([each.air_density_kg_m3 for each in ends], fitted_mg))
     return f"Difference (mg) against air density (kg/m³){key}", series
 
 
-def _residuals(fit: Document) -> Drawing:
-    if not fit["is_fitted"]:
-        key, series = _points(fit, "hours", lambda group: group["difference_mg"])
+def _residuals(fit: FitSoFar) -> Drawing:
+    if not fit.is_fitted:
+        key, series = _points(fit, lambda group: (group.hours, group.difference_mg))
         return f"Difference (mg) against time (h), until there is a fit{key}", series
-    key, series = _points(fit, "hours", lambda group: 1000 * group["residual_mg"])
-    zero = [Series([0.0, fit["groups"][-1]["hours"]], [0.0, 0.0])] if series else []
+    key, series = _points(fit, lambda group: (group.hours, 1000 * (group.residual_mg or 0)))
+    zero = [Trace([0.0, fit.groups[-1].hours], [0.0, 0.0])] if series else []
     return f"Residual (µg) against time (h){key}", [*series, *zero]
 
 
-def _course(fit: Document) -> Drawing:
-    hours, target = [stage["hours"] for stage in fit["course"]], fit["target_cm3"]
-    courses = zip(*(stage["u_cm3"] for stage in fit["course"]), strict=True)
+def _course(fit: FitSoFar) -> Drawing:
+    target = fit.target_cm3
+    hours = [hour for hour, _ in fit.course]
+    courses = zip(*(u_cm3 for _, u_cm3 in fit.course), strict=True)
     series = [
-        Series(hours, [1000 * u for u in each], MARKERS[n % len(MARKERS)]) for n, each in enumerate(courses)
+        Trace(hours, [1000 * u for u in each], MARKERS[n % len(MARKERS)]) for n, each in enumerate(courses)
     ]
     if target and hours:
-        series.append(Series([0.0, hours[-1]], [1000 * target] * 2))
+        series.append(Trace([0.0, hours[-1]], [1000 * target] * 2))
     return (
         "u of volume (mm³) against time "
         f"(h){f'; the line is the target, {1000 * target:.3g}' if target else ''}",
@@ -76,29 +78,30 @@ _DRAWINGS = {"line": _line, "residuals": _residuals, "course": _course}
 
 
 class FitCharts(Container):
-    fit: Document | None = None
+    fit: FitSoFar | None = None
     _asked: object = None
     _turn = 0
 
     def compose(self) -> ComposeResult:
-        yield from map(Chart, _DRAWINGS)
+        yield from map(Plot, _DRAWINGS)
 
     async def follow(self, console: BaseConsole, run: int) -> None:
         """The open run is asked for again only when it has new groups."""
-        current = console.run_status or {}
-        asked = run, current.get("groups_done"), current.get("groups_spoiled")
-        if asked != self._asked or run != current.get("run"):
-            self.fit, self._asked = await console.ask("look.fit", run=run), asked
+        current = console.run_status
+        asked = run, run_stamp(current)
+        if asked != self._asked or not current or run != current.run:
+            self.fit = await console.ask(ShowFit(run=run))
+            self._asked = asked
             self.turn(0)
 
     def turn(self, steps: int) -> None:
         """A narrow window has room for one chart at a time."""
         if (fit := self.fit) is None:
             return
-        names = list(_DRAWINGS) if fit["measures_volume"] else ["residuals"]
+        names = list(_DRAWINGS) if fit.measures_volume else ["residuals"]
         self._turn += steps
-        lacking = "too few groups yet" if fit["weighs"] else "this run does not weigh"
-        for chart in self.query(Chart):
+        lacking = "too few groups yet" if fit.weighs else "this run does not weigh"
+        for chart in self.query(Plot):
             chart.set_class(chart.id not in names, "unused")
             chart.set_class(chart.id == names[self._turn % len(names)], "chosen")
             if chart.id in names:
@@ -106,23 +109,22 @@ class FitCharts(Container):
                 chart.draw(title if series else f"{title}: {lacking}", series)
 
 
-def _row(group: Document) -> list[str]:
-    def figure(key: str, factor: float, decimals: int, sign: str = "+") -> str:
-        return "" if group.get(key) is None else fixed(factor * group[key], decimals, sign)
-
-    far_off = abs(group.get("normalized_residual") or 0) > 3
-    return [
-        str(group["group"]),
-        f"{group['test']} - {group['reference']}",
-        figure("hours", 1, 1, ""),
-        figure("air_density_kg_m3", 1, 4, ""),
-        figure("difference_mg", 1, 4),
-        figure("residual_mg", 1000, 1),
-        f"{'! ' * far_off}{figure('normalized_residual', 1, 1)}",
+def _row(group: FittedGroup) -> list[str]:
+    row = [
+        Ref(group.group, "", group.group),
+        f"{group.test} - {group.reference}",
+        fixed(group.hours, 1, ""),
+        fixed(group.air_density_kg_m3, 4, ""),
+        fixed(group.difference_mg, 4, "+"),
     ]
+    if group.residual_mg is None:
+        return [*row, "", ""]
+    normalized = group.normalized_residual or 0
+    mark = "! " if abs(normalized) > 3 else ""
+    return [*row, fixed(1000 * group.residual_mg, 1, "+"), mark + fixed(normalized, 1, "+")]
 
 
-class Fit(Page):
+class Fit(ConsolePage):
     KEYS: ClassVar[list[tuple[str, str]]] = [("g", "Next plot"), ("x", "Exclude")]
     BINDINGS: ClassVar[list[BindingType]] = [Binding("g", "turn"), Binding("x", "exclude")]
 
@@ -130,32 +132,34 @@ class Fit(Page):
     """A run that was chosen from the list, in place of the latest."""
 
     def compose(self) -> ComposeResult:
-        self._charts, self._table = FitCharts(), Table(text_columns=2, follows=True)
+        self._charts, self._table = FitCharts(), TableView(follows=True)
         yield from (self._charts, self._table)
 
     def keys(self) -> list[tuple[str, str]]:
-        return self.KEYS[self.has_class("listed") :]
+        return self.KEYS[1:] if self.has_class("listed") else self.KEYS
 
     def wake(self) -> None:
         self.pinned = None
         super().wake()
 
-    def stamp(self, status: Document) -> object:
-        return self.pinned, *(
-            (status["run"] or {}).get(key) for key in ("run", "groups_done", "groups_spoiled")
-        )
+    def stamp(self, status: StationStatus) -> object:
+        return self.pinned, run_stamp(status.run)
 
     async def load(self) -> None:
-        if not (run := self.pinned or (self.console.run_status or {}).get("run")):
+        latest = self.console.run_status
+        run = self.pinned or (latest.run if latest else None)
+        if not run:
             self._table.border_title = "There is no run yet"
             return
         await self._charts.follow(self.console, run)
         fit = self._charts.fit
         assert fit is not None
-        self.set_class(not fit["measures_volume"], "listed")
+        self.set_class(not fit.measures_volume, "listed")
         headings = ["Group", "Test - reference", "Time (h)", "Air", "Diff. (mg)", "Resid. (µg)", "Resid./u"]
-        rows = {group["group"]: _row(group) for group in reversed(fit["groups"])}
-        self._table.show(headings, rows, f"The groups of run {run}, the latest first")
+        self._table.show(
+            Table(headings, list(map(_row, fit.groups)), 2).newest_first(),
+            f"The groups of run {run}, the latest first",
+        )
 
     def action_turn(self) -> None:
         self._charts.turn(1)
@@ -165,7 +169,7 @@ class Fit(Page):
             return
 
         async def exclude(reason: str) -> None:
-            await self.console.command("run.exclude", run=fit["run"], group=group, reason=reason)
+            await self.console.command(ExcludeGroup(run=fit.run, group=group, reason=reason))
             self._stamp = None
 
         text = (
@@ -173,5 +177,7 @@ class Fit(Page):
             "again; a result is withdrawn and replaced. This cannot be undone, and a large residual alone "
             "is not a sufficient reason."
         )
-        title = f"Exclude group {group} of run {fit['run']}"
-        self.app.push_screen(Question(title, text, "Exclude", exclude, [("Reason", "needed")], is_risky=True))
+        title = f"Exclude group {group} of run {fit.run}"
+        self.app.push_screen(
+            Confirmation(title, text, "Exclude", exclude, [("Reason", "needed")], is_risky=True)
+        )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from textual.app import ComposeResult
@@ -11,21 +10,19 @@ from textual.containers import ScrollableContainer
 from textual.content import Content
 
 from aerostat.errors import AerostatError
+from aerostat.views.sections import Table
 from aerostat_tui.background import begin
-from aerostat_tui.pages.page import Page
-from aerostat_tui.table import Table
+from aerostat_tui.pages.page import ConsolePage
+from aerostat_tui.table import TableView
 from aerostat_tui.text import Block, plain
 
-Rows = Mapping[Any, Sequence[str]]
 
-
-class Listing(Page):
+class Listing(ConsolePage):
     KEYS: ClassVar[list[tuple[str, str]]] = [("PgDn", "Details")]
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("pagedown", "scroll_details(1)", priority=True),
         Binding("pageup", "scroll_details(-1)", priority=True),
     ]
-    HEADINGS: ClassVar[Sequence[str]]
     TITLE: ClassVar[str]
     NOTHING: ClassVar[str]
     """What to say if there are no rows."""
@@ -33,19 +30,19 @@ class Listing(Page):
 
     _detailed: object = None
 
-    async def rows(self) -> Rows:
+    async def rows(self) -> Table:
         raise NotImplementedError
 
     async def details(self, key: Any) -> str | Content:
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
-        self.table, self.text = Table(follows=self.FOLLOWS), Block(classes="wide")
+        self.table, self.text = TableView(follows=self.FOLLOWS), Block(classes="wide")
         self._pane = ScrollableContainer(self.text, classes="details")
         yield from (self.table, self._pane)
 
     async def load(self) -> None:
-        self.table.show(self.HEADINGS, await self.rows(), self.TITLE)
+        self.table.show(await self.rows(), self.TITLE)
         await self._show_details()
 
     def on_data_table_row_highlighted(self) -> None:

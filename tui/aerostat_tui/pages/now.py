@@ -8,11 +8,12 @@ from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.content import Content
 
+from aerostat.operations.station import AirQuantity, AirReadout, ListEvents, StationStatus
 from aerostat.rounding import duration, fixed
-from aerostat.text.runs import estimate_lines, minute, subject_text
-from aerostat_tui.pages.page import Page
+from aerostat.views.runs import minute, subject_text
+from aerostat_tui.pages.page import ConsolePage, run_stamp
 from aerostat_tui.status_line import run_warnings
-from aerostat_tui.text import Block, Document, age, lines, plain
+from aerostat_tui.text import Block, age, lines, plain
 
 if TYPE_CHECKING:
     from aerostat_tui.pages.fit import FitCharts
@@ -30,33 +31,34 @@ _OPENABLE_PA = 300.0
 _EVENTS = 30
 
 
-def _needs(status: Document | None, trouble: str | None) -> list[Content]:
+def _needs(status: StationStatus | None, trouble: str | None) -> list[Content]:
     if trouble or not status:
         return [plain(trouble, "bold")]
-    run, found = status["run"] or {}, []
-    if run.get("prompt"):
-        found.append(plain(f"ASKS: {run['prompt']['text']}", "bold $text-warning"))
-    messages = [alarm["message"] for alarm in status["alarms"]]
-    for alarm in status["alarms"]:
+    run = status.run
+    found = []
+    if run and run.prompt:
+        found.append(plain(f"ASKS: {run.prompt.text}", "bold $text-warning"))
+    messages = [alarm.message for alarm in status.alarms]
+    for alarm in status.alarms:
         # A run's alarm repeats that of the instrument which stopped it.
-        if any(alarm["message"] in other and alarm["message"] != other for other in messages):
+        if any(alarm.message in other and alarm.message != other for other in messages):
             continue
-        seen = alarm["acknowledged_by"]
+        seen = alarm.acknowledged_by
         head = f"Seen by {seen}" if seen else "ALARM"
-        text = f"{head}, since {minute(alarm['since_utc'])[5:]}: {alarm['message']}"
+        text = f"{head}, since {minute(alarm.since_utc or '')[5:]}: {alarm.message}"
         found.append(plain(text, "" if seen else "bold $text-error"))
-    if run.get("reason") and run["state"] in ("paused", "failed") and run["reason"] not in messages:
-        found.append(plain(f"{run['state'].upper()}: {run['reason']}", "bold $text-error"))
-    warnings = dict.fromkeys([*(run_warnings(run) if run else ()), *status["overdue"]])
+    if run and run.reason and run.state in ("paused", "failed") and run.reason not in messages:
+        found.append(plain(f"{run.state.upper()}: {run.reason}", "bold $text-error"))
+    warnings = dict.fromkeys([*(run_warnings(run) if run else ()), *status.overdue])
     return [*found, *(plain(f"Warning: {warning}", "$text-warning") for warning in warnings)]
 
 
-def _run(status: Document) -> Content:
-    run, pan, found = status["run"], status["pan"], list[Content]()
+def _run(status: StationStatus) -> Content:
+    run, pan, found = status.run, status.pan, list[Content]()
     if run:
-        done, planned = run["groups_done"], run["groups_planned"]
+        done, planned = run.groups_done, run.groups_planned
         filled = _BAR * done // planned
-        left = f", about {duration(run['time_left_s'])} left" if run["time_left_s"] else f", {run['state']}"
+        left = f", about {duration(run.time_left_s)} left" if run.time_left_s else f", {run.state}"
         found.append(
             Content.assemble(
                 ("█" * filled, "$primary"),
@@ -64,21 +66,17 @@ def _run(status: Document) -> Content:
                 f" {done} of {planned} groups{left}",
             )
         )
-    if status["step"]:
-        found.append(plain(f"Now {status['step']}"))
-    if run and run["estimate"]:
-        head = "Result" if run["estimate"]["is_final"] else "So far"
-        found += [plain(f"{head}: {line}", "bold") for line in estimate_lines(run["estimate"])]
-    mishaps = {"Groups left out": run["groups_spoiled"], "Restarts": run["restarts"]} if run else {}
+    if status.step:
+        found.append(plain(f"Now {status.step}"))
+    if run and run.estimate:
+        head = "Result" if run.estimate.is_final else "So far"
+        found += [plain(f"{head}: {line}", "bold") for line in run.estimate.lines]
+    mishaps = {"Groups left out": run.groups_spoiled, "Restarts": run.restarts} if run else {}
     if told := "".join(f"{what}: {count}. " for what, count in mishaps.items() if count):
         found.append(plain(f"{told}See 7 Log."))
-    last = (
-        f"; {pan['last_load']} read {pan['last_reading']}, {age(pan['age_s'])} ago"
-        if pan["last_reading"]
-        else ""
-    )
+    last = f"; {pan.last_load} read {pan.last_reading}, {age(pan.age_s or 0)} ago" if pan.last_reading else ""
     return lines(
-        *found, plain(f"On the pan: {pan['load'] or 'nothing'}{' (arriving)' * pan['is_arriving']}{last}")
+        *found, plain(f"On the pan: {pan.load or 'nothing'}{' (arriving)' if pan.is_arriving else ''}{last}")
     )
 
 
@@ -88,24 +86,24 @@ def _spark(values: list[float], decimals: int) -> str:
     return "".join("▁▂▃▄▅▆▇█"[round(7 * (value - low) / span)] for value in values)
 
 
-def _quantity(name: str, found: Document, room: int, is_heard: bool) -> Content:
+def _quantity(name: str, found: AirQuantity, room: int, is_heard: bool) -> Content:
     title, factor, decimals, unit, per_h, trend_decimals, trend_unit = _AIR[name]
-    now = f"{factor * found['value']:10.{decimals}f} {unit:6}"
-    aim = "" if found["set_point"] is None else f"{factor * found['set_point']:g}"
-    if found["stale"] or not is_heard:
-        why = f"STALE for {age(found['age_s'])}" if is_heard else "STALE"
+    now = f"{factor * found.value:10.{decimals}f} {unit:6}"
+    aim = "" if found.set_point is None else f"{factor * found.set_point:g}"
+    if found.stale or not is_heard:
+        why = f"STALE for {age(found.age_s)}" if is_heard else "STALE"
         return Content.assemble(f"{title:11}", (now, "dim strike"), f"{aim:>9}  ", (why, "bold $text-error"))
     trend = (
         ""
-        if found["trend_per_h"] is None
-        else f"{fixed(per_h * found['trend_per_h'], trend_decimals, '+'):>8} {trend_unit}"
+        if found.trend_per_h is None
+        else f"{fixed(per_h * found.trend_per_h, trend_decimals, '+'):>8} {trend_unit}"
     )
     state = {True: ("settled", "$text-success"), False: ("moving", "$text-warning"), None: ("", "")}[
-        found["settled"]
+        found.settled
     ]
     spark = (
-        _spark([factor * each for each in found["recent"][-room:]], decimals)
-        if found["recent"] and room > 0
+        _spark([factor * each for each in found.recent[-room:]], decimals)
+        if found.recent and room > 0
         else ""
     )
     return Content.assemble(
@@ -113,12 +111,12 @@ def _quantity(name: str, found: Document, room: int, is_heard: bool) -> Content:
     )
 
 
-def _container(air: Document) -> str:
-    if air["valves_open"]:
+def _container(air: AirReadout) -> str:
+    if air.valves_open:
         return "Air: the controller is active"
-    if not (pressure := air["quantities"].get("pressure_Pa")) or pressure["stale"]:
+    if not (pressure := air.quantities.get("pressure_Pa")) or pressure.stale:
         return "Air"
-    excess_Pa = pressure["value"] - air["ambient_Pa"]
+    excess_Pa = pressure.value - air.ambient_Pa
     return (
         "Air: near ambient pressure"
         if abs(excess_Pa) < _OPENABLE_PA
@@ -126,32 +124,32 @@ def _container(air: Document) -> str:
     )
 
 
-def _footer(status: Document) -> Content:
-    sync, queued = status["sync"], len(status["queue"])
+def _footer(status: StationStatus) -> Content:
+    sync, queued = status.sync, len(status.queue)
     told = "not set up"
     if sync:
         receipt = (
             "no receipt yet"
-            if sync["last_receipt_age_s"] is None
-            else f"last receipt {age(sync['last_receipt_age_s'])} ago"
+            if sync.last_receipt_age_s is None
+            else f"last receipt {age(sync.last_receipt_age_s)} ago"
         )
-        told = f"{sync['backlog']} records to send, {receipt}"
-    fault = plain(sync["fault"], "$text-warning") if sync and sync["fault"] and not sync["conflict"] else None
-    return lines(plain(f"Sync: {told}.{f' Queued runs: {queued}.' * bool(queued)}"), fault)
+        told = f"{sync.backlog} records to send, {receipt}"
+    outage = plain(sync.outage, "$text-warning") if sync and sync.outage else None
+    return lines(plain(f"Sync: {told}." + (f" Queued runs: {queued}." if queued else "")), outage)
 
 
-class Now(Page):
+class Now(ConsolePage):
     _charts: FitCharts | None = None
 
     def compose(self) -> ComposeResult:
         self._blocks = {
-            name: Block(name, "box" * (name != "footer"))
+            name: Block(name, "" if name == "footer" else "box")
             for name in ("needs", "run", "air", "footer", "events")
         }
         yield VerticalScroll(*self._blocks.values(), id="column")
         yield Container(id="beside")
 
-    def show(self, status: Document | None, trouble: str | None) -> None:
+    def show(self, status: StationStatus | None, trouble: str | None) -> None:
         blocks, needs = self._blocks, _needs(status, trouble)
         blocks["needs"].show(lines(*needs), "Needs you")
         blocks["needs"].display = bool(needs)
@@ -160,13 +158,13 @@ class Now(Page):
         blocks["events"].display = bool(status) and self._is_tall
         if not status:
             return
-        run, air = status["run"], status["air"]
-        title = f"Run {run['run']}: {subject_text(run)}" if run else "Comparator"
-        target = f", until u ≤ {run['target_cm3']:.3g} cm³" if run and run["target_cm3"] else ""
+        run, air = status.run, status.air
+        title = f"Run {run.run}: {subject_text(run)}" if run else "Comparator"
+        target = f", until u ≤ {run.target_cm3:.3g} cm³" if run and run.target_cm3 else ""
         blocks["run"].show(_run(status), title + target)
         room = min((blocks["air"].size.width or 76) - 61, 40)
         heading = plain(f"{'Now':>21}{'Set-point':>16}{'Trend':>8}", "dim")
-        rows = [_quantity(name, found, room, not trouble) for name, found in air["quantities"].items()]
+        rows = [_quantity(name, found, room, not trouble) for name, found in air.quantities.items()]
         blocks["air"].show(
             lines(heading, *rows) if rows else plain("No sensor has answered yet."), _container(air)
         )
@@ -182,17 +180,17 @@ class Now(Page):
         return self.app.size.width >= 140
 
     def keys(self) -> list[tuple[str, str]]:
-        return [("↓", "More")] * any(column.max_scroll_y > 0 for column in self.query(VerticalScroll))
+        return (
+            [("↓", "More")] if any(column.max_scroll_y > 0 for column in self.query(VerticalScroll)) else []
+        )
 
-    def stamp(self, status: Document) -> object:
-        run = status["run"] or {}
-        news = [run.get(key) for key in ("run", "state", "groups_done", "groups_spoiled")]
-        return *news, status["alarms"], status["utc"][:16], self._is_tall, self._is_wide
+    def stamp(self, status: StationStatus) -> object:
+        return run_stamp(status.run), status.alarms, status.utc[:16], self._is_tall, self._is_wide
 
     async def load(self) -> None:
         if self._is_tall:
-            events = (await self.console.ask("look.events", count=_EVENTS))["events"]
-            told = (f"{minute(each['utc'])[5:]}  {each['text']}".replace("\n", " ") for each in events)
+            events = (await self.console.ask(ListEvents(count=_EVENTS))).events
+            told = (f"{minute(each.utc)[5:]}  {each.text}".replace("\n", " ") for each in events)
             self._blocks["events"].show(lines(*map(plain, told)), "Recent events")
         if self._is_wide and (run := self.console.run_status):
             if self._charts is None:
@@ -200,4 +198,4 @@ class Now(Page):
 
                 self._charts = FitCharts()
                 await self.query_one("#beside").mount(self._charts)
-            await self._charts.follow(self.console, run["run"])
+            await self._charts.follow(self.console, run.run)

@@ -7,14 +7,17 @@ from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
 
-from aerostat.text.orders import ORDERS_HEADINGS, order_row, order_text
+from aerostat.operations.certificates import FindDraft
+from aerostat.operations.orders import AcceptOrder, ListOrders, Overview, ShowOrder
+from aerostat.operations.station import StationStatus
+from aerostat.views.orders import order_text, orders_table
+from aerostat.views.sections import Table
 from aerostat_tui.background import begin
 from aerostat_tui.certifying import certify
-from aerostat_tui.dialogs import Question
+from aerostat_tui.dialogs import Confirmation
 from aerostat_tui.order_forms import EventForm, OrderForm
-from aerostat_tui.pages.listing import Listing, Rows
-from aerostat_tui.text import Document
-from aerostat_tui.weighing import Weighing
+from aerostat_tui.pages.listing import Listing
+from aerostat_tui.weighing import WeighingScreen
 
 _LATEST = 200
 _KEYS = {
@@ -27,39 +30,41 @@ _KEYS = {
 }
 
 
-class Orders(Listing):
+class OrderList(Listing):
     BINDINGS: ClassVar[list[BindingType]] = [Binding(key, action) for key, (action, _) in _KEYS.items()]
-    HEADINGS = ORDERS_HEADINGS
     TITLE, NOTHING = f"The last {_LATEST} orders", "There is no order yet. Press o to book a set in."
     FOLLOWS = True
 
-    _order: Document | None = None
+    _order: Overview | None = None
 
-    def _chosen(self, state: str) -> Document | None:
+    def _chosen(self, state: str) -> Overview | None:
         """The order under the cursor, if it is in that state. One in doubt can be changed as an open one."""
         order = self._order
-        if not order or order["order"] != self.table.chosen:
+        if not order or order.order != self.table.chosen:
             return None
-        return order if order["state"] == state or (state == "open" and order["doubts"]) else None
+        return order if order.state == state or (state == "open" and order.doubts) else None
 
     def keys(self) -> list[tuple[str, str]]:
-        useful = "o" + "wty" * bool(self._chosen("open")) + "cd" * bool(self._chosen("accepted"))
+        useful = "o" + ("wty" if self._chosen("open") else "") + ("cd" if self._chosen("accepted") else "")
         return [*((key, title) for key, (_, title) in _KEYS.items() if key in useful), *self.KEYS]
 
     def action_certify(self, anew: bool = False) -> None:
         if order := self._chosen("accepted"):
-            begin(self, partial(certify, self.console, anew=anew, order=order["order"]), replacing="certify")
+            begin(
+                self,
+                partial(certify, self.console, FindDraft(order=order.order), anew=anew),
+                replacing="certify",
+            )
 
-    def stamp(self, status: Document) -> object:
+    def stamp(self, status: StationStatus) -> object:
         # While a dialog covers the page, the station need not plan the order again and again.
-        return len(self.app.screen_stack) == 1 and (status["last_result"], status["utc"][:15])
+        return len(self.app.screen_stack) == 1 and (status.last_result, status.utc[:15])
 
-    async def rows(self) -> Rows:
-        orders = (await self.console.ask("look.orders", count=_LATEST))["orders"]
-        return {each["order"]: order_row(each) for each in reversed(orders)}
+    async def rows(self) -> Table:
+        return orders_table(await self.console.ask(ListOrders(count=_LATEST))).newest_first()
 
     async def details(self, key: Any) -> str:
-        self._order = order = await self.console.ask("look.order", order=key)
+        self._order = order = await self.console.ask(ShowOrder(order=key))
         return order_text(order, in_console=True)
 
     def action_book(self) -> None:
@@ -67,7 +72,7 @@ class Orders(Listing):
 
     def action_weigh(self) -> None:
         if order := self._chosen("open"):
-            self.app.push_screen(Weighing(self.console, order["order"]))
+            self.app.push_screen(WeighingScreen(self.console, order.order))
 
     def action_record(self) -> None:
         if order := self._chosen("open"):
@@ -77,28 +82,26 @@ class Orders(Listing):
         if not (order := self._chosen("open")):
             return
         failing = [
-            each["marking"]
-            for each in order["weights"]
-            if each["result"] and each["result"]["verdict"] != "conforms"
+            each.marking for each in order.weights if each.result and each.result.verdict != "conforms"
         ]
         text = "\n".join(
             [
                 "The results become the weights' current values.",
-                *[f"These weights are not shown to conform: {', '.join(failing)}."] * bool(failing),
-                *order["objections"],
+                *([f"These weights are not shown to conform: {', '.join(failing)}."] if failing else []),
+                *order.objections,
             ]
         )
         self.app.push_screen(
-            Question(
-                f"Accept order {order['order']}",
+            Confirmation(
+                f"Accept order {order.order}",
                 text,
                 "Accept",
                 lambda due, reason: self.console.command(
-                    "order.accept", order=order["order"], due=due, reason=reason
+                    AcceptOrder(order=order.order, due=due, reason=reason)
                 ),
                 [
                     ("Next due date", "only if the customer has agreed"),
-                    ("Reason", "needed" if order["objections"] else "optional"),
+                    ("Reason", "needed" if order.objections else "optional"),
                 ],
                 is_risky=True,
             )

@@ -6,12 +6,13 @@ from typing import ClassVar, cast
 from textual.containers import Container
 
 from aerostat.errors import AerostatError, InputError
+from aerostat.operations.runs import RunProgress
+from aerostat.operations.station import StationStatus
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole
-from aerostat_tui.text import Document
 
 
-class Page(Container):
+class ConsolePage(Container):
     KEYS: ClassVar[list[tuple[str, str]]] = []
 
     _stamp: object = None
@@ -33,14 +34,14 @@ class Page(Container):
         self._stamp = None
         self.take_focus()
 
-    def stamp(self, status: Document) -> object:
+    def stamp(self, status: StationStatus) -> object:
         """It is loaded anew whenever this changes. By default that is every few seconds."""
         return int(time.monotonic() // 3)
 
     async def load(self) -> None:
         """Ask the daemon for what the page shows."""
 
-    def show(self, status: Document | None, trouble: str | None) -> None:
+    def show(self, status: StationStatus | None, trouble: str | None) -> None:
         """At each poll, while the page is in view."""
         if status and not trouble and not self._is_loading and (stamp := self.stamp(status)) != self._stamp:
             self._stamp, self._is_loading = stamp, True
@@ -57,3 +58,8 @@ class Page(Container):
                 self._stamp = None
         finally:
             self._is_loading = False
+
+
+def run_stamp(run: RunProgress | None) -> object:
+    """It changes whenever the run has new groups, or another state."""
+    return run and (run.run, run.state, run.groups_done, run.groups_spoiled)

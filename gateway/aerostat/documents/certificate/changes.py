@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from aerostat.documents.wording import Wording
-from aerostat.journal.kinds.certificates import Certified, Change, Profile, Statement
-from aerostat.metrology.conformity import Quantity
+from aerostat.journal.kinds.certificates import Profile
+from aerostat.printed import Quantity
+from aerostat.statement import Amended, Certified, Statement
 
 _NOTHING = "–"
 
@@ -41,7 +42,7 @@ def _of_whole(statement: Statement, profile: Profile, say: Wording) -> dict[str,
     }
 
 
-def changes_between(old: Statement, new: Statement, old_profile: Profile, profile: Profile) -> list[Change]:
+def changes_between(old: Statement, new: Statement, old_profile: Profile, profile: Profile) -> list[Amended]:
     say = Wording(profile)
     before, after = ({each.marking: each for each in statement.weights} for statement in (old, new))
     pairs = [("", _of_whole(old, old_profile, say), _of_whole(new, profile, say))]
@@ -49,7 +50,7 @@ def changes_between(old: Statement, new: Statement, old_profile: Profile, profil
         (name, _of_weight(before.get(name), say), _of_weight(after.get(name), say)) for name in after | before
     ]
     changes = [
-        Change(marking=name, what=key, old=first.get(key) or _NOTHING, new=second.get(key) or _NOTHING)
+        Amended(marking=name, what=key, old=first.get(key) or _NOTHING, new=second.get(key) or _NOTHING)
         for name, first, second in pairs
         for key in second | first
         if first.get(key, "") != second.get(key, "")
@@ -71,5 +72,5 @@ def changes_between(old: Statement, new: Statement, old_profile: Profile, profil
         )
 
     if details(old, old_profile) != details(new, profile):
-        changes.append(Change(marking="", what="other_details", old="", new=""))
+        changes.append(Amended(marking="", what="other_details", old="", new=""))
     return changes

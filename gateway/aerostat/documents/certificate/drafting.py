@@ -12,20 +12,8 @@ from aerostat.documents.statement import basis_of, calibrated, dates_of, rules_f
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.certificates import (
-    Address,
-    Certified,
-    Change,
-    Correction,
-    Deviation,
-    Draft,
-    Profile,
-    Request,
-    Rule,
-    Statement,
-)
+from aerostat.journal.kinds.certificates import Draft, Profile
 from aerostat.journal.kinds.inventory import same_volume
-from aerostat.journal.kinds.orders import DensitySource
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
 from aerostat.laboratory.certificates import Register, deviation_of, phrase_of, profile_of
@@ -38,6 +26,17 @@ from aerostat.metrology.oiml import MATERIALS
 from aerostat.metrology.weights import by_id
 from aerostat.model import Json
 from aerostat.notices import texts, with_remedies
+from aerostat.statement import (
+    Address,
+    Amended,
+    Certified,
+    Correction,
+    DensitySource,
+    Deviation,
+    DraftSubject,
+    Rule,
+    Statement,
+)
 
 
 def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
@@ -58,7 +57,7 @@ def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
 
 
 class _Drafting:
-    def __init__(self, journal: JournalReader, request: Request, profile: Profile) -> None:
+    def __init__(self, journal: JournalReader, request: DraftSubject, profile: Profile) -> None:
         self._journal, self._request, self._profile = journal, request, profile
         self._decisions = Decisions(journal)
         self.order = order = Order(journal, request.order) if request.order else None
@@ -289,7 +288,7 @@ def check_current(register: Register, draft: Draft) -> None:
             )
 
 
-def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, str, str] | None) -> Draft:
+def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[str, str, str] | None) -> Draft:
     """`corrects` has the kind of correction, the old certificate's number, and the reason."""
     register, profile, old = Register(journal), profile_of(journal), None
     if corrects:
@@ -318,7 +317,7 @@ def make_draft(journal: JournalReader, request: Request, corrects: tuple[str, st
             )
         changes = changes_between(old.statement, statement, register.profile(old), profile.content)
         if not changes and register.doubts(number):
-            changes = [Change(marking="", what="other_details", old="", new="")]
+            changes = [Amended(marking="", what="other_details", old="", new="")]
         if not changes:
             raise InputError(
                 f"Nothing differs from certificate {issue.number}. For a copy, use: aerostat certificate "

@@ -21,17 +21,18 @@ from aerostat.documents.certificate.signature import sign
 from aerostat.documents.dcc import Cover, dcc
 from aerostat.documents.wording import Wording
 from aerostat.errors import InputError
-from aerostat.journal.kinds.certificates import Profile, Signer, Statement
-from aerostat.text.certificates import file_stem
-from aerostat.text.layout import printable
+from aerostat.journal.kinds.certificates import Profile
+from aerostat.statement import Signer, Statement
+from aerostat.views.certificates import file_stem
+from aerostat.views.layout import printable
 
 
-def _texts(part: Any) -> Iterator[str]:
+def texts_in(part: Any) -> Iterator[str]:
     if isinstance(part, str):
         yield part
     elif isinstance(part, dict | list | tuple):
         for each in part.values() if isinstance(part, dict) else part:
-            yield from _texts(each)
+            yield from texts_in(each)
 
 
 def _cleaned(part: Any) -> Any:
@@ -46,7 +47,7 @@ def _complaint(message: str, document: Any) -> str:
     """The typesetter's own message names the character, but not where it is."""
     quoted = re.search(r'`"(.+?)"`|"(.+?)"', message)
     sign = quoted and re.sub(r"\\u\{(\w+)}", lambda code: chr(int(code[1], 16)), quoted[1] or quoted[2])
-    if not sign or not (places := [text for text in _texts(document) if sign in text]):
+    if not sign or not (places := [text for text in texts_in(document) if sign in text]):
         return f"The certificate cannot be typeset ({message}). Check the logo and the language."
     return (
         f"No font can print {sign!r} (U+{ord(sign[0]):04X}) in {places[0][:60]!r}. Write it in another way, "

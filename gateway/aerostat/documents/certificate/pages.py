@@ -11,14 +11,15 @@ from decimal import Decimal
 
 from aerostat.documents.statement import CONDITIONS
 from aerostat.documents.wording import Wording
-from aerostat.journal.kinds.certificates import Certified, Measured, Profile, Signer, Statement
-from aerostat.metrology.conformity import Quantity
+from aerostat.journal.kinds.certificates import Profile
+from aerostat.printed import Quantity
+from aerostat.statement import Certified, Measured, Signer, Statement
 
 _OUTSIDE = "\u2009†"
 
 
 @dataclass(frozen=True)
-class Column:
+class PageColumn:
     heading: str
     unit: str = ""
     is_number: bool = False
@@ -27,8 +28,8 @@ class Column:
 
 
 @dataclass
-class Table:
-    columns: Sequence[Column]
+class PageTable:
+    columns: Sequence[PageColumn]
     rows: Sequence[Sequence[str]]
     marked: Sequence[int] = ()
     """The rows that must catch the eye."""
@@ -43,10 +44,10 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     before: list[str] = field(default_factory=list)
-    table: Table | None = None
+    table: PageTable | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -67,7 +68,7 @@ class Pages:
     has_failure: bool
     small_print: list[str]
     approval: list[str]
-    sections: list[Section]
+    sections: list[PageSection]
     end: str
 
 
@@ -77,11 +78,11 @@ def _cells(found: Quantity | None, say: Wording) -> list[str]:
     return [say.number(found.value), say.number(found.U), say.number(found.k.removesuffix(".00"))]
 
 
-def _uncertain(title: str, unit: str, say: Wording) -> list[Column]:
+def _uncertain(title: str, unit: str, say: Wording) -> list[PageColumn]:
     return [
-        Column(title, unit, True),
-        Column(say("expanded_uncertainty"), unit, True),
-        Column(say("coverage_factor"), "", True),
+        PageColumn(title, unit, True),
+        PageColumn(say("expanded_uncertainty"), unit, True),
+        PageColumn(say("coverage_factor"), "", True),
     ]
 
 
@@ -111,21 +112,21 @@ def _row(weight: Certified, measured: Measured, statement: Statement, say: Wordi
     ]
 
 
-def _results(statement: Statement, say: Wording) -> Section:
+def _results(statement: Statement, say: Wording) -> PageSection:
     weights = statement.weights
     stages = [(weight, each) for weight in weights for each in (weight.as_found, weight.measured) if each]
     columns = [
-        Column(say("marking"), is_wide=True),
-        Column(say("serial_number"), is_wide=True),
-        Column(say("nominal"), is_number=True),
-        Column(say("state"), is_wide=True),
+        PageColumn(say("marking"), is_wide=True),
+        PageColumn(say("serial_number"), is_wide=True),
+        PageColumn(say("nominal"), is_number=True),
+        PageColumn(say("state"), is_wide=True),
         *_uncertain(say("conventional_correction"), "mg", say),
         *_uncertain(say("true_correction"), "mg", say),
-        Column(say("class")),
-        Column(say("tolerance"), "mg", True),
-        Column(say("verdict"), is_wide=True),
-        Column(say("density"), "kg/m³", True),
-        Column(""),
+        PageColumn(say("class")),
+        PageColumn(say("tolerance"), "mg", True),
+        PageColumn(say("verdict"), is_wide=True),
+        PageColumn(say("density"), "kg/m³", True),
+        PageColumn(""),
     ]
     marked = [
         row for row, (_, each) in enumerate(stages) if each.verdict in ("does not conform", "not judged")
@@ -140,11 +141,11 @@ def _results(statement: Statement, say: Wording) -> Section:
         say(f"{each}_note") for each in ("assumed", "supplied") if each in sources
     ]
     notes += [say("outside_scope")] * any(each.outside_scope for each in weights)
-    table = Table(columns, [_row(weight, each, statement, say) for weight, each in stages], marked)
-    return Section(say("results"), table=table, notes=[" ".join(notes)])
+    table = PageTable(columns, [_row(weight, each, statement, say) for weight, each in stages], marked)
+    return PageSection(say("results"), table=table, notes=[" ".join(notes)])
 
 
-def _volumes(weights: Sequence[Certified], say: Wording) -> Iterator[Section]:
+def _volumes(weights: Sequence[Certified], say: Wording) -> Iterator[PageSection]:
     rows = [
         [
             each.marking + _OUTSIDE * bool(each.outside_scope),
@@ -159,24 +160,24 @@ def _volumes(weights: Sequence[Certified], say: Wording) -> Iterator[Section]:
     ]
     quantities = (("volume", "cm³"), ("density", "kg/m³"), ("true_correction", "mg"))
     columns = [
-        Column(say("marking"), is_wide=True),
+        PageColumn(say("marking"), is_wide=True),
         *(each for key, unit in quantities for each in _uncertain(say(key), unit, say)),
     ]
     if rows:
-        yield Section(say("volume_and_true_mass"), table=Table(columns, rows))
+        yield PageSection(say("volume_and_true_mass"), table=PageTable(columns, rows))
 
 
-def _conditions(statement: Statement, say: Wording) -> Section:
+def _conditions(statement: Statement, say: Wording) -> PageSection:
     parts = []
     for key, (_, _, unit) in CONDITIONS.items():
         if ends := sorted(
             (end for each in statement.results for end in each.conditions.get(key, ())), key=float
         ):
             parts.append(f"{say(key)}: {say.span(say.number(ends[0]), say.number(ends[-1]))}\xa0{unit}.")
-    return Section(say("conditions"), [" ".join(parts) or say("no_conditions")])
+    return PageSection(say("conditions"), [" ".join(parts) or say("no_conditions")])
 
 
-def _traceability(statement: Statement, profile: Profile, say: Wording) -> Section:
+def _traceability(statement: Statement, profile: Profile, say: Wording) -> PageSection:
     groups: dict[tuple[str, str], dict[str, None]] = {}
     for each in (each for basis in statement.results for each in basis.standards if each.role == "reference"):
         day = each.date
@@ -187,28 +188,30 @@ def _traceability(statement: Statement, profile: Profile, say: Wording) -> Secti
         certificate = say("own_calibration", number=each.result) if each.result else each.certificate
         groups.setdefault((certificate, day), {})[each.id] = None
     columns = [
-        Column(say("standards"), is_wide=True),
-        Column(say("standards_certificate")),
-        Column(say("standards_date")),
+        PageColumn(say("standards"), is_wide=True),
+        PageColumn(say("standards_certificate")),
+        PageColumn(say("standards_date")),
     ]
     rows = [[", ".join(ids), *calibration] for calibration, ids in groups.items()]
-    return Section(say("traceability"), [profile.traceability], Table(columns, rows) if rows else None)
+    return PageSection(
+        say("traceability"), [profile.traceability], PageTable(columns, rows) if rows else None
+    )
 
 
-def _sections(statement: Statement, profile: Profile, say: Wording) -> Iterator[Section]:
+def _sections(statement: Statement, profile: Profile, say: Wording) -> Iterator[PageSection]:
     if old := statement.correction:
         columns = [
-            Column(say("marking")),
-            *(Column(say(f"change_{key}"), is_wide=True) for key in ("what", "old", "new")),
+            PageColumn(say("marking")),
+            *(PageColumn(say(f"change_{key}"), is_wide=True) for key in ("what", "old", "new")),
         ]
         rows = [[each.marking, say(each.what), each.old, each.new] for each in old.changes]
-        yield Section(say("changes", number=old.number), table=Table(columns, rows))
+        yield PageSection(say("changes", number=old.number), table=PageTable(columns, rows))
     yield _results(statement, say)
     yield from _volumes(statement.weights, say)
-    yield Section(say("uncertainty"), [say("uncertainty_text")])
+    yield PageSection(say("uncertainty"), [say("uncertainty_text")])
     if statement.rules:
-        yield Section(say("decision_rule"), [" ".join(say.rules(statement.rules))])
-    yield Section(
+        yield PageSection(say("decision_rule"), [" ".join(say.rules(statement.rules))])
+    yield PageSection(
         say("method"),
         list(filter(None, [" ".join(say.methods(statement)), " ".join(say.deviations(statement))])),
     )

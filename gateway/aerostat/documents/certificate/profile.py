@@ -5,13 +5,14 @@ from __future__ import annotations
 import base64
 from pathlib import Path
 
+from aerostat.documents.details import Details
 from aerostat.documents.wording import PLACEHOLDER, default_phrases
 from aerostat.errors import InputError, suggestion
-from aerostat.journal.kinds.certificates import Address, Profile, Signer
+from aerostat.journal.kinds.certificates import Profile
 from aerostat.metrology.classes import Capability
+from aerostat.statement import Address
 from aerostat.tables import units
 from aerostat.tables.columns import Column
-from aerostat.tables.details import Details, Party
 from aerostat.tables.settings_file import SettingsFile
 from aerostat.tables.table import Table
 from aerostat.tables.text import read_bytes
@@ -90,11 +91,11 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
         key: str(named) if (named := beside(getattr(issuing, key))) else None for key in files
     }
     profile = Profile(
-        address=Address(**laboratory.model_dump(include=set(Party.model_fields))),
+        address=Address(**laboratory.model_dump(include=set(Address.model_fields))),
         traceability=laboratory.traceability or "",
         logo=base64.b64encode(data).decode() if logo else None,
         logo_format=logo_format,
-        signers=[Signer(**dict(each)) for each in issuing.signers],
+        signers=issuing.signers,
         capabilities=_capabilities(named) if (named := beside(issuing.cmc)) else [],
         phrases=phrases,
         **issuing.model_dump(exclude={"signers", "cmc", "phrases", *files}),

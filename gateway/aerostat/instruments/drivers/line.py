@@ -50,9 +50,9 @@ def _check_pattern(pattern: str) -> str:
     return pattern
 
 
-Command = Annotated[str, AfterValidator(_check_command)]
+LineCommand = Annotated[str, AfterValidator(_check_command)]
 Commands = Annotated[
-    list[Command],
+    list[LineCommand],
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
     Field(min_length=1),
 ]
@@ -67,8 +67,8 @@ class LineSettings(PortSettings):
     acknowledgement: Annotated[str, AfterValidator(_check_expression)] | None = None
     """Matches a whole line that may come with the answer."""
     name: str = "Line instrument"
-    set_up: list[Command] = Field(default_factory=list)
-    identify: Command | None = None
+    set_up: list[LineCommand] = Field(default_factory=list)
+    identify: LineCommand | None = None
     gap_s: float = Field(default=0.0, ge=0, le=10)
     """After each command whose answer is not used."""
     timeout_s: float = Field(default=3.0, gt=0, le=20)
@@ -118,14 +118,14 @@ class _Line(Instrument):
             return self._number(reply, pattern or self.settings.pattern)
 
 
-class ComparatorSettings(LineSettings):
+class ComparatorLine(LineSettings):
     unit: Literal["kg", "g", "mg"]
     timeout_s: float = Field(default=STABILITY_TIMEOUT_S, gt=0, le=600)
 
 
 class LineComparator(_Line, Comparator):
-    Settings = ComparatorSettings
-    settings: ComparatorSettings
+    Settings = ComparatorLine
+    settings: ComparatorLine
 
     def parse(self, line: str) -> Indication:
         # The pattern may be written for the line as it comes, or for a plain number.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from aerostat.errors import InputError
 from aerostat.instruments.link import Link
-from aerostat.instruments.node.link import NodeLink, Reply
+from aerostat.instruments.node.link import NodeLink, NodeReply
 from aerostat.instruments.ports import Baud, PortSettings
 from aerostat.instruments.roles import (
     Barometer,
@@ -20,6 +20,7 @@ from aerostat.instruments.roles import (
     Thermometer,
     Thermostat,
 )
+from aerostat.operations.station import LatchedFault, NodeChannel, NodeState
 
 # The node's statistics are in sixteenths of a count.
 _SCALE = 16
@@ -32,7 +33,7 @@ class NodeSettings(PortSettings):
     gpib_address: None = None
 
 
-def _scales(hello: Reply) -> dict[str, tuple[str, float, float]]:
+def _scales(hello: NodeReply) -> dict[str, tuple[str, float, float]]:
     """For each channel: the name of its value, and its zero and its step for one count."""
     ohm = hello.reference_ohm / 2**23
     return {
@@ -43,27 +44,29 @@ def _scales(hello: Reply) -> dict[str, tuple[str, float, float]]:
     }
 
 
-def describe(node: NodeLink, reply: Reply) -> dict[str, Any]:
+def describe(node: NodeLink, reply: NodeReply) -> NodeState:
     """A `read` for people. The values are before the station file's calibrations."""
     assert node.hello is not None
     channels = []
     for channel, (name, zero, step) in _scales(node.hello).items():
-        if channel in reply.channels:
-            row = dict.fromkeys(("value", "scatter", "slope", "spikes", "problem"))
-            if isinstance(block := reply.channels[channel], tuple):
-                value, scatter, slope = (each * step / _SCALE for each in block[:3])
-                row |= {"value": zero + value, "scatter": scatter, "slope": slope, "spikes": block[3]}
-            else:
-                row["problem"] = block or "It is starting."
-            channels.append({"name": name, **row})
-    return {
-        "serial_number": node.hello.serial,
-        "fault": reply.fault and reply.fault.model_dump(exclude={"id"}),
-        "channels": channels,
-        "target_Pa": reply.target_Pa,
-        "target_C": None if reply.target_mC is None else reply.target_mC / 1000,
-        "power_percent": reply.power_percent,
-    }
+        if channel not in reply.channels:
+            continue
+        block = reply.channels[channel]
+        if isinstance(block, tuple):
+            value, scatter, slope = (each * step / _SCALE for each in block[:3])
+            channels.append(
+                NodeChannel(name=name, value=zero + value, scatter=scatter, slope=slope, spikes=block[3])
+            )
+        else:
+            channels.append(NodeChannel(name=name, problem=block or "It is starting."))
+    return NodeState(
+        serial_number=node.hello.serial,
+        fault=LatchedFault(**dict(reply.fault)) if reply.fault else None,
+        channels=channels,
+        target_Pa=reply.target_Pa,
+        target_C=None if reply.target_mC is None else reply.target_mC / 1000,
+        power_percent=reply.power_percent,
+    )
 
 
 class NodeRole(Instrument):
@@ -83,7 +86,7 @@ class NodeRole(Instrument):
     async def attend(self) -> None:
         await self.node.attend()
 
-    async def _read(self) -> Reply:
+    async def _read(self) -> NodeReply:
         reply = await self.node.ask("read")
         assert self.node.hello is not None
         if self.part not in self.node.hello.parts:
@@ -92,7 +95,7 @@ class NodeRole(Instrument):
             raise self.link.error(f"has no [{self.part}] in its settings. Add that, and install them.")
         return reply
 
-    async def _wait_for(self, is_ready: Callable[[Reply], object]) -> Reply:
+    async def _wait_for(self, is_ready: Callable[[NodeReply], object]) -> NodeReply:
         for _ in range(_START_S):
             if is_ready(reply := await self._read()):
                 return reply

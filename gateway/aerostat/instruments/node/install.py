@@ -17,6 +17,7 @@ from aerostat.errors import AerostatError
 from aerostat.instruments.link import InstrumentError, Link
 from aerostat.instruments.node.driver import NodeSettings, describe
 from aerostat.instruments.node.link import NodeLink, frame
+from aerostat.operations.station import NodeState
 from aerostat_node.settings import FILE_NAME
 
 _PACKAGE = "aerostat_node"
@@ -94,9 +95,7 @@ def _mpremote(port: str, folder: str, *commands: str) -> None:
         )
 
 
-async def install(
-    port: str, settings: dict[str, Any], report: Callable[[float, str], None]
-) -> dict[str, Any]:
+async def install(port: str, settings: dict[str, Any], report: Callable[[float, str], None]) -> NodeState:
     """Returns what the node says of itself afterwards."""
     report(0.0, "stopping the board")
     await _stop_firmware(port)

@@ -41,7 +41,7 @@ class Fault(BaseModel):
     message: str
 
 
-class Reply(BaseModel):
+class NodeReply(BaseModel):
     """Keys that it does not know are passed over, so that newer firmware can add some."""
 
     boot: int
@@ -66,7 +66,7 @@ def frame(sequence: int, request: dict[str, Any]) -> str:
     return f"{text}*{crc32(text.encode()):08x}"
 
 
-def parse(line: str) -> tuple[int, int, Reply | None] | None:
+def parse(line: str) -> tuple[int, int, NodeReply | None] | None:
     """The version, the sequence number and the reply of a sound frame. Another version's reply is None."""
     match = _FRAME.fullmatch(line) if len(line) <= _LONGEST_REPLY else None
     if not match or crc32(match[1].encode("latin-1")) != int(match[5], 16):
@@ -76,7 +76,7 @@ def parse(line: str) -> tuple[int, int, Reply | None] | None:
         return (
             version,
             sequence,
-            Reply.model_validate_json(match[4].encode("latin-1")) if version == VERSION else None,
+            NodeReply.model_validate_json(match[4].encode("latin-1")) if version == VERSION else None,
         )
     except ValueError:
         return None
@@ -85,7 +85,7 @@ def parse(line: str) -> tuple[int, int, Reply | None] | None:
 class NodeLink:
     def __init__(self, link: Link) -> None:
         self.link = link
-        self.hello: Reply | None = None
+        self.hello: NodeReply | None = None
         self.fault: Fault | None = None
         self._sequence = 0
         self._wishes: dict[str, int] = {}
@@ -100,7 +100,7 @@ class NodeLink:
             link.session = cls(link)
         return link.session
 
-    async def _exchange(self, request: dict[str, Any], attempts: int = _ATTEMPTS) -> Reply:
+    async def _exchange(self, request: dict[str, Any], attempts: int = _ATTEMPTS) -> NodeReply:
         self._sequence = sequence = (self._sequence + 1) & 0xFFFF
         text = frame(sequence, request)
         for _ in range(attempts):
@@ -117,7 +117,7 @@ class NodeLink:
                 return found[2]
         raise self.link.error("does not answer. Check its cable, and that the firmware is installed.")
 
-    def _notice(self, reply: Reply) -> None:
+    def _notice(self, reply: NodeReply) -> None:
         self.fault = reply.fault
         if reply.fault:
             # Or a reset would switch the outputs on again by itself.
@@ -139,7 +139,7 @@ class NodeLink:
             self._restarted_s = now_s()
         self.hello = hello
 
-    async def ask(self, operation: Literal["read", "set", "reset"], **arguments: int) -> Reply:
+    async def ask(self, operation: Literal["read", "set", "reset"], **arguments: int) -> NodeReply:
         # A restart drops the USB port, which shows only when it is next used.
         for is_last in (False, True):
             try:

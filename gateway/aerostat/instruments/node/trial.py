@@ -5,26 +5,26 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from aerostat.clock import now_s
 from aerostat.instruments.link import InstrumentError
 from aerostat.instruments.node.driver import NodeSettings, NodeThermostat, NodeValves, describe
 from aerostat.instruments.node.install import link_to
+from aerostat.operations.station import NodeState
 
 _INTERVAL_S = 5.0
 
 
 async def try_node(
     port: str,
-    show: Callable[[float, dict[str, Any]], None],
+    show: Callable[[float, NodeState], None],
     *,
     pressure_Pa: float | None,
     rate_Pa_per_s: float,
     temperature_C: float | None,
     duration_s: float,
     reset: bool,
-) -> dict[str, Any]:
+) -> NodeState:
     """Regulate for a while, within the node's own limits. Returns its last state."""
     link, settings = link_to(port), NodeSettings(driver="node", port=port)
     valves, thermostat = NodeValves(link, settings), NodeThermostat(link, settings)
@@ -40,7 +40,7 @@ async def try_node(
         while True:
             state = describe(node, await node.ask("read"))
             show(now_s() - start_s, state)
-            if state["fault"] or now_s() - start_s >= duration_s:
+            if state.fault or now_s() - start_s >= duration_s:
                 return state
             await asyncio.sleep(_INTERVAL_S)
     finally:

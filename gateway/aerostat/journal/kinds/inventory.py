@@ -13,7 +13,8 @@ from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.design.posterior import Posterior
 from aerostat.metrology.weights import Body, Role, Weight
-from aerostat.model import Json, Model
+from aerostat.model import Json
+from aerostat.operations.results import ProcessParameters
 from aerostat.settings import Settings
 
 # The station's roles in which an instrument has a calibration.
@@ -159,23 +160,13 @@ class Acceptance(Content):
         return f"Accepted result {self.result}"
 
 
-class Parameters(Model):
-    """As a `Process` has them. Without a check standard, only the first two are known."""
-
-    within_sd_mg: float | None
-    within_dof: int | float | None
-    between_sd_mg: float | None
-    between_dof: int | float | None
-    check_mg: float | None
-
-
 class ProcessVersion(Content):
     """A process's accepted parameters, and the results that they were pooled from."""
 
     kind = "process"
     process: str
     version: int
-    parameters: Parameters
+    parameters: ProcessParameters
     results: list[int]
     reason: str
     user: str | None

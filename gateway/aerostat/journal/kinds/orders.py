@@ -10,11 +10,8 @@ from aerostat.journal.record import Content
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.indication import Indication
 from aerostat.model import Model
-
-Method = Literal["direct", "subdivision"]
-DensitySource = Literal["assumed", "supplied", "measured"]
-Treatment = Literal["cleaned-alcohol", "cleaned-water", "cleaned-dry", "adjusted", "replaced"]
-Event = Literal[Treatment, "left-out", "weigh-again", "ready", "cancelled"]
+from aerostat.operations.orders import Method, OrderEventName
+from aerostat.statement import DensitySource
 
 
 class OrderedWeight(Model):
@@ -46,7 +43,7 @@ class Booking(Content):
 
 class OrderEvent(Content):
     kind = "order_event"
-    event: Event | Method | Literal["calculated"]
+    event: OrderEventName | Method | Literal["calculated"]
     weights: list[str] = []
     reason: str | None = None
     items: list[int] = []

@@ -10,7 +10,7 @@ from aerostat.metrology.sensors import SensorCalibration
 from aerostat.model import Json
 from aerostat.notices import Flag
 
-State = Literal["running", "paused", "aborting", "aborted", "finished", "failed"]
+RunState = Literal["running", "paused", "aborting", "aborted", "finished", "failed"]
 StepName = Literal["at work", "settling", "settled", "ready", "group abandoned", "restarted", "rig confirmed"]
 OPEN_STATES = ("running", "paused", "aborting")
 
@@ -45,7 +45,7 @@ class QueueChange(Content):
 
 class StateChange(Content):
     kind = "run_state"
-    state: State
+    state: RunState
     reason: str | None
     user: str | None
 
@@ -79,7 +79,7 @@ class Prompt(Content):
         return f"Asked: {self.text}"
 
 
-class Answer(Content):
+class PromptAnswer(Content):
     kind = "answer"
     prompt: int
     reading: str | None

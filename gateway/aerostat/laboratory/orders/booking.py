@@ -1,4 +1,4 @@
-"""Booking a set in, and recording what is done to its weights."""
+"""Booking a set in."""
 
 from __future__ import annotations
 
@@ -6,66 +6,24 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, time, timedelta
 from itertools import count
-from typing import Annotated, get_args
-
-from pydantic import AfterValidator, StringConstraints
 
 from aerostat.errors import InputError, suggestion
 from aerostat.journal import lookups
 from aerostat.journal.kinds.comparators import own_classes
 from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Item, ItemEntry
-from aerostat.journal.kinds.orders import (
-    Booking,
-    Decision,
-    DensitySource,
-    Event,
-    Method,
-    OrderedWeight,
-    OrderEvent,
-)
-from aerostat.journal.kinds.results import Calculation
+from aerostat.journal.kinds.orders import Booking, OrderedWeight
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory, is_measured
 from aerostat.laboratory.order import Order, last_number
-from aerostat.laboratory.orders.results import require_changeable
+from aerostat.laboratory.orders.sets import Piece, pieces_of
 from aerostat.laboratory.results import Decisions
 from aerostat.metrology.classes import class_name, rules_of
 from aerostat.metrology.oiml import CLASSES, MATERIALS
 from aerostat.model import Json
-from aerostat.settings import Settings
-from aerostat.tables.sets import Piece, pieces_of
+from aerostat.operations.base import User
+from aerostat.operations.orders import Arrival, OrderChanged
+from aerostat.statement import DensitySource
 from aerostat.tables.times import moments_of
-from aerostat.text.layout import CONTROL_CODE
-
-
-def _plain(text: str) -> str:
-    if code := CONTROL_CODE.search(text.replace("\t", " ").replace("\r\n", "\n")):
-        raise ValueError(
-            f"has the control character U+{ord(code[0]):04X}, which cannot be printed. Type it again."
-        )
-    return text
-
-
-Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=1000), AfterValidator(_plain)]
-_NEEDS_REASON = ("left-out", "weigh-again", "ready", "cancelled")
-
-
-class Arrival(Settings):
-    """As a person types it, on the command line or in the console's form."""
-
-    customer: Text
-    serial_number: Text
-    accuracy_class: Text
-    material: Text
-    weights: Text
-    steps: Text = "5-2-2-1"
-    density: Text = ""
-    condition: Text = ""
-    received: Text = ""
-    address: Text = ""
-    description: Text = ""
-    set: Text = ""
-    method: Method = "direct"
 
 
 def _folded(text: str) -> str:
@@ -123,7 +81,7 @@ def _set_name(
     return name, [warning.format(each) for each in others[:1]]
 
 
-def _density(kg_m3: float, U_kg_m3: float) -> Json:
+def density_fields(kg_m3: float, U_kg_m3: float) -> Json:
     return dict.fromkeys(VOLUME_FIELDS) | {"density_kg_m3": kg_m3, "u_density_kg_m3": U_kg_m3 / 2}
 
 
@@ -151,7 +109,7 @@ def _weight(
             f"The inventory already has another item {name!r}. Give this set another name with --set."
         )
     source: DensitySource = "supplied" if piece.supplied else "assumed"
-    volume = _density(*(piece.supplied or MATERIALS[piece.material]))
+    volume = density_fields(*(piece.supplied or MATERIALS[piece.material]))
     last = before.get(name)
     is_other_material = bool(last and last.material != piece.material)
     if known and known.weight().has_volume and not is_other_material:
@@ -174,7 +132,7 @@ def _weight(
     return Item(**fields | booked | volume), ordered
 
 
-def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
+def book(arrival: Arrival, journal: Journal, user: User) -> OrderChanged:
     for title, text in (("Customer", arrival.customer), ("Serial number", arrival.serial_number)):
         if not text:
             raise InputError(f"{title}: is empty. Fill it in.")
@@ -243,78 +201,6 @@ def book(journal: Journal, arrival: Arrival, user: str | None) -> Json:
     for item in items:
         if item != inventory.items.get(item.id):
             journal.add(ItemEntry(item=item, user=user))
-    return {"order": journal.append(booking, last_number(journal) + 1).run, "warnings": warnings}
-
-
-def record_event(
-    journal: Journal,
-    number: int | None,
-    event: Event | Method,
-    names: Sequence[str],
-    reason: str,
-    user: str | None,
-    failure: Calculation | None = None,
-) -> Json:
-    """A `failure` goes on record first, since the event may end the series that it comes from."""
-    order = Order(journal, number)
-    if event in ("weigh-again", "left-out"):
-        require_changeable(order)
-    else:
-        order.require_open()
-    standards = [name for each in order.current.values() for name in each.series.ids] * (
-        event == "weigh-again"
-    )
-    ids = order.ids(names, standards)
-    if event in _NEEDS_REASON and not reason.strip():
-        raise InputError(f"{event} needs a reason. Give it with --reason.")
-    if not ids and event in ("adjusted", "replaced", "left-out"):
-        raise InputError(f"Name the weights that are {event.replace('-', ' ')}, such as: 200g")
-    if ids and event == "cancelled":
-        raise InputError("Only a whole order can be cancelled. For some of its weights, use left-out.")
-    if event == "left-out" and {weight.id for weight in order.active} <= set(ids):
-        raise InputError("No weight would be left. Cancel the order instead.")
-    if event in get_args(Method):
-        if event == order.method:
-            return {"order": order.number}
-        if order.as_found or any(each.is_finished for each in order.current.values()):
-            raise InputError(
-                f"Order {order.number} already has results by its method. To change it, cancel the order and "
-                "book the set in again."
-            )
-    items = []
-    if event == "replaced":
-        inventory = Inventory(journal)
-        if strange := [order.weights[name] for name in ids if order.weights[name].material not in MATERIALS]:
-            raise InputError(
-                f"No density is known for a new weight of {strange[0].material}. Leave {strange[0].marking} "
-                "out of this order, and book the new weight in with its density."
-            )
-        # What was known of the old weight's volume says nothing of the new one's.
-        for name in ids:
-            volume = _density(*MATERIALS[order.weights[name].material])
-            items.append(
-                journal.add(ItemEntry(item=inventory.item(name).model_copy(update=volume), user=user)).seq
-            )
-    if failure:
-        journal.add(failure.model_copy(update={"user": user}))
-    journal.append(
-        OrderEvent(event=event, weights=ids, items=items, reason=reason.strip() or None, user=user),
-        order.number,
-    )
-    return {"order": order.number}
-
-
-def undo_event(journal: Journal, number: int | None, names: Sequence[str], user: str | None) -> Json:
-    """Takes back the last event, which was recorded by mistake."""
-    order = Order(journal, number).require_open()
-    if names:
-        raise InputError("undo takes back the whole of the last event. Leave out the weights.")
-    last = order.events[-1] if order.events else None
-    if not last or last.content.results or any(each.readings[-1].seq > last.seq for each in order.begun):
-        raise InputError("Only the last event can be undone, and only until the next reading is taken.")
-    if replaced := last.content.items:
-        before = Inventory(journal, None, replaced[0])
-        for name in last.content.weights:
-            journal.add(ItemEntry(item=before.item(name), user=user))
-    journal.append(Decision(outcome="taken back", records=[last.seq], user=user), order.number)
-    return {"order": order.number}
+    number = last_number(journal) + 1
+    journal.append(booking, number)
+    return OrderChanged(order=number, warnings=warnings)

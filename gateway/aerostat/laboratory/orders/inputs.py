@@ -11,7 +11,7 @@ from aerostat.evaluation.direct import DirectInputs, OfOrder, SubdivisionInputs
 from aerostat.evaluation.judging import classes_on
 from aerostat.laboratory.figures import StationFigures, cycle_air
 from aerostat.laboratory.inventory import Inventory, When
-from aerostat.laboratory.order import TREATMENTS, Begun, Order, Readings
+from aerostat.laboratory.order import TREATMENTS, Order, Readings, StartedSeries
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.selection import Selection, select_weights, with_covariances
 from aerostat.laboratory.standing import Standing
@@ -30,7 +30,7 @@ def cycle_difference_mg(readings: Readings) -> float:
     return difference_mg([float(reading.content.mg - first_mg) for reading in readings])
 
 
-def weighed(order: Order, begun: Begun, figures: StationFigures) -> CycleSeries:
+def weighed(order: Order, begun: StartedSeries, figures: StationFigures) -> CycleSeries:
     """The series with its cycles."""
     journal, day = order.journal, order.when(begun).day
     numbers = {reading.content.air for cycle in begun.cycles for reading in cycle}
@@ -79,7 +79,7 @@ def weight_inputs(
     return weights, selection
 
 
-def linked(series: Sequence[Begun], references: set[str]) -> list[Begun]:
+def linked(series: Sequence[StartedSeries], references: set[str]) -> list[StartedSeries]:
     """In the order of the calculation, and only those that lead back to a reference."""
     known, found = set(references), []
     for each in sorted(
@@ -91,7 +91,7 @@ def linked(series: Sequence[Begun], references: set[str]) -> list[Begun]:
     return found
 
 
-class Gathered:
+class OrderInputs:
     """The inputs of an order's results, as far as its series are finished."""
 
     def __init__(self, order: Order, names: Sequence[str]) -> None:
@@ -122,7 +122,7 @@ class Gathered:
         return replace(weight, **stated), {"date": str(earlier[-1].date)} if earlier else {}
 
     def _as_weighed(
-        self, series: Sequence[Begun]
+        self, series: Sequence[StartedSeries]
     ) -> tuple[list[CycleSeries], dict[str, When], dict[str, str]]:
         """The series, the time at which each id is taken, and what each alias stands for.
 
@@ -149,7 +149,9 @@ class Gathered:
             found.append(standing.figures.series(with_cycles, when, inventory))
         return found, whens, aliases
 
-    def _inputs(self, stage: Stage, series: Sequence[Begun], ids: Sequence[str]) -> DirectInputs | None:
+    def _inputs(
+        self, stage: Stage, series: Sequence[StartedSeries], ids: Sequence[str]
+    ) -> DirectInputs | None:
         order, series = self._order, linked(series, self._references)
         ids = [name for name in ids if any(name in each.series.ids for each in series)]
         if not series or (stage == "as found" and not ids):
@@ -212,7 +214,7 @@ class Gathered:
         unrested = order.unrested(inputs.order, with_cycles, inputs.classes)
         return inputs.model_copy(update={"flags": flags, "deviations": [each.text for each in unrested]})
 
-    def as_left(self, only: Begun | None = None) -> DirectInputs | None:
+    def as_left(self, only: StartedSeries | None = None) -> DirectInputs | None:
         """With `only`, no more than that series needs, and the check of its comparator."""
         series = [
             each

@@ -5,85 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from aerostat.errors import InputError
-from aerostat.evaluation.direct import Change, DirectResult
+from aerostat.evaluation.direct import DirectResult
 from aerostat.evaluation.inputs import Inputs, weights_of
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.result import Result
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.orders import Booking, DensitySource, Method
+from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
-from aerostat.laboratory.order import TREATMENTS, Begun, Order, State
-from aerostat.laboratory.orders.inputs import Gathered
+from aerostat.laboratory.order import TREATMENTS, Order, StartedSeries
+from aerostat.laboratory.orders.inputs import OrderInputs
 from aerostat.laboratory.orders.planning import Planner, Prediction, Task
 from aerostat.laboratory.orders.results import needed_series
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.standing import Standing
-from aerostat.metrology.conformity import SIZE, Verdict
-from aerostat.model import Json, Model
+from aerostat.model import Json
 from aerostat.notices import Notice, texts, with_remedies
-
-
-class WeightState(Model):
-    id: str
-    marking: str
-    nominal_g: float
-    material: str
-    density_kg_m3: float
-    density_source: DensitySource
-    state: str
-    treatments: list[str]
-    comparator: str | None = None
-    reference: str | None = None
-    """Or the series of a subdivision."""
-    cycles: int | None = None
-    cycle: str | None = None
-    predicted_U_mg: float | None = None
-    max_U_mg: float | None = None
-    limited_by: str | None = None
-    density_fault: str | None = None
-    """Why its density will keep it from conforming."""
-    as_found: Verdict | None = None
-    """Only of a weight that was then cleaned, adjusted or replaced."""
-    result: Verdict | None = None
-    change: Change | None = None
-    """Since its last calibration, as it was found."""
-
-
-class Overview(Model):
-    order: int
-    state: State
-    method: Method
-    customer: str
-    address: str
-    set: str
-    serial_number: str
-    description: str
-    accuracy_class: str
-    received: datetime
-    condition: str
-    simulated: bool
-    weights: list[WeightState]
-    readings_left: int
-    next: str = ""
-    next_step: Literal["weigh", "weigh-again", "adjusted", "accept", "certify"] | None = None
-    certificate: str | None = None
-    """The state of its last draft, or its number."""
-    doubts: list[str] = []
-    """Why its results, or its certificate, no longer stand."""
-    remedy: str = ""
-    failed: list[str]
-    """The weights to weigh again, since their series is part of a failed test."""
-    blocks: list[str]
-    """What stops the weighing."""
-    objections: list[str]
-    """What an acceptance would need a reason for."""
-    events: list[str]
-    results: list[int]
+from aerostat.operations.orders import (
+    ListOrders,
+    Orders,
+    OrderSummary,
+    Overview,
+    ShowOrder,
+    WeightState,
+)
+from aerostat.printed import SIZE, Verdict
 
 
 def _listed(order: Order, ids: Sequence[str]) -> str:
@@ -133,7 +83,9 @@ def hindrances(order: Order, tasks: Sequence[Task], now: datetime) -> list[str]:
     return [f"{(names := _listed(order, ids))[0].upper()}{names[1:]}: {why}" for why, ids in found.items()]
 
 
-def outcome_of(order: Order, begun: Begun, result: DirectResult, verdicts: Sequence[Verdict]) -> list[str]:
+def outcome_of(
+    order: Order, begun: StartedSeries, result: DirectResult, verdicts: Sequence[Verdict]
+) -> list[str]:
     """A sentence for each weight of a series that has just been finished, and for each test that failed."""
     lines = [
         f"{order.weights[each.id].marking}: {each.printed.value} mg, U = {each.printed.U} mg, "
@@ -266,7 +218,7 @@ def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> Iterat
                 stored.result, stored.inputs, stored.rules, standing.of_inputs(stored.number, stored)
             )
         return
-    gathered = Gathered(order, [task.name for task in tasks])
+    gathered = OrderInputs(order, [task.name for task in tasks])
     for inputs in (gathered.as_found(), gathered.as_left()):
         if inputs and tasks:
             rules = Rules.on_record(order.journal, inputs.date, {})
@@ -275,8 +227,8 @@ def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> Iterat
             yield None
 
 
-def overview(journal: JournalReader, number: int | None) -> Overview:
-    order, now, register = Order(journal, number), journal.now(), Register(journal)
+def overview(request: ShowOrder, journal: JournalReader) -> Overview:
+    order, now, register = Order(journal, request.order), journal.now(), Register(journal)
     state, booking, planner = order.state(), order.booking, Planner(order, now)
     tasks, predictions = planner.planned(needed_series(order, planner)) if state == "open" else ([], {})
     blocks = hindrances(order, tasks, now)
@@ -333,34 +285,31 @@ def overview(journal: JournalReader, number: int | None) -> Overview:
         objections=texts(each for each in notices if each.objects),
         events=[
             f"{_local(each.date)}  {each.content.sentence()}"
-            + f", by {each.content.user}" * bool(each.content.user)
-            + f": {each.content.reason}" * bool(each.content.reason)
+            + (f", by {each.content.user}" if each.content.user else "")
+            + (f": {each.content.reason}" if each.content.reason else "")
             for each in order.events
         ],
         results=order.results,
     )
 
 
-def overview_json(journal: JournalReader, number: int | None) -> Json:
-    return overview(journal, number).model_dump(mode="json")
-
-
-def order_summaries(journal: JournalReader, bookings: Sequence[Record[Booking]]) -> list[Json]:
-    decisions, register, found = Decisions(journal), Register(journal), []
-    for record in bookings:
-        order = Order(journal, record.run)
-        booked = {"customer", "set", "serial_number", "accuracy_class", "received"}
-        found.append(
-            {
-                "order": record.run,
-                "state": order.state(decisions),
-                "in_doubt": bool(_certificate(order, register).get("doubts")),
-                **record.content.model_dump(mode="json", include=booked),
-                "weights": len(record.content.weights),
-            }
+def order_summaries(journal: JournalReader, bookings: Sequence[Record[Booking]]) -> list[OrderSummary]:
+    decisions = Decisions(journal)
+    register = Register(journal)
+    return [
+        OrderSummary(
+            **order.booking.model_dump(exclude={"weights"}),
+            order=order.number,
+            state=order.state(decisions),
+            in_doubt=bool(_certificate(order, register).get("doubts")),
+            weights=len(order.weights),
         )
-    return found
+        for order in (Order(journal, record.run) for record in bookings)
+    ]
 
 
-def list_orders(journal: JournalReader, count: int) -> Json:
-    return {"orders": order_summaries(journal, journal.latest(Booking, count))}
+def list_orders(request: ListOrders, journal: JournalReader) -> Orders:
+    orders = order_summaries(journal, journal.latest(Booking, request.count))
+    earlier = orders[0].order - 1 if orders else 0
+    warning = f"{earlier} earlier orders are not shown. For more, use --last."
+    return Orders(orders=orders, warnings=[warning] if earlier else [])

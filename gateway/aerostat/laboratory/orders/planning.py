@@ -16,13 +16,13 @@ from aerostat.journal.lookups import ITEM_ROLE
 from aerostat.laboratory.comparators import accepted_process, expected_cycles
 from aerostat.laboratory.figures import air_columns, facts_of
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.order import Begun, Order
+from aerostat.laboratory.order import Order, StartedSeries
 from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
 from aerostat.laboratory.orders.inputs import weight_inputs
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import verdict_of
-from aerostat.metrology.conformity import DENSITY, expanded
+from aerostat.metrology.conformity import expanded
 from aerostat.metrology.direct.cycles import Compared, Cycle, Load
 from aerostat.metrology.direct.fit import fit_direct
 from aerostat.metrology.direct.series import CycleSeries
@@ -30,6 +30,7 @@ from aerostat.metrology.planning.scheme import plan_scheme
 from aerostat.metrology.weights import Weight, by_id
 from aerostat.nominal import nominal_text
 from aerostat.notices import Notice, with_remedies
+from aerostat.printed import DENSITY
 
 _MAX_CYCLES = 10
 # A check standard's comparison also gives the chart of the scatter its point.
@@ -48,7 +49,7 @@ class Task:
     weights: list[str]
     """Those of the set."""
     plan: SeriesPlan | None = None
-    begun: Begun | None = None
+    begun: StartedSeries | None = None
     obstacle: str | None = None
     """Why it has no plan."""
 

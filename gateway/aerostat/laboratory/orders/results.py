@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import date
 
 from aerostat.errors import InputError
 from aerostat.evaluation.comparing import first_mismatch
@@ -18,13 +17,16 @@ from aerostat.journal.writer import Journal
 from aerostat.laboratory.acceptance import accept
 from aerostat.laboratory.figures import StationFigures
 from aerostat.laboratory.order import Order, head_of
-from aerostat.laboratory.orders.inputs import Gathered, weighed
+from aerostat.laboratory.orders.inputs import OrderInputs, weighed
 from aerostat.laboratory.orders.planning import Planner, Task
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.standing import Standing
 from aerostat.laboratory.withdrawal import withdraw_result
-from aerostat.model import Json
 from aerostat.notices import SIMULATED
+from aerostat.operations.base import User
+from aerostat.operations.orders import AcceptOrder, OrderChanged
+from aerostat.operations.results import AcceptResult, WithdrawResult
+from aerostat.tables.times import dates_of
 from aerostat.version import __version__
 
 
@@ -62,11 +64,13 @@ def needed_series(order: Order, planner: Planner) -> list[Task]:
     return planner.outline
 
 
-class Finished:
+class AcceptingOrder:
     """The results of an order whose series are all weighed. They are not on record yet."""
 
-    def __init__(self, journal: JournalReader, number: int | None) -> None:
-        self.order = order = Order(journal, number)
+    def __init__(self, request: AcceptOrder, journal: JournalReader) -> None:
+        self._due = dates_of([request.due], lambda _: "Due")[0] if request.due else None
+        self._reason = request.reason or None
+        self.order = order = Order(journal, request.order)
         order.dates.require_sure()
         require_changeable(order)
         tasks = needed_series(order, Planner(order, journal.now()))
@@ -79,7 +83,7 @@ class Finished:
                 f"Order {order.number} is not finished. Still to weigh: "
                 f"{', '.join(left[:8])}{', ...' * (len(left) > 8)}. See: aerostat order show {order.number}"
             )
-        gathered = Gathered(order, [task.name for task in tasks])
+        gathered = OrderInputs(order, [task.name for task in tasks])
         found, final = gathered.as_found(), gathered.as_left()
         if lost := [each.marking for each in order.active if not final or each.id not in final.calibrates]:
             raise InputError(
@@ -88,7 +92,7 @@ class Finished:
             )
         self._calculations = [_calculation(each, journal) for each in (found, final) if each]
 
-    def accept(self, journal: Journal, *, due: date | None, reason: str | None, user: str | None) -> Json:
+    def perform(self, journal: Journal, user: User) -> OrderChanged:
         """They take the place of any results that the order has had."""
         order, decisions = self.order, Decisions(journal)
         if head_of(journal, order.number) != order.head:
@@ -97,11 +101,14 @@ class Finished:
         journal.append(OrderEvent(event="calculated", results=numbers, user=user), order.number)
         for earlier in order.accepted_results(decisions):
             if earlier not in decisions.withdrawn:
-                withdraw_result(journal, earlier, f"order {order.number} was calculated again", user)
+                reason = f"order {order.number} was calculated again"
+                withdraw_result(WithdrawResult(number=earlier, reason=reason), journal, user)
         warnings = []
         for number in numbers:
-            warnings += accept(journal, number, ids=(), due=due, reason=reason, user=user)["warnings"]
-        return {"order": order.number, "warnings": list(dict.fromkeys(warnings))}
+            warnings += accept(
+                AcceptResult(number=number, due=self._due, reason=self._reason), journal, user
+            ).warnings
+        return OrderChanged(order=order.number, warnings=list(dict.fromkeys(warnings)))
 
 
 def require_changeable(order: Order) -> None:
@@ -119,7 +126,7 @@ def failure_of(journal: JournalReader, number: int | None) -> Calculation | None
     order = Order(journal, number)
     # What keeps it from being calculated must not keep it from being weighed again.
     with suppress(InputError):
-        inputs = None if order.is_unchanged else Gathered(order, list(order.current)).as_left()
+        inputs = None if order.is_unchanged else OrderInputs(order, list(order.current)).as_left()
         if inputs and not (found := _calculation(inputs, journal)).in_control:
             return found
     return None

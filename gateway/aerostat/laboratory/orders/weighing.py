@@ -5,7 +5,6 @@ from __future__ import annotations
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import islice
-from typing import Literal
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.direct import DirectInputs
@@ -15,9 +14,9 @@ from aerostat.journal.kinds.orders import Decision, OrderReading, SeriesPlan
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
-from aerostat.laboratory.order import Begun, Order, Readings
+from aerostat.laboratory.order import Order, Readings, StartedSeries
 from aerostat.laboratory.orders.air import AIR_LASTS, is_odd, recent_air, type_air
-from aerostat.laboratory.orders.inputs import Gathered, cycle_difference_mg
+from aerostat.laboratory.orders.inputs import OrderInputs, cycle_difference_mg
 from aerostat.laboratory.orders.overview import (
     failed_weights,
     hindrances,
@@ -31,8 +30,8 @@ from aerostat.metrology.comparators import ClimateSettings
 from aerostat.metrology.direct.cycles import doubt_about
 from aerostat.metrology.indication import Indication
 from aerostat.metrology.sensors import SensorCalibration
-from aerostat.model import Model
 from aerostat.notices import texts
+from aerostat.operations.orders import WeighingPrompt
 from aerostat.rounding import rounded
 
 # After a longer pause the drift is no longer steady, and the comparator may have been set to zero.
@@ -43,39 +42,11 @@ _MIN_PAUSE = timedelta(seconds=3)
 _VOLUME_SHARE = 0.05
 
 
-class Prompt(Model):
-    """What the console shows."""
-
-    order: int
-    title: str
-    wants: Literal["reading", "air", "decision", "nothing"]
-    text: str
-    token: str = ""
-    """An answer repeats it, so that a late or doubled one does not count for the next step."""
-    comparator: str | None = None
-    comparators: list[str]
-    is_wired: bool = False
-    unit: str = ""
-    load: list[str] = []
-    progress: str = ""
-    pattern: str = ""
-    cycles: list[list[str]] = []
-    """Of the comparison at hand: each one's readings, and its difference in mg."""
-    air: str = ""
-    news: list[str] = []
-    has_failed: bool = False
-    """A test of the process has."""
-    warnings: list[str] = []
-    last: Literal["air", "reading"] | None = None
-    """What would be taken back."""
-    last_token: str = ""
-
-
 def _air_text(air: RoomAir) -> str:
     return f"{air.temperature_C:.2f} °C, {air.pressure_Pa / 100:.1f} hPa, {air.humidity_percent:.0f} %"
 
 
-class Step:
+class NextStep:
     """The next thing to do in an order, at one comparator or at any."""
 
     def __init__(
@@ -107,7 +78,7 @@ class Step:
     def _choose(self, comparator: str | None) -> None:
         order, planner = self.order, Planner(self.order, self._now)
         tasks = planner.outline
-        gathered = Gathered(order, [task.name for task in tasks])
+        gathered = OrderInputs(order, [task.name for task in tasks])
         is_done = all(task.is_finished for task in tasks)
         if self._latest:
             try:
@@ -128,7 +99,7 @@ class Step:
             + (", but a test has failed." if self._failed else ". The order can be accepted.")
         )
 
-    def _tell_outcome(self, latest: Begun, inputs: DirectInputs | None) -> None:
+    def _tell_outcome(self, latest: StartedSeries, inputs: DirectInputs | None) -> None:
         if inputs is None:
             return
         result = inputs.evaluate()
@@ -177,12 +148,12 @@ class Step:
             found.append("The air is far from what it was before. If it has a typing error, take it back.")
         return found
 
-    def _prompt(self) -> Prompt:
+    def _prompt(self) -> WeighingPrompt:
         order, plan, begun, air = self.order, self.plan, self.begun, self._air
         booking = order.booking
         clock = list(filter(None, [order.dates.doubt]))
         last = self._unused_air or (self._latest.readings[-1] if self._latest else None)
-        prompt = Prompt(
+        prompt = WeighingPrompt(
             order=order.number,
             title=f"Order {order.number}: {booking.customer}, set {booking.set}, {booking.accuracy_class}",
             wants="nothing",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from aerostat.metrology.aerostatic.model import Model, Solved
+from aerostat.metrology.aerostatic.model import AerostaticModel, Solved
 from aerostat.metrology.effects import NONLINEARITY
 from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.results import WeightResult, change_finding, expanded_change
@@ -51,7 +51,7 @@ class Hydrostatic:
 
 
 @dataclass(frozen=True)
-class Certified:
+class CertifiedValues:
     """The mass that the weights table states, which takes no part in the fit."""
 
     basis: str
@@ -60,13 +60,15 @@ class Certified:
     en: float
 
 
-def certified(test: Weight, found: WeightResult) -> Certified | None:
+def certified(test: Weight, found: WeightResult) -> CertifiedValues | None:
     """En as in ISO 13528, taking the two masses as independent (Chander 2006, 3.5)."""
     key = f"{test.basis}_correction_mg"
     if test.basis is None or (u := getattr(test, f"u_{key}")) is None:
         return None
     expanded = expanded_change(getattr(found, f"u_{key}"), found.coverage_factor, u)
-    return Certified(test.basis, getattr(test, key), u, (getattr(found, key) - getattr(test, key)) / expanded)
+    return CertifiedValues(
+        test.basis, getattr(test, key), u, (getattr(found, key) - getattr(test, key)) / expanded
+    )
 
 
 def hydrostatic(test: Weight, found: WeightResult, coverage_factor: float) -> Hydrostatic | None:
@@ -97,7 +99,7 @@ def _extra_term(size: float, u: float, chi_squared: float, dof: int, floor: floa
     return ExtraTerm(size, u * math.sqrt(left), f, dof, float(fdtrc(1, dof, f)))
 
 
-def _steps(model: Model) -> Array:
+def _steps(model: AerostaticModel) -> Array:
     """For each group, the change of air density that led to its stay, as a share of the whole range."""
     levels = np.bincount(model.stays, model.density.values) / np.bincount(model.stays)
     # The first stay is reached from the room, which is taken to be in the middle.
@@ -130,8 +132,8 @@ def wild_groups(solution: LeastSquares) -> list[int]:
     return []
 
 
-class Diagnosis:
-    def __init__(self, model: Model, solved: Solved, index: int) -> None:
+class AerostaticDiagnosis:
+    def __init__(self, model: AerostaticModel, solved: Solved, index: int) -> None:
         """For one test weight."""
         member, groups = model.signs[:, index] != 0, model.groups
         self._name = model.tests[index].id
@@ -209,7 +211,7 @@ def scatter_doubts(solved: Solved) -> list[str]:
     return doubts
 
 
-def assumptions(model: Model, *, is_plain: bool, has_sorption: bool) -> list[str]:
+def assumptions(model: AerostaticModel, *, is_plain: bool, has_sorption: bool) -> list[str]:
     """What this fit holds as an estimate, beside those of the table."""
     groups, found = model.groups, []
     if is_plain:
@@ -240,7 +242,7 @@ def air_doubts(groups: Weighings) -> list[str]:
     ]
 
 
-def weight_doubts(found: WeightResult, stated: Hydrostatic | None, mass: Certified | None) -> list[str]:
+def weight_doubts(found: WeightResult, stated: Hydrostatic | None, mass: CertifiedValues | None) -> list[str]:
     doubts = []
     if mass and abs(mass.en) > 1:
         change_mg = getattr(found, f"{mass.basis}_correction_mg") - mass.correction_mg

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from aerostat.errors import InputError, suggestion
 from aerostat.metrology.aerostatic import diagnosis
-from aerostat.metrology.aerostatic.model import Model
+from aerostat.metrology.aerostatic.model import AerostaticModel
 from aerostat.metrology.aerostatic.variances import StayScatter
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
-from aerostat.metrology.conformity import Verdict, verdicts_for
+from aerostat.metrology.conformity import verdicts_for
 from aerostat.metrology.design.posterior import ROOTS, Posterior, posterior_document
 from aerostat.metrology.estimates import Estimates, in_words, is_estimating
 from aerostat.metrology.results import WeightResult, weight_results
@@ -24,6 +24,7 @@ from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain
 from aerostat.metrology.unstated import completed
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight, by_id, conventional_correction
+from aerostat.printed import Verdict
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Difference:
     _: KW_ONLY
     hysteresis: diagnosis.ExtraTerm | None = None
     """None if the steps go with the levels, so that it cannot be told from volume."""
-    certified: diagnosis.Certified | None = None
+    certified: diagnosis.CertifiedValues | None = None
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def check_weights(reference: Weight, tests: Sequence[Weight]) -> None:
         raise InputError("There is no test weight. Give one or more.")
     # A model of one made-up group refuses whatever the weights themselves lack.
     one_group = Weighings.of([0.0], air_density_kg_m3=1.2)
-    Model(one_group, reference, tests, np.array([[1], [0]], np.intp), drift=0)
+    AerostaticModel(one_group, reference, tests, np.array([[1], [0]], np.intp), drift=0)
 
 
 def _as_named(groups: Weighings, weights: Sequence[Weight]) -> list[Sequence[str] | None]:
@@ -209,7 +210,7 @@ def fit_aerostatic(
     by_stays = between == "auto" and method_version > 1
     if stay_sd_mg is not None and not by_stays:
         raise InputError("The error of a stay is only for --between auto. Leave out one of the two.")
-    model = Model(groups, reference, tests, pairs, drift, method_version)
+    model = AerostaticModel(groups, reference, tests, pairs, drift, method_version)
     has_sorption = by_stays and (estimating or method_version == 2) and groups.climate is not None
     if has_sorption:
         model.add_sorption()
@@ -243,7 +244,7 @@ def fit_aerostatic(
     for index, weight in enumerate(tests):
         own = found[index::count]
         values, u = own.values.tolist(), own.u.tolist()
-        checked = diagnosis.Diagnosis(model, solved, index)
+        checked = diagnosis.AerostaticDiagnosis(model, solved, index)
         stated = diagnosis.hydrostatic(weight, weights[index + 1], float(volume.coverage_factor[index + 1]))
         mass = diagnosis.certified(weight, weights[index + 1])
         doubts += [*checked.warnings(bool(drift)), *diagnosis.weight_doubts(weights[index + 1], stated, mass)]

@@ -57,7 +57,7 @@ class Solved:
         return found.at(self.solution.parameters).condensed()
 
 
-class Model:
+class AerostaticModel:
     """The parameters are each test weight's mass difference, then each volume difference, then each drift."""
 
     def __init__(

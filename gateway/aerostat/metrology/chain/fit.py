@@ -18,9 +18,9 @@ from aerostat.metrology.control import Process, f_limit
 from aerostat.metrology.design.posterior import (
     PRIOR,
     ROOTS,
-    Kind,
     Posterior,
     Prior,
+    PriorKind,
     change_of,
     gains_between,
     posterior_document,
@@ -97,7 +97,7 @@ class ChainFit:
         return asdict(self)
 
 
-class Outcome(NamedTuple):
+class SeriesOutcome(NamedTuple):
     given: list[Weight]
     weights: list[WeightResult]
     conventional_mg: Uncertain
@@ -130,7 +130,7 @@ class Chain:
         )
         self.of_references = {"references", PRIOR}
         """The sources that the references' masses bring."""
-        self._given: dict[tuple[str, Kind], Uncertain] = {}
+        self._given: dict[tuple[str, PriorKind], Uncertain] = {}
         self.solutions: list[SeriesSolution] = []
         self.type_a: list[str] = []
         """Two sources for each series so far: its scatter within a run, and between runs."""
@@ -170,7 +170,7 @@ class Chain:
                 by_dof.setdefault(solution.within_dof, set()).add(solution.within)
         return cautious_dof(mass, [(mass.u_split(names)[0], dof) for dof, names in by_dof.items()])
 
-    def outcome(self, *, with_references: bool) -> Outcome:
+    def outcome(self, *, with_references: bool) -> SeriesOutcome:
         """Of every weight that was a load by itself, as it was first found."""
         weights, true, volume = self._single_weights()
         kept = [row for row, weight in enumerate(weights) if with_references or weight.role != "reference"]
@@ -196,7 +196,7 @@ class Chain:
             else []
         )
         results = weight_results(weights, found[:count], conventional, found[count:], self._dof)
-        return Outcome(weights, results, conventional, budgets, posterior, [*told, *self._notes])
+        return SeriesOutcome(weights, results, conventional, budgets, posterior, [*told, *self._notes])
 
     def _stated_mg(self, weight: Weight) -> float | None:
         if self._prior and weight.id in self._prior.mass_rows:
@@ -331,7 +331,7 @@ def _untested(result: SeriesResult) -> list[str]:
     return [f"Series {result.name} {note}." for note in notes]
 
 
-def _changed_weights(outcome: Outcome) -> Iterator[str]:
+def _changed_weights(outcome: SeriesOutcome) -> Iterator[str]:
     """A test weight that has changed says nothing of the process."""
     for weight, found in zip(outcome.given, outcome.weights, strict=True):
         change = change_of(weight, found, outcome.posterior) if weight.role == "test" else None

@@ -40,7 +40,7 @@ class LoadDifference:
 
 
 @dataclass(frozen=True)
-class RunResult:
+class CyclesResult:
     run: str
     pattern: str
     differences_mg: list[float] | None
@@ -51,7 +51,7 @@ class RunResult:
 
 
 @dataclass(frozen=True)
-class Exclusion:
+class ExcludedReading:
     readings: list[int]
     """Counted from 1."""
     reason: str
@@ -67,8 +67,8 @@ class CyclesFit:
     dof: int
     drift_order: int
     buoyancy_corrected: bool
-    runs: list[RunResult]
-    exclusions: list[Exclusion]
+    runs: list[CyclesResult]
+    exclusions: list[ExcludedReading]
     residuals_mg: list[float | None]
     warnings: list[str]
 
@@ -227,21 +227,23 @@ def fit_cycles(
     ]
 
     dropped, spared = _rows_of(exclude, len(loads)), _rows_of(keep, len(loads))
-    exclusions = [Exclusion([row + 1 for row in sorted(dropped)], "by hand", True)] * bool(dropped)
+    exclusions = [ExcludedReading([row + 1 for row in sorted(dropped)], "by hand", True)] * bool(dropped)
     for rows, reason in _screen(series, readings, set(dropped), floor):
         applied = {row for row in rows if screen and row not in spared}
         dropped |= applied
         for part, is_applied in ((applied, True), (set(rows) - applied, False)):
-            exclusions += [Exclusion([row + 1 for row in sorted(part)], reason, is_applied)] * bool(part)
+            exclusions += [ExcludedReading([row + 1 for row in sorted(part)], reason, is_applied)] * bool(
+                part
+            )
 
     results, fits, residuals = [], [], np.full(len(loads), None)
     for run in series:
         if (fit := run.fit(readings, dropped)) is None:
-            results.append(RunResult(run.name, run.pattern.name, None, None, None))
+            results.append(CyclesResult(run.name, run.pattern.name, None, None, None))
             continue
         drift_terms = fit.drift_coefficients(float(np.ptp(run.times)))
         results.append(
-            RunResult(
+            CyclesResult(
                 run.name, run.pattern.name, fit.differences_mg.tolist(), fit.residual_sd_mg, drift_terms
             )
         )

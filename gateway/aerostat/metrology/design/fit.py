@@ -12,13 +12,13 @@ import numpy as np
 
 from aerostat.errors import InputError, suggestion
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
-from aerostat.metrology.conformity import Verdict, verdicts_for
+from aerostat.metrology.conformity import verdicts_for
 from aerostat.metrology.design import tables
 from aerostat.metrology.design.diagnosis import Diagnosis, Suspect
 from aerostat.metrology.design.limits import SweepStep, sweep_of
 from aerostat.metrology.design.monte_carlo import MonteCarlo, run_monte_carlo
 from aerostat.metrology.design.posterior import ROOTS, Posterior, Prior, posterior_document
-from aerostat.metrology.design.problem import Problem, Solution
+from aerostat.metrology.design.problem import DesignProblem, Solution
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.design.sharing import SharedScatter, unlike_loads
 from aerostat.metrology.estimates import Estimates, in_words, is_estimating
@@ -28,6 +28,7 @@ from aerostat.metrology.scatter import Between, Scatter, freedom
 from aerostat.metrology.uncertain import Array, BudgetLine
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Basis, Weight, volume_source
+from aerostat.printed import Verdict
 
 DesignMethod = Literal["gauss-markov", "restrained", "bayes"]
 _FEW_DOF = 4
@@ -337,7 +338,7 @@ def fit_design(
     # The prior's one error of a height cannot be the same as the errors of several heights here.
     heights = weighings.height_difference_mm
     several = [name for name, width in heights.sources.items() if width > 1] if heights else []
-    problem = Problem(
+    problem = DesignProblem(
         scheme,
         weighings,
         weights,

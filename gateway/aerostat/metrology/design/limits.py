@@ -8,14 +8,14 @@ import numpy as np
 from scipy.linalg import null_space
 
 from aerostat.metrology.design.parameters import Rows
-from aerostat.metrology.design.problem import Problem, Solution, Weighed
+from aerostat.metrology.design.problem import DesignProblem, Solution, Weighed
 from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.uncertain import Array, Uncertain
 
 _SWEEP_FACTORS = (1, 2, 5, 10, 30, 100)
 
 
-def floor_mg(problem: Problem) -> Array:
+def floor_mg(problem: DesignProblem) -> Array:
     """Each weight's uncertainty if the comparisons, buoyancy included, were perfect (Leahy 1998, 9.5)."""
     nominal_mg, masses = problem.parameters.nominal_mg, problem.priors.masses
     # The changes of mass that no comparison sees. Usually there is one: all in proportion to nominal.

@@ -44,14 +44,14 @@ ROOTS = (
     *(each.source for each in OF_SENSORS),
 )
 """The errors of the air. Each is the same in every result of a laboratory, so it keeps its name."""
-Kind = Basis | Literal["volume"]
+PriorKind = Basis | Literal["volume"]
 
 
 class Sensitivities(TypedDict):
     """The masses and volumes that a fit was given, and how its own follow them."""
 
     ids: list[str]
-    kinds: list[Kind]
+    kinds: list[PriorKind]
     values: list[float]
     covariance: list[list[float]]
     gains: list[list[float]]
@@ -80,7 +80,7 @@ def gains_between(found: Uncertain, given: Uncertain) -> Array:
 
 
 def sensitivities_of(
-    found: Uncertain, labels: Sequence[tuple[str, Kind]], given: Uncertain, gains: Array | None = None
+    found: Uncertain, labels: Sequence[tuple[str, PriorKind]], given: Uncertain, gains: Array | None = None
 ) -> Sensitivities:
     gains = gains_between(found, given) if gains is None else gains
     return {

@@ -23,7 +23,7 @@ CORRELATED = "correlated references"
 
 
 @dataclass(frozen=True)
-class Statement:
+class PriorStatement:
     """What is known of the mass of one weight, or of a sum of weights."""
 
     id: str
@@ -38,16 +38,16 @@ class Statement:
         return f"{'tolerance' if self.origin == 'tolerance' else 'mass'} of {self.id}"
 
 
-def _statement(weight: Weight, prior: Prior | None) -> Statement | None:
+def _statement(weight: Weight, prior: Prior | None) -> PriorStatement | None:
     if prior and (row := prior.mass_rows.get(weight.id)) is not None:
         known = prior.known[row : row + 1]
-        return Statement(
+        return PriorStatement(
             weight.id, "prior", prior.basis_of(weight.id), float(known.values[0]), float(known.u[0])
         )
     if weight.basis and (
         weight.tolerance_mg is None or getattr(weight, f"u_{weight.basis}_correction_mg") is not None
     ):
-        return Statement(
+        return PriorStatement(
             weight.id, "stated", weight.basis, *weight.stated_correction_mg(), weight.mass_volume_correlation
         )
     tolerance_mg = weight.tolerance_mg or maximum_permissible_error_mg(
@@ -57,7 +57,7 @@ def _statement(weight: Weight, prior: Prior | None) -> Statement | None:
         return None
     # Limits alone mean a rectangular distribution (Leahy 1998, 1.5.10).
     centre_mg = weight.true_correction_mg or weight.conventional_correction_mg or 0.0
-    return Statement(
+    return PriorStatement(
         weight.id, "tolerance", weight.basis or "conventional", centre_mg, tolerance_mg / math.sqrt(3)
     )
 
@@ -115,7 +115,7 @@ class Priors:
             )
         }
 
-    def _choose(self, sums: Sequence[Weight], method: str) -> list[Statement]:
+    def _choose(self, sums: Sequence[Weight], method: str) -> list[PriorStatement]:
         parameters, prior = self._parameters, self._prior
         summed = {name for total in sums for name in self._members(total)}
         chosen, replaced = [], []

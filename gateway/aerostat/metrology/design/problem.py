@@ -60,7 +60,7 @@ def _basis_of(weights: Sequence[Weight], weighings: Weighings, prior: Prior | No
     )
 
 
-class Problem:
+class DesignProblem:
     """Its rows are the comparisons, then the statements about masses, then those about volumes."""
 
     def __init__(
@@ -231,7 +231,7 @@ class Weighed:
     solution: LeastSquares
 
     @classmethod
-    def of(cls, problem: Problem, rows: Rows, between: Between) -> Weighed:
+    def of(cls, problem: DesignProblem, rows: Rows, between: Between) -> Weighed:
         restraints, stated = problem.restrain(rows), problem.weighings.states_uncertainty
         free, count, weighings = restraints.free, len(problem.scheme), problem.weighings
 
@@ -266,7 +266,7 @@ class Weighed:
 
 
 class Solution:
-    def __init__(self, problem: Problem, between: Between) -> None:
+    def __init__(self, problem: DesignProblem, between: Between) -> None:
         self.problem, self.between = problem, between
         self.weighed = weighed = Weighed.of(problem, problem.rows, between)
         self.scatter = weighed.scatter

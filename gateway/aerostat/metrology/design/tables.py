@@ -14,13 +14,13 @@ from aerostat.metrology.checks import finite_vector
 from aerostat.metrology.design.diagnosis import Diagnosis
 from aerostat.metrology.design.limits import floor_mg
 from aerostat.metrology.design.posterior import (
-    Kind,
     Posterior,
+    PriorKind,
     Sensitivities,
     covariance_with_stated,
     sensitivities_of,
 )
-from aerostat.metrology.design.problem import Problem, Solution
+from aerostat.metrology.design.problem import DesignProblem, Solution
 from aerostat.metrology.design.scheme import ids_in
 from aerostat.metrology.results import expanded_change
 from aerostat.metrology.uncertain import Array, Uncertain, coverage_factor
@@ -34,7 +34,7 @@ def _known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def column_of(problem: Problem, name: str) -> int:
+def column_of(problem: DesignProblem, name: str) -> int:
     columns = problem.parameters.columns
     if name not in columns:
         raise InputError(f"{name!r} is not among the weights. {suggestion(name, columns)}")
@@ -45,7 +45,7 @@ def coefficients_of(load: str) -> dict[str, float]:
     return dict.fromkeys(ids_in(load), 1.0)
 
 
-def _vector(problem: Problem, coefficients: Mapping[str, float]) -> Array:
+def _vector(problem: DesignProblem, coefficients: Mapping[str, float]) -> Array:
     vector = np.zeros(len(problem.parameters.weights))
     for name, coefficient in coefficients.items():
         vector[column_of(problem, name)] = coefficient
@@ -234,7 +234,7 @@ def combination(solution: Solution, coefficients: Mapping[str, float]) -> Combin
 def sensitivities(solution: Solution) -> Sensitivities:
     problem = solution.problem
     statements, known = problem.priors.statements, [w for w in problem.parameters.weights if w.has_volume]
-    labels: list[tuple[str, Kind]] = [(each.id, each.basis) for each in statements]
+    labels: list[tuple[str, PriorKind]] = [(each.id, each.basis) for each in statements]
     labels += [(weight.id, "volume") for weight in known]
     values = [each.correction_mg for each in statements] + [each.approximate_volume_cm3 for each in known]
     first = problem.mass_rows.start

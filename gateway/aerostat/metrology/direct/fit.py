@@ -16,7 +16,7 @@ from aerostat.metrology import estimates
 from aerostat.metrology.air import Formula
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
 from aerostat.metrology.catalogue import factors_of
-from aerostat.metrology.chain.fit import Chain, Outcome
+from aerostat.metrology.chain.fit import Chain, SeriesOutcome
 from aerostat.metrology.chain.series import Series
 from aerostat.metrology.chain.solution import SeriesSolution
 from aerostat.metrology.control import (
@@ -311,7 +311,7 @@ def _of_balance(chain: Chain) -> set[str]:
     return lines | {f"{line} in {each.series.name}" for line in lines for each in chain.solutions}
 
 
-def _terms(chain: Chain, outcome: Outcome) -> list[Terms]:
+def _terms(chain: Chain, outcome: SeriesOutcome) -> list[Terms]:
     mass, weights = outcome.conventional_mg, list(chain.weights.values())
     # Convection and sorption act on the weighing, and no air density corrects for them.
     of_weighing = {

@@ -26,7 +26,7 @@ _ROUNDS, _STEPS = 14, 40
 
 
 @dataclass(frozen=True)
-class Criterion:
+class SchemeLoss:
     rows: Array
     """The candidates, each divided by its standard deviation."""
     required: Array
@@ -37,7 +37,7 @@ class Criterion:
     """W is this times its transpose."""
 
     @classmethod
-    def of(cls, rows: Array, required: Array, free: int, importance: Array) -> Criterion:
+    def of(cls, rows: Array, required: Array, free: int, importance: Array) -> SchemeLoss:
         """In coordinates where all rows together tell as much of every direction, for rounding's sake."""
         both = np.vstack([rows, required])
         to_even = np.linalg.inv(np.linalg.cholesky(both.T @ both / len(both))).T
@@ -51,8 +51,8 @@ class Criterion:
     def given(self) -> Array:
         return self.required.T @ self.required
 
-    def among(self, pool: Choice) -> Criterion:
-        return Criterion(self.rows[pool], self.required, self.free, self.factor)
+    def among(self, pool: Choice) -> SchemeLoss:
+        return SchemeLoss(self.rows[pool], self.required, self.free, self.factor)
 
     def design(self, chosen: Choice) -> Array:
         return np.vstack([self.required, self.rows[chosen]])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from aerostat.metrology.planning.criterion import TIE, Choice, Criterion
+from aerostat.metrology.planning.criterion import TIE, Choice, SchemeLoss
 from aerostat.metrology.planning.rules import LEAST_REDUNDANCY, ChangerRule, unchecked_rows
 from aerostat.metrology.uncertain import Array, squared_norms
 
@@ -21,7 +21,7 @@ Score = tuple[float, float]
 
 class Exchange:
     def __init__(
-        self, criterion: Criterion, checkable: bool, changer: ChangerRule | None, effort: float
+        self, criterion: SchemeLoss, checkable: bool, changer: ChangerRule | None, effort: float
     ) -> None:
         self._criterion = criterion
         self._checkable = checkable

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from aerostat.metrology.planning.criterion import TIE, Choice, Criterion
+from aerostat.metrology.planning.criterion import TIE, Choice, SchemeLoss
 from aerostat.metrology.planning.rules import ChangerRule, unchecked_rows
 from aerostat.metrology.uncertain import Array
 
@@ -22,7 +22,7 @@ class Proof:
 
     def __init__(
         self,
-        criterion: Criterion,
+        criterion: SchemeLoss,
         checkable: bool,
         changer: ChangerRule | None,
         best: Choice | None,

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from aerostat.metrology.planning.criterion import Choice, Criterion, redundancies
+from aerostat.metrology.planning.criterion import Choice, SchemeLoss, redundancies
 from aerostat.metrology.planning.loadings import Changer, Load, Loading, Pair
 
 LEAST_REDUNDANCY = 0.01
 """Below this a row counts as unchecked: a blunder of 30 standard deviations would hardly show in it."""
 
 
-def unchecked_rows(criterion: Criterion, chosen: Choice) -> int:
+def unchecked_rows(criterion: SchemeLoss, chosen: Choice) -> int:
     return int(np.sum(redundancies(criterion.design(chosen)) < LEAST_REDUNDANCY))
 
 

@@ -13,7 +13,7 @@ from aerostat.errors import InputError
 from aerostat.metrology import catalogue
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.planning.balanced import Signs
-from aerostat.metrology.planning.criterion import TIE, Choice, Criterion, bound_by_pieces, redundancies
+from aerostat.metrology.planning.criterion import TIE, Choice, SchemeLoss, bound_by_pieces, redundancies
 from aerostat.metrology.planning.exchange import Exchange
 from aerostat.metrology.planning.loadings import Changer
 from aerostat.metrology.planning.proof import Proof
@@ -92,7 +92,7 @@ def _search(
     effort: float,
 ) -> tuple[Signs | None, float, bool]:
     """The best scheme found, a lower bound to the loss, and whether no candidate scheme is better."""
-    criterion = Criterion.of(
+    criterion = SchemeLoss.of(
         weights.rows(candidates), weights.rows(required), count - len(required), weights.importance
     )
     bound, pool = criterion.relax()

@@ -16,7 +16,7 @@ from aerostat.evaluation.run_records import GroupTable, RunRecords
 from aerostat.metrology.design.scheme import Comparison, ids_of
 from aerostat.metrology.planning.loadings import Changer
 from aerostat.model import Json
-from aerostat.procedures.procedure import MAX_GROUPS, Procedure, SetPoints, Visit
+from aerostat.procedures.procedure import MAX_GROUPS, AirAims, Procedure, Visit
 from aerostat.settings import Settings
 
 Places = dict[str, Annotated[int, Field(ge=1)]]
@@ -42,7 +42,7 @@ class Pair(Settings):
 
 
 @dataclass(frozen=True)
-class Task:
+class GroupTask:
     """One group to be weighed."""
 
     visit: Visit
@@ -160,7 +160,7 @@ class WeighingPlan(OfWeights, Procedure):
     def preparation_s(self) -> float:
         return (2 * self.warm_up_cycles + self.centrings) * self._reading_s
 
-    def setup_for(self, group: int) -> tuple[SetPoints, object]:
+    def setup_for(self, group: int) -> tuple[AirAims, object]:
         return (task := self.task(group)).visit.set_points, task.places
 
     def needs_more(self, records: RunRecords) -> bool:
@@ -215,14 +215,14 @@ class WeighingPlan(OfWeights, Procedure):
         return self.model_validate(fields)
 
     @cached_property
-    def _tasks(self) -> list[Task]:
+    def _tasks(self) -> list[GroupTask]:
         """All that one loading can do at a visit is done before the next."""
         loadings = [self.places] if self.places else self.loadings
         homes = [next((each for each in loadings if pair.stands_on(each)), None) for pair in self.comparisons]
         used = sorted(set(self.places.values()))
         exchanged = {name: used[used.index(place) - 1] for name, place in self.places.items()}
         return [
-            Task(visit, pair, exchanged if self.exchange and index >= len(self.visits) // 2 else loading)
+            GroupTask(visit, pair, exchanged if self.exchange and index >= len(self.visits) // 2 else loading)
             for index, visit in enumerate(self.visits)
             for loading in (*loadings, None)
             for _ in range(visit.groups)
@@ -230,5 +230,5 @@ class WeighingPlan(OfWeights, Procedure):
             if home is loading
         ]
 
-    def task(self, group: int) -> Task:
+    def task(self, group: int) -> GroupTask:
         return self._tasks[group % len(self._tasks)]

@@ -19,7 +19,7 @@ from aerostat.metrology.least_squares import LeastSquares
 from aerostat.procedures.apparatus import Apparatus, check_identities
 from aerostat.procedures.procedure import Spoiled, Steps
 from aerostat.procedures.weighing.pan import Pan
-from aerostat.procedures.weighing.plan import Places, Task, WeighingPlan
+from aerostat.procedures.weighing.plan import GroupTask, Places, WeighingPlan
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class WeighingSteps(Steps[WeighingPlan]):
             self._arranged = (
                 plan.task(last.content.group).places if last and last.seq > prompts[-1].seq else None
             )
-        self._ready_for: Task | None = None
+        self._ready_for: GroupTask | None = None
         self._began_s = now_s()
         self._peers: dict[float, list[tuple[Record[Group], LeastSquares]]] = {}
 
@@ -71,14 +71,14 @@ class WeighingSteps(Steps[WeighingPlan]):
         may_go_on = group < self.plan.max_passes * self.plan.groups_in_a_pass
         return group if may_go_on and self.plan.needs_more(self.records) else None
 
-    def _is_ready_for(self, task: Task) -> bool:
+    def _is_ready_for(self, task: GroupTask) -> bool:
         last, pressure_Pa = self._ready_for, task.visit.pressure_Pa
         if last is None or (last.visit.set_points, last.places) != (task.visit.set_points, task.places):
             return False
         # A leak does no harm to a result, but left alone it would shrink the range of densities.
         return pressure_Pa is None or not self.container.has_strayed_from(pressure_Pa)
 
-    async def _prepare(self, task: Task) -> None:
+    async def _prepare(self, task: GroupTask) -> None:
         # Air that flows in or out would rock a weight on the pan.
         await self._pan.lift()
         self._pan.typing_check.forget()
@@ -104,7 +104,7 @@ class WeighingSteps(Steps[WeighingPlan]):
         self.write(Step(step="ready", took_s=now_s() - began_s))
         self._ready_for = task
 
-    async def _weigh_group(self, group: int, task: Task) -> None:
+    async def _weigh_group(self, group: int, task: GroupTask) -> None:
         monitor, began_s = self.apparatus.monitor, now_s()
         what = f" {task.pair.comparison}" * (len(self.plan.comparisons) > 1)
         self.report(task.visit.doing(f"weighing{what}"))
@@ -166,7 +166,7 @@ class WeighingSteps(Steps[WeighingPlan]):
             log.warning("Group %d will be weighed again: %s.", group.content.group + 1, why)
 
     async def _alternate(
-        self, task: Task, group: int | None, readings: int, air_before: Sample | None
+        self, task: GroupTask, group: int | None, readings: int, air_before: Sample | None
     ) -> list[Record[Reading]]:
         """R T R ..., evenly spaced. Each reading is on the disk before anything else moves."""
         plan, pan, records = self.plan, self._pan, []

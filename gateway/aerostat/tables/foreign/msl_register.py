@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from aerostat.errors import InputError
 from aerostat.tables import units
-from aerostat.tables.grid import Line
+from aerostat.tables.grid import GridLine
 from aerostat.tables.reading import listed, note
 from aerostat.tables.sources import Source, made_table
 from aerostat.tables.times import dates_of
@@ -21,13 +21,13 @@ _HEADER = [
 ]
 
 
-def _column(header: Line, start: str) -> int | None:
+def _column(header: GridLine, start: str) -> int | None:
     return next(
         (i for i, text in enumerate(header.cells) if " ".join(units.words(text)).startswith(start)), None
     )
 
 
-def _with_u(header: Line, start: str) -> list[int | None]:
+def _with_u(header: GridLine, start: str) -> list[int | None]:
     """An uncertainty stands to the right of its quantity, and need not name it."""
     index = _column(header, start)
     if (
@@ -39,14 +39,14 @@ def _with_u(header: Line, start: str) -> list[int | None]:
     return [index, _column(header, f"u {start.split()[-1]}")]
 
 
-def _head(book: Book, title: str) -> tuple[Line, Line] | None:
+def _head(book: Book, title: str) -> tuple[GridLine, GridLine] | None:
     lines = {line.number: line for line in book.lines(title, _HEADER_ROW)}
     top, header = lines.get(1), lines.get(_HEADER_ROW)
     is_set = top and header and top.cell(3) and _column(header, "nom") == 1 and _column(header, "u drift")
     return (top, header) if top and header and is_set else None
 
 
-def _rows(book: Book, title: str, top: Line, place: str) -> Iterator[tuple[int, list[object]]]:
+def _rows(book: Book, title: str, top: GridLine, place: str) -> Iterator[tuple[int, list[object]]]:
     book.check(title)
     header, *lines = (line for line in book.lines(title) if line.number >= _HEADER_ROW)
     drift = _column(header, "u drift")

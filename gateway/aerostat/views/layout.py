@@ -1,13 +1,11 @@
 """Plain-text tables, which read the same on a terminal, in a log and in an e-mail."""
 
-import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
-CONTROL_CODE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-"""With those that turn the direction of a text round."""
+from aerostat.model import CONTROL_CODE
 
 
 class Marked(str):
@@ -33,8 +31,13 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_column
     return "\n".join("  ".join(map(padded, range(len(line)), line)).rstrip() for line in lines)
 
 
-def facts(pairs: Iterable[tuple[str, str]]) -> str:
-    return table((), pairs, text_columns=2)
+def facts(pairs: Iterable[tuple[str, str | None]]) -> str:
+    """A fact without a value is left out."""
+    return table((), [(title, text) for title, text in pairs if text], text_columns=2)
+
+
+def lines(texts: Iterable[str]) -> str:
+    return "\n".join(map(wrapped, texts))
 
 
 def paragraphs(*blocks: str) -> str:
@@ -52,5 +55,5 @@ def bullets(items: Iterable[str]) -> str:
 def record_note(flags: Iterable[object], number: int | None = None) -> str:
     """What is overdue, and where a result is kept."""
     return "\n".join(
-        map(wrapped, [*map(str, flags), *[f"Kept on record as result {number}."] * bool(number)])
+        map(wrapped, [*map(str, flags), *([f"Kept on record as result {number}."] if number else [])])
     )

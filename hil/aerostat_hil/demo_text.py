@@ -3,13 +3,13 @@
 import shlex
 
 from aerostat import registry
+from aerostat.model import Json
 from aerostat.rounding import duration, fixed, matching, rounded_up
-from aerostat.text.document import Document
-from aerostat.text.layout import facts, paragraphs, table
-from aerostat.text.runs import SIMULATED
+from aerostat.views.layout import facts, paragraphs, table
+from aerostat.views.runs import SIMULATED
 
 
-def _order_beside_truth(order: Document, truth: Document) -> str:
+def _order_beside_truth(order: Json, truth: Json) -> str:
     key, rows = "conventional_correction_mg", []
     before, after = ({each["id"]: each[key] for each in truth[name]} for name in ("as_found", "weights"))
     for weight in order["weights"]:
@@ -26,7 +26,7 @@ def _order_beside_truth(order: Document, truth: Document) -> str:
     )
 
 
-def demo_text(demo: Document) -> str:
+def demo_text(demo: Json) -> str:
     effort = f"{duration(3600 * demo['rig_time_h'])}, {demo['readings']} readings, seed {demo['seed']}"
     if "order" in demo:
         figures = _order_beside_truth(demo["order"], demo["truth"])

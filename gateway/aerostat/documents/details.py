@@ -10,27 +10,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from aerostat.settings import Settings
+from aerostat.statement import Address, Line, Signer
 from aerostat.tables.settings_file import SettingsFile
 
-Line = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=5000)]
 
-
-def _country(code: str) -> str:
-    if not re.fullmatch("[A-Za-z]{2}", code):
-        raise ValueError(f'is {code!r}. Give the two letters of ISO 3166, like "NL".')
-    return code.upper()
-
-
-class Party(Settings):
-    name: Line
-    street: Line | None = None
-    post_code: Line | None = None
-    city: Line | None = None
-    country: Annotated[str, AfterValidator(_country)] | None = None
-    email: Line | None = None
-
-
-class LaboratoryDetails(Party):
+class LaboratoryDetails(Address):
     signers: list[Line] = Field(default_factory=list)
     traceability: Line | None = None
     logo: Path | None = None
@@ -40,12 +24,6 @@ class LaboratoryDetails(Party):
 class CertificateDetails(Settings):
     number: Line | None = None
     remarks: Line | None = None
-
-
-class SignerSettings(Settings):
-    login: Line
-    name: Line
-    title: str = ""
 
 
 def _pattern(text: str) -> str:
@@ -71,7 +49,7 @@ def _date_format(text: str) -> str:
 class IssuingSettings(Settings):
     """For certificates. Paths start at the file."""
 
-    signers: list[SignerSettings] = Field(min_length=1)
+    signers: list[Signer] = Field(min_length=1)
     second_person: bool = True
     accreditation: Line | None = None
     cmc: Path | None = None
@@ -106,7 +84,7 @@ class IssuingSettings(Settings):
 
 class Details(Settings):
     laboratory: LaboratoryDetails | None = None
-    customer: Party | None = None
+    customer: Address | None = None
     certificate: CertificateDetails | None = None
     issuing: IssuingSettings | None = None
 

@@ -1,1 +1,0 @@
-"""What a terminal shows, made from the JSON that a command prints."""
