@@ -134,9 +134,7 @@ def _changes(changes: list[MassChange]) -> str:
     for each in changes:
         masses = (rounded(mg, each.U_mg, "+") for mg in (each.earlier_mg, each.change_mg))
         rows.append([each.id, each.since or UNKNOWN, *masses, signed(each.en)])
-    return (
-        table(["Weight", "Last calibrated", "Then", "MassChange", "En"], rows, text_columns=2) if rows else ""
-    )
+    return table(["Weight", "Last calibrated", "Then", "Change", "En"], rows, text_columns=2) if rows else ""
 
 
 def _control(runs: list[ProcessRun]) -> str:

@@ -48,7 +48,7 @@ COLUMNS = [TIME, *_LOGGED.values(), _BAROMETRIC]
 _MISSING = re.compile(r"(?i)nan|-+|#n/a")
 _ABOUT_A_ZONE = re.compile(r"(?i)time ?zone|\b(?:UTC|GMT)\b")
 # From one sample to the next, a room does not change by so much. A logger that fails may write zeros.
-_LARGEST_STEPS = {"temperature": 3.0, "humidity": 20.0}
+_LARGEST_STEPS = {"temperature": 3.0, "humidity": 20.0, "dew_point": 5.0, "pressure": 400.0}
 _SERIAL_NUMBERS = re.compile(r"(?i) ?\([^()]*S/N[^()]*\)")
 _SHORTEST_GAP_S, _LONGEST_STEP_S = 600, 3600
 
@@ -168,10 +168,15 @@ def _how_to_describe(path: Path) -> str:
 
 def log_table(path: Path, logger: Logger | None = None) -> Table:
     if logger and logger.first_row:
-        source = bare_lines(path, logger.first_row)
+        source = bare_lines(path, max(logger.first_row - 1, 1))
+        width = len(source.lines[0].cells) if source.lines else 0
+        rows = [each for each in source.lines if each.number >= logger.first_row]
+        for each in rows if width >= max(logger.columns.values()) else ():
+            if each.cell(width).isdecimal() and each.cell(width - 1).isdecimal():
+                raise InputError(f"{path}, line {each.number}: has a cell too many. Is a number cut at its decimal comma?")
         lines = [
             GridLine(each.number, [each.cell(at - 1) for at in logger.columns.values()])
-            for each in source.lines
+            for each in rows
         ]
         source = replace(source, header=GridLine(0, list(logger.columns)), lines=lines)
     else:
@@ -283,6 +288,7 @@ class ClimateLog:
         limit_s = 60 * (self._logger.max_gap_min or 0) or min(
             max(2.5 * usual_s, _SHORTEST_GAP_S), _LONGEST_STEP_S
         )
+        jumps = (np.abs(np.diff(values)) > _LARGEST_STEPS.get(name, np.inf)) & (np.diff(times_s) <= limit_s)
         for row, (moment, after) in enumerate(
             zip(at_s, np.searchsorted(times_s, at_s).tolist(), strict=True)
         ):
@@ -290,7 +296,7 @@ class ClimateLog:
                 raise InputError(
                     f"{place(row)}: {self._text(moment)} is outside {self._table.name}, whose {name} runs "
                     f"from {self._text(times_s[0])} to {self._text(times_s[-1])}. Check both clocks and time "
-                    "zones."
+                    "zones, and that the log has no empty cells there."
                 )
             if moment != times_s[after] and times_s[after] - times_s[after - 1] > limit_s:
                 raise InputError(
@@ -298,9 +304,9 @@ class ClimateLog:
                     f"{name} between {self._text(times_s[after - 1])} and {self._text(times_s[after])}. If "
                     "the air was steady, give max_gap_min in a file for --logger."
                 )
-            if moment != times_s[after] and abs(values[after] - values[after - 1]) > _LARGEST_STEPS.get(
-                name, np.inf
-            ):
+            # A sample at the very time counts, unless it is far from both of its neighbours.
+            steps = slice(after - 1, after + 1 if moment == times_s[after] else after)
+            if after and jumps[steps].all():
                 raise InputError(
                     f"{place(row)}: the {name} of {self._table.name} jumps from {values[after - 1]:g} to "
                     f"{values[after]:g} at {self._text(times_s[after])}. If the logger failed, empty that "

@@ -35,6 +35,9 @@ _KEYS = {(1, 0): ("mass_mg", 3), (0, 3): ("volume_cm3", 6), (1, -3): ("density_k
 # Our own reports begin their identifiers with these labels.
 _UNFIT = [label.upper() for label in ("draft", "out of control", *get_args(Bar))]
 _OF_SOMETHING_ELSE = r"\bair|_air|luft|water|wasser|\breference\b|\bstandard\b|normal"
+_CONVENTIONAL = "[ck]on[vw]en"
+_AS_FOUND = r"before|as.?found|as.?received|vor (der )?justier"
+_AS_LEFT = "after|as.?left|as.?returned|nach (der )?justier"
 _IDS = (
     "aerostat_id|^calibrationlaboratory",
     "serial|seriennummer",
@@ -75,10 +78,27 @@ def _number(text: str) -> Decimal:
     return Decimal(text)
 
 
+def _titles(*elements: Element) -> str:
+    return " ".join(name.text or "" for each in elements for name in _all(each, "name/content")).casefold()
+
+
 def _words(*elements: Element) -> str:
     """Their refTypes and their names."""
-    names = (name.text or "" for each in elements for name in _all(each, "name/content"))
-    return " ".join([*(each.get("refType", "") for each in elements), *names]).casefold()
+    return " ".join([*(each.get("refType", "").casefold() for each in elements), _titles(*elements)])
+
+
+def _holders(element: Element) -> list[Element]:
+    return [element, *element.iterancestors("{*}list", "{*}result", "{*}influenceCondition")]
+
+
+def _stage(element: Element) -> str:
+    """What it says of being before or after an adjustment."""
+    measurements = list(element.iterancestors("{*}measurementResult"))
+    statuses = (each.text or "" for holder in measurements for each in _all(holder, ".//status"))
+    titles = _titles(*_holders(element))
+    if re.search(f"{_AS_FOUND}|{_AS_LEFT}", titles):
+        return titles
+    return " ".join([*statuses, _titles(*measurements)]).casefold()
 
 
 def _unit(text: str) -> tuple[str, int] | None:
@@ -116,7 +136,7 @@ class _Quantity:
 
 def _quantity(element: Element) -> _Quantity | None:
     """Read a mass, a volume or a density. Anything else gives None."""
-    words = _words(element, *element.iterancestors("{*}list", "{*}result", "{*}influenceCondition"))
+    words = _words(*_holders(element))
     for real in _all(element, "real") + _all(element, "hybrid/real"):
         if unit := _unit(_text(real, "unit")):
             value = _number(_text(real, "value")).scaleb(unit[1])
@@ -128,18 +148,34 @@ def _quantity(element: Element) -> _Quantity | None:
 
 
 def _elements_of(item: Element, items: Sequence[Element], root: Element) -> Iterator[Element]:
-    """The quantities that are said of this item, as it was left."""
+    """The quantities that are said of this item."""
     yield from _all(item, "itemQuantities/itemQuantity")
     ids = {each.get("id") for each in items}
     for measurement in _all(root, "measurementResults/measurementResult"):
-        if any("before" in (each.text or "") for each in _all(measurement, ".//status")):
-            continue
         for element in _all(measurement, ".//quantity"):
             holders = (element, *element.iterancestors())
             owners = next(filter(None, (ids & set(each.get("refId", "").split()) for each in holders)), set())
             is_of_tools = next(element.iterancestors("{*}measuringEquipments", "{*}usedMethods"), None)
-            if is_of_tools is None and (item.get("id") in owners or len(items) == 1):
-                yield element
+            if is_of_tools is not None or (item.get("id") not in owners and len(items) > 1):
+                continue
+            found = _quantity(element) if len(owners) > 1 else None
+            if found and found.key == "mass_mg" and found.u:
+                raise InputError("one of its masses is that of several items together.")
+            yield element
+
+
+def _basis(mass: _Quantity, others: Sequence[_Quantity]) -> str:
+    """Only a plain "mass" is a true mass, and only if nothing above it says otherwise."""
+    if re.search("app?arent|scheinbar", mass.words):
+        raise InputError("it has an apparent mass, which is neither a true nor a conventional mass.")
+    if re.search(_CONVENTIONAL, mass.words):
+        return "conventional"
+    heading = _titles(*mass.element.iterancestors("{*}measurementResult"))
+    is_plain = re.search(r"\b(mass_)?masse?\b", _titles(*_holders(mass.element)) or mass.words)
+    has_both = any(re.search(_CONVENTIONAL, each.words) for each in others)
+    if not is_plain or (re.search(_CONVENTIONAL, heading) and not has_both):
+        raise InputError("it does not say whether its result is a true mass or a conventional mass.")
+    return "true"
 
 
 def _mass(quantities: Sequence[_Quantity], nominal_mg: Decimal) -> tuple[Json, list[_Quantity]]:
@@ -149,14 +185,12 @@ def _mass(quantities: Sequence[_Quantity], nominal_mg: Decimal) -> tuple[Json, l
         is_result = next(each.element.iterancestors("{*}result"), None) is not None
         if each.key != "mass_mg" or not each.u or not is_result:
             continue
-        if not re.search(r"[ck]onvention|\b(mass_)?masse?\b", each.words):
-            raise InputError("it does not say whether its result is a true mass or a conventional mass.")
+        basis = _basis(each, quantities)
         is_whole = abs(each.value - nominal_mg) < nominal_mg / 2
         if is_whole or re.search("error|deviation|correction|abweichung", _words(each.element)):
-            basis = "conventional" if re.search("[ck]onvention", each.words) else "true"
             found.setdefault(basis, {})[each] = each.value - nominal_mg if is_whole else each.value
     if not found:
-        raise InputError("it has no mass near its nominal value, with an uncertainty.")
+        raise InputError("it has no mass near its nominal value, with an uncertainty, and as it was left.")
     if any(len(set(each.values())) > 1 for each in found.values()):
         raise InputError("it has several results that differ.")
     u_mg = {basis: max(each.u for each in found[basis]) for basis in found}
@@ -166,7 +200,22 @@ def _mass(quantities: Sequence[_Quantity], nominal_mg: Decimal) -> tuple[Json, l
     return stated, list(found[basis])
 
 
-def _volume(quantities: Sequence[_Quantity]) -> tuple[Json, list[_Quantity]]:
+def _stated_temperatures_C(volume: _Quantity, elements: Sequence[Element]) -> Iterator[float]:
+    """Those in its name, those beside it, and any that is called a reference temperature."""
+    yield from map(float, re.findall(r"(\d+)(?:[.,]0+)? ?°c", volume.words))
+    for element in elements:
+        is_beside = element.getparent() is volume.element.getparent() and _holders(element)[-1].tag.endswith(
+            "result"
+        )
+        if is_beside or re.search("reference|bezug", _words(*_holders(element))):
+            for real in _all(element, ".//real"):
+                if (unit := _text(real, "unit").casefold()) in ("\\degreecelsius", "\\kelvin"):
+                    yield round(
+                        float(_number(_text(real, "value"))) - (273.15 if unit == "\\kelvin" else 0), 1
+                    )
+
+
+def _volume(quantities: Sequence[_Quantity], elements: Sequence[Element]) -> tuple[Json, list[_Quantity]]:
     for key in ("volume_cm3", "density_kg_m3"):
         found = [
             each for each in quantities if each.key == key and not re.search(_OF_SOMETHING_ELSE, each.words)
@@ -174,7 +223,7 @@ def _volume(quantities: Sequence[_Quantity]) -> tuple[Json, list[_Quantity]]:
         if len({each.value for each in found}) > 1:
             raise InputError(f"it has several values of the {key.partition('_')[0]}.")
         if found:
-            if set(re.findall(r"(\d+)(?:[.,]0+)? ?°c", found[0].words)) - {"20"}:
+            if set(_stated_temperatures_C(found[0], elements)) - {20}:
                 raise InputError("its volume or density is not that at 20 °C.")
             return {key: float(found[0].value), f"u_{key}": float(found[0].u) or None}, found
     return {}, []
@@ -202,20 +251,23 @@ def _names(item: Element, prefix: str, is_one_of_a_set: bool) -> Json:
 def _entry(item: Element, elements: Sequence[Element], used: set[Element]) -> Json:
     quantities = list(filter(None, map(_quantity, elements)))
     if not any(each.key == "mass_mg" for each in quantities):
+        if any("gram" in _text(each, ".//unitXMLList") for each in elements):
+            raise InputError("its masses are in a list that does not say which is whose.")
         return {"kind": "sensor"}
     nominals = [each for each in quantities if re.search("nominal|nennwert", _words(each.element))]
     values_mg = {each.value for each in nominals if each.key == "mass_mg"}
     if len(values_mg) != 1:
         raise InputError("it does not have exactly one nominal mass.")
-    mass, of_mass = _mass(quantities, min(values_mg))
-    volume, of_volume = _volume(quantities)
+    as_left = [each for each in quantities if not re.search(_AS_FOUND, _stage(each.element))]
+    mass, of_mass = _mass(as_left, min(values_mg))
+    volume, of_volume = _volume(as_left, elements)
     used.update(each.element for each in (*nominals, *of_mass, *of_volume))
-    measurements = {each for element in elements for each in element.iterancestors("{*}measurementResult")}
+    is_adjusted = len(as_left) < len(quantities) or re.search("after", _stage(of_mass[0].element))
     is_oiml = _text(item, "equipmentClass/reference").startswith("OIML")
     return {
         "nominal_g": float(min(values_mg) / 1000),
         "accuracy_class": _text(item, "equipmentClass/classID") if is_oiml else None,
-        "adjusted": any("after" in _text(each, ".//status") for each in measurements) or None,
+        "adjusted": True if is_adjusted else None,
         **mass,
         **volume,
     }

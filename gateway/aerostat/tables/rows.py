@@ -37,7 +37,10 @@ def with_units(header: GridLine, below: GridLine, columns: Sequence[Column]) -> 
 def _total_label(line: GridLine, columns: Mapping[int, Column]) -> re.Match[str] | None:
     """A row of totals begins with such a label, and names nothing else."""
     first, *others = (index for index, cell in enumerate(line.cells) if cell)
-    names_more = any(index in columns and not columns[index].dimension for index in others)
+    names_more = any(
+        index in columns and not columns[index].dimension and not _PLAIN.fullmatch(line.cells[index])
+        for index in others
+    )
     return None if names_more else _TOTAL.fullmatch(line.cells[first])
 
 

@@ -118,7 +118,7 @@ def bare_lines(path: Path, first_row: int) -> Source:
 
 def _of_text(text: str, name: str, columns: Sequence[Column]) -> tuple[tuple[int, int], str]:
     if not text.strip():
-        raise InputError(f"{name}: is empty. It needs a header, such as {_usual(columns)}.")
+        raise InputError(f"{name}: is empty. It needs a header, such as {_usual(columns) or columns[0].name}.")
     _check_size(text, name)
     start = "\n".join(text[:1_000_000].split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
     scores = {mark: _best_header(split_lines(start, mark, name), columns) for mark in DELIMITERS}
