@@ -83,7 +83,7 @@ def stations(folder, url, names):
             stack.enter_context(uplink_of(journal, url, name))
             for journal, name in zip(journals, names, strict=True)
         ]
-        eventually(lambda: all(uplink.status(0)["connected"] for uplink in uplinks))
+        eventually(lambda: all(uplink.status(0).connected for uplink in uplinks))
         start, turn = time.monotonic(), 0
         while (now := time.monotonic()) < start + WATCHED_S or waiting:
             if start + turn / len(names) <= now < start + WATCHED_S:

@@ -22,10 +22,13 @@ def summarise(counts: list[int]) -> list[int]:
     rough = values - steps * (np.median(values[size - half :] - values[:half]) / (size - half))
     distances = abs(rough - np.median(rough))
     kept = distances <= _SPIKE * max(np.sort(distances)[3 * size // 4], 1.0)
-    steps, values = steps[kept], values[kept]
+    steps = steps[kept]
+    values = values[kept]
 
-    centre, mean = np.mean(steps), np.mean(values)
-    steps, values = steps - centre, values - mean
+    centre = np.mean(steps)
+    mean = np.mean(values)
+    steps = steps - centre
+    values = values - mean
     slope = np.dot(steps, values) / np.dot(steps, steps)
     residuals = values - steps * slope
     scatter = (np.dot(residuals, residuals) / max(len(values) - 2, 1)) ** 0.5

@@ -20,14 +20,17 @@ SERVICE_FILE = "service"
 
 class Commands:
     def __init__(self, settings: "dict[str, Any]", regulator: Regulator | None, latch: Latch) -> None:
-        self._settings, self._regulator, self._latch = settings, regulator, latch
+        self._settings = settings
+        self._regulator = regulator
+        self._latch = latch
         # New at each start, so that a request meant for an earlier life is not obeyed.
         self._boot = getrandbits(30)
         self._sequence = 0
         self.wants_service = False
 
     def answer(self, version: int, sequence: int, request: "dict[str, Any]", now_ms: int) -> "dict[str, Any]":
-        operation, ahead = request.get("op"), (sequence - self._sequence) & 0xFFFF
+        operation = request.get("op")
+        ahead = (sequence - self._sequence) & 0xFFFF
         content: dict[str, Any] = {}
         if operation == "service":
             # In every version, or a newer gateway could not replace this firmware.
@@ -55,7 +58,8 @@ class Commands:
             # An echo of one frame must not keep the power on.
             elif ahead and (wrong := self._set(request, now_ms)):
                 content["refused"] = wrong
-        content["boot"], content["fault"] = self._boot, self._latch.fault
+        content["boot"] = self._boot
+        content["fault"] = self._latch.fault
         return content
 
     def _describe(self) -> "dict[str, Any]":
@@ -90,7 +94,8 @@ class Commands:
             ("rate_mPa_per_s", regulator.valves),
             ("temperature_mC", regulator.heat_pump),
         ):
-            value, (low, high) = request.get(key), regulator.limits.set_points[key]
+            value = request.get(key)
+            low, high = regulator.limits.set_points[key]
             wanted = request.get("pressure_Pa" if key == "rate_mPa_per_s" else key) is not None
             if wanted and not (part and type(value) is int and low <= value <= high):
                 regulator.switch_off()

@@ -4,7 +4,8 @@
 class Effect:
     def __init__(self, effort: float, progress: float) -> None:
         """So much effort in one direction must bring so much progress."""
-        self._allowed, self._progress = effort, progress
+        self._allowed = effort
+        self._progress = progress
         self._effort = self._start = 0.0
 
     def forget(self) -> None:
@@ -15,7 +16,8 @@ class Effect:
             return False
         moved = value - self._start if effort > 0 else self._start - value
         if effort * self._effort <= 0 or moved >= self._progress:
-            self._effort, self._start = 0.0, value
+            self._effort = 0.0
+            self._start = value
         elif moved < 0:
             self._start = value
         self._effort += effort

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 VERSION = 1
 LONGEST_REQUEST = 200
-_START, _END = 0x24, 0x0A
+_START = 0x24
+_END = 0x0A
 
 
 def reply(sequence: int, content: "dict[str, Any]") -> bytes:
@@ -46,7 +47,8 @@ class Parser:
             return None
         try:
             version, sequence, body = text[1:].decode().split(" ", 2)
-            numbers, content = (int(version), int(sequence)), json.loads(body)
+            numbers = (int(version), int(sequence))
+            content = json.loads(body)
         except (ValueError, RuntimeError):
             return None
         sound = isinstance(content, dict) and 0 <= numbers[1] <= 0xFFFF

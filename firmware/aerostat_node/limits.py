@@ -3,7 +3,8 @@
 from aerostat_node.fault import Fault
 from aerostat_node.sensors import Sensors
 
-_CLEAR_PA, _CLEAR_MK = 500, 1000
+_CLEAR_PA = 500
+_CLEAR_MK = 1000
 _APART_K = 2
 
 

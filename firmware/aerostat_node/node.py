@@ -53,7 +53,8 @@ class Node:
             raise
 
     def _step(self) -> int:
-        regulator, now_ms = self._regulator, ticks_ms()
+        regulator = self._regulator
+        now_ms = ticks_ms()
         if regulator:
             regulator.keep_time(now_ms)
         if (late_ms := ticks_diff(now_ms, self._tick_ms)) >= 0:
@@ -80,7 +81,9 @@ class Node:
         return max(wait_ms, 0)
 
     def _listen(self) -> None:
-        waiting, read, take = self.port.poll, sys.stdin.buffer.read, self._parser.take
+        waiting = self.port.poll
+        read = sys.stdin.buffer.read
+        take = self._parser.take
         for _ in range(_BYTES_PER_STEP):
             if not waiting(0):
                 return

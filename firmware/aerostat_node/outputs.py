@@ -9,7 +9,8 @@ class Valves:
     """One at a time, and only ever for a pulse."""
 
     def __init__(self, fill: int, vent: int) -> None:
-        self._fill, self._vent = Pin(fill, Pin.OUT, value=0), Pin(vent, Pin.OUT, value=0)
+        self._fill = Pin(fill, Pin.OUT, value=0)
+        self._vent = Pin(vent, Pin.OUT, value=0)
         self.open_until_ms: int | None = None
 
     def pulse(self, duration_ms: int) -> None:

@@ -6,7 +6,8 @@ The container itself integrates the flow, so the loop needs no integrator, and c
 from aerostat_node.effect import Effect
 from aerostat_node.fault import Fault
 
-_SHORTEST_MS, _LONGEST_MS = 20, 950
+_SHORTEST_MS = 20
+_LONGEST_MS = 950
 # The share of the error that one pulse removes. At twice this the loop would still not ring.
 _GAIN = 0.06
 _RATE_WINDOW_S = 5
@@ -35,7 +36,8 @@ class PressureLoop:
             recent.pop(0)
         # The ramp is kept as its lead over the pressure: in a float, 1e5 Pa would swallow a slow step.
         lead = self._lead_Pa - (pressure_Pa - recent[-2] if len(recent) > 1 else 0.0)
-        error, step = target_Pa - pressure_Pa, 0.9 * rate_Pa_per_s
+        error = target_Pa - pressure_Pa
+        step = 0.9 * rate_Pa_per_s
         lead += max(-step, min(step, error - lead))
         # Against windup: the ramp waits for a valve that cannot keep up.
         most = _LONGEST_MS / self._ms_per_Pa

@@ -50,7 +50,9 @@ class Regulator:
         self._aim(None, 0, None)
 
     def _aim(self, pressure_Pa: int | None, rate_mPa_per_s: int, temperature_mC: int | None) -> None:
-        self.target_Pa, self._rate_mPa_per_s, self.target_mC = pressure_Pa, rate_mPa_per_s, temperature_mC
+        self.target_Pa = pressure_Pa
+        self._rate_mPa_per_s = rate_mPa_per_s
+        self.target_mC = temperature_mC
         if self.valves and pressure_Pa is None:
             self.valves.shut()
             self._pressure.rest()

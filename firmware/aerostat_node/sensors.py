@@ -13,7 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_BLOCK, _LEAST_BLOCK = 16, 5
+_BLOCK = 16
+_LEAST_BLOCK = 5
 # Enough attempts for a chip to be reset and set up again.
 _PATIENCE = 6
 # Each sensor's noise is many counts, so that equal readings do not come by chance.
@@ -27,7 +28,8 @@ class Channel:
         self.counts: list[int] = []
         self.misses = 0
         self.problem: str | None = None
-        self._last, self._repeats = 0, 0
+        self._last = 0
+        self._repeats = 0
 
     def add(self, count: int) -> None:
         self._repeats = min(self._repeats + 1, _FROZEN) if count == self._last else 1
@@ -35,7 +37,8 @@ class Channel:
         if self._repeats == _FROZEN:
             self.miss("is frozen", _PATIENCE)
             return
-        self.misses, self.problem = 0, None
+        self.misses = 0
+        self.problem = None
         self.counts.append(count)
         if len(self.counts) > _BLOCK:
             self.counts.pop(0)
@@ -104,7 +107,8 @@ class Sensors:
             for name in ("top", "bottom"):
                 self.channels[name].miss(_SILENT)
             return
-        channel, count = self.channels["bottom" if found[0] else "top"], found[1]
+        channel = self.channels["bottom" if found[0] else "top"]
+        count = found[1]
         if count > FULL_SCALE - FULL_SCALE // 1000:
             channel.miss("is open, or too cold for its range", 2)
         elif count < FULL_SCALE // 50:

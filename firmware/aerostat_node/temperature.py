@@ -4,12 +4,15 @@ from aerostat_node.effect import Effect
 from aerostat_node.fault import Fault
 
 PERIOD_S = 8
-_ARRIVED_K, _PROGRESS_K = 0.05, 0.02
+_ARRIVED_K = 0.05
+_PROGRESS_K = 0.02
 
 
 class TemperatureLoop:
     def __init__(self, band_K: float, integral_s: float, derivative_s: float, no_effect_s: float) -> None:
-        self._band_K, self._integral_s, self._derivative_s = band_K, integral_s, derivative_s
+        self._band_K = band_K
+        self._integral_s = integral_s
+        self._derivative_s = derivative_s
         self._effect = Effect(no_effect_s, _PROGRESS_K)
         # Kept while the loop rests, so that a short lapse of the lease leaves no mark.
         self._integral = 0.0

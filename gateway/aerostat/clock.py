@@ -31,7 +31,8 @@ async def timeout_at(deadline_s: float) -> AsyncIterator[None]:
     """
     task = asyncio.current_task()
     assert task
-    cancellations, limit = task.cancelling(), asyncio.timeout_at(deadline_s)  # noqa: TID251
+    cancellations = task.cancelling()
+    limit = asyncio.timeout_at(deadline_s)  # noqa: TID251
     try:
         async with limit:
             yield

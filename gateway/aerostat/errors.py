@@ -76,7 +76,8 @@ def _may_mean(wrong: str, choice: str) -> bool:
         return mine[1] == theirs[1] and _UNITS[mine[2].casefold()] == _UNITS[theirs[2].casefold()]
     if "_" not in choice and not choice.isalpha():
         return True
-    (quantity, unit), (its_quantity, its_unit) = _split(wrong), _split(choice)
+    quantity, unit = _split(wrong)
+    its_quantity, its_unit = _split(choice)
     if not its_unit:
         return not unit and (is_misspelling(wrong, choice) or choice.casefold().startswith(wrong.casefold()))
     if unit:
@@ -101,7 +102,8 @@ def suggestion(wrong: str, choices: Iterable[str]) -> str:
     for near in difflib.get_close_matches(wrong.casefold(), by_folded, n=20, cutoff=0.55):
         if not _may_mean(wrong, choice := by_folded[near]):
             continue
-        unit, its_unit = _split(wrong)[1].casefold(), _split(choice)[1]
+        unit = _split(wrong)[1].casefold()
+        its_unit = _split(choice)[1]
         if (
             not its_unit
             or _UNITS.get(unit, unit) == _UNITS.get(its_unit.casefold(), its_unit.casefold())

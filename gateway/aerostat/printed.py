@@ -7,7 +7,10 @@ Outcome = Literal["conforms", "does not conform", "not judged"]
 
 
 # The names of the criteria that every class has.
-CLASS, UNCERTAINTY, SIZE, DENSITY = "class", "expanded uncertainty", "size of the correction", "density"
+CLASS = "class"
+UNCERTAINTY = "expanded uncertainty"
+SIZE = "size of the correction"
+DENSITY = "density"
 
 
 @dataclass(frozen=True)

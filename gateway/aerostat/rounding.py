@@ -62,7 +62,7 @@ def signed(value: float | None, decimals: int = 2) -> str:
 
 
 def freedom(dof: int) -> str:
-    return f"{dof} degree{'s' * (dof != 1)} of freedom"
+    return f"{dof} degree{'' if dof == 1 else 's'} of freedom"
 
 
 def duration(seconds: float) -> str:

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 # Copying from paper is slower than the first, and exchanging two loads is slower than the second.
-_FASTEST_S, _FASTEST_REPEAT_S = 1.0, 3.0
+_FASTEST_S = 1.0
+_FASTEST_REPEAT_S = 3.0
 # Between two keys. No machine waits as long as the first, and no finger is as fast as the second.
-_PAUSE_S, _BURST_S = 0.5, 0.04
+_PAUSE_S = 0.5
+_BURST_S = 0.04
 
 
 class TypingPace:
@@ -21,7 +23,8 @@ class TypingPace:
         """About a line that has just ended. One that is in doubt counts too, or a stream would get by."""
         gap_s = time_s - self._last_s
         least_s = _FASTEST_REPEAT_S if text == self._last else _FASTEST_S
-        self._last, self._last_s = text, time_s
+        self._last = text
+        self._last_s = time_s
         if gap_s >= least_s:
             return None
         return f"{text} came only {gap_s:.1f} s after the last reading. The balance may be repeating itself."

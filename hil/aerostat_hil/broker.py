@@ -36,7 +36,8 @@ def embedded_broker() -> Iterator[str]:
         "listeners": {"default": {"type": "tcp", "bind": address}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
     }
-    started, stop = threading.Event(), threading.Event()
+    started = threading.Event()
+    stop = threading.Event()
 
     async def serve() -> None:
         broker = Broker(configuration)

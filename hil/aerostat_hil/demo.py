@@ -82,7 +82,8 @@ def _fresh_folder(folder: Path | None) -> Path:
 
 @contextmanager
 def _running_hub(folder: Path, sync: BrokerSettings, stations: Sequence[str]) -> Iterator[None]:
-    ready, stop = threading.Event(), threading.Event()
+    ready = threading.Event()
+    stop = threading.Event()
 
     def serve() -> None:
         with SqliteArchive(folder, "collect") as archive:
@@ -168,7 +169,8 @@ async def _order(
     await technician.stock(rig.folder)
     # Someone who watches need not wait for the set to rest.
     received = str(date.today() - timedelta(days=2)) if until else ""
-    planned, found = (await technician.book(method=method, received=received))["readings_left"], room.truth
+    planned = (await technician.book(method=method, received=received))["readings_left"]
+    found = room.truth
     technician.on_step = lambda prompt: progress(
         min(technician.readings / planned, 1.0), f"weighing on {prompt['comparator']}", rig.now_s
     )
@@ -177,7 +179,9 @@ async def _order(
         await technician.calibrate()
         return await technician.certify(rig.folder)
 
-    work, folder, certificate = asyncio.create_task(to_the_end()), station.journal.path.parent, None
+    work = asyncio.create_task(to_the_end())
+    folder = station.journal.path.parent
+    certificate = None
     while not (until.is_set() if until else work.done()) and not station.stopping.is_set():
         await asyncio.sleep(10)
     if work.done():
@@ -220,7 +224,8 @@ async def _measure(
 @contextmanager
 def _at_work(work: Work, pacer: Pacer, rig: Rig, folder: Path) -> Iterator[Future[dict[str, Any]]]:
     """A station on a thread of its own, until the block ends."""
-    clock, over = LockstepClock(pacer), threading.Event()
+    clock = LockstepClock(pacer)
+    over = threading.Event()
     with ThreadPoolExecutor(1, "station") as pool:
         outcome = pool.submit(clock.run, _measure(work, rig, folder, clock, lambda *_: None, over))
         try:
@@ -273,7 +278,9 @@ def _set_up(
     rig: Rig, name: str, procedure: str, seed: int, effects: Effects, sync: BrokerSettings, *, node: bool
 ) -> Work:
     text = (
-        station_file(NODE_ROLES * node).replace(f'"{STATED["name"]}"', f'"{name}"').partition("# To send")[0]
+        station_file(NODE_ROLES if node else ())
+        .replace(f'"{STATED["name"]}"', f'"{name}"')
+        .partition("# To send")[0]
     )
     work: Work = partial(_run, procedure, rig)
     if procedure in ORDERS:
@@ -336,7 +343,7 @@ def run_demo(
             stack.enter_context(_at_work(partial(_with_a_past, past, pacer), pacer, other, folder / "second"))
         try:
             if watch:
-                head_start_s = _FIRST_FIT_S * (second_station and procedure == "aerostatic")
+                head_start_s = _FIRST_FIT_S if second_station and procedure == "aerostatic" else 0.0
                 with _at_work(work, Pacer(rig, _WATCHED_SPEED, head_start_s), rig, folder) as ending:
                     watch(folder)
                 outcome = ending.result()

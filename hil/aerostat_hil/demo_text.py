@@ -10,13 +10,18 @@ from aerostat.views.runs import SIMULATED
 
 
 def _order_beside_truth(order: Json, truth: Json) -> str:
-    key, rows = "conventional_correction_mg", []
+    key = "conventional_correction_mg"
+    rows = []
     before, after = ({each["id"]: each[key] for each in truth[name]} for name in ("as_found", "weights"))
     for weight in order["weights"]:
-        stages = (("as found", "as_found", before), ("as left" * bool(weight["treatments"]), "result", after))
+        stages = (
+            ("as found", "as_found", before),
+            (("as left" if weight["treatments"] else ""), "result", after),
+        )
         for stage, name, actual in stages:
             if found := weight[name]:
-                true_mg, U_mg = actual[weight["id"]], found["U_mg"]
+                true_mg = actual[weight["id"]]
+                U_mg = found["U_mg"]
                 numbers = matching(found[key], U_mg, "+"), rounded_up(U_mg), matching(true_mg, U_mg, "+")
                 error = fixed((found[key] - true_mg) / U_mg, 1, "+")
                 rows.append([f"{weight['marking']} {stage}", found["verdict"], *numbers, error])

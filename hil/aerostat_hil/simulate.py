@@ -29,7 +29,8 @@ class Pacer:
     """Holds the rig back to so many of its seconds in one of ours. It never hurries to catch up."""
 
     def __init__(self, rig: Rig, speed: float, head_start_s: float = 0.0) -> None:
-        self._rig, self._head_start_s = rig, head_start_s
+        self._rig = rig
+        self._head_start_s = head_start_s
         self.speed = speed
         self._free_at = time.monotonic()
 
@@ -64,7 +65,7 @@ def _prepare(folder: Path, cleanup: ExitStack, node: bool, weights: str) -> None
             table.unlink()
         # A file that is there may have been edited on purpose.
         for path, text in (
-            (station, station_file(NODE_ROLES * node)),
+            (station, station_file(NODE_ROLES if node else ())),
             (table, WEIGHTS_FILES[weights]),
         ):
             if not path.exists():

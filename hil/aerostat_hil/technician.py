@@ -31,7 +31,9 @@ signers = [{ login = "simulated-signer", name = "A simulated signer" }]
 
 class Technician:
     def __init__(self, handle: Handler, room: Room, seed: int) -> None:
-        self._handle, self._room, self._rng = handle, room, random_stream(seed, "technician")
+        self._handle = handle
+        self._room = room
+        self._rng = random_stream(seed, "technician")
         self.order: int | None = None
         self.readings = self.cycles_taken_back = 0
         self.on_step: Callable[[Json], None] = lambda _: None
@@ -64,7 +66,8 @@ class Technician:
 
     async def act(self, prompt: Json) -> Json:
         """Do one step, and return the next."""
-        text, air = "", self._room.air
+        text = ""
+        air = self._room.air
         if prompt["wants"] == "decision":
             self.cycles_taken_back += 1
             return await self.weigh(action="take back cycle", token=prompt["last_token"])

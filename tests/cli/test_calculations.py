@@ -80,7 +80,7 @@ def test_worked_cases(case, monkeypatch, tmp_path):
 def test_help_does_not_wait_for_numpy():
     code = (
         "import sys, aerostat.cli.main as cli; cli.build(); "
-        "print(sorted({'numpy', 'scipy', 'pydantic'} & set(sys.modules)))"
+        "print(sorted({'numpy', 'scipy'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 

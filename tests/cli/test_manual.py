@@ -58,7 +58,9 @@ def test_every_command_is_understood_and_every_link_leads_somewhere(page):
         command = typer.main.get_command(build(words[0]))
         while words and isinstance(command, CommandGroup) and words[0] in command.list_commands(None):
             command, words = command.find(None, words[0]), words[1:]
-        assert command.make_context("aerostat", words).params.keys() == {each.name for each in command.params}
+        assert command.make_context("aerostat", words).params.keys() == {
+            each.name for each in command.params if each.expose_value
+        }
     for name, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         assert (target := page.parent / (name or page.name)).exists(), name
         titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]

@@ -28,7 +28,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
     async with at_console(live.data) as me:
         await me.sees("IDLE", "Press n")
         await me.open("n", "Show the plan")
-        await me.go_to("weights")
+        await me.go_to("test")
         await me.press("space")
         await me.sees("[x] T1", "(of R1, T1 on the changer)")
         await me.fill("target", "0.009")
@@ -82,7 +82,7 @@ async def test_only_a_qualification_is_offered_the_sensitivity_weights(live, wri
         assert "T1" in me.words and "S1" not in me.words
         await me.press("enter", "down", "down")
         await me.open("enter", "[ ] S1")
-        await me.go_to("weights")
+        await me.go_to("test")
         await me.press("space", "down", "space")
         await me.confirm()
         await me.sees("The plan: qualification, T1, S1 against R1")
@@ -176,7 +176,7 @@ async def test_an_open_question_does_not_act_on_the_run_that_came_next(live):
     async with at_console(live.data) as me:
         await me.open("r", "Resume run 1")
         live.request("run.abort")
-        await live.hurry(me.until(lambda: me.app.run_status["run"] == 2))
+        await live.hurry(me.until(lambda: me.app.run_status.run == 2))
         await me.confirm()
         await me.sees("Run 1 has ended meanwhile")
     assert live.request("status")["run"]["state"] == "paused"
@@ -301,7 +301,7 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
     async with at_console(live.data) as me:
         await me.open("n", "Show the plan")
         await me.choose("down", "Groups")
-        await me.go_to("weights")
+        await me.go_to("test")
         await me.press("space", "down", "space", "down", "space")
         await me.fill("groups", "1")
         await me.press("enter")

@@ -12,10 +12,10 @@ import warnings
 
 import pytest
 
-from aerostat.views.sections import Table
 from aerostat_hil.rig.faults import Fault
 from aerostat_tui.chart import Plot, Trace
 from aerostat_tui.keys import ACTIONS, PAGES
+from aerostat_tui.table import TableView
 from support.command import AEROSTAT, aerostat
 from support.console import FULL_SPEED, at_console
 from support.paths import EXAMPLES
@@ -65,7 +65,7 @@ async def test_the_fit_page_shows_the_groups_at_the_first_pressure_and_follows_t
         await me.until(lambda: re.search(r"[┃┫] *o", me.screen), 10)
         assert "too few groups" not in me.words
         await me.open("g", "Difference (mg) against time (h), until there is a fit")
-        table = me.app.query_one(Table)
+        table = me.app.query_one(TableView)
         before = table.chosen
         await live.hurry(me.until(lambda: table.row_count > before + 6))
         assert table.cursor_row == 0 and table.chosen > before + 6
@@ -79,7 +79,7 @@ async def test_the_cursor_stays_in_view_when_the_window_shrinks(live):
     live.request("run.pause")
     async with at_console(live.data, (160, 50)) as me:
         await me.press("2")
-        table = me.app.query_one(Table)
+        table = me.app.query_one(TableView)
         await me.until(lambda: table.row_count > 10)
         await me.press(*["down"] * 10)
         chosen = table.chosen

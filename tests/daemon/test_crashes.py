@@ -13,8 +13,8 @@ from contextlib import closing
 import pytest
 
 from aerostat.errors import AerostatError
-from aerostat.evaluation.history import show_run
 from aerostat.journal.store import JournalReader
+from aerostat.operations.runs import ShowRun
 from aerostat_hil.rig.rig import Rig
 from support.command import AEROSTAT, aerostat
 from support.lab import Lab
@@ -96,7 +96,7 @@ class Bench(Lab):
 
     def run(self):
         with JournalReader(self.data) as journal:
-            return show_run(journal, None)
+            return ShowRun().answer_from(journal).to_json()
 
     def begin(self, **changes):
         plan = self.plan(**{"pressures_Pa": (97_000, 104_000), **changes})

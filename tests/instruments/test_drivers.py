@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from aerostat.instruments.link import InstrumentError
-from aerostat_hil.rig.other_makes import BrakingComparator
+from support.makes.other_makes import BrakingComparator
 from support.wire import connect, eavesdrop, fit, override, read_given
 
 

@@ -9,8 +9,8 @@ from pytest import approx
 from aerostat.errors import AerostatError
 from aerostat.instruments.drivers import druck_pace
 from aerostat.instruments.link import InstrumentError
-from aerostat_hil.rig.air_sensors import Rpm4
 from aerostat_hil.rig.pace import Pace
+from support.makes.air_sensors import Rpm4
 from support.wire import connect, eavesdrop, fit, override
 
 GAUGE_CONTROL = ':SENS:PRES:RANG "4.50bara";:SOUR:PRES:RANG "3.50barg"'

@@ -11,8 +11,8 @@ from aerostat.daemon.station_file import read_station_file
 from aerostat.errors import InputError
 from aerostat.instruments.drivers import DRIVERS, build_bench
 from aerostat.instruments.link import InstrumentError
-from aerostat_hil.rig import other_makes
 from support.command import aerostat
+from support.makes import other_makes
 from support.wire import connect, eavesdrop, fit, override
 
 WEIGHING = {"command": "S", "pattern": "S S +(\\S+) g", "unit": "g", "timeout_s": 30}

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from aerostat.instruments.link import InstrumentError
-from aerostat_hil.rig.modbus import Bus, Gmp, Hmp, with_crc
+from support.makes.modbus import Bus, Gmp, Hmp, with_crc
 from support.paths import outside_json
 from support.wire import connect, eavesdrop, override
 

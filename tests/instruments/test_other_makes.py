@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from aerostat.instruments.link import InstrumentError
-from aerostat_hil.rig import air_sensors, balances
 from aerostat_hil.rig.plant import KELVIN
+from support.makes import air_sensors, balances
 from support.paths import outside_json
 from support.wire import connect, eavesdrop, override
 

@@ -13,13 +13,13 @@ from aerostat.errors import InputError
 from aerostat.instruments.drivers import DRIVERS, build_bench
 from aerostat.instruments.link import InstrumentError
 from aerostat.metrology.sensors import SensorCalibration
-from aerostat_hil.rig import air_sensors
-from aerostat_hil.rig.modbus import Bus, Gmp, Hmp
 from aerostat_hil.rig.multimeter import Multimeter
-from aerostat_hil.rig.other_makes import SartoriusComparator
 from aerostat_hil.rig.plant import KELVIN
-from aerostat_hil.rig.prologix import Prologix
 from aerostat_hil.rig.vaisala import Ptu300
+from support.makes import air_sensors
+from support.makes.modbus import Bus, Gmp, Hmp
+from support.makes.other_makes import SartoriusComparator
+from support.makes.prologix import Prologix
 from support.paths import ROOT
 from support.wire import connect, override
 

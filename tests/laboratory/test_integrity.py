@@ -235,7 +235,7 @@ async def test_the_daemon_keeps_no_result_that_does_not_follow_from_its_inputs(o
 
 async def test_a_request_over_the_limit_gets_an_answer(lab):
     def ask():
-        with pytest.raises(InputError, match="over 8 MB"):
+        with pytest.raises(InputError, match="over 6 MB"):
             request(lab.data, "inventory.import", entries=[{"id": "x" * 9_000_000}])
         return request(lab.data, "status")
 

@@ -6,15 +6,15 @@ import threading
 import pytest
 from pytest import approx
 
-from aerostat_hil.rig.balances import AAndDComparator
-from aerostat_hil.rig.modbus import Bus, Hmp
 from aerostat_hil.rig.multimeter import Multimeter
-from aerostat_hil.rig.other_makes import HuberBath, SartoriusComparator
 from aerostat_hil.rig.plant import KELVIN
-from aerostat_hil.rig.prologix import Prologix
 from aerostat_hil.simulate import Pacer
 from peers.harness import PeerError
 from support.command import eventually
+from support.makes.balances import AAndDComparator
+from support.makes.modbus import Bus, Hmp
+from support.makes.other_makes import HuberBath, SartoriusComparator
+from support.makes.prologix import Prologix
 from support.wire import override
 
 SPEED = 100

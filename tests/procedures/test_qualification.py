@@ -125,9 +125,12 @@ async def test_a_comparator_for_orders_is_qualified_by_hand_and_later_budgets_ho
     )
     async with lab.daemon() as station:
         await lab.me.stock(lab.rig.folder)
-        form = {"procedure": "qualification", "reference": load, "weights": ["R1mg"], "comparator": name}
+        form = {
+            "procedure": "qualification",
+            "answers": {"reference": load, "test": ["R1mg"], "comparator": name},
+        }
         assert (await lab.ask("run.preview", **form))["plan"]["by_hand"]
-        assert (await lab.command(*start)).is_refusal("one or two small weights")
+        assert (await lab.command(*start)).is_refusal("--test")
         assert (await lab.command(*start, "--test", "R200mg", "--comparator", "MC10")).is_refusal(
             "no comparator 'MC10'"
         )

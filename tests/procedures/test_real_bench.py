@@ -150,10 +150,10 @@ def test_an_old_result_is_evaluated_again_as_a_new_one_that_names_it(tmp_path):
         assert aerostat("result", "recalculate", number, "--data", data).is_refusal("already is that result")
         assert aerostat("result", "recalculate", "last", "--data", data).is_refusal("current method")
         exported = aerostat(
-            "export", "--result", number, "--output", tmp_path / str(number), "--data", data, "--json"
+            "export", "--result", new["number"], "--output", tmp_path / str(number), "--data", data, "--json"
         ).json
         again = aerostat(*shlex.split(exported["refit"])[1:], "--json").json
-        assert again["u_volume_difference_cm3"] == approx(old["result"]["u_volume_difference_cm3"], rel=1e-6)
+        assert again["u_volume_difference_cm3"] == approx(new["result"]["u_volume_difference_cm3"], rel=1e-6)
     assert aerostat("verify", "--data", data, "--json").json["results"] > len(listed)
 
 

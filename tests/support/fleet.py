@@ -99,7 +99,7 @@ def delivered(uplink, journal):
 
 
 def fault_of(uplink, words):
-    return eventually(lambda: words in (uplink.status(0)["fault"] or ""))
+    return eventually(lambda: words in (uplink.status(0).fault or ""))
 
 
 class Store:

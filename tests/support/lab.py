@@ -70,7 +70,9 @@ class Lab:
         return await self.station.handle({"op": op, **arguments}, "tester")
 
     async def start(self, queue=False, **changes):
-        return await self.ask("run.start", plan=self.plan(**changes).model_dump(mode="json"), queue=queue)
+        """Returns the run, or the queue if it has to wait."""
+        started = await self.ask("run.start", plan=self.plan(**changes).model_dump(mode="json"), queue=queue)
+        return started["run"] or started
 
     async def command(self, *arguments):
         """The command line, while the daemon goes on."""

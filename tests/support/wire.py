@@ -3,7 +3,7 @@
 from functools import partial
 
 from aerostat.instruments.drivers import DRIVERS, build_bench
-from aerostat_hil.rig import other_makes as makes
+from support.makes import other_makes as makes
 
 
 def connect(rig, role, port, driver=None, **settings):

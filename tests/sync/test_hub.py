@@ -97,7 +97,7 @@ def test_of_two_stations_with_one_name_the_first_goes_on(tmp_path, broker, store
         with uplink_of(twin, broker.url) as second:
             fault_of(second, "two stations are named 'lab-1'")
             delivered(first, fill(journal, 50))
-            assert (second.cursors["hub"], first.status(0)["fault"]) == (0, None)
+            assert (second.cursors["hub"], first.status(0).fault) == (0, None)
             eventually(lambda: ("lab-1", "conflict") in store.set_aside())
     store.assert_holds(journal)
     listed = aerostat("hub", "results", *store.options, "--json").json["results"]

@@ -128,7 +128,7 @@ async def test_a_person_finds_everything_of_a_laboratory_at_a_desk_and_on_a_phon
         me.search(number[-9:]).sees(number)
         me.search(HOSTILE).sees("Order 1")
         me.search("nobody").sees("Nothing was found")
-        me.follow("Orders").follow("Order 2").sees("It must rest after its arrival", "Without a value yet")
+        me.follow("Orders").follow("Order 2").sees("It must rest after its arrival", "To weigh")
         me.follow("Control").follow("MC100 up to 100 g, cycles").sees("in control", "with their limits")
         me.follow("Due").sees("SOON, in 9 days")
         me.follow("../old?#").sees("2020-01-01", "+0.0100", "mass at each calibration")

@@ -133,7 +133,7 @@ def test_each_way_of_not_getting_in_is_explained(broker, journal):
     ]:
         with uplink_of(journal, settings) as uplink:
             fault_of(uplink, words)
-            assert not uplink.status(0)["connected"]
+            assert not uplink.status(0).connected
 
 
 @pytest.mark.parametrize(

@@ -24,12 +24,12 @@ def test_the_cursor_waits_for_the_hub_not_for_the_broker(broker, journal, sqlite
         with Stranger(broker.url) as listener:
             eventually(lambda: listener.on("records"))
             time.sleep(0.5)
-            status = uplink.status(journal.last_seq)
+            status = uplink.status(journal.last_seq).to_json()
             assert (status["backlog"], status["last_receipt_age_s"], status["protocol"]) == (1200, None, "5")
             assert len(listener.on("records")) <= 4
         with sqlite.hub(broker.url):
             delivered(uplink, journal)
-        status = uplink.status(journal.last_seq)
+        status = uplink.status(journal.last_seq).to_json()
         assert (status["backlog"], status["fault"]) == (0, None) and status["last_receipt_age_s"] < 60
     sqlite.assert_holds(journal)
 
@@ -56,7 +56,7 @@ def test_a_failure_of_our_own_does_not_stop_delivery(broker, journal, sqlite, mo
     with sqlite.hub(broker.url), pytest.MonkeyPatch.context() as patch:
         patch.setattr(victim, lambda *_: failures.append(1) or 1 / 0)
         with uplink_of(journal, broker.url) as uplink:
-            eventually(lambda: len(failures) > 1 and uplink.status(0)["fault"])
+            eventually(lambda: len(failures) > 1 and uplink.status(0).fault)
             patch.undo()
             delivered(uplink, journal)
     sqlite.assert_holds(journal)
@@ -158,7 +158,7 @@ def test_a_broker_of_3_1_1_only_is_fallen_back_to(journal, sqlite, monkeypatch):
     monkeypatch.setattr(connection, "_GREETING_S", 2.0)
     with embedded_broker() as url, sqlite.hub(url), uplink_of(journal, url) as uplink:
         delivered(uplink, journal)
-        assert uplink.status(0)["protocol"] == "3.1.1"
+        assert uplink.status(0).protocol == "3.1.1"
     sqlite.assert_holds(journal)
 
 
@@ -167,7 +167,7 @@ def test_no_receipt_but_a_true_one_moves_the_cursor(broker, journal):
         return json.dumps({"version": 1, "seq": 1200, "hash": journal.head().hash, **fields})
 
     with uplink_of(journal, broker.url) as uplink, Stranger(broker.url) as stranger:
-        eventually(lambda: uplink.status(0)["connected"])
+        eventually(lambda: uplink.status(0).connected)
         rubbish = [b"", b"\xff", b"[" * 100_000, receipt(version=2), receipt(seq=-1), '{"op": "run.abort"}']
         for payload in rubbish:
             stranger.say("aerostat/lab-1/receipts", payload)
@@ -178,7 +178,7 @@ def test_no_receipt_but_a_true_one_moves_the_cursor(broker, journal):
         # One that was overtaken on its way takes nothing back.
         stranger.say("aerostat/lab-1/receipts", receipt(seq=5, hash=journal.between(5, 5)[0].hash))
         time.sleep(0.6)
-        assert (uplink.cursors["hub"], uplink.status(0)["fault"]) == (1200, None)
+        assert (uplink.cursors["hub"], uplink.status(0).fault) == (1200, None)
         stranger.say("aerostat/lab-1/receipts", receipt(hash="f" * 64))
         eventually(lambda: json.loads(stranger.on("status")[-1].payload)["state"] == "conflict")
         # From then on it leaves the name to the other journal.

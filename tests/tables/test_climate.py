@@ -101,6 +101,8 @@ def test_nothing_is_guessed(pressures_hPa, times, logged, logger, words):
         ("time,T (°C),UTC offset\n2026-07-01 10:00,20,+2\n2026-07-01 10:10,20,+2", "may state a time zone"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:03,NaN\n2026-07-01 10:10,0", "jumps from 20 to 0"),
         ("time,T (°C)\n2026-07-01 10:00,20\n2026-07-01 10:10,20", "has no pressure"),
+        ("time,p (hPa)\n2026-07-01 10:00,997\n2026-07-01 10:10,899.9", "jumps from 99700 to 89990"),
+        ("time,p (hPa)\n2026-07-01 10:00,997\n2026-07-01 10:05,977\n2026-07-01 10:10,997", "jumps from"),
         ("Time (IST),T (°C)\n2026-07-01 10:00,20", "'IST' is not a time zone"),
         (
             "time,Barometric Pressure (mb),Altitude (m)\n2026-07-01 10:00,1014.8,150",

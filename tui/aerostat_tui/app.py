@@ -123,7 +123,8 @@ class Console(BaseConsole):
     async def _poll(self) -> None:
         try:
             self.status = await asyncio.wait_for(self.ask(ShowStatus()), _STATUS_PATIENCE_S)
-            self.trouble, self._heard_s = None, time.monotonic()
+            self.trouble = None
+            self._heard_s = time.monotonic()
         except TimeoutError:
             self.trouble = "The daemon is running, but does not answer. Look at its log."
         except AerostatError as error:
@@ -133,7 +134,8 @@ class Console(BaseConsole):
             self.screen.draw()
 
     def _redraw(self) -> None:
-        status, page = self.status, self.pages[self.page_name]
+        status = self.status
+        page = self.pages[self.page_name]
         name = f"{status.station}{'  SIMULATED' if status.simulated else ''}" if status else "Aerostat"
         date = f"{minute(status.utc)} UTC" if status else ""
         self._top.show(plain(f" {name}".ljust(self.size.width - len(date) - 1) + date))
@@ -158,7 +160,8 @@ class Console(BaseConsole):
         if time.monotonic() > self._message_until_s:
             self._message.set_classes("")
         self._body.set_class(bool(self.trouble), "stale")
-        room, always = self.size.width - 1, [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
+        room = self.size.width - 1
+        always = [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
         keys = [*page.keys(), *offered(None if self.trouble else status)]
         while hints(*keys, *always).cell_length > room and keys:
             keys.pop()

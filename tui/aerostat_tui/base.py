@@ -31,7 +31,8 @@ class BaseConsole(App[None]):
         self.trouble: str | None = None
         """Why the daemon cannot be heard."""
         self.answered: int | None = None
-        self._message, self._message_until_s = Block("message"), 0.0
+        self._message = Block("message")
+        self._message_until_s = 0.0
 
     @property
     def run_status(self) -> RunProgress | None:

@@ -22,7 +22,8 @@ class Trace(NamedTuple):
 
 
 def _padded(values: list[float]) -> tuple[float, float]:
-    low, high = min(values), max(values)
+    low = min(values)
+    high = max(values)
     margin = 0.06 * (high - low) or 0.01 * abs(high) or 1.0
     return low - margin, high + margin
 
@@ -33,7 +34,9 @@ class Plot(PlotWidget, can_focus=False):
         self._drawn: object = None
 
     def on_mount(self) -> None:
-        self.margin_top, self.margin_bottom, self.margin_left = 0, 1, 9
+        self.margin_top = 0
+        self.margin_bottom = 1
+        self.margin_left = 9
 
     def on_canvas_resize(self) -> None:
         """The plot measures its canvases only after its own layout, which may come before theirs."""
@@ -42,7 +45,8 @@ class Plot(PlotWidget, can_focus=False):
     def draw(self, title: str, series: Sequence[Trace], x_ticks: Sequence[float] | None = None) -> None:
         if (title, series) == self._drawn:
             return
-        self._drawn, self.border_title = (title, series), plain(title)
+        self._drawn = (title, series)
+        self.border_title = plain(title)
         self.clear()
         self.set_xticks(x_ticks)
         series = [each for each in series if each.x]

@@ -88,7 +88,8 @@ class OrderForm(_Form):
 class EventForm(_Form):
     def __init__(self, console: BaseConsole, order: Overview) -> None:
         super().__init__(f"Record a change to order {order.order}", "Record it")
-        self._station, self._order = console, order
+        self._station = console
+        self._order = order
         self._event = _choice(_EVENTS, "event")
         self._weights = TickList("weights")
         self._reason = line_input(id="reason")

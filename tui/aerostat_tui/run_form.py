@@ -38,7 +38,8 @@ def plan_text(preview: Preview) -> Content:
 class RunForm(Dialog):
     def __init__(self, console: BaseConsole, procedures: dict[str, Form], items: list[ItemShown]) -> None:
         super().__init__("New run", "Show the plan")
-        self._station, self._procedures = console, procedures
+        self._station = console
+        self._procedures = procedures
         fields = {name: each for procedure in procedures.values() for name, each in procedure.fields.items()}
         # What every procedure asks comes last.
         order = sorted(fields, key=lambda name: all(name in each.fields for each in procedures.values()))

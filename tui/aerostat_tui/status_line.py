@@ -19,7 +19,8 @@ def run_warnings(run: RunProgress) -> list[str]:
 
 
 def _of_run(run: RunProgress) -> StatusLine:
-    name, count = f"Run {run.run}", len(run_warnings(run))
+    name = f"Run {run.run}"
+    count = len(run_warnings(run))
     to_read = f"{count} warnings to read" if count > 1 else "1 warning to read"
     match run.state:
         case "paused":
@@ -46,7 +47,8 @@ def _of_run(run: RunProgress) -> StatusLine:
 
 
 def status_line(status: StationStatus) -> StatusLine:
-    run, alarms = status.run, status.alarms
+    run = status.run
+    alarms = status.alarms
     new = [alarm.source.replace("_", " ") for alarm in alarms if not alarm.acknowledged_by]
     if any(alarm.source == "safety" for alarm in alarms):
         return StatusLine(

@@ -15,7 +15,8 @@ from textual.keys import Keys
 from textual.message import Message
 
 # No hand types so many characters with less than this between them.
-_BURST_KEYS, _BURST_GAP_S = 3, 0.025
+_BURST_KEYS = 3
+_BURST_GAP_S = 0.025
 _LONGEST_BURST = 4096
 
 

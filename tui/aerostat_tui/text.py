@@ -57,4 +57,5 @@ class Block(Static):
             self.shown = content
             self.update(content, layout=not same_height or self.has_class("wide"))
         if title != self._title:
-            self._title, self.border_title = title, plain(title)
+            self._title = title
+            self.border_title = plain(title)

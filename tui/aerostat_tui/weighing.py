@@ -16,7 +16,8 @@ from aerostat_tui.base import BaseConsole
 from aerostat_tui.bench import BenchScreen, Shown
 from aerostat_tui.text import lines, plain
 
-_IDLE_POLL_S, _LISTEN_AGAIN_S = 20.0, 1.0
+_IDLE_POLL_S = 20.0
+_LISTEN_AGAIN_S = 1.0
 _CYCLES_SHOWN = 6
 _ACTIONS: dict[str, WeighingAction] = {"u": "take back", "c": "take back cycle", "k": "keep"}
 

@@ -6,7 +6,11 @@ from machine import SPI, Pin
 
 FULL_SCALE = 1 << 23
 
-_RESET, _START, _READ_DATA, _READ_REGISTERS, _WRITE_REGISTERS = 0x06, 0x08, 0x10, 0x23, 0x43
+_RESET = 0x06
+_START = 0x08
+_READ_DATA = 0x10
+_READ_REGISTERS = 0x23
+_WRITE_REGISTERS = 0x43
 # AIN0-AIN1 or AIN2-AIN3 without the PGA; continuous; REFP0, both mains notches, 50 µA; out of AIN0 or AIN2.
 _REGISTERS = (b"\x01\x04\x52\x20", b"\x51\x04\x52\x60")
 # Once the current is switched, it must charge the input's filter. The chip converts every 50 ms meanwhile,
@@ -35,7 +39,8 @@ class Ads1220:
         """Which thermistor was converted, and its count."""
         if not self._is_reset:
             self._transfer(bytes((_RESET,)))
-            self._is_reset, self._input = True, None
+            self._is_reset = True
+            self._input = None
             return None
         found = None
         if self._input is not None:

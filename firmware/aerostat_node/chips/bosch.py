@@ -11,7 +11,8 @@ class Barometer:
     """A register, and the value that starts one measurement."""
 
     def __init__(self, i2c: I2C, address: int) -> None:
-        self._i2c, self._address = i2c, address
+        self._i2c = i2c
+        self._address = address
         self._stage = 0
 
     def _read(self, register: int, size: int = 1) -> bytes:
@@ -28,7 +29,9 @@ class Barometer:
 
     def poll(self) -> int | None:
         # After any error, the chip is reset and set up again.
-        stage, self._stage, pressure = self._stage, 0, None
+        stage = self._stage
+        self._stage = 0
+        pressure = None
         if stage == 0:
             if self._read(self._IDENTITY[0])[0] not in self._IDENTITY[1]:
                 raise OSError
@@ -64,9 +67,11 @@ class Bmp581(Barometer):
 def compensate(calibration: bytes, data: bytes) -> int:
     """The polynomials of the BMP390's data sheet (1.7, section 8), in integers so that no digit is lost."""
     t1, t2, t3, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10, p11 = struct.unpack("<HHbhhbbHHbbhbb", calibration)
-    raw, excess = int.from_bytes(data[:3], "little"), int.from_bytes(data[3:], "little") - (t1 << 8)
+    raw = int.from_bytes(data[:3], "little")
+    excess = int.from_bytes(data[3:], "little") - (t1 << 8)
     t = ((t2 * excess << 18) + t3 * excess * excess) >> 24  # In units of 2^-24 °C.
-    square, cube = t * t >> 24, t * t * t >> 48
+    square = t * t >> 24
+    cube = t * t * t >> 48
     # Each in units of 2^-72 Pa.
     offset = (p5 << 75) + (p6 * t << 42) + (p7 * square << 40) + (p8 * cube << 33)
     gain = ((p1 - 16384) << 52) + ((p2 - 16384) * t << 19) + (p3 * square << 16) + (p4 * cube << 11)

@@ -16,12 +16,14 @@ def crc8(data: bytes) -> int:
 
 class Sht4x:
     def __init__(self, i2c: I2C, address: int) -> None:
-        self._i2c, self._address = i2c, address
+        self._i2c = i2c
+        self._address = address
         self._started = False
 
     def poll(self) -> int | None:
         """The humidity word."""
-        started, self._started = self._started, False
+        started = self._started
+        self._started = False
         data = self._i2c.readfrom(self._address, 6) if started else None
         self._i2c.writeto(self._address, _MEASURE)
         self._started = True

@@ -10,12 +10,15 @@ from aerostat.chamber.monitor import Sample
 
 MAX_OFFSET_K = 2.0
 # Every bath takes tenths of a kelvin.
-_STEP_K, _INTERVAL_S = 0.1, 55.0
+_STEP_K = 0.1
+_INTERVAL_S = 55.0
 # The ramp counts as over this share of the lag before its end, as the bath needs that long to turn.
 _EARLY = 0.2
 # Smaller steps warm the air less than the room's changes do.
 _MIN_STEP_PA = 3000.0
-_TAIL_S, _TRUST, _MAX_GAIN = 3600.0, 0.7, 0.5
+_TAIL_S = 3600.0
+_TRUST = 0.7
+_MAX_GAIN = 0.5
 
 
 class Anticipation:
@@ -30,11 +33,13 @@ class Anticipation:
 
     def offset_K(self, sample: Sample) -> float:
         """How far from its set-point the bath should be, until the next sample."""
-        passed_s, self._last = sample.time_s - self._last.time_s, sample
+        passed_s = sample.time_s - self._last.time_s
+        self._last = sample
         self._warmth_K_s += (sample.temperature_C - self._before.temperature_C) * passed_s
         self._given_K_s += self._offset_K * passed_s
         if (interval_s := sample.time_s - self._moved.time_s) >= _INTERVAL_S:
-            rate_Pa_per_s, self._moved = (sample.pressure_Pa - self._moved.pressure_Pa) / interval_s, sample
+            rate_Pa_per_s = (sample.pressure_Pa - self._moved.pressure_Pa) / interval_s
+            self._moved = sample
             if abs(self._target_Pa - sample.pressure_Pa) < _EARLY * self._lag_s * abs(rate_Pa_per_s) + 100:
                 rate_Pa_per_s = 0.0
             ahead_Pa = sample.pressure_Pa - self._before.pressure_Pa + self._lag_s * rate_Pa_per_s

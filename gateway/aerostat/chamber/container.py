@@ -25,7 +25,8 @@ from aerostat.instruments.roles import PressureController, Thermostat
 # Beyond this, the controller and the barometer are not measuring the same air.
 _DISAGREEMENT_PA = 500.0
 # No sealed container changes so much from one sample to the next.
-_LEAP_K, _LEAP_PA = 2.0, 2000.0
+_LEAP_K = 2.0
+_LEAP_PA = 2000.0
 # In tolerances of pressure: how far a sealed container may wander.
 _STRAYING = 5
 # Beyond the tolerance: how far a ramp may fall back from the nearest that it has been to its set-point.
@@ -33,7 +34,9 @@ _WRONG_WAY_PA = 200.0
 # How often the barometer and a bench controller's own sensor are read during a ramp.
 _POLL_S = 3.0
 # After a stop: how often the barometer is read, and what share of the change may go between two readings.
-_SEALED_READINGS, _EASING, _NOISE_PA = 5, 0.05, 50.0
+_SEALED_READINGS = 5
+_EASING = 0.05
+_NOISE_PA = 50.0
 
 
 def _disagreement(own_Pa: float, barometer_Pa: float) -> str:
@@ -75,7 +78,9 @@ class Container:
             raise InputError(reason)
 
     def _hazard(self, pressure_Pa: float | None, temperature_C: float | None) -> str | None:
-        settings, aims, now = self._settings, self.monitor.aims, self.monitor.state
+        settings = self._settings
+        aims = self.monitor.aims
+        now = self.monitor.state
         if self._thermostat is None or now is None:
             return None
         if temperature_C is not None and (reason := settings.overheating(*now, temperature_C)):
@@ -98,7 +103,8 @@ class Container:
 
     async def stop_harmful_heat(self) -> str | None:
         """Stop a thermostat that is driving the sealed container out of its limits, and say why."""
-        settings, now = self._settings, self.monitor.state
+        settings = self._settings
+        now = self.monitor.state
         aim_C = self._thermostat.aim_C if self._thermostat else None
         if now is None or aim_C is None or self.monitor.aims.valves_open:
             return None
@@ -137,7 +143,8 @@ class Container:
         self, pressure_Pa: float | None, temperature_C: float | None, waiting_for: Callable[[str], None]
     ) -> None:
         """Go to whichever set-points are given, wait until the air is still, and seal the container."""
-        settings, target_C = self._settings, None
+        settings = self._settings
+        target_C = None
         if self._thermostat and temperature_C is not None:
             target_C = temperature_C
             await self._approach(pressure_Pa, target_C, waiting_for)
@@ -177,7 +184,9 @@ class Container:
         self, pressure_Pa: float | None, target_C: float | None
     ) -> AsyncIterator[Callable[[], Awaitable[None]]]:
         """Only from air that has settled at the same temperature. However it ends, the bath is set back."""
-        thermostat, offset_K, was_settled = self._thermostat, 0.0, self._settled_C == target_C
+        thermostat = self._thermostat
+        offset_K = 0.0
+        was_settled = self._settled_C == target_C
         self._settled_C = None
         if is_on := pressure_Pa is not None and was_settled and self.may_anticipate(target_C):
             assert pressure_Pa is not None
@@ -253,7 +262,8 @@ class Container:
         ramp = _Ramp(self._controller, self.monitor, self._settings, target_Pa)
         await ramp.prepare()
         aims = self.monitor.aims
-        aims.pressure_Pa, aims.valves_open = target_Pa, True
+        aims.pressure_Pa = target_Pa
+        aims.valves_open = True
         try:
             await self._controller.control(target_Pa, self._settings.rate_Pa_per_s)
             yield ramp.watch
@@ -279,10 +289,12 @@ class _Ramp:
 
     async def prepare(self) -> None:
         self._start_Pa = await self._monitor.next_pressure_Pa()
-        self._own_Pa, self._own_s = await self._controller.pressure_Pa(), now_s()
+        self._own_Pa = await self._controller.pressure_Pa()
+        self._own_s = now_s()
         _check_agreement(self._own_Pa, self._start_Pa, _DISAGREEMENT_PA)
         self._nearest_Pa = abs(self._start_Pa - self._target_Pa)
-        self._last_Pa, self._last_s = self._start_Pa, now_s()
+        self._last_Pa = self._start_Pa
+        self._last_s = now_s()
         self._due_s = now_s() + 2 * abs(self._target_Pa - self._start_Pa) / self._settings.rate_Pa_per_s + 600
 
     def _check_limits(self, pressure_Pa: float) -> None:
@@ -295,14 +307,16 @@ class _Ramp:
 
     async def _check_course(self, pressure_Pa: float) -> None:
         """Whatever the controller believes, the barometer must come nearer to our set-point, and gently."""
-        time_s, off_Pa = now_s(), pressure_Pa - self._target_Pa
+        time_s = now_s()
+        off_Pa = pressure_Pa - self._target_Pa
         change_Pa = pressure_Pa - self._last_Pa
         is_speeding = self._settings.is_too_fast(change_Pa, time_s - self._last_s)
         is_astray = abs(off_Pa) > self._nearest_Pa + self._tolerance_Pa + _WRONG_WAY_PA
         if not (is_speeding or is_astray):
             # It takes two readings to count as nearer, since one may be garbled.
             self._nearest_Pa = min(self._nearest_Pa, max(abs(off_Pa), abs(self._last_Pa - self._target_Pa)))
-            self._last_Pa, self._last_s = pressure_Pa, time_s
+            self._last_Pa = pressure_Pa
+            self._last_s = time_s
         elif await self._monitor.confirms(pressure_Pa, change_Pa if is_speeding else off_Pa):
             reason = (
                 self._settings.speeding
@@ -320,21 +334,25 @@ class _Ramp:
             await self._controller.hold()
             sealed_Pa = [await self._monitor.pressure_now_Pa() for _ in range(_SEALED_READINGS)]
             # A real change stays or goes on. Only a little of it goes with the heat of compression.
-            change_Pa, known_Pa = to_Pa - from_Pa, [each for each in (to_Pa, *sealed_Pa) if each is not None]
+            change_Pa = to_Pa - from_Pa
+            known_Pa = [each for each in (to_Pa, *sealed_Pa) if each is not None]
             back_Pa = [math.copysign(1, change_Pa) * (one - other) for one, other in pairwise(known_Pa)]
             if max(back_Pa, default=0) > _EASING * abs(change_Pa) + _NOISE_PA:
                 raise ClimateError(
                     "The barometer's readings leap about, so the valves were shut. Check the barometer and "
                     "the lid."
                 )
-            own_Pa, last_Pa = await self._controller.pressure_Pa(), sealed_Pa[-1]
+            own_Pa = await self._controller.pressure_Pa()
+            last_Pa = sealed_Pa[-1]
             if last_Pa is not None and abs(own_Pa - last_Pa) > self._tolerance_Pa:
                 reason += f" {_disagreement(own_Pa, last_Pa)}"
         raise LimitError(reason)
 
     async def _poll(self) -> None:
-        before_Pa, before_s = self._own_Pa, self._own_s
-        self._own_Pa, self._own_s = await self._controller.pressure_Pa(), now_s()
+        before_Pa = self._own_Pa
+        before_s = self._own_s
+        self._own_Pa = await self._controller.pressure_Pa()
+        self._own_s = now_s()
         if self._settings.is_too_fast(self._own_Pa - before_Pa, self._own_s - before_s):
             raise LimitError(self._settings.speeding)
         self._check_limits(self._own_Pa)

@@ -23,7 +23,8 @@ from aerostat.metrology.sensors import SensorCalibration
 
 _INTERVAL_S = 600.0
 # So each end of the comparison is the median of twelve hours of still air.
-_SAMPLES_A_RECORD, _RECORDS_AN_END = 24, 3
+_SAMPLES_A_RECORD = 24
+_RECORDS_AN_END = 3
 
 
 class SensorPair(NamedTuple):
@@ -67,8 +68,12 @@ class CreepWatch:
         journal: Journal,
         alarms: Alarms,
     ) -> None:
-        self._bench, self._monitor, self._settings, self._calibration = bench, monitor, settings, calibration
-        self._journal, self._alarms = journal, alarms
+        self._bench = bench
+        self._monitor = monitor
+        self._settings = settings
+        self._calibration = calibration
+        self._journal = journal
+        self._alarms = alarms
         self._samples: dict[tuple[SensorPair, float], list[float]] = {}
         self._history: dict[tuple[str, float], list[tuple[str, float]]] | None = None
         """By set-up and level, the first few differences and the last few, with their days."""
@@ -76,7 +81,8 @@ class CreepWatch:
 
     def _set_up(self, pair: SensorPair) -> str:
         """A new instrument or a new calibration is a new start."""
-        stated, instruments = self._calibration.to_json(), self._bench.by_role
+        stated = self._calibration.to_json()
+        instruments = self._bench.by_role
         parts = [(str(instruments[role].identity), stated.get(role)) for role in pair.roles]
         return sha256(
             json.dumps([pair.name, parts, str(self._settings.creep.since)], sort_keys=True).encode()
@@ -105,7 +111,9 @@ class CreepWatch:
         self._alarms.set(f"creep of {pair.name}", told if is_beyond else None)
 
     async def _look(self) -> None:
-        monitor, controller, sample = self._monitor, self._bench.pressure_controller, self._monitor.latest()
+        monitor = self._monitor
+        controller = self._bench.pressure_controller
+        sample = self._monitor.latest()
         # Not the gradient, of which a creep is one cause.
         if monitor.aims.valves_open or unsettled(
             monitor.history, None, None, self._settings.settling

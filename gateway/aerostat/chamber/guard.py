@@ -51,17 +51,21 @@ async def _guard(
 
 async def _guard_rate(container: Container, settings: ChamberSettings, alarms: Alarms) -> None:
     """By the barometer alone. A controller that has gone wrong may also be wrong about the pressure."""
-    monitor, before, must_seal = container.monitor, None, False
+    monitor = container.monitor
+    before = None
+    must_seal = False
     while True:
         with suppress(ClimateError, InstrumentError):
-            pressure_Pa, time_s = await monitor.next_pressure_Pa(), now_s()
+            pressure_Pa = await monitor.next_pressure_Pa()
+            time_s = now_s()
             is_speeding = before is not None and settings.is_too_fast(
                 change_Pa := pressure_Pa - before[0], time_s - before[1]
             )
             if is_speeding and not await monitor.confirms(pressure_Pa, change_Pa):
                 continue
             # If sealing fails, the next sample brings another try.
-            before, must_seal = (pressure_Pa, time_s), must_seal or is_speeding
+            before = (pressure_Pa, time_s)
+            must_seal = must_seal or is_speeding
             alarms.set("rate", settings.speeding if must_seal else None)
             if must_seal:
                 await container.seal()
@@ -105,7 +109,8 @@ async def _guard_expansion(container: Container, settings: ChamberSettings, reli
 def guards(
     bench: Bench, monitor: Monitor, settings: ChamberSettings, alarms: Alarms, relieve: Relief
 ) -> list[Coroutine[Any, Any, None]]:
-    found, container = [], Container(bench.pressure_controller, bench.thermostat, monitor, settings)
+    found = []
+    container = Container(bench.pressure_controller, bench.thermostat, monitor, settings)
     if bench.thermostat and bench.thermometer:
         report = "The thermostat was stopped, because the temperature is outside its limits."
         found.append(

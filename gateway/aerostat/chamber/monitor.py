@@ -25,7 +25,9 @@ from aerostat.metrology.sensors import SensorCalibration
 # In multiples of steady_humidity_percent.
 _HUMIDITY_JUMP = 3
 _LONGEST_ROUND_S = 300.0
-_CONFIRMATIONS, _CONFIRMATION_S, _NOISE_PA = 2, 0.5, 20.0
+_CONFIRMATIONS = 2
+_CONFIRMATION_S = 0.5
+_NOISE_PA = 20.0
 _NEEDED = {"top_C", "bottom_C", "pressure_Pa", "humidity_percent"}
 
 
@@ -136,7 +138,8 @@ class Monitor:
         if "dew_point_C" in measured and "top_C" in measured:
             measured |= self._humidity(measured)
         complete = measured.keys() >= _NEEDED and all(values for _, values in answers)
-        self.values, self.sampled_s = {name: round(value, 4) for name, value in measured.items()}, now_s()
+        self.values = {name: round(value, 4) for name, value in measured.items()}
+        self.sampled_s = now_s()
         self._recent.append(self.values)
         breach = self._settings.breach(measured.get("pressure_Pa"), self._temperature_C)
         # A sensor that has failed is no sign that all is well again.
@@ -181,7 +184,8 @@ class Monitor:
         if max(after) - min(after) > steady_percent:
             return
         # A few wild samples spoil their group. A person is needed only if it comes to rest elsewhere.
-        last, now = self._last_steady or recent[0], recent[3]
+        last = self._last_steady or recent[0]
+        now = recent[3]
         expected_percent = last.humidity_percent * now.pressure_Pa / last.pressure_Pa
         if self._has_jumped and abs(now.humidity_percent - expected_percent) > steady_percent:
             self.humidity_jump = last, now

@@ -23,7 +23,8 @@ _CRITERIA = {
 
 
 def readout(monitor: Monitor, settings: ChamberSettings) -> AirReadout:
-    aims, samples = monitor.aims, list(monitor.history)
+    aims = monitor.aims
+    samples = list(monitor.history)
     # Once the container is sealed, its pressure need only be steady.
     target_Pa = aims.pressure_Pa if aims.valves_open else None
     reasons = unsettled(samples, target_Pa, aims.temperature_C, settings.settling) if samples else {}

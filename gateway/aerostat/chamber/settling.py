@@ -50,7 +50,8 @@ def _why_temperature(window: list[Sample], target_C: float | None, settings: Set
     if target_C is not None and abs(temperatures[-1] - target_C) > settings.temperature_tolerance_K:
         return f"the temperature is {temperatures[-1]:.2f} °C, not {target_C:g} °C"
     # Each half by itself, or a temperature that rose and fell back would pass for steady.
-    hours, half = [sample.time_s / 3600 for sample in window], len(window) // 2
+    hours = [sample.time_s / 3600 for sample in window]
+    half = len(window) // 2
     for part in (slice(half, None), slice(half + 1)):
         drift = linear_regression(hours[part], temperatures[part]).slope
         if abs(drift) > settings.temperature_drift_K_per_h:

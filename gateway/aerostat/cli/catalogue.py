@@ -27,7 +27,7 @@ def _design_text(design: "NamedDesign") -> str:
     rows = [
         ["Nominal", *map(str, design.nominal)],
         *([f"Comparison {n}", *("- +"[sign + 1] for sign in row)] for n, row in enumerate(design.signs, 1)),
-        ["Restraint", *("+" * (place in design.restraint) for place in places)],
+        ["Restraint", *(("+" if place in design.restraint else "") for place in places)],
         ["K1", *(f"{k1:.4f}" for k1, _ in factors)],
         ["K2", *(f"{k2:.4f}" for _, k2 in factors)],
     ]

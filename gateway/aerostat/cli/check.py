@@ -57,7 +57,8 @@ def surveillance(
     from aerostat.metrology.design.scheme import ids_of
     from aerostat.tables.measurements import ERROR_COLUMNS, columns_of, comparisons_table, scheme_of
 
-    table, sd_mg = comparisons_table(comparisons), not_negative(units.MASS_MG, sd, "--sd")
+    table = comparisons_table(comparisons)
+    sd_mg = not_negative(units.MASS_MG, sd, "--sd")
     if not sd_mg:
         raise InputError("--sd is zero. Give the standard deviation of one weighing, such as 26ug.")
     settings = SurveillanceSettings(sd_mg=sd_mg, type=kind, coverage_factor=coverage_factor, formula=formula)
@@ -105,7 +106,8 @@ def barometer(
     from aerostat.tables.measurements import comparisons_table, scheme_of, weighings_of
 
     table = comparisons_table(comparisons)
-    scheme, weighings = scheme_of(table), weighings_of(table, formula=formula)
+    scheme = scheme_of(table)
+    weighings = weighings_of(table, formula=formula)
     fitting = Fitting(as_json, data=data)
     fitting.read_weights(weights)
     known = fitting.select(table, ids_of(scheme), joint=False)

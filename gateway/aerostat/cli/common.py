@@ -97,7 +97,8 @@ def text_option(help_text: str, metavar: str = "TEXT", *names: str) -> Any:
 
 class CommandGroup(TyperGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        found, path = self.find(ctx, cmd_name), f"{ctx.command_path} {cmd_name}"
+        found = self.find(ctx, cmd_name)
+        path = f"{ctx.command_path} {cmd_name}"
         if found and (example := EXAMPLES.get(path.partition(" ")[2])) is not None:
             # \b keeps the line from being wrapped.
             found.epilog = f"\b\nExample: {path} {example}".rstrip()

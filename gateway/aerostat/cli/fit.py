@@ -82,8 +82,10 @@ def line(
 
     fitting = Fitting(as_json, report, details, overwrite)
     table = points_table(points)
-    x, y = table.numbers("x"), table.numbers("y")
-    u_x, u_y = table.optional_numbers("u_x"), table.optional_numbers("u_y")
+    x = table.numbers("x")
+    y = table.numbers("y")
+    u_x = table.optional_numbers("u_x")
+    u_y = table.optional_numbers("u_y")
 
     files = dict(table.fingerprint)
 
@@ -99,7 +101,9 @@ def line(
             loadings_of(rows, f"{path}: the matrix")
         return rows
 
-    of_x, of_y, of_xy = matrix(covariance_x), matrix(covariance_y), matrix(covariance_xy, symmetric=False)
+    of_x = matrix(covariance_x)
+    of_y = matrix(covariance_y)
+    of_xy = matrix(covariance_xy, symmetric=False)
     with table.blamed():
         result = fit_line(
             x,

@@ -96,8 +96,10 @@ def cycles(
     fitting = Fitting(as_json, report, details, overwrite)
     table = readings_table(readings, climate_log(climate, logger))
     known = fitting.read_weights(weights) if weights else None
-    columns, air = cycles_of(table), air_of(table)
-    dropped, spared = _numbers(exclude, "--exclude"), _numbers(keep, "--keep")
+    columns = cycles_of(table)
+    air = air_of(table)
+    dropped = _numbers(exclude, "--exclude")
+    spared = _numbers(keep, "--keep")
     counterweight_cm3 = not_negative(units.VOLUME_CM3, counterweight, "--counterweight")
     with fitting.blamed(table):
         fit = fit_cycles(

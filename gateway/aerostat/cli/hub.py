@@ -65,7 +65,9 @@ def _install(context: typer.Context, service_of: Callable[[list[object], Path], 
     from aerostat.daemon import service as systemd
     from aerostat.hub.stations import check_url
 
-    given, options, files = context.params, list[object](), []
+    given = context.params
+    options = list[object]()
+    files = []
     if given["database"]:
         # Every user can read a unit, so a password in the URL must be refused now.
         check_url(given["database"], "--database")
@@ -144,7 +146,8 @@ def serve(
         _install(context, hub_service)
         return
     log_to_stderr()
-    stop, collecting = stop_signal(), partial(open_archive, data, database, "collect")
+    stop = stop_signal()
+    collecting = partial(open_archive, data, database, "collect")
     notifier = HubNotifier(receivers, partial(open_archive, data, database, "note"))
     # A file that is damaged does not get better by waiting.
     file = None if database else collecting()

@@ -115,7 +115,8 @@ def scheme(
 
     if loadings and not positions:
         raise InputError("--loadings: the changer is not described. Give its --positions too.")
-    known, usual = WeightsTable(weights), scheme_table(customary) if customary else None
+    known = WeightsTable(weights)
+    usual = scheme_table(customary) if customary else None
     limits: dict[str, Any] = {
         "scatter_mg": _scatter_steps(scatter),
         "pieces": pieces,
@@ -153,7 +154,8 @@ def _from_station(path: Path) -> dict[str, float | None]:
     from aerostat.daemon.station_file import read_station_file
 
     settings = read_station_file(path).settings
-    chamber, comparator = settings.chamber, settings.calibration.comparator
+    chamber = settings.chamber
+    comparator = settings.calibration.comparator
     return {
         "low_Pa": 100 * chamber.min_pressure_hPa,
         "high_Pa": 100 * chamber.max_pressure_hPa,

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from aerostat.documents.report_data import ReportData
     from aerostat.journal.store import JournalReader
 
-_DETAILS_FILE, _DETAILS_VARIABLE = "laboratory.toml", "AEROSTAT_LABORATORY"
+_DETAILS_FILE = "laboratory.toml"
+_DETAILS_VARIABLE = "AEROSTAT_LABORATORY"
 _FORMATS = {".html": "html", ".htm": "html", ".xml": "dcc", ".xlsx": "xlsx", ".json": "json", "": "csv"}
 
 Run = Annotated[str | None, typer.Argument(help="A run's number, or `last`.")]
@@ -181,7 +182,7 @@ def export(
         gathered = _gather(journal, run, result)
     warnings = write_report(gathered, chosen, output, Details(), (), overwrite)
     refit = _refit(gathered, chosen, output)
-    text = f"Wrote {'the folder ' * (chosen == 'csv')}{output}." + (
+    text = f"Wrote {'the folder ' if chosen == 'csv' else ''}{output}." + (
         f" This makes the result again:\n  {refit}" if refit else ""
     )
     emit(

@@ -31,8 +31,10 @@ def latest(data: Path) -> RunProgress:
 
 def _take_early_keys() -> bytes:
     """Empty the terminal of what was typed, and return it. Only outside line mode does half a line show."""
-    terminal, early = sys.stdin.fileno(), b""
-    usual, by_key = termios.tcgetattr(terminal), termios.tcgetattr(terminal)
+    terminal = sys.stdin.fileno()
+    early = b""
+    usual = termios.tcgetattr(terminal)
+    by_key = termios.tcgetattr(terminal)
     by_key[3] &= ~termios.ICANON
     by_key[6][termios.VMIN] = by_key[6][termios.VTIME] = 0
     try:

@@ -50,7 +50,8 @@ def _in_a_browser(port: int, console: Callable[[Path], None] | None) -> Callable
         return True
 
     def watch(folder: Path) -> None:
-        opening, stop = partial(open_archive, folder / "hub", None), stop_signal()
+        opening = partial(open_archive, folder / "hub", None)
+        stop = stop_signal()
         notifier = HubNotifier([Receiver("the terminal", show)], partial(opening, "note"))
         with serving(opening, Access(port=port), stop) as url, looking(notifier.look):
             tell(

@@ -71,7 +71,8 @@ def verify(
             if not (name := station or (started and started.content.name)):
                 raise InputError("The journal names no station. Give its name at the hub with --station.")
             witnesses.append(hub_stations.as_witness(archive, name))
-        total, update = max(journal.highest_seq_ever(), 1), stack.enter_context(progress_bar())
+        total = max(journal.highest_seq_ever(), 1)
+        update = stack.enter_context(progress_bar())
         report = verification.verify(
             journal, lambda count: update(min(count / total, 1), "checking the hash chain"), witnesses
         )

@@ -28,7 +28,8 @@ def _process_outcomes(record: Record[ResultRecord], journal: JournalReader) -> d
 
 
 def _out_of_control(journal: JournalReader) -> list[str]:
-    void, last = withdrawn(journal), dict[str, bool]()
+    void = withdrawn(journal)
+    last = dict[str, bool]()
     numbers = sorted([*journal.runs_of(Calculation), *journal.runs_of(RunResult)])
     for seq in numbers[-_RECENT_RESULTS:]:
         last |= {} if seq in void else journal.summary(seq, _process_outcomes)

@@ -26,14 +26,21 @@ class Reporter:
 
     def __init__(self, file: StationFile, journal: Journal, alarms: Alarms) -> None:
         """Raises InputError, with nothing started, if a file of its settings cannot be used."""
-        settings, self._journal, self._alarms, self._status = file.settings, journal, alarms, Status()
-        sync, notify, folder = settings.sync, settings.notify, journal.path.parent
-        self._name, self._sync_name = settings.name, (sync and sync.name) or settings.name
+        settings = file.settings
+        self._journal = journal
+        self._alarms = alarms
+        self._status = Status()
+        sync = settings.sync
+        notify = settings.notify
+        folder = journal.path.parent
+        self._name = settings.name
+        self._sync_name = (sync and sync.name) or settings.name
         # Under another name, nothing has been sent yet.
         self._suffix = f" as {sync.name}" if sync and sync.name else ""
         self._broker = sync and sync.open(file.folder, self._sync_name)
         self._receivers = notify and read_receivers(file.folder / notify.addresses_file.expanduser())
-        self._folder, self._cleanup = folder, ExitStack()
+        self._folder = folder
+        self._cleanup = ExitStack()
         self._uplink: Uplink | None = None
         self._notifier: Notifier | None = None
         self._saved: dict[str, int] = {}
@@ -45,7 +52,8 @@ class Reporter:
     def start(self) -> None:
         if self._broker:
             self._saved = {name: self._journal.cursor(name + self._suffix) for name in CURSORS}
-            self._started_at, self._is_known = self._journal.last_seq, self._saved["hub"] > 0
+            self._started_at = self._journal.last_seq
+            self._is_known = self._saved["hub"] > 0
             self._uplink = Uplink(self._broker, self._sync_name, self._folder, self._saved, self._status)
         if self._receivers:
             self._notifier = notifier = Notifier(self._receivers, LedgerFile(self._folder / _LEDGER_FILE))
@@ -64,7 +72,8 @@ class Reporter:
 
     def check_conflict(self) -> None:
         """An outage ends by itself, but this needs a person."""
-        sync, uplink = self.sync, self._uplink
+        sync = self.sync
+        uplink = self._uplink
         self._alarms.set("sync", sync.fault if sync and sync.conflict else None)
         if not sync or not uplink:
             return

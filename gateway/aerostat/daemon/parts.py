@@ -37,7 +37,8 @@ from aerostat.runs.runner import Runner
 from aerostat.sync.messages import Concern, Due, Status
 from aerostat.version import __version__
 
-_MOST_DUE_DATES, _MOST_IDS = 30, 100
+_MOST_DUE_DATES = 30
+_MOST_IDS = 100
 
 
 class Parts:
@@ -69,14 +70,16 @@ class Parts:
         # Clients poll the status, and only news of a result or an item, or a new day, changes this.
         self._dates = lru_cache(maxsize=1)(self._calendar)
         self._ended = lru_cache(maxsize=1)(self._lately_ended)
-        self._file, self._reconnecting = file, asyncio.Lock()
+        self._file = file
+        self._reconnecting = asyncio.Lock()
         self.outside = Reporter(file, journal, self.alarms)
         self.concerns: tuple[Concern, ...] = ()
 
     def _calendar(self, _day: date, _last_news: int) -> tuple[list[str], list[Due]]:
         """What is overdue on this station, and the next due dates of all the laboratory's own items."""
         try:
-            stated, inventory = Comparators.of(self.journal), Inventory(self.journal)
+            stated = Comparators.of(self.journal)
+            inventory = Inventory(self.journal)
             named = [each for name in stated.comparators for each in stated.instruments_of(name)]
             dates = list(inventory.own_due_dates().items())
             due = [Due(date=day, ids=tuple(ids[:_MOST_IDS])) for day, ids in dates[:_MOST_DUE_DATES]]
@@ -117,7 +120,8 @@ class Parts:
     async def reconnect(self) -> None:
         """With the station file as it is now, and with no effect on a run."""
         async with self._reconnecting:
-            name, path = self._settings.name, self._file.path
+            name = self._settings.name
+            path = self._file.path
             file = await self.queries.ask(lambda _: read_station_file(path))
             if file.settings.name != name:
                 raise InputError(f"{path}: the station's own name must stay {name!r}. Set name under [sync].")

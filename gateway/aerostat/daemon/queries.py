@@ -22,7 +22,8 @@ _FITS_KEPT = 3
 
 class Queries:
     def __init__(self, folder: Path, clock: Clock) -> None:
-        self._folder, self._clock = folder, clock
+        self._folder = folder
+        self._clock = clock
         self._thread = ThreadPoolExecutor(1, "queries")
         self._cleanup = ExitStack()
         self._journal: JournalReader | None = None

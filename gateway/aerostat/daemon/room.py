@@ -36,7 +36,10 @@ _RETRY_S = 60.0
 
 class Room:
     def __init__(self, file: StationFile, journal: Journal, alarms: Alarms, queries: Queries) -> None:
-        self._stated, self._journal, self._alarms, self._queries = file.comparators, journal, alarms, queries
+        self._stated = file.comparators
+        self._journal = journal
+        self._alarms = alarms
+        self._queries = queries
         self.comparators = list(file.comparators.comparators)
         self._benches = {place: build_bench(roles) for place, roles in file.room.items()}
         self.wired_comparators = {
@@ -64,7 +67,8 @@ class Room:
 
     def _check_identity(self, role: str) -> None:
         """Ports can change places. Only the station file can say that an instrument was replaced."""
-        instrument, before = self.instruments[role], self._known.get(role)
+        instrument = self.instruments[role]
+        before = self._known.get(role)
         found = identity_of(instrument)
         if found is None or (before and is_same_instrument(found, before)):
             return
@@ -87,7 +91,8 @@ class Room:
             await asyncio.sleep(_RETRY_S)
 
     async def _read_air(self, name: str) -> None:
-        settings, raw = self._stated.climates[name], dict[str, str]()
+        settings = self._stated.climates[name]
+        raw = dict[str, str]()
         for role, sensor in self._benches["climates", name].by_role.items():
             assert isinstance(sensor, Sensor)
             raw |= await sensor.read()
@@ -129,7 +134,8 @@ class Room:
         name = step.prompt.comparator
         if not name or not step.prompt.is_wired or step.prompt.wants != "reading":
             raise InputError(f"No reading is wanted from a comparator. {step.prompt.text}")
-        stated, comparator = self._stated.comparators[name], self.wired_comparators[name]
+        stated = self._stated.comparators[name]
+        comparator = self.wired_comparators[name]
         try:
             # Two cables can be exchanged with no sign of it on the port.
             if not step.open:
@@ -157,7 +163,8 @@ class Room:
             step.record(self._journal, indication, is_typed=False, user=user)
 
     async def _enter(self, step: NextStep, given: Weigh, user: str | None) -> None:
-        prompt, text = step.prompt, given.text.strip()
+        prompt = step.prompt
+        text = given.text.strip()
         if prompt.wants == "air":
             with self._journal.transaction():
                 step.record_air(self._journal, text, user)

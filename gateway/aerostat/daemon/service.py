@@ -69,7 +69,7 @@ def station_service(station_file: Path, groups: list[str]) -> Service:
 
 
 def hub_service(options: Sequence[object], data: Path) -> Service:
-    elsewhere = f"\nReadWritePaths={_quoted(data).replace('$$', '$')}" * (data != HUB_DATA)
+    elsewhere = f"\nReadWritePaths={_quoted(data).replace('$$', '$')}" if data != HUB_DATA else ""
     return Service(
         "aerostat-hub", "Aerostat hub", HUB_USER, HUB_DATA, ["hub", *options], _NO_RIG + _HUB + elsewhere
     )
@@ -168,8 +168,10 @@ def _run(*command: str) -> None:
 
 def install(service: Service, root: Path, *, overwrite: bool) -> Path:
     """It is enabled, but not started. `root` may be the mounted card of another computer."""
-    user, text = service.user, service.unit_text
-    unit, users = root / f"etc/systemd/system/{service.name}.service", root / f"etc/sysusers.d/{user}.conf"
+    user = service.user
+    text = service.unit_text
+    unit = root / f"etc/systemd/system/{service.name}.service"
+    users = root / f"etc/sysusers.d/{user}.conf"
     try:
         for path in (unit, users):
             path.parent.mkdir(parents=True, exist_ok=True)

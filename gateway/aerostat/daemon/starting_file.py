@@ -19,7 +19,7 @@ def starting_file(name: str, *, node: bool) -> str:
             f"--name: {name!r} goes into MQTT topics. Use up to 64 of A-Z, a-z, 0-9, -, _ and dot."
         )
     text = files(__package__).joinpath("starting_station.toml").read_text("utf-8").replace("mass-lab-1", name)
-    for role in _NODE_ROLES * node:
+    for role in _NODE_ROLES if node else ():
         text = re.sub(
             rf"(?m)^\[{role}]\n(.+\n)+", f'[{role}]\ndriver = "node"\nport = "{PORTS_BY_ID}/usb-node"\n', text
         )
@@ -27,5 +27,5 @@ def starting_file(name: str, *, node: bool) -> str:
     ports = sorted(PORTS_BY_ID.iterdir()) if PORTS_BY_ID.is_dir() else []
     found = "".join(f"#   {port}\n" for port in ports if str(port).isprintable())
     return text.replace(
-        "\n[comparator]", f"# These are plugged in now:\n{found}" * bool(found) + "\n[comparator]"
+        "\n[comparator]", (f"# These are plugged in now:\n{found}" if found else "") + "\n[comparator]"
     )

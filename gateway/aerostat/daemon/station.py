@@ -183,7 +183,9 @@ class Station(Parts):
             self.concerns = await self._survey.ask(concerns.look)
 
     async def _maintain(self) -> None:
-        cursors_due_s, tell_s, told = 0.0, 0.0, None
+        cursors_due_s = 0.0
+        tell_s = 0.0
+        told = None
         while not self._clock.failure:
             await asyncio.sleep(_COMMIT_INTERVAL_S)
             if self._monitor.is_sampling():
@@ -194,7 +196,8 @@ class Station(Parts):
             if (
                 news := (self.runner.brief, self.alarms.listed, self.concerns)
             ) != told or time.monotonic() > tell_s:
-                told, tell_s = news, time.monotonic() + 1.0
+                told = news
+                tell_s = time.monotonic() + 1.0
                 self.tell_outside()
             for role, instrument in self.bench.by_role.items():
                 if instrument.identity and instrument.identity != self._identities.get(role):

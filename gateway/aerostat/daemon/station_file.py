@@ -107,7 +107,7 @@ def read_station_file(path: Path) -> StationFile:
     for place, wired in room.items():
         for role, each in wired.items():
             if owners.setdefault(each.port, place[1]) != place[1]:
-                at = [*place, *[role] * (role != "comparator"), "port"]
+                at = [*place, *([role] if role != "comparator" else []), "port"]
                 raise file.error(at, f"is the port of {owners[each.port]} too. Give each its own.")
     clock_socket = folder / settings.clock if settings.clock else None
     return StationFile(settings, roles, clock_socket, folder, comparators, room, path.absolute())
@@ -126,7 +126,8 @@ def _check_applied(
     """A climate's calibration must hold nothing that would be passed over."""
     for key in calibration.model_fields_set - set(_AIR_ROLES):
         raise file.error([*at, key], f"is not used here. Only {', '.join(_AIR_ROLES)} are. Remove it.")
-    thermometer, hygrometer = calibration.thermometer, calibration.hygrometer
+    thermometer = calibration.thermometer
+    hygrometer = calibration.hygrometer
     if not is_wired and thermometer and thermometer.channels != ONE_PROBE:
         raise file.error([*at, "thermometer"], f"is for air that is typed. {thermometer_keys(ONE_PROBE)}")
     if not is_wired and hygrometer and hygrometer.u_dew_point_K is not None:
@@ -138,9 +139,12 @@ def _check_applied(
 def _read_room(
     file: SettingsFile, settings: StationSettings, folder: Path
 ) -> tuple[Comparators, dict[Place, dict[str, PortSettings]]]:
-    climates, comparators, room = {}, {}, dict[Place, dict[str, PortSettings]]()
+    climates = {}
+    comparators = {}
+    room = dict[Place, dict[str, PortSettings]]()
     for name, table in _tables(file, "climates").items():
-        at, own = ["climates", name], {key: value for key, value in table.items() if key not in _AIR_ROLES}
+        at = ["climates", name]
+        own = {key: value for key, value in table.items() if key not in _AIR_ROLES}
         climates[name] = file.validate(ClimateSettings, own, at=at)
         roles = _read_roles(file, at, table, climates[name].calibration, folder)
         _check_applied(file, [*at, "calibration"], climates[name].calibration, is_wired=bool(roles))
@@ -153,7 +157,8 @@ def _read_room(
                 )
             room["climates", name] = roles
     for name, table in _tables(file, "comparators").items():
-        at, own_keys = ["comparators", name], ComparatorSettings.model_fields.keys() - {"u_place_mg"}
+        at = ["comparators", name]
+        own_keys = ComparatorSettings.model_fields.keys() - {"u_place_mg"}
         driver = DRIVERS["comparator"].get(str(table.get("driver")))
         port_keys = (driver.Settings if driver else PortSettings).model_fields.keys()
         for key in table.keys() - own_keys - port_keys if driver or "driver" not in table else ():

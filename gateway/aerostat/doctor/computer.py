@@ -35,7 +35,8 @@ def _is_synchronised() -> bool | None:
 
 def date(now: datetime, data: Path) -> Finding:
     # Certificates are dated in the computer's time zone, so a wrong one must show here.
-    earliest, told = BEFORE_AEROSTAT, f"{now.astimezone():%Y-%m-%d %H:%M %Z}"
+    earliest = BEFORE_AEROSTAT
+    told = f"{now.astimezone():%Y-%m-%d %H:%M %Z}"
     with suppress(AerostatError), JournalReader(data) as journal:
         earliest = max(head.date, earliest) if (head := journal.head()) else earliest
     if (earliest - now).total_seconds() > 60:
@@ -89,7 +90,8 @@ def broker(file: StationFile) -> Finding:
     """Nothing is published."""
     if (sync := file.settings.sync) is None:
         return Finding("broker", "ok", "None is set up. Keep the journal safe with: aerostat backup")
-    name, deadline_s = sync.name or file.settings.name, time.monotonic() + _BROKER_PATIENCE_S
+    name = sync.name or file.settings.name
+    deadline_s = time.monotonic() + _BROKER_PATIENCE_S
     try:
         with closing(Connection(sync.open(file.folder, name), [topic(name, "receipts")])) as connection:
             while not (connection.connected or connection.fault) and time.monotonic() < deadline_s:

@@ -24,7 +24,9 @@ from aerostat.tables.writing import write_file
 from aerostat.version import __version__
 
 # Beyond these, the place of a sensor hardly explains its reading. 100 Pa is 8 m of height.
-_GRADIENT_K, _PROBES_K, _ROOMS_PA = 0.3, 0.5, 100.0
+_GRADIENT_K = 0.3
+_PROBES_K = 0.5
+_ROOMS_PA = 100.0
 
 
 def _of_daemon(status: StationStatus) -> Iterator[Finding]:
@@ -49,7 +51,7 @@ def _compared(places: Mapping[str, Seen], settings: ChamberSettings) -> Iterator
     """The sensors that measure the same thing. The container has no name."""
 
     def finding(first: str, second: str, difference: float, unit: str, limit: float) -> Finding:
-        size = f"{abs(difference):.{2 * (unit == 'K')}f} {unit} {'more' if difference >= 0 else 'less'}"
+        size = f"{abs(difference):.{2 if unit == 'K' else 0}f} {unit} {'more' if difference >= 0 else 'less'}"
         told = f"{first[0].upper()}{first[1:]} reads {size} than {second}."
         if abs(difference) <= limit:
             return Finding("agreement", "ok", told)
@@ -67,7 +69,7 @@ def _compared(places: Mapping[str, Seen], settings: ChamberSettings) -> Iterator
     for name, seen in places.items():
         for pair, _, difference in differences(seen.values):
             yield finding(
-                pair.first + f" of {name}" * bool(name), pair.second, difference, pair.unit, limits[pair]
+                pair.first + (f" of {name}" if name else ""), pair.second, difference, pair.unit, limits[pair]
             )
     rooms = {
         name: seen.values["pressure_Pa"]
@@ -88,7 +90,8 @@ def examine(
     search: bool,
     record: Path | None = None,
 ) -> list[Finding]:
-    settings, found = file.settings, list[Finding]()
+    settings = file.settings
+    found = list[Finding]()
     if settings.calibration.placeholders:
         remedy = "Enter the values from your certificates under [calibration], and remove `placeholders`."
         found.append(Finding("calibration", "warning", f"Its values are placeholders. {remedy}"))

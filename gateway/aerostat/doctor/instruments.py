@@ -18,7 +18,8 @@ from aerostat.instruments.transcript import Conversation, Recorder
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.views.station import climate_facts
 
-_GRADIENT_K, _LEAST_CO2_PPM = 1.0, 300.0
+_GRADIENT_K = 1.0
+_LEAST_CO2_PPM = 300.0
 _BAUDS = (9600, 4800, 19200, 2400, 1200, 38400, 57600, 115200)
 _FRAMINGS = ("8N1", "7E1", "7O1", "8O1", "8E1")
 
@@ -70,7 +71,8 @@ async def look_at(instrument: Instrument, calibration: SensorCalibration, seen: 
 
 def _trials(instrument: Instrument, error: InstrumentError, heard: str) -> list[dict[str, object]]:
     """The line settings that could explain a failure, the likeliest first."""
-    settings, trials = instrument.settings, list[dict[str, object]]()
+    settings = instrument.settings
+    trials = list[dict[str, object]]()
     if isinstance(error, Silence) and instrument.bears_other_line_ends and not garbling(heard):
         # Twice, since what was sent before may still lie unfinished in the instrument.
         trials += [{"request_end": end} for end in REQUEST_ENDS if end != settings.request_end for _ in "12"]
@@ -112,13 +114,16 @@ async def examine(
     *,
     search: bool,
 ) -> list[Finding]:
-    subject, instrument = role.replace("_", " "), passive(role, roles)
-    link, settings = instrument.link, instrument.settings
+    subject = role.replace("_", " ")
+    instrument = passive(role, roles)
+    link = instrument.link
+    settings = instrument.settings
     found = [of_port] if (of_port := device_finding(subject, settings)) else []
     if of_port and of_port.state == "fault":
         return found
     progress(f"the {subject}")
-    recorder, seen.outcome = Recorder(link), ""
+    recorder = Recorder(link)
+    seen.outcome = ""
     try:
         shown = await look_at(instrument, calibration, seen)
         return [Finding(subject, "ok", f"{instrument.identity}: {shown}"), *found]
@@ -127,7 +132,8 @@ async def examine(
     except InputError as error:
         told = f"{error} Check [calibration.{role}] too."
     except InstrumentError as error:
-        told, heard = str(error), "".join(text for _, sent, text in link.traffic if not sent)
+        told = str(error)
+        heard = "".join(text for _, sent, text in link.traffic if not sent)
         if link.connections and (trials := _trials(instrument, error, heard)):
             advice = (
                 await _search(role, settings, trials, calibration, progress)

@@ -75,12 +75,14 @@ def _described(rests_on: Foundation, as_it_was: Inventory) -> list[DescribedWeig
     inputs = rests_on.inputs
     if not isinstance(inputs, OfWeights):
         return []
-    uses, found = {use.weight.id: use for use in rests_on.uses}, []
+    uses = {use.weight.id: use for use in rests_on.uses}
+    found = []
     for weight in inputs.weights:
         use = uses.get(weight.id)
         name = use.id if use else weight.id
         inventory = as_it_was.as_of(use.when) if use else as_it_was
-        item, current = inventory.items.get(name), inventory.current(name)
+        item = inventory.items.get(name)
+        current = inventory.current(name)
         typed = inputs.descriptions.get(weight.id, {})
         described = DescribedWeight(weight=weight, id=name).with_facts(typed)
         if item and not item.differences_from({**typed, "nominal_g": weight.nominal_g}):
@@ -164,7 +166,9 @@ def _readings(records: RunRecords) -> Rows:
 
 def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
     """Without a result, what the groups give so far."""
-    journal, start, setup = records.journal, records.start, records.setup
+    journal = records.journal
+    start = records.start
+    setup = records.setup
     state = history.state_of(records).state
     document = stored.document if stored else None
     rules = stored.rules if stored else replace(Rules.on_record(journal, start.day, {}), is_void=True)
@@ -184,7 +188,8 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         tables["groups"] = [list(table.columns), *map(list, zip(*table.columns.values(), strict=True))]
         if table.correlations:
             tables["correlations"] = [["first", "second", "correlation"], *map(list, table.correlations)]
-    refit, formula = table.fit_options if table and document else None, records.calibration.air.formula
+    refit = table.fit_options if table and document else None
+    formula = records.calibration.air.formula
     read_at = stored.number if stored and stored.content.recalculates else start.seq
     inventory = Inventory(journal, start.day, before_seq=read_at)
     dates = Dates(journal)
@@ -202,7 +207,7 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         instruments=[_instrument_in(role, name, inventory) for role, name in setup.instruments.items()],
         exclusions=[each for each in history.left_out(records) if not stored or each.seq < stored.number],
         charts=_charts(stored) if stored else {},
-        refit=None if refit is None else refit + ["--formula", formula] * (formula != "cipm-2007"),
+        refit=None if refit is None else refit + (["--formula", formula] if formula != "cipm-2007" else []),
         prior=table.prior if table else None,
         provenance=[
             ("Calculated", f"by Aerostat {version}, from a run started by {setup.user or 'the daemon'}"),
@@ -236,7 +241,10 @@ def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
 
 
 def _of_calculation(stored: StoredResult) -> ReportData:
-    journal, content, inputs, record = stored.journal, stored.content, stored.inputs, stored.record
+    journal = stored.journal
+    content = stored.content
+    inputs = stored.inputs
+    record = stored.record
     assert isinstance(content, Calculation) and isinstance(inputs, FileInputs)
     inventory = Inventory(journal, stored.date, before_seq=record.seq)
     standing = Standing(journal)

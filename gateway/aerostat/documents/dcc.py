@@ -26,7 +26,8 @@ from aerostat.version import __version__
 NOT_STATED = "not stated"
 # PTB's rules allow no code for an unknown country. A draft with this one says that it fills the place.
 NO_COUNTRY = "AQ"
-_KILOGRAM, _DENSITY = r"\kilogram", r"\kilogram\metre\tothe{-3}"
+_KILOGRAM = r"\kilogram"
+_DENSITY = r"\kilogram\metre\tothe{-3}"
 # For each of our units: the SI's, the power of ten between them, and where our zero lies.
 _SI: dict[str, tuple[str, int, Decimal | int]] = {
     "mg": (_KILOGRAM, -6, 0),
@@ -96,7 +97,9 @@ def _in_si(number: Decimal, unit: str) -> str:
 
 class _Writer:
     def __init__(self, statement: Statement, cover: Cover, say: Wording) -> None:
-        self._statement, self._cover, self._say = statement, cover, say
+        self._statement = statement
+        self._cover = cover
+        self._say = say
         # Users' names could be anything, so they are not the XML's ids.
         self._ids = {weight.id: f"weight{number}" for number, weight in enumerate(statement.weights, 1)}
 
@@ -168,7 +171,8 @@ class _Writer:
         of_class = _node(
             "equipmentClass", _node("reference", source), _optional("classID", weight.accuracy_class)
         )
-        kind, stated = f"aerostat_density aerostat_{weight.density_source or 'stated'}", None
+        kind = f"aerostat_density aerostat_{weight.density_source or 'stated'}"
+        stated = None
         # A density that was measured is among the results.
         if (density := weight.density) and not weight.volume:
             stated = self._quantity(
@@ -261,7 +265,8 @@ class _Writer:
         return _node("result", self._words("name", self._say(key)), _node("data", *quantities), refType=kind)
 
     def _results(self, weight: Certified, measured: Measured) -> Iterator[Element]:
-        say, nominal_mg = self._say, Decimal(f"{weight.nominal_g:.12g}").scaleb(3)
+        say = self._say
+        nominal_mg = Decimal(f"{weight.nominal_g:.12g}").scaleb(3)
         for basis, kind, found in (
             ("conventional", "aerostat_conventionalMass", measured.conventional),
             ("true", "mass_mass", measured.true),
@@ -294,7 +299,8 @@ class _Writer:
     def _conformity(self, weight: Certified, measured: Measured) -> Part:
         if not measured.verdict:
             return None
-        say, tolerance = self._say, Decimal(repr(weight.tolerance_mg or 0))
+        say = self._say
+        tolerance = Decimal(repr(weight.tolerance_mg or 0))
         limits = [
             self._quantity(say("tolerance"), sign * tolerance, "mg", f"basic_toleranceLimit{end}")
             for sign, end in ((-1, "Lower"), (1, "Upper"))
@@ -309,7 +315,10 @@ class _Writer:
         )
 
     def _of_weight(self, weight: Certified, measured: Measured) -> Element:
-        say, is_found, state, scope = self._say, measured is weight.as_found, None, None
+        say = self._say
+        is_found = measured is weight.as_found
+        state = None
+        scope = None
         stage = say("as_found" if is_found else "as_left")
         if weight.treatments:
             status = ("before" if is_found else "after") + (
@@ -328,7 +337,7 @@ class _Writer:
                 "metaData", _node("valid", str(not weight.outside_scope).lower()), refType="basic_isInCMC"
             )
         return self._measurement(
-            weight.marking + f", {stage}" * bool(weight.treatments),
+            weight.marking + (f", {stage}" if weight.treatments else ""),
             self._statement.results[measured.result],
             state,
             self._results(weight, measured),
@@ -376,7 +385,9 @@ class _Writer:
         )
 
     def _core(self) -> Element:
-        statement, cover, say = self._statement, self._cover, self._say
+        statement = self._statement
+        cover = self._cover
+        say = self._say
         changed = previous = None
         if old := statement.correction:
             kind = "amended" if old.kind == "amendment" else "substituted"
@@ -409,7 +420,8 @@ class _Writer:
         )
 
     def _statements(self) -> Iterator[Element]:
-        statement, say = self._statement, self._say
+        statement = self._statement
+        say = self._say
         every = [
             *((label, notice, None) for label, notice in self._cover.notices),
             (say("uncertainty"), say("uncertainty_text"), None),
@@ -434,7 +446,8 @@ class _Writer:
             )
 
     def root(self) -> Element:
-        statement, cover = self._statement, self._cover
+        statement = self._statement
+        cover = self._cover
         vocabularies = (
             _node(
                 "refTypeDefinition", self._words("name", name), _node("namespace", name), _node("link", link)

@@ -31,7 +31,8 @@ _STYLE: Any = {
     "lines.markersize": 3.5,
     "lines.linewidth": 0.9,
 }
-_INK, _GREY = "#1a4a7a", "#777777"
+_INK = "#1a4a7a"
+_GREY = "#777777"
 _MAX_POINTS = 1500
 
 Drawing = tuple[str, Figure]
@@ -64,7 +65,8 @@ def _buoyancy(plot: BuoyancyPlot) -> Drawing:
 
 
 def _residuals(plot: ResidualPlot) -> Drawing:
-    series, noun = plot.residuals_mg.items(), plot.noun
+    series = plot.residuals_mg.items()
+    noun = plot.noun
     figure, (axes,) = _panels(1, 2.0)
     axes.axhline(0, color=_GREY)
     start = 1

@@ -20,10 +20,13 @@ def report_dcc(report: ReportData, details: Details, only: Sequence[str]) -> byt
             "This gives no test weight a value, so there is nothing to certify. Name one with --only, or "
             "use HTML."
         )
-    laboratory, notices = details.laboratory, [(each.kind.upper(), str(each)) for each in report.notices]
+    laboratory = details.laboratory
+    notices = [(each.kind.upper(), str(each)) for each in report.notices]
     if missing := details.missing:
-        filler = f" The country code {NO_COUNTRY} only fills its place." * (
-            not (laboratory and laboratory.country)
+        filler = (
+            f" The country code {NO_COUNTRY} only fills its place."
+            if not (laboratory and laboratory.country)
+            else ""
         )
         notices.append(("DRAFT", f"DRAFT: it names no {', '.join(missing)}.{filler}"))
     statement = Statement(

@@ -19,7 +19,8 @@ from aerostat.views.layout import Marked
 from aerostat.views.runs import minute
 from aerostat.views.sections import Section, Table
 
-_MAX_ROWS, _MAX_BUDGETS = 100, 4
+_MAX_ROWS = 100
+_MAX_BUDGETS = 4
 _SAY = Wording()
 _OUTCOMES = {True: "passed", False: Marked("FAILED"), None: ""}
 
@@ -28,7 +29,7 @@ def _stated(weight: Weight, keys: Sequence[tuple[str, str]]) -> str:
     for key, unit in keys:
         if (value := getattr(weight, key)) is not None:
             u = getattr(weight, f"u_{key}")
-            return f"{rounded(value, u, '+' * ('correction' in key))} {unit}" + (
+            return f"{rounded(value, u, '+' if 'correction' in key else '')} {unit}" + (
                 f", u = {two_digits(u)}" if u else ""
             )
     return ""
@@ -86,7 +87,10 @@ def _results(report: ReportData, items: list[Certified]) -> Section:
         Table(["Weight", "Volume (cm³)", "U", "Density (kg/m³)", "U", "k"], volumes, 1),
     ]
     section = Section(
-        "results", "Results", tables, [f"{_SAY('uncertainty_text')} {_SAY('conventional_note')}"] * bool(rows)
+        "results",
+        "Results",
+        tables,
+        ([f"{_SAY('uncertainty_text')} {_SAY('conventional_note')}"] if rows else []),
     )
     if not report.result:
         section.remarks = ["There are too few groups for a result."]
@@ -168,7 +172,9 @@ def _exclusions(report: ReportData) -> Section:
         [str(each.group), minute(each.utc), each.user or "the station", each.reason]
         for each in report.exclusions
     ]
-    more = [f"There are {len(rows) - _MAX_ROWS} more. See: aerostat run show"] * (len(rows) > _MAX_ROWS)
+    more = (
+        [f"There are {len(rows) - _MAX_ROWS} more. See: aerostat run show"] if len(rows) > _MAX_ROWS else []
+    )
     table = Table(["Group", "Time (UTC)", "By", "Reason"], rows[:_MAX_ROWS], 4)
     return Section("exclusions", "Groups left out", [table], more)
 

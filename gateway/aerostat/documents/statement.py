@@ -47,9 +47,11 @@ def _certified(
         found.conventional_correction_mg, found.u_conventional_correction_mg, k, cmc_mg, "+"
     )
     true = printed(found.true_correction_mg, found.u_true_correction_mg, k, cmc_mg, "+")
-    density, volume = _stated_density(weight, found), None
+    density = _stated_density(weight, found)
+    volume = None
     if result.measures_volume and found.volume_cm3 and found.density_kg_m3:
-        k, least_cm3 = result.volume_difference(weight.id)[1], (least and least.U_cm3) or 0.0
+        k = result.volume_difference(weight.id)[1]
+        least_cm3 = (least and least.U_cm3) or 0.0
         volume = printed(found.volume_cm3, found.u_volume_cm3, k, least_cm3)
         density = printed(
             found.density_kg_m3, found.u_density_kg_m3, k, least_cm3 * found.density_kg_m3 / found.volume_cm3

@@ -86,9 +86,11 @@ class Wording:
         for each in statement.weights:
             markings.setdefault(statement.results[each.measured.result].procedure, []).append(each.marking)
         for procedure, names in markings.items():
-            yield f"{', '.join(names)}: " * (len(markings) > 1) + self.method(procedure)
-        yield from [self("check_standard")] * all(
-            statement.results[each.measured.result].has_check for each in statement.weights
+            yield (f"{', '.join(names)}: " if len(markings) > 1 else "") + self.method(procedure)
+        yield from (
+            [self("check_standard")]
+            if all(statement.results[each.measured.result].has_check for each in statement.weights)
+            else []
         )
 
     def deviations(self, statement: Statement) -> Iterator[str]:
@@ -106,9 +108,11 @@ class Wording:
             guard = "U" if rule.guard_band == 1 else f"{self.number(f'{rule.guard_band:g}')}\xa0U"
             values = {"class": rule.accuracy_class, "source": rule.source, "guard": guard}
             sentences = [self("rule_guarded" if rule.guard_band else "rule_simple", **values)]
-            sentences += [self("rule_ratio", ratio=self.number(f"{rule.min_ratio:g}"))] * bool(rule.min_ratio)
-            yield " ".join(sentences + [self("rule_density")] * rule.has_density_limits)
-        yield from [self("not_assessed")] * bool(rules)
+            sentences += (
+                [self("rule_ratio", ratio=self.number(f"{rule.min_ratio:g}"))] if rule.min_ratio else []
+            )
+            yield " ".join(sentences + ([self("rule_density")] if rule.has_density_limits else []))
+        yield from ([self("not_assessed")] if rules else [])
 
     def conformity(self, weights: Sequence[Certified]) -> list[str]:
         """The sentences that name each weight which does not conform."""
@@ -116,13 +120,13 @@ class Wording:
         def named(key: str, outcome: str, *, as_found: bool = False) -> list[str]:
             stages = {each.marking: each.as_found if as_found else each.measured for each in weights}
             markings = [marking for marking, stage in stages.items() if stage and stage.verdict == outcome]
-            return [self(key, weights=", ".join(markings))] * bool(markings)
+            return [self(key, weights=", ".join(markings))] if markings else []
 
         verdicts = [each.measured.verdict for each in weights]
         found = named("failing", "does not conform") + named("undecided", "not judged")
         if "conforms" in verdicts:
             classless = [each.marking for each in weights if not each.measured.verdict]
-            found += [self("no_class", weights=", ".join(classless))] * bool(classless)
+            found += [self("no_class", weights=", ".join(classless))] if classless else []
             found.append(
                 self("others_conform" if found else "all_conform" if len(weights) > 1 else "one_conforms")
             )

@@ -37,7 +37,9 @@ _DIFFERENCES: tuple[tuple[words.QuantityKey, str, str, str], ...] = (
 
 
 def _difference_text(fit: AerostaticFigures, index: int, truth: Json | None) -> str:
-    difference, test, rows = fit.differences[index], fit.weights[index + 1], []
+    difference = fit.differences[index]
+    test = fit.weights[index + 1]
+    rows = []
     for item, actual, quantities in (
         (test, truth and truth["weights"][index + 1], words.WEIGHT_QUANTITIES),
         (difference, truth and truth["differences"][index], _DIFFERENCES),
@@ -87,7 +89,8 @@ def aerostatic_text(
     residuals: bool = False,
 ) -> str:
     """With a simulator's `truth`, each result is shown beside it, and the budget makes way."""
-    densities, scatter = [group.air_density_kg_m3 for group in groups], scatter_of(fit)
+    densities = [group.air_density_kg_m3 for group in groups]
+    scatter = scatter_of(fit)
     spread = f"{len(densities)}, in air of {min(densities):.4f} to {max(densities):.4f} kg/m³"
     rows = [
         [str(number), group.test, group.reference or fit.weights[0].id, f"{group.air_density_kg_m3:.5f}",
@@ -106,7 +109,8 @@ def aerostatic_text(
 
 
 # Stricter than for a result, since a run is looked at many times.
-_EARLY_SIGNIFICANCE, _EARLY_EN = 0.001, 1.7
+_EARLY_SIGNIFICANCE = 0.001
+_EARLY_EN = 1.7
 
 
 class AerostaticResult(MassResult, OfComparator, AerostaticFigures):

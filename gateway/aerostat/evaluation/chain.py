@@ -65,7 +65,7 @@ class _Series(SeriesResult):
         scale = self.process.within_sd_mg or self.observed_sd_mg
         residuals = " ".join(rounded(each, scale, "+") for each in self.residuals_mg) if self.dof else UNKNOWN
         return paragraphs(
-            f"Series {self.name}{': OUT OF CONTROL' * bool(self.failures)}",
+            f"Series {self.name}{': OUT OF CONTROL' if self.failures else ''}",
             table(["Load", "True (mg)", "u, type A", "u, type B"], loads),
             f"{facts([*tests, ('t test', t_test)])}\n{wrapped(f'Residuals (mg)  {residuals}')}",
         )
@@ -104,7 +104,8 @@ class ChainResult(MassResult):
 
     def process_runs(self) -> Iterator[ProcessRun]:
         for series in self.series:
-            check, within_sd_mg = series.check, series.process.within_sd_mg or 0.0
+            check = series.check
+            within_sd_mg = series.process.within_sd_mg or 0.0
             run = ProcessRun(
                 process=series.process_name,
                 fingerprint=series.fingerprint,
@@ -213,7 +214,10 @@ class ChainInputs(FileInputs):
 
     def evaluate(self, method_version: int = ChainResult.method_version) -> ChainResult:
         """An error's `row` is the series that it is in."""
-        job, weights, chain, warnings = self.job, by_id(self.weights), [], []
+        job = self.job
+        weights = by_id(self.weights)
+        chain = []
+        warnings = []
         parts = list(zip(job.series, self.sheets, self.processes, strict=True))
         for index, (series, sheet, accepted) in enumerate(parts):
             try:
@@ -272,7 +276,8 @@ class ChainInputs(FileInputs):
         )
 
     def air_ranges(self) -> Ranges:
-        job, weights = self.job, by_id(self.weights)
+        job = self.job
+        weights = by_id(self.weights)
         parts = list(zip(job.series, self.sheets, strict=True))
         found = conditions_of(*(reduce_sheet(series, sheet, job, weights, 1)[0] for series, sheet in parts))
         # The calculation takes the mean of before and after, but the range is that of what was read.

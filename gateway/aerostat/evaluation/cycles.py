@@ -18,7 +18,9 @@ def _ranges(numbers: Sequence[int]) -> str:
 
 
 def cycles_text(fit: CyclesFit) -> str:
-    several, corrected, sd_mg = len(fit.runs) > 1, fit.buoyancy_corrected, fit.residual_sd_mg
+    several = len(fit.runs) > 1
+    corrected = fit.buoyancy_corrected
+    sd_mg = fit.residual_sd_mg
     extras = ["u within", "u between"] * several + ["Buoyancy adds"] * corrected
     rows = [
         [

@@ -92,8 +92,11 @@ class DesignResult(MassResult):
         return paragraphs(
             _LEGEND,
             _weights(self, [*kinds, "brass_correction_mg"] if brass else kinds),
-            "Apparent mass against brass needs the volumes."
-            * (brass and "conventional_correction_mg" not in kinds),
+            (
+                "Apparent mass against brass needs the volumes."
+                if brass and "conventional_correction_mg" not in kinds
+                else ""
+            ),
             _masses("Combination", combinations, kinds) if combinations else "",
             _parts(self),
             _references(self.references),
@@ -110,9 +113,11 @@ class DesignResult(MassResult):
         )
 
     def beside_truth(self, truth: Json) -> str:
-        actual, rows = {each["id"]: each["conventional_correction_mg"] for each in truth["weights"]}, []
+        actual = {each["id"]: each["conventional_correction_mg"] for each in truth["weights"]}
+        rows = []
         for weight in self.weights:
-            (value, u), true = quantity(weight, "conventional_correction_mg"), actual[weight.id]
+            value, u = quantity(weight, "conventional_correction_mg")
+            true = actual[weight.id]
             beside = rounded(true, u, "+"), signed((value - true) / u, 1)
             rows.append([weight.id, weight.role, *measured(value, u, "+"), *beside])
         return paragraphs(
@@ -204,7 +209,7 @@ def _tested_verdicts(result: MassResult) -> str:
 
 def _formula(combination: Combination) -> str:
     terms = (
-        f"{'-' if factor < 0 else '+'} {f'{abs(factor):g} × ' * (abs(factor) != 1)}{name}"
+        f"{'-' if factor < 0 else '+'} {f'{abs(factor):g} × ' if abs(factor) != 1 else ''}{name}"
         for name, factor in combination.coefficients.items()
     )
     return " ".join(terms).removeprefix("+ ")
@@ -226,7 +231,9 @@ def _references(references: list[ReferenceResult]) -> str:
         return ""
     rows = []
     for each in references:
-        excess, u, stated = each.excess_mg, each.u_excess_mg, measured(each.stated_mg, each.u_stated_mg, "+")
+        excess = each.excess_mg
+        u = each.u_excess_mg
+        stated = measured(each.stated_mg, each.u_stated_mg, "+")
         over_u = None if excess is None else u and excess / u
         rows.append([each.id, each.origin, *stated, rounded(excess, u, "+"), signed(over_u, 1)])
     return table(["Known mass", "From", "Value", "u", "Above the rest", "Over u"], rows, text_columns=2)
@@ -256,7 +263,11 @@ def _budgets(fit: DesignResult) -> Iterator[str]:
         if any(budget.values()):
             yield table(*budget_rows(budget, f"Budget of {name}"))
     rows = [
-        [str(row + 1), weight.id, *(signed(cell) * (column <= row) for column, cell in enumerate(cells))]
+        [
+            str(row + 1),
+            weight.id,
+            *(signed(cell) if column <= row else "" for column, cell in enumerate(cells)),
+        ]
         for row, (weight, cells) in enumerate(zip(fit.weights, fit.correlation, strict=True))
     ]
     headings = ["", "", *(row[0] for row in rows)]
@@ -264,7 +275,8 @@ def _budgets(fit: DesignResult) -> Iterator[str]:
 
 
 def _sweep(sweep: _Sweep) -> str:
-    start, rows = sweep.steps[0].corrections_mg, []
+    start = sweep.steps[0].corrections_mg
+    rows = []
     for step in sweep.steps:
         moves = {name: value - start[name] for name, value in step.corrections_mg.items() if name != sweep.id}
         most = max(moves, key=lambda name: abs(moves[name]))

@@ -101,7 +101,7 @@ def _masses(result: DirectResult) -> str:
     }
     rows = [
         [
-            weight.id + " (check)" * (weight.role == "check"),
+            weight.id + (" (check)" if weight.role == "check" else ""),
             *measured(weight.conventional_correction_mg, weight.u_conventional_correction_mg, "+"),
             f"{weight.coverage_factor:.2f}",
             *map(two_digits, parts[weight.id]),
@@ -125,7 +125,14 @@ def _comparisons(all_series: list[CycleSeriesResult]) -> str:
         if len(series.comparisons) == 1
         for row in series.comparisons
     ]
-    headings = ["Test", "Reference", "Comparator" * any(row[2] for row in rows), "Cycles", "Difference", "s"]
+    headings = [
+        "Test",
+        "Reference",
+        ("Comparator" if any(row[2] for row in rows) else ""),
+        "Cycles",
+        "Difference",
+        "s",
+    ]
     return table(headings, rows, text_columns=4) if rows else ""
 
 
@@ -280,7 +287,7 @@ class DirectInputs(FileInputs):
             f"Without a pooled standard deviation, Annex C asks for {_CYCLES_WITHOUT_POOLING} cycles. There "
             f"are fewer of {', '.join(few)}, and the coverage factor allows for that. To give one, use --sd."
         )
-        return [told] * bool(few)
+        return [told] if few else []
 
     def evaluate(self, method_version: int = DirectResult.method_version) -> DirectResult:
         estimating = method_version > 1 and not self.as_stated

@@ -48,7 +48,8 @@ class ReducedGroup:
 def fit_readings(readings: Sequence[Record[Reading]], drift_order: int) -> RunFit:
     """The first reading is of the reference, and the second of the test load."""
     contents = [reading.content for reading in readings]
-    loads, first_mg = [content.load for content in contents], contents[0].mg
+    loads = [content.load for content in contents]
+    first_mg = contents[0].mg
     offsets_mg = np.array([float(content.mg - first_mg) for content in contents])
     times_s = np.array([reading.monotonic_s for reading in readings])
     return RunFit(design_of(loads, loads[:2], times_s, drift_order), offsets_mg, drift_order)
@@ -61,7 +62,8 @@ def reading_scatter(fits: Sequence[RunFit]) -> tuple[float, int]:
 
 
 def _reduce(records: RunRecords, group: Group, drift_order: int) -> ReducedGroup:
-    readings, (times_s, sampled) = records.readings(group), records.climate(group)
+    readings = records.readings(group)
+    times_s, sampled = records.climate(group)
     trend = np.vander(times_s - np.mean([reading.monotonic_s for reading in readings]), 2).astype(float)
     climate: dict[str, float] = {}
     for name, series in sampled.items():
@@ -76,10 +78,14 @@ def _reduce(records: RunRecords, group: Group, drift_order: int) -> ReducedGroup
 
 def excess_temperatures_K(records: RunRecords, nominal_g: float) -> list[float]:
     """For each group, how much warmer than the air the weights were, at their usual lag."""
-    lag_s, after_seq, (weights_C, last_s) = thermal_lag_s(nominal_g), records.start.seq, (math.nan, 0.0)
+    lag_s = thermal_lag_s(nominal_g)
+    after_seq = records.start.seq
+    weights_C = math.nan
+    last_s = 0.0
     for record in records.of_kind(Group):
         if (key := ("excess", record.seq)) not in records.reduced:
-            (first_seq, last_seq), excess_K = record.content.climate, []
+            first_seq, last_seq = record.content.climate
+            excess_K = []
             for sample in records.journal.span(ClimateSample, after_seq + 1, last_seq):
                 air = sample.content
                 if air.air_density_kg_m3 is None or air.top_C is None or air.bottom_C is None:
@@ -93,7 +99,7 @@ def excess_temperatures_K(records: RunRecords, nominal_g: float) -> list[float]:
                     else air_C + (weights_C - air_C) * math.exp(-passed_s / lag_s)
                 )
                 last_s = sample.monotonic_s
-                excess_K += [weights_C - air_C] * (sample.seq >= first_seq)
+                excess_K += [weights_C - air_C] if sample.seq >= first_seq else []
             records.reduced[key] = fmean(excess_K), weights_C, last_s, last_seq
         _, weights_C, last_s, after_seq = records.reduced[key]
     return [records.reduced["excess", record.seq][0] for record in records.groups()]
@@ -109,7 +115,8 @@ def reduce_groups(
         if record.seq not in records.reduced:
             records.reduced[record.seq] = _reduce(records, record.content, drift_order)
     groups: list[ReducedGroup] = [records.reduced[record.seq] for record in counting]
-    calibration, comparator = records.calibration, records.calibration.comparator
+    calibration = records.calibration
+    comparator = records.calibration.comparator
     assert comparator is not None
     indicated_mg = np.array([group.cycles.differences_mg[0] for group in groups])
     factors = np.array([group.cycles.variance_factors[0] for group in groups])

@@ -13,7 +13,8 @@ def line_text(fit: LineFit) -> str:
     all_u: Sequence[float | None] = fit.u_coefficients or [None] * len(terms)
     # The units are the user's, so only the points can say what is too small to be more than rounding.
     x_size = max(abs(point.x) for point in fit.points) or 1.0
-    rows, noise = [], 1e-14 * (max(abs(point.y) for point in fit.points) or 1.0)
+    rows = []
+    noise = 1e-14 * (max(abs(point.y) for point in fit.points) or 1.0)
     quality = ("Scatter of a point", f"{two_digits(fit.residual_sd, noise)}, {freedom(fit.dof)}")
     for term, value, u in zip(terms, fit.coefficients, all_u, strict=False):
         rows.append([term, rounded(value, u, noise=noise), two_digits(u, noise)])

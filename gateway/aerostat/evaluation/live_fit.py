@@ -41,10 +41,12 @@ class LiveFit:
         return [{"difference_mg": mg, "air_density_kg_m3": density} for mg, density in pairs]
 
     def so_far(self) -> FitSoFar:
-        records, plan = self.records, self.records.plan
+        records = self.records
+        plan = self.records.plan
         weighs = plan.plots_groups
         groups = records.groups() if weighs else []
-        numbers, hours = [group.seq for group in groups], (records.times_s(groups) / 3600).tolist()
+        numbers = [group.seq for group in groups]
+        hours = (records.times_s(groups) / 3600).tolist()
         fit = self._fit(numbers) if groups else None
         as_weighed = self._as_weighed(numbers) if groups and fit is None else []
         rows = [

@@ -72,7 +72,7 @@ class QualificationResult(Result, Qualities):
                     ("Non-linearity", mg(self.nonlinearity_mg, self.u_nonlinearity_mg)),
                     (
                         eccentricity,
-                        mg(self.eccentricity_mg, self.u_eccentricity_mg, "+" * (not self.by_hand)),
+                        mg(self.eccentricity_mg, self.u_eccentricity_mg, ("+" if not self.by_hand else "")),
                     ),
                     ("Scatter of a reading", f"{two_digits(self.reading_sd_mg)} mg"),
                     ("Scatter of a group", f"{two_digits(self.group_sd_mg)} mg"),

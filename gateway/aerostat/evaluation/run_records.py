@@ -185,7 +185,8 @@ class RunRecords:
         """
         events = self.journal.of_kind(StationEvent, after_seq=self.start.seq)
         restarts = [event for event in events if event.content.event == "started"]
-        doubts, gaps_s = self.date_changes(), [0.0]
+        doubts = self.date_changes()
+        gaps_s = [0.0]
         for before, after in pairwise(groups):
             between = [event for event in restarts if before.seq < event.seq < after.seq]
             gap_s = after.monotonic_s - (between[-1] if between else before).monotonic_s

@@ -66,10 +66,13 @@ def _from_cycles(
     series: SeriesSettings, sheet: Sheet, layout: Layout, air: Weighings
 ) -> tuple[Weighings, list[str]]:
     runs = list(dict.fromkeys(sheet.runs))
-    differences, warnings, averaging = [], [], np.zeros((len(runs), len(air)))
+    differences = []
+    warnings = []
+    averaging = np.zeros((len(runs), len(air)))
     for index, (run, due) in enumerate(zip(runs, layout.scheme, strict=False)):
         rows = [row for row, name in enumerate(sheet.runs) if name == run]
-        loads, readings = [sheet.loads[row] for row in rows], [sheet.readings_mg[row] for row in rows]
+        loads = [sheet.loads[row] for row in rows]
+        readings = [sheet.readings_mg[row] for row in rows]
         times = [sheet.times_s[row] for row in rows] if sheet.times_s else None
         try:
             fit = fit_cycles(loads, readings, times_s=times, drift=series.drift)

@@ -49,7 +49,8 @@ def cause_of(error: Exception) -> str:
 
 def run_result(records: RunRecords, *, excluded: bool = False) -> RunResult:
     """The record of what a run's groups give. `excluded` is for an exclusion that is not on record yet."""
-    plan, groups = records.plan, records.groups()
+    plan = records.plan
+    groups = records.groups()
     result = plan.evaluate(records, plan.result_type.method_version)
     flags = [
         each

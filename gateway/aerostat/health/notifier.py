@@ -27,7 +27,9 @@ _SETTLING_S = 60.0
 _GAP_S = 30.0
 _LEASE_S = 60.0
 _KEPT_S = 7 * 86_400.0
-_MOST_KEPT_OVER, _MOST_LISTED, _LONGEST_DETAIL = 500, 10, 1000
+_MOST_KEPT_OVER = 500
+_MOST_LISTED = 10
+_LONGEST_DETAIL = 1000
 _SHORT_BYTES = 400
 _OVER = 99
 _KINDS: dict[Severity, Service] = {"notice": "info", "warning": "warning", "critical": "failure"}
@@ -62,7 +64,9 @@ class LedgerFile:
     """It is also kept in memory, since a full disk is one of the things to tell of."""
 
     def __init__(self, path: Path | None) -> None:
-        self._path, self._ledger, self._has_failed = path, Ledger(), False
+        self._path = path
+        self._ledger = Ledger()
+        self._has_failed = False
         if path:
             with suppress(OSError, ValidationError):
                 self._ledger = Ledger(entries=Ledger.model_validate_json(path.read_bytes()).entries)
@@ -75,7 +79,8 @@ class LedgerFile:
             try:
                 with scratch_beside(self._path) as scratch:
                     flushed(scratch / "new", text.encode()).replace(self._path)
-                self._saved, self._has_failed = text, False
+                self._saved = text
+                self._has_failed = False
             except AerostatError as error:
                 if not self._has_failed:
                     log.warning("%s After a restart, notifications may be repeated.", error)
@@ -87,7 +92,7 @@ def _headline(entry: LedgerEntry, receiver: str) -> str:
     title = problem.when_over if entry.stage == _OVER else problem.title
     if entry.stage == _OVER and receiver not in entry.told:
         title = f"{problem.title}. That is over now"
-    return f"{problem.station}{' (SIMULATED)' * problem.simulated}: {title}"
+    return f"{problem.station}{' (SIMULATED)' if problem.simulated else ''}: {title}"
 
 
 def _cut(text: str, most_bytes: int) -> str:
@@ -96,7 +101,8 @@ def _cut(text: str, most_bytes: int) -> str:
 
 def _paragraph(entry: LedgerEntry, receiver: str, most_bytes: int) -> str:
     """If it must be shorter, the detail goes first."""
-    problem, is_over = entry.problem, entry.stage == _OVER
+    problem = entry.problem
+    is_over = entry.stage == _OVER
     headline = f"{_headline(entry, receiver)}."
     remedy = "There is nothing to do." if is_over else f"What to do: {problem.remedy}"
     since, until = (
@@ -113,7 +119,8 @@ def _paragraph(entry: LedgerEntry, receiver: str, most_bytes: int) -> str:
 def _message(news: Mapping[str, LedgerEntry], receiver: Receiver) -> tuple[Message, list[str]]:
     """As much of the news as fits, and the keys of that. A hundred problems at once are no flood."""
     keys = sorted(news, key=lambda key: (news[key].stage == _OVER, -news[key].stage))
-    first, counted = news[keys[0]], keys[_MOST_LISTED:]
+    first = news[keys[0]]
+    counted = keys[_MOST_LISTED:]
     title = printable(" ".join(_headline(first, receiver.name).split())[:150])
     ending = [f"There are {len(counted)} more changes. The hub's first page shows them."] if counted else []
     # A text message has no title, and little room.
@@ -161,7 +168,8 @@ class _Lane:
         if self.receiver.send(message):
             log.info("Notified %s: %s", name, message.title)
             self._backoff.reset()
-            self._retry_s, self._most = 0.0, None
+            self._retry_s = 0.0
+            self._most = None
             return keys
         if not self.refusals:
             log.warning("The address on %s did not take a notification. It will be tried again.", name)
@@ -174,7 +182,8 @@ class _Lane:
 
 class Notifier:
     def __init__(self, receivers: Sequence[Receiver], editing: Editing) -> None:
-        self._receivers, self._editing = receivers, editing
+        self._receivers = receivers
+        self._editing = editing
         self._seen_s: dict[str, float] = {}
         self._missed_s: dict[str, float] = {}
         self._lanes = [_Lane(each, is_urgent=is_urgent) for is_urgent in (True, False) for each in receivers]
@@ -185,7 +194,8 @@ class Notifier:
         return {lane.receiver.name for lane in self._lanes if lane.refusals}
 
     def _update(self, ledger: Ledger, problems: Sequence[Problem], now_s: float) -> None:
-        present, entries = {f"{each.station} {each.key}": each for each in problems}, ledger.entries
+        present = {f"{each.station} {each.key}": each for each in problems}
+        entries = ledger.entries
         self._seen_s = {key: self._seen_s.get(key, now_s) for key in present}
         self._missed_s = {key: self._missed_s.get(key, now_s) for key in entries.keys() - present.keys()}
         for key, problem in present.items():

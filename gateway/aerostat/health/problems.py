@@ -120,7 +120,8 @@ def conflict(station: str, host: str | None = None) -> Problem:
 
 def _alarms(station: str, status: Status) -> Iterator[Problem]:
     for alarm in status.alarms:
-        source, is_unsafe = alarm.source, alarm.source in UNSAFE
+        source = alarm.source
+        is_unsafe = alarm.source in UNSAFE
         if source == "sync":
             yield conflict(station)
         # The pause says the same.
@@ -173,7 +174,9 @@ def _open_run(station: str, status: Status, run: RunBrief) -> Iterator[Problem]:
 
 def _ended(station: str, run: RunBrief) -> Problem:
     is_good = run.state == "finished" and run.in_control is not False
-    outcome = "has failed" if run.state == "failed" else "has finished" + " OUT OF CONTROL" * (not is_good)
+    outcome = (
+        "has failed" if run.state == "failed" else "has finished" + (" OUT OF CONTROL" if not is_good else "")
+    )
     subject = f"It was: {subject_text(run)}." if run.procedure else ""
     advice = "Read its result" if is_good else "Find the cause"
     return Problem(
@@ -194,7 +197,7 @@ def _due(station: str, due: Due, today: date) -> Problem:
         key=f"due {due.date}",
         severity="warning" if due.date < today else "notice",
         title=f"Calibration {'was' if due.date < today else 'is'} due on {due.date}",
-        detail=f"It is for {', '.join(due.ids[:_LISTED_IDS])}{f' and {more} more' * (more > 0)}.",
+        detail=f"It is for {', '.join(due.ids[:_LISTED_IDS])}{f' and {more} more' if more > 0 else ''}.",
         remedy="After the calibration, enter the new certificate with: aerostat inventory import",
         when_over=f"Nothing is due on {due.date} any more",
     )

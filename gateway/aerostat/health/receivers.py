@@ -40,7 +40,8 @@ def _silence_libraries() -> None:
     """Their messages quote the addresses."""
     for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
         logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
+        logger.handlers = [logging.NullHandler()]
+        logger.propagate = False
 
 
 def _one_each(service: Any) -> list[Any]:

@@ -93,7 +93,8 @@ class Archive(ABC):
 
     def store(self, batch: Batch) -> Reception:
         """Add whatever of it continues the station's chain."""
-        head, first = self.head(batch.station), batch.records[0].seq
+        head = self.head(batch.station)
+        first = batch.records[0].seq
         if first > head.seq + 1:
             return "gap"
         # One hash vouches for every record before it.

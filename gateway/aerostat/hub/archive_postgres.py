@@ -57,7 +57,7 @@ class PostgresArchive(Archive):
         self._url = url
         self._settings: dict[str, Any] = {"connect_timeout": 10, "tcp_user_timeout": 20_000, **parts}
         self._connection: psycopg.Connection[Any] | None = None
-        self._session = [*_SESSION, *["SET default_transaction_read_only = on"] * (access == "read")]
+        self._session = [*_SESSION, *(["SET default_transaction_read_only = on"] if access == "read" else [])]
         try:
             self._migrate(access == "collect")
         except BaseException:

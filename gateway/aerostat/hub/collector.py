@@ -23,12 +23,14 @@ from aerostat.sync.messages import Batch, Unusable
 
 log = logging.getLogger(__name__)
 
-_POLL_S, _SHORT_POLL_S = 0.2, 0.02
+_POLL_S = 0.2
+_SHORT_POLL_S = 0.02
 # A batch may overtake the one before it, which another hub is still storing.
 _OVERTAKING_S = 1.5
 _MOST_EARLY_RECORDS = 100_000
 _MOST_RECORDS_A_COMMIT = 10_000
-_QUIET_S, _HEARTBEAT_S = 600.0, 30.0
+_QUIET_S = 600.0
+_HEARTBEAT_S = 30.0
 _CONFLICT = Unusable("conflict", "Two stations have this name, or its journal was restored from a backup.")
 _NOTICES = ("status", "alarms", "results/+")
 
@@ -54,7 +56,8 @@ class _Work:
 
 def wait_for(open_archive: Callable[[], Archive], stop: threading.Event) -> Archive | None:
     """After a power cut, a database server may start later than the hub. None if it is told to stop."""
-    backoff, complaint = Backoff(1.0, 30.0), None
+    backoff = Backoff(1.0, 30.0)
+    complaint = None
     while True:
         try:
             return open_archive()
@@ -69,7 +72,7 @@ class Hub:
     def __init__(self, archive: Archive, broker: Broker, stations: Sequence[str] = ("+",)) -> None:
         self._archive = archive
         # A shared subscription gets no retained message, so every hub takes the notices.
-        share = "$share/aerostat-hubs/" * archive.is_shared
+        share = "$share/aerostat-hubs/" if archive.is_shared else ""
         topics = [share + messages.topic(station, "records") for station in stations]
         topics += [messages.topic(station, leaf) for station in stations for leaf in _NOTICES]
         self._connection = Connection(broker, topics)
@@ -117,7 +120,8 @@ class Hub:
     def _stand_aside(self, stop: threading.Event) -> None:
         """Until the database works again. On the broker, this hub would take its share from the others."""
         self._connection.close()
-        backoff, self._early = Backoff(1.0, 30.0), []
+        backoff = Backoff(1.0, 30.0)
+        self._early = []
         while not self._is_storing and not stop.wait(backoff.next_s()):
             with suppress(StorageError), self._archive.transaction([""]):
                 self._archive.head("")
@@ -132,14 +136,15 @@ class Hub:
             log.log(level, "%s", message)
 
     def _sort(self, message: MQTTMessage, work: _Work) -> None:
-        station, payload = "", bytes(message.payload)
+        station = ""
+        payload = bytes(message.payload)
         try:
             _, name, leaf = message.topic.split("/", 2)
             if not messages.is_station_name(name):
                 raise Unusable("malformed", f"{name[:80]!r} is no station's name.")
             station = name
             if leaf == "records":
-                patience_s = _OVERTAKING_S * self._archive.is_shared
+                patience_s = _OVERTAKING_S if self._archive.is_shared else 0.0
                 work.batches.append((messages.unpack(station, payload), time.monotonic() + patience_s))
             elif not re.fullmatch("status|alarms|results/[0-9]{1,18}-[0-9a-f]{8}", leaf):
                 raise Unusable("malformed", f"{leaf[:80]!r} is no result's topic.")
@@ -173,7 +178,8 @@ class Hub:
 
     def _store(self, work: _Work) -> dict[str, bool]:
         """Returns the stations that are due a receipt, and whether each must send again."""
-        archive, resend = self._archive, {}
+        archive = self._archive
+        resend = {}
         heard = set()
         for batch, deadline_s in work.batches:
             outcome = archive.store(batch)

@@ -191,7 +191,8 @@ class Fleet:
     only: str | None = None
 
     def __init__(self, archive: Archive) -> None:
-        self.now, rows = datetime.now(UTC), archive.query(_HEARD)
+        self.now = datetime.now(UTC)
+        rows = archive.query(_HEARD)
         self.hub = HubStatus.model_validate_json(
             next((row[1] for row in rows if row[0] == HUB), None) or "{}"
         )
@@ -210,7 +211,8 @@ class Fleet:
     def of(self, station: str) -> Fleet:
         """With only that one."""
         part = copy(self)
-        part.only, part.stations = station, [each for each in self.stations if each.name == station]
+        part.only = station
+        part.stations = [each for each in self.stations if each.name == station]
         if not part.stations:
             raise no_such_station(station, [each.name for each in self.stations])
         vars(part).pop("problems", None)
@@ -236,7 +238,7 @@ class Fleet:
         is_retired = is_stale and last_news == (heard_utc, status.utc)
         found = [each for each in problems if each.when_over or silent_s < _NEWS_S]
         if cleared and is_retired:
-            found = [_retirement(name, cleared)] * (age_s(cleared.utc, self.now) < _NEWS_S)
+            found = [_retirement(name, cleared)] if age_s(cleared.utc, self.now) < _NEWS_S else []
         elif is_stale and status.state != "conflict" and (body or heard_utc):
             # After its own outage, the hub must give the stations time to come back.
             can_tell = not self._is_deaf and age_s(self.hub.listening_since_utc, self.now) > PATIENCE_S
@@ -299,7 +301,8 @@ class Fleet:
 
 def note_listening(archive: Archive, fault: str | None) -> None:
     """Within a transaction. Of several hubs, it is enough that one listens."""
-    before, utc = HubStatus.model_validate(archive.notice(HUB, "status")), utc_now()
+    before = HubStatus.model_validate(archive.notice(HUB, "status"))
+    utc = utc_now()
     is_unbroken = age_s(before.listening_utc, datetime.now(UTC)) <= STALE_S
     now = HubStatus(listening_since_utc=before.listening_since_utc if is_unbroken else utc, listening_utc=utc)
     archive.note(HUB, "status", (before.model_copy(update={"fault": fault}) if fault else now).to_json())

@@ -65,13 +65,17 @@ class HubJournal(JournalReader):
     """As it was when it was opened."""
 
     def __init__(self, archive: Archive, station: str, remembered: Remembered | None = None) -> None:
-        self._archive, self._station, self._cleanup = archive, station, ExitStack()
+        self._archive = archive
+        self._station = station
+        self._cleanup = ExitStack()
         self._known = known = remembered or Remembered()
-        before, known.head = known.head, archive.head(station)
+        before = known.head
+        known.head = archive.head(station)
         self._last_seq = known.head.seq
         # The hub may have been restored from a backup, and have got another journal since.
         if before != known.head and self.hash_at(before.seq) != before.hash:
-            known.indexes, known.summaries = {}, {}
+            known.indexes = {}
+            known.summaries = {}
         self._summaries = known.summaries
 
     def _rows(self, query: str, *arguments: object) -> Iterator[Any]:

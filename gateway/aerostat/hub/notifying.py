@@ -41,7 +41,7 @@ class HubNotifier:
             self._of_fleet.look(Fleet(archive).problems, now_s)
             # Again and again while it lasts, since a hub may stop with it unsolved.
             failing = self._of_fleet.failing
-            if self._noted != (news := (failing, now_s // 30 * bool(failing))):
+            if self._noted != (news := (failing, (now_s // 30 if failing else 0))):
                 with archive.transaction([HUB]):
                     note = Undelivered(receivers=tuple(sorted(failing)), utc=utc_now())
                     archive.note(HUB, "undelivered", note.to_json())

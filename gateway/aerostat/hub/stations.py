@@ -90,7 +90,8 @@ def _results_of(archive: Archive, station: str) -> Iterator[HeldResult]:
         with suppress(ValidationError):
             seq = int(leaf.removeprefix("results/").partition("-")[0])
             found[leaf] = seq, False, ResultNotice.model_validate(json.loads(body))
-    journal, void = HubJournal(archive, station), {}
+    journal = HubJournal(archive, station)
+    void = {}
     for withdrawal in journal.of_kind(Withdrawal):
         with suppress(RecordError, LookupError):
             void[withdrawal.content.records[0]] = withdrawal.content.reason
@@ -173,10 +174,15 @@ def restore(
         _copy(_checked(archive, station, head.seq), Path(scratch.name), lambda seq: progress(seq / head.seq))
         (Path(scratch.name) / FILE_NAME).rename(folder / FILE_NAME)
     lacking = [str(each.number) for each in _results_of(archive, station) if each.standing == "announced"]
-    warnings = [
-        f"The records behind result {', '.join(lacking)} never reached the hub, so this journal lacks them. "
-        "What was announced is still shown by: aerostat hub show"
-    ] * bool(lacking)
+    warnings = (
+        [
+            f"The records behind result {', '.join(lacking)} never reached the hub, so this journal lacks "
+            "them. "
+            "What was announced is still shown by: aerostat hub show"
+        ]
+        if lacking
+        else []
+    )
     if behind := Fleet(archive).of(station).stations[0].behind:
         warnings.append(f"The station had written at least {behind} more records, which never came.")
     return {

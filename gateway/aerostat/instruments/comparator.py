@@ -22,9 +22,11 @@ UNSTABLE = "found no stable reading. Look for draughts, vibration or a weight th
 OVERLOADED = "is overloaded. Check the weight and the built-in substitution weights."
 UNDERLOADED = "is underloaded. Check that a weight is on the pan."
 SEVERAL = "sent several readings. Turn off its continuous or automatic printing, and its gross line."
-_POLL_S, _LISTEN_S = 0.5, 0.2
+_POLL_S = 0.5
+_LISTEN_S = 0.2
 # A printout is a person's only if the port was quiet for this long before it, and after it.
-_ALONE_BEFORE_S, _ALONE_AFTER_S = 3.0, 1.1
+_ALONE_BEFORE_S = 3.0
+_ALONE_AFTER_S = 1.1
 # No hand presses a key at such even intervals.
 _EVEN_S = 0.05
 _ANY_READING = re.compile(r"[0-9][.,][0-9]{2}")
@@ -116,7 +118,8 @@ class Comparator(Instrument):
                 return self._of_printout(lines, began_s - before_s)
 
     def _of_printout(self, lines: list[str], quiet_s: float) -> Indication:
-        was_owed, self._is_owed = self._is_owed, False
+        was_owed = self._is_owed
+        self._is_owed = False
         self._printed_s.append(self.link.heard_s or 0.0)
         gaps_s = [later - earlier for earlier, later in pairwise(self._printed_s)]
         readings = self._readings(lines)

@@ -75,7 +75,8 @@ class Link:
     async def turn(self) -> AsyncIterator[None]:
         """The sole use of the port, connected and in step. Any failure inside puts it out of step."""
         async with self._lock:
-            was_in_step, self._in_step = self._in_step, False
+            was_in_step = self._in_step
+            self._in_step = False
             try:
                 # A serial server closes a connection that is idle.
                 if not was_in_step or (self._lost and self._settings.is_socket):
@@ -84,7 +85,8 @@ class Link:
             except InstrumentError as error:
                 self.fault = str(error)
                 raise
-            self._in_step, self.fault = True, None
+            self._in_step = True
+            self.fault = None
 
     async def _connect(self) -> None:
         # A task that was cancelled may have left the instrument moving, with its answer to come.
@@ -107,7 +109,9 @@ class Link:
             port = await self.opener(self._settings)
         except (*PORT_ERRORS, ValueError) as error:
             raise self.error(f"cannot be opened: {why_unopened(error, self._settings)}") from None
-        self._port, self._lost, self._received = port, None, ""
+        self._port = port
+        self._lost = None
+        self._received = ""
         self.connections += 1
         self._loop = asyncio.get_running_loop()
         self._descriptor = port.fileno()
@@ -217,7 +221,8 @@ class Link:
         self._reply_due_s = now_s() + timeout_s
         other = None
         while (line := await self._fetch_line(self._reply_due_s)) is not None:
-            was_cut, self._is_cut = self._is_cut, False
+            was_cut = self._is_cut
+            self._is_cut = False
             if was_cut and not awaiting:
                 raise self.error(f"sent {line[:80]!r}, which may be the end of a line that was cut.")
             if re.fullmatch(awaiting, line) if awaiting else not (passing and re.fullmatch(passing, line)):
@@ -238,7 +243,8 @@ class Link:
                 raise self._silence(
                     request.hex(" "), reply.hex(" "), REPLY_TIMEOUT_S, f"has the address {address}"
                 )
-        self._received, self._reply_due_s = "", 0.0
+        self._received = ""
+        self._reply_due_s = 0.0
         return reply
 
     def _silence(self, request: str, heard: str | None, timeout_s: float, needed: str) -> InstrumentError:
@@ -268,7 +274,8 @@ class Link:
         *lines, unfinished = re.split("[\r\n]", self._received)
         self._received = ""
         if lines and self._is_cut:
-            lines, self._is_cut = lines[1:], False
+            lines = lines[1:]
+            self._is_cut = False
         self._is_cut |= self.keeps_lines and bool(unfinished)
         return [line.strip() for line in lines if line.strip()]
 

@@ -113,7 +113,8 @@ class _SocketPort(socket.socket):
 
 
 async def _connect(url: str) -> Port:
-    loop, parts = asyncio.get_running_loop(), urlsplit(url)
+    loop = asyncio.get_running_loop()
+    parts = urlsplit(url)
     async with timeout_at(now_s() + _CONNECT_S):
         addresses = await loop.getaddrinfo(parts.hostname, parts.port, type=socket.SOCK_STREAM)
         # Few serial servers have IPv6.

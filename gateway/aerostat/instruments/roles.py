@@ -37,7 +37,8 @@ class Instrument(ABC):
         link.greetings.append(self._greet)
 
     async def _greet(self) -> None:
-        identity, expected = await self.set_up(), self.settings.serial_number
+        identity = await self.set_up()
+        expected = self.settings.serial_number
         # A garbled name would go on certificates, or pass for another instrument and hold up a run.
         if identity != self.identity and (again := await self.set_up()) != identity:
             raise self.link.error(

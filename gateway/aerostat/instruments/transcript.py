@@ -48,8 +48,10 @@ class Transcript(Model):
 
 class _Tapped:
     def __init__(self, port: Port, recorder: Recorder) -> None:
-        self._port, self._note = port, recorder.note
-        self.fileno, self.close = port.fileno, port.close
+        self._port = port
+        self._note = recorder.note
+        self.fileno = port.fileno
+        self.close = port.close
 
     def read(self, size: int, /) -> bytes:
         self._note("received", data := self._port.read(size))
@@ -63,7 +65,9 @@ class _Tapped:
 class Recorder:
     def __init__(self, link: Link) -> None:
         self.events: list[Exchanged] = []
-        self._start_s, self._open, link.opener = now_s(), link.opener, self._open_tapped
+        self._start_s = now_s()
+        self._open = link.opener
+        link.opener = self._open_tapped
 
     def note(self, what: Literal["opened", "sent", "received"], data: bytes) -> None:
         self.events.append((round(now_s() - self._start_s, 3), what, data.decode("latin-1")))

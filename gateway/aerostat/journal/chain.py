@@ -12,13 +12,17 @@ def check_chain(journal: JournalReader, progress: Callable[[int], None]) -> tupl
     """The number of records, and what is wrong with them."""
     faults = [f"SQLite reports: {fault}" for fault in journal.file_faults()]
     written = journal.highest_seq_ever()
-    count, last_seq, last_hash = 0, 0, NO_HASH
+    count = 0
+    last_seq = 0
+    last_hash = NO_HASH
     for record in journal.after(0):
         if record.seq != last_seq + 1:
             faults.append(f"Records {last_seq + 1} to {record.seq - 1} are missing.")
         elif record.hash != record.hash_after(last_hash):
             faults.append(f"Record {record.seq} ({record.kind}) does not match its hash: it was altered.")
-        count, last_seq, last_hash = count + 1, record.seq, record.hash
+        count = count + 1
+        last_seq = record.seq
+        last_hash = record.hash
         if not count % 10_000:
             progress(count)
     if written > last_seq:

@@ -53,7 +53,8 @@ def _parsed(kind: str, body: str) -> Any:
 
 
 # Each look at the status reads the open run's short records again.
-_parsed_short, _SHORT = lru_cache(maxsize=4096)(_parsed), 500
+_parsed_short = lru_cache(maxsize=4096)(_parsed)
+_SHORT = 500
 
 
 def hash_of(

@@ -103,7 +103,9 @@ class JournalReader:
 
     def _is(self, *kinds: str) -> str:
         """SQLite uses the index of kinds only if the query repeats its condition."""
-        return f"kind IN ({', '.join(map(repr, kinds))})" + f" AND {NOT_CLIMATE}" * ("climate" not in kinds)
+        return f"kind IN ({', '.join(map(repr, kinds))})" + (
+            f" AND {NOT_CLIMATE}" if "climate" not in kinds else ""
+        )
 
     def _of_run(self, kind: type[C], run: int | None) -> str:
         return f"{self._is(kind.kind)} AND run {'IS NULL' if run is None else f'= {run:d}'}"
@@ -146,7 +148,7 @@ class JournalReader:
         return {name for (name,) in self._rows("SELECT name FROM sqlite_master WHERE type = 'index'")}
 
     def _through(self, lookup: Lookup) -> str:
-        index = f"INDEXED BY {lookup.index_name}" * (lookup.index_name in self._indexes)
+        index = f"INDEXED BY {lookup.index_name}" if lookup.index_name in self._indexes else ""
         return f"FROM records {index} WHERE kind = '{lookup.kind}' AND {NOT_CLIMATE}"
 
     def having(self, lookup: Lookup, *values: object) -> list[Record[Any]]:

@@ -146,7 +146,8 @@ class Journal(JournalReader):
         self._waiting.append(record)
         if content.kind in _ABOUT_RESULTS:
             self.last_about_results = record.seq
-        self.last_seq, self._last_hash = record.seq, record.hash
+        self.last_seq = record.seq
+        self._last_hash = record.hash
         return record
 
     def append(self, content: Written, run: int | None = None) -> Record[Written]:
@@ -158,7 +159,8 @@ class Journal(JournalReader):
     def adopt(self, records: Sequence[Record[Any]]) -> None:
         """Commit records that were written elsewhere, as they are."""
         self._waiting += records
-        self.last_seq, self._last_hash = records[-1].seq, records[-1].hash
+        self.last_seq = records[-1].seq
+        self._last_hash = records[-1].hash
         self.commit()
 
     def commit(self) -> None:

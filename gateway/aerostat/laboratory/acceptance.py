@@ -40,13 +40,16 @@ class _Values:
     """What a result would put into the inventory."""
 
     def __init__(self, stored: StoredResult) -> None:
-        result, inputs = stored.result.mass_result(), stored.inputs
+        result = stored.result.mass_result()
+        inputs = stored.inputs
         if result is None or not isinstance(inputs, OfWeights):
             raise InputError(
                 f"Result {stored.number} is a {stored.content.procedure}, which gives no weight a value. "
                 "Choose another."
             )
-        self.result, self.given, self._descriptions = result, by_id(inputs.weights), inputs.descriptions
+        self.result = result
+        self.given = by_id(inputs.weights)
+        self._descriptions = inputs.descriptions
         self.inputs = inputs
         self.found = {weight.id: weight for weight in result.weights}
 
@@ -56,7 +59,8 @@ class _Values:
 
     def mass(self, name: str) -> Json:
         """The better known kind of mass. It is the less correlated with the volume, so it can stand alone."""
-        found, basis = vars(self.found[name]), self.result.posterior["basis"]
+        found = vars(self.found[name])
+        basis = self.result.posterior["basis"]
         other = "conventional" if basis == "true" else "true"
         u, u_other = (found[f"u_{each}_correction_mg"] for each in (basis, other))
         best = other if u_other is not None and u_other < 0.999 * u else basis
@@ -144,7 +148,9 @@ def _new_item(values: _Values, inventory: Inventory, name: str, when: When) -> I
 
 def _take_over(stored: StoredResult, journal: Journal, user: str | None) -> list[str]:
     """Withdraws the results of the same readings that no longer stand. Returns the weights that they had."""
-    decisions, standing, ids = Decisions(journal), Standing(journal), []
+    decisions = Decisions(journal)
+    standing = Standing(journal)
+    ids = []
     earlier = stored.content.recalculates
     while earlier:
         accepted = [name for each in decisions.acceptances(earlier) for name in each.content.ids]
@@ -167,7 +173,9 @@ def accept(request: AcceptResult, journal: Journal, user: User) -> Accepted:
     stored = StoredResult.find(journal, request.number)
     due = request.due
     reason = request.reason
-    number, when, values = stored.number, _weighed(stored), _Values(stored)
+    number = stored.number
+    when = _weighed(stored)
+    values = _Values(stored)
     found = values.result.calibrated
     before = _take_over(stored, journal, user)
     ids = list(
@@ -178,7 +186,8 @@ def accept(request: AcceptResult, journal: Journal, user: User) -> Accepted:
     check_not_future(when.day, journal.today())
     if due and due < when.day:
         raise InputError(f"--due: {due} is before the calibration, of {when.day}. Give a later date.")
-    inventory, decisions = Inventory(journal), Decisions(journal)
+    inventory = Inventory(journal)
+    decisions = Decisions(journal)
     done = {name for each in decisions.acceptances(number) for name in each.content.ids}
     for name in ids:
         if name not in found:
@@ -235,8 +244,10 @@ def acceptance_faults(
 ) -> list[str]:
     """Check an acceptance, and the inventory's `entries` that cite it, against its result."""
     content = acceptance.content
-    stored, faults = StoredResult.find(journal, content.result), []
-    values, number = _Values(stored), stored.number
+    stored = StoredResult.find(journal, content.result)
+    faults = []
+    values = _Values(stored)
+    number = stored.number
     if number in void or number > acceptance.seq:
         faults.append(f"Record {acceptance.seq} accepts result {number}, which is withdrawn or later.")
     if content.posterior != part_of(values.result.posterior, content.ids):
@@ -252,7 +263,8 @@ def acceptance_faults(
             day = kept.date if is_old_date else stored.date
             due = {**dict.fromkeys(kept.stated), **values.mass(kept.id), "date": day}
         else:
-            kept, due = entry.item, values.volume(entry.item.id)
+            kept = entry.item
+            due = values.volume(entry.item.id)
         faults += [
             f"Record {record.seq} ({record.kind}) gives {key} of {kept.id} as {getattr(kept, key)}, but "
             f"result {number}, which it cites, gives {value}."

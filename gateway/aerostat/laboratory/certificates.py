@@ -99,7 +99,8 @@ class Register:
     def __init__(self, journal: JournalReader) -> None:
         self.journal = journal
         # In this order, since a draft may be made between the two queries.
-        outlines, numbers = journal.fields(DRAFTED), journal.runs_of(Draft)
+        outlines = journal.fields(DRAFTED)
+        numbers = journal.runs_of(Draft)
         self.drafts = {numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in outlines.items()}
         self.standing = Standing(journal)
         self.approvals = {each.run or 0: each for each in journal.of_kind(Approval)}
@@ -134,7 +135,8 @@ class Register:
 
     def overlapping(self, draft: Draft) -> list[int]:
         """The drafts that have a value of this one."""
-        order, mine = draft.statement.order, _certified(draft)
+        order = draft.statement.order
+        mine = _certified(draft)
         likely = (
             each for each in self._by_order.get(order, ()) if order or set(each.results) & set(draft.results)
         )
@@ -167,7 +169,8 @@ class Register:
 
     def files(self, number: int) -> tuple[bytes, bytes]:
         """The PDF and the DCC, as they were issued."""
-        issue, records = self.issues[number], self.journal.of_run(number, Files)
+        issue = self.issues[number]
+        records = self.journal.of_run(number, Files)
         with (record := records[0] if records else self.journal.of_run(number, Issue)[0]).blamed():
             found = unpacked(records[0].content.pdf), unpacked(records[0].content.dcc)
         if [sha256(each).hexdigest() for each in found] != [issue.pdf_sha256, issue.dcc_sha256]:
@@ -194,7 +197,8 @@ class Register:
 
     def doubts_of(self, draft: Draft) -> list[Notice]:
         """Why its results no longer stand, and what is now known of them that it does not state."""
-        statement, found = draft.statement, []
+        statement = draft.statement
+        found = []
         for index, basis in enumerate(statement.results):
             notices = self.standing.of_inputs(basis.number or 0)
             found += [each for each in notices if each.bars or _is_unstated(each, statement)]
@@ -295,7 +299,8 @@ def _value_faults(journal: JournalReader, draft: Draft) -> Iterator[str]:
         for measured in filter(None, (weight.as_found, weight.measured)):
             masses = results[measured.result]
             assert masses
-            found, is_final = masses.calibrated[weight.id], measured is weight.measured
+            found = masses.calibrated[weight.id]
+            is_final = measured is weight.measured
             printed = {
                 "conventional_correction_mg": measured.conventional,
                 "true_correction_mg": measured.true,
@@ -310,9 +315,12 @@ def _value_faults(journal: JournalReader, draft: Draft) -> Iterator[str]:
 
 
 def certificate_faults(register: Register, record: Record[Issue]) -> list[str]:
-    number, issue = record.run or 0, record.content
-    draft, approval = register.draft(number), register.approvals.get(number)
-    profile, faults = register.profile(draft), list(_value_faults(register.journal, draft))
+    number = record.run or 0
+    issue = record.content
+    draft = register.draft(number)
+    approval = register.approvals.get(number)
+    profile = register.profile(draft)
+    faults = list(_value_faults(register.journal, draft))
     register.files(number)
     approver = approval.content.user if approval and approval.seq < record.seq else None
     if approver not in [each.login for each in profile.signers] or (

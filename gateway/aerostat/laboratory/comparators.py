@@ -9,7 +9,8 @@ from aerostat.metrology.direct.series import cycles_process
 from aerostat.metrology.estimates import SCATTER_DOF
 
 # How much the station file's figure counts beside the history, and how much both can count together.
-_STATED_DOF, _MAX_DOF = 10.0, 50.0
+_STATED_DOF = 10.0
+_MAX_DOF = 50.0
 # Rounding alone gives a reading this share of the readability as its standard deviation.
 _ROUNDING = 12**-0.5
 

@@ -41,7 +41,8 @@ def _touched_items(journal: JournalReader, since: int, inventory: Inventory) -> 
 
 def touched_results(journal: JournalReader, since: int) -> set[int]:
     """The accepted results whose standing the records after that one may have changed."""
-    inventory, first_days = Inventory(journal), dict[str, date]()
+    inventory = Inventory(journal)
+    first_days = dict[str, date]()
     for name, day in _touched_items(journal, since, inventory):
         first_days[name] = min(day, first_days.get(name, day))
     items = list(filter(None, map(inventory.items.get, first_days)))
@@ -71,7 +72,8 @@ def warnings_after(journal: JournalReader, since: int) -> list[str]:
     touched = touched_results(journal, since)
     if not touched:
         return []
-    register, void = Register(journal), withdrawn(journal)
+    register = Register(journal)
+    void = withdrawn(journal)
     certified = {result for draft in register.valid() for result in register.drafts[draft].results[:1]}
     accepted = [
         each

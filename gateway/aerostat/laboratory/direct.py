@@ -90,7 +90,8 @@ def _ambient(compared: Compared) -> Ambient:
 
 class _Gathering:
     def __init__(self, table: DirectTable, options: DirectOptions, journal: JournalReader | None) -> None:
-        self._table, self._options = table, options
+        self._table = table
+        self._options = options
         self.station = Comparators.of(journal) if journal else Comparators()
         self._processes = Processes(journal) if journal else None
         self.inventory = Inventory(journal, options.day, estimates=options.estimates) if journal else None
@@ -109,21 +110,24 @@ class _Gathering:
         return {"air_density_kg_m3": 0.0 if reference.basis == "true" else CONVENTIONAL_AIR_KG_M3}
 
     def series(self, weighed: TypedCycles, weights: Mapping[str, Weight]) -> CycleSeries:
-        options, compared = self._options, weighed.compared
+        options = self._options
+        compared = weighed.compared
         if weighed.stated.keys() & options.stated.keys() or (weighed.comparator and options.comparator):
             raise InputError("A column and an option both describe the comparator. Give each value once.")
-        name, stated = weighed.comparator or options.comparator, {**weighed.stated, **options.stated}
-        (test,), load_g = compared.test, nominal_g(compared.test, weights)
+        name = weighed.comparator or options.comparator
+        stated = {**weighed.stated, **options.stated}
+        (test,) = compared.test
+        load_g = nominal_g(compared.test, weights)
         design_matrix([Comparison(compared.test, compared.reference)], list(weights.values()))
         fields: dict[str, Any] = {"comparator": name, "readability_mg": weighed.last_digit_mg}
         if name and self.inventory and (known := self.station.comparators.get(name)):
             fields, estimates = facts_of(name, known, load_g, self.inventory)
-            self.estimates += estimates * ("u_eccentricity_mg" not in stated)
+            self.estimates += [] if "u_eccentricity_mg" in stated else estimates
         else:
             guessed = (
                 f"Estimated: the readability, from the digits of the table ({weighed.last_digit_mg:g} mg)."
             )
-            self.estimates += [guessed] * ("readability_mg" not in stated)
+            self.estimates += [guessed] if "readability_mg" not in stated else []
         given = [key for key in ("u_sensitivity", "u_eccentricity_mg") if key in stated]
         fields["stated"] = [*fields.get("stated", ()), *given, "air"]
         expected = Expected(name=name and cycles_process(name, load_g))
@@ -156,7 +160,8 @@ def gather_direct(
             [dict(zip(table.air, row, strict=True)) for row in zip(*table.air.values(), strict=True)],
             options.formula,
         )
-    gathering, notes = _Gathering(table, options, journal), list[str]()
+    gathering = _Gathering(table, options, journal)
+    notes = list[str]()
     inventory = gathering.inventory
     chosen = select_weights(table.ids, listed.weights if listed else (), inventory, reference_correlation=1.0)
     used = [weight for weight in chosen.weights if weight.id in table.ids]

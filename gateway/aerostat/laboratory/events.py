@@ -21,11 +21,14 @@ _KINDS: tuple[type[Content], ...] = (
 
 def _event(record: Record[Content], text: str) -> EventLine:
     fields: dict[str, Any] = dict(record.content)
-    reason, run = fields.get("reason"), record.run
+    reason = fields.get("reason")
+    run = record.run
     if run and isinstance(record.content, orders.ORDER_KINDS):
-        text, run = f"Order {run}: {text}", None
+        text = f"Order {run}: {text}"
+        run = None
     elif isinstance(record.content, certificates.CERTIFICATE_KINDS):
-        text, run = f"Draft {run}: {text}", None
+        text = f"Draft {run}: {text}"
+        run = None
     return EventLine(
         seq=record.seq,
         utc=record.utc,

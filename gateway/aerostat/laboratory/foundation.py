@@ -65,7 +65,8 @@ def _as_used(inputs: Inputs) -> Iterator[Weight]:
 def of_order(journal: JournalReader, inputs: DirectInputs, dates: Dates) -> Foundation:
     assert inputs.order
     weights = by_id(list(_as_used(inputs)))
-    uses, sessions = [], []
+    uses = []
+    sessions = []
     for seq, series in zip(inputs.order.series, inputs.series, strict=True):
         last_reading = journal.at(series.comparisons[-1].cycles[-1].records[-1])
         when = When(dates.day(last_reading), seq)
@@ -81,7 +82,8 @@ def of_order(journal: JournalReader, inputs: DirectInputs, dates: Dates) -> Foun
 
 
 def of_result(stored: StoredResult, dates: Dates) -> Foundation:
-    inputs, run = stored.inputs, stored.run
+    inputs = stored.inputs
+    run = stored.run
     if isinstance(inputs, DirectInputs) and inputs.order:
         return of_order(stored.journal, inputs, dates)
     when = When(stored.date, run.start.seq if run and not stored.content.recalculates else stored.number)

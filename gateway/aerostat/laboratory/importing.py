@@ -45,7 +45,7 @@ def _check_same(item: Item, known: Item, *, correct: bool) -> None:
     if found and not (correct and is_correctable):
         raise InputError(
             f"{item.id!r} is the id of another item: {'; '.join(found.values())}. {_KEEP_BOTH}"
-            + _OR_CORRECT * is_correctable
+            + (_OR_CORRECT if is_correctable else "")
         )
 
 
@@ -60,8 +60,8 @@ def _check_same_unmarked(item: Item, known: Item) -> None:
     if gains and any(old and new and old.casefold() != new.casefold() for old, new in pairs):
         there, here = (
             _described(each)
-            + f", class {each.accuracy_class}" * bool(each.accuracy_class)
-            + f", role {_role(each)}" * bool(_role(each))
+            + (f", class {each.accuracy_class}" if each.accuracy_class else "")
+            + (f", role {_role(each)}" if _role(each) else "")
             for each in (known, item)
         )
         raise InputError(
@@ -208,7 +208,8 @@ def import_entries(request: ImportItems, journal: Journal, user: User) -> Import
         if each.id in undated and not inventory.calibrations(each.id)
     ]
     for item in new_items:
-        known, current = inventory.items.get(item.id), inventory.current(item.id)
+        known = inventory.items.get(item.id)
+        current = inventory.current(item.id)
         if known and current and current.acceptance and not same_volume(item, known):
             warnings.append(
                 f"As a reference, {item.id} keeps the volume of its accepted result until it is calibrated "

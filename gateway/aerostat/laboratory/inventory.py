@@ -60,7 +60,8 @@ class _Items(Mapping[str, Item]):
     """Only what is asked for is read, since ten years bring a quarter of a million weights."""
 
     def __init__(self, latest: Callable[[str], Item | None], names: Callable[[], Iterable[str]]) -> None:
-        self._latest, self._names = cache(latest), names
+        self._latest = cache(latest)
+        self._names = names
 
     def __getitem__(self, name: str) -> Item:
         if (item := self._latest(name)) is None:
@@ -282,7 +283,8 @@ class Inventory:
 
     def drift(self, name: str) -> Drift | None:
         """From the calibrations since the weight was last adjusted."""
-        item, history = self.item(name), [each for each in self.calibrations(name) if each.stated]
+        item = self.item(name)
+        history = [each for each in self.calibrations(name) if each.stated]
         history = history[max((index for index, each in enumerate(history) if each.adjusted), default=0) :]
         if not history:
             return None
@@ -308,7 +310,9 @@ class Inventory:
 
     def u_drift_mg(self, name: str) -> float:
         """As the laboratory states it, unless its history shows more. Or else from history and estimate."""
-        item, current, drift = self.item(name), self.current(name), self.drift(name)
+        item = self.item(name)
+        current = self.current(name)
+        drift = self.drift(name)
         if current and current.u_drift_mg is not None:
             is_seen = (
                 drift
@@ -332,7 +336,8 @@ class Inventory:
 
     def weight(self, name: str) -> Weight:
         """With its current value, whose uncertainty includes the drift since."""
-        item, current = self.item(name), self.current(name)
+        item = self.item(name)
+        current = self.current(name)
         if item.kind != "weight":
             raise InputError(f"{name!r} is a {item.kind}, not a weight. Check the id.")
         if not current and item.role == "reference":

@@ -39,7 +39,8 @@ def _gather(
         for name in ids_in(load)
     ]
     chosen = select_weights(ids, listed, inventory, reference_correlation=job.reference_correlation)
-    processes, weights = Processes(journal) if journal else None, by_id(chosen.weights)
+    processes = Processes(journal) if journal else None
+    weights = by_id(chosen.weights)
     overdue = inventory.overdue(inventory.item(name).id for name in job.instruments) if inventory else []
     return ChainInputs(
         job=job.model_copy(update={"date": job.date or (inventory.on if inventory else date.today())}),

@@ -52,7 +52,8 @@ def _repeats(value: float, u: float, known: Uncertain | None) -> bool:
 class Lineage:
     def __init__(self, inventory: Inventory, correlations: Correlations, present: Collection[str]) -> None:
         """`correlations` are those of the fit to come, and `present` the ids of its stated references."""
-        self._inventory, self._present = inventory, set(present)
+        self._inventory = inventory
+        self._present = set(present)
         self._stated = {frozenset(pair): value for pair, value in correlations.items()}
         self._assumed: dict[frozenset[Hashable], tuple[float, float]] = {}
         """The correlation and the covariance that a result took two roots to have."""
@@ -98,7 +99,8 @@ class Lineage:
         matrix = np.eye(len(names))
         for (row, first), (column, second) in combinations(enumerate(map(self._roots.__getitem__, names)), 2):
             matrix[row, column] = matrix[column, row] = self._correlation(first, second)
-        columns, shared = [quantities.columns_of(name).start for name in names], quantities.shared.copy()
+        columns = [quantities.columns_of(name).start for name in names]
+        shared = quantities.shared.copy()
         shared[:, columns] = shared[:, columns] @ _loadings(matrix, np.ones(len(names)))
         return shared @ shared.T
 
@@ -152,7 +154,9 @@ class Lineage:
             mass = self.result(source.acceptance).mass(weight.id, basis)
             assert mass is not None
             more = math.sqrt(max(u**2 - self.covariance(mass)[0, 0], 0.0))
-            return self.drifted(source.acceptance, weight.id, mass, more * (more > 0.01 * u)).at(value)
+            return self.drifted(source.acceptance, weight.id, mass, more if more > 0.01 * u else 0.0).at(
+                value
+            )
         return self._root(_Root((weight.id, source.date if source else round(value, 9)), u, weight), value)
 
     def volume(self, name: str, value: float, u: float, before: float = math.inf) -> Uncertain:
@@ -200,10 +204,14 @@ class Lineage:
         return replace(own, doubt={f"result {number}, {index}": listed[index] for index in doubts})
 
     def _traced(self, stored: StoredResult) -> Prior:
-        result, number, weights = stored.result.mass_result(), stored.number, by_id(weights_of(stored.inputs))
+        result = stored.result.mass_result()
+        number = stored.number
+        weights = by_id(weights_of(stored.inputs))
         assert result is not None
-        prior, inputs = Prior.read({"posterior": result.posterior}), stored.sensitivities
-        assumed, gains = np.array(inputs["covariance"]), np.array(inputs["gains"])
+        prior = Prior.read({"posterior": result.posterior})
+        inputs = stored.sensitivities
+        assumed = np.array(inputs["covariance"])
+        gains = np.array(inputs["gains"])
         parts = [
             self.volume(name, value, u, number)
             if kind == "volume"
@@ -216,7 +224,8 @@ class Lineage:
                 strict=True,
             )
         ]
-        given, found = Uncertain.stack(parts).at(0.0), prior.known
+        given = Uncertain.stack(parts).at(0.0)
+        found = prior.known
         # Where a correlation that it assumed is not kept, a result still keeps its uncertainty.
         unkept = _loadings(gains @ self.assume(parts, assumed) @ gains.T, np.abs(gains) @ given.u)
         own = found.covariance - gains @ assumed @ gains.T + unkept @ unkept.T

@@ -77,7 +77,8 @@ def doubt(journal: JournalReader) -> str | None:
 
 def mark(journal: Journal, state: Literal["restored", "in conflict"], *, needs_signer: bool = False) -> None:
     """Only a journal that is set up for certificates can have given a number."""
-    last, new = journal.last_of(Numbering), Numbering(state=state, needs_signer=needs_signer)
+    last = journal.last_of(Numbering)
+    new = Numbering(state=state, needs_signer=needs_signer)
     if last and last.content.state == "in conflict":
         return
     if state == "restored" and last:
@@ -109,7 +110,8 @@ def hear_hub(journal: Journal, *, is_its_journal: bool) -> None:
 
 
 def _sequence(journal: JournalReader, pattern: str, year: int) -> str:
-    tag, started = journal.at(1).hash[:5].upper(), journal.last_of(StationEvent)
+    tag = journal.at(1).hash[:5].upper()
+    started = journal.last_of(StationEvent)
     sequence = pattern.replace("{year}", str(year)).replace("{journal}", tag)
     return sequence.replace("{station}", started.content.name if started else tag)
 

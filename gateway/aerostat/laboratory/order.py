@@ -59,7 +59,9 @@ class StartedSeries:
     """A series that has had a reading."""
 
     def __init__(self, record: Record[SeriesPlan], readings: Readings, kept: set[int]) -> None:
-        self.record, self.plan, self.readings = record, record.content, readings
+        self.record = record
+        self.plan = record.content
+        self.readings = readings
         self.series = self.plan.series
         self.cycle_length = len(self.series.comparisons[0].pattern)
         self.cycles: list[Readings] = []
@@ -68,7 +70,8 @@ class StartedSeries:
         for reading in readings:
             self.open = [*self.open[: reading.content.turn], reading]
             if len(self.open) == self.cycle_length:
-                self.cycles, self.open = [*self.cycles, self.open], []
+                self.cycles = [*self.cycles, self.open]
+                self.open = []
         self.doubt = readings[-1].content.doubt if readings and readings[-1].seq not in kept else None
         """About its last cycle, until a person has decided."""
         self.is_finished = (
@@ -100,7 +103,9 @@ def last_number(journal: JournalReader) -> int:
 class Order:
     def __init__(self, journal: JournalReader, number: int | None, before_seq: float = math.inf) -> None:
         """By default the last."""
-        self.journal, self.number, self._before_seq = journal, number or last_number(journal), before_seq
+        self.journal = journal
+        self.number = number or last_number(journal)
+        self._before_seq = before_seq
         self.head = head_of(journal, self.number)
         if not (bookings := journal.of_run(self.number, Booking)):
             raise InputError(
@@ -108,7 +113,8 @@ class Order:
                 if number
                 else "There is no order yet. Book a set in with: aerostat order new"
             )
-        self.record, self.booking = bookings[0], bookings[0].content
+        self.record = bookings[0]
+        self.booking = bookings[0].content
         self._decided: dict[str, set[int]] = {"kept": set(), "taken back": set()}
         for decision in self._of_kind(Decision):
             self._decided[decision.content.outcome].update(decision.content.records)
@@ -166,7 +172,8 @@ class Order:
             return "cancelled"
         if not self.is_unchanged:
             return "open"
-        decisions, number = decisions or Decisions(self.journal), self.results[-1]
+        decisions = decisions or Decisions(self.journal)
+        number = self.results[-1]
         accepted = {name for each in decisions.acceptances(number) for name in each.content.ids}
         is_whole = accepted >= {weight.id for weight in self.active}
         return "accepted" if is_whole and decisions.withdrawn.keys().isdisjoint(self.results) else "open"
@@ -273,7 +280,8 @@ class Order:
     @cached_property
     def begun(self) -> list[StartedSeries]:
         """Also those that no longer count."""
-        decided, readings = self._decided, dict[int, Readings]()
+        decided = self._decided
+        readings = dict[int, Readings]()
         for reading in self._of_kind(OrderReading):
             if reading.seq not in decided["taken back"]:
                 readings.setdefault(reading.content.series, []).append(reading)
@@ -284,7 +292,12 @@ class Order:
 
     def ended_by(self, begun: StartedSeries) -> str | None:
         """The first event after which a series no longer tells how its weights are now."""
-        ending = {*TREATMENTS, *get_args(Method), "weigh-again", *["left-out"] * (not begun.is_finished)}
+        ending = {
+            *TREATMENTS,
+            *get_args(Method),
+            "weigh-again",
+            *(["left-out"] if not begun.is_finished else []),
+        }
         later = [
             each
             for name in begun.series.ids

@@ -60,7 +60,8 @@ def _process_runs(record: Record[ResultRecord], journal: JournalReader) -> tuple
 class Processes:
     def __init__(self, journal: JournalReader, before_seq: float = math.inf) -> None:
         """With a record's number, the runs are those that counted when it was written."""
-        self._journal, self._before_seq = journal, before_seq
+        self._journal = journal
+        self._before_seq = before_seq
         self._recent: dict[str, list[Point]] = {}
         self.versions: dict[str, list[DatedVersion]] = {}
         for record in journal.of_kind(ProcessVersion):
@@ -69,7 +70,8 @@ class Processes:
 
     @cached_property
     def histories(self) -> dict[str, list[Point]]:
-        journal, void = self._journal, withdrawn(self._journal, self._before_seq)
+        journal = self._journal
+        void = withdrawn(self._journal, self._before_seq)
         # A later result does not count, and may since have been withdrawn as damaged.
         void |= {seq: "" for seq in withdrawn(journal) if seq > self._before_seq}
         accepted = {
@@ -92,7 +94,9 @@ class Processes:
         return next(reversed(self.versions.get(name, ())), None)
 
     def _newest_first(self, name: str) -> Iterator[Point]:
-        journal, decisions, seen = self._journal, Decisions(self._journal), set()
+        journal = self._journal
+        decisions = Decisions(self._journal)
+        seen = set()
         # A run's result does not spell out the names of its processes.
         numbers = (
             sorted(journal.runs_of(RunResult), reverse=True),
@@ -176,7 +180,8 @@ def _pooled(points: list[Point], earlier: ProcessVersion | None) -> ProcessParam
 
 def process_faults(journal: JournalReader, record: Record[ProcessVersion]) -> list[str]:
     """Check a version of the accepted parameters against the results that it was pooled from."""
-    content, processes = record.content, Processes(journal, record.seq)
+    content = record.content
+    processes = Processes(journal, record.seq)
     used = [point for point in processes.histories[content.process] if point.result in content.results]
     if len(used) > len(content.results):
         # A result can have several series of one process, of which only some were in control.

@@ -80,7 +80,8 @@ def _restated(rests_on: Foundation, stale: set[str], inventory: Inventory) -> Js
 
 
 def recalculated(stored: StoredResult, *, as_trial: bool = False) -> ResultRecord:
-    standing, version = Standing(stored.journal), stored.type.method_version
+    standing = Standing(stored.journal)
+    version = stored.type.method_version
     bars = standing.bars(stored.number)
     if stored.order and not as_trial:
         raise InputError(
@@ -113,7 +114,8 @@ def recalculated(stored: StoredResult, *, as_trial: bool = False) -> ResultRecor
         )
     inventory = standing.inventory.as_of(When(stored.date))
     restated = _restated(rests_on, stale, inventory)
-    content, inputs = stored.content, stored.inputs
+    content = stored.content
+    inputs = stored.inputs
     changes: Json
     if stored.run:
         assert isinstance(content, RunResult)

@@ -13,7 +13,8 @@ class Decisions:
     """By the number of each result."""
 
     def __init__(self, journal: JournalReader) -> None:
-        self._journal, self.withdrawn = journal, withdrawn(journal)
+        self._journal = journal
+        self.withdrawn = withdrawn(journal)
 
     def acceptances(self, number: int) -> list[Record[Acceptance]]:
         return self._journal.having(ACCEPTED, number)

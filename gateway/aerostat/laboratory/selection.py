@@ -48,7 +48,8 @@ def select_weights(
     if inventory is None:
         return Selection(list(table))
     table = [_aged(each, inventory) if each.role == "reference" else each for each in table]
-    listed, ids = by_id(table), dict.fromkeys(ids)
+    listed = by_id(table)
+    ids = dict.fromkeys(ids)
     unlisted = [inventory.weight(name) for name in ids if name not in listed]
     relied_on = [weight.id for weight in (*table, *unlisted) if weight.role != "test"]
     references = [weight for weight in unlisted if weight.role == "reference"]
@@ -81,7 +82,8 @@ def select_weights(
     named = {name for pair in links for name in pair}
     if named & {each.id for each in (*table, *unlisted) if each not in usable}:
         # Only the fit can correlate a sum or a test weight, and it needs their partners as they are stated.
-        usable, links = [each for each in usable if each.id not in named], {}
+        usable = [each for each in usable if each.id not in named]
+        links = {}
     prior, held, doubts = _joint(usable, unlisted, inventory, links) if joint else (None, [], [])
     standards = [each for each in (*table, *unlisted) if each.id in ids and _is_certified_reference(each)]
     unlisted = with_covariances(unlisted, standards, inventory)
@@ -176,7 +178,8 @@ def _acceptance(name: str, inventory: Inventory) -> int | None:
 
 
 def _disagreement(listed: Weight, inventory: Inventory) -> str:
-    item, current = inventory.items.get(listed.id), inventory.current(listed.id)
+    item = inventory.items.get(listed.id)
+    current = inventory.current(listed.id)
     if item is None or item.kind != "weight":
         return ""
     kept = item.weight(**current.stated if current else {})
@@ -208,10 +211,13 @@ def _joint(
     masses: dict[str, Uncertain] = {}
     volumes: dict[str, Uncertain] = {}
     for weight in references:
-        name, volume = weight.id, None
+        name = weight.id
+        volume = None
         if seq := accepted.get(name):
             result = lineage.result(seq)
-            bases[name], row, volume = result.basis, result.mass_rows[name], result.volume(name)
+            bases[name] = result.basis
+            row = result.mass_rows[name]
+            volume = result.volume(name)
             mass = result.known[row : row + 1] + inventory.drift_mg(name)
             masses[name] = lineage.drifted(seq, name, mass, inventory.u_drift_mg(name))
         else:

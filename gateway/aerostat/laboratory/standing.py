@@ -163,7 +163,8 @@ class Standing:
                     yield each.model_copy(update=changes)
 
     def _of_stored(self, stored: StoredResult) -> Iterator[Notice]:
-        number, content = stored.number, stored.content
+        number = stored.number
+        content = stored.content
         if number in self._decisions.withdrawn:
             text = f"result {number} is withdrawn: {self._decisions.withdrawn[number].removesuffix('.')}."
             yield Notice(kind="withdrawn", text=text)
@@ -207,7 +208,8 @@ class Standing:
 
     def _of_use(self, use: Use, rests_on: Foundation) -> Iterator[Notice]:
         inventory = self.inventory.as_of(use.when)
-        item, role = inventory.items.get(use.id), use.weight.role
+        item = inventory.items.get(use.id)
+        role = use.weight.role
         assert isinstance(rests_on.inputs, OfWeights)
         described = rests_on.inputs.descriptions.get(use.id, {})
         if item and item.differences_from({**described, "nominal_g": use.weight.nominal_g}):
@@ -227,7 +229,9 @@ class Standing:
             )
 
     def _of_session(self, session: Session, rests_on: Foundation) -> Iterator[Notice]:
-        when, series, figures = session.when, session.series, self.figures
+        when = session.when
+        series = session.series
+        figures = self.figures
         inventory = self.inventory.as_of(when)
         yield from inventory.overdue(session.instruments, rests_on.roles)
         if rests_on.calibration:

@@ -72,7 +72,8 @@ def verify(
         except (RecordError, *MALFORMED) as error:
             void = {}
             faults.append(f"The withdrawals cannot be read ({cause_of(error)}).")
-        results, warnings = result_records(journal), []
+        results = result_records(journal)
+        warnings = []
         for result in results:
             found = result_faults(journal, result)
             if result.seq in void:

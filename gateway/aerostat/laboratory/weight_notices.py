@@ -44,7 +44,8 @@ def _mass_mg(calibration: Calibration, like: Weight, inventory: Inventory) -> tu
 
 def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -> Iterator[Notice]:
     """The inventory is as of its weighing, and `way_on` says how a result is renewed."""
-    name, weight = use.id, use.weight
+    name = use.id
+    weight = use.weight
     if weight.basis is None:
         return
     used_mg = getattr(weight, f"{weight.basis}_correction_mg")
@@ -52,7 +53,8 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
     entries = inventory.entries(name)
     masses = {seq: mass for seq, each in entries.items() if (mass := _mass_mg(each, weight, inventory))}
     sources = [entries[seq] for seq, (mg, _) in masses.items() if abs(mg - used_mg) < _ARITHMETIC_MG]
-    current, seq = inventory.current(name), inventory.current_record(name)
+    current = inventory.current(name)
+    seq = inventory.current_record(name)
     if current is None or seq not in masses:
         if sources and current is None:
             text = f"{name} no longer has a calibration for {use.when.day}."
@@ -112,7 +114,8 @@ def _disagree(used: Weight, known: Weight) -> bool:
 
 def _volume_has_changed(used: Weight, known: Weight, is_measured: bool) -> bool:
     """A new measurement, or a better figure, that agrees with the old one does not make that wrong."""
-    u_used, u_known = used.u_stated_volume_cm3, known.u_stated_volume_cm3
+    u_used = used.u_stated_volume_cm3
+    u_known = known.u_stated_volume_cm3
     step_cm3 = abs(known.approximate_volume_cm3 - used.approximate_volume_cm3)
     if step_cm3 <= 1e-6 * used.approximate_volume_cm3 and u_known <= 1.01 * u_used:
         return False
@@ -125,7 +128,8 @@ def body_notices(use: Use, inventory: Inventory, *, with_volume: bool) -> Iterat
     record = inventory.item_record(use.id, use.when.record)
     if record is None or record.content.item.kind != "weight":
         return
-    used, known = use.weight, record.content.item.weight()
+    used = use.weight
+    known = record.content.item.weight()
     records = inventory.item_records(use.id)
     earlier = [each.content.item.weight() for each in records if each.seq < record.seq]
     then = [each.content.item.weight() for each in records if each.seq < use.when.record][-1:]

@@ -28,7 +28,8 @@ def withdraw_result(request: WithdrawResult, journal: Journal, user: User) -> Wi
     """Whatever its acceptance put into the inventory goes with it."""
     number = StoredResult.find(journal, request.number).number
     records = journal.having(lookups.ACCEPTED, number)
-    acceptances, ids = [each.seq for each in records], [name for each in records for name in each.content.ids]
+    acceptances = [each.seq for each in records]
+    ids = [name for each in records for name in each.content.ids]
     found = (
         each for lookup in (lookups.ITEM_ID, lookups.CALIBRATED) for each in journal.having(lookup, *ids)
     )

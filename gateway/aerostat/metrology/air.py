@@ -49,7 +49,8 @@ def humidity_percent_of(dew_point_C: Array, temperature_C: Array, pressure_Pa: A
 
 def density_kg_m3(formula: str, inputs: Mapping[str, Array]) -> Array:
     """The bare formula. The inputs are named as in `Climate`, and are not checked."""
-    t, p = inputs["temperature_C"], inputs["pressure_Pa"]
+    t = inputs["temperature_C"]
+    p = inputs["pressure_Pa"]
     T = t + ZERO_CELSIUS_K
     # Air at its dew point is saturated, so one expression serves both kinds of hygrometer.
     percent = inputs.get("humidity_percent", 100.0)
@@ -132,7 +133,8 @@ class Climate:
 
     def sensitivity(self, key: str) -> Array:
         """The density's derivative with respect to one input, in kg/m³ per unit of that input."""
-        values, step = self._values, _INPUTS[key][-1]
+        values = self._values
+        step = _INPUTS[key][-1]
         above = density_kg_m3(self.formula, {**values, key: values[key] + step})
         below = density_kg_m3(self.formula, {**values, key: values[key] - step})
         return (above - below) / (2 * step)
@@ -223,9 +225,11 @@ def air_density(
     density = climate.density_kg_m3
     budget = []
     for key, given in inputs.items():
-        u, slope = float(given.u[0]), float(climate.sensitivity(key)[0])
+        u = float(given.u[0])
+        slope = float(climate.sensitivity(key)[0])
         name, unit = _INPUTS[key][:2]
         budget.append(AirBudgetLine(name, float(given.values[0]), unit, u, slope, abs(slope) * u))
-    value, relative = float(density.values[0]), FORMULA_RELATIVE_U[formula]
+    value = float(density.values[0])
+    relative = FORMULA_RELATIVE_U[formula]
     budget.append(AirBudgetLine(FORMULA_SOURCE, 1.0, "", relative, value, value * relative))
     return AirDensity(value, float(density.u[0]), formula, budget, list(climate.warnings))

@@ -50,7 +50,8 @@ def check_barometer(
         )
     problem = DesignProblem(scheme, weighings, as_references(weights, ids_of(scheme)))
     assert problem.buoyancy is not None
-    stated, density = problem.stated_parameters(), problem.buoyancy.density.values
+    stated = problem.stated_parameters()
+    density = problem.buoyancy.density.values
     volumes_cm3 = problem.parameters.volume.matrix @ stated.values
     displaced_cm3 = problem.buoyancy.per_cm3 @ volumes_cm3 / density
     if (alike := np.abs(displaced_cm3) < 0.02 * np.abs(problem.signs) @ volumes_cm3).any():

@@ -136,8 +136,10 @@ def signs_named(name: str) -> list[list[int]]:
 
 def named_design(name: str, restraint: Sequence[int] | None = None) -> NamedDesign:
     """A design of the catalogue, under its usual restraint or under the sum of these places."""
-    signs, entry = signs_named(name), _ENTRIES[name]
-    places, count = sorted(set(entry.restraint if restraint is None else restraint)), len(entry.nominal)
+    signs = signs_named(name)
+    entry = _ENTRIES[name]
+    places = sorted(set(entry.restraint if restraint is None else restraint))
+    count = len(entry.nominal)
     if not places or places[0] < 1 or places[-1] > count:
         raise InputError(f"The restraint of {name} is a sum of places from 1 to {count}. Give one or more.")
     gain = restrained_gain(

@@ -101,7 +101,7 @@ class ClassRules(Dated):
             if self.guard_band
             else "|correction| ≤ tolerance"
         ]
-        limits += [f"{self.min_tolerance_ratio:g} U ≤ tolerance"] * bool(self.min_tolerance_ratio)
+        limits += [f"{self.min_tolerance_ratio:g} U ≤ tolerance"] if self.min_tolerance_ratio else []
         return f"{self.source or 'the tolerances of the laboratory'}, with {' and '.join(limits)}"
 
     def fewest_cycles(self, pattern: str) -> int:

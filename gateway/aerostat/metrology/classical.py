@@ -85,7 +85,7 @@ def fit_classical(
     if not len(readings):
         raise InputError("There are no readings. Give a row for each weighing.")
     table = np.array(readings, dtype=float)
-    table -= table[:, :1] * (method != "difference")
+    table -= 0.0 if method == "difference" else table[:, :1]
     if deflection is None and (mg_per_division is None or sensitivity_weight):
         raise InputError(f"The method {method} needs mg_per_division, and no sensitivity weight.")
     if deflection and (mg_per_division is not None or sensitivity_weight is None):
@@ -95,7 +95,8 @@ def fit_classical(
     if falling and "transposition" not in method:
         raise InputError("The option falling applies only to a transposition. Remove it.")
 
-    warnings, u_scale = [], 0.0
+    warnings = []
+    u_scale = 0.0
     sensitivity = np.full(len(table), mg_per_division or 0.0)
     if deflection and sensitivity_weight:
         divisions = table @ deflection

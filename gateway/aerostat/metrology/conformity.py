@@ -144,8 +144,10 @@ def judge(
 ) -> Verdict:
     """By the printed figures, so that a reader can repeat it."""
     if result:
-        value, u = result.conventional_correction_mg, result.u_conventional_correction_mg
-        density, u_density = result.density_kg_m3, result.u_density_kg_m3
+        value = result.conventional_correction_mg
+        u = result.u_conventional_correction_mg
+        density = result.density_kg_m3
+        u_density = result.u_density_kg_m3
     else:
         value, u = weight.stated_conventional_mg()
         density = weight.nominal_mg / weight.approximate_volume_cm3 if weight.has_volume else None
@@ -162,7 +164,8 @@ def judge(
         written = weight.accuracy_class or ""
         return Verdict(weight.id, written, "not judged", mpe_mg, value, U_mg, criteria, printed=shown)
 
-    size, U = abs(float(shown.value)), float(shown.U)
+    size = abs(float(shown.value))
+    U = float(shown.U)
     criteria = [
         *within(UNCERTAINTY, [U], None, tolerance.max_U_mg, " mg"),
         *within(SIZE, [size], None, tolerance.mpe_mg - tolerance.guard_band * U, " mg"),

@@ -135,7 +135,8 @@ def tested_run(
     check: CheckRun | None,
 ) -> ProcessRun:
     """With an F test of its scatter, if that is expected to be something."""
-    process, limit_mg = expected.process, None
+    process = expected.process
+    limit_mg = None
     if process.within_sd_mg and dof:
         limit_mg = process.within_sd_mg * math.sqrt(f_limit(level, dof, process.within_dof))
     return ProcessRun(

@@ -59,7 +59,8 @@ def estimate_drift(
     scatter, line = assess_scatter(
         design, observed, rows=len(dates), noun="calibrations", stated=True, between="auto"
     )
-    rate, u_rate = float(line.parameters[0]), float(line.estimate.u[0])
+    rate = float(line.parameters[0])
+    u_rate = float(line.estimate.u[0])
     since = years_between(max(dates), on)
     trust = 1.0
     if usual_rate:

@@ -49,7 +49,8 @@ def sorption_mg_per_percent(weights: Sequence[Weight], volumes_cm3: Sequence[flo
             # The figures are for steel. Another material may take up none, or twice as much.
             u = value
         if (stated := weight.sorption_ng_per_cm2_percent) is not None:
-            value, u = stated, weight.u_sorption_ng_per_cm2_percent or 0.0
+            value = stated
+            u = weight.u_sorption_ng_per_cm2_percent or 0.0
         rows.append(
             1e-6
             * area_cm2(weight, volume_cm3)

@@ -49,7 +49,8 @@ class _LowRankWhitener:
     """
 
     def __init__(self, variance: Array, shared: Array, correlated: Correlated = _Diagonal) -> None:
-        self._variance, self._first = variance, correlated(variance)
+        self._variance = variance
+        self._first = correlated(variance)
         self._axes, sizes, _ = np.linalg.svd(self._first.apply(shared), full_matrices=False)
         self._kept = 1 / np.sqrt(1 + sizes**2)
 
@@ -104,9 +105,11 @@ class _DenseWhitener:
 def _whitener(observed: Uncertain, correlated: Correlated | None) -> _LowRankWhitener | _DenseWhitener:
     # A source that touches a single row is as good as that row's own error, and much cheaper.
     spread = np.count_nonzero(observed.shared, axis=0) > 1
-    variance, shared = observed.own_variance, observed.shared
+    variance = observed.own_variance
+    shared = observed.shared
     if not spread.all():
-        variance, shared = variance + squared_norms(shared[:, ~spread]), shared[:, spread]
+        variance = variance + squared_norms(shared[:, ~spread])
+        shared = shared[:, spread]
     if correlated:
         return _LowRankWhitener(variance, shared, correlated)
     return (_LowRankWhitener if variance.all() else _DenseWhitener)(variance, shared)
@@ -121,7 +124,8 @@ class LeastSquares:
         self.dof = design.shape[0] - design.shape[1]
         self._whitener = _whitener(observed, correlated)
         whitened = self._whitener.apply(np.vstack([design.T, observed.values]).T)
-        columns, target = whitened[:, :-1], whitened[:, -1]
+        columns = whitened[:, :-1]
+        target = whitened[:, -1]
         self._q, self._r = np.linalg.qr(columns)
         if self.dof < 0 or (np.abs(np.diag(self._r)) <= 1e-13 * np.sqrt(squared_norms(columns.T))).any():
             raise InputError("The data do not determine every parameter. Add rows that differ.")
@@ -225,12 +229,15 @@ def solve_distance(
     Uncertainties are linearised at the fitted points, as in ISO/TS 28037. Returns the last linear
     fit and the fitted inputs.
     """
-    parameters, fitted = start, fitted or [measured.values for measured in inputs]
-    stride, last_move = 1.0, np.inf
+    parameters = start
+    fitted = fitted or [measured.values for measured in inputs]
+    stride = 1.0
+    last_move = np.inf
     for step in range(500):
         design, observed = linearise(parameters, fitted)
         solution = LeastSquares(design, observed, correlated)
-        targets, u = fitted_inputs(solution, inputs), observed.u
+        targets = fitted_inputs(solution, inputs)
+        u = observed.u
         move = float(np.max(np.abs(design @ (solution.parameters - parameters)) / u))
         rounding = 1e-13 * float(np.max(np.abs(observed.values) / u))
         # What is left to go is about the next move, which will shrink as this one did.

@@ -47,7 +47,8 @@ class _Polynomial:
     """Powers of x centred and scaled to ±1, since raw powers of a narrow range are nearly parallel."""
 
     def __init__(self, x: Array, degree: int) -> None:
-        self._centre, self._half_range = float(x.max() + x.min()) / 2, float(np.ptp(x)) / 2 or 1.0
+        self._centre = float(x.max() + x.min()) / 2
+        self._half_range = float(np.ptp(x)) / 2 or 1.0
         self._terms = degree + 1
 
     def design(self, x: Array) -> Array:
@@ -95,7 +96,8 @@ def fit_line(
     )
     method, warnings = _choose_method(method, measured_x, measured_y)
     polynomial = _Polynomial(x_values, degree)
-    design, fitted_x = polynomial.design(x_values), x_values
+    design = polynomial.design(x_values)
+    fitted_x = x_values
     solution, residual_sd = solve_ordinary(design, y_values)
     estimate = (solution.estimate * (residual_sd or 0.0)).at(solution.parameters)
 
@@ -111,7 +113,9 @@ def fit_line(
             solution = LeastSquares(design, Uncertain.of(y_values, {"y": measured_y.u}))
         else:
             solution = LeastSquares(design, measured_y)
-        estimate, chi_squared, residual_sd = solution.estimate, solution.chi_squared, None
+        estimate = solution.estimate
+        chi_squared = solution.chi_squared
+        residual_sd = None
 
     known = method != "ordinary" or residual_sd is not None
     if not known:
@@ -157,7 +161,8 @@ def _with_errors(
     covariance_y: ArrayLike | None,
     covariance_xy: ArrayLike | None,
 ) -> tuple[Uncertain, Uncertain]:
-    measured_x, measured_y = _axis("x", x, u_x, covariance_x), _axis("y", y, u_y, covariance_y)
+    measured_x = _axis("x", x, u_x, covariance_x)
+    measured_y = _axis("y", y, u_y, covariance_y)
     if covariance_xy is None:
         return measured_x, measured_y
     cross = _square(covariance_xy, len(x), "The covariance of x with y")

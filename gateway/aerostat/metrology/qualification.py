@@ -12,7 +12,8 @@ from scipy.special import stdtrit
 from aerostat.errors import InputError
 from aerostat.metrology.weights import CONVENTIONAL_FACTOR, Weight
 
-PLAIN, EXCHANGED = "nothing added", "places exchanged"
+PLAIN = "nothing added"
+EXCHANGED = "places exchanged"
 EDGES = ("front", "back", "left", "right")
 # The small weights are weighed in air that is not quite conventional: 0.1 kg/m³ on aluminium.
 _U_BUOYANCY = 4e-5

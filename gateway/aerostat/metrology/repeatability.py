@@ -62,7 +62,9 @@ def fit_repeatability(
     assert weighings.air_density_kg_m3 is not None
     dof = sum(group.dof for group in groups)
     sd_mg = math.sqrt(sum(group.solution.chi_squared for group in groups) / dof)
-    density, signs, warnings = weighings.air_density_kg_m3.values, design_matrix([comparison], weights)[0], []
+    density = weighings.air_density_kg_m3.values
+    signs = design_matrix([comparison], weights)[0]
+    warnings = []
     volume_difference_cm3 = 0.0
     if all(weight.has_volume for weight, sign in zip(weights, signs, strict=True) if sign):
         volume_difference_cm3 = signs @ [weight.approximate_volume_cm3 for weight in weights]

@@ -157,7 +157,8 @@ class _Refitted:
 
     def at(self, scatter: Scatter) -> tuple[float, float, float]:
         """Twice the score and twice the information for its variance, and the deviance."""
-        solution, rows = LeastSquares(self._design, scatter.added_to(self.observed)), slice(scatter.rows)
+        solution = LeastSquares(self._design, scatter.added_to(self.observed))
+        rows = slice(scatter.rows)
         diagonal, squares = solution.residual_precision(rows, scatter.shares)
         pull = solution.weighted_residuals[rows] * scatter.shares
         return float(pull @ pull - diagonal.sum()), squares, solution.restricted_deviance
@@ -172,9 +173,11 @@ class _Held:
         self._squares = self.misfit**2 * (len(self.misfit) / solution.dof)
 
     def at(self, scatter: Scatter) -> tuple[float, float, float]:
-        shares, rows = 1.0 if scatter.shape is None else scatter.shape**2, slice(scatter.rows)
+        shares = 1.0 if scatter.shape is None else scatter.shape**2
+        rows = slice(scatter.rows)
         precision = 1 / (self.observed.own_variance[rows] + scatter.estimated_sd_mg**2 * shares)
-        slope, misfit = precision * shares, precision * self._squares[rows]
+        slope = precision * shares
+        misfit = precision * self._squares[rows]
         deviance = misfit.sum() - np.log(precision).sum()
         return float(slope @ misfit - slope.sum()), float(slope @ slope), float(deviance)
 
@@ -190,9 +193,12 @@ def _share_out(trials: _Refitted | _Held, scatter: Scatter) -> Scatter:
         return alike
     scaled, scaled_deviance = _estimate(trials, replace(scatter, shape=u / np.median(u)), 0.0)
     handicap = scaled_deviance - deviance
-    chosen, rival = alike, scaled
+    chosen = alike
+    rival = scaled
     if u.max() > _UNLIKE * u.min() and handicap < _PREFERENCE:
-        chosen, rival, handicap = scaled, alike, -handicap
+        chosen = scaled
+        rival = alike
+        handicap = -handicap
     lacking = np.maximum((rival.sd_mg * rival.shares) ** 2 - (chosen.sd_mg * chosen.shares) ** 2, 0.0)
     # It counts in full unless the data speak against it, and then by their likelihood ratio.
     return replace(chosen, rival_mg2=math.exp(-max(handicap, 0.0) / 4) * lacking)
@@ -276,4 +282,4 @@ def _verdict(scatter: Scatter) -> tuple[str, ...]:
 
 
 def freedom(dof: int) -> str:
-    return f"{dof} degree{'s' * (dof != 1)} of freedom"
+    return f"{dof} degree{'' if dof == 1 else 's'} of freedom"

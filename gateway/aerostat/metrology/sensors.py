@@ -17,7 +17,9 @@ NotNegative = Annotated[float, Field(ge=0)]
 Relative = Annotated[float, Field(ge=0, le=0.2)]
 
 Channels = tuple[str, ...]
-THERMISTORS, TWO_PROBES, ONE_PROBE = ("top_ohm", "bottom_ohm"), ("top_C", "bottom_C"), ("air_C",)
+THERMISTORS = ("top_ohm", "bottom_ohm")
+TWO_PROBES = ("top_C", "bottom_C")
+ONE_PROBE = ("air_C",)
 _THERMOMETER_KEYS: dict[Channels, tuple[str, ...]] = {
     THERMISTORS: ("top", "bottom", "u_each_K"),
     TWO_PROBES: ("u_each_K", "top_correction_K", "bottom_correction_K"),

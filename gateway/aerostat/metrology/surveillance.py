@@ -59,7 +59,8 @@ class Surveillance:
 
 
 def _fit_triples(signs: Array, deviations: Array, sd_mg: float) -> tuple[Array, list[str]]:
-    fitted, warnings = deviations.copy(), []
+    fitted = deviations.copy()
+    warnings = []
     for start in range(0, len(signs), 3):
         triple = signs[start : start + 3]
         closures = [
@@ -86,7 +87,8 @@ def _fit_triples(signs: Array, deviations: Array, sd_mg: float) -> tuple[Array, 
 def _culprits(ids: Sequence[str], signs: Array, deviations: Array, limits: Array) -> list[ObservedChange]:
     found = []
     for name, column in zip(ids, signs.T, strict=True):
-        pattern, scaled = column / limits, deviations / limits
+        pattern = column / limits
+        scaled = deviations / limits
         if pattern.any():
             change = float(pattern @ scaled / (pattern @ pattern))
             left = scaled - change * pattern
@@ -114,7 +116,8 @@ def check_surveillance(
             "The type must be 1 or 2, and the standard deviation and the coverage factor must be above zero."
         )
     problem = DesignProblem(scheme, weighings, as_references(weights, ids_of(scheme)))
-    stated, signs = problem.stated_parameters().values, problem.signs
+    stated = problem.stated_parameters().values
+    signs = problem.signs
     expected = signs @ stated[: signs.shape[1]]
     deviations = problem.comparisons.observed.values - problem.comparisons.design @ stated
     warnings: list[str] = []

@@ -105,7 +105,8 @@ class Uncertain:
         if theirs:
             in_a_row = theirs == list(range(theirs[0], theirs[-1] + 1))
             shared[:, slice(theirs[0], theirs[-1] + 1) if in_a_row else theirs] += other.shared
-        own, doubt = _add_by_name(self.own, other.own), _add_by_name(self.doubt, other.doubt)
+        own = _add_by_name(self.own, other.own)
+        doubt = _add_by_name(self.doubt, other.doubt)
         return Uncertain(self.values + other.values, own, sources, shared, doubt)
 
     def __sub__(self, other: Uncertain | Array | float) -> Uncertain:
@@ -258,7 +259,8 @@ def cautious_dof(found: Uncertain, parts: Iterable[tuple[Array, Array | float]])
 
     Welch and Satterthwaite's formula trusts a scatter that came out small by chance, and this does not.
     """
-    variance, normal = found.u**2, float(ndtri(0.975))
+    variance = found.u**2
+    normal = float(ndtri(0.975))
     expanded = normal**2 * variance
     for u, dof in parts:
         expanded = expanded + (stdtrit(dof, 0.975) ** 2 - normal**2) * u**2
@@ -315,7 +317,8 @@ def _merge_sources(parts: Sequence[Uncertain]) -> tuple[dict[str, int], list[lis
         taken: list[int] = []
         for name, width in part.sources.items():
             if name not in widths:
-                widths[name], starts[name] = width, total
+                widths[name] = width
+                starts[name] = total
                 total += width
             elif widths[name] != width:
                 raise ValueError(f"two different errors are both named {name!r}")

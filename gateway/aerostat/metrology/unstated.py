@@ -31,15 +31,18 @@ _ROOM_K = 293.15
 _ROOM_PA = 1e5
 _ROOM_AIR_KG_M3 = 1.183
 # What each per cent of humidity, and each ppm of carbon dioxide, does to the density of air, relative to it.
-_PER_PERCENT, _PER_PPM = -0.87e-4, 4.1e-7
+_PER_PERCENT = -0.87e-4
+_PER_PPM = 4.1e-7
 # Each kelvin lets the air hold this share more water.
 _VAPOUR_PER_K = 0.061
 # Where the temperature or the humidity is not known: how far it is taken to be from 20 °C and 50 %.
-_UNKNOWN_WARMING_K, _UNKNOWN_HUMIDITY_PERCENT = 1.0, 10.0
+_UNKNOWN_WARMING_K = 1.0
+_UNKNOWN_HUMIDITY_PERCENT = 10.0
 _STEEL_EXPANSION_PER_K = 4.8e-5
 # A weight of the OIML shape has its centre at this share of the cube root of its volume.
 _CENTRE_MM_PER_CM = 7.0
-_RUN_H, _REGAIN_H = 96.0, 24.0
+_RUN_H = 96.0
+_REGAIN_H = 24.0
 
 
 def usual_rate_mg_per_year(nominal_g: float, u_certificate_mg: float) -> float:
@@ -74,7 +77,8 @@ def completed(
     found = [aged(each, estimating) if each.role in relied_on else each for each in weights]
     if not estimating:
         return found, [estimates.AS_STATED]
-    notes, guessed = [], []
+    notes = []
+    guessed = []
     for index, weight in enumerate(found):
         if weight.density_kg_m3 and weight.u_density_kg_m3 is None:
             found[index] = replace(weight, u_density_kg_m3=estimates.DENSITY.u * weight.density_kg_m3)
@@ -266,7 +270,8 @@ class Unstated:
 
     def of_drift(self, *, is_fitted: bool = False) -> Array:
         """Without times, the rows are taken to last as long as a usual run."""
-        times_s, count = self._weighings.time_s, len(self._signs)
+        times_s = self._weighings.time_s
+        count = len(self._signs)
         hours = np.linspace(0, _RUN_H, count) if times_s is None else times_s / 3600
         shapes = drift_loadings(hours, 1000, is_fitted=is_fitted)
         shares = self._signs * self._kilograms ** (2 / 3) / math.sqrt(2)

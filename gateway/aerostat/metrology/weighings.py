@@ -285,7 +285,8 @@ def _place_errors(
     if u_mg is None or test is None or reference is None:
         raise InputError("test_place, reference_place and u_place go together. Give all three.")
     u = uncertainties(u_mg, "u_place", size)
-    tests, references = finite_vector(test, "place", size), finite_vector(reference, "place", size)
+    tests = finite_vector(test, "place", size)
+    references = finite_vector(reference, "place", size)
     if len(places := np.union1d(tests, references)) > 100:
         raise InputError("There are over 100 places. Give the number of each load's place on the changer.")
     shared = {f"place {at:g} of the changer": u * (tests == at) - u * (references == at) for at in places}

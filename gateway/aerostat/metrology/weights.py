@@ -113,7 +113,8 @@ class Weight(Body, _Mass):
         if not 0 < self.nominal_g < 1e30:
             raise self.error(f"has a nominal mass of {self.nominal_g:g} g. Give one above zero.")
         for name in _QUANTITIES:
-            value, u = getattr(self, name), getattr(self, f"u_{name}")
+            value = getattr(self, name)
+            u = getattr(self, f"u_{name}")
             if value is not None and not abs(value) < 1e30:
                 raise self.error(f"has {name} = {value}. Give a finite number of realistic size.")
             if u is not None and not 0 <= u < 1e30:
@@ -244,7 +245,8 @@ class Weight(Body, _Mass):
     def stated_mass_and_volume(self, mass: Uncertain | None = None) -> tuple[Uncertain, Uncertain]:
         """The true correction and the volume, whichever way the two were stated."""
         mass = self.stated_mass(mass)
-        volume, whole_mg = self.stated_volume(), self.nominal_mg + mass.values
+        volume = self.stated_volume()
+        whole_mg = self.nominal_mg + mass.values
         if self.density_kg_m3 and self.basis == "true":
             volume = volume.at(whole_mg / self.density_kg_m3)
         elif self.density_kg_m3:

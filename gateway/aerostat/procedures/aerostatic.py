@@ -58,7 +58,9 @@ def schedule_for(
     weights: Sequence[Weight], target_cm3: float, journal: JournalReader, apparatus: Apparatus
 ) -> tuple[Json, list[str]]:
     """A plan's visits, cycles and target, and what a person should know. The reference comes first."""
-    chamber, calibration, reference = apparatus.chamber, qualified_calibration(apparatus, journal), weights[0]
+    chamber = apparatus.chamber
+    calibration = qualified_calibration(apparatus, journal)
+    reference = weights[0]
     if calibration.comparator is None:
         raise InputError("This run needs [comparator]. Add that to the station file.")
     readability_mg = calibration.comparator.readability_mg

@@ -96,7 +96,8 @@ def identities(bench: Bench) -> dict[str, InstrumentName]:
 
 def qualified_calibration(apparatus: Apparatus, journal: JournalReader) -> SensorCalibration:
     """The station file's, with what the last qualification of this very comparator has found."""
-    stated, found = apparatus.calibration, Inventory(journal).qualifications.get(None)
+    stated = apparatus.calibration
+    found = Inventory(journal).qualifications.get(None)
     if not (
         stated.comparator and found and found.instrument == identities(apparatus.bench).get("comparator")
     ):

@@ -212,7 +212,8 @@ class Design(weighing.Weighing):
         scheme = [group.comparison for group in groups]
         fit = self._fit(scheme, table.weighings, method_version)
         estimates = records.calibration.estimates(with_places=not self.by_hand)
-        processes, result = list(self._process_runs(records, groups, fit)), DesignResult.of(fit)
+        processes = list(self._process_runs(records, groups, fit))
+        result = DesignResult.of(fit)
         result = result.model_copy(
             update={
                 "assumptions": [*estimates, *result.assumptions],

@@ -44,7 +44,8 @@ class LeakResult(Result):
     limit_Pa_per_h: float
 
     def text(self) -> str:
-        hours, (rate, u) = self.time_constant_h, measured(self.rate_Pa_per_h, self.u_rate_Pa_per_h, "+")
+        hours = self.time_constant_h
+        rate, u = measured(self.rate_Pa_per_h, self.u_rate_Pa_per_h, "+")
         rows = [
             ("Watched", f"{duration(3600 * self.duration_h)} at {self.pressure_Pa / 100:.1f} hPa"),
             ("Change of pressure", f"{rate} Pa/h, u = {u} Pa/h"),
@@ -63,7 +64,8 @@ class LeakResult(Result):
 
 class _Watching(Steps["LeakTest"]):
     async def carry_out(self) -> None:
-        plan, monitor = self.plan, self.apparatus.monitor
+        plan = self.plan
+        monitor = self.apparatus.monitor
         if self.records.groups():
             return
         await self.apparatus.lift()
@@ -77,7 +79,8 @@ class _Watching(Steps["LeakTest"]):
             last.time_s - first.time_s < plan.duration_s
             and abs(last.pressure_Pa - first.pressure_Pa) < _ENOUGH_CHANGE_PA
         ):
-            last, samples = await monitor.next(), samples + 1
+            last = await monitor.next()
+            samples = samples + 1
             self.container.check_air()
         self.write(
             Group(
@@ -166,7 +169,8 @@ class LeakTest(Procedure):
             for series in ((times_s - times_s.mean()) / 3600, climate["pressure_Pa"] * kelvin.mean() / kelvin)
         )
         line, sd = solve_ordinary(np.vander(hours, 2).astype(float), pressure_Pa)
-        rate, u = float(line.parameters[0]), float(line.estimate.u[0] * (sd or 0.0))
+        rate = float(line.parameters[0])
+        u = float(line.estimate.u[0] * (sd or 0.0))
         k = float(coverage_factor(np.array([line.dof]))[0])
         excess_Pa = float(line.parameters[1]) - group.ambient_Pa
         passed = abs(rate) + k * u <= self.limit_Pa_per_h

@@ -42,7 +42,8 @@ def pooled(journal: JournalReader, comparator: str | None) -> dict[str, PooledSd
                 dof = accepted.parameters.within_dof or _MAX_DOF
                 results = accepted.results
             elif points:
-                dof, results = sum(each.dof for each in points), [each.result for each in points]
+                dof = sum(each.dof for each in points)
+                results = [each.result for each in points]
                 sd_mg = math.sqrt(sum(each.dof * (each.observed_sd_mg or 0.0) ** 2 for each in points) / dof)
             else:
                 continue

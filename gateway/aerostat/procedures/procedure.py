@@ -178,7 +178,8 @@ class Steps(Generic[P]):
         return self.apparatus.journal.append(content, self.records.run)
 
     async def settle(self, visit: Visit) -> None:
-        title, (pressure_Pa, temperature_C) = visit.doing("settling"), visit.set_points
+        title = visit.doing("settling")
+        pressure_Pa, temperature_C = visit.set_points
         self.report(title)
         log.info("Run %d: %s.", self.records.run, title)
         self.write(Step(step="settling", pressure_Pa=pressure_Pa, temperature_C=temperature_C))

@@ -71,7 +71,9 @@ class QualificationSteps(Steps["Qualification"]):
             await self._weigh(group, self.plan.loading(group))
 
     async def _weigh(self, group: int, loading: Loading) -> None:
-        plan, pan, began_s = self.plan, self._pan, now_s()
+        plan = self.plan
+        pan = self._pan
+        began_s = now_s()
         places = (None, None) if plan.by_hand else (2, 1) if loading.name == EXCHANGED else (1, 2)
         sides = list(zip((Loading("", (plan.weights[0].id,)), loading), places, strict=True))
         if not plan.by_hand:
@@ -84,7 +86,7 @@ class QualificationSteps(Steps["Qualification"]):
         pan.typing_check.added_mg = sum(each.nominal_mg for each in plan.small if each.id in loading.load)
         readings: list[Record[Reading]] = []
         # The first readings centre the loads on a changer, and warm the comparator up.
-        unused = 2 * plan.warm_up_cycles * (not plan.by_hand or not group)
+        unused = 0 if plan.by_hand and group else 2 * plan.warm_up_cycles
         for turn in range(-unused, 2 * plan.cycles + 1):
             side, place = sides[turn % 2]
             pan.position = f", half way to its {side.position} edge" if side.position else ", in its centre"
@@ -206,7 +208,8 @@ class Qualification(OfWeights, Procedure):
 
     @property
     def loadings(self) -> list[Loading]:
-        base, small = (self.weights[0] if self.by_hand else self.like[-1]).id, self.small
+        base = (self.weights[0] if self.by_hand else self.like[-1]).id
+        small = self.small
         sets = [small] if len(small) == 1 else [small[:1], small, small[1:]]
         found = [Loading(added(each), (base, *(weight.id for weight in each))) for each in sets]
         if self.by_hand:
@@ -222,7 +225,7 @@ class Qualification(OfWeights, Procedure):
 
     @property
     def group_s(self) -> float:
-        return (2 * self.cycles + 1) * (self.pan_wait_s + 30) + 3600 * (not self.by_hand)
+        return (2 * self.cycles + 1) * (self.pan_wait_s + 30) + (0 if self.by_hand else 3600)
 
     @property
     def roles(self) -> list[str]:
@@ -272,7 +275,9 @@ class Qualification(OfWeights, Procedure):
         found = qualify(
             differences_mg, self.small, least_group_sd_mg=within_mg, scale=stated.scale, placing=self.placing
         )
-        load_g, instruments, warnings = self.weights[0].nominal_g, records.setup.instruments, []
+        load_g = self.weights[0].nominal_g
+        instruments = records.setup.instruments
+        warnings = []
         if is_gross := abs(found.sensitivity_error) > _GROSS_ERROR:
             warnings.append(
                 f"OUT OF CONTROL: the sensitivity is off by {100 * found.sensitivity_error:+.1f} %. Check "

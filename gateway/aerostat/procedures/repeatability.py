@@ -27,7 +27,8 @@ class RepeatabilityResult(OfComparator, RepeatabilityFit):
 
     def text(self) -> str:
         low, high = map(two_digits, self.reading_sd_interval_mg)
-        scatter, between = two_digits(self.reading_sd_mg), two_digits(self.between_sd_mg)
+        scatter = two_digits(self.reading_sd_mg)
+        between = two_digits(self.between_sd_mg)
         difference, u = measured(self.difference_mg, self.u_difference_mg, "+")
         rows = [
             ("Scatter of a reading", f"{scatter} mg (95 %: {low} to {high} mg)"),

@@ -18,7 +18,8 @@ def typed_indication(text: str, readability_mg: float, unit: str | None = None) 
         wanted = f"as the display shows it, in {unit}" if unit else "with its unit, g or mg, like -1.234mg"
         raise InputError(f"{text[:40]!r} is not a reading. Type it {wanted}.")
     indication = Indication(match[1] + match[2].replace(",", "."), match[3] or unit or "")
-    spare, shown = indication.spare_decimals(readability_mg), text if match[3] else f"{text} {unit}"
+    spare = indication.spare_decimals(readability_mg)
+    shown = text if match[3] else f"{text} {unit}"
     if spare < 0:
         raise InputError(
             f"{shown} has fewer decimals than the comparator, which reads to {readability_mg:g} mg. "

@@ -28,7 +28,7 @@ def exclude(journal: Journal, run: int | None, group: int, reason: str, user: st
     if (earlier := records.result()) is None:
         journal.append(exclusion, records.run)
         is_open = state_of(records).state in OPEN_STATES
-        return f"Group {group} is excluded{', and will be weighed again' * is_open}."
+        return f"Group {group} is excluded{', and will be weighed again' if is_open else ''}."
     decisions = Decisions(journal)
     is_withdrawn = earlier.seq in decisions.withdrawn
     if decisions.acceptances(earlier.seq) and not is_withdrawn:

@@ -18,7 +18,8 @@ class ManualControl:
 
     async def set_points(self, pressure_Pa: float | None, temperature_C: float | None) -> None:
         """The thermostat is set at once. The pressure is ramped afterwards, and the container then sealed."""
-        apparatus, bench = self._apparatus, self._apparatus.bench
+        apparatus = self._apparatus
+        bench = self._apparatus.bench
         self._runner.require_standstill()
         if pressure_Pa is None and temperature_C is None:
             raise InputError("Nothing is to be set. Give a pressure, a temperature or both.")

@@ -19,7 +19,8 @@ SPARE_BYTES = 50_000_000
 
 def suited(plan: Procedure, apparatus: Apparatus) -> Procedure:
     """The plan as this station would carry it out. No instrument is asked anything."""
-    bench, chamber = apparatus.bench, apparatus.chamber
+    bench = apparatus.bench
+    chamber = apparatus.chamber
     if missing := [f"[{role}]" for role in plan.roles if role not in bench.by_role]:
         raise InputError(f"This run needs {', '.join(missing)}. Add that to the station file.")
     for visit in plan.all_visits:
@@ -39,7 +40,8 @@ def _check_space(plan: Procedure, apparatus: Apparatus) -> None:
     samples = (
         plan.delay_s + plan.max_passes * expected_s(plan, apparatus)
     ) / apparatus.chamber.sample_interval_s
-    needed, free = SPARE_BYTES + BYTES_PER_SAMPLE * samples, shutil.disk_usage(folder).free
+    needed = SPARE_BYTES + BYTES_PER_SAMPLE * samples
+    free = shutil.disk_usage(folder).free
     if free < needed:
         raise AerostatError(
             f"The disk of {folder} has {free / 1e6:.0f} MB free, and the run should have {needed / 1e6:.0f} "
@@ -49,7 +51,8 @@ def _check_space(plan: Procedure, apparatus: Apparatus) -> None:
 
 async def check_rig(plan: Procedure, apparatus: Apparatus) -> None:
     """Raise AerostatError unless every instrument answers, and would do what the plan asks."""
-    bench, chamber = apparatus.bench, apparatus.chamber
+    bench = apparatus.bench
+    chamber = apparatus.chamber
     for instrument in bench.by_role.values():
         await instrument.check()
     for visit in plan.all_visits:

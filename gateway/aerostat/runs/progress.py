@@ -26,7 +26,9 @@ class _Pace:
     """How long the steps of a run take. Each is a guess until the run has timed one of its kind."""
 
     def __init__(self, plan: Procedure, apparatus: Apparatus) -> None:
-        self._plan, self._chamber, self._container = plan, apparatus.chamber, apparatus.container
+        self._plan = plan
+        self._chamber = apparatus.chamber
+        self._container = apparatus.container
         changes_air = any(visit.set_points != (None, None) for visit in plan.all_visits)
         self._window_s = 60 * self._chamber.settling.window_min
         self._settling_s = SETTLING_S if changes_air else self._window_s
@@ -53,10 +55,12 @@ class _Pace:
         if groups:
             # A median, since a person may take a break in the middle of a group.
             self._group_s = median(group.content.took_s for group in groups)
-        aim, tries = None, 0
+        aim = None
+        tries = 0
         for step in (record.content for record in steps):
             if step.step == "settling":
-                aim, tries = (step.pressure_Pa, step.temperature_C), tries + 1
+                aim = (step.pressure_Pa, step.temperature_C)
+                tries = tries + 1
             elif step.step == "ready" and aim:
                 kind = self._kind(self._air, aim, self._has_stepped)
                 self._has_stepped |= kind == "pressure"
@@ -64,7 +68,8 @@ class _Pace:
                 if tries == 1:
                     wait_s = max(step.took_s - self._ramp_s(self._air, aim), 0.0)
                     self._waits_s.setdefault(kind, []).append(wait_s)
-                self._air, tries = aim, 0
+                self._air = aim
+                tries = 0
 
     def _ramp_s(self, before: AirAims | None, after: AirAims | None) -> float:
         ambient_Pa = 100 * self._chamber.ambient_pressure_hPa
@@ -73,15 +78,19 @@ class _Pace:
 
     def steps_s(self, groups: Sequence[int], *, ready: bool) -> list[float]:
         """The time of each step to come. The last is the way back to ambient pressure."""
-        ahead, air, steps_s = list(map(self._plan.setup_for, groups)), self._air, []
-        now, has_stepped = ahead[0] if ahead and ready else None, self._has_stepped
+        ahead = list(map(self._plan.setup_for, groups))
+        air = self._air
+        steps_s = []
+        now = ahead[0] if ahead and ready else None
+        has_stepped = self._has_stepped
         for needed in ahead:
             if needed != now:
                 kind = self._kind(air, needed[0], has_stepped)
                 has_stepped |= kind == "pressure"
                 steps_s.append(self._ramp_s(air, needed[0]) + self._wait_s(kind))
             steps_s.append(self._group_s)
-            now, air = needed, needed[0]
+            now = needed
+            air = needed[0]
         return [*steps_s, self._ramp_s(self._plan.all_visits[-1].set_points, None)]
 
 
@@ -93,8 +102,11 @@ def time_left_s(
     records: RunRecords, apparatus: Apparatus, since: Record[Content], now_s: float | None
 ) -> float:
     """`since` is the record with which the run last got going. `now_s` is None unless it is at work."""
-    plan, groups, steps = procedure_of(records), records.groups(), records.of_kind(Step)
-    pace, readied = _Pace(plan, apparatus), [step for step in steps if step.content.step == "ready"]
+    plan = procedure_of(records)
+    groups = records.groups()
+    steps = records.of_kind(Step)
+    pace = _Pace(plan, apparatus)
+    readied = [step for step in steps if step.content.step == "ready"]
     pace.learn(groups, steps)
     done = {group.content.group for group in groups}
     left = [

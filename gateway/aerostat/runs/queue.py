@@ -38,7 +38,8 @@ def listed(journal: JournalReader) -> list[QueueEntry]:
 def problems_before(records: RunRecords) -> list[str]:
     """What went wrong in the runs that the queue has since followed with others, perhaps unseen."""
     followers = {record.content.run for record in records.journal.of_kind(QueueChange)}
-    run, found = records.run, list[str]()
+    run = records.run
+    found = list[str]()
     while run in followers and (run := run - 1):
         earlier = records_of(records.journal, run)
         if (result := earlier.result()) and not result.content.in_control:

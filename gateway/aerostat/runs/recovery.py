@@ -42,12 +42,14 @@ class Recovery:
 
     async def carry_out(self, steps: Steps[Any]) -> None:
         """Raises whatever it could not recover from."""
-        failures, progress = 0, self._last_group()
+        failures = 0
+        progress = self._last_group()
         while True:
             try:
                 return await steps.carry_out()
             except (InstrumentError, ClimateError, Spoiled) as error:
-                failures, progress = failures * (progress == self._last_group()) + 1, self._last_group()
+                failures = (failures if progress == self._last_group() else 0) + 1
+                progress = self._last_group()
                 if isinstance(error, NeedsPerson) or failures == _ATTEMPTS:
                     raise
                 if not isinstance(error, Spoiled):
@@ -76,7 +78,8 @@ class Recovery:
 
     async def confirm_rig(self, last_sample: Record[ClimateSample] | None) -> None:
         """After a crash: raise AerostatError unless the rig is as the daemon left it."""
-        apparatus, records = self._apparatus, self._records
+        apparatus = self._apparatus
+        records = self._records
         apparatus.journal.append(Step(step="restarted"), records.run)
         resumed = [each.seq for each in records.of_kind(StateChange) if each.content.state == "running"]
         since = max([self._last_group(), *resumed])

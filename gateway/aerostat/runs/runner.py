@@ -249,7 +249,9 @@ class Runner:
         self._switch_to(self._carry_out)
 
     def _enter(self, state: RunState, reason: str | None = None, user: str | None = None) -> None:
-        self._state, self._reason, self._at_work_since = state, reason, None
+        self._state = state
+        self._reason = reason
+        self._at_work_since = None
         self._since_record = self._journal.last_seq + 1
         log.info("Run %d is %s. %s", self._run, state, reason or "")
         # A full disk has its own alarm, and must not keep the rig from being made safe.

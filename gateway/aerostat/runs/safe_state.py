@@ -33,7 +33,7 @@ class SafeState:
     async def attempt(self) -> AerostatError | None:
         """Shut the valves and lift the weight, each whatever becomes of the other. Returns a failure."""
         failures: list[AerostatError] = [self.jam] if self.jam else []
-        for action in (self._apparatus.container.seal, *[self._apparatus.lift] * (not self.jam)):
+        for action in (self._apparatus.container.seal, *([self._apparatus.lift] if not self.jam else [])):
             try:
                 await action()
             except Jam as jam:

@@ -37,14 +37,16 @@ class Backoff:
     """Doubling waits, each shortened at random so that a fleet does not come back in step."""
 
     def __init__(self, first_s: float, last_s: float) -> None:
-        self._first_s, self._last_s = first_s, last_s
+        self._first_s = first_s
+        self._last_s = last_s
         self.reset()
 
     def reset(self) -> None:
         self._next_s = self._first_s
 
     def next_s(self) -> float:
-        wait_s, self._next_s = self._next_s, min(2 * self._next_s, self._last_s)
+        wait_s = self._next_s
+        self._next_s = min(2 * self._next_s, self._last_s)
         return wait_s * random.uniform(0.5, 1)
 
 
@@ -113,23 +115,27 @@ class Connection:
                 self._give_up(self._refusal)
             elif len(self._events) == count:
                 break
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def _connect(self) -> None:
-        broker, self._refusal = self._broker, None
+        broker = self._broker
+        self._refusal = None
         client = Client(
             CallbackAPIVersion.VERSION2,
             self._client_id,
             protocol=_VERSIONS[self.protocol],
             reconnect_on_failure=False,
         )
-        client.username, client.password = broker.username, broker.password
+        client.username = broker.username
+        client.password = broker.password
         if broker.tls:
             client.tls_set_context(broker.tls)
         if self._will:
             client.will_set(*self._will, qos=1, retain=True)
-        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
         client.on_publish = lambda _client, _data, number, reason, _: self._events.append(
             Acknowledged(number, reason)
         )
@@ -139,7 +145,8 @@ class Connection:
         except OSError as error:
             self._give_up(_explain(error))
             return
-        self._client, self._due_s = client, time.monotonic()
+        self._client = client
+        self._due_s = time.monotonic()
         if isinstance(link := client.socket(), socket.socket):
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -158,11 +165,14 @@ class Connection:
             self._refusal = f"it refuses our subscription ({refused[0]}). Check its access control list."
             return
         log.info("Connected to %s, in MQTT %s.", self._broker.url, self.protocol)
-        self.connected, self.fault, self._ready_s = True, None, time.monotonic()
+        self.connected = True
+        self.fault = None
+        self._ready_s = time.monotonic()
         self._events.append(Ready())
 
     def _give_up(self, why: str | None) -> None:
-        was_connected, self.connected = self.connected, False
+        was_connected = self.connected
+        self.connected = False
         if self._client and (link := self._client.socket()):
             with suppress(OSError):
                 link.close()
@@ -195,4 +205,5 @@ class Connection:
         if self._client:
             self._client.disconnect()
             self._client.loop(0.1)
-        self._client, self.connected = None, False
+        self._client = None
+        self.connected = False

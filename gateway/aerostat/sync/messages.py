@@ -230,7 +230,9 @@ def unpack(station: str, payload: bytes) -> Batch:
         parsed = _Batch.model_validate_json(text)
     except ValidationError as error:
         raise _complaint(error) from None
-    records, last_hash, first = [], parsed.previous, parsed.records[0][0]
+    records = []
+    last_hash = parsed.previous
+    first = parsed.records[0][0]
     for fields in parsed.records:
         last_hash = hash_of(last_hash, *fields)
         records.append(Record(*fields, last_hash))

@@ -53,8 +53,12 @@ class Notices:
         """On a new connection."""
         results = _intact(result_records(self._journal, _RESULTS_REPEATED))
         self._due = [(0, each) for each in results if each.seq <= self.published]
-        self._queued, self._looked_at, self._alarm_seq = self.published, -1, -1
-        self._flying, self._status_due_s, self._retry_s = None, 0.0, 0.0
+        self._queued = self.published
+        self._looked_at = -1
+        self._alarm_seq = -1
+        self._flying = None
+        self._status_due_s = 0.0
+        self._retry_s = 0.0
 
     def take_acknowledgement(self, event: Acknowledged) -> None:
         if event.message_id == self._flying_status:
@@ -76,7 +80,8 @@ class Notices:
         run = status.run and status.run.model_copy(update={"step": None, "time_left_s": None})
         gist = status.state, run, status.alarms, status.due
         if gist != self._status or time.monotonic() > self._status_due_s:
-            self._status, self._status_due_s = gist, time.monotonic() + _STATUS_INTERVAL_S
+            self._status = gist
+            self._status_due_s = time.monotonic() + _STATUS_INTERVAL_S
             self._flying_status = self._publish("status", status)
             # A second journal under this name may have overwritten the alarms too.
             self._looked_at = self._alarm_seq = -1
@@ -84,7 +89,8 @@ class Notices:
     def _look(self) -> None:
         journal = self._journal
         if (alarm := journal.last_of(Alarm)) and alarm.seq != self._alarm_seq:
-            self._alarm_seq, alarms = alarm.seq, _intact(journal.latest(Alarm, _RECENT_ALARMS))
+            self._alarm_seq = alarm.seq
+            alarms = _intact(journal.latest(Alarm, _RECENT_ALARMS))
             changes = [AlarmChange(seq=each.seq, utc=each.utc, **dict(each.content)) for each in alarms]
             self._publish("alarms", RecentAlarms(alarms=changes))
         news: list[Record[ResultRecord | Withdrawal]] = [*result_records(journal, after_seq=self._queued)]

@@ -16,9 +16,11 @@ log = logging.getLogger(__name__)
 
 _WINDOW = 4
 # A batch starts small, so that some get through a link that is slow or keeps breaking.
-_FEWEST_RECORDS, _MOST_RECORDS = 50, 3200
+_FEWEST_RECORDS = 50
+_MOST_RECORDS = 3200
 _BATCH_BYTES = 1_000_000
-_FIRST_RETRY_S, _LAST_RETRY_S = 4.0, 120.0
+_FIRST_RETRY_S = 4.0
+_LAST_RETRY_S = 120.0
 _NO_SUBSCRIBERS = 16
 
 
@@ -84,23 +86,27 @@ class Outbox:
             return
         self.receipt_s = now_s
         if receipt.seq > self.delivered:
-            self.delivered, self.hindrance = receipt.seq, None
+            self.delivered = receipt.seq
+            self.hindrance = None
             while self._flying and self._flying[0] <= receipt.seq:
                 self._flying.popleft()
             self._backoff.reset()
             self._size = min(2 * self._size, _MOST_RECORDS)
-            self._waiting_since_s, self._patience_s = now_s, _FIRST_RETRY_S
+            self._waiting_since_s = now_s
+            self._patience_s = _FIRST_RETRY_S
         elif self.hindrance:
             # A hub is back, so the wait can end soon. Not at once, as it may be refusing these very records.
             self._patience_s = min(self._patience_s, _FIRST_RETRY_S)
         # Each batch behind a lost one asks for the same.
         if receipt.resend and (receipt.seq < self.delivered or now_s > self._rewound_s + _FIRST_RETRY_S / 2):
             self.has_gone_back |= receipt.seq < self.delivered
-            self.delivered, self._rewound_s = receipt.seq, now_s
+            self.delivered = receipt.seq
+            self._rewound_s = now_s
             self._go_back()
 
     def _next_records(self, after_seq: int) -> list[Record[Any]]:
-        records, size = list(self._journal.after(after_seq, self._size)), 0
+        records = list(self._journal.after(after_seq, self._size))
+        size = 0
         for count, record in enumerate(records):
             size += len(record.body)
             if size > _BATCH_BYTES:

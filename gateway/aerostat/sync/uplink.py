@@ -59,7 +59,9 @@ class Uplink:
         self._thread.start()
 
     def status(self, last_seq: int) -> SyncStatus:
-        outbox, connection, delivered = self._outbox, self._connection, self.cursors["hub"]
+        outbox = self._outbox
+        connection = self._connection
+        delivered = self.cursors["hub"]
         fault = (
             self._failure or (outbox and outbox.conflict) or connection.fault or (outbox and outbox.hindrance)
         )
@@ -147,11 +149,13 @@ class Uplink:
                     notices.take_acknowledgement(event)
 
     def _send_status(self, notices: Notices, state: str, last_seq: int) -> None:
-        overview, sync = self.overview, self.status(last_seq)
+        overview = self.overview
+        sync = self.status(last_seq)
         if sync.conflict:
             # The name is another journal's, so this is all that is said, and rarely.
             if time.monotonic() < self._yielded_until_s:
                 return
-            state, self._yielded_until_s = "conflict", time.monotonic() + _CONFLICT_REPEAT_S
+            state = "conflict"
+            self._yielded_until_s = time.monotonic() + _CONFLICT_REPEAT_S
         counts = {"records": last_seq, "delivered": sync.delivered, "backlog": sync.backlog}
         notices.send_status(overview.model_copy(update={"state": state, "utc": messages.utc_now(), **counts}))

@@ -49,16 +49,19 @@ def _tolerances(path: Path, name: str) -> list[tuple[float, float]]:
 
 
 def read_classes(path: Path) -> dict[str, ClassRules]:
-    file, found = SettingsFile(path), dict[str, ClassRules]()
+    file = SettingsFile(path)
+    found = dict[str, ClassRules]()
     for written, given in file.content.items():
         if not isinstance(given, dict):
             raise file.error(
                 [written], "is not in a table. Put the name of its class above it, such as [E2]."
             )
-        name, fields = class_name(written, found) or written, dict(given)
+        name = class_name(written, found) or written
+        fields = dict(given)
         if name in found:
             raise file.error([written], "is there twice. Keep one.")
-        like, table = str(fields.pop("like", name)), fields.pop("tolerances", None)
+        like = str(fields.pop("like", name))
+        table = fields.pop("tolerances", None)
         if "like" in given and class_name(like, {}) is None:
             raise file.error([written, "like"], f"is not a class of OIML R 111. {suggestion(like, CLASSES)}")
         defaults = default_rules(class_name(like, {}) or "").model_dump()

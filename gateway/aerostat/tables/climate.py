@@ -50,7 +50,8 @@ _ABOUT_A_ZONE = re.compile(r"(?i)time ?zone|\b(?:UTC|GMT)\b")
 # From one sample to the next, a room does not change by so much. A logger that fails may write zeros.
 _LARGEST_STEPS = {"temperature": 3.0, "humidity": 20.0, "dew_point": 5.0, "pressure": 400.0}
 _SERIAL_NUMBERS = re.compile(r"(?i) ?\([^()]*S/N[^()]*\)")
-_SHORTEST_GAP_S, _LONGEST_STEP_S = 600, 3600
+_SHORTEST_GAP_S = 600
+_LONGEST_STEP_S = 3600
 
 
 def _checked(text: str) -> str:
@@ -173,10 +174,11 @@ def log_table(path: Path, logger: Logger | None = None) -> Table:
         rows = [each for each in source.lines if each.number >= logger.first_row]
         for each in rows if width >= max(logger.columns.values()) else ():
             if each.cell(width).isdecimal() and each.cell(width - 1).isdecimal():
-                raise InputError(f"{path}, line {each.number}: has a cell too many. Is a number cut at its decimal comma?")
+                raise InputError(
+                    f"{path}, line {each.number}: has a cell too many. Is a number cut at its decimal comma?"
+                )
         lines = [
-            GridLine(each.number, [each.cell(at - 1) for at in logger.columns.values()])
-            for each in rows
+            GridLine(each.number, [each.cell(at - 1) for at in logger.columns.values()]) for each in rows
         ]
         source = replace(source, header=GridLine(0, list(logger.columns)), lines=lines)
     else:
@@ -281,7 +283,8 @@ class ClimateLog:
     def _values(self, name: str, at_s: Sequence[float], place: Place) -> list[float]:
         # A logger also writes rows for its own events, with no values.
         cells = np.array(self._table.sparse_numbers(self._logged[name]), dtype=float)[self._order]
-        times_s, values = self._times_s[self._order][~np.isnan(cells)], cells[~np.isnan(cells)]
+        times_s = self._times_s[self._order][~np.isnan(cells)]
+        values = cells[~np.isnan(cells)]
         if not len(values):
             raise InputError(f"{self._table.name}: has no value of the {name}. Remove that column.")
         usual_s = float(np.median(np.diff(times_s))) if len(values) > 1 else 0.0

@@ -77,7 +77,8 @@ def _candidates(text: str, columns: Sequence[Column]) -> list[tuple[Column, str]
     parts = words(text)
     found = []
     for taken in range(len(parts), 0, -1):
-        start, rest = "".join(parts[:taken]), parts[taken:]
+        start = "".join(parts[:taken])
+        rest = parts[taken:]
         for column in columns:
             if start in column.spellings:
                 found.append((column, " ".join(rest[1:] if rest[:1] == ["in"] else rest)))
@@ -154,7 +155,8 @@ def _with_factors(found: dict[str, Heading], cells: Sequence[str], place: str) -
         if spelling.factor is not None:
             found[name] = replace(heading, factor=spelling.factor)
         elif beside and spelling.is_expanded is not False:
-            found[name], found[beside.column.name] = replace(heading, factor=beside.column.name), beside
+            found[name] = replace(heading, factor=beside.column.name)
+            found[beside.column.name] = beside
         elif spelling.is_expanded:
             raise InputError(
                 f"{place}: a capital U or a bare 'uncertainty', as in {heading.text!r}, is an expanded "
@@ -173,13 +175,15 @@ def _with_factors(found: dict[str, Heading], cells: Sequence[str], place: str) -
 def read_header(cells: Sequence[str], columns: Sequence[Column], place: str) -> dict[str, Heading]:
     """Match headings to columns. Others are ignored, unless they look like a column that is missing."""
     found: dict[str, Heading] = {}
-    strangers, left = [], None
+    strangers = []
+    left = None
     for index, text in enumerate(cells[:MOST_COLUMNS]):
         heading = _uncertainty(index, text, columns, left) or _understand(index, text, columns)
         if heading is None:
             strangers.append(text)
             continue
-        name, left = heading.column.name, heading
+        name = heading.column.name
+        left = heading
         if name in found:
             raise InputError(
                 f"{place}: {found[name].text!r} and {text!r} both give the {name}. Remove one of them."

@@ -82,7 +82,7 @@ class DirectTable:
                 table.refuse(column, "Give it with the differences to aerostat fit design.")
         numbered = [name for number in range(1, 5) if (name := f"reading_{number}") in table]
         lettered = [name for name, _ in _IN_TURN if name in table]
-        layouts = [each for each in (["reading"] * ("reading" in table), numbered, lettered) if each]
+        layouts = [each for each in ((["reading"] if "reading" in table else []), numbered, lettered) if each]
         self.has_differences = "difference" in table and not layouts
         self._values = ["difference"] if self.has_differences else next(iter(layouts), [])
         sides = ["load"] if self._values == ["reading"] else ["test", "reference"]
@@ -180,7 +180,7 @@ class DirectTable:
         by_test: dict[Load, list[tuple[FoundCycle, list[float]]]] = {}
         for cycle, values in self._found(weights):
             first = by_test.setdefault(cycle.test, [(cycle, values)])[0][0]
-            by_test[cycle.test] += [(cycle, values)] * (first is not cycle)
+            by_test[cycle.test] += [(cycle, values)] if first is not cycle else []
             if (
                 len(cycle.test) > 1
                 or cycle.reference != first.reference
@@ -196,9 +196,11 @@ class DirectTable:
                     f"A cycle has {cycle.weights_in_cycle} test weights. Annex C allows five."
                 )
         stated = {key: self.table.sparse_numbers(column.name) for key, column in _OF_COMPARATOR.items()}
-        names, found = self.table.sparse_texts("comparator"), []
+        names = self.table.sparse_texts("comparator")
+        found = []
         for test, cycles in by_test.items():
-            rows, first = [row for cycle, _ in cycles for row in cycle.rows], cycles[0][0]
+            rows = [row for cycle, _ in cycles for row in cycle.rows]
+            first = cycles[0][0]
             kept = [
                 Cycle(
                     difference_mg=_followed_mg(cycle, values) if by_place else cycle.difference_mg,

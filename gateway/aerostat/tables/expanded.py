@@ -33,7 +33,8 @@ def spelling_of(heading: str) -> Spelling:
     is_expanded: bool | None = False
     if words := _WORDS.match(rest):
         # A bare "uncertainty" is the expanded one on most certificates.
-        is_expanded, rest = not words[0].casefold().startswith("st"), f"u {rest[words.end() :]}"
+        is_expanded = not words[0].casefold().startswith("st")
+        rest = f"u {rest[words.end() :]}"
     elif rest.startswith("U"):
         # A header that was put into capitals by a program is no statement.
         is_mangled = re.search("^U_|[A-Za-z]{5}", rest) and rest in (rest.upper(), rest.title())

@@ -107,6 +107,7 @@ class NumberStyle:
                 f"{place}: {cell!r} is not a number. Write one like -0.25, in the heading's unit."
             )
         if _THOUSANDS.fullmatch(text) and (self._marks != {","} if "," in text else "," in self._marks):
-            whole, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
+            whole = re.sub("[.,]", "", text)
+            decimal = text.replace(",", ".")
             raise InputError(f"{place}: {cell!r} could mean {whole} or {decimal}. Write {whole} or {text}0.")
         return Decimal(text.replace(",", "."))

@@ -96,7 +96,9 @@ def _columns(table: Table) -> Iterator[UnderstoodColumn]:
 def _of_table(table: Table, kind: str) -> Inspection:
     source = table.source
     extent = f"{len(table)} rows, from {table.place(0)} to {table.place(len(table) - 1).rpartition(', ')[2]}"
-    above = [f"{len(source.above)} {source.line_noun}(s) above the header are not used."] * bool(source.above)
+    above = (
+        [f"{len(source.above)} {source.line_noun}(s) above the header are not used."] if source.above else []
+    )
     return Inspection(
         format=source.format, kind=kind, extent=extent, columns=list(_columns(table)), notes=above
     )
@@ -104,12 +106,13 @@ def _of_table(table: Table, kind: str) -> Inspection:
 
 def _of_job(path: Path) -> Inspection:
     file = JobFile(path)
-    job, foreign = file.settings, file.foreign
+    job = file.settings
+    foreign = file.foreign
     table = foreign or (weights.WeightsTable(file.folder / job.weights) if job.weights else None)
     return Inspection(
         format=f"{foreign.program if foreign else 'TOML'}, in {decoding_of(read_bytes(path), str(path))[1]}",
         kind="job",
-        extent=f"{len(job.series)} series" + f", of {job.date}" * bool(job.date),
+        extent=f"{len(job.series)} series" + (f", of {job.date}" if job.date else ""),
         series=[
             UnderstoodSeries(
                 **series.model_dump(include={"name", "method", "restraint", "check"}),

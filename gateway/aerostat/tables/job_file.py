@@ -136,7 +136,9 @@ class JobFile:
 
     def __init__(self, path: Path, climate: ClimateLog | None = None) -> None:
         self._climate = climate
-        self.folder, self._name, data = path.parent, name_of(path), read_bytes(path)
+        self.folder = path.parent
+        self._name = name_of(path)
+        data = read_bytes(path)
         text = decoded(data, self._name)
         self.foreign = foreign = read_mars(text, self._name) or read_mass_code(text, self._name)
         self.fingerprint = {self._name: sha256(data).hexdigest()}
@@ -174,7 +176,8 @@ class JobFile:
         job = {key: value for key, value in foreign.content.items() if key != "series"}
         lines = [f"# From a {foreign.program}.", *_toml(job | {"weights": "weights.csv"})]
         for series, air in zip(foreign.content["series"], foreign.airs, strict=True):
-            sheet, readings = f"series-{series['name']}.csv", series["readings"]
+            sheet = f"series-{series['name']}.csv"
+            readings = series["readings"]
             if air:
                 header = [*(f"reading_{count + 1}" for count in range(len(readings[0]))), *air]
                 rows = ([*each, *rest] for each, *rest in zip(readings, *air.values(), strict=True))
@@ -195,7 +198,8 @@ class JobFile:
             return Sheet(**measurements.cycles_of(table), air=measurements.air_of(table))
         table = measurements.sheet_table(self.folder / series.readings, self._climate, loads_required=False)
         self.fingerprint |= table.fingerprint
-        readings, air = measurements.readings_of(table), measurements.air_of(table)
+        readings = measurements.readings_of(table)
+        air = measurements.air_of(table)
         if "test" not in table or "reference" not in table:
             table.pass_over("test", "reference")
             return Sheet(readings=readings, air=air)

@@ -83,9 +83,10 @@ class OpenDocument(Book):
         font = self._property(_get(cell, "style-name") or column_style, "font-name")
         kind = _get(cell, "value-type")
         runs = [run for each in cell.iterfind("{*}p") for run in (*self._runs(each, font), (" ", False))]
-        shown, typed = as_shown(runs, place), cell_text("".join(text for text, _ in runs), "")
+        shown = as_shown(runs, place)
+        typed = cell_text("".join(text for text, _ in runs), "")
         if kind in ("float", "percentage", "currency") and not typed.startswith(("#", "Err:")):
-            value = cell_text(float(_get(cell, "value")), "%" * (kind == "percentage"))
+            value = cell_text(float(_get(cell, "value")), ("%" if kind == "percentage" else ""))
             # An id such as 007 is stored as 7.
             return Exact(typed) if re.fullmatch("0+[0-9]+", typed) and typed.lstrip("0") == value else value
         if kind == "date":
@@ -102,7 +103,10 @@ class OpenDocument(Book):
         return _get(cell, "boolean-value") or shown or typed
 
     def lines(self, title: str, last: int | None = None) -> Iterator[GridLine]:
-        sheet, number, count, styles = self._sheets[title], 1, 0, list[str]()
+        sheet = self._sheets[title]
+        number = 1
+        count = 0
+        styles = list[str]()
         with self._damage_explained():
             for column in sheet.iterfind(".//{*}table-column"):
                 repeats = min(int(_get(column, "number-columns-repeated") or 1), MOST_COLUMNS - len(styles))

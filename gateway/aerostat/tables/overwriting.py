@@ -44,7 +44,8 @@ def _is_an_input(output: Path) -> InputError:
 
 
 def note_input(descriptor: int) -> None:
-    status, files = os.fstat(descriptor), _of_this_command.get(_Files())
+    status = os.fstat(descriptor)
+    files = _of_this_command.get(_Files())
     files.inputs.add(file := (status.st_dev, status.st_ino))
     if file in files.outputs:
         raise _is_an_input(files.outputs[file])
@@ -69,7 +70,8 @@ def check_replaceable(path: Path, *, by_a_backup: bool = False) -> None:
             )
     if not os.path.isfile(path):  # noqa: PTH113
         return
-    status, files = path.stat(), _of_this_command.get(_Files())
+    status = path.stat()
+    files = _of_this_command.get(_Files())
     files.outputs[file := (status.st_dev, status.st_ino)] = path
     if file in files.inputs:
         raise _is_an_input(path)

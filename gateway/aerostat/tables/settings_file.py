@@ -26,7 +26,8 @@ SettingsType = TypeVar("SettingsType", bound=BaseModel)
 
 
 # Far beyond any setting or result, and far below what would stop Python.
-_DEEPEST, _MOST_DIGITS = 30, 100
+_DEEPEST = 30
+_MOST_DIGITS = 100
 
 
 def parsed(text: str, name: str, loads: Callable[[str], Any]) -> Any:
@@ -54,7 +55,8 @@ def parsed(text: str, name: str, loads: Callable[[str], Any]) -> Any:
 
 class SettingsFile:
     def __init__(self, path: Path, data: bytes | None = None) -> None:
-        self._name, data = name_of(path), read_bytes(path) if data is None else data
+        self._name = name_of(path)
+        data = read_bytes(path) if data is None else data
         self._text = decoded(data, self._name)
         self.fingerprint = {self._name: sha256(data).hexdigest()}
         try:
@@ -66,7 +68,8 @@ class SettingsFile:
             ) from None
 
     def error(self, keys: Sequence[Key], complaint: str, *, named: bool = True) -> InputError:
-        line, name = self._line_of(keys), ".".join(key for key in keys if isinstance(key, str))
+        line = self._line_of(keys)
+        name = ".".join(key for key in keys if isinstance(key, str))
         place = self._name + (f", line {line}" if line else "") + (f", {name}" if name and named else "")
         return InputError(f"{place}: {complaint}")
 
@@ -105,5 +108,6 @@ def _convert_units(model: type[BaseModel], content: Any, error: ValidationError)
             absent = [name for name in fields_at(model, path) if name not in table]
             if found := in_own_unit(str(key), table[key], absent):
                 del table[key]
-                table[found[0]], has_changed = found[1], True
+                table[found[0]] = found[1]
+                has_changed = True
     return has_changed

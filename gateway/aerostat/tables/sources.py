@@ -118,7 +118,9 @@ def bare_lines(path: Path, first_row: int) -> Source:
 
 def _of_text(text: str, name: str, columns: Sequence[Column]) -> tuple[tuple[int, int], str]:
     if not text.strip():
-        raise InputError(f"{name}: is empty. It needs a header, such as {_usual(columns) or columns[0].name}.")
+        raise InputError(
+            f"{name}: is empty. It needs a header, such as {_usual(columns) or columns[0].name}."
+        )
     _check_size(text, name)
     start = "\n".join(text[:1_000_000].split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
     scores = {mark: _best_header(split_lines(start, mark, name), columns) for mark in DELIMITERS}
@@ -143,7 +145,10 @@ def _sheet_of(book: Book, name: str, columns: Sequence[Column]) -> str:
 def find_table(path: Path, columns: Sequence[Column], *others: Reader) -> Source:
     """`others` are the readers of other programs' files that may stand in for this table."""
     path, sheet = split_sheet(path)
-    data, name, noun, delimiter = read_bytes(path), name_of(path), "line", None
+    data = read_bytes(path)
+    name = name_of(path)
+    noun = "line"
+    delimiter = None
     book = open_book(data, name)
     if found := next(filter(None, (read(data, name, book, sheet) for read in others)), None):
         return found
@@ -151,7 +156,8 @@ def find_table(path: Path, columns: Sequence[Column], *others: Reader) -> Source
         if (sheet := sheet or _sheet_of(book, name, columns)) not in book.titles:
             raise InputError(f"{name}: has no sheet {sheet!r}. {suggestion(sheet, book.titles)}")
         book.check(sheet)
-        name, noun = f"{name}, sheet {sheet!r}", "row"
+        name = f"{name}, sheet {sheet!r}"
+        noun = "row"
         score, position = _best_header(book.lines(sheet, _LINES_ABOVE_HEADER), columns)
         lines = book.lines(sheet)
     else:

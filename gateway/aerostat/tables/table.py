@@ -157,7 +157,8 @@ class Table:
 
     def refuse_unused_ids(self, ids: Sequence[str]) -> None:
         """Stop at a column that is not used, yet tells the rows apart by these weights."""
-        by_folded, used = {name.casefold(): name for name in ids}, {h.index for h in self._headings.values()}
+        by_folded = {name.casefold(): name for name in ids}
+        used = {h.index for h in self._headings.values()}
         for index in sorted(set(range(max(len(line.cells) for line in self._lines))) - used):
             cells = [line.cell(index).casefold() for line in self._lines]
             found = [cell for cell in dict.fromkeys(cells) if cell in by_folded]
@@ -237,8 +238,10 @@ class Table:
         """A column in which any cell may be empty, and which may be absent."""
         if name not in self:
             return [None] * len(self)
-        heading, cells = self._headings[name], self._cells(name)
-        dimension, simple = heading.column.dimension, list(filter(None, map(self._style.simple, cells)))
+        heading = self._headings[name]
+        cells = self._cells(name)
+        dimension = heading.column.dimension
+        simple = list(filter(None, map(self._style.simple, cells)))
         assert dimension is not None
         if dimension is not HUMIDITY_PERCENT and len(simple) == len(cells) and not _needs_units(heading):
             # The same as cell by cell, and many times faster.
@@ -288,7 +291,8 @@ class Table:
             raise InputError(
                 f"{self.place(values.index(None), name)}: is empty. Fill it in, or remove the row."
             )
-        numbers, heading = [value for value in values if value is not None], self._headings[name]
+        numbers = [value for value in values if value is not None]
+        heading = self._headings[name]
         if (suspect := heading.column.suspect) and heading.column.example.endswith(f"_{heading.unit}"):
             for row, value in enumerate(numbers):
                 if suspect[0] < value < suspect[1]:
@@ -302,7 +306,8 @@ class Table:
     def _number(self, cell: str, row: int, name: str) -> float | None:
         if _is_blank(cell):
             return None
-        heading, place = self._headings[name], self.place(row, name)
+        heading = self._headings[name]
+        place = self.place(row, name)
         dimension = heading.column.dimension
         assert dimension is not None
         unit = heading.unit or dimension.usual_unit

@@ -105,7 +105,8 @@ def _add_corrections(table: Table, name: str, fields: dict[str, list[Any]], key:
     if any(f"{basis}_correction" in table for basis in _WHOLE) and f"u_{name}" not in table:
         table.pass_over(name)
         return
-    ids, u_mg = table.texts("id"), table.sparse_numbers(f"u_{name}")
+    ids = table.texts("id")
+    u_mg = table.sparse_numbers(f"u_{name}")
     nominals_g = {each: g for each, g in zip(ids, table.sparse_numbers("nominal"), strict=True) if g}
     for row, mass_mg in enumerate(table.sparse_numbers(name)):
         if u_mg[row] is not None and fields[f"u_{key}"][row] is None:

@@ -53,7 +53,8 @@ def is_symbol_font(font: str | None) -> bool:
 
 def as_shown(runs: list[tuple[str, bool]], place: str) -> Symbolic | None:
     """`runs` are the parts of a text, each with whether it is in the Symbol font. None if it has no µ."""
-    typed, shown = "".join(text for text, _ in runs), ""
+    typed = "".join(text for text, _ in runs)
+    shown = ""
     for text, is_symbol in runs:
         if is_symbol and _MILLI.search(text):
             raise InputError(
@@ -122,7 +123,8 @@ class Workbook(Book):
 
     def check(self, title: str) -> None:
         """A quick look at the raw sheet: the library is slow, and reads a bare formula as an empty cell."""
-        rows, has_symbol = 0, False
+        rows = 0
+        has_symbol = False
         with self._damage_explained(), self._archive.open(self._sheets[title]._worksheet_path) as sheet:
             tail = b""
             while chunk := sheet.read(_CHUNK_BYTES):
@@ -157,7 +159,8 @@ class Workbook(Book):
         with self._archive.open(sheet._worksheet_path) as source:
             for number, cells in WorkSheetParser(source, shared, data_only=True, rich_text=True).parse():
                 for cell in cells:
-                    value, in_symbol = cell["value"], styles[cell["style_id"] or 0]
+                    value = cell["value"]
+                    in_symbol = styles[cell["style_id"] or 0]
                     if isinstance(value, CellRichText):
                         fonts = [None if isinstance(run, str) else run.font.rFont for run in value]
                         runs = [

@@ -79,7 +79,7 @@ def xml_safe(text: str) -> str:
 
 def _as_cell(text: str) -> str:
     """A spreadsheet takes a leading apostrophe for "this is text", and so does our reader."""
-    return "'" * text.lstrip(" ").startswith(FORMULA_MARKS) + xml_safe(text)
+    return ("'" if text.lstrip(" ").startswith(FORMULA_MARKS) else "") + xml_safe(text)
 
 
 def as_csv(rows: Rows) -> bytes:
@@ -102,7 +102,8 @@ def as_xlsx(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
 
     if long := [title for title, rows in sheets.items() if len(rows) > _MOST_SHEET_ROWS]:
         raise InputError(f"The {long[0]} has more rows than a sheet can hold. Export it as CSV.")
-    book, packed = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
+    packed = io.BytesIO()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for column in range(max(map(len, rows[:20]), default=0)):

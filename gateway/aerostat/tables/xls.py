@@ -33,15 +33,17 @@ class OldWorkbook(Book):
     def _text(self, sheet: Any, row: int, column: int) -> str:
         import xlrd
 
-        book, cell = self._book, sheet.cell(row, column)
-        style, value = book.xf_list[cell.xf_index], cell.value
+        book = self._book
+        cell = sheet.cell(row, column)
+        style = book.xf_list[cell.xf_index]
+        value = cell.value
         layout = book.format_map[style.format_key].format_str or ""
         if cell.ctype == xlrd.XL_CELL_DATE:
             moment = xlrd.xldate_as_datetime(value, book.datemode)
             return cell_text(moment if value >= 1 else moment.time(), "")
         if cell.ctype in (xlrd.XL_CELL_BOOLEAN, xlrd.XL_CELL_ERROR):
             return cell_text(bool(value), "") if cell.ctype == xlrd.XL_CELL_BOOLEAN else "#ERROR"
-        text = value if isinstance(value, str) else layout * ('"' in layout)
+        text = value if isinstance(value, str) else (layout if '"' in layout else "")
         starts = [(0, style.font_index), *sheet.rich_text_runlist_map.get((row, column), ()), (len(text), 0)]
         runs = [
             (text[start:end], is_symbol_font(book.font_list[font].name))

@@ -153,7 +153,9 @@ def due(journals: Journals, count: int) -> Page:
                 ]
 
     def of_customers(journal: JournalReader, name: str) -> Iterator[Row]:
-        inventory, first, last = Inventory(journal), today - _RECALL_AFTER, today + _RECALL_BEFORE
+        inventory = Inventory(journal)
+        first = today - _RECALL_AFTER
+        last = today + _RECALL_BEFORE
         likely = {
             item: 0 for item, day in journal.fields(_DUE).values() if str(first) <= str(day) <= str(last)
         }
@@ -180,7 +182,8 @@ def due(journals: Journals, count: int) -> Page:
     )
     shown = count + sum(row[1] <= str(today + timedelta(days=DUE_SOON_DAYS)) for row in ours)
     if len(ours) > shown:
-        ours, page.more = ours[:shown], Anchor("Show more", "due", count=5 * count)
+        ours = ours[:shown]
+        page.more = Anchor("Show more", "due", count=5 * count)
     page.first = [
         listing(
             "Standards and instruments",
@@ -205,7 +208,8 @@ def search(journals: Journals, count: int, words: str) -> Page:
         return _order_rows(journal, records)
 
     def of_certificates(journal: JournalReader, name: str) -> Sequence[Row]:
-        register, numbers = Register(journal), journal.runs_of(Booking)
+        register = Register(journal)
+        numbers = journal.runs_of(Booking)
         booked = {numbers[seq] for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)}
         found = [
             draft

@@ -48,7 +48,8 @@ class _FleetCollector(Collector):
         return gauge
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        fleet, severities = self._fleet, get_args(Severity)
+        fleet = self._fleet
+        severities = get_args(Severity)
         yield from (self._gauge(name, *how) for name, how in _OF_STATIONS.items())
         for key, name in _CLIMATE.items():
 

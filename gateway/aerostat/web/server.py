@@ -46,11 +46,12 @@ def guarded(app: ASGIApp, access: Access) -> ASGIApp:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        headers, answer = Headers(scope=scope), app
+        headers = Headers(scope=scope)
+        answer = app
         if not access.knows(headers.get("host", "")):
             answer = PlainTextResponse("The pages do not have this name. Add it with --allow-host.\n", 400)
         elif not access.admits(given := headers.get("authorization", "")):
-            await asyncio.sleep(_AFTER_WRONG_LOGIN_S * bool(given))
+            await asyncio.sleep(_AFTER_WRONG_LOGIN_S if given else 0)
             challenge = {"WWW-Authenticate": 'Basic realm="Aerostat", charset="UTF-8"'}
             answer = PlainTextResponse("Log in to see the pages.\n", 401, challenge)
         await answer(scope, receive, send_with_headers)
@@ -65,7 +66,8 @@ def serving(open_archive: Callable[[], Archive], access: Access, stop: threading
         open_archive().close()
     except StorageError as error:
         log.error("%s The pages will say so until it works.", error)
-    is_v6, tls = ":" in access.host, access.tls
+    is_v6 = ":" in access.host
+    tls = access.tls
     try:
         listener = socket.create_server(
             (access.host, access.port), family=socket.AF_INET6 if is_v6 else socket.AF_INET
@@ -88,7 +90,8 @@ def serving(open_archive: Callable[[], Archive], access: Access, stop: threading
         server_header=False,
         timeout_graceful_shutdown=5,
     )
-    server, host = uvicorn.Server(settings), f"[{access.host}]" if is_v6 else access.host
+    server = uvicorn.Server(settings)
+    host = f"[{access.host}]" if is_v6 else access.host
 
     def run() -> None:
         try:
@@ -96,7 +99,7 @@ def serving(open_archive: Callable[[], Archive], access: Access, stop: threading
         finally:
             stop.set()
 
-    url = f"http{'s' * bool(tls)}://{host}:{listener.getsockname()[1]}/"
+    url = f"http{'s' if tls else ''}://{host}:{listener.getsockname()[1]}/"
     thread = threading.Thread(target=run, name="pages", daemon=True)
     thread.start()
     try:

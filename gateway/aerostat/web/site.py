@@ -40,7 +40,9 @@ from aerostat.web.rendering import render
 
 log = logging.getLogger(__name__)
 
-_PAGES_KEPT, _USUAL_COUNT, _MOST_COUNT = 64, 30, 3750
+_PAGES_KEPT = 64
+_USUAL_COUNT = 30
+_MOST_COUNT = 3750
 # However many people watch a page that keeps changing, it takes only this share of a processor.
 _DUTY = 0.1
 _TYPES = {
@@ -81,11 +83,15 @@ def _html(request: Request, status: int, template: str, **context: object) -> Re
 
 
 def _failure(request: Request, error: Exception, fleet: Fleet | None = None) -> Response:
-    status, title, text = 500, "This page cannot be made", str(error)
+    status = 500
+    title = "This page cannot be made"
+    text = str(error)
     if isinstance(error, InputError):
-        status, title = 404, "Not found"
+        status = 404
+        title = "Not found"
     elif isinstance(error, StorageError):
-        status, title = 503, "The hub's database cannot be read"
+        status = 503
+        title = "The hub's database cannot be read"
     elif not isinstance(error, AerostatError):
         log.error("%s failed.", request.url.path, exc_info=error)
         text = (
@@ -105,7 +111,8 @@ class Site:
     def __init__(self, open_archive: Callable[[], Archive]) -> None:
         self._open = open_archive
         # Neither the plots nor what is remembered can be shared by threads. The first page needs neither.
-        self._working, self._looking = threading.Lock(), threading.Lock()
+        self._working = threading.Lock()
+        self._looking = threading.Lock()
         self._last_look: tuple[Fleet | None, float] = None, 0.0
         self._remembered: dict[str, Remembered] = defaultdict(Remembered)
         self._made: OrderedDict[str, _Made] = OrderedDict()
@@ -177,7 +184,8 @@ class Site:
         source = (date.today(), [(each.name, each.records) for each in fleet.stations])
 
         def kept() -> _Made | None:
-            made, now_s = self._made.get(key), time.monotonic()
+            made = self._made.get(key)
+            now_s = time.monotonic()
             # Without a new record, only the passing of time can change it.
             grace_s = 60 if made and made.source == source else 0
             return made if made and now_s < made.good_until_s + grace_s else None
@@ -186,10 +194,12 @@ class Site:
             return made
         with self._working:
             if not (made := kept()):
-                start_s, names = time.monotonic(), [each.name for each in fleet.stations if each.records]
+                start_s = time.monotonic()
+                names = [each.name for each in fleet.stations if each.records]
                 with self._connect() as archive:
                     page = make({name: self._journal(archive, name) for name in names})
-                body, took_s = render("body.html", request.url.path, page=page), time.monotonic() - start_s
+                body = render("body.html", request.url.path, page=page)
+                took_s = time.monotonic() - start_s
                 self._made[key] = made = _Made(
                     page.title, body, source, time.monotonic() + min(took_s / _DUTY, 60.0)
                 )
@@ -228,8 +238,10 @@ class Site:
         return Response(data, 200, {"Content-Disposition": f'{how}; filename="{name}"'}, _TYPES[ending])
 
     def _of_station(self, request: Request) -> Response:
-        given, query = request.path_params, request.query_params
-        name, kind = given["station"], given.get("kind")
+        given = request.path_params
+        query = request.query_params
+        name = given["station"]
+        kind = given.get("kind")
         digits, _, ending = given.get("number", "").partition(".")
         number = int(digits) if digits.isdecimal() and len(digits) < 18 else 0
 

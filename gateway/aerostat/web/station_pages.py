@@ -87,7 +87,8 @@ def _with_links(section: Section, ids: set[str]) -> Section:
 
 
 def report(journal: JournalReader, name: str, kind: str, number: int) -> Page:
-    found, own = GATHER[kind](journal, number), contents.laboratory_on_record(journal)
+    found = GATHER[kind](journal, number)
+    own = contents.laboratory_on_record(journal)
     inventory = Inventory(journal)
     ids = {each.weight.id for each in found.weights if each.weight.id in inventory.items}
     parts = [_with_links(each, ids) for each in sections(found, (), own.traceability if own else None)]

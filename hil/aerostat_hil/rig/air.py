@@ -10,7 +10,9 @@ GAS_CONSTANT_J_MOL_K = 8.314462618
 _WATER_KG_MOL = 18.015268e-3
 
 # Mole fraction and molar mass in g/mol. Carbon dioxide is added in place of oxygen, as by breathing.
-_NITROGEN, _ARGON, _NEON = (0.780848, 28.0134), (0.009332, 39.948), (18.2e-6, 20.18)
+_NITROGEN = (0.780848, 28.0134)
+_ARGON = (0.009332, 39.948)
+_NEON = (18.2e-6, 20.18)
 _TRACES_G_MOL = 0.000160
 
 
@@ -21,7 +23,8 @@ def dry_air_kg_mol(co2_fraction: float) -> float:
 
 def saturation_fraction(temperature_K: float, pressure_Pa: float) -> float:
     """The mole fraction of water in saturated air."""
-    critical_K, critical_Pa = 647.096, 22.064e6
+    critical_K = 647.096
+    critical_Pa = 22.064e6
     below = 1 - temperature_K / critical_K
     terms = (
         (-7.85951783, 1),
@@ -41,7 +44,9 @@ def saturation_fraction(temperature_K: float, pressure_Pa: float) -> float:
 def density_kg_m3(
     temperature_K: float, pressure_Pa: float, water_fraction: float, co2_fraction: float
 ) -> float:
-    T, wet, dry = temperature_K, water_fraction, 1 - water_fraction
+    T = temperature_K
+    wet = water_fraction
+    dry = 1 - water_fraction
     air_air = 1e-6 * (34.9568 - 6687.72 / T - 2.10141e6 / T**2 + 9.24746e7 / T**3)
     air_water = 1e-6 * (32.366097 - 14113.8 / T - 1.244535e6 / T**2 - 2.348789e9 / T**4)
     water_water = GAS_CONSTANT_J_MOL_K * T * (0.70e-8 - 0.147184e-8 * math.exp(1734.29 / T))

@@ -34,7 +34,8 @@ class Bath(Device):
 
     def restart(self) -> None:
         self.forget()
-        self._running, self._plant.bath_target_K = False, None
+        self._running = False
+        self._plant.bath_target_K = None
 
     def _shown(self, celsius: float) -> str:
         return f"{celsius if self.unit == 'C' else 1.8 * celsius + 32:.2f}"
@@ -78,4 +79,5 @@ class Bath(Device):
             self._refusal = None if name == "STATUS" else self._refusal
             yield replies[name] + "\r\n"
         else:
-            self._refusal, self._ordered_s = self._obey(name, argument), self.now_s
+            self._refusal = self._obey(name, argument)
+            self._ordered_s = self.now_s

@@ -16,14 +16,17 @@ SERIAL_NUMBER = "SIM0001006"
 Load = tuple[str, ...]
 
 _NOISE_IN_MOVING_AIR_MG = 0.03
-_WARM_UP_MG, _WARM_UP_S = 0.03, 1500.0
-_SWING_MG, _SWING_S = 0.2, 3.5
+_WARM_UP_MG = 0.03
+_WARM_UP_S = 1500.0
+_SWING_MG = 0.2
+_SWING_S = 3.5
 _STABLE_AFTER_S = 20.0
 _REST_S = 300.0
 # A weight warmer than the air is lifted by its own updraught, and no two quite alike.
 _CONVECTION_MG_PER_K = (0.050, 0.053, 0.048, 0.052)
 # A load that a person has placed hangs off centre, and moves inwards each time it is set down.
-_OFF_CENTRE_MG, _STILL_OFF_CENTRE = 0.02, 0.3
+_OFF_CENTRE_MG = 0.02
+_STILL_OFF_CENTRE = 0.3
 _GIVES_UP_S = 40.0
 _PER_GRAM = {"g": (1, 6), "mg": (1000, 3), "ct": (5, 6)}
 
@@ -37,7 +40,8 @@ class Comparator(Device):
         self, plant: Plant, weights: list[Artefact], seed: int, effects: Effects = NAMED["real"]
     ) -> None:
         super().__init__()
-        self._effects, self.disturbances = effects, Disturbances(effects, plant, weights, seed)
+        self._effects = effects
+        self.disturbances = Disturbances(effects, plant, weights, seed)
         self._plant = plant
         self.weights = {weight.id: weight for weight in weights}
         self._rng = rng = random_stream(seed, "comparator")
@@ -66,7 +70,8 @@ class Comparator(Device):
 
     def put(self, load: Sequence[str], now_s: float) -> None:
         """A person sets a load on the pan, which then has no handler above it."""
-        self.now_s, self._off_centre_mg = now_s, {}
+        self.now_s = now_s
+        self._off_centre_mg = {}
         self._set_down(tuple(load))
 
     def restart(self) -> None:
@@ -118,7 +123,8 @@ class Comparator(Device):
 
     def _lift(self) -> Behaviour:
         if self.lowered:
-            self.lowered, self._on_pan = False, ()
+            self.lowered = False
+            self._on_pan = ()
             yield 8.0
 
     def _sink(self) -> Behaviour:
@@ -141,10 +147,14 @@ class Comparator(Device):
             }
             self._seating_mg[load] = self._rng.gauss(0, self._effects.between_groups_mg / math.sqrt(2))
         self._off_centre_mg[load] = _STILL_OFF_CENTRE * self._off_centre_mg.get(load, 0.0)
-        self._loaded_s, self._on_pan, self._last_loaded = self.now_s, load, load
+        self._loaded_s = self.now_s
+        self._on_pan = load
+        self._last_loaded = load
 
     def _weigh(self, status: str) -> str:
-        plant, rng, air_kg_m3 = self._plant, self._rng, self._plant.density_kg_m3
+        plant = self._plant
+        rng = self._rng
+        air_kg_m3 = self._plant.density_kg_m3
         if not (load := self._on_pan):
             return "S -"
         weights, small = apart([self.weights[name] for name in load])

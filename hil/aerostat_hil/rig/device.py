@@ -48,14 +48,17 @@ class Device:
     def forget(self) -> None:
         """Drop the command in hand and those that wait, as a restart does."""
         self._commands.clear()
-        self._work, self._unfinished, self.due_s = None, "", math.inf
+        self._work = None
+        self._unfinished = ""
+        self.due_s = math.inf
 
     def plug_in(self, link: Path) -> None:
         # The far end stays open here too, or the pty would hang up whenever its user closed it.
         self.descriptor, self._far_end = os.openpty()
         tty.setraw(self._far_end)
         os.set_blocking(self.descriptor, False)
-        self._link, self.is_plugged_in = link, True
+        self._link = link
+        self.is_plugged_in = True
         link.unlink(missing_ok=True)
         link.symlink_to(os.ttyname(self._far_end))
 
@@ -87,7 +90,8 @@ class Device:
 
     def _begin(self, now_s: float) -> None:
         if self._commands and self._work is None:
-            self._work, self.due_s = self._carry_out(), now_s
+            self._work = self._carry_out()
+            self.due_s = now_s
 
     def proceed(self) -> bool:
         """Do what is due. Returns whether the other end may have something to read."""

@@ -11,7 +11,8 @@ from aerostat_hil.rig.truth import Artefact, random_stream
 
 # Recalled from Schwartz, Metrologia 31, 117, for polished steel near 50 %. Not checked against that paper.
 _SORPTION_MG_PER_CM2_PERCENT = {True: 0.4e-6, False: 0.8e-6}
-_SORPTION_SPREAD, _SORPTION_LAG_S = 0.25, 900.0
+_SORPTION_SPREAD = 0.25
+_SORPTION_LAG_S = 900.0
 _NEW_STAY_PA = 1000.0
 
 
@@ -72,7 +73,8 @@ class Disturbances:
     """What each load reads beyond its apparent mass."""
 
     def __init__(self, effects: Effects, plant: Plant, weights: Sequence[Artefact], seed: int) -> None:
-        self.effects, self._plant = effects, plant
+        self.effects = effects
+        self._plant = plant
         self._rng = rng = random_stream(seed, "disturbances")
         self._sorption_mg_per_percent = {
             each.id: effects.sorption
@@ -98,23 +100,27 @@ class Disturbances:
         self._stay_mg: dict[str, float] = {}
         self._stay_Pa = plant.pressure_Pa
         self._lingering: dict[str, tuple[float, float]] = {}
-        self._film_percent, self._film_s = plant.humidity_percent, 0.0
+        self._film_percent = plant.humidity_percent
+        self._film_s = 0.0
 
     def reload(self) -> None:
         self._stay_mg = {}
 
     def _lingering_mg(self, name: str) -> float:
         """An Ornstein-Uhlenbeck process for each load."""
-        now_s, (then_s, before_mg) = self._plant.time_s, self._lingering.get(name, (-math.inf, 0.0))
+        now_s = self._plant.time_s
+        then_s, before_mg = self._lingering.get(name, (-math.inf, 0.0))
         kept = math.exp((then_s - now_s) / (3600 * self.effects.lingering_h))
         fresh_mg = self._rng.gauss(0, self.effects.lingering_mg * math.sqrt((1 - kept**2) / 2))
         self._lingering[name] = now_s, kept * before_mg + fresh_mg
         return self._lingering[name][1]
 
     def of(self, load: Sequence[Artefact], place: int | None) -> float:
-        plant, name = self._plant, "+".join(each.id for each in load)
+        plant = self._plant
+        name = "+".join(each.id for each in load)
         if abs(plant.pressure_Pa - self._stay_Pa) > _NEW_STAY_PA:
-            self._stay_Pa, self._stay_mg = plant.pressure_Pa, {}
+            self._stay_Pa = plant.pressure_Pa
+            self._stay_mg = {}
         if name not in self._stay_mg:
             self._stay_mg[name] = self._rng.gauss(0, self.effects.stay_mg / math.sqrt(2))
         followed = -math.expm1((self._film_s - plant.time_s) / _SORPTION_LAG_S)

@@ -144,7 +144,8 @@ class FaultScript:
 
     def add(self, fault: Fault) -> None:
         """Its time counts from now."""
-        kind, start_s = KINDS[fault.kind], self._rig.now_s + 60 * fault.at_min
+        kind = KINDS[fault.kind]
+        start_s = self._rig.now_s + 60 * fault.at_min
 
         def begin() -> None:
             size = kind.size if fault.size is None else fault.size

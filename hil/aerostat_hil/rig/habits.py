@@ -7,7 +7,8 @@ from typing import Literal
 
 from aerostat_hil.rig.device import Behaviour, Device
 
-PRINT, STREAM = "the PRINT key", "automatic printing"
+PRINT = "the PRINT key"
+STREAM = "automatic printing"
 _REQUESTS = ("SP", "S", "SI", "\x1bP")
 _FACTS = {"I2": 'I2 A "Printing balance"', "\x1bx1_": "CCE106"}
 

@@ -31,7 +31,8 @@ class Hardware:
         self.folder = folder
         self.epoch = datetime.now(UTC)
         self.now_s = 0.0
-        rng, air = random_stream(seed, "air"), STATED["calibration"]["air"]
+        rng = random_stream(seed, "air")
+        air = STATED["calibration"]["air"]
         self.plant = plant = Plant(
             ambient_Pa=100 * rng.gauss(STATED["chamber"]["ambient_pressure_hPa"], 3),
             co2_fraction=1e-6 * rng.gauss(air["co2_ppm"], air["u_co2_ppm"]),
@@ -49,7 +50,7 @@ class Hardware:
         self.bath = Bath(plant)
         # Its chip is coarser than a bench barometer.
         self.node = Board(plant, seed, folder / "flash", 2 * effects.barometer_nonlinearity_Pa)
-        self._ports = (*BENCH, *["node"] * node)
+        self._ports = (*BENCH, *(["node"] if node else []))
         self.plugged_in: dict[str, Device] = {}
 
     def __enter__(self) -> Self:

@@ -12,9 +12,12 @@ from aerostat_hil.rig.truth import random_stream
 _PA_PER_UNIT = {"PA": 1.0, "MBAR": 100.0, "KPA": 1e3, "BAR": 1e5, "PSI": 6894.757}
 _FULL_SCALES_PA = {"2.00bara": 200_000.0, "3.50barg": 350_000.0, "4.50bara": 450_000.0}
 _FULL_SPEED_PA_PER_S = 1000.0
-_SETPOINT, _OVERSHOOT = "SOUR:PRES:LEV:IMM:AMPL", "SOUR:PRES:SLEW:OVER:STAT"
-_SENSING, _CONTROL = "SENS:PRES:RANG", "SOUR:PRES:RANG"
-_TARE, _TARED = "SENS:PRES:CORR:OFFS", "SENS:PRES:CORR:OFFS:STAT"
+_SETPOINT = "SOUR:PRES:LEV:IMM:AMPL"
+_OVERSHOOT = "SOUR:PRES:SLEW:OVER:STAT"
+_SENSING = "SENS:PRES:RANG"
+_CONTROL = "SOUR:PRES:RANG"
+_TARE = "SENS:PRES:CORR:OFFS"
+_TARED = "SENS:PRES:CORR:OFFS:STAT"
 _FULL_HEADERS = {"SOUR:PRES": _SETPOINT, "SOUR:PRES:SLEW:OVER": _OVERSHOOT}
 _CHOICES = {
     "UNIT:PRES": tuple(_PA_PER_UNIT),
@@ -51,7 +54,9 @@ class _Module:
     def zero_Pa(self, span: str, ambient_Pa: float) -> float:
         """The absolute pressure that counts as nothing, on the sensing range or on the control range."""
         is_gauge = self.choices[span].endswith('g"')
-        return ambient_Pa * is_gauge + self.pascals[_TARE] * (self.choices[_TARED] == "1")
+        return (ambient_Pa if is_gauge else 0.0) + (
+            self.pascals[_TARE] if self.choices[_TARED] == "1" else 0.0
+        )
 
 
 class Pace(Device):
@@ -162,7 +167,8 @@ class Pace(Device):
         """Returns the reply, if there is one. A bad command only gets a place in the queue of errors."""
         header = re.sub("[12]", "", head.strip(":?"))
         header = _FULL_HEADERS.get(header, header)
-        is_second, error = "2" in head, '-114,"Header suffix out of range"'
+        is_second = "2" in head
+        error = '-114,"Header suffix out of range"'
         if is_second < len(self._modules):
             module = self._modules[is_second]
             if head.endswith("?") and (value := self._value(module, header)):

@@ -12,15 +12,25 @@ KELVIN = 273.15
 
 # Heat capacities in J/K and conductances in W/K.
 _AIR_J_MOL_K = 20.8
-_WALL_J_K, _INSIDES_J_K, _WEIGHT_J_K = 15_000.0, 2_000.0, 500.0
-_AIR_WALL_W_K, _AIR_INSIDES_W_K, _AIR_WEIGHT_W_K = 1.2, 0.6, 0.2
-_WALL_BATH_W_K, _WALL_ROOM_W_K = 15.0, 0.5
+_WALL_J_K = 15_000.0
+_INSIDES_J_K = 2_000.0
+_WEIGHT_J_K = 500.0
+_AIR_WALL_W_K = 1.2
+_AIR_INSIDES_W_K = 0.6
+_AIR_WEIGHT_W_K = 0.2
+_WALL_BATH_W_K = 15.0
+_WALL_ROOM_W_K = 0.5
 _THERMISTOR_LAG_S = 30.0
 
 # The node's valves lead to a supply and a pump, through needles set for 25 Pa/s in 60 L at 1000 hPa.
-_SUPPLY_PA, _PUMP_PA, _OPEN_MOL_S, _OPENING_S = 200_000.0, 30_000.0, 4.4e-4, 0.005
+_SUPPLY_PA = 200_000.0
+_PUMP_PA = 30_000.0
+_OPEN_MOL_S = 4.4e-4
+_OPENING_S = 0.005
 # Its heater and cooler act on the jacket, which otherwise loses heat to the room.
-_HEATER_W, _COOLER_W, _JACKET_J_K = 60.0, 40.0, 7_000.0
+_HEATER_W = 60.0
+_COOLER_W = 40.0
+_JACKET_J_K = 7_000.0
 
 
 class Actuator:
@@ -41,7 +51,8 @@ class Actuator:
     def take_s(self, until_s: float) -> float:
         if self._level and until_s > self._since_s:
             self.set(self._level, until_s)
-        on_s, self._on_s = self._on_s, 0.0
+        on_s = self._on_s
+        self._on_s = 0.0
         return self.strength * (STEP_S if self.stuck_on else on_s)
 
 
@@ -83,7 +94,8 @@ class Plant:
         self.top_K = self.bottom_K = start_K
         self.pressure_Pa = ambient_Pa
         saturated = air.saturation_fraction(start_K, ambient_Pa)
-        self._room_water, self._supply_water = 0.46 * saturated, 0.35 * saturated
+        self._room_water = 0.46 * saturated
+        self._supply_water = 0.35 * saturated
         self.water_fraction = self._room_water
         self._moles = ambient_Pa * self.volume_m3 / (air.GAS_CONSTANT_J_MOL_K * start_K)
 

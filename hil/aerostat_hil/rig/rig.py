@@ -44,7 +44,7 @@ class Rig(Hardware):
         # The node goes on working while its USB cable is out.
         working: list[Device | FaultScript] = [
             *devices.values(),
-            *[self.node] * ("node" in self._ports),
+            *([self.node] if "node" in self._ports else []),
             self.script,
         ]
         while True:

@@ -52,8 +52,10 @@ _E2_MG = {
     2: 0.006,
     1: 0.006,
 }
-_STABLE_AFTER_S, _SWING_S = 12.0, 1.5
-_WARM_UP_S, _REST_S = 1500.0, 600.0
+_STABLE_AFTER_S = 12.0
+_SWING_S = 1.5
+_WARM_UP_S = 1500.0
+_REST_S = 600.0
 
 
 def _marking(nominal_mg: float) -> str:
@@ -86,7 +88,8 @@ class RoomAir:
     co2_fraction = 600e-6
 
     def __init__(self, hardware: Hardware, seed: int) -> None:
-        rng, self._hardware = random_stream(seed, "room"), hardware
+        rng = random_stream(seed, "room")
+        self._hardware = hardware
         self._usual_Pa = rng.gauss(99_000, 800)
         self._phases = [rng.uniform(0, math.tau) for _ in range(5)]
 
@@ -99,7 +102,10 @@ class RoomAir:
 
     def _kelvin(self, late_s: float = 0.0) -> float:
         return (
-            KELVIN + 20.6 + 0.2 * self._wave(0, 24, late_s) + 0.03 * self._wave(1, 0.7, late_s) * (not late_s)
+            KELVIN
+            + 20.6
+            + 0.2 * self._wave(0, 24, late_s)
+            + (0.0 if late_s else 0.03 * self._wave(1, 0.7, late_s))
         )
 
     @property
@@ -134,7 +140,9 @@ class HandLoaded(Device):
 
     def __init__(self, name: str, room: Room, seed: int, effects: Effects) -> None:
         super().__init__()
-        self.name, self._room, self._stated = name, room, _STATED[name]
+        self.name = name
+        self._room = room
+        self._stated = _STATED[name]
         self._rng = rng = random_stream(seed, f"comparator {name}")
         self.sd_mg = self._stated["sd_mg"] * rng.lognormvariate(0, 0.25)
         size = self.sd_mg / Effects().reading_mg
@@ -147,7 +155,8 @@ class HandLoaded(Device):
         self._drift_mg_per_s = rng.gauss(0, 5 * self.sd_mg) / 3600
         self._seating_mg: dict[tuple[str, ...], float] = {}
         self._load: tuple[str, ...] = ()
-        self._loaded_s, self._working_since_s = -math.inf, 0.0
+        self._loaded_s = -math.inf
+        self._working_since_s = 0.0
         flaws = random_stream(seed, f"flaws of {name}")
         self.bow_per_mg = flaws.gauss(0, 1e-8 / self._stated["max_load_g"] * 1000)
         """Of the second order, on small weights that are added to a load."""
@@ -156,9 +165,12 @@ class HandLoaded(Device):
         self._offset = (0.0, 0.0)
 
     def put(self, load: Sequence[str], offset: tuple[float, float] = (0.0, 0.0)) -> None:
-        now_s, self._load, self._offset = self._room.air.time_s, tuple(load), offset
+        now_s = self._room.air.time_s
+        self._load = tuple(load)
+        self._offset = offset
         if now_s - self._loaded_s > _REST_S:
-            self._working_since_s, self._seating_mg = now_s, {}
+            self._working_since_s = now_s
+            self._seating_mg = {}
         if self._load not in self._seating_mg:
             if len(self._seating_mg) > 1:
                 self._seating_mg = {}
@@ -168,11 +180,14 @@ class HandLoaded(Device):
 
     def display(self) -> str | None:
         """The whole mass, in its unit. None if it is overloaded."""
-        room, stated, now_s = self._room.air, self._stated, self._room.air.time_s
+        room = self._room.air
+        stated = self._stated
+        now_s = self._room.air.time_s
         weights, small = apart([self._room.weights[name] for name in self._load])
         if (nominal_mg := sum(weight.nominal_mg for weight in weights)) > 1010 * stated["max_load_g"]:
             return None
-        celsius, density = room.weights_K - KELVIN, room.density_kg_m3
+        celsius = room.weights_K - KELVIN
+        density = room.density_kg_m3
         # The load is balanced by built-in weights of steel, and only the rest is weighed electrically.
         rest_mg = (
             sum(weight.apparent_correction_mg(density, celsius) for weight in weights)
@@ -190,7 +205,8 @@ class HandLoaded(Device):
             + self._disturbances.of(weights, None)
             + self._rng.gauss(0, self._effects.reading_mg)
         )
-        step_mg, per_unit = stated["readability_mg"], {"g": 1000, "mg": 1}[stated["unit"]]
+        step_mg = stated["readability_mg"]
+        per_unit = {"g": 1000, "mg": 1}[stated["unit"]]
         return f"{round(mg / step_mg) * step_mg / per_unit:.{round(math.log10(per_unit / step_mg))}f}"
 
     def answer(self, command: str) -> Behaviour:
@@ -214,14 +230,18 @@ class Room:
     def __init__(
         self, hardware: Hardware, seed: int, effects: Effects, *, only_kilogram: bool = False
     ) -> None:
-        self.air, self._rng = RoomAir(hardware, seed), random_stream(seed, "weights of the room")
+        self.air = RoomAir(hardware, seed)
+        self._rng = random_stream(seed, "weights of the room")
         self.weights: dict[str, Artefact] = {}
-        self._ageing, self._ageing_mg_per_year = random_stream(seed, "ageing"), effects.ageing_mg_per_year
+        self._ageing = random_stream(seed, "ageing")
+        self._ageing_mg_per_year = effects.ageing_mg_per_year
         self._certificates: list[dict[str, object]] = []
-        rng, of_the_laboratory = self._rng, self._rng.gauss(0, 1)
+        rng = self._rng
+        of_the_laboratory = self._rng.gauss(0, 1)
         steel_kg_m3 = rng.gauss(7950, 70)
         for nominal_mg, mpe_mg in _E2_MG.items():
-            marking, is_power = _marking(nominal_mg), math.log10(nominal_mg) % 1 == 0
+            marking = _marking(nominal_mg)
+            is_power = math.log10(nominal_mg) % 1 == 0
             # Certificates from one laboratory share most of their error.
             error = 0.8 * of_the_laboratory + 0.6 * rng.gauss(0, 1)
             stars = ("", "*")[: 1 + marking.startswith("2")]
@@ -244,7 +264,8 @@ class Room:
             hardware.attach(name, device)
 
     def _certify(self, name: str, role: str, nominal_mg: float, u_mg: float, error: float) -> None:
-        stated_mg, u_density = round(self._rng.uniform(-3, 3) * u_mg, 5), 4 if nominal_mg >= 1e3 else 70
+        stated_mg = round(self._rng.uniform(-3, 3) * u_mg, 5)
+        u_density = 4 if nominal_mg >= 1e3 else 70
         density = self._rng.gauss(8010, u_density)
         aged_mg = self._ageing.gauss(0, self._ageing_mg_per_year * (nominal_mg / 1e6) ** (2 / 3)) * 100 / 365
         self.weights[name] = _steel(name, role, nominal_mg, stated_mg + error * u_mg + aged_mg, density)

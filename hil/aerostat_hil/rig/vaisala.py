@@ -26,7 +26,8 @@ class _Transmitter(Device):
         super().__init__()
         self._plant = plant
         self._rng = random_stream(seed, self.model)
-        self._echo, self._form = True, self.factory_form
+        self._echo = True
+        self._form = self.factory_form
 
     def measure(self) -> float:
         raise NotImplementedError
@@ -40,15 +41,19 @@ class _Transmitter(Device):
 
     def restart(self) -> None:
         self.forget()
-        self._echo, self._form = True, self.factory_form
+        self._echo = True
+        self._form = self.factory_form
         self.write(f"{self.model}\r\n>")
 
     def _reading(self) -> str:
         fixed = {"U": self.unit, "STAT": self.status, "#T": "\t", "#R": "\r", "#N": "\n", "#RN": "\r\n"}
-        text, width, decimals = "", 7, 2
+        text = ""
+        width = 7
+        decimals = 2
         for element in re.findall(r'"[^"]*"|\S+', self._form):
             if layout := re.fullmatch(r"(\d)\.(\d)", element):
-                width, decimals = int(layout[1]) + int(layout[2]) + 1, int(layout[2])
+                width = int(layout[1]) + int(layout[2]) + 1
+                decimals = int(layout[2])
             elif measured := self._measured(element.upper()):
                 value, fixed["U"], has_failed = measured
                 number = f"{value:{width}.{decimals}f}"
@@ -84,8 +89,11 @@ class _Transmitter(Device):
 
 
 class Barometer(_Transmitter):
-    model, serial_number = "PTB330 / 1.02", "SIM00330P"
-    quantity, unit, factory_form = "P", "hPa", '4.2 P " " U #RN'
+    model = "PTB330 / 1.02"
+    serial_number = "SIM00330P"
+    quantity = "P"
+    unit = "hPa"
+    factory_form = '4.2 P " " U #RN'
 
     def __init__(self, plant: Plant, seed: int, nonlinearity_Pa: float = 0.0) -> None:
         super().__init__(plant, seed)
@@ -101,8 +109,11 @@ class Barometer(_Transmitter):
 
 
 class Hygrometer(_Transmitter):
-    model, serial_number = "HMT330 / 5.16", "SIM00330H"
-    quantity, unit, factory_form = "RH", "%RH", '"RH=" 3.1 RH " " U #RN'
+    model = "HMT330 / 5.16"
+    serial_number = "SIM00330H"
+    quantity = "RH"
+    unit = "%RH"
+    factory_form = '"RH=" 3.1 RH " " U #RN'
 
     def __init__(self, plant: Plant, seed: int) -> None:
         super().__init__(plant, seed)
@@ -117,8 +128,10 @@ class Hygrometer(_Transmitter):
 class Ptu300(_Transmitter):
     """It has no errors but its rounding. What can fail is its humidity sensor."""
 
-    model, serial_number = "PTU300 / 5.14", "SIM00300"
-    unit, factory_form = "hPa", """"P=" 4.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #RN"""
+    model = "PTU300 / 5.14"
+    serial_number = "SIM00300"
+    unit = "hPa"
+    factory_form = """"P=" 4.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #RN"""
 
     def _measured(self, quantity: str) -> tuple[float, str, bool] | None:
         return {

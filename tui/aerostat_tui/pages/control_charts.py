@@ -45,7 +45,8 @@ class Charts(Listing):
     _turn = 0
 
     def compose(self) -> ComposeResult:
-        self._check, self._scatter = Plot("check"), Plot("scatter")
+        self._check = Plot("check")
+        self._scatter = Plot("scatter")
         yield from super().compose()
         yield Container(self._check, self._scatter, id="plots")
 
@@ -60,7 +61,8 @@ class Charts(Listing):
 
     async def details(self, key: Any) -> str:
         chart = await self.console.ask(ShowChart(process=key))
-        points, marks = chart.points, "by run, with limits; X is out of control"
+        points = chart.points
+        marks = "by run, with limits; X is out of control"
         runs = range(1, len(points) + 1, len(points) // 10 + 1)
         limits = [_series(points, _limit(side), None) for side in (-1, 0, 1)]
         self._check.draw(

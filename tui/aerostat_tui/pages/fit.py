@@ -132,7 +132,8 @@ class Fit(ConsolePage):
     """A run that was chosen from the list, in place of the latest."""
 
     def compose(self) -> ComposeResult:
-        self._charts, self._table = FitCharts(), TableView(follows=True)
+        self._charts = FitCharts()
+        self._table = TableView(follows=True)
         yield from (self._charts, self._table)
 
     def keys(self) -> list[tuple[str, str]]:

@@ -17,7 +17,8 @@ _LINES = 100
 
 
 class Instruments(Listing):
-    TITLE, NOTHING = "Instruments", "The station file names no instrument."
+    TITLE = "Instruments"
+    NOTHING = "The station file names no instrument."
 
     def stamp(self, status: StationStatus) -> object:
         return status.utc

@@ -37,7 +37,8 @@ class Listing(ConsolePage):
         raise NotImplementedError
 
     def compose(self) -> ComposeResult:
-        self.table, self.text = TableView(follows=self.FOLLOWS), Block(classes="wide")
+        self.table = TableView(follows=self.FOLLOWS)
+        self.text = Block(classes="wide")
         self._pane = ScrollableContainer(self.text, classes="details")
         yield from (self.table, self._pane)
 

@@ -54,9 +54,12 @@ def _needs(status: StationStatus | None, trouble: str | None) -> list[Content]:
 
 
 def _run(status: StationStatus) -> Content:
-    run, pan, found = status.run, status.pan, list[Content]()
+    run = status.run
+    pan = status.pan
+    found = list[Content]()
     if run:
-        done, planned = run.groups_done, run.groups_planned
+        done = run.groups_done
+        planned = run.groups_planned
         filled = _BAR * done // planned
         left = f", about {duration(run.time_left_s)} left" if run.time_left_s else f", {run.state}"
         found.append(
@@ -82,7 +85,8 @@ def _run(status: StationStatus) -> Content:
 
 def _spark(values: list[float], decimals: int) -> str:
     # A flicker of the last digits is no trend.
-    low, span = min(values), max(max(values) - min(values), 20 * 10.0**-decimals)
+    low = min(values)
+    span = max(max(values) - min(values), 20 * 10.0**-decimals)
     return "".join("▁▂▃▄▅▆▇█"[round(7 * (value - low) / span)] for value in values)
 
 
@@ -125,7 +129,8 @@ def _container(air: AirReadout) -> str:
 
 
 def _footer(status: StationStatus) -> Content:
-    sync, queued = status.sync, len(status.queue)
+    sync = status.sync
+    queued = len(status.queue)
     told = "not set up"
     if sync:
         receipt = (
@@ -150,7 +155,8 @@ class Now(ConsolePage):
         yield Container(id="beside")
 
     def show(self, status: StationStatus | None, trouble: str | None) -> None:
-        blocks, needs = self._blocks, _needs(status, trouble)
+        blocks = self._blocks
+        needs = _needs(status, trouble)
         blocks["needs"].show(lines(*needs), "Needs you")
         blocks["needs"].display = bool(needs)
         for name in ("run", "air", "footer"):
@@ -158,7 +164,8 @@ class Now(ConsolePage):
         blocks["events"].display = bool(status) and self._is_tall
         if not status:
             return
-        run, air = status.run, status.air
+        run = status.run
+        air = status.air
         title = f"Run {run.run}: {subject_text(run)}" if run else "Comparator"
         target = f", until u ≤ {run.target_cm3:.3g} cm³" if run and run.target_cm3 else ""
         blocks["run"].show(_run(status), title + target)

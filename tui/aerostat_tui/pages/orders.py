@@ -32,7 +32,8 @@ _KEYS = {
 
 class OrderList(Listing):
     BINDINGS: ClassVar[list[BindingType]] = [Binding(key, action) for key, (action, _) in _KEYS.items()]
-    TITLE, NOTHING = f"The last {_LATEST} orders", "There is no order yet. Press o to book a set in."
+    TITLE = f"The last {_LATEST} orders"
+    NOTHING = "There is no order yet. Press o to book a set in."
     FOLLOWS = True
 
     _order: Overview | None = None

@@ -44,7 +44,8 @@ class ConsolePage(Container):
     def show(self, status: StationStatus | None, trouble: str | None) -> None:
         """At each poll, while the page is in view."""
         if status and not trouble and not self._is_loading and (stamp := self.stamp(status)) != self._stamp:
-            self._stamp, self._is_loading = stamp, True
+            self._stamp = stamp
+            self._is_loading = True
             begin(self, self._load)
 
     async def _load(self) -> None:

@@ -38,7 +38,8 @@ def _warnings(result: Json | None, shown: Sequence[str] = ()) -> str:
 class RunList(Listing):
     KEYS: ClassVar[list[tuple[str, str]]] = [("Enter", "Fit"), *Listing.KEYS]
     BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "cancel")]
-    TITLE, NOTHING = f"The queue, and the last {_LATEST} runs", "There is no run yet. Press n to start one."
+    TITLE = f"The queue, and the last {_LATEST} runs"
+    NOTHING = "There is no run yet. Press n to start one."
 
     def stamp(self, status: StationStatus) -> object:
         return status.queue, run_stamp(status.run)
@@ -79,7 +80,8 @@ class RunList(Listing):
 class ResultList(Listing):
     KEYS: ClassVar[list[tuple[str, str]]] = [("c", "Certificate"), *Listing.KEYS]
     BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "certify"), Binding("d", "certify(True)")]
-    TITLE, NOTHING = f"The last {_LATEST} results", "There is no result yet."
+    TITLE = f"The last {_LATEST} results"
+    NOTHING = "There is no result yet."
 
     def stamp(self, status: StationStatus) -> object:
         return status.last_result
@@ -99,7 +101,8 @@ class ResultList(Listing):
 
 
 class WeightList(Listing):
-    TITLE, NOTHING = "The inventory", "The inventory is empty. Fill it with: aerostat inventory import TABLE"
+    TITLE = "The inventory"
+    NOTHING = "The inventory is empty. Fill it with: aerostat inventory import TABLE"
 
     def stamp(self, status: StationStatus) -> object:
         return status.last_result, status.utc[:16]

@@ -41,7 +41,9 @@ from aerostat.statement import (
 
 def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
     """The results, calibrations and standards behind these results, through every accepted reference."""
-    results, calibrations, standards = list(numbers), dict[int, None](), dict[str, None]()
+    results = list(numbers)
+    calibrations = dict[int, None]()
+    standards = dict[str, None]()
     for number in results:
         for use in foundation.of_result(StoredResult.find(standing.journal, number), standing.dates).uses:
             if use.weight.role not in ("reference", "sensitivity"):
@@ -58,7 +60,9 @@ def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
 
 class _Drafting:
     def __init__(self, journal: JournalReader, request: DraftSubject, profile: Profile) -> None:
-        self._journal, self._request, self._profile = journal, request, profile
+        self._journal = journal
+        self._request = request
+        self._profile = profile
         self._decisions = Decisions(journal)
         self.order = order = Order(journal, request.order) if request.order else None
         if order and (state := order.state(self._decisions)) != "accepted":
@@ -106,20 +110,23 @@ class _Drafting:
         )
 
     def _weights(self, index: int, only: Sequence[str]) -> list[Certified]:
-        number, profile = self.numbers[index], self._profile
+        number = self.numbers[index]
+        profile = self._profile
         accepted = {name for each in self._decisions.acceptances(number) for name in each.content.ids}
-        masses, found = self._reports[index].masses, []
+        masses = self._reports[index].masses
+        found = []
         ids = [
             name
             for name in (masses.calibrated if masses else ())
             if name in accepted and (not only or name in only)
         ]
         for weight in calibrated(self._reports[index], ids) if ids else ():
-            scope, measured = capability_for(weight.nominal_g, profile.capabilities), weight.measured
+            scope = capability_for(weight.nominal_g, profile.capabilities)
+            measured = weight.measured
             # A customer of an ordinary calibration wants the conventional mass alone.
             true = measured.true if weight.volume or not measured.conventional else None
-            outside = ["mass"] * (not scope) + ["volume"] * bool(
-                weight.volume and not (scope and scope.U_cm3)
+            outside = (["mass"] if not scope else []) + (
+                ["volume"] if weight.volume and not (scope and scope.U_cm3) else []
             )
             changes = {
                 "measured": measured.model_copy(update={"result": index, "true": true}),
@@ -158,7 +165,8 @@ class _Drafting:
             for each in (*order.current.values(), *order.as_found.values())
             for reading in each.readings
         ]
-        inventory, booking = Inventory(self._journal), order.booking
+        inventory = Inventory(self._journal)
+        booking = order.booking
         acceptances = [each.seq for each in self._decisions.acceptances(self.numbers[0])]
         entries = (entry for each in weights for entry in inventory.entries(each.id).values())
         dues = {entry.due for entry in entries if entry.acceptance in acceptances}
@@ -177,7 +185,8 @@ class _Drafting:
         weights = [
             each for index in range(len(self.numbers)) for each in self._weights(index, self._request.only)
         ]
-        ids, days = [each.id for each in weights], [day for each in self._reports for day in dates_of(each)]
+        ids = [each.id for each in weights]
+        days = [day for each in self._reports for day in dates_of(each)]
         if twice := [name for name in ids if ids.count(name) > 1]:
             raise InputError(f"{twice[0]} has a value in two of these results. Name only one of them.")
         serials = {each.serial_number for each in weights}
@@ -199,7 +208,9 @@ class _Drafting:
         return list(dict.fromkeys(rules))
 
     def statement(self) -> Statement:
-        request, order, reports = self._request, self.order, self._reports
+        request = self._request
+        order = self.order
+        reports = self._reports
         weights, fields = self._of_order(order) if order else self._of_results()
         if lacking := [
             name
@@ -290,13 +301,16 @@ def check_current(register: Register, draft: Draft) -> None:
 
 def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[str, str, str] | None) -> Draft:
     """`corrects` has the kind of correction, the old certificate's number, and the reason."""
-    register, profile, old = Register(journal), profile_of(journal), None
+    register = Register(journal)
+    profile = profile_of(journal)
+    old = None
     if corrects:
         if (number := register.find(corrects[1])) not in register.issues:
             raise InputError(f"Draft {number} is not issued, so it needs no correction. Make a new draft.")
         if not corrects[2].strip():
             raise InputError("A correction must say why it is made. Give --reason.")
-        old, given = register.draft(number), request.model_dump(exclude_defaults=True)
+        old = register.draft(number)
+        given = request.model_dump(exclude_defaults=True)
         subject: Json = {"order": None, "results": []} if given.keys() & {"order", "results"} else {}
         successors = [register.standing.successor(each) for each in old.request.results]
         request = old.request.model_copy(update={"results": successors} | subject | given)
@@ -304,7 +318,8 @@ def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[st
     if bool(request.order) == bool(request.results):
         raise InputError("Say what to certify: give --order, or --result.")
     drafting = _Drafting(journal, request, profile.content)
-    statement, foundations = drafting.statement(), _foundations(register.standing, drafting.numbers)
+    statement = drafting.statement()
+    foundations = _foundations(register.standing, drafting.numbers)
     draft = Draft(request=request, statement=statement, profile=profile.seq, user=None, **foundations)
     if corrects and old:
         issue = register.issues[number]

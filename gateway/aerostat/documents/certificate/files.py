@@ -98,9 +98,10 @@ def files_of(
     statement: Statement, profile: Profile, number: str, day: date, signer: Signer | None, *, is_draft: bool
 ) -> tuple[bytes, bytes]:
     """The PDF and the DCC. Only an issued DCC is signed."""
-    say, pages = Wording(profile), pages_of(statement, profile, number, None if is_draft else day, signer)
+    say = Wording(profile)
+    pages = pages_of(statement, profile, number, None if is_draft else day, signer)
     changes = [
-        f"{each.marking} {say(each.what)}{f': {each.old} → {each.new}' * bool(each.old)}.".strip()
+        f"{each.marking} {say(each.what)}{f': {each.old} → {each.new}' if each.old else ''}.".strip()
         for each in (statement.correction.changes if statement.correction else ())
     ]
     labels = [label for label, holds in (("DRAFT", is_draft), ("SIMULATED", statement.simulated)) if holds]

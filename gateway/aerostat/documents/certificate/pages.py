@@ -37,10 +37,8 @@ class PageTable:
     def __post_init__(self) -> None:
         """A column with nothing in it is left out."""
         kept = [index for index, cells in enumerate(zip(*self.rows, strict=True)) if any(cells)]
-        self.columns, self.rows = (
-            [self.columns[index] for index in kept],
-            [[row[index] for index in kept] for row in self.rows],
-        )
+        self.columns = [self.columns[index] for index in kept]
+        self.rows = [[row[index] for index in kept] for row in self.rows]
 
 
 @dataclass(frozen=True)
@@ -93,21 +91,22 @@ def _tolerance(mg: float) -> str:
 
 
 def _row(weight: Certified, measured: Measured, statement: Statement, say: Wording) -> list[str]:
-    is_first, is_final = measured is (weight.as_found or weight.measured), measured is weight.measured
+    is_first = measured is (weight.as_found or weight.measured)
+    is_final = measured is weight.measured
     density = weight.density if is_final else None
     treated = f"{say('as_left')}, {', '.join(map(say, weight.treatments))}" if weight.treatments else ""
     has_classes = len({each.accuracy_class for each in statement.weights}) > 1
     return [
-        (weight.marking + _OUTSIDE * ("mass" in weight.outside_scope)) * is_first,
-        weight.serial_number * (not statement.serial_number and is_first),
-        say.nominal(weight.nominal_g) * is_first,
-        treated if is_final else say("as_found") + f", {say('cleaned')}" * weight.found_cleaned,
+        weight.marking + (_OUTSIDE if "mass" in weight.outside_scope else "") if is_first else "",
+        weight.serial_number if is_first and not statement.serial_number else "",
+        say.nominal(weight.nominal_g) if is_first else "",
+        treated if is_final else say("as_found") + (f", {say('cleaned')}" if weight.found_cleaned else ""),
         *_cells(measured.conventional, say),
         *_cells(None if measured.conventional else measured.true, say),
-        (weight.accuracy_class or "") * has_classes,
+        (weight.accuracy_class or "") if has_classes else "",
         f"±{say.number(_tolerance(weight.tolerance_mg))}" if weight.tolerance_mg else "",
         say.verdict(measured.verdict),
-        say.number(density.value + f"\xa0±\xa0{density.U}" * bool(float(density.U))) if density else "",
+        say.number(density.value + (f"\xa0±\xa0{density.U}" if float(density.U) else "")) if density else "",
         say(weight.density_source) if density and weight.density_source else "",
     ]
 
@@ -134,13 +133,13 @@ def _results(statement: Statement, say: Wording) -> PageSection:
     sources = {each.density_source for each in weights if each.density}
     notes = [
         say("correction_note"),
-        *[say("conventional_note")] * any(each.measured.conventional for each in weights),
+        *([say("conventional_note")] if any(each.measured.conventional for each in weights) else []),
     ]
-    notes += [say("untreated_note")] * (not any(each.treatments for each in weights))
-    notes += [say("density_note")] * bool(sources) + [
+    notes += [say("untreated_note")] if not any(each.treatments for each in weights) else []
+    notes += ([say("density_note")] if sources else []) + [
         say(f"{each}_note") for each in ("assumed", "supplied") if each in sources
     ]
-    notes += [say("outside_scope")] * any(each.outside_scope for each in weights)
+    notes += [say("outside_scope")] if any(each.outside_scope for each in weights) else []
     table = PageTable(columns, [_row(weight, each, statement, say) for weight, each in stages], marked)
     return PageSection(say("results"), table=table, notes=[" ".join(notes)])
 
@@ -148,7 +147,7 @@ def _results(statement: Statement, say: Wording) -> PageSection:
 def _volumes(weights: Sequence[Certified], say: Wording) -> Iterator[PageSection]:
     rows = [
         [
-            each.marking + _OUTSIDE * bool(each.outside_scope),
+            each.marking + (_OUTSIDE if each.outside_scope else ""),
             *(
                 cell
                 for found in (each.volume, each.density, each.measured.true)
@@ -230,7 +229,8 @@ def _materials(weights: Sequence[Certified], say: Wording) -> str:
 
 
 def _facts(statement: Statement, issued: date | None, say: Wording) -> list[tuple[str, str]]:
-    weights, customer = statement.weights, statement.customer
+    weights = statement.weights
+    customer = statement.customer
     low, high = (say.nominal(end(each.nominal_g for each in weights)) for end in (min, max))
     descriptions = statement.description or "; ".join(
         dict.fromkeys(each.description for each in weights if each.description)
@@ -266,7 +266,8 @@ def pages_of(
     statement: Statement, profile: Profile, number: str, issued: date | None, signer: Signer | None
 ) -> Pages:
     """Without a date of issue, it is a draft."""
-    say, weights = Wording(profile), statement.weights
+    say = Wording(profile)
+    weights = statement.weights
     left_out = ", ".join(marking for marking, _ in statement.left_out)
     # An accreditation is not claimed for a certificate that lies wholly outside it.
     is_accredited = any("mass" not in each.outside_scope for each in weights)
@@ -276,7 +277,10 @@ def pages_of(
         laboratory=profile.address.name,
         address=profile.address.lines,
         accreditation=" ".join(
-            [profile.accreditation, *[say("outside_scope")] * any(each.outside_scope for each in weights)]
+            [
+                profile.accreditation,
+                *([say("outside_scope")] if any(each.outside_scope for each in weights) else []),
+            ]
         )
         if profile.accreditation and is_accredited
         else "",
@@ -287,7 +291,7 @@ def pages_of(
         ),
         number=say("number" if issued else "draft_number", number=number),
         page=say("page"),
-        banners=[say("draft")] * (not issued) + [say("simulated")] * statement.simulated,
+        banners=([say("draft")] if not issued else []) + ([say("simulated")] if statement.simulated else []),
         facts=_facts(statement, issued, say),
         correction=correction_lines(statement, say),
         conformity=say.conformity(weights) + ([say("not_calibrated", weights=left_out)] if left_out else []),

@@ -30,7 +30,8 @@ _CMC = [
 
 
 def _capabilities(path: Path) -> list[Capability]:
-    table, found = Table(path, _CMC), dict[float, Capability]()
+    table = Table(path, _CMC)
+    found = dict[float, Capability]()
     rows = zip(
         table.numbers("nominal"), table.numbers("cmc"), table.sparse_numbers("volume_cmc"), strict=True
     )
@@ -47,7 +48,8 @@ def _capabilities(path: Path) -> list[Capability]:
 
 
 def _phrases(path: Path) -> dict[str, str]:
-    file, defaults = SettingsFile(path), default_phrases()
+    file = SettingsFile(path)
+    defaults = default_phrases()
     for key, text in file.content.items():
         if key not in defaults:
             raise file.error([key], f"there is no such phrase. {suggestion(key, defaults)}")
@@ -65,7 +67,8 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
     """Also returns warnings."""
     file = SettingsFile(path)
     details = file.validate(Details, file.content)
-    laboratory, issuing = details.laboratory, details.issuing
+    laboratory = details.laboratory
+    issuing = details.issuing
     if not laboratory or not issuing:
         raise file.error(
             [], "needs the tables [laboratory] and [issuing]. See examples/certificates/laboratory.toml."
@@ -79,7 +82,8 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
     def beside(named: Path | None) -> Path | None:
         return named and path.absolute().parent / named.expanduser()
 
-    logo, logo_format = beside(laboratory.logo), None
+    logo = beside(laboratory.logo)
+    logo_format = None
     data = read_bytes(logo) if logo else b""
     if logo and (
         not (logo_format := _LOGO_FORMATS.get(logo.suffix.lower())) or len(data) > _LARGEST_LOGO_BYTES
@@ -102,9 +106,9 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
         **names,  # type: ignore[arg-type]
     )
     lacking = [key for key in default_phrases() if key not in phrases] if issuing.language != "en" else []
-    some = ", ".join(lacking[:8]) + ", ..." * (len(lacking) > 8)
+    some = ", ".join(lacking[:8]) + (", ..." if len(lacking) > 8 else "")
     told = f"{len(lacking)} phrases are not translated, and stay in English: {some}."
-    return profile, [*[told] * bool(lacking), *example_texts(profile)]
+    return profile, [*([told] if lacking else []), *example_texts(profile)]
 
 
 def has_signers(profile: Profile) -> bool:

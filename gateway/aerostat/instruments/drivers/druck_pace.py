@@ -85,7 +85,8 @@ class Pace(PressureController):
         return (await self._query("SYST:SET", "(?i)(MEAS|CONT).*", module)).upper().startswith("CONT")
 
     async def left_over_settings(self) -> list[str]:
-        found, own = [], self.settings.module
+        found = []
+        own = self.settings.module
         # The two ranges are chosen apart. On a gauge range, a set-point of 950 mbar is about 1950 hPa.
         for path, use in (("SOUR:PRES:RANG", "controls"), ("SENS:PRES:RANG", "reads")):
             if not (span := (await self._query(path, '".+"|[^"]+')).strip('"')).endswith("a"):

@@ -16,7 +16,9 @@ from aerostat.instruments.roles import Hygrometer, Identity, OneProbeThermometer
 from aerostat.metrology.sensors import ONE_PROBE, TWO_PROBES, Channels
 
 _NUMBER = r"-?[0-9]+\.[0-9]+"
-_OLDEST_S, _PATIENCE_S, _POLL_S = 15.0, 12.0, 0.5
+_OLDEST_S = 15.0
+_PATIENCE_S = 12.0
+_POLL_S = 0.5
 
 
 class FlukeSettings(PortSettings):
@@ -87,14 +89,17 @@ class _Flagging(_Fluke):
         self._taken: dict[int, float] = {}
 
     async def _new(self, channel: int) -> tuple[str, ...]:
-        known, deadline_s = self._freshness[channel], now_s() + _PATIENCE_S
+        known = self._freshness[channel]
+        deadline_s = now_s() + _PATIENCE_S
         while now_s() < deadline_s:
-            asked_s, reply = now_s(), await self.link.ask(f"{self.query} {channel}")
+            asked_s = now_s()
+            reply = await self.link.ask(f"{self.query} {channel}")
             if not (match := re.fullmatch(rf"([01]),{channel},{self.layout}(?:,[0-9]+){{6}}", reply)):
                 raise self.unreadable(reply)
             if match[1] == "1":
                 known.measured_after_s = known.asked_s
-            known.asked_s, after_s = asked_s, known.measured_after_s
+            known.asked_s = asked_s
+            after_s = known.measured_after_s
             if asked_s - after_s < _OLDEST_S and after_s != self._taken.get(channel):
                 self._taken[channel] = after_s
                 return match.groups()[1:]
@@ -135,11 +140,15 @@ class _Probes(_Flagging, Thermometer):
 
 class Fluke1529(_Probes):
     Settings = ProbesSettings
-    opening, query, layout = ("FORM:STAM ON",), "FETC?", f"({_NUMBER}),([^,]+)"
+    opening = ("FORM:STAM ON",)
+    query = "FETC?"
+    layout = f"({_NUMBER}),([^,]+)"
 
 
 class _DewK(_Flagging):
-    opening, query, layout = ("FORM:TDST:STAT 1",), "MEAS?", f"({_NUMBER}),([A-Z]),({_NUMBER}),%"
+    opening = ("FORM:TDST:STAT 1",)
+    query = "MEAS?"
+    layout = f"({_NUMBER}),([A-Z]),({_NUMBER}),%"
 
 
 class DewKThermometerSettings(ProbesSettings):

@@ -5,7 +5,10 @@ import re
 from aerostat.instruments.drivers.bath import Bath, BathSettings
 from aerostat.instruments.roles import Identity
 
-_SET_POINT, _BATH, _STATUS, _CONTROL = 0x00, 0x01, 0x0A, 0x14
+_SET_POINT = 0x00
+_BATH = 0x01
+_STATUS = 0x0A
+_CONTROL = 0x14
 # By address: a mode that overrides the set-point, the values that mean it is on, and its remedy.
 # Some need a licence, so a bath may lack them.
 _POSITIVE = range(1, 2**31)
@@ -16,7 +19,10 @@ _MODES = {
     0x59: ("ramp", _POSITIVE, "It is following a ramp. Stop that."),
     0x5F: ("program", range(1, 4), "It is running a program. Stop that."),
 }
-_CONTROLLING, _BY_PROCESS, _FAULT, _BY_SENT_VALUE = 1 << 0, 1 << 3, 1 << 8, 0b11 << 10
+_CONTROLLING = 1 << 0
+_BY_PROCESS = 1 << 3
+_FAULT = 1 << 8
+_BY_SENT_VALUE = 0b11 << 10
 
 
 class HuberSettings(BathSettings):
@@ -40,7 +46,7 @@ class HuberBath(Bath):
         if not (match := re.fullmatch(rf"\{{S{address:02X}([0-9A-F]{{{self._digits}}})", reply)):
             raise self.unreadable(reply)
         held = int(match[1], 16)
-        return None if held == span // 2 - 1 else held - span * (held >= span // 2)
+        return None if held == span // 2 - 1 else held - (span if held >= span // 2 else 0)
 
     async def _exchange(self, address: int, value: int | None = None) -> int:
         if (held := await self._known(address, value)) is None:

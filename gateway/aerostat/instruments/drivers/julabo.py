@@ -14,7 +14,9 @@ from aerostat.instruments.roles import Identity
 _GAP_S = 0.25
 _STATUS = r"-?[0-9]{2} [A-Z].*"
 # The FC coolers have their own number for having started.
-_REMOTE_STOP, _REMOTE_START, _COOLER_START = 2, 3, 4
+_REMOTE_STOP = 2
+_REMOTE_START = 3
+_COOLER_START = 4
 _INVALID_COMMAND = "-08 "
 # Temperatures follow the display's unit. A room-temperature bath in °F reads well above this.
 # IN_SP_06 gives the unit on some models, but a watchdog or the heater's power on others.
@@ -68,7 +70,7 @@ class JulaboBath(Bath):
     async def _mode(self, request: str, name: str) -> int | None:
         """None if this model lacks it. It then says nothing, and its STATUS tells why."""
         # Silence without a reason may be a lost reply, so it is asked again.
-        for _ in range(2 * (name not in self.untold)):
+        for _ in range(0 if name in self.untold else 2):
             await asyncio.sleep(_GAP_S)
             self.link.send(self._prefix + request)
             for line in await self.link.drain(REPLY_TIMEOUT_S):

@@ -94,7 +94,8 @@ class _Line(Instrument):
             # An answer may be overdue, and would pass for the next. This one comes after it.
             await self._answer(self.settings.command)
             await self.link.drain(self.settings.timeout_s)
-        name, identify = self.settings.name, self.settings.identify
+        name = self.settings.name
+        identify = self.settings.identify
         return Identity(name, identify and (await self._ask(identify))[:200])
 
     async def _answer(self, commands: list[str]) -> str:
@@ -178,7 +179,8 @@ class LineThermometer(_Line, Thermometer):
         return THERMISTORS if settings.unit != "C" else TWO_PROBES if settings.bottom_command else ONE_PROBE
 
     async def read(self) -> dict[str, str]:
-        settings, names = self.settings, self.channels(self.settings)
+        settings = self.settings
+        names = self.channels(self.settings)
         found = {names[0]: await self._digits()}
         if settings.bottom_command:
             found[names[1]] = await self._digits(settings.bottom_command, settings.bottom_pattern)

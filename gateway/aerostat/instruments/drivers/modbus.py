@@ -14,10 +14,14 @@ from aerostat.instruments.roles import Instrument
 if TYPE_CHECKING:
     from pymodbus.framer import FramerRTU
 
-_READ, _WRITE, _IDENTIFY, _REFUSED = 0x03, 0x10, 0x2B, 0x80
+_READ = 0x03
+_WRITE = 0x10
+_IDENTIFY = 0x2B
+_REFUSED = 0x80
 _EXCEPTIONS = {1: "an unknown function", 2: "an unknown register", 3: "a value that is not allowed"}
 # Frames are told apart by the silence of 3.5 characters, of 11 bits each.
-_SILENT_BITS, _LEAST_SILENCE_S = 40, 0.002
+_SILENT_BITS = 40
+_LEAST_SILENCE_S = 0.002
 
 
 class ModbusSettings(PortSettings):
@@ -48,7 +52,8 @@ class ModbusInstrument(Instrument):
 
     async def _ask(self, request: bytes, start: bytes, size: int | None, bearing: int | None = None) -> bytes:
         """What follows that start of the answer. Nothing, if it is the exception that we are `bearing`."""
-        framer, address = self._framer, self.settings.address
+        framer = self._framer
+        address = self.settings.address
         await asyncio.sleep(max(_SILENT_BITS / self.settings.baud, _LEAST_SILENCE_S))
         frame = await self.link.exchange(
             framer.encode(request, address, 0), lambda data: bool(framer.decode(data)[-1]), address
@@ -67,7 +72,8 @@ class ModbusInstrument(Instrument):
 
     async def registers(self, first: int, count: int, *, optional: bool = False) -> tuple[int, ...]:
         """None of them, if they are `optional` and this model lacks them."""
-        request, start = struct.pack(">BHH", _READ, first, count), bytes([_READ, 2 * count])
+        request = struct.pack(">BHH", _READ, first, count)
+        start = bytes([_READ, 2 * count])
         data = await self._ask(request, start, 2 * count, bearing=2 if optional else None)
         return struct.unpack(f">{len(data) // 2}H", data)
 

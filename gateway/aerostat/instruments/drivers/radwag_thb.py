@@ -23,7 +23,8 @@ class _Thb(Sensor):
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():
-            reply, channels = await self.link.ask("THB.CURR"), {}
+            reply = await self.link.ask("THB.CURR")
+            channels = {}
             for name, letter in self.fields.items():
                 found = re.findall(f"<{letter}=([^>]*)>", reply)
                 if len(found) != 1 or not re.fullmatch(r" *[+-]?[0-9]+\.[0-9]+ *", found[0]):

@@ -63,14 +63,14 @@ class _Vaisala(Sensor):
         await self.link.drain()
         serial_number = re.search(r"Serial number\s*:\s*(\S+)", "\n".join(await self._say("?")))
         if not self.settings.keep_format:
-            form = ' " " '.join([role.form for role in self._roles] + ["STAT"] * self._has_status)
+            form = ' " " '.join([role.form for role in self._roles] + (["STAT"] if self._has_status else []))
             await self._say(f"FORM {form} #RN")
         return Identity(f"Vaisala {model.lstrip('>')}", serial_number[1] if serial_number else None)
 
     async def _send(self, label: str, units: tuple[str, ...]) -> str:
         """The digits of one quantity."""
         reply = await self.link.ask("SEND", 2 * _ANSWER_DELAY_S)
-        layout = r"\s+".join([role.layout for role in self._roles] + [_STATUS] * self._has_status)
+        layout = r"\s+".join([role.layout for role in self._roles] + ([_STATUS] if self._has_status else []))
         found = [value for name, value in labelled(reply).items() if re.fullmatch(label, name)]
         if not found and "***" in reply:
             raise self.link.error(
@@ -86,7 +86,8 @@ class _Vaisala(Sensor):
 
 
 class VaisalaThermometer(_Vaisala, OneProbeThermometer):
-    form, layout = '"T=" 3.2 T " " U', r"T=\s*(?:-?[0-9]+\.[0-9]{2}|[*.]+)\s*'\w"
+    form = '"T=" 3.2 T " " U'
+    layout = r"T=\s*(?:-?[0-9]+\.[0-9]{2}|[*.]+)\s*'\w"
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():
@@ -94,7 +95,8 @@ class VaisalaThermometer(_Vaisala, OneProbeThermometer):
 
 
 class VaisalaBarometer(_Vaisala, Barometer):
-    form, layout = '"P=" 4.3 P " " U', r"P=\s*(?:[0-9]+\.[0-9]{3}|[*.]+)\s+\w+"
+    form = '"P=" 4.3 P " " U'
+    layout = r"P=\s*(?:[0-9]+\.[0-9]{3}|[*.]+)\s+\w+"
     can_be_heated = False
 
     async def read(self) -> dict[str, str]:
@@ -103,7 +105,8 @@ class VaisalaBarometer(_Vaisala, Barometer):
 
 
 class VaisalaHygrometer(_Vaisala, Hygrometer):
-    form, layout = '"RH=" 3.2 RH " " U', r"RH=\s*(?:[0-9]+\.[0-9]{2}|[*.]+)\s*%RH"
+    form = '"RH=" 3.2 RH " " U'
+    layout = r"RH=\s*(?:[0-9]+\.[0-9]{2}|[*.]+)\s*%RH"
 
     async def read(self) -> dict[str, str]:
         async with self.link.turn():

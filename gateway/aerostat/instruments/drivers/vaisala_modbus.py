@@ -11,14 +11,24 @@ from aerostat.instruments.drivers.modbus import ModbusInstrument, ModbusSettings
 from aerostat.instruments.ports import Baud, Framing
 from aerostat.instruments.roles import Co2Probe, Hygrometer, Identity, OneProbeThermometer
 
-_PRODUCT_CODE, _SERIAL_NUMBER = 0x01, 0x80
-_HUMIDITY, _TEMPERATURE, _IS_SOUND, _IS_ONLINE = 0x0000, 0x0002, 0x0200, 0x0201
+_PRODUCT_CODE = 0x01
+_SERIAL_NUMBER = 0x80
+_HUMIDITY = 0x0000
+_TEMPERATURE = 0x0002
+_IS_SOUND = 0x0200
+_IS_ONLINE = 0x0201
 # The states of its two measurements, and of the device. By bit, what makes a reading useless.
-_MEASUREMENTS, _DEVICE, _CALIBRATING = 0x0207, 0x020A, 0x10
+_MEASUREMENTS = 0x0207
+_DEVICE = 0x020A
+_CALIBRATING = 0x10
 _UNRELIABLE = {2: "is not reliable", 4: "is out of range", 8: "is out of range", 0x100: "is not ready"}
 # The pressure at 0x0200 is in an EEPROM, which four days of samples would wear out.
-_CO2, _VOLATILE_PRESSURE, _COMPENSATES, _STATUS = 0x0000, 0x0208, 0x0304, 0x0800
-_LOWEST_HPA, _HIGHEST_HPA = 700, 1500
+_CO2 = 0x0000
+_VOLATILE_PRESSURE = 0x0208
+_COMPENSATES = 0x0304
+_STATUS = 0x0800
+_LOWEST_HPA = 700
+_HIGHEST_HPA = 1500
 # A reading is then off by less than 1 %.
 _NEAR_HPA = 5.0
 # From memory, it measures every 2 s.
@@ -94,7 +104,8 @@ class GmpProbe(_Probe, Co2Probe):
     async def _measure(self) -> tuple[str, float]:
         """Its reading, and the pressure in hPa that it assumes."""
         async with self.link.turn():
-            ppm, assumed_hPa = await self._float(_CO2), await self._float(_VOLATILE_PRESSURE)
+            ppm = await self._float(_CO2)
+            assumed_hPa = await self._float(_VOLATILE_PRESSURE)
             device, reading = await self.registers(_STATUS, 2)
             compensates = await self.registers(_COMPENSATES, 1) == (1,)
         if device:

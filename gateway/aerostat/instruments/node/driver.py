@@ -137,15 +137,18 @@ class NodeSensor(NodeRole, Sensor):
 
 
 class NodeThermometer(NodeSensor, Thermometer):
-    part, names = "thermistors", ("top", "bottom")
+    part = "thermistors"
+    names = ("top", "bottom")
 
 
 class NodeBarometer(NodeSensor, Barometer):
-    part, names = "barometer", ("pressure",)
+    part = "barometer"
+    names = ("pressure",)
 
 
 class NodeHygrometer(NodeSensor, Hygrometer):
-    part, names = "hygrometer", ("humidity",)
+    part = "hygrometer"
+    names = ("humidity",)
 
 
 class NodeValves(NodeRole, PressureController):

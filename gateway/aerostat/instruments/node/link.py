@@ -22,7 +22,8 @@ log = logging.getLogger(__name__)
 VERSION = 1
 _LONGEST_REPLY = 1000
 _FRAME = re.compile(r"(!([0-9]{1,3}) ([0-9]{1,5}) (\{[ -\xff]*\}))\*([0-9a-f]{8})")
-_TIMEOUT_S, _ATTEMPTS = 0.3, 4
+_TIMEOUT_S = 0.3
+_ATTEMPTS = 4
 # Over 4 s. A node needs up to 1.35 s for its imports alone, and Ctrl-C could stop it meanwhile.
 _ATTEMPTS_AT_START = 14
 # The node's lease is 3 s, which leaves time for three lost frames.
@@ -71,7 +72,8 @@ def parse(line: str) -> tuple[int, int, NodeReply | None] | None:
     match = _FRAME.fullmatch(line) if len(line) <= _LONGEST_REPLY else None
     if not match or crc32(match[1].encode("latin-1")) != int(match[5], 16):
         return None
-    version, sequence = int(match[2]), int(match[3])
+    version = int(match[2])
+    sequence = int(match[3])
     try:
         return (
             version,

@@ -26,9 +26,12 @@ async def try_node(
     reset: bool,
 ) -> NodeState:
     """Regulate for a while, within the node's own limits. Returns its last state."""
-    link, settings = link_to(port), NodeSettings(driver="node", port=port)
-    valves, thermostat = NodeValves(link, settings), NodeThermostat(link, settings)
-    node, start_s = valves.node, now_s()
+    link = link_to(port)
+    settings = NodeSettings(driver="node", port=port)
+    valves = NodeValves(link, settings)
+    thermostat = NodeThermostat(link, settings)
+    node = valves.node
+    start_s = now_s()
     lease = asyncio.create_task(node.attend())
     try:
         if reset:

@@ -44,8 +44,8 @@ class Profile(_Whole):
     user: str | None = None
 
     def sentence(self) -> str:
-        return "Set up the certificates" + ", with no second person to approve them" * (
-            not self.second_person
+        return "Set up the certificates" + (
+            ", with no second person to approve them" if not self.second_person else ""
         )
 
 

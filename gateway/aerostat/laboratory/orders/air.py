@@ -45,7 +45,8 @@ def record_air(
     user: str | None,
     typed: Air | None = None,
 ) -> None:
-    now, (celsius, pressure_Pa, percent) = journal.now(), values
+    now = journal.now()
+    celsius, pressure_Pa, percent = values
     earlier = [(now - record.date, record.content) for record in recent_air(journal, climate, now)]
 
     def change(hours: int, name: str, value: float) -> float | None:
@@ -88,7 +89,9 @@ def type_air(journal: Journal, climate: str, settings: ClimateSettings, text: st
 
 def is_odd(air: Record[RoomAir], before: Record[RoomAir]) -> bool:
     """Whether typed values are so far from the ones before that they may have a typing error."""
-    now, then, hours = air.content, before.content, 1 + (air.date - before.date) / timedelta(hours=1)
+    now = air.content
+    then = before.content
+    hours = 1 + (air.date - before.date) / timedelta(hours=1)
     return not now.raw and (
         abs(now.pressure_Pa - then.pressure_Pa) > 200 * hours
         or abs(now.temperature_C - then.temperature_C) > 0.7 * hours

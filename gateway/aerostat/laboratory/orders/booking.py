@@ -114,9 +114,11 @@ def _weight(
     is_other_material = bool(last and last.material != piece.material)
     if known and known.weight().has_volume and not is_other_material:
         if is_measured(inventory, inventory.item_records(name)[-1]):
-            source, volume = "measured", {}
+            source = "measured"
+            volume = {}
         elif not piece.supplied and not (last and last.density_source == "assumed"):
-            source, volume = "supplied", {}
+            source = "supplied"
+            volume = {}
     fields = known.model_dump() if known else {"id": name, "role": "test", "nominal_g": piece.nominal_g}
     if known:
         # What the inventory knows of this very piece stays.
@@ -149,7 +151,8 @@ def book(arrival: Arrival, journal: Journal, user: User) -> OrderChanged:
             f"Class {name} has no tolerance for {', '.join(lacking)}. Check the class and the weights."
         )
     received = _received(arrival.received, journal.now())
-    inventory, bookings = Inventory(journal), journal.fields(lookups.BOOKED)
+    inventory = Inventory(journal)
+    bookings = journal.fields(lookups.BOOKED)
     set_name, warnings = _set_name(arrival, bookings.values(), inventory)
     before: dict[str, OrderedWeight] = {}
     decisions = Decisions(journal)

@@ -32,7 +32,8 @@ def cycle_difference_mg(readings: Readings) -> float:
 
 def weighed(order: Order, begun: StartedSeries, figures: StationFigures) -> CycleSeries:
     """The series with its cycles."""
-    journal, day = order.journal, order.when(begun).day
+    journal = order.journal
+    day = order.when(begun).day
     numbers = {reading.content.air for cycle in begun.cycles for reading in cycle}
     samples = [figures.air(journal.at(seq), day) for seq in numbers]
 
@@ -81,7 +82,8 @@ def weight_inputs(
 
 def linked(series: Sequence[StartedSeries], references: set[str]) -> list[StartedSeries]:
     """In the order of the calculation, and only those that lead back to a reference."""
-    known, found = set(references), []
+    known = set(references)
+    found = []
     for each in sorted(
         series, key=lambda each: (not each.series.is_design, -max(each.plan.loads_g), each.series.name)
     ):
@@ -128,14 +130,17 @@ class OrderInputs:
 
         A standard that was calibrated between two series is another weight in the earlier one.
         """
-        order, standing = self._order, self.standing
+        order = self._order
+        standing = self.standing
         inventory = standing.inventory
         whens = {
             name: order.when(each) for each in sorted(series, key=order.when) for name in each.series.ids
         }
-        found, aliases = [], {}
+        found = []
+        aliases = {}
         for begun in series:
-            when, plan = order.when(begun), begun.plan
+            when = order.when(begun)
+            plan = begun.plan
             stated = plan.series.restraint if plan.series.is_design else plan.series.ids
             names = {}
             for name in stated if plan.has_references else ():
@@ -152,7 +157,8 @@ class OrderInputs:
     def _inputs(
         self, stage: Stage, series: Sequence[StartedSeries], ids: Sequence[str]
     ) -> DirectInputs | None:
-        order, series = self._order, linked(series, self._references)
+        order = self._order
+        series = linked(series, self._references)
         ids = [name for name in ids if any(name in each.series.ids for each in series)]
         if not series or (stage == "as found" and not ids):
             return None

@@ -136,7 +136,8 @@ def failed_weights(order: Order, result: DirectResult | None, notices: Sequence[
     """A weight of each series that has a suspect reference, or that a failed test was to vouch for."""
     suspects = {each.subject for each in notices if each.kind == "suspect"}
     runs = [run for run in (result.processes if result else ()) if not run.in_control]
-    weighed, found = [each.series for each in order.current.values()], []
+    weighed = [each.series for each in order.current.values()]
+    found = []
     for series in (each.series for each in order.current.values() if each.is_finished):
         if suspects.intersection(series.restraint):
             found.append(series)
@@ -228,8 +229,12 @@ def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> Iterat
 
 
 def overview(request: ShowOrder, journal: JournalReader) -> Overview:
-    order, now, register = Order(journal, request.order), journal.now(), Register(journal)
-    state, booking, planner = order.state(), order.booking, Planner(order, now)
+    order = Order(journal, request.order)
+    now = journal.now()
+    register = Register(journal)
+    state = order.state()
+    booking = order.booking
+    planner = Planner(order, now)
     tasks, predictions = planner.planned(needed_series(order, planner)) if state == "open" else ([], {})
     blocks = hindrances(order, tasks, now)
     try:
@@ -248,7 +253,8 @@ def overview(request: ShowOrder, journal: JournalReader) -> Overview:
         for task in tasks
         for name in task.weights
     }
-    inventory, weights = planner.inventory, []
+    inventory = planner.inventory
+    weights = []
     for name, weight in order.weights.items():
         record = inventory.item_record(name, order.head)
         assert record

@@ -81,7 +81,8 @@ def _design(nominals: tuple[int, ...]) -> list[tuple[list[int], list[int]]]:
 
 class Planner:
     def __init__(self, order: Order, now: datetime) -> None:
-        self._order, self._now = order, now
+        self._order = order
+        self._now = now
         self.station = Comparators.of(order.journal)
         self.inventory = Inventory(order.journal, now.astimezone().date())
         self.standing = Standing(order.journal, self.inventory)
@@ -160,7 +161,9 @@ class Planner:
 
     def _comparator(self, loads_g: Sequence[float]) -> str:
         """Of those that can weigh all these loads, the one that scatters least."""
-        stated, low_g, high_g = self.station.comparators, min(loads_g), max(loads_g)
+        stated = self.station.comparators
+        low_g = min(loads_g)
+        high_g = max(loads_g)
         if not (
             able := [
                 name for name, each in stated.items() if not (each.refusal(low_g) or each.refusal(high_g))
@@ -188,7 +191,8 @@ class Planner:
         on: str | None = None,
         has_references: bool = True,
     ) -> SeriesPlan:
-        rules, items = self._order.rules, self.inventory.items
+        rules = self._order.rules
+        items = self.inventory.items
         loads_g = [float(f"{sum(items[each].nominal_g or 0.0 for each in test):.12g}") for test, _ in rows]
         comparator = on or self._comparator(loads_g)
         stated = self.station.comparators[comparator]
@@ -209,7 +213,7 @@ class Planner:
         )
         fewest = rules.fewest_cycles(rules.cycle)
         # In a design, each weight is in three comparisons or more.
-        cycles = math.ceil(fewest / 3) if series.is_design else max(fewest, _CHECK_CYCLES * bool(check))
+        cycles = math.ceil(fewest / 3) if series.is_design else max(fewest, _CHECK_CYCLES if check else 1)
         return SeriesPlan(
             series=series,
             cycles=cycles,
@@ -242,7 +246,8 @@ class Planner:
             return begun
         for plan in plans if comparator in self.station.comparators else ():
             if checks := self._of_mass(plan.loads_g[0], "check"):
-                check, reference = checks[0].id, plan.series.restraint
+                check = checks[0].id
+                reference = plan.series.restraint
                 return Task(
                     name, [], self._plan(name, [((check,), reference)], reference, check, on=comparator)
                 )
@@ -295,7 +300,8 @@ class Planner:
                         "mass and a density. Import one with the role check, or use the method direct."
                     )
                 )
-            ids, steps = [*ids, standard], [*steps, step]
+            ids = [*ids, standard]
+            steps = [*steps, step]
         design = _design((10 if unit_g < _KILOGRAM_G else 1, *steps))
         rows = [
             (tuple(ids[place] for place in test), tuple(ids[place] for place in other))
@@ -323,8 +329,9 @@ class Planner:
         link: str | None = None
         obstacle: str | None = None
         for unit_g, members in decades:
-            is_kilogram, ids = unit_g == _KILOGRAM_G, [each.id for each in members]
-            name = f"{nominal_text(5 * unit_g)} to " * (not is_kilogram) + nominal_text(unit_g)
+            is_kilogram = unit_g == _KILOGRAM_G
+            ids = [each.id for each in members]
+            name = (f"{nominal_text(5 * unit_g)} to " if not is_kilogram else "") + nominal_text(unit_g)
             if is_kilogram and (not members or len(self._of_mass(unit_g, "check", "reference")) < 2):
                 left += members
                 continue
@@ -341,7 +348,8 @@ class Planner:
                     task = Task(name, ids, self._decade(name, members, unit_g, restraint, link is None))
                 link = task.plan.series.check if task.plan and not is_kilogram else None
             except InputError as error:
-                task, obstacle = Task(name, ids, obstacle=str(error)), None if is_kilogram else str(error)
+                task = Task(name, ids, obstacle=str(error))
+                obstacle = None if is_kilogram else str(error)
             yield task
         yield from map(self._direct, left)
 
@@ -360,7 +368,8 @@ class Planner:
 
     def _predict(self, plans: Sequence[SeriesPlan]) -> dict[str, Prediction]:
         """By the calculation that the real readings will go through."""
-        series, known = [], {name for plan in plans if plan.has_references for name in plan.series.restraint}
+        series = []
+        known = {name for plan in plans if plan.has_references for name in plan.series.restraint}
         airs = {climate: self._air(climate) for climate in {plan.climate for plan in plans}}
         for plan in plans:
             if known >= set(plan.series.restraint):
@@ -376,7 +385,8 @@ class Planner:
             # A series was weighed against a reference that has lost its calibration. The overview says so.
             return {}
         fit = fit_direct(series, weights, prior=selection.prior, blind=True)
-        given, found = by_id(weights), {}
+        given = by_id(weights)
+        found = {}
         classes = {self._order.booking.accuracy_class: self._order.rules}
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
@@ -403,7 +413,8 @@ class Planner:
         """More cycles, where they can bring U below its limit."""
         needed = [plan.cycles]
         for name in (name for name in task.weights if name in predictions):
-            found, limit_mg = predictions[name], self.limit_mg(self._order.weights[name])
+            found = predictions[name]
+            limit_mg = self.limit_mg(self._order.weights[name])
             rest = 1 - found.weighing_share
             if rest < (limit_mg / found.U_mg) ** 2:
                 room = max((_AIM * limit_mg / found.U_mg) ** 2 - rest, 1e-9)
@@ -431,7 +442,8 @@ class Planner:
         return self.planned([*needed, task])[0][-1].plan
 
     def planned(self, only: list[Task] | None = None) -> tuple[list[Task], dict[str, Prediction]]:
-        tasks, cycles = only or self.outline, dict[str, int]()
+        tasks = only or self.outline
+        cycles = dict[str, int]()
         while True:
             tasks = [
                 replace(

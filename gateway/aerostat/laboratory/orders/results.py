@@ -81,10 +81,12 @@ class AcceptingOrder:
         ]:
             raise InputError(
                 f"Order {order.number} is not finished. Still to weigh: "
-                f"{', '.join(left[:8])}{', ...' * (len(left) > 8)}. See: aerostat order show {order.number}"
+                f"{', '.join(left[:8])}{', ...' if len(left) > 8 else ''}. See: aerostat order show "
+                f"{order.number}"
             )
         gathered = OrderInputs(order, [task.name for task in tasks])
-        found, final = gathered.as_found(), gathered.as_left()
+        found = gathered.as_found()
+        final = gathered.as_left()
         if lost := [each.marking for each in order.active if not final or each.id not in final.calibrates]:
             raise InputError(
                 f"The series of {', '.join(lost)} no longer lead back to a reference. Use: aerostat order "
@@ -94,7 +96,8 @@ class AcceptingOrder:
 
     def perform(self, journal: Journal, user: User) -> OrderChanged:
         """They take the place of any results that the order has had."""
-        order, decisions = self.order, Decisions(journal)
+        order = self.order
+        decisions = Decisions(journal)
         if head_of(journal, order.number) != order.head:
             raise InputError(f"Order {order.number} has changed meanwhile. Look at it, and try again.")
         numbers = [journal.add(each.model_copy(update={"user": user})).seq for each in self._calculations]

@@ -125,7 +125,8 @@ def _density(text: str) -> tuple[float, float]:
 
 def pieces_of(weights: str, steps: str, materials: str, densities: str) -> list[Piece]:
     """The heaviest first. A second weight of one nominal mass is marked with a star."""
-    marked, pieces = _weights(weights, steps), []
+    marked = _weights(weights, steps)
+    pieces = []
     nominals_g = [nominal_g for nominal_g, _ in marked]
     stated = zip(
         _for_each(materials, "Material", nominals_g), _for_each(densities, "Density", nominals_g), strict=True

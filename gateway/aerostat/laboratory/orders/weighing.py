@@ -53,7 +53,9 @@ class NextStep:
         self, journal: JournalReader, number: int | None, comparator: str | None, now: datetime
     ) -> None:
         self.order = order = Order(journal, number).require_open()
-        self._journal, self._now, self.station = journal, now, Comparators.of(journal)
+        self._journal = journal
+        self._now = now
+        self.station = Comparators.of(journal)
         if comparator and comparator not in self.station.comparators:
             raise InputError(
                 f"There is no comparator {comparator!r}. {suggestion(comparator, self.station.comparators)}"
@@ -76,7 +78,8 @@ class NextStep:
         self.prompt = self._prompt()
 
     def _choose(self, comparator: str | None) -> None:
-        order, planner = self.order, Planner(self.order, self._now)
+        order = self.order
+        planner = Planner(self.order, self._now)
         tasks = planner.outline
         gathered = OrderInputs(order, [task.name for task in tasks])
         is_done = all(task.is_finished for task in tasks)
@@ -149,7 +152,10 @@ class NextStep:
         return found
 
     def _prompt(self) -> WeighingPrompt:
-        order, plan, begun, air = self.order, self.plan, self.begun, self._air
+        order = self.order
+        plan = self.plan
+        begun = self.begun
+        air = self._air
         booking = order.booking
         clock = list(filter(None, [order.dates.doubt]))
         last = self._unused_air or (self._latest.readings[-1] if self._latest else None)
@@ -168,29 +174,39 @@ class NextStep:
         )
         if plan is None:
             return prompt
-        name, position = plan.series.comparator or "", begun.position if begun else 0
+        name = plan.series.comparator or ""
+        position = begun.position if begun else 0
         if name not in self.station.comparators:
             raise InputError(
                 f"{plan.series.name} was begun on {name}, which is no longer in the station file. Put it "
                 "back, or use: aerostat order record ORDER weigh-again WEIGHT --reason TEXT"
             )
-        compared, done = plan.series.comparisons[position], begun.cycles_of(position) if begun else []
-        turn, is_wired = len(self.open), name in self.station.wired
+        compared = plan.series.comparisons[position]
+        done = begun.cycles_of(position) if begun else []
+        turn = len(self.open)
+        is_wired = name in self.station.wired
         load = compared.test if compared.pattern[turn] == "B" else compared.reference
         action = "press Enter or PRINT" if is_wired else "type its reading"
-        wants, text = "reading", f"Put {self._named(load)} on the pan of {name}, and {action}."
+        wants = "reading"
+        text = f"Put {self._named(load)} on the pan of {name}, and {action}."
         if compared.pattern[turn - 1] == compared.pattern[turn] and (turn or done):
             text = f"Lift {self._named(load)}, put it on the pan of {name} again, and {action}."
         if begun and begun.doubt:
-            wants, text = "decision", f"CHECK: {begun.doubt}"
+            wants = "decision"
+            text = f"CHECK: {begun.doubt}"
         elif not air:
-            failed = "The sensors of the air do not answer. " * (plan.climate in self.station.wired_climates)
+            failed = (
+                "The sensors of the air do not answer. "
+                if plan.climate in self.station.wired_climates
+                else ""
+            )
             wants = "air"
             text = f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}"
             is_corrected = self._air_settings(plan.climate).calibration != SensorCalibration()
             text += ", as shown. Their corrections are added." if is_corrected else ", with any corrections."
-        sd_mg, count = plan.series.of_cycles.process.within_sd_mg, len(plan.series.comparisons)
-        of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " * (count > 1)
+        sd_mg = plan.series.of_cycles.process.within_sd_mg
+        count = len(plan.series.comparisons)
+        of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " if count > 1 else ""
         return prompt.model_copy(
             update={
                 "wants": wants,
@@ -211,7 +227,7 @@ class NextStep:
                     ]
                     for cycle in done
                 ]
-                + [[each.content.digits for each in self.open]] * bool(self.open),
+                + ([[each.content.digits for each in self.open]] if self.open else []),
                 "air": _air_text(air.content) if air else "",
                 "warnings": [*clock, *(self._air_warnings(air) if air else ())],
             }
@@ -221,7 +237,8 @@ class NextStep:
         begun = self.begun
         if not begun or len(self.open) + 1 < begun.cycle_length:
             return None
-        first_mg, earlier = self.open[0].content.mg, begun.cycles_of(begun.position)
+        first_mg = self.open[0].content.mg
+        earlier = begun.cycles_of(begun.position)
         readings_mg = [
             float(mg - first_mg) for mg in (*(each.content.mg for each in self.open), indication.mg)
         ]

@@ -25,7 +25,8 @@ _LEAST_BOW = 0.02
 _VERY_DRY_PERCENT = 20.0
 # What a line leaves of the steps, as a share of the range, if they are not all between the two ends.
 _MIN_STEPS = 0.15
-_MAX_WILD, _WILD = 3, 3.0
+_MAX_WILD = 3
+_WILD = 3.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def hydrostatic(test: Weight, found: WeightResult, coverage_factor: float) -> Hy
     if not test.u_stated_volume_cm3:
         return None
     assert found.volume_cm3 is not None and found.u_volume_cm3 is not None
-    stated, u = test.approximate_volume_cm3, test.u_stated_volume_cm3
+    stated = test.approximate_volume_cm3
+    u = test.u_stated_volume_cm3
     if test.density_kg_m3:
         stated += (found.true_correction_mg or 0.0) / test.density_kg_m3
     expanded = math.hypot(coverage_factor * found.u_volume_cm3, 2 * u)
@@ -109,7 +111,9 @@ def _steps(model: AerostaticModel) -> Array:
 
 def _misfit(solved: Solved) -> tuple[float, int, float]:
     """The chi-squared, dof and floor that a term is tested against: those of the stays, if they count."""
-    solution, shared, variances = solved.solution, solved.shared, solved.variances
+    solution = solved.solution
+    shared = solved.shared
+    variances = solved.variances
     if not (shared and variances):
         return solution.chi_squared, solution.dof, 1e-6
     means = shared.whitener(solution.observed.own_variance).means(solution.whitened_residuals[:, None])
@@ -135,15 +139,18 @@ def wild_groups(solution: LeastSquares) -> list[int]:
 class AerostaticDiagnosis:
     def __init__(self, model: AerostaticModel, solved: Solved, index: int) -> None:
         """For one test weight."""
-        member, groups = model.signs[:, index] != 0, model.groups
+        member = model.signs[:, index] != 0
+        groups = model.groups
         self._name = model.tests[index].id
         self._timed = groups.time_s is not None
-        density, time = _spanning_one(model.density.values[member]), _spanning_one(groups.times[member])
+        density = _spanning_one(model.density.values[member])
+        time = _spanning_one(groups.times[member])
         terms = [-4 * density**2, time, *([_steps(model)[member]] if solved.shared else [])]
         patterns = np.zeros((len(groups), len(terms)), order="F")
         patterns[member] = (model.signs[member, index] * terms).T
         sizes, u = (each.tolist() for each in solved.solution.blunders(patterns))
-        misfit, spread = _misfit(solved), np.cov([density, *terms], bias=True)
+        misfit = _misfit(solved)
+        spread = np.cov([density, *terms], bias=True)
         bow, drift, *steps = (_extra_term(size, each, *misfit) for size, each in zip(sizes, u, strict=True))
         beyond_line = spread.diagonal() - spread[0] ** 2 / spread[0, 0]
         self.lack_of_fit = bow if beyond_line[1] > _LEAST_BOW**2 else None
@@ -186,7 +193,8 @@ class AerostaticDiagnosis:
 
 def scatter_doubts(solved: Solved) -> list[str]:
     # Some scatter between groups is usual, and once it is estimated the result allows for it.
-    scatter, variances = solved.scatter, solved.variances
+    scatter = solved.scatter
+    variances = solved.variances
     is_usual = scatter.chi_squared is not None and scatter.chi_squared < 9 * scatter.dof
     if variances is None:
         return [] if scatter.estimated_sd_mg and is_usual else list(scatter.warnings)
@@ -213,7 +221,8 @@ def scatter_doubts(solved: Solved) -> list[str]:
 
 def assumptions(model: AerostaticModel, *, is_plain: bool, has_sorption: bool) -> list[str]:
     """What this fit holds as an estimate, beside those of the table."""
-    groups, found = model.groups, []
+    groups = model.groups
+    found = []
     if is_plain:
         found.append("Left out by the plain fit: errors common to a stay, and errors that linger.")
     if has_sorption and groups.climate:

@@ -197,7 +197,8 @@ def fit_aerostatic(
     estimating = is_estimating(estimates) and method_version > 2
     (standard,), notes = completed([replace(reference, role="reference")], estimating)
     reference = replace(standard, role=reference.role)
-    listed, count = [reference, *tests], len(tests)
+    listed = [reference, *tests]
+    count = len(tests)
     named_tests, named_references = _as_named(groups, listed)
     pairs = _pairs(
         listed,
@@ -220,12 +221,16 @@ def fit_aerostatic(
     solved = model.solve(between, by_stays=by_stays, pooled=pooled)
     if estimating:
         solved = model.with_estimates(solved, has_sorption=has_sorption)
-    scatter, solution, variances, found = solved.scatter, solved.solution, solved.variances, solved.parameters
+    scatter = solved.scatter
+    solution = solved.solution
+    variances = solved.variances
+    found = solved.parameters
 
     def with_reference(stated: Uncertain, first: int) -> Uncertain:
         return Uncertain.stack([stated, stated[[0] * count] + found[first : first + count]])
 
-    true, volume = with_reference(model.reference_mass, 0), with_reference(model.reference_volume, count)
+    true = with_reference(model.reference_mass, 0)
+    volume = with_reference(model.reference_volume, count)
     if volume.values[smallest := int(volume.values.argmin())] <= 0:
         raise InputError(
             f"The fit gives {listed[smallest].id!r} a volume of {volume.values[smallest]:.4g} cm³. Check "
@@ -240,10 +245,12 @@ def fit_aerostatic(
         "volume_cm3": volume,
     }
 
-    differences, doubts = [], [*diagnosis.air_doubts(groups), *diagnosis.scatter_doubts(solved)]
+    differences = []
+    doubts = [*diagnosis.air_doubts(groups), *diagnosis.scatter_doubts(solved)]
     for index, weight in enumerate(tests):
         own = found[index::count]
-        values, u = own.values.tolist(), own.u.tolist()
+        values = own.values.tolist()
+        u = own.u.tolist()
         checked = diagnosis.AerostaticDiagnosis(model, solved, index)
         stated = diagnosis.hydrostatic(weight, weights[index + 1], float(volume.coverage_factor[index + 1]))
         mass = diagnosis.certified(weight, weights[index + 1])
@@ -269,7 +276,8 @@ def fit_aerostatic(
             )
         )
 
-    residuals, density = solution.residuals, model.density.values
+    residuals = solution.residuals
+    density = model.density.values
     off_density: Array = density - solved.fitted_density
     off_difference = residuals - model.between_loads(volume.values) * off_density
     stay_mg2 = float(variances.shared_mg2.sum()) if variances else 0.0

@@ -75,8 +75,11 @@ class AerostaticModel:
                 "The groups have no air density. Add air_density, or temperature, pressure and humidity."
             )
         weights = [reference, *tests]
-        self.groups, self.weights, self.tests = groups, weights, tests
-        self.pairs, numbers = pairs, np.arange(len(weights))[:, None]
+        self.groups = groups
+        self.weights = weights
+        self.tests = tests
+        self.pairs = pairs
+        numbers = np.arange(len(weights))[:, None]
         self._all_signs: Array = ((numbers == pairs[0]).astype(float) - (numbers == pairs[1])).T
         self.signs = self._all_signs[:, 1:]
         """For each group and test weight: +1 in its test load, -1 in its other load."""
@@ -115,12 +118,14 @@ class AerostaticModel:
 
     def linearise(self, parameters: Array, fitted: list[Array]) -> tuple[Array, Uncertain]:
         density, warming = fitted
-        count, expansion = len(self.tests), self._expansion.values
+        count = len(self.tests)
+        expansion = self._expansion.values
         volume_differences = np.append(0.0, parameters[count : 2 * count])
         volumes = self.reference_volume.values[0] + volume_differences
         growth_cm3_per_K = self.between_loads(volumes * expansion)
         by_density = self.between_loads(volume_differences) + growth_cm3_per_K * warming
-        by_warming, swelling = density * growth_cm3_per_K, density * warming
+        by_warming = density * growth_cm3_per_K
+        swelling = density * warming
         observed = (
             self._difference + (self.warming - warming) * by_warming + (self.density - density) * by_density
         )
@@ -213,13 +218,18 @@ class AerostaticModel:
             return design, scatter.added_to(observed.without(self._unweighted))
 
         inputs = [each.without(self._unweighted) for each in (self.density, self.warming)]
-        parameters, fitted, stated = self._first_guess(), self._measured, self.groups.states_uncertainty
-        cells, count = Cells(self.stays, self.pairs, self.groups.times) if by_stays else None, len(self.tests)
+        parameters = self._first_guess()
+        fitted = self._measured
+        stated = self.groups.states_uncertainty
+        cells = Cells(self.stays, self.pairs, self.groups.times) if by_stays else None
+        count = len(self.tests)
         # The scatter is judged about the line, and the line is weighted by the scatter. A second pass
         # is needed only if the first has changed the slope, and with it what the density's errors add.
         for _ in range(2):
             design, observed = self.linearise(parameters, fitted)
-            observed, variances, shared = observed.without(self._unweighted), None, None
+            observed = observed.without(self._unweighted)
+            variances = None
+            shared = None
             scatter, first = assess_scatter(
                 design,
                 observed,

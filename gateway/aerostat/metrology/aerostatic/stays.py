@@ -14,7 +14,8 @@ import numpy as np
 from aerostat.metrology.stays import Index
 from aerostat.metrology.uncertain import Array
 
-STAY, LINGERING = "error common to a stay", "error that lingers"
+STAY = "error common to a stay"
+LINGERING = "error that lingers"
 _BLOCK = 64
 
 
@@ -23,17 +24,22 @@ class Cells:
 
     def __init__(self, stays: Index, pairs: Index, times: Array) -> None:
         """`pairs` has the numbers of each group's two weights, in two rows."""
-        low, high, width = pairs.min(axis=0), pairs.max(axis=0), int(pairs.max()) + 1
+        low = pairs.min(axis=0)
+        high = pairs.max(axis=0)
+        width = int(pairs.max()) + 1
         keys, self.of_row = np.unique((stays * width + low) * width + high, return_inverse=True)
         self.signs: Array = np.where(pairs[0] == high, 1.0, -1.0)
         """For each group: whether it is turned like its cell."""
-        self.count, self.stays = len(keys), int(stays.max()) + 1
+        self.count = len(keys)
+        self.stays = int(stays.max()) + 1
         blocks = -(-self.count // _BLOCK)
         self.shape = blocks, -(-self.count // blocks)
         self.sizes = self.total(np.ones(len(stays)))
         self._times = self.total(times) / np.maximum(self.sizes, 1)
         padded = np.pad(keys, (0, self.sizes.size - self.count), mode="edge").reshape(self.shape)
-        self._stay, self._low, self._high = padded // width**2, padded // width % width, padded % width
+        self._stay = padded // width**2
+        self._low = padded // width % width
+        self._high = padded % width
         self._period = float(np.ptp(times)) / self.stays or 1.0
         weighed = len(np.unique(np.append(stays * width + low, stays * width + high)))
         self.differences = min(weighed - self.stays, self.count)
@@ -55,7 +61,9 @@ class Cells:
         def between(one: Index, other: Index) -> Array:
             return np.asarray(one[blocks, :, None] == other[blocks, None, :], float)
 
-        low, high, times = self._low, self._high, self._times[blocks]
+        low = self._low
+        high = self._high
+        times = self._times[blocks]
         weights = (between(low, low) + between(high, high) - between(low, high) - between(high, low)) / 2
         in_stay = weights * between(self._stay, self._stay)
         apart = np.abs(times[:, :, None] - times[:, None, :])
@@ -85,7 +93,8 @@ class SharedErrors:
 
     def loadings(self, gain: Array) -> dict[str, Array]:
         """On `gain @ groups`."""
-        by_cell, found = self.cells.total(gain.T * self.cells.signs[:, None]), {}
+        by_cell = self.cells.total(gain.T * self.cells.signs[:, None])
+        found = {}
         for name, covariance in self.covariances.items():
             variances, axes = np.linalg.eigh((by_cell.mT @ covariance @ by_cell).sum(axis=0))
             found[name] = axes * np.sqrt(np.maximum(variances, 0.0))
@@ -100,8 +109,10 @@ class _Whitener:
     """Scale each group, then whiten the cells' means and leave the deviations from them as they are."""
 
     def __init__(self, cells: Cells, variance: Array, covariance: Array) -> None:
-        self._cells, self._scale = cells, (variance**-0.5)[:, None]
-        root, unit = np.sqrt(cells.total(1 / variance)), np.eye(cells.shape[1])
+        self._cells = cells
+        self._scale = (variance**-0.5)[:, None]
+        root = np.sqrt(cells.total(1 / variance))
+        unit = np.eye(cells.shape[1])
         self._axes = self._scale * (cells.signs / root.ravel()[cells.of_row])[:, None]
         factor = np.linalg.cholesky(unit + root[:, :, None] * covariance * root[:, None, :])
         self._change = np.linalg.inv(factor) - unit

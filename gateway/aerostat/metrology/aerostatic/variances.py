@@ -28,12 +28,14 @@ _MIXTURES = {
     (0.4, 0.0, 0.0, 0.0, 0.6): 0.05,
     (0.02, 0.0, 0.0, 0.0, 0.98): 0.05,
 }
-_GROUP_STEPS, _STAY_STEPS = 7, 64
+_GROUP_STEPS = 7
+_STAY_STEPS = 64
 # So many blocks of cells fix the variances to a tenth, which is enough.
 _MAX_BLOCKS = 3
 _AGREEMENT = 0.025
 # For a run that cannot show the error of a stay: its share of one group's scatter, and how sure that is.
-_ASSUMED_SHARE, _ASSUMED_DOF = 0.7, 4.0
+_ASSUMED_SHARE = 0.7
+_ASSUMED_DOF = 4.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ class _Likelihood:
         rows = np.isin(cells.of_row // cells.shape[1], blocks)
         basis, sizes, axes = np.linalg.svd(design[rows], full_matrices=False)
         self.rank = rank = int((sizes > 1e-12 * sizes[0]).sum())
-        self._wanted, basis = axes[:rank, wanted].T / sizes[:rank], basis[:, :rank]
+        self._wanted = axes[:rank, wanted].T / sizes[:rank]
+        basis = basis[:, :rank]
 
         def unexplained(columns: Array) -> Array:
             return np.asarray(columns - basis @ (basis.T @ columns))
@@ -104,9 +107,11 @@ class _Likelihood:
 
     def at(self, between_mg2: float, stays_mg2: Array) -> tuple[Array, Array]:
         """For each mixture and each variance of a stay: the deviance, and the wanted parameters' variance."""
-        precision, rank = 1 / (self.own_mg2 + between_mg2), self.rank
+        precision = 1 / (self.own_mg2 + between_mg2)
+        rank = self.rank
         weight, means, deviations = self.split(precision)
-        root, width = np.sqrt(weight).reshape(*self._shape, 1), means.shape[1]
+        root = np.sqrt(weight).reshape(*self._shape, 1)
+        width = means.shape[1]
         strengths, axes = np.linalg.eigh(root * self._correlations * root.mT)
         turned = (axes.mT @ (root * means.reshape(*self._shape, width))).reshape(len(_MIXTURES), -1, width)
         kept = 1 / (1 + stays_mg2[:, None] * np.maximum(strengths, 0.0).reshape(len(_MIXTURES), 1, -1))
@@ -138,14 +143,16 @@ def weigh_variances(
 ) -> Variances:
     """`wanted` are the parameters whose interval must come out right."""
     likelihood = _Likelihood(cells, design, observed, wanted)
-    rows, own_mg2 = len(likelihood.residuals), float(likelihood.own_mg2.mean())
+    rows = len(likelihood.residuals)
+    own_mg2 = float(likelihood.own_mg2.mean())
     within_dof = rows - likelihood.cells
     stay_dof = cells.differences * likelihood.cells // cells.count - likelihood.rank
     weight, means, deviations = likelihood.split(np.ones(rows))
     lowest_mg2 = 0.0 if likelihood.own_mg2.all() else 1e-4 * float(np.var(likelihood.residuals))
     between_mg2 = np.array([lowest_mg2])
     if within_dof:
-        seen_mg2, reach = float(np.sum(deviations[:, -1] ** 2)) / within_dof, 3 * math.sqrt(2 / within_dof)
+        seen_mg2 = float(np.sum(deviations[:, -1] ** 2)) / within_dof
+        reach = 3 * math.sqrt(2 / within_dof)
         low_mg2 = max(seen_mg2 * math.exp(-reach), own_mg2 + lowest_mg2)
         high_mg2 = max(seen_mg2 * math.exp(reach), low_mg2 * math.exp(reach))
         between_mg2 = np.maximum(np.geomspace(low_mg2, high_mg2, _GROUP_STEPS) - own_mg2, lowest_mg2)
@@ -178,7 +185,9 @@ def weigh_variances(
         """Weighted by precision, the mean of a variance is the usual estimate of it."""
         return np.asarray(weights / variance / np.sum(weights / variance))
 
-    weights, own, limit_mg = posterior(None), None, None
+    weights = posterior(None)
+    own = None
+    limit_mg = None
     if stay_dof > 0:
         own = StayScatter(math.sqrt(np.sum(typical(weights) * stay_mg2)), stay_dof)
     if own and pooled:

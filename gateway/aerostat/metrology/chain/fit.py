@@ -141,7 +141,8 @@ class Chain:
     def _reference_mg(self, weight: Weight) -> Uncertain:
         prior = self._prior
         if prior and (row := prior.mass_rows.get(weight.id)) is not None:
-            mass, basis = prior.known[row : row + 1], prior.basis_of(weight.id)
+            mass = prior.known[row : row + 1]
+            basis = prior.basis_of(weight.id)
             self._given[weight.id, basis] = mass
             return mass if basis == "true" else true_correction(mass, self._volume(weight), weight.nominal_mg)
         value, u = weight.stated_correction_mg()
@@ -174,7 +175,8 @@ class Chain:
         """Of every weight that was a load by itself, as it was first found."""
         weights, true, volume = self._single_weights()
         kept = [row for row, weight in enumerate(weights) if with_references or weight.role != "reference"]
-        weights, count = [weights[row] for row in kept], len(kept)
+        weights = [weights[row] for row in kept]
+        count = len(kept)
         apart = Uncertain.stack([true[kept], volume[kept]])
         found = self.tidied(apart)
         nominal_mg = np.array([weight.nominal_mg for weight in weights])
@@ -245,7 +247,9 @@ class Chain:
 
     def solve(self, series: Series, f_level: float, t_limit: float) -> SeriesResult:
         solution = self.add(series)
-        process, sd, failures = series.process, solution.observed_sd_mg, []
+        process = series.process
+        sd = solution.observed_sd_mg
+        failures = []
         ratio = limit = None
         if process.within_sd_mg and sd is not None:
             ratio = (sd / process.within_sd_mg) ** 2
@@ -281,7 +285,9 @@ class Chain:
         )
 
     def _loads(self, solution: SeriesSolution) -> list[LoadResult]:
-        true, volume, expansion = solution.true_mg, solution.volume_cm3.values, solution.expansion_per_K
+        true = solution.true_mg
+        volume = solution.volume_cm3.values
+        expansion = solution.expansion_per_K
         density = (solution.layout.nominal_mg + true.values) / volume
         numbers = np.column_stack([true.values, *true.u_split(self.type_a), volume, density]).tolist()
         for row, cells in enumerate(numbers):
@@ -302,7 +308,8 @@ class Chain:
         stated = [self._stated_mg(self.weights[name]) for name in coefficients]
         if accepted is None and None not in stated:
             accepted = float(np.dot(list(coefficients.values()), np.array(stated)))
-        value, sd = float(found.values[0]), float(found.u_split(self.type_a)[0][0])
+        value = float(found.values[0])
+        sd = float(found.u_split(self.type_a)[0][0])
         t = (value - accepted) / sd if accepted is not None and sd else None
         return CheckStandard(text, value, accepted, sd, self.restraint_sd_mg(found), k1, k2, t, t_limit)
 
@@ -312,7 +319,8 @@ class Chain:
 
     def _single_weights(self) -> tuple[list[Weight], Uncertain, Uncertain]:
         weights: dict[str, Weight] = {}
-        true, volume = [], []
+        true = []
+        volume = []
         for solution in self.solutions:
             loads = solution.layout.loads
             rows = [row for row, load in enumerate(loads) if len(load) == 1 and load[0] not in weights]

@@ -32,9 +32,11 @@ class SeriesSolution:
         estimating: bool,
     ) -> None:
         """`value` is the true correction of the `restraint`. `volumes` override the stated ones."""
-        self.series, self.layout = series, layout
+        self.series = series
+        self.layout = layout
         self.restraint_mg = float(value.values[0])
-        signs, weighings = layout.signs, series.weighings
+        signs = layout.signs
+        weighings = series.weighings
         count = len(signs)
         if len(weighings) != count:
             raise InputError(
@@ -46,7 +48,8 @@ class SeriesSolution:
         if np.linalg.matrix_rank(np.vstack([signs, restraint])) < signs.shape[1]:
             raise InputError("The comparisons do not link every load to the restraint. Add some that do.")
 
-        pieces, piece_signs = layout.pieces, signs @ layout.members
+        pieces = layout.pieces
+        piece_signs = signs @ layout.members
         buoyancy = Buoyancy(
             Parameters(pieces, "true"), piece_signs, weighings.air_density_kg_m3, weighings.warming_K
         )
@@ -60,10 +63,11 @@ class SeriesSolution:
                 stated += volumes[piece.id].at(0.0).mapped(np.eye(len(pieces))[:, row : row + 1])
         # A volume that is stated as a density grows with the mass, in cm³ per mg of its load.
         growth = (
-            layout.members * [p.approximate_volume_cm3 * bool(p.density_kg_m3) for p in pieces]
+            layout.members * [(p.approximate_volume_cm3 if p.density_kg_m3 else 0.0) for p in pieces]
         ).T / layout.nominal_mg
         design = signs - buoyancy.per_cm3 @ growth
-        gradient, heights = series.gravity_gradient_per_mm, weighings.height_difference_mm
+        gradient = series.gravity_gradient_per_mm
+        heights = weighings.height_difference_mm
         if heights:
             # Each series has stacks of its own.
             sources = {f"{name} in {series.name}": width for name, width in heights.sources.items()}
@@ -87,7 +91,8 @@ class SeriesSolution:
         self.observed_sd_mg = (
             float(np.linalg.norm(self.residuals_mg)) / math.sqrt(self.dof) if self.dof else None
         )
-        self.within, self.between = f"scatter within {series.name}", f"scatter between runs of {series.name}"
+        self.within = f"scatter within {series.name}"
+        self.between = f"scatter between runs of {series.name}"
         self.within_dof: float | None = None
         self.parts: dict[str, str] = {}
         """For each error that this series has by itself, the line of the budget that it is a part of."""
@@ -105,7 +110,8 @@ class SeriesSolution:
             )
 
     def _unstated(self, unstated: Unstated) -> Uncertain:
-        process, weighings = self.series.process, self.series.weighings
+        process = self.series.process
+        weighings = self.series.weighings
         step_mg = weighings.resolution_mg
         sd_mg = process.within_sd_mg or self.observed_sd_mg or 0.0
         found = unstated.of_weights(sd_mg / STEPS_IN_SD if step_mg is None else step_mg)
@@ -122,14 +128,17 @@ class SeriesSolution:
         return unstated.of_air() + Uncertain.of(np.zeros(len(weighings)), shared=shared)
 
     def _with_scatter(self, observed: Uncertain) -> Uncertain:
-        process, signs = self.series.process, self.layout.signs
-        within_sd, within_dof = process.within_sd_mg, process.within_dof
+        process = self.series.process
+        signs = self.layout.signs
+        within_sd = process.within_sd_mg
+        within_dof = process.within_dof
         if within_sd is None:
             if self.observed_sd_mg is None:
                 raise InputError(
                     "The design has no redundant comparison to estimate its scatter. Give within_sd_mg."
                 )
-            within_sd, within_dof = self.observed_sd_mg, self.dof
+            within_sd = self.observed_sd_mg
+            within_dof = self.dof
         # The process's deviation stands for whatever each comparison says of its own.
         others = replace(observed, own={name: u for name, u in observed.own.items() if name != REPEATABILITY})
         scatter = {self.within: within_sd * np.eye(len(signs)), self.between: process.between_sd_mg * signs}

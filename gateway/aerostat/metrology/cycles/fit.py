@@ -87,7 +87,9 @@ class _Run:
         drift: int,
         any_order: bool,
     ) -> None:
-        self.name, self.rows, self._drift = name, rows, drift
+        self.name = name
+        self.rows = rows
+        self._drift = drift
         mine = [loads[row] for row in self.rows]
         self._title = f"Run {name}: " if name else ""
         if lacking := [load for load in names if load not in mine]:
@@ -124,10 +126,11 @@ def _screen(
 ) -> list[tuple[list[int], str]]:
     found = []
     for run in runs:
-        values, kept = readings[run.rows], run.kept(by_hand)
+        values = readings[run.rows]
+        kept = run.kept(by_hand)
         early = screening.warm_up(run.design, values, kept, len(run.pattern.cycle), floor)
         strays = screening.outliers(run.design, values, kept[len(early) :], floor)
-        found += [(run.rows[early].tolist(), "warm-up")] * bool(early)
+        found += [(run.rows[early].tolist(), "warm-up")] if early else []
         found += [([int(run.rows[index])], "outlier") for index in sorted(strays)]
     dropped = by_hand.union(*(rows for rows, _ in found))
     fits = [(run, fit) for run in runs if (fit := run.fit(readings, dropped))]
@@ -212,7 +215,8 @@ def fit_cycles(
         raise InputError(
             f"There are {len(loads)} readings but {len(labels)} names of runs. Give one for each."
         )
-    floor, lift = screening.least_variance(readings), None
+    floor = screening.least_variance(readings)
+    lift = None
     # A kilogram read to the microgram would spend nine digits on the offset.
     readings = readings - readings[0]
     if weights is not None:
@@ -226,17 +230,20 @@ def fit_cycles(
         for name, rows in rows_by_run.items()
     ]
 
-    dropped, spared = _rows_of(exclude, len(loads)), _rows_of(keep, len(loads))
-    exclusions = [ExcludedReading([row + 1 for row in sorted(dropped)], "by hand", True)] * bool(dropped)
+    dropped = _rows_of(exclude, len(loads))
+    spared = _rows_of(keep, len(loads))
+    exclusions = [ExcludedReading([row + 1 for row in sorted(dropped)], "by hand", True)] if dropped else []
     for rows, reason in _screen(series, readings, set(dropped), floor):
         applied = {row for row in rows if screen and row not in spared}
         dropped |= applied
         for part, is_applied in ((applied, True), (set(rows) - applied, False)):
-            exclusions += [ExcludedReading([row + 1 for row in sorted(part)], reason, is_applied)] * bool(
-                part
+            exclusions += (
+                [ExcludedReading([row + 1 for row in sorted(part)], reason, is_applied)] if part else []
             )
 
-    results, fits, residuals = [], [], np.full(len(loads), None)
+    results = []
+    fits = []
+    residuals = np.full(len(loads), None)
     for run in series:
         if (fit := run.fit(readings, dropped)) is None:
             results.append(CyclesResult(run.name, run.pattern.name, None, None, None))

@@ -66,7 +66,8 @@ def pattern_of(loads: Sequence[str]) -> Pattern:
         candidates,
         key=lambda pattern: (min(map(loads.count, pattern.cycle)) > 1, pattern.followed_for(loads)),
     )
-    row, length = nearest.followed_for(loads), len(nearest.cycle)
+    row = nearest.followed_for(loads)
+    length = len(nearest.cycle)
     found = "the readings end" if row == len(loads) else f"{loads[row]!r} appears"
     raise InputError(
         f"Cycle {row // length + 1} of this {nearest.name} weighing ({', '.join(nearest.cycle)}) is "

@@ -12,7 +12,8 @@ from aerostat.metrology.cycles.run import is_solvable
 from aerostat.metrology.least_squares import LeastSquares, solve_ordinary
 from aerostat.metrology.uncertain import Array
 
-_LEVEL, _SURE = 0.01, 1e-4
+_LEVEL = 0.01
+_SURE = 1e-4
 _LEAST_DOF = 3
 
 
@@ -39,7 +40,8 @@ def outliers(design: Array, values: Array, rows: list[int], floor: float) -> lis
     while len(rows) - design.shape[1] > _LEAST_DOF and len(found) < 10 and is_solvable(design[rows]):
         solution, _ = solve_ordinary(design[rows], values[rows])
         explained, _ = _explained(solution)
-        worst, dof = int(explained.argmax()), solution.dof - 1
+        worst = int(explained.argmax())
+        dof = solution.dof - 1
         variance = max((solution.chi_squared - explained[worst]) / dof, floor)
         if explained[worst] <= variance * stdtrit(dof, _LEVEL / 2 / len(rows)) ** 2:
             break
@@ -53,8 +55,10 @@ def spoiled_run(runs: Sequence[LeastSquares], floor: float) -> tuple[int, str] |
     The level is so strict that leaving out what it finds does not bias the scatter of the rest.
     """
     squares, dof = np.array([[run.chi_squared, run.dof] for run in runs]).T
-    others, others_dof = squares.sum() - squares, dof.sum() - dof
-    last, spare = runs[-1], dof.sum() - 1
+    others = squares.sum() - squares
+    others_dof = dof.sum() - dof
+    last = runs[-1]
+    spare = dof.sum() - 1
     explained, redundancy = _explained(last)
     worst = int(explained.argmax())
     if spare >= 1:
@@ -64,7 +68,8 @@ def spoiled_run(runs: Sequence[LeastSquares], floor: float) -> tuple[int, str] |
             return len(runs) - 1, f"reading {worst + 1} is {1e3 * off_mg:+.0f} µg away from the others"
     if len(runs) == 1:
         return None
-    own, usual = squares / dof, np.maximum(others / others_dof, floor)
+    own = squares / dof
+    usual = np.maximum(others / others_dof, floor)
     chances = fdtrc(dof, others_dof, own / usual)
     if chances[worst := int(chances.argmin())] > _SURE:
         return None

@@ -37,7 +37,8 @@ class Diagnosis:
     def __init__(self, solution: Solution) -> None:
         self._problem = problem = solution.problem
         self._count = len(problem.scheme)
-        weighed, scatter = solution.weighed, solution.scatter
+        weighed = solution.weighed
+        scatter = solution.scatter
         patterns = weighed.restraints.reduce(np.eye(len(problem.rows), problem.mass_rows.stop))
         self.excess_mg, self.u_excess_mg = weighed.solution.blunders(patterns)
         """For each comparison and then each stated mass, with the scatter between comparisons allowed for."""
@@ -60,7 +61,8 @@ class Diagnosis:
         unchecked = [str(row + 1) for row in range(self._count) if math.isnan(self.excess_mg[row])]
         if unchecked and scatter.dof:
             self.findings.append(
-                f"Nothing checks comparison{'s' * (len(unchecked) > 1)} {', '.join(unchecked)}: a gross "
+                f"Nothing checks comparison{'s' if len(unchecked) > 1 else ''} {', '.join(unchecked)}: a "
+                "gross "
                 "error there would not be detected."
             )
         if np.isnan(self.excess_mg[self._count :]).all():
@@ -71,7 +73,8 @@ class Diagnosis:
     def _find_blunder(self, fit: LeastSquares, patterns: Array, stated: bool) -> None:
         excess, u = fit.blunders(patterns)
         explained = np.nan_to_num(excess / u) ** 2
-        best, dof = float(explained.max()), fit.dof - 1
+        best = float(explained.max())
+        dof = fit.dof - 1
         rest = max(fit.chi_squared - best, 1e-12 * fit.chi_squared)
         tail = _LEVEL / 2 / max(np.isfinite(excess).sum(), 1)
         if (stated and best < ndtri(tail) ** 2) or fit.chi_squared < 1e-3:
@@ -99,7 +102,8 @@ class Diagnosis:
             self._accuse(np.flatnonzero(close), self.excess_mg, self.u_excess_mg)
 
     def _accuse(self, rows: np.ndarray, excess: Array, u: Array) -> None:
-        suspects, phrases = [], []
+        suspects = []
+        phrases = []
         for row in sorted(rows.tolist(), key=lambda row: -round(abs(float(excess[row] / u[row])), 6)):
             size = f"{_micrograms(abs(excess[row]))} (u = {_micrograms(u[row])})"
             if row < self._count:

@@ -20,7 +20,8 @@ class Buoyancy:
                 "has no volume, which the buoyancy correction needs. Give its volume or density; or, if the "
                 "differences are already corrected, leave out the air density."
             )
-        self.density, self.warming = density, warming
+        self.density = density
+        self.warming = warming
         self.volumes_cm3 = np.array([weight.approximate_volume_cm3 for weight in weights])
         self.expansion = shared_property(weights, "expansion_per_K", "expansion")
         swollen = signs * (1 + np.outer(warming.values, self.expansion.values)) if self.expansion else signs

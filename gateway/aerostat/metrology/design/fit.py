@@ -66,7 +66,8 @@ class DesignFit:
     @cached_property
     def chi_squared(self) -> float | None:
         """With the stated uncertainties, before any estimated scatter. None if the rows state none."""
-        scatter, free = self._solution.scatter, self._solution.restraints.free
+        scatter = self._solution.scatter
+        free = self._solution.restraints.free
         if self.method != "restrained" or not scatter.stated:
             return scatter.chi_squared
         fixed = Scatter(scatter.rows, scatter.noun, True, scatter.dof, fixed_sd_mg=scatter.fixed_sd_mg)
@@ -112,7 +113,8 @@ class DesignFit:
     @property
     def findings(self) -> list[str]:
         """The diagnosis in plain words."""
-        scatter, findings = self._solution.scatter, []
+        scatter = self._solution.scatter
+        findings = []
         if scatter.p_value is not None:
             chance = f"= {scatter.p_value:.2g}" if scatter.p_value > 1e-6 else "< 1e-6"
             verdict = (
@@ -162,8 +164,10 @@ class DesignFit:
 
     @property
     def _unmodelled(self) -> list[str]:
-        problem, found = self._problem, []
-        weighings, heights = problem.weighings, problem.weighings.height_difference_mm
+        problem = self._problem
+        found = []
+        weighings = problem.weighings
+        heights = problem.weighings.height_difference_mm
         could_stack = np.count_nonzero(problem.signs, axis=1) > 2
         if heights:
             could_stack &= np.isnan(heights.values)
@@ -264,7 +268,8 @@ class DesignFit:
 
     @cached_property
     def _posterior(self) -> Posterior:
-        problem, solution = self._problem, self._solution
+        problem = self._problem
+        solution = self._solution
         statements = {*problem.priors.mass_sources, *(volume_source(weight.id) for weight in self.weights)}
         stated = [name for name, width in problem.rows.observed.sources.items() if width == 1]
         lasting = dict.fromkeys(name for name in (*stated, *ROOTS) if name not in statements)

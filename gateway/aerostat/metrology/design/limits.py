@@ -17,7 +17,8 @@ _SWEEP_FACTORS = (1, 2, 5, 10, 30, 100)
 
 def floor_mg(problem: DesignProblem) -> Array:
     """Each weight's uncertainty if the comparisons, buoyancy included, were perfect (Leahy 1998, 9.5)."""
-    nominal_mg, masses = problem.parameters.nominal_mg, problem.priors.masses
+    nominal_mg = problem.parameters.nominal_mg
+    masses = problem.priors.masses
     # The changes of mass that no comparison sees. Usually there is one: all in proportion to nominal.
     relative = problem.signs * nominal_mg
     unseen = nominal_mg[:, None] * null_space(
@@ -53,7 +54,8 @@ def sweep_of(solution: Solution, index: int, doubt_mg: float) -> list[SweepStep]
     An exact value has no uncertainty to multiply, so its steps are multiples of `doubt_mg`.
     """
     problem = solution.problem
-    statement, row = problem.priors.statements[index], problem.mass_rows.start + index
+    statement = problem.priors.statements[index]
+    row = problem.mass_rows.start + index
     pattern = np.eye(len(problem.rows))[row]
     steps = []
     for factor in _SWEEP_FACTORS:

@@ -70,7 +70,9 @@ class _Trials:
         self._rng = rng
         self._problem = problem = solution.problem
         self._gain = gain
-        count, scatter, buoyancy = len(problem.scheme), solution.scatter, problem.buoyancy
+        count = len(problem.scheme)
+        scatter = solution.scatter
+        buoyancy = problem.buoyancy
 
         def spread(errors: Uncertain) -> Uncertain:
             """With a column for each row's own error, which is then the same wherever it appears."""
@@ -78,7 +80,8 @@ class _Trials:
 
         # The trials find that product by themselves.
         observed = solution.observed.without([AIR_AND_VOLUMES])
-        comparisons, known = observed[:count], observed[count:]
+        comparisons = observed[:count]
+        known = observed[count:]
         inputs = {"results": Uncertain.stack([spread(comparisons), replace(known, own={})]).mapped(gain)}
         if buoyancy:
             inputs |= {
@@ -142,10 +145,13 @@ class _Trials:
     def _beyond_first_order(self, changes: dict[str, Array]) -> Array:
         """What the buoyancy correction's products and the air formula's curvature add to the results."""
         problem = self._problem
-        buoyancy, signs = problem.buoyancy, problem.signs
+        buoyancy = problem.buoyancy
+        signs = problem.signs
         assert buoyancy is not None
-        volumes, density = buoyancy.volumes_cm3[:, None], buoyancy.density.values[:, None]
-        d_volume, d_density = changes["volume"], changes["density"]
+        volumes = buoyancy.volumes_cm3[:, None]
+        density = buoyancy.density.values[:, None]
+        d_volume = changes["volume"]
+        d_density = changes["density"]
         results: Array | float = 0.0
         by_density = np.array([[weight.density_kg_m3 is not None] for weight in problem.parameters.weights])
         if by_density.any():
@@ -155,11 +161,14 @@ class _Trials:
             d_volume = d_volume + curvature
 
         # The displaced volume of each comparison, its change, and the part of that beyond first order.
-        displaced, d_displaced = signs @ volumes, signs @ d_volume
+        displaced = signs @ volumes
+        d_displaced = signs @ d_volume
         extra_mg: Array | float = 0.0
         if buoyancy.expansion:
-            expansion, warming = buoyancy.expansion.values[:, None], buoyancy.warming.values[:, None]
-            d_expansion, d_warming = changes["expansion"], changes["warming"]
+            expansion = buoyancy.expansion.values[:, None]
+            warming = buoyancy.warming.values[:, None]
+            d_expansion = changes["expansion"]
+            d_warming = changes["warming"]
             growth = signs @ (expansion * volumes)
             d_growth = signs @ (expansion * d_volume + d_expansion * volumes)
             crossed = signs @ (d_expansion * d_volume)
@@ -185,7 +194,9 @@ def run_monte_carlo(
             "not negative. Try 1000000 trials."
         )
     parameters = solution.problem.parameters
-    labels, gains, parts = [], [], []
+    labels = []
+    gains = []
+    parts = []
     for basis, mass in solution.mass.items():
         rows = np.flatnonzero(np.isfinite(mass.values) & (mass.u > 0)).tolist()
         labels += [(parameters.weights[row].id, f"{basis}_correction_mg") for row in rows]
@@ -202,8 +213,10 @@ def run_monte_carlo(
         ordered = errors.astype(np.float32)
         ordered.sort(axis=1)
         # The ranks one standard deviation either side of each end show how well that end is known.
-        rank, reach = round(_TAIL * (size + 1)) - 1, max(round(math.sqrt(size * _TAIL * (1 - _TAIL))), 1)
-        low, high = ordered[:, rank], ordered[:, -1 - rank]
+        rank = round(_TAIL * (size + 1)) - 1
+        reach = max(round(math.sqrt(size * _TAIL * (1 - _TAIL))), 1)
+        low = ordered[:, rank]
+        high = ordered[:, -1 - rank]
         blur = (
             ordered[:, rank + reach]
             - ordered[:, rank - reach]
@@ -222,7 +235,8 @@ def run_monte_carlo(
 
     mean, square, low, high, blur = totals / trials
     expanded = coverage_factor(solution.dof_of(linear)) * linear.u
-    gap, noise = np.maximum(np.abs(low + expanded), np.abs(high - expanded)), 3 * blur / math.sqrt(batches)
+    gap = np.maximum(np.abs(low + expanded), np.abs(high - expanded))
+    noise = 3 * blur / math.sqrt(batches)
     numbers = np.column_stack([mean, low, high, -expanded, expanded]) + linear.values[:, None]
     u = np.sqrt((square - mean**2) * trials / (trials - 1))
     results = []

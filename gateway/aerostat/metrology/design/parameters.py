@@ -56,13 +56,15 @@ class Parameters:
         self.has_volume = np.array([weight.has_volume for weight in weights])
         count = len(weights)
         self.size = count + int(self.has_volume.sum())
-        mass, volume = np.eye(count, self.size), np.zeros((count, self.size))
+        mass = np.eye(count, self.size)
+        volume = np.zeros((count, self.size))
         volume[self.has_volume, count:] = np.eye(self.size - count)
         unknown = np.where(self.has_volume, 0.0, np.nan)
         self.volume = Affine(volume, unknown)
 
         # true = CONVENTIONAL_FACTOR * conventional + 1.2 kg/m³ * (volume - nominal / 8000 kg/m³)
-        buoyancy, convertible = CONVENTIONAL_AIR_KG_M3 * volume, self.has_volume[:, None] * mass
+        buoyancy = CONVENTIONAL_AIR_KG_M3 * volume
+        convertible = self.has_volume[:, None] * mass
         displaced_mg = CONVENTIONAL_AIR_KG_M3 * self.nominal_mg / CONVENTIONAL_DENSITY_KG_M3 + unknown
         self.mass: dict[Basis, Affine] = {basis: Affine(mass, np.zeros(count))}
         if basis == "true":

@@ -150,7 +150,8 @@ class Prior:
     def read(cls, result: Mapping[str, Any], unnamed: Collection[str] = ()) -> Prior:
         """From a result's JSON document. The `unnamed` errors stay in it, but no new fit shares them."""
         try:
-            prior, bases = cls._read(result["posterior"], unnamed), dict(result.get("bases", {}))
+            prior = cls._read(result["posterior"], unnamed)
+            bases = dict(result.get("bases", {}))
             if not set(bases.values()) <= set(get_args(Basis)):
                 raise ValueError(bases)
             traces_to = {name: list(map(str, ids)) for name, ids in result.get("traces_to", {}).items()}
@@ -167,7 +168,8 @@ class Prior:
     def _read(cls, saved: Mapping[str, Any], unnamed: Collection[str]) -> Prior:
         if saved["version"] != 1:
             raise InputError("The prior was saved by a later version of Aerostat. Upgrade to read it.")
-        masses, volumes = saved["masses"], saved["volumes"]
+        masses = saved["masses"]
+        volumes = saved["volumes"]
         size = len(masses) + len(volumes)
 
         def numbers(cells: Any, width: int = -1) -> Any:
@@ -198,7 +200,8 @@ class Prior:
 
     def mass(self, name: str, basis: Basis) -> Uncertain | None:
         """None if that takes a volume, and there is none."""
-        mass, volume = self.known[(row := self.mass_rows[name]) : row + 1], self.volume(name)
+        mass = self.known[(row := self.mass_rows[name]) : row + 1]
+        volume = self.volume(name)
         if basis == self.basis_of(name):
             return mass
         convert = true_correction if basis == "true" else conventional_correction
@@ -206,7 +209,8 @@ class Prior:
 
     def calibration_air_density_kg_m3(self, weight: Weight) -> float | None:
         """The air that gives a weight's stated mass and volume the correlation that they have here."""
-        mass, volume = self.mass(weight.id, weight.basis or self.basis), self.volume(weight.id)
+        mass = self.mass(weight.id, weight.basis or self.basis)
+        volume = self.volume(weight.id)
         u_cm3 = weight.u_stated_volume_cm3
         # A volume that was measured again since has nothing to do with this mass.
         if not (mass and volume and u_cm3 and abs(volume.u[0] / u_cm3 - 1) < 0.1):
@@ -230,7 +234,8 @@ class Prior:
                 f"None of the weights is in the prior, which has {', '.join(self.mass_rows)}. Check the ids.",
                 option="prior",
             )
-        amended, u = [], self.known.u
+        amended = []
+        u = self.known.u
         for weight in weights:
             if not np.isclose(
                 saved_g := self.nominal_g.get(weight.id, weight.nominal_g), weight.nominal_g, atol=0
@@ -239,7 +244,8 @@ class Prior:
                     f"is {weight.nominal_g:g} g, but {saved_g:g} g in the prior. Check the ids."
                 )
             if (row := self.volume_rows.get(weight.id)) is not None:
-                volume_cm3, u_cm3 = float(self.known.values[row]), float(u[row])
+                volume_cm3 = float(self.known.values[row])
+                u_cm3 = float(u[row])
                 weight = replace(
                     weight,
                     volume_cm3=volume_cm3,
@@ -254,7 +260,8 @@ class Prior:
 
 def part_of(saved: Posterior, ids: Sequence[str]) -> Posterior:
     """The same document for some of its weights, in this order. Its shared errors lose their names."""
-    masses, with_volume = saved["masses"], [name for name in ids if name in saved["volumes"]]
+    masses = saved["masses"]
+    with_volume = [name for name in ids if name in saved["volumes"]]
     rows = [masses.index(name) for name in ids] + [
         len(masses) + saved["volumes"].index(name) for name in with_volume
     ]
@@ -282,7 +289,8 @@ def own_roots(saved: Posterior, inputs: Sensitivities) -> dict[str, Array]:
 
 def covariance_with_stated(saved: Posterior, weight: Weight, basis: Basis) -> float:
     """Between a weight's mass in this result and its stated one, which an earlier result has given it."""
-    inputs, known = saved.get("sensitivities"), dict(weight.covariances or ())
+    inputs = saved.get("sensitivities")
+    known = dict(weight.covariances or ())
     if not known or not inputs or basis != weight.basis:
         return 0.0
     labels = [f"{kind} of {name}" for name, kind in zip(inputs["ids"], inputs["kinds"], strict=True)]

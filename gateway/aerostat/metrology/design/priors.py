@@ -105,7 +105,8 @@ class Priors:
             for row, each in enumerate(self.statements)
             if each.id not in tests
         ]
-        covariance, u = observed.covariance, observed.u
+        covariance = observed.covariance
+        u = observed.u
         return {
             (row, column): (first[0], second[0])
             for (row, first), (column, second) in combinations(behind, 2)
@@ -116,9 +117,11 @@ class Priors:
         }
 
     def _choose(self, sums: Sequence[Weight], method: str) -> list[PriorStatement]:
-        parameters, prior = self._parameters, self._prior
+        parameters = self._parameters
+        prior = self._prior
         summed = {name for total in sums for name in self._members(total)}
-        chosen, replaced = [], []
+        chosen = []
+        replaced = []
         for weight in (*parameters.weights, *sums):
             in_prior = prior is not None and weight.id in prior.mass_rows
             optional = method == "bayes" or (method == "gauss-markov" and in_prior)
@@ -157,7 +160,8 @@ class Priors:
         return chosen
 
     def _members(self, total: Weight) -> tuple[str, ...]:
-        parameters, names = self._parameters, ids_in(total.id)
+        parameters = self._parameters
+        names = ids_in(total.id)
         for name in names:
             if name not in parameters.columns:
                 raise total.error(
@@ -176,8 +180,10 @@ class Priors:
         return names
 
     def _mass_rows(self, correlations: Correlations) -> Rows:
-        parameters, statements = self._parameters, self.statements
-        design, offsets = np.zeros((len(statements), parameters.size)), np.zeros(len(statements))
+        parameters = self._parameters
+        statements = self.statements
+        design = np.zeros((len(statements), parameters.size))
+        offsets = np.zeros(len(statements))
         for row, statement in enumerate(statements):
             mass = parameters.mass[statement.basis]
             for name in ids_in(statement.id):
@@ -244,7 +250,8 @@ class Priors:
     def _volume_rows(self) -> Rows:
         """A density is the statement that volume - mass / density is zero, which is linear too."""
         parameters = self._parameters
-        known, true = [weight for weight in parameters.weights if weight.has_volume], parameters.mass["true"]
+        known = [weight for weight in parameters.weights if weight.has_volume]
+        true = parameters.mass["true"]
         if not known:
             return Rows(np.empty((0, parameters.size)), Uncertain.of([]))
         per_mg = np.array([1 / weight.density_kg_m3 if weight.density_kg_m3 else 0.0 for weight in known])

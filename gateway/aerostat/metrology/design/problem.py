@@ -84,7 +84,9 @@ class DesignProblem:
             raise InputError(
                 f"There are {len(scheme)} comparisons but {len(weighings)} differences. Give one for each."
             )
-        self.scheme, self.weighings, self.method = scheme, weighings, method
+        self.scheme = scheme
+        self.weighings = weighings
+        self.method = method
         self.method_version = method_version
         self.estimating = estimating
         weights, self.notes = completed(
@@ -101,7 +103,8 @@ class DesignProblem:
             not w.is_extra or w.basis is not None or bool(self.signs[:, j].any())
             for j, w in enumerate(pieces)
         ]
-        pieces, self.signs = list(compress(pieces, needed)), self.signs[:, needed]
+        pieces = list(compress(pieces, needed))
+        self.signs = self.signs[:, needed]
         basis = _basis_of(self.listed, weighings, prior)
         self.parameters = Parameters(prior.with_volumes(pieces) if prior else pieces, basis)
         shifts_mg = apparent_shifts(
@@ -177,7 +180,9 @@ class DesignProblem:
 
     def with_estimates(self, observed: Uncertain) -> Uncertain:
         """The rows with each error that is not stated. The fit is not weighted by those."""
-        count, weighings, weights = len(self.scheme), self.weighings, self.parameters.weights
+        count = len(self.scheme)
+        weighings = self.weighings
+        weights = self.parameters.weights
         unstated = Unstated(weights, self.signs, weighings)
         step_mg = unstated_step_mg(weighings, observed)
         more = {AIR_AND_VOLUMES: unstated.of_air_and_volumes()}
@@ -194,7 +199,8 @@ class DesignProblem:
 
     def at_stated_volumes(self) -> Uncertain:
         """The comparisons, with nothing unknown in them but the masses."""
-        observed, count = self.comparisons.observed.without(SCALES), len(self.parameters.weights)
+        observed = self.comparisons.observed.without(SCALES)
+        count = len(self.parameters.weights)
         if not len(self.priors.volumes):
             return observed
         return observed - self.priors.volumes.observed.mapped(self.comparisons.design[:, count:])
@@ -232,8 +238,11 @@ class Weighed:
 
     @classmethod
     def of(cls, problem: DesignProblem, rows: Rows, between: Between) -> Weighed:
-        restraints, stated = problem.restrain(rows), problem.weighings.states_uncertainty
-        free, count, weighings = restraints.free, len(problem.scheme), problem.weighings
+        restraints = problem.restrain(rows)
+        stated = problem.weighings.states_uncertainty
+        free = restraints.free
+        count = len(problem.scheme)
+        weighings = problem.weighings
 
         def assess(free: Rows, between: Between = between) -> tuple[Scatter, LeastSquares]:
             scatter, solution = assess_scatter(
@@ -267,10 +276,12 @@ class Weighed:
 
 class Solution:
     def __init__(self, problem: DesignProblem, between: Between) -> None:
-        self.problem, self.between = problem, between
+        self.problem = problem
+        self.between = between
         self.weighed = weighed = Weighed.of(problem, problem.rows, between)
         self.scatter = weighed.scatter
-        self.restraints, fit = weighed.restraints, weighed.solution
+        self.restraints = weighed.restraints
+        fit = weighed.solution
         holds_volumes = problem.estimating and problem.buoyancy is not None and not problem.varies_air
         if problem.method == "restrained" or holds_volumes:
             rows = problem.in_mean_air(problem.rows) if holds_volumes else problem.rows

@@ -22,7 +22,8 @@ def _exact_combinations(observed: Uncertain, first: int, held_until: int) -> tup
     Rows before `first` never hold. Those from there to `held_until` do, whatever their errors.
     Of the rest, a row holds if it has no error, and so does any combination whose errors cancel.
     """
-    u, index = observed.u, np.arange(len(observed))
+    u = observed.u
+    index = np.arange(len(observed))
     held = (index >= first) & ((index < held_until) | (u == 0))
     combinations = np.eye(len(u))[held]
     soft = np.flatnonzero(~held & (index >= first))
@@ -30,7 +31,8 @@ def _exact_combinations(observed: Uncertain, first: int, held_until: int) -> tup
     if (np.count_nonzero(loadings, axis=0) > 1).any():
         r, order = qr(loadings.T / u[soft], mode="r", pivoting=True, check_finite=False)
         rank = int(np.sum(np.abs(np.diag(r)) > 1e-7))
-        kept, tied = soft[order[:rank]], soft[order[rank:]]
+        kept = soft[order[:rank]]
+        tied = soft[order[rank:]]
         cancelling = np.eye(len(u))[tied]
         cancelling[:, kept] = -np.linalg.solve(r[:rank, :rank], r[:rank, rank:]).T * u[tied, None] / u[kept]
         combinations = np.vstack([combinations, cancelling])

@@ -12,7 +12,8 @@ from aerostat.errors import InputError, suggestion
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weights import Weight
 
-_MOST_WEIGHTS, _MOST_COMPARISONS = 1000, 20_000
+_MOST_WEIGHTS = 1000
+_MOST_COMPARISONS = 20_000
 
 
 def ids_in(load: str) -> tuple[str, ...]:
@@ -82,7 +83,8 @@ def design_matrix(scheme: Sequence[Comparison], weights: Sequence[Weight]) -> Ar
                 signs[column] = matrix[row, column] = earlier + sign
 
     nominal_g = np.array([0.0 if weight.is_extra else weight.nominal_g for weight in weights])
-    test_g, reference_g = np.maximum(matrix, 0) @ nominal_g, np.maximum(-matrix, 0) @ nominal_g
+    test_g = np.maximum(matrix, 0) @ nominal_g
+    reference_g = np.maximum(-matrix, 0) @ nominal_g
     if (uneven := np.abs(test_g - reference_g) > 1e-12 * test_g).any():
         row = int(uneven.argmax())
         raise InputError(

@@ -49,7 +49,10 @@ def cells_of(scheme: Sequence[Comparison], weighings: Weighings) -> Array:
     Repeats are consecutive, unless a column names their stay.
     """
     numbers: dict[object, int] = {}
-    cells, signs, last, turn = [], [], None, 0
+    cells = []
+    signs = []
+    last = None
+    turn = 0
     for row, comparison in enumerate(scheme):
         loads = sorted(comparison.test), sorted(comparison.reference)
         key = str(sorted(loads)), weighings.comparators and weighings.comparators[row]
@@ -93,13 +96,15 @@ def _of_one_comparator(
     signs: Array, observed: Uncertain, cells: Array, stated: bool, on: str
 ) -> tuple[Uncertain, Scatter, list[str]]:
     rows, count = cells.shape
-    added, findings = Uncertain.of(np.zeros(rows)), []
+    added = Uncertain.of(np.zeros(rows))
+    findings = []
     if count < rows:
         within = assess_scatter(
             cells, observed, rows=rows, noun=f"repeats{on}", stated=stated, between="auto"
         )[0]
         added = _errors(within, np.eye(rows), f"scatter between repeats{on}")
-        observed, stated = within.added_to(observed), True
+        observed = within.added_to(observed)
+        stated = True
     averaging = (cells / np.maximum(observed.own_variance, 1e-60)[:, None]).T
     averaging /= np.abs(averaging).sum(axis=1)[:, None]
     own = {name: np.sqrt(averaging**2 @ loading**2) for name, loading in observed.own.items()}
@@ -111,7 +116,7 @@ def _of_one_comparator(
     if scatter.variance_sd_mg2:
         # How well the means' whole variance is known includes the part that the repeats give.
         added = replace(added, doubt={})
-        shared = ", which their repeats share" * (count < rows)
+        shared = ", which their repeats share" if count < rows else ""
         findings.append(f"The comparisons{on} have an added scatter of {1e3 * scatter.sd_mg:.2g} µg{shared}.")
     elif count < rows:
         findings.append(f"Nothing can show an error that the repeats{on} share, so it is left out.")
@@ -123,7 +128,9 @@ def assess_shared(
 ) -> SharedScatter:
     """`observed` are the comparisons, corrected with the stated volumes. `whole` is the plain fit's."""
     names = np.array(weighings.comparators or [""] * len(signs))
-    added, warnings, findings = Uncertain.of(np.zeros(len(signs))), [], []
+    added = Uncertain.of(np.zeros(len(signs)))
+    warnings = []
+    findings = []
     for name in dict.fromkeys(names.tolist()):
         rows = np.flatnonzero(names == name)
         own_cells = cells[rows][:, cells[rows].any(axis=0)]
@@ -153,7 +160,8 @@ def unlike_loads(solution: LeastSquares, loads_g: Array) -> list[str]:
     tests = []
     for limit_g in np.unique(loads_g)[1:]:
         for noisy, side in ((loads_g >= limit_g, "or more"), (loads_g < limit_g, "and less")):
-            dof, others = redundancy[noisy].sum(), redundancy[~noisy].sum()
+            dof = redundancy[noisy].sum()
+            others = redundancy[~noisy].sum()
             if min(dof, others) > 1.5 and misfit[noisy].sum() > dof and misfit[~noisy].any():
                 ratio = misfit[noisy].sum() / dof / (misfit[~noisy].sum() / others)
                 edge_g = limit_g if side == "or more" else loads_g[noisy].max()

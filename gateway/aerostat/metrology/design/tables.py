@@ -77,7 +77,8 @@ class ComparisonResult:
 
 def comparison_results(solution: Solution, diagnosis: Diagnosis) -> list[ComparisonResult]:
     problem = solution.problem
-    count, rows = len(problem.scheme), problem.rows
+    count = len(problem.scheme)
+    rows = problem.rows
     misfit = rows.observed.values - rows.design @ solution.parameters.values
     corrected = solution.scatter.added_to(problem.comparisons.observed).at(misfit[:count])
     if problem.buoyancy:
@@ -233,7 +234,8 @@ def combination(solution: Solution, coefficients: Mapping[str, float]) -> Combin
 
 def sensitivities(solution: Solution) -> Sensitivities:
     problem = solution.problem
-    statements, known = problem.priors.statements, [w for w in problem.parameters.weights if w.has_volume]
+    statements = problem.priors.statements
+    known = [w for w in problem.parameters.weights if w.has_volume]
     labels: list[tuple[str, PriorKind]] = [(each.id, each.basis) for each in statements]
     labels += [(weight.id, "volume") for weight in known]
     values = [each.correction_mg for each in statements] + [each.approximate_volume_cm3 for each in known]
@@ -244,7 +246,8 @@ def sensitivities(solution: Solution) -> Sensitivities:
 
 def independence_warnings(solution: Solution) -> list[str]:
     """References from one laboratory share most of their error, and averaging does not reduce that."""
-    problem, parameters = solution.problem, solution.problem.parameters
+    problem = solution.problem
+    parameters = solution.problem.parameters
     if not (pairs := problem.priors.taken_as_independent(solution.observed[problem.mass_rows])):
         return []
     u = [each.u_mg * math.sqrt(1 - each.volume_correlation**2) for each in problem.priors.statements]
@@ -263,7 +266,7 @@ def independence_warnings(solution: Solution) -> list[str]:
         return []
     ids = list(pairs.values())
     one, other = ids[pair]
-    others = ", among others," * (len(set(ids)) > 1)
+    others = ", among others," if len(set(ids)) > 1 else ""
     return [
         f"The references {one} and {other}{others} count as independent. If they come from one laboratory, "
         f"the uncertainty of {name} may be up to {100 * rise:.0f} % larger. Give their correlation with "
@@ -273,7 +276,8 @@ def independence_warnings(solution: Solution) -> list[str]:
 
 def moved_volumes(solution: Solution) -> list[str]:
     """The weights whose volume the fit has moved by over three times its stated uncertainty."""
-    volumes, weights = solution.problem.priors.volumes, solution.problem.parameters.weights
+    volumes = solution.problem.priors.volumes
+    weights = solution.problem.parameters.weights
     moves = np.abs(volumes.design @ solution.parameters.values - volumes.observed.values)
     known = [weight.id for weight in weights if weight.has_volume]
     return [name for name, move, u in zip(known, moves, volumes.observed.u, strict=True) if move > 3 * u > 0]

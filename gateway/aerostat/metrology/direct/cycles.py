@@ -18,11 +18,13 @@ VARIANCE_FACTORS: dict[Pattern, float] = {"ABBA": 1.0, "ABA": 1.5, "AB1...BnA": 
 """The variance of a cycle's difference, in that of one reading."""
 
 # In standard deviations of a reading. Sound cycles pass each limit more than 9999 times in 10,000.
-_SHAPE_LIMIT, _AGREEMENT_LIMIT = 5.0, 4.5
+_SHAPE_LIMIT = 5.0
+_AGREEMENT_LIMIT = 4.5
 # The reference's two readings also differ by the drift, which a cycle cancels.
 _CLOSURE_LIMIT = 12.0
 # No weight is so far from its nominal mass, and no two different nominal masses are so near.
-_WRONG_SHARE, _WRONG_MG = 0.02, 0.4
+_WRONG_SHARE = 0.02
+_WRONG_MG = 0.4
 
 
 class Cycle(Settings):
@@ -73,10 +75,12 @@ def _cycles(
     while row < len(loads):
         shares = sharing and row > 0 and not is_reference(loads[row]) and is_reference(loads[row - 1])
         first = row - shares
-        outer, last = loads[first], first + 1
+        outer = loads[first]
+        last = first + 1
         while last < len(loads) and loads[last] != outer:
             last += 1
-        inner, rows = loads[first + 1 : last], range(first, last + 1)
+        inner = loads[first + 1 : last]
+        rows = range(first, last + 1)
         is_pair = len(set(inner)) == 1 and len(inner) <= 2 and is_reference(outer) != is_reference(inner[0])
         is_batch = 1 < len(inner) == len(set(inner)) and is_reference(outer)
         if last == len(loads) or not (is_pair or (is_batch and not any(map(is_reference, inner)))):
@@ -138,7 +142,8 @@ def doubt_about(
     allowance_mg: float = 0.0,
 ) -> str | None:
     """What is odd about a whole cycle. `allowance_mg` is for air that has changed since the earlier ones."""
-    found_mg, closure_mg = difference_mg(readings_mg), readings_mg[-1] - readings_mg[0]
+    found_mg = difference_mg(readings_mg)
+    closure_mg = readings_mg[-1] - readings_mg[0]
     if abs(found_mg) > max(1e3 * nominal_g * _WRONG_SHARE, _WRONG_MG):
         return f"The two loads differ by {found_mg:+.6g} mg. Check that they are the right weights."
     if abs(closure_mg) > _CLOSURE_LIMIT * sd_mg:

@@ -121,13 +121,15 @@ class _Reduced:
     """A series with each cycle's buoyancy taken out, so that a change of the air is not taken for scatter."""
 
     def __init__(self, series: CycleSeries, weights: Mapping[str, Weight], formula: Formula) -> None:
-        self.series, self.pieces = series, [weights[name] for name in series.ids]
+        self.series = series
+        self.pieces = [weights[name] for name in series.ids]
         self.scheme = [Comparison(each.test, each.reference) for each in series.comparisons]
         self.signs = design_matrix(self.scheme, self.pieces)
         self.load_g = max(nominal_g(each.test, weights) for each in series.comparisons)
         excess_cm3 = self.signs @ [piece.approximate_volume_cm3 for piece in self.pieces]
         self.cycles_mg: list[Array] = []
-        self.squares_mg2, self.dof = 0.0, 0
+        self.squares_mg2 = 0.0
+        self.dof = 0
         air = air_of([cycle.air for each in series.comparisons for cycle in each.cycles], formula)
         assert air.air_density_kg_m3 is not None
         ends = np.cumsum([len(each.cycles) for each in series.comparisons])
@@ -136,7 +138,8 @@ class _Reduced:
             apparent_mg = series.scale * np.array([cycle.difference_mg for cycle in each.cycles])
             found = (apparent_mg + (density - CONVENTIONAL_AIR_KG_M3) * cm3) / CONVENTIONAL_FACTOR
             self.cycles_mg.append(found)
-            count, shared = len(found), self._overlap(each)
+            count = len(found)
+            shared = self._overlap(each)
             # Cycles that share a reading scatter less among themselves, and their mean is less sure.
             seen = each.variance_factor - shared / (count * max(count - 1, 1))
             self.squares_mg2 += float(np.sum((found - found.mean()) ** 2)) / seen
@@ -182,7 +185,8 @@ class _Reduced:
     def _with_estimates(
         self, rows: list[dict[str, float]], formula: Formula, means_mg: list[float]
     ) -> Weighings:
-        series, zeros = self.series, np.zeros(len(rows))
+        series = self.series
+        zeros = np.zeros(len(rows))
         estimated = series.estimated
         u_sensitivity = None if estimates.SENSITIVITY in estimated else series.u_sensitivity
         found = air_of(
@@ -312,7 +316,8 @@ def _of_balance(chain: Chain) -> set[str]:
 
 
 def _terms(chain: Chain, outcome: SeriesOutcome) -> list[Terms]:
-    mass, weights = outcome.conventional_mg, list(chain.weights.values())
+    mass = outcome.conventional_mg
+    weights = list(chain.weights.values())
     # Convection and sorption act on the weighing, and no air density corrects for them.
     of_weighing = {
         *chain.type_a,
@@ -359,17 +364,23 @@ def fit_direct(
     chain = Chain(complete, None if prior is None else Prior.read(prior), 1.0, estimating=estimating)
     reduced = [_Reduced(each, chain.weights, formula) for each in series]
     of_cycles = _of_cycles(reduced, blind, estimating)
-    results, warnings = [], []
+    results = []
+    warnings = []
     tests = list(dict.fromkeys(of_cycles.values()))
     for each in reduced:
-        given, tested = each.series, of_cycles[each.series.name]
+        given = each.series
+        tested = of_cycles[each.series.name]
         spread = math.sqrt(each.variance_factor)
         # Readings that never differ still have the resolution, and must not have infinite weight.
-        cycle_sd_mg, cycle_dof = max(tested.sd_mg or 0.0, 1e-12), tested.sd_dof
-        sd_mg, dof = cycle_sd_mg * spread, cycle_dof
+        cycle_sd_mg = max(tested.sd_mg or 0.0, 1e-12)
+        cycle_dof = tested.sd_dof
+        sd_mg = cycle_sd_mg * spread
+        dof = cycle_dof
         if given.is_design:
             tests.append(tested := _of_design(each, sd_mg, blind, estimating))
-            sd_mg, dof, spread = tested.sd_mg or sd_mg, tested.sd_dof, 1.0
+            sd_mg = tested.sd_mg or sd_mg
+            dof = tested.sd_dof
+            spread = 1.0
             loads = [given.restraint, *((name,) for name in given.ids if name not in given.restraint)]
         else:
             loads = [given.restraint, given.comparisons[0].test]

@@ -28,9 +28,11 @@ _DRIFT_ORDER = 2
 _GROUPS = (*range(2, 17), 20, 24, 30, 40, 60, 90)
 _LONGEST_RUN_S = 30 * 86_400.0
 # Three each way make nine stays, which fix their scatter with seven degrees of freedom.
-_ALTERNATIONS, _STEPS_TO_A_MIDDLE = (*range(3, 30), *range(30, 200, 5)), 7
+_ALTERNATIONS = (*range(3, 30), *range(30, 200, 5))
+_STEPS_TO_A_MIDDLE = 7
 # As on the simulated rig, without and with a bath that anticipates the heat of compression.
-SETTLING_S, ANTICIPATED_SETTLING_S = 9000.0, 3600.0
+SETTLING_S = 9000.0
+ANTICIPATED_SETTLING_S = 3600.0
 # The first wait undoes what came before the run, and in the second the bath learns to anticipate.
 _FIRST_WAITS = 3.0
 # An assumption, until runs have measured it: the error of a stay, as a share of a reading's scatter.
@@ -101,7 +103,7 @@ def levels_of(alternations: int) -> Array:
     """-1, 0 and 1 for the low, middle and high pressure. It reads the same backwards."""
     half = []
     for step in range(alternations):
-        half += [(-1) ** (step + 1), *[0] * (step % _STEPS_TO_A_MIDDLE == 1)]
+        half += [(-1) ** (step + 1), *([0] if step % _STEPS_TO_A_MIDDLE == 1 else [])]
     return np.array([*half, (-1) ** (alternations + 1), *reversed(half)], float)
 
 
@@ -146,7 +148,8 @@ def _candidates(
         sizes = _groups_of(levels := levels_of(alternations), groups[:, None])
         lasts_s = sizes * timing.round_s(np.array(_CYCLES)[index])[:, None]
         hours = (np.cumsum(timing.changes_s(levels) + lasts_s, axis=1) - lasts_s / 2) / 3600
-        sorption_mg, drifts_mg = humidity.errors_mg(levels), drift_loadings(hours, nominal_g)
+        sorption_mg = humidity.errors_mg(levels)
+        drifts_mg = drift_loadings(hours, nominal_g)
         columns = np.stack(np.broadcast_arrays(np.ones(1), levels, sorption_mg, *drifts_mg), axis=1)
         weighted = columns / (group_mg2[index, None] / sizes + stay_mg2)[:, None, :]
         # As in the fit, each error that is known only by its size is a further parameter with that prior.
@@ -253,7 +256,8 @@ def plan_aerostatic(
         "sorption": float(np.hypot(of_sorption, of_drift).min()),
         NONLINEARITY: abs(volume_difference_cm3) * math.sqrt(2) * u_nonlinearity_Pa / (high_Pa - low_Pa),
     }
-    floor, largest = math.hypot(*floors.values()), max(floors, key=floors.__getitem__)
+    floor = math.hypot(*floors.values())
+    largest = max(floors, key=floors.__getitem__)
     parts = {
         "repeatability": np.sqrt(repeatability_mg2[index.astype(int)]) * of_groups,
         "scatter between groups": between_mg * of_groups,
@@ -288,7 +292,8 @@ def plan_aerostatic(
             f"Time: it would take {needed}, mostly for the {budget[0].source}. Allow more, or widen the "
             "range of pressure: twice the range needs a quarter of the groups."
         )
-    levels, cycles = levels_of(int(alternations[best])), _CYCLES[int(index[best])]
+    levels = levels_of(int(alternations[best]))
+    cycles = _CYCLES[int(index[best])]
     sizes = _groups_of(levels, groups[best])
     linear, quadratic = (1e-3 * abs(each) / half_range for each in timing.drift_errors(cycles, levels, sizes))
     pressures_Pa = np.interp(levels, [-1, 1], [low_Pa, high_Pa])

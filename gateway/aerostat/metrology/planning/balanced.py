@@ -28,7 +28,8 @@ def _loads(nominal_g: Array, pieces: int) -> tuple[NDArray[np.uint64], Array]:
         raise InputError(
             f"{count} weights make too many loads of up to {pieces} pieces. Allow fewer with --pieces."
         )
-    bits, sums = np.zeros(1, np.uint64), np.zeros(1)
+    bits = np.zeros(1, np.uint64)
+    sums = np.zeros(1)
     for column, mass_g in enumerate(nominal_g):
         room = np.bitwise_count(bits) < pieces
         bits = np.append(bits, bits[room] | np.uint64(1 << column))
@@ -43,21 +44,29 @@ def balanced_comparisons(nominal_g: Array, pieces: int) -> tuple[Signs, bool]:
     """
     bits, sums = _loads(nominal_g, pieces)
     by_mass = np.argsort(sums)
-    bits, sums = bits[by_mass], sums[by_mass]
+    bits = bits[by_mass]
+    sums = sums[by_mass]
     mass = np.cumsum(np.diff(sums, prepend=0.0) > 1e-13 * sums)
     # Neighbours are paired first, so a sample keeps the comparisons of few pieces.
     order = np.lexsort((np.random.default_rng(0).random(len(bits)), np.bitwise_count(bits), mass))
-    bits, mass = bits[order], np.append(mass[order], -1)
+    bits = bits[order]
+    mass = np.append(mass[order], -1)
 
-    firsts, seconds = [bits[:0]], [bits[:0]]
-    rows, distance, tried, found = np.arange(len(bits)), 1, 0, 0
+    firsts = [bits[:0]]
+    seconds = [bits[:0]]
+    rows = np.arange(len(bits))
+    distance = 1
+    tried = 0
+    found = 0
     while len(rows := rows[mass[rows] == mass[rows + distance]]):
         if tried > _MOST_PAIRS or found > _MOST_COMPARISONS:
             break
         apart = rows[(bits[rows] & bits[rows + distance]) == 0]
         firsts.append(bits[apart])
         seconds.append(bits[apart + distance])
-        distance, tried, found = distance + 1, tried + len(rows), found + len(apart)
+        distance = distance + 1
+        tried = tried + len(rows)
+        found = found + len(apart)
 
     def unpacked(parts: list[NDArray[np.uint64]]) -> Signs:
         octets = np.concatenate(parts).astype("<u8").view(np.uint8).reshape(-1, 8)

@@ -22,7 +22,8 @@ TIE = 1e-9
 
 _RIDGE = 1e-11
 _POOL = 1200
-_ROUNDS, _STEPS = 14, 40
+_ROUNDS = 14
+_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ class SchemeLoss:
         """
         count = len(self.rows)
         pool = np.random.default_rng(0).permutation(count)[:_POOL]
-        shares, bound = np.full(len(pool), 1 / len(pool)), 0.0
+        shares = np.full(len(pool), 1 / len(pool))
+        bound = 0.0
         for _ in range(_ROUNDS):
             rows = self.rows[pool]
             for _ in range(_STEPS):
@@ -87,9 +89,11 @@ class SchemeLoss:
             most = squared_norms(self.required @ pull).sum() + self.free * gains.max()
             bound = max(bound, float(np.sum(pull * self.factor) ** 2 / most))
             by_share = np.argsort(-np.round(shares, 8), kind="stable")
-            pool, shares = pool[by_share], shares[by_share]
+            pool = pool[by_share]
+            shares = shares[by_share]
             if count > _POOL:
-                pool, shares = pool[: 2 * _POOL // 3], shares[: 2 * _POOL // 3]
+                pool = pool[: 2 * _POOL // 3]
+                shares = shares[: 2 * _POOL // 3]
                 gains[pool] = 0
                 newcomers = np.argpartition(-gains, _POOL // 3)[: _POOL // 3]
                 pool = np.append(pool, newcomers)

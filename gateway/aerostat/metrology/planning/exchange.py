@@ -13,7 +13,8 @@ _WORK = 8e7
 _FRUITLESS_SHAKES = 120
 _SWAPS_TRIED = 30
 # Keeps a scheme that is still being built invertible. A row of this leverage or more tells something new.
-_RIDGE, _NEWS = 1e-7, 1e4
+_RIDGE = 1e-7
+_NEWS = 1e4
 
 Score = tuple[float, float]
 """Rows that should be checked and are not, then the loss."""
@@ -32,14 +33,19 @@ class Exchange:
 
     def search(self) -> Choice | None:
         """Shakes the best scheme out of its local optimum, and every third time starts afresh."""
-        free, rng = self._criterion.free, self._rng
-        best, least, fruitless = np.empty(0, np.intp), (np.inf, np.inf), 0
+        free = self._criterion.free
+        rng = self._rng
+        best = np.empty(0, np.intp)
+        least = (np.inf, np.inf)
+        fruitless = 0
         while self._work > 0 and fruitless < self._effort * _FRUITLESS_SHAKES:
             kept = rng.permutation(best)[rng.integers(2, max(free // 3, 3) + 1) :]
             fruitless += 1
             chosen, score = self._descend(self._fill(kept if fruitless % 3 else kept[:0]))
             if score < (least[0], least[1] * (1 - TIE)):
-                best, least, fruitless = chosen, score, 0
+                best = chosen
+                least = score
+                fruitless = 0
         return best if least[0] == 0 else None
 
     def _score(self, chosen: Choice) -> Score:
@@ -52,7 +58,9 @@ class Exchange:
 
     def _fill(self, chosen: Choice) -> Choice:
         """Add rows that help much, though not always most: first to determine, then to check."""
-        criterion, rows, changer = self._criterion, self._criterion.rows, self._changer
+        criterion = self._criterion
+        rows = self._criterion.rows
+        changer = self._changer
         # Loads of few pieces leave room for others in their loading.
         taste = changer.pieces ** -self._rng.choice([0, 3, 12]) if changer else 1.0
         while len(chosen) < criterion.free:
@@ -79,13 +87,16 @@ class Exchange:
 
     def _gains(self, chosen: Choice) -> Array:
         """How much the loss falls if each chosen row gives way to each candidate that the rules allow."""
-        criterion, rows = self._criterion, self._criterion.rows
+        criterion = self._criterion
+        rows = self._criterion.rows
         design = criterion.design(chosen)
         inverse = criterion.inverse(design.T @ design)
         spread = rows @ inverse
         pull = spread @ criterion.factor
-        leverage, worth = np.einsum("ij,ij->i", spread, rows), squared_norms(pull)
-        overlap, spare = spread[chosen] @ rows.T, 1 - leverage[chosen, None]
+        leverage = np.einsum("ij,ij->i", spread, rows)
+        worth = squared_norms(pull)
+        overlap = spread[chosen] @ rows.T
+        spare = 1 - leverage[chosen, None]
         kept = spare * (1 + leverage) + overlap**2
         gains = spare * worth + 2 * overlap * (pull[chosen] @ pull.T) - worth[chosen, None] * (1 + leverage)
         gains = np.where(kept > 1e-8, gains / np.maximum(kept, 1e-8), -np.inf)
@@ -120,7 +131,8 @@ class Exchange:
                 trial = chosen.copy()
                 trial[swap // len(self._criterion.rows)] = swap % len(self._criterion.rows)
                 if (tried := self._score(trial)) < (score[0], score[1] * (1 - TIE)):
-                    chosen, score = trial, tried
+                    chosen = trial
+                    score = tried
                     break
             else:
                 break

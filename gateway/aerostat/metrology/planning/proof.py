@@ -38,16 +38,20 @@ class Proof:
 
     def lower_bound(self) -> float | None:
         """None if the search was finished, so that `best` is the best. Otherwise how far it got."""
-        criterion, candidates = self._criterion, len(self._outer)
-        counts, bounds = np.zeros((1, 0), np.intp), np.zeros(1)
+        criterion = self._criterion
+        candidates = len(self._outer)
+        counts = np.zeros((1, 0), np.intp)
+        bounds = np.zeros(1)
         shares = np.ones((1, candidates))
         for decided in range(1, candidates + 1):
             left = criterion.free - counts.sum(axis=1)
             if self._work < 0 or (left + 1).sum() * (candidates + criterion.unknowns**2) > _MOST_NUMBERS:
                 return float(bounds.min())
             parent, times = np.nonzero(np.arange(criterion.free + 1) <= left[:, None])
-            counts, left = np.column_stack([counts[parent], times]), left[parent] - times
-            shares, bounds = shares[parent, 1:], bounds[parent]
+            counts = np.column_stack([counts[parent], times])
+            left = left[parent] - times
+            shares = shares[parent, 1:]
+            bounds = bounds[parent]
             self._try_whole(counts[left == 0])
             if decided == candidates:
                 break
@@ -59,7 +63,9 @@ class Proof:
                 if self._work < 0:
                     return float(bounds.min())
                 alive[alive] = [self._changer.allows(np.flatnonzero(row)) for row in counts[alive]]
-            counts, shares, bounds = counts[alive], shares[alive], bounds[alive]
+            counts = counts[alive]
+            shares = shares[alive]
+            bounds = bounds[alive]
             if not len(counts):
                 break
         return None
@@ -73,7 +79,8 @@ class Proof:
         return np.asarray(self._criterion.given.ravel() + counts @ self._outer[: counts.shape[1]])
 
     def _pull(self, information: Array) -> tuple[Array, Array]:
-        criterion, size = self._criterion, self._criterion.unknowns
+        criterion = self._criterion
+        size = self._criterion.unknowns
         self._work -= len(information) * size**2 * (10 * size + len(self._outer))
         pull = criterion.inverse(information.reshape(-1, size, size)) @ criterion.factor
         return pull, np.einsum("kij,ij->k", pull, criterion.factor)
@@ -92,11 +99,13 @@ class Proof:
                 and (loss := self._criterion.loss(chosen)) < self._loss
                 and not (self._checkable and unchecked_rows(self._criterion, chosen))
             ):
-                self.best, self._loss = chosen, loss
+                self.best = chosen
+                self._loss = loss
 
     def _tighten(self, counts: Choice, left: Choice, shares: Array, bounds: Array) -> None:
         """Share the rows that are left among the undecided candidates. Updates `shares` and `bounds`."""
-        fixed, undecided = self._information(counts), self._outer[counts.shape[1] :]
+        fixed = self._information(counts)
+        undecided = self._outer[counts.shape[1] :]
         shares += 0.02 * shares.mean(axis=1, keepdims=True) + 1e-100
         doubtful = np.arange(len(counts))
         for _ in range(_BOUND_STEPS):

@@ -31,7 +31,8 @@ class ChangerRule:
         """The required rows come last in `pairs`, after the candidates."""
         self._changer = changer
         self.loadings = loadings
-        self._pairs, self._loads_g = pairs, loads_g
+        self._pairs = pairs
+        self._loads_g = loads_g
         self._count = len(pairs) - required
         self._bits = np.array([[_bits(load) for load in pair] for pair in pairs[: self._count]])
         self._mass_of = {load: mass for pair, mass in zip(pairs, loads_g, strict=True) for load in pair}
@@ -46,7 +47,8 @@ class ChangerRule:
 
     def room(self, chosen: Choice) -> tuple[NDArray[np.bool_], bool]:
         """Which candidates fit into the loadings as they stand, and whether another loading is left."""
-        loadings, masses = self.arrange(chosen), np.array(self._loads_g[: self._count])
+        loadings = self.arrange(chosen)
+        masses = np.array(self._loads_g[: self._count])
         fitting = np.zeros(self._count, bool)
         for loading in loadings:
             rows = np.flatnonzero(masses == self._mass_of[next(iter(loading))])

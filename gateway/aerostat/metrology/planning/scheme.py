@@ -99,19 +99,25 @@ def _search(
     if len(pool) < len(candidates) and (changer or checkable):
         # The relaxation knows nothing of these constraints, which simple rows meet best.
         pool = np.union1d(pool, _simplest_first(candidates)[:_SIMPLE_ROWS])
-    criterion, signs, rule = criterion.among(pool), np.vstack([candidates[pool], required]), None
+    criterion = criterion.among(pool)
+    signs = np.vstack([candidates[pool], required])
+    rule = None
     if changer:
-        pairs, loads_g = list(map(weights.sides, signs)), list(map(weights.load_g, signs))
+        pairs = list(map(weights.sides, signs))
+        loads_g = list(map(weights.load_g, signs))
         rule = ChangerRule(changer, loadings, pairs, loads_g, len(required))
-    is_provable, finished = len(candidates) <= _MOST_TO_PROVE, False
+    is_provable = len(candidates) <= _MOST_TO_PROVE
+    finished = False
     # For a small problem, a short search and its proof are done long before a full search would be.
-    for share in (*[_FIRST_TRY] * (is_provable and not changer), 1.0):
+    for share in (*([_FIRST_TRY] if is_provable and not changer else []), 1.0):
         best = Exchange(criterion, checkable, rule, share * effort).search()
         if is_provable:
             proof = Proof(criterion, checkable, rule, best, share**2 * effort)
-            reached, best = proof.lower_bound(), proof.best
+            reached = proof.lower_bound()
+            best = proof.best
             if changer is None or changer.is_exact:
-                bound, finished = max(bound, reached or 0.0), reached is None
+                bound = max(bound, reached or 0.0)
+                finished = reached is None
         if finished:
             break
     return None if best is None else np.vstack([signs[best], required]), bound, finished
@@ -130,7 +136,8 @@ def _customary(weights: WeightSet, candidates: Signs, count: int) -> Iterator[tu
         yield name, np.array(catalogue.signs_named(name), np.int8)[:, np.argsort(by_size)]
     if not names:
         simplest = candidates[_simplest_first(candidates)[:20_000]]
-        unexplained, needed = simplest[:, weights.unknown].astype(float), []
+        unexplained = simplest[:, weights.unknown].astype(float)
+        needed = []
         while (new := np.abs(unexplained).max(axis=1) > 1e-9).any():
             needed.append(row := int(new.argmax()))
             unexplained -= np.outer(unexplained @ unexplained[row], unexplained[row]) / np.sum(
@@ -223,7 +230,8 @@ def plan_scheme(
         )
         for row, redundancy in zip(signs, redundancies(known.rows(signs)), strict=True)
     ]
-    found, warnings = known.loss(signs), list(known.warnings)
+    found = known.loss(signs)
+    warnings = list(known.warnings)
     if not complete:
         squares = (2 * known.pieces * (comparisons - len(fixed)) + np.abs(fixed).sum()) / known.least_sd**2
         bound = bound_by_pieces(known.nominal_g, known.unknown, known.importance, squares)

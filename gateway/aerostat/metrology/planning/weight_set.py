@@ -17,7 +17,8 @@ from aerostat.metrology.weights import Weight, by_id
 Loss = Literal["absolute", "relative"]
 
 # A larger set gets a limit on pieces even if none is asked for, or its loads would be countless.
-_SMALL_SET, _USUAL_PIECES = 12, 5
+_SMALL_SET = 12
+_USUAL_PIECES = 5
 
 
 class WeightSet:
@@ -110,7 +111,8 @@ class WeightSet:
     def check_determined(self, signs: Signs) -> None:
         if names := self._left_open(signs):
             raise InputError(
-                f"No scheme can determine {', '.join(names[:8])}{', ...' * (len(names) > 8)}. Add a weight "
+                f"No scheme can determine {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}. Add a "
+                "weight "
                 "of the smallest nominal mass, or allow more comparisons: see --pieces, --bar and "
                 "--scatter."
             )

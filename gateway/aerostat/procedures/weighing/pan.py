@@ -36,7 +36,8 @@ class Pan:
     async def _ask(
         self, text: str, parse: Parser | None = None, *, frees_changer: bool = False
     ) -> Indication | None:
-        news, self.news = self.news, ""
+        news = self.news
+        self.news = ""
         return await self._prompts.ask(self._run, news + text, parse, frees_changer=frees_changer)
 
     @property
@@ -64,7 +65,8 @@ class Pan:
     async def load(self, load: Sequence[str], place: int | None) -> bool:
         """Returns whether the load is on the pan. If not, `read` has it already, or will ask for it too."""
         self._printed = None
-        self._state.load, self._state.is_arriving = "+".join(load), True
+        self._state.load = "+".join(load)
+        self._state.is_arriving = True
         if self._changer and place:
             await self._changer.load(place)
         elif self._comparator:
@@ -95,20 +97,24 @@ class Pan:
     async def read(self, load: Sequence[str]) -> Indication:
         state = self._state
         if self._printed:
-            indication, self._printed = self._printed, None
+            indication = self._printed
+            self._printed = None
         elif self._comparator:
             indication = await self._comparator.read()
         else:
             indication = await self._typed_in(load)
-        state.last_load, state.is_arriving = "+".join(load), False
-        state.last_reading, state.read_s = f"{indication.digits} {indication.unit}", now_s()
+        state.last_load = "+".join(load)
+        state.is_arriving = False
+        state.last_reading = f"{indication.digits} {indication.unit}"
+        state.read_s = now_s()
         return indication
 
     async def _typed_in(self, load: Sequence[str]) -> Indication:
         request = (
             "Type the reading of {}" if self._changer else "Put {} alone on the pan{}, and type its reading"
         )
-        name, queried = "+".join(load), set[Decimal]()
+        name = "+".join(load)
+        queried = set[Decimal]()
         text = f"{request.format(name, self.position)}."
         while True:
             indication = await self._ask(text, self._typed)

@@ -72,7 +72,8 @@ class WeighingSteps(Steps[WeighingPlan]):
         return group if may_go_on and self.plan.needs_more(self.records) else None
 
     def _is_ready_for(self, task: GroupTask) -> bool:
-        last, pressure_Pa = self._ready_for, task.visit.pressure_Pa
+        last = self._ready_for
+        pressure_Pa = task.visit.pressure_Pa
         if last is None or (last.visit.set_points, last.places) != (task.visit.set_points, task.places):
             return False
         # A leak does no harm to a result, but left alone it would shrink the range of densities.
@@ -90,7 +91,9 @@ class WeighingSteps(Steps[WeighingPlan]):
             self._arranged = None
             await self._pan.arrange(task.places)
             # Opening the container changes its humidity and its temperature.
-            self._arranged, self._began_s, self.container = task.places, now_s(), self.apparatus.container
+            self._arranged = task.places
+            self._began_s = now_s()
+            self.container = self.apparatus.container
         began_s = now_s()
         await self.settle(task.visit)
         self.report("centring the weights")
@@ -105,8 +108,9 @@ class WeighingSteps(Steps[WeighingPlan]):
         self._ready_for = task
 
     async def _weigh_group(self, group: int, task: GroupTask) -> None:
-        monitor, began_s = self.apparatus.monitor, now_s()
-        what = f" {task.pair.comparison}" * (len(self.plan.comparisons) > 1)
+        monitor = self.apparatus.monitor
+        began_s = now_s()
+        what = f" {task.pair.comparison}" if len(self.plan.comparisons) > 1 else ""
         self.report(task.visit.doing(f"weighing{what}"))
         first = self.container.check_air()
         monitor.tap = samples = [first]
@@ -169,14 +173,17 @@ class WeighingSteps(Steps[WeighingPlan]):
         self, task: GroupTask, group: int | None, readings: int, air_before: Sample | None
     ) -> list[Record[Reading]]:
         """R T R ..., evenly spaced. Each reading is on the disk before anything else moves."""
-        plan, pan, records = self.plan, self._pan, []
-        interval_s, asked_s = plan.interval_s, None
+        plan = self.plan
+        pan = self._pan
+        records = []
+        interval_s = plan.interval_s
+        asked_s = None
         pan.typing_check.begin(plan.nominal_g(task.pair.test))
         for turn in range(readings):
             load = task.pair.test if turn % 2 else task.pair.reference
             place = task.places[load[0]] if task.places else None
             ready_s = plan.pan_wait_s * await pan.load(load, place) + now_s()
-            due_s = ready_s + _SLACK_S * (not pan.needs_person and not plan.interval_s)
+            due_s = ready_s + (0.0 if pan.needs_person or plan.interval_s else _SLACK_S)
             if asked_s is not None and (interval_s or not pan.needs_person):
                 interval_s = interval_s or due_s - asked_s
                 due_s = asked_s + interval_s

@@ -10,11 +10,14 @@ from typing import NamedTuple
 from aerostat.metrology.indication import Indication
 
 # How far a reading may lie from the expected one, in digits: at first, and once the scatter is known.
-_FIRST_DIGITS, _LEAST_DIGITS = 50, 20
+_FIRST_DIGITS = 50
+_LEAST_DIGITS = 20
 # Then also in units of the usual miss. For normal noise, ten of those are about seven standard deviations.
-_USUAL_MISSES, _ENOUGH_MISSES = 10, 4
+_USUAL_MISSES = 10
+_ENOUGH_MISSES = 4
 # Two loads not yet compared may differ by this much. Steel and platinum-iridium differ by 1e-4 in air.
-_UNKNOWN_SHARE, _UNKNOWN_MG = 2e-4, 1.0
+_UNKNOWN_SHARE = 2e-4
+_UNKNOWN_MG = 1.0
 
 
 class _Reading(NamedTuple):
@@ -40,18 +43,21 @@ class TypingCheck:
         self._misses_mg: deque[float] = deque(maxlen=20)
         self._differences_mg: dict[tuple[str, str], Decimal] = {}
         self._last: _Reading | None = None
-        self._nominal_g, self._is_first = 0.0, True
+        self._nominal_g = 0.0
+        self._is_first = True
 
     def forget(self) -> None:
         """After the air has settled again, every reading may be different."""
-        self._last, self._differences_mg = None, {}
+        self._last = None
+        self._differences_mg = {}
 
     def begin(self, nominal_g: float) -> None:
         """Before the first of a row of readings, for which the comparator may have been set to zero."""
         if nominal_g != self._nominal_g:
             self._last = None
             self._misses_mg.clear()
-        self._nominal_g, self._is_first = nominal_g, True
+        self._nominal_g = nominal_g
+        self._is_first = True
 
     @property
     def _limit_mg(self) -> float:
@@ -83,10 +89,12 @@ class TypingCheck:
 
     def accept(self, load: str, indication: Indication) -> None:
         """Whatever the person stands by is the measure of what follows."""
-        mg, last = indication.mg, self._last
+        mg = indication.mg
+        last = self._last
         if last and not self._is_first:
             if (expected_mg := self._expected_mg(load)) is not None:
                 self._misses_mg.append(float(abs(mg - expected_mg)))
             self._differences_mg |= {(last.load, load): mg - last.mg, (load, last.load): last.mg - mg}
         self._finest = min(self._finest, _last_digit(mg))
-        self._last, self._is_first = _Reading(load, mg), False
+        self._last = _Reading(load, mg)
+        self._is_first = False

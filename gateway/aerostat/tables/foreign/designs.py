@@ -21,7 +21,8 @@ class Fields:
     """One line of a file."""
 
     def __init__(self, place: str, text: str) -> None:
-        self.place, self.words = place, text.split()
+        self.place = place
+        self.words = text.split()
 
     def error(self, complaint: str) -> InputError:
         return InputError(f"{self.place}: {complaint}")
@@ -124,12 +125,13 @@ class _NamedWeights:
         def body(each: Weight) -> object:
             return each.nominal_g, each.density_kg_m3, each.expansion_per_K, each.height_mm
 
-        name, known = weight.id, self.weights.get(weight.id)
+        name = weight.id
+        known = self.weights.get(weight.id)
         if known and may_repeat and name not in taken and body(known) == body(weight):
             return name
         count = 0
         while name in self.weights:
-            name = f"{weight.id} (series {series}{f', {(count + 1)}' * bool(count)})"
+            name = f"{weight.id} (series {series}{f', {count + 1}' if count else ''})"
             count += 1
         self.weights[name] = replace(weight, id=name)
         return name
@@ -157,7 +159,9 @@ def _with_roles(series: ForeignSeries, u_restraint_mg: float | None) -> list[Wei
 
 
 def job_of(program: str, title: str, u_restraint_mg: float, chain: Sequence[ForeignSeries]) -> ForeignJob:
-    named, settings, passed = _NamedWeights(), [], ""
+    named = _NamedWeights()
+    settings = []
+    passed = ""
     if u_restraint_mg < 0:
         raise chain[0].start.error(
             "the uncertainty of the restraint, above this line, is negative. Correct it."

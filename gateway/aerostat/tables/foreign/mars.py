@@ -21,7 +21,8 @@ _SERIES = (
 
 class _Block:
     def __init__(self, start: Fields, tags: tuple[str, ...]) -> None:
-        self.start, self.lines = start, {tag: list[Fields]() for tag in tags}
+        self.start = start
+        self.lines = {tag: list[Fields]() for tag in tags}
 
     def one(self, tag: str) -> Fields:
         if len(found := self.lines[tag]) > 1:
@@ -65,7 +66,8 @@ def _air(block: _Block) -> dict[str, list[float]]:
 
 
 def _series(block: _Block) -> ForeignSeries:
-    is_direct, in_pounds = block.flag("Direct-Readings"), not block.flag("Grams")
+    is_direct = block.flag("Direct-Readings")
+    in_pounds = not block.flag("Grams")
     weights = [line.position(in_pounds) for line in block.each("Position", "Position")]
     readings = [
         line.numbers("the readings", 1 if is_direct else 4)
@@ -126,7 +128,8 @@ def read_mars(text: str, name: str) -> ForeignJob | None:
     blocks = [_Block(Fields(f"{name}, line 1", ""), _HEAD)]
     for number, whole in enumerate(text.split("\n"), 1):
         tag, rest = [*whole.replace(">", "> ", 1).split(maxsplit=1), "", ""][:2]
-        line, known = Fields(f"{name}, line {number}", re.sub(r"^#\s.*|\s#.*", "", rest)), blocks[-1].lines
+        line = Fields(f"{name}, line {number}", re.sub(r"^#\s.*|\s#.*", "", rest))
+        known = blocks[-1].lines
         if tag == "@SERIES":
             blocks.append(_Block(line, _SERIES))
         elif tag.strip("<>") in known and tag[0] + tag[-1] == "<>":

@@ -71,7 +71,7 @@ def _series(flags: Fields, lines: _Lines, number: int) -> ForeignSeries:
     if not (rows.is_integer() and places.is_integer() and rows >= 1 and places >= 2):
         raise sizes.error("a series needs at least one comparison of two weights. Correct these numbers.")
     is_direct = method == "difference"
-    what = "the deviations and the sensitivity weight" + ", and the mg of a division" * is_direct
+    what = "the deviations and the sensitivity weight" + (", and the mg of a division" if is_direct else "")
     within_mg, extra_mg, extra_cm3, expansion, between_mg, *scale = process.numbers(what, 5 + is_direct)
 
     def taken(count: float, what: str) -> Iterator[Fields]:

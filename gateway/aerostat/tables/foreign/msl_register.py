@@ -41,7 +41,8 @@ def _with_u(header: GridLine, start: str) -> list[int | None]:
 
 def _head(book: Book, title: str) -> tuple[GridLine, GridLine] | None:
     lines = {line.number: line for line in book.lines(title, _HEADER_ROW)}
-    top, header = lines.get(1), lines.get(_HEADER_ROW)
+    top = lines.get(1)
+    header = lines.get(_HEADER_ROW)
     is_set = top and header and top.cell(3) and _column(header, "nom") == 1 and _column(header, "u drift")
     return (top, header) if top and header and is_set else None
 

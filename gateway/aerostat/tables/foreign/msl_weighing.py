@@ -23,7 +23,7 @@ def _entry(entries: dict[str, Any], name: str, chosen: str | None) -> tuple[str,
     """One is named by its loads or by its number, as in file.json#2."""
     titles = list(entries)
     numbered = {str(number): title for number, title in enumerate(titles, 1)}
-    title = chosen if chosen in entries else numbered.get(chosen or "1" * (len(titles) == 1))
+    title = chosen if chosen in entries else numbered.get(chosen or ("1" if len(titles) == 1 else ""))
     if title is None:
         listed = "; ".join(f"{number} is {title!r}" for number, title in numbered.items())
         raise InputError(f"{name}: has {len(titles)} comparisons ({listed}). Choose one, as in {name}#1")
@@ -40,7 +40,8 @@ def _loads(run: dict[str, Any]) -> list[str]:
 def _rows(number: str, run: dict[str, Any], is_timed: bool) -> Iterator[list[object]]:
     loads = _loads(run)
     readings = [each for cycle in run["data"] for each in zip(loads, cycle, strict=True)]
-    mass_unit, time_unit = units.MASS_MG.unit_named(run["Unit"]), units.TIME_S.unit_named(run["Time unit"])
+    mass_unit = units.MASS_MG.unit_named(run["Unit"])
+    time_unit = units.TIME_S.unit_named(run["Time unit"])
     if not mass_unit or not time_unit:
         raise InputError(f"the unit {run['Time unit' if mass_unit else 'Unit']!r} is not known. Check it.")
     for count, (load, (time, reading)) in enumerate(readings):
@@ -49,7 +50,8 @@ def _rows(number: str, run: dict[str, Any], is_timed: bool) -> Iterator[list[obj
 
 
 def _table(data: bytes, name: str, entry: dict[str, Any]) -> Source:
-    rows, drifts = list[list[object]](), set[int]()
+    rows = list[list[object]]()
+    drifts = set[int]()
     runs = [key for key in entry if key.startswith("measurement_run_") and entry[key]["Weighing complete"]]
     if is_all_excluded := all(
         entry.get(key.replace("measurement", "analysis"), {}).get("Exclude") for key in runs
@@ -58,7 +60,8 @@ def _table(data: bytes, name: str, entry: dict[str, Any]) -> Source:
     for number in (
         key.removeprefix("measurement_run_") for key in entry if key.startswith("measurement_run_")
     ):
-        run, analysis = entry[f"measurement_run_{number}"], entry.get(f"analysis_run_{number}", {})
+        run = entry[f"measurement_run_{number}"]
+        analysis = entry.get(f"analysis_run_{number}", {})
         if not run["Weighing complete"] or (analysis.get("Exclude") and not is_all_excluded):
             why = "marked as excluded" if run["Weighing complete"] else "not complete"
             note(f"{name}: run {number} is {why}, and is not used.")

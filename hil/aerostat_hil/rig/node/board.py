@@ -40,7 +40,8 @@ class Board(Device):
     def __init__(self, plant: Plant, seed: int, flash: Path, nonlinearity_Pa: float = 0.0) -> None:
         super().__init__()
         self._nonlinearity_Pa = nonlinearity_Pa
-        self._plant, self.flash = plant, flash
+        self._plant = plant
+        self.flash = flash
         self.interpreter: Callable[[Board, Path], Processor] = CPython
         self.processor: Processor | None = None
         self.settings: dict[str, Any] = tomllib.loads(
@@ -59,11 +60,14 @@ class Board(Device):
 
     def _fit_sensors(self, seed: int) -> None:
         """Each is off by a draw of what the station file says of it."""
-        plant, rng = self._plant, random_stream(seed, "node")
-        thermometer, stated = STATED["calibration"]["thermometer"], NODE_STATED["calibration"]
+        plant = self._plant
+        rng = random_stream(seed, "node")
+        thermometer = STATED["calibration"]["thermometer"]
+        stated = NODE_STATED["calibration"]
         shared_K = rng.gauss(0, thermometer["u_shared_K"])
         self.error_K = {name: shared_K + rng.gauss(0, thermometer["u_each_K"]) for name in ("top", "bottom")}
-        barometer, hygrometer = stated["barometer"], stated["hygrometer"]
+        barometer = stated["barometer"]
+        hygrometer = stated["hygrometer"]
         offset_Pa = rng.gauss(-barometer["correction_Pa"], barometer["u_offset_Pa"])
         offset_percent = rng.gauss(-hygrometer["correction_percent"], hygrometer["u_offset_percent"])
         gains = rng.gauss(0, barometer["u_gain"]), rng.gauss(0, hygrometer["u_gain"])
@@ -87,7 +91,8 @@ class Board(Device):
         self.sensed_Pa = pressure_Pa
         self.settings["barometer"]["correction_Pa"] = barometer["correction_Pa"]
         self.ads1220 = chips.Ads1220(rng, 20_000, [thermistor("top"), thermistor("bottom")])
-        self.sht4x, self.bmp581 = chips.Sht4x(rng, humidity_percent), chips.Bmp581(rng, pressure_Pa)
+        self.sht4x = chips.Sht4x(rng, humidity_percent)
+        self.bmp581 = chips.Bmp581(rng, pressure_Pa)
         self.bmp390 = chips.Bmp390(rng, pressure_Pa)
         self._bus: dict[int, chips.I2cChip] = {0x44: self.sht4x, 0x47: self.bmp581, 0x77: self.bmp390}
 
@@ -130,7 +135,8 @@ class Board(Device):
         for number in self.pins:
             self.set_pin(number, 0)
         self.hung = self._at_repl = self._restarting = False
-        self.received, self._bite_s = b"", math.inf
+        self.received = b""
+        self._bite_s = math.inf
         self._started_s = self.due_s = now_s + self.start_s
         if hard and self.is_plugged_in:
             self.unplug()
@@ -149,19 +155,22 @@ class Board(Device):
             self.due_s = min(self.due_s, now_s + 0.001)
 
     def proceed(self) -> bool:
-        self.now_s, self._spoke = self.due_s, False
+        self.now_s = self.due_s
+        self._spoke = False
         if self.now_s >= self._bite_s:
             self.restart(self.now_s)
         elif self._at_repl and b"\x04" in self.received and self._bite_s == math.inf:
             self.restart(self.now_s, hard=False)
         elif self.hung or self._at_repl:
-            self.received, self.due_s = b"", self._bite_s
+            self.received = b""
+            self.due_s = self._bite_s
         else:
             self._run()
         return self._spoke
 
     def _run(self) -> None:
-        received, self.received = self.received, b""
+        received = self.received
+        self.received = b""
         if self.processor is None:
             if not self.flash.exists():
                 self.flash.mkdir()
@@ -170,13 +179,16 @@ class Board(Device):
             # Until the firmware has turned it off, Ctrl-C leads to the REPL.
             self._at_repl = b"\x03" in received
             self.processor = self.interpreter(self, self.flash)
-            self.received, received = received, b""
+            self.received = received
+            received = b""
         elapsed_ms = round(1000 * (self.now_s - self._started_s))
         wait_ms = None if self._at_repl else self.processor.run(_FIRST_TICK_MS + elapsed_ms, received)
         if self._restarting:
             self.restart(self.now_s)
         elif wait_ms is None:
-            self._at_repl, self.received, self.due_s = True, b"", self._bite_s
+            self._at_repl = True
+            self.received = b""
+            self.due_s = self._bite_s
         else:
             self.due_s = min(
                 self._started_s + (elapsed_ms + (1 if self.received else wait_ms)) / 1000, self._bite_s

@@ -46,7 +46,8 @@ class Ads1220(Chip):
     def power_on(self) -> None:
         self._registers = bytearray(4)
         self._data = 0
-        self._switched_s, self._begun_s = 0.0, math.inf
+        self._switched_s = 0.0
+        self._begun_s = math.inf
 
     def _count(self, begun_s: float) -> int:
         mux, _, setup, routing = self._registers
@@ -75,7 +76,8 @@ class Ads1220(Chip):
         answer = b""
         while (at := len(answer)) < len(request):
             command = request[at]
-            first, size = command >> 2 & 3, (command & 3) + 1
+            first = command >> 2 & 3
+            size = (command & 3) + 1
             answer += b"\0"
             if command >> 4 == 4:
                 routing = self._registers[3]
@@ -118,15 +120,18 @@ class Sht4x(I2cChip):
         super().__init__(rng)
 
     def power_on(self) -> None:
-        self._result, self._ready_s = b"", 0.0
+        self._result = b""
+        self._ready_s = 0.0
 
     def transact(self, written: bytes, size: int, now_s: float) -> bytes:
         if now_s < self._ready_s or written not in (b"", b"\xfd") or (size and not self._result):
             raise OSError(errno.EIO)
-        result, self._result = self._result[:size], b""
+        result = self._result[:size]
+        self._result = b""
         if written:
             word = round((self._convert(self._humidity_percent(), 0.027) + 6) / 125 * 65535)
-            self._result, self._ready_s = self._AT_20_C + _with_crc(word), now_s + 0.0083
+            self._result = self._AT_20_C + _with_crc(word)
+            self._ready_s = now_s + 0.0083
         return result[:3] + bytes([result[3] ^ 0x10]) + result[4:] if self.garbled and size else result
 
 
@@ -190,19 +195,21 @@ class Bmp390(Bosch):
 
     def power_on(self) -> None:
         super().power_on()
-        self._registers[0x00], self._registers[0x1C] = 0x60, 0x02
+        self._registers[0x00] = 0x60
+        self._registers[0x1C] = 0x02
         self._registers[0x31:0x46] = struct.pack("<HHbhhbbHHbbhbb", *self._TRIM)
 
     def _raw(self, pressure_Pa: float) -> int:
         """The data sheet's polynomial, backwards, by Newton's method."""
         powers = (8, -30, -48, -20, -29, -32, -37, 3, -6, -8, -15, -48, -48, -65)
         t1, t2, t3, *p = (
-            (trim - 2**14 * (index in (3, 4))) * 2.0**power
+            (trim - (2**14 if index in (3, 4) else 0)) * 2.0**power
             for index, (trim, power) in enumerate(zip(self._TRIM, powers, strict=True))
         )
         t = t2 * (self._RAW_TEMPERATURE - t1) + t3 * (self._RAW_TEMPERATURE - t1) ** 2
         linear, constant = (sum(p[first + n] * t**n for n in range(4)) for first in (0, 4))
-        square, raw = p[8] + p[9] * t, 7e6
+        square = p[8] + p[9] * t
+        raw = 7e6
         for _ in range(4):
             excess = constant + linear * raw + square * raw**2 + p[10] * raw**3 - pressure_Pa
             raw -= excess / (linear + 2 * square * raw + 3 * p[10] * raw**2)

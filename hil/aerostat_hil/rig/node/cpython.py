@@ -35,7 +35,8 @@ _ULAB = SimpleNamespace(
 
 def source_of(module: str) -> tuple[str, str]:
     """Its text and its path."""
-    package, name = files(_PACKAGE), module.partition(".")[2].replace(".", "/")
+    package = files(_PACKAGE)
+    name = module.partition(".")[2].replace(".", "/")
     path = package / name / "__init__.py" if (package / name).is_dir() else package / f"{name}.py"
     return path.read_text(encoding="utf-8"), str(path)
 

@@ -79,7 +79,8 @@ class Shims:
     def __init__(self, board: "Any", sleep: "Any" = None) -> None:
         self.now_ms = 0
         self.unread = b""
-        self._interrupt, self._sleep = 3, sleep
+        self._interrupt = 3
+        self._sleep = sleep
         stream = _Module(buffer=_Module(read=self._read, write=board.send))
         self.modules = {
             "machine": _machine(board),
@@ -105,5 +106,6 @@ class Shims:
         return bool(self.unread)
 
     def _read(self, size: int) -> bytes:
-        data, self.unread = self.unread[:size], self.unread[size:]
+        data = self.unread[:size]
+        self.unread = self.unread[size:]
         return data

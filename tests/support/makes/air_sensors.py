@@ -48,7 +48,8 @@ class Fluke1504(_Sensor):
 class Fluke1529(_Sensor):
     """It measures at its own pace, channel 1 at the top and channel 2 at the bottom."""
 
-    model, stamp_command = "1529", "FORM:STAM"
+    model = "1529"
+    stamp_command = "FORM:STAM"
     period_s = 1.0
     is_stamped = False
     """It is off after each start."""
@@ -68,7 +69,8 @@ class Fluke1529(_Sensor):
         elif word == self.stamp_command:
             self.is_stamped = argument in ("1", "ON")
         elif word in ("FETC?", "MEAS?", "READ?"):
-            air, count = self._plant, self.now_s // self.period_s
+            air = self._plant
+            count = self.now_s // self.period_s
             if is_new := argument not in self._last or self._last[argument][0] != count:
                 kelvin = {"1": air.top_K, "2": air.bottom_K}.get(argument, KELVIN)
                 self._last[argument] = count, kelvin - KELVIN, air.humidity_percent
@@ -76,7 +78,8 @@ class Fluke1529(_Sensor):
 
 
 class DewK(Fluke1529):
-    model, stamp_command = "1620", "FORM:TDST:STAT"
+    model = "1620"
+    stamp_command = "FORM:TDST:STAT"
 
     def _reading(self, is_new: bool, channel: str, celsius: float, percent: float) -> str:
         if self.is_stamped:

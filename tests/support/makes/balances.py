@@ -18,7 +18,8 @@ class RadwagComparator(Comparator):
                 case None:
                     yield action
                 case [_, status, digits, unit]:
-                    mark, sign = " " if status == "S" else "?", "-" if digits.startswith("-") else " "
+                    mark = " " if status == "S" else "?"
+                    sign = "-" if digits.startswith("-") else " "
                     yield f"{command:3}{mark} {sign}{digits.lstrip('-'):>9} {unit:3}\r\n"
                 case [_, status]:
                     yield command + {"I": " E", "+": " ^", "-": " v"}[status] + "\r\n"

@@ -12,7 +12,8 @@ from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.plant import KELVIN, Plant
 from aerostat_hil.rig.truth import random_stream
 
-U_DEW_POINT_K, U_CO2_PPM = 0.05, 20.0
+U_DEW_POINT_K = 0.05
+U_CO2_PPM = 20.0
 
 
 class SartoriusComparator(Comparator):
@@ -69,12 +70,14 @@ class BrakingComparator(Comparator):
             yield "ready\r\n"
         else:
             if since_s is not None and command.startswith(("SINK", "MOVE")):
-                self._braked_since_s, self.braked_s = None, self.now_s - since_s
+                self._braked_since_s = None
+                self.braked_s = self.now_s - since_s
             yield from super().answer(command)
 
 
 class _Thermostat(Device):
-    lowest_C, highest_C = 5.0, 90.0
+    lowest_C = 5.0
+    highest_C = 90.0
     has_failed = starts_at_power_on = False
     sensor = 0
     """0 is its own, and 1 the external one. Any other is a value that is sent to it."""
@@ -89,7 +92,8 @@ class _Thermostat(Device):
         self._drive(25.0, self.starts_at_power_on)
 
     def _drive(self, set_point_C: float, running: bool) -> None:
-        self._set_point_C, self._running = set_point_C, running
+        self._set_point_C = set_point_C
+        self._running = running
         target_K = self._plant.bath_target_for(self._aim_C(), by_room_sensor=bool(self.sensor))
         self._plant.bath_target_K = target_K if running else None
 
@@ -105,7 +109,9 @@ class LaudaBath(_Thermostat):
 
     def put_on_rs485(self, address: int) -> None:
         """There CR alone ends a command, so an LF would be the start of the next."""
-        self._address, self.command_end, self.is_literal = f"A{address:03}_", re.compile("\r"), True
+        self._address = f"A{address:03}_"
+        self.command_end = re.compile("\r")
+        self.is_literal = True
 
     def _aim_C(self) -> float:
         # With an offset source, the set-point is that input's value and an offset.
@@ -114,7 +120,8 @@ class LaudaBath(_Thermostat):
     def answer(self, command: str) -> Behaviour:
         if not command.startswith(self._address):
             return
-        command, reply = command.removeprefix(self._address).replace(" ", "_"), "OK"
+        command = command.removeprefix(self._address).replace(" ", "_")
+        reply = "OK"
         modes = {
             "IN_MODE_01": self.sensor,
             "IN_MODE_02": int(not self._running),
@@ -184,7 +191,8 @@ class Mirror(Device):
     def answer(self, command: str) -> Behaviour:
         if command.upper() != "DP?":
             return
-        cold_K, warm_K = 230.0, 330.0
+        cold_K = 230.0
+        warm_K = 330.0
         while warm_K - cold_K > 1e-4:
             middle_K = (cold_K + warm_K) / 2
             fogs = air.saturation_fraction(middle_K, self._plant.pressure_Pa) < self._plant.water_fraction

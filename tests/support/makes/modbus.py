@@ -45,10 +45,12 @@ class Probe:
         return 2
 
     def answer(self, request: bytes, now_s: float) -> bytes:
-        function, exception = request[0], 1
+        function = request[0]
+        exception = 1
         first, count = struct.unpack(">HH", request[1:5].ljust(4))
         if function == 0x03:
-            held, exception = {**self.registers(now_s), **self.forced}, 2
+            held = {**self.registers(now_s), **self.forced}
+            exception = 2
             if None not in (words := [held.get(first + index) for index in range(count)]):
                 return struct.pack(f">BB{count}H", function, 2 * count, *words)
         elif function == 0x10 and count == 2:
@@ -56,14 +58,16 @@ class Probe:
             if not (exception := self.write(first, value, now_s)):
                 return request[:5]
         elif request[:3] == b"\x2b\x0e\x04":
-            objects, exception = {0: "Vaisala", 1: self.model, 0x80: self.serial_number}, 2
+            objects = {0: "Vaisala", 1: self.model, 0x80: self.serial_number}
+            exception = 2
             if text := objects.get(request[3]):
                 return request[:3] + bytes([0x83, 0, 0, 1, request[3], len(text)]) + text.encode()
         return bytes([function | 0x80, exception])
 
 
 class Hmp(Probe):
-    model, serial_number = "HMP7", "SIM00007"
+    model = "HMP7"
+    serial_number = "SIM00007"
 
     def registers(self, now_s: float) -> dict[int, int]:
         values = {0: self._plant.humidity_percent, 2: self._plant.air_K - KELVIN, 0x1F01: -123.45}
@@ -74,7 +78,8 @@ class Hmp(Probe):
 class Gmp(Probe):
     """It counts molecules, so it reads high if the pressure is above the one that it assumes."""
 
-    model, serial_number = "GMP252", "SIM00252"
+    model = "GMP252"
+    serial_number = "SIM00252"
     highest_hPa = 1500.0
     eeprom_writes = 0
     _power_up_hPa = _told_hPa = _used_hPa = 1013.25
@@ -96,9 +101,11 @@ class Gmp(Probe):
         if not 700 <= value <= self.highest_hPa:
             return 3
         if first == 0x0200:
-            self._power_up_hPa, self.eeprom_writes = value, self.eeprom_writes + 1
+            self._power_up_hPa = value
+            self.eeprom_writes = self.eeprom_writes + 1
         else:
-            self._told_hPa, self._told_s = value, now_s
+            self._told_hPa = value
+            self._told_s = now_s
         return 0
 
 

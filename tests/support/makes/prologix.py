@@ -18,7 +18,8 @@ class Prologix(Device):
         super().__init__()
         self._instruments = instruments
         self._settings = {"savecfg": 1, "addr": 30, "auto": 1, "eot_enable": 0, "read_tmo_ms": 500}
-        self._output, self._ready_s = "", 0.0
+        self._output = ""
+        self._ready_s = 0.0
         self.eeprom_writes = self.idle_reads = 0
         """The second counts how often an instrument was made to talk with nothing to say."""
 
@@ -37,7 +38,8 @@ class Prologix(Device):
             return
         yield max(0.0, self._ready_s - self.now_s)
         # These instruments end their replies with EOI alone.
-        text, self._output = self._output.rstrip("\r\n"), ""
+        text = self._output.rstrip("\r\n")
+        self._output = ""
         yield text + (chr(self._settings.get("eot_char", 0)) if self._settings["eot_enable"] else "")
 
     def answer(self, command: str) -> Behaviour:

@@ -1,0 +1,1 @@
+"""Simulated instruments of makes that the demo does not use."""
