@@ -19,7 +19,9 @@ demo: .venv/demo-installed
 	$(BIN)/aerostat demo
 
 QUICK := metrology tables journal instruments laboratory published cli chamber doctor test_api.py \
-  test_released_formats.py orders/test_booking.py procedures/test_a_new_procedure.py procedures/test_start_command.py
+  test_released_formats.py orders/test_booking.py procedures/test_a_new_procedure.py procedures/test_start_command.py \
+  daemon/test_operations.py daemon/test_station_file.py documents/test_text.py certificates/test_import.py \
+  console/test_terminal.py firmware/test_sensing.py runs/test_exclusion.py sync/test_fleet.py hil/test_rig.py
 quick: lint
 	$(BIN)/pytest -q -n 2 -m 'not slow and not long' $(addprefix tests/,$(QUICK))
 

@@ -47,6 +47,11 @@ class Verdict:
     """The figures that it was judged by."""
 
     @property
+    def outcome(self) -> str:
+        """A weight without a class has none."""
+        return self.verdict if self.accuracy_class else ""
+
+    @property
     def faults(self) -> list[Criterion]:
         return [criterion for criterion in self.criteria if not criterion.passed]
 

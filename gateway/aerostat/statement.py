@@ -60,6 +60,8 @@ class Measured(Model):
 class Certified(Model):
     id: str
     marking: str
+    label: str = ""
+    """If its marking alone may not tell it from the others."""
     nominal_g: float
     serial_number: str = ""
     description: str = ""
@@ -79,6 +81,10 @@ class Certified(Model):
     """Of the laboratory's accreditation."""
     faults: list[str] = []
     """For the laboratory: each criterion of its class that it has not passed."""
+
+    @property
+    def name(self) -> str:
+        return self.label or self.marking
 
     @property
     def is_at_cmc(self) -> bool:
@@ -150,6 +156,7 @@ class Deviation(Model):
 class Statement(Model):
     customer: Address | None
     order: int | None = None
+    customer_order: str = ""
     serial_number: str = ""
     description: str = ""
     received: datetime.date | None = None

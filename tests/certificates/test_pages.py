@@ -41,11 +41,11 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
     ):
         assert phrase in first
     assert not pdf.lacks(
-        "as left, adjusted", "7950 ± 140 assumed", "Annex C", "R20g, R10g", "plus U, is not more"
+        "as left, adjusted", "7950 ± 140 kg/m³, assumed", "Annex C", "R20g, R10g", "plus U, is not more"
     )
     assert not pdf.lacks(
         "deviated from the conditions",
-        "For 20g*: the wait before the weighing was shorter than 24 h",
+        "For 20g*: the wait after the adjustment was shorter than",
         "Relative humidity",
     )
     for internal in ("not in the box", "hardly touched", "did not warm it"):
@@ -221,7 +221,7 @@ def test_users_text_stays_text_and_stays_on_the_page(office):
 @pytest.mark.parametrize(
     ("issuing", "file", "words"),
     [
-        ('number_pattern = "{year}-{number}"', None, "two stations cannot give the same"),
+        ('number_pattern = "{year}-{number}"', None, "two stations could give the same"),
         ('date_format = "%d.%m.%Y"', None, "DD.MM.YYYY"),
         ('accreditation = "砝码"', None, "No font can print"),
         ('phrases = "p.toml"', ("p.toml", 'page = "Seite {page}"'), "p.toml, line 1"),

@@ -150,7 +150,7 @@ def test_a_set_goes_from_the_door_to_a_certificate(tmp_path, procedure):
     for text in (demo_text(demo), aerostat("order", "show", "--data", tmp_path).out):
         assert max(len(line) for line in text.splitlines() if str(tmp_path) not in line) < 80
     pdf = Pdf(demo["certificate"]["pdf"])
-    assert len(pdf.pages) <= 3 and pdf.text.count(" conforms 7950") == 25
+    assert len(pdf.pages) == 2 and pdf.pages[1].count(" conforms") == 25 + 1
     assert pdf.dcc.identifier == f"SIMULATED {demo['certificate']['number']}"
     pdf.dcc.validate()
     for name in ("report.html", "dcc.xml"):

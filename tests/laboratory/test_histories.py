@@ -163,6 +163,26 @@ class Laboratory(RuleBasedStateMachine):
     def book(self, weights, serial, accuracy_class):
         self.book_in(weights, serial, accuracy_class)
 
+    @rule(pick=picks, name=references, cycles=st.integers(0, 2))
+    def choose(self, pick, name, cycles):
+        self.run("order", "plan", self.order(pick), "--reference", name, "--cycles", cycles)
+
+    @rule(pick=picks, accuracy_class=st.sampled_from(["F1", "F2"]))
+    def correct_a_booking(self, pick, accuracy_class):
+        self.run("order", "new", "--corrects", self.order(pick), "--class", accuracy_class)
+
+    @rule(name=references, pick=picks)
+    def weigh_while_a_reference_is_away(self, name, pick):
+        if self.run("inventory", "away", name):
+            self.weigh_one(pick)
+            assert self.run("inventory", "away", name, "--back")
+
+    @rule(pick=picks)
+    def answer_the_assessor(self, pick):
+        order = self.order(pick)
+        loads = {each["load"] for each in self.run("report", "--order", order)["readings"]}
+        assert loads >= set(self.known.weighings[order])
+
     @rule(pick=picks)
     def weigh_one(self, pick):
         self.weigh_in(self.order(pick), 1)

@@ -8,12 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aerostat import InputError
+from aerostat.laboratory.orders import sets
 from aerostat.laboratory.orders.booking import _received
-from aerostat.laboratory.orders.sets import pieces_of
-from aerostat.operations.orders import Overview
+from aerostat.operations.orders import Arrival, Overview
 from aerostat.views.orders import order_text
 from support.command import aerostat
 from support.orders import by_marking
+
+
+def pieces_of(weights, steps, material, density):
+    return sets.pieces_of(Arrival(weights=weights, steps=steps, material=material, density=density))
 
 
 def markings(weights, steps="5-2-2-1"):
@@ -135,16 +139,16 @@ async def test_the_best_references_are_spared_and_an_overdue_one_is_avoided(lab)
 
 
 async def test_what_blocks_an_order_is_said_and_the_plan_follows_the_remedy(lab):
-    async with lab.booked("2kg, 100g", received="") as order:
-        assert order["blocks"][0].startswith("2kg: The inventory has no reference of 2 kg")
+    async with lab.booked("5kg, 100g", received="") as order:
+        assert order["blocks"][0].startswith("5kg: The inventory has no reference of 5 kg")
         assert order["blocks"][1].startswith("100g: It must rest after its arrival, until")
         assert (await lab.me.weigh())["wants"] == "nothing"
         mass = {"conventional_correction_mg": 0, "u_conventional_correction_mg": 0.1, "density_kg_m3": 8000}
-        await lab.enter({"id": "R2kg", "role": "reference", "nominal_g": 2000, **mass})
-        assert "No comparator weighs 2 kg" in (await lab.me.look())["blocks"][0]
+        await lab.enter({"id": "R5kg", "role": "reference", "nominal_g": 5000, **mass})
+        assert "No comparator weighs 5 kg" in (await lab.me.look())["blocks"][0]
         with pytest.raises(InputError, match="needs a reason"):
             await lab.record("ready")
-        await lab.record("left-out", "2kg", reason="It goes to another laboratory")
+        await lab.record("left-out", "5kg", reason="It goes to another laboratory")
         assert not (await lab.record("ready", reason="The customer is waiting"))["blocks"]
         order = await lab.me.weigh_all()
         assert "the wait of 24 h after its arrival was not over" in order["objections"][0]
@@ -191,8 +195,8 @@ async def test_every_customer_can_have_a_kilogram_and_one_serial_number(lab):
     [
         ({"customer": " "}, "Customer: is empty"),
         ({"accuracy_class": "E3"}, "Use one of: E1"),
-        ({"accuracy_class": "M3", "weights": "1mg..1g"}, "no tolerance for 500mg"),
-        ({"weights": "100g..1kg", "steps": "5-3-2-1"}, "no tolerance for 300g"),
+        ({"weights": "3x20kg@A1..A2"}, "has 2 serial numbers"),
+        ({"weights": "20kg@A1, 20kg@A1"}, "is there twice"),
         ({"received": str(date.today() + timedelta(days=3))}, "in the future"),
         ({"received": "14:30"}, "has no date"),
         ({"received": "03/04/2026"}, "which is the day"),

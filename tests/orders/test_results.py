@@ -204,7 +204,7 @@ async def test_a_result_that_does_not_follow_from_its_readings_fails_verify(lab,
     async with lab.booked("50g"):
         await lab.me.weigh_all()
         with monkeypatch.context() as patch:
-            patch.setattr("aerostat.laboratory.orders.inputs.cycle_difference_mg", lambda _: 0.001)
+            patch.setattr("aerostat.laboratory.series.difference_mg", lambda *_: 0.001)
             await lab.me.ask("order.accept", order=1)
     assert lab.faults()[0].endswith("the series 4711/50g does not follow from its readings.")
 

@@ -21,16 +21,20 @@ from aerostat_tui.answering import Answering
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.bench import BenchScreen
 from aerostat_tui.dialogs import Confirmation, Dialog
-from aerostat_tui.keys import ACTIONS, LATEST_SETS, PAGES
+from aerostat_tui.keys import ACTIONS, LATEST_SETS, PAGES, is_shown
 from aerostat_tui.run_form import RunForm
 from aerostat_tui.text import lines, plain
 
 _SAFE_PATIENCE_S = 3.0
-_OTHER_KEYS = (
-    (f"1-{len(PAGES)}", "Pages", "Arrows choose a row; PgUp and PgDn scroll its details"),
+_KEYS_OF_RUNS = (
     ("g x", "On page Fit", "Show the next plot; exclude the chosen group"),
     ("c", "On page Runs", "Cancel a queued run. Enter shows a run's fit."),
+)
+_OTHER_KEYS = (
+    (f"1-{len(PAGES)}", "Pages", "Arrows choose a row; PgUp and PgDn scroll its details"),
     ("o w", "On Orders", "Book a set in; weigh it. Then t records, and y accepts."),
+    ("h b", "On Orders", "Choose references, comparator or cycles; correct the booking"),
+    ("i m", "On Orders", "Every reading and budget; a check of your references"),
     ("c d", "Certificate", "On Orders and Results: its next step; a new draft"),
     ("^p", "Palette", "Every command, by name"),
     ("q", "Quit", "The station and its run continue"),
@@ -187,8 +191,14 @@ class Actions:
         )
 
     async def help(self) -> Confirmation:
+        status = self._console.status
         rows = [
-            *((each.label, each.title, each.help) for each in ACTIONS if each.name != "help"),
+            *(
+                (each.label, each.title, each.help)
+                for each in ACTIONS
+                if each.name != "help" and is_shown(each.name, status)
+            ),
+            *(_KEYS_OF_RUNS if is_shown("Runs", status) else ()),
             *_OTHER_KEYS,
         ]
         text = lines(

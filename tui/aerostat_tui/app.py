@@ -29,7 +29,7 @@ from aerostat.views.runs import minute
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.bench import BenchScreen
-from aerostat_tui.keys import ACTIONS, PAGES, offered
+from aerostat_tui.keys import ACTIONS, PAGES, is_shown, offered
 from aerostat_tui.pages.page import ConsolePage
 from aerostat_tui.status_line import StatusLine, status_line
 from aerostat_tui.terminal import Burst
@@ -130,7 +130,8 @@ class Console(BaseConsole):
         except AerostatError as error:
             self.trouble = str(error)
         self._redraw()
-        if isinstance(self.screen, BenchScreen):
+        # An answer may come while the console closes.
+        if self.screen_stack and isinstance(self.screen, BenchScreen):
             self.screen.draw()
 
     def _redraw(self) -> None:
@@ -146,6 +147,7 @@ class Console(BaseConsole):
                 if each == self.page_name
                 else plain(f"{number} {each}")
                 for number, each in enumerate(PAGES, 1)
+                if is_shown(each, status)
             )
         )
         if status and not self.trouble:
@@ -161,7 +163,7 @@ class Console(BaseConsole):
             self._message.set_classes("")
         self._body.set_class(bool(self.trouble), "stale")
         room = self.size.width - 1
-        always = [("F9", "SAFE"), ("?", "Help"), ("q", "Quit")]
+        always = [*self.safe_key, ("?", "Help"), ("q", "Quit")]
         keys = [*page.keys(), *offered(None if self.trouble else status)]
         while hints(*keys, *always).cell_length > room and keys:
             keys.pop()

@@ -13,6 +13,7 @@ from aerostat.operations.base import A, Done, Request
 from aerostat.operations.call import call_async
 from aerostat.operations.runs import OpenPrompt, RunProgress
 from aerostat.operations.station import StationStatus
+from aerostat_tui.keys import is_shown
 from aerostat_tui.terminal import Terminal
 from aerostat_tui.text import Block, plain
 
@@ -37,6 +38,10 @@ class BaseConsole(App[None]):
     @property
     def run_status(self) -> RunProgress | None:
         return self.status.run if self.status else None
+
+    @property
+    def safe_key(self) -> list[tuple[str, str]]:
+        return [("F9", "SAFE")] if is_shown("make_safe", self.status) else []
 
     @property
     def prompt(self) -> OpenPrompt | None:
@@ -64,7 +69,7 @@ class BaseConsole(App[None]):
         self._message.set_classes("bad" if is_bad else "good")
         self._message_until_s = math.inf if stays else time.monotonic() + _MESSAGE_S
         # A dialog may cover that line.
-        for line in self.screen.query(".complaint").results(Block):
+        for line in self.screen.query(".complaint").results(Block) if self.screen_stack else ():
             line.show(plain(message, "bold $text-error" if is_bad else "bold"))
 
     async def action_turn_to(self, name: str) -> None:

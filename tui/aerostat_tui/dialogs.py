@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from textual import on
 from textual.app import ComposeResult
@@ -16,6 +16,7 @@ from textual.widgets import Button, Input, Label, Static
 
 from aerostat.errors import AerostatError
 from aerostat_tui.background import begin
+from aerostat_tui.base import BaseConsole
 from aerostat_tui.text import Block, hints, plain
 
 _STILL_WANTED_S = 0.3
@@ -67,7 +68,9 @@ class Dialog(ModalScreen[bool]):
     def compose(self) -> ComposeResult:
         with Vertical(classes="dialog") as frame:
             frame.border_title = plain(self._title)
-            frame.border_subtitle = hints(("Tab", "Next"), ("Esc", "Back"), ("F9", "SAFE"))
+            frame.border_subtitle = hints(
+                ("Tab", "Next"), ("Esc", "Back"), *cast(BaseConsole, self.app).safe_key
+            )
             with VerticalScroll(can_focus=self._button is None):
                 yield from self.contents()
             yield self._complaint

@@ -47,6 +47,26 @@ ACTIONS = (
 )
 
 
+_OF_THE_CONTAINER = (
+    "Fit",
+    "Runs",
+    "new_run",
+    "answer",
+    "pause",
+    "resume",
+    "abort",
+    "reset",
+    "set_points",
+    "vent",
+    "make_safe",
+)
+
+
+def is_shown(name: str, status: StationStatus | None) -> bool:
+    """A station without a container shows none of its pages and keys, unless it has had a run."""
+    return not (status and status.is_for_orders_only and not status.run and name in _OF_THE_CONTAINER)
+
+
 def offered(status: StationStatus | None) -> list[tuple[str, str]]:
     """The keys that are of use just now, the most pressing first."""
     if status is None:

@@ -18,13 +18,14 @@ from aerostat_tui.tick_list import TickList
 _TEXTS = {
     "customer": ("Customer", ""),
     "serial_number": ("Serial number", ""),
-    "accuracy_class": ("Class", "such as E2"),
-    "weights": ("Weights", "such as 1mg..1kg, or 5kg, 2x2kg"),
+    "accuracy_class": ("Class", "such as E2, or F1, M1 5kg..20kg; or empty"),
+    "weights": ("Weights", "such as 1mg..1kg, 25g, 200g., 20kg@A01..A40"),
     "material": ("Material", "such as stainless steel, aluminium 1mg..5mg"),
     "condition": ("Condition", "of the items as they arrived"),
     "density": ("Density", "only the customer's, such as 7960+-30"),
     "received": ("Received", "empty for now"),
-    "address": ("Address", "a certificate needs it"),
+    "address": ("Address", "empty for that of their last order"),
+    "customer_order": ("Their order", "optional"),
     "description": ("Description", "optional"),
     "set": ("Name of the set", "empty for its serial number"),
 }
@@ -62,23 +63,29 @@ class _Form(Dialog):
 
 
 class OrderForm(_Form):
-    def __init__(self, console: BaseConsole) -> None:
-        super().__init__("Book a set in", "Book it in")
+    def __init__(self, console: BaseConsole, corrects: int | None = None) -> None:
+        super().__init__(
+            f"Correct order {corrects}: what is left empty stays" if corrects else "Book a set in",
+            "Book it in",
+        )
+        self._corrects = corrects
         self._station = console
         self._choices = {
             "steps": _choice([(each, each) for each in ("5-2-2-1", "5-2-1-1", "5-3-2-1")], "steps"),
             "method": _choice(_METHODS, "method"),
+            "true_mass": _choice([("as usual", ""), ("the true mass too", "yes")], "true_mass"),
         }
 
     def contents(self) -> ComposeResult:
         yield from (field(label, line_input(hint=hint, id=name)) for name, (label, hint) in _TEXTS.items())
         yield field("Each decade has", self._choices["steps"])
         yield field("Method", self._choices["method"])
+        yield field("Certify", self._choices["true_mass"])
 
     async def act(self) -> bool:
         fields: Json = {name: self.query_one(f"#{name}", Input).value for name in _TEXTS}
-        fields |= {name: choice.value for name, choice in self._choices.items()}
-        done = await self._station.command(Arrival(**fields))
+        fields |= {name: choice.value for name, choice in self._choices.items() if choice.value}
+        done = await self._station.command(Arrival(**fields, corrects=self._corrects))
         self._station.tell(
             " ".join([f"Order {done.order} is booked in.", *done.warnings]), stays=bool(done.warnings)
         )
@@ -101,7 +108,7 @@ class EventForm(_Form):
 
     def on_mount(self) -> None:
         verdicts = {
-            each.id: each.result.verdict if each.result else each.state for each in self._order.weights
+            each.id: each.result.outcome if each.result else each.state for each in self._order.weights
         }
         # What does not conform is the most likely to be meant.
         weights = sorted(self._order.weights, key=lambda each: verdicts[each.id] != "does not conform")
@@ -110,9 +117,9 @@ class EventForm(_Form):
         standards = {
             name: f"{name:8}failed"
             for name in self._order.failed
-            if name not in {each.marking for each in weights}
+            if name not in {each.label for each in weights}
         }
-        self._weights.offer(standards | {each.id: f"{each.marking:8}{verdicts[each.id]}" for each in weights})
+        self._weights.offer(standards | {each.id: f"{each.label:7} {verdicts[each.id]}" for each in weights})
 
     async def act(self) -> bool:
         event: Any = self._event.value

@@ -24,7 +24,7 @@ _ACTIONS: dict[str, WeighingAction] = {"u": "take back", "c": "take back cycle",
 
 def _progress(prompt: WeighingPrompt) -> Content:
     cycles = list(enumerate(prompt.cycles, 1))[-_CYCLES_SHOWN:]
-    headings = ["Cycle", *prompt.pattern, "B - A (mg)"]
+    headings = ["Cycle", *prompt.pattern, "B - A (mg)" if len(prompt.pattern) < 5 else ""]
     rows = [[str(number), *cells, *[""] * (len(headings) - 1 - len(cells))] for number, cells in cycles]
     return lines(
         *(plain(each, "bold $text-warning" if prompt.has_failed else "bold") for each in prompt.news),
@@ -37,7 +37,7 @@ def _progress(prompt: WeighingPrompt) -> Content:
 
 
 class WeighingScreen(BenchScreen):
-    commands = "uckw"
+    commands = "uckwa"
 
     def __init__(self, console: BaseConsole, order: int, comparator: str | None = None) -> None:
         super().__init__(console)
@@ -45,6 +45,8 @@ class WeighingScreen(BenchScreen):
         self._comparator = comparator
         self._prompt: WeighingPrompt | None = None
         self._has_lost_touch = False
+        self._offers_air = False
+        """A person has asked to type the air."""
 
     def on_mount(self) -> None:
         self._send("look")
@@ -56,12 +58,15 @@ class WeighingScreen(BenchScreen):
             self._send("look")
 
     def view(self) -> Shown:
-        keys = [("w", self._comparator or "Any comparator")]
+        keys = [("a", "Air"), ("w", self._comparator or "Any comparator")]
         if not (prompt := self._prompt):
             return Shown(f"Order {self._order}", "", "", keys=keys)
         if prompt.last:
             keys = [("u", f"Undo {prompt.last}"), ("c", "Undo cycle"), *keys]
         step = Shown(prompt.title, prompt.text, prompt.token, progress=_progress(prompt), keys=keys)
+        if self._offers_air:
+            text = "Type the temperature (°C), pressure (hPa) and humidity (%). Enter alone goes back."
+            return step._replace(text=text, label="Air", token=(prompt.token, "air"))
         match prompt.wants:
             case "air":
                 return step._replace(label="Air")
@@ -76,10 +81,16 @@ class WeighingScreen(BenchScreen):
     def enter(self, text: str) -> None:
         if not self._prompt:
             self._send("look")
+        elif self._offers_air:
+            self._offers_air = False
+            self._send("air" if text else "look", text)
         elif self.view().label:
             self._send("enter", text)
 
     def command(self, letter: str) -> None:
+        self._offers_air = letter == "a"
+        if self._offers_air:
+            return
         if letter in _ACTIONS:
             self._send(_ACTIONS[letter])
             return

@@ -68,12 +68,16 @@ def _written(files: CertificateFiles, folder: Path, overwrite: bool) -> Json:
 
     pdf, dcc = (folder / f"{file_stem(files.number)}.{ending}" for ending in ("pdf", "xml"))
     contents = {pdf: unpacked(files.pdf), dcc: unpacked(files.dcc)}
+    written = {"pdf": str(pdf), "dcc": str(dcc), "warnings": files.warnings}
+    if files.workbook:
+        written["workbook"] = str(pdf.with_suffix(".xlsx"))
+        contents[pdf.with_suffix(".xlsx")] = unpacked(files.workbook)
     new = [path for path in contents if not (path.is_file() and path.read_bytes() == contents[path])]
     for path in new:
         check_free(path, overwrite)
     for path in new:
         write_file(path, contents[path], overwrite=overwrite)
-    return {"pdf": str(pdf), "dcc": str(dcc), "warnings": files.warnings}
+    return written
 
 
 def _change(data: Path, change: Change[Drafted]) -> CertificateShown:
@@ -187,6 +191,9 @@ def uphold(
 def print_files(
     name: Name,
     output: Folder = Path(),
+    workbook: Annotated[
+        bool, typer.Option("--workbook", help="Also write its figures as a workbook, for the customer.")
+    ] = False,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
     hub: Hub = None,
@@ -195,8 +202,10 @@ def print_files(
 ) -> None:
     """Write the PDF and the DCC of a draft; or of a certificate, exactly as they were issued."""
     _check_folder(output)
-    written = _written(ask(PrintCertificate(name=name), data, hub, station), output, overwrite)
-    emit(written, as_json, _WROTE.format(**written))
+    written = _written(
+        ask(PrintCertificate(name=name, with_workbook=workbook), data, hub, station), output, overwrite
+    )
+    emit(written, as_json, _WROTE.format(**written) + (f"\nWrote {written['workbook']}." if workbook else ""))
 
 
 @app.command("show")

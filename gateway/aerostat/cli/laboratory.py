@@ -17,7 +17,7 @@ from aerostat.cli.common import (
     show,
 )
 from aerostat.operations.call import call
-from aerostat.operations.inventory import ListItems, ShowHistory, WithdrawCalibration
+from aerostat.operations.inventory import ImportItems, ListItems, ShowHistory, WithdrawCalibration
 from aerostat.operations.results import (
     AcceptResult,
     ListProcesses,
@@ -85,6 +85,19 @@ def show_item(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) ->
 def history(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every calibration of an item, or of a set."""
     show(call(data, ShowHistory(name=name)), as_json, history_table)
+
+
+@inventory.command()
+def away(
+    name: Name,
+    back: Annotated[bool, typer.Option("--back", help="It has come back.")] = False,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Mark a standard or a set as away, so that no order is planned with it."""
+    entries = [{"id": item.id, "away": not back} for item in call(data, ListItems(name=name)).items]
+    call(data, ImportItems(entries=entries))
+    show(call(data, ListItems(name=name)), as_json, items_text)
 
 
 @inventory.command("withdraw")

@@ -17,6 +17,7 @@ JOBS = {
     "Try it without hardware": {"demo": "simulation.demo", "simulate": "simulation.simulate"},
     "Set up a station": {
         "init": "setting_up.init",
+        "setup": "setting_up.setup",
         "doctor": "setting_up.doctor",
         "serve": "station.serve",
         "service": "setting_up.service",

@@ -17,7 +17,7 @@ from aerostat.cli.common import (
     text_option,
     warn,
 )
-from aerostat.cli.console import require_terminal
+from aerostat.cli.console import require_terminal, start_if_needed
 from aerostat.errors import InputError, suggestion
 from aerostat.nominal import nominal_text
 from aerostat.operations.base import Change
@@ -26,6 +26,9 @@ from aerostat.operations.inventory import LoadClasses
 from aerostat.operations.orders import (
     AcceptOrder,
     Arrival,
+    BookCheck,
+    Choice,
+    Choose,
     ListOrders,
     Method,
     OrderChanged,
@@ -34,7 +37,7 @@ from aerostat.operations.orders import (
     Weigh,
 )
 from aerostat.views.layout import facts, paragraphs
-from aerostat.views.orders import order_text, orders_table
+from aerostat.views.orders import intercomparison_table, order_text, orders_table
 from aerostat.views.sections import Table
 
 if TYPE_CHECKING:
@@ -54,11 +57,16 @@ def _change(data: Path, as_json: bool, change: Change[OrderChanged]) -> None:
 
 @app.command()
 def new(
-    weights: Annotated[str, typer.Argument(help="A range such as 1mg..1kg, or a list such as 5kg,2x2kg.")],
-    customer: Annotated[str, text_option("The customer's name.")],
-    serial: Annotated[str, text_option("The set's serial number.")],
-    accuracy_class: Annotated[str, text_option("E1 to M3, or one of your own classes.", "CLASS", "--class")],
-    material: Annotated[str, text_option("Such as: stainless steel, aluminium 1mg..5mg")],
+    weights: Annotated[
+        str, typer.Argument(help="A range such as 1mg..1kg, or a list such as 2x2kg,25g,20kg@A01..A40.")
+    ] = "",
+    items: Annotated[Path | None, text_option("Or a table with a row for each weight.", "TABLE")] = None,
+    customer: Annotated[str, text_option("The customer's name.")] = "",
+    serial: Annotated[str, text_option("The set's serial number, unless each weight has its own.")] = "",
+    accuracy_class: Annotated[
+        str, text_option("Such as E2, or: F1, M1 5kg..20kg. Default: none.", "CLASS", "--class")
+    ] = "",
+    material: Annotated[str, text_option("Such as: stainless steel, aluminium 1mg..5mg")] = "",
     steps: Annotated[
         Literal["5-2-2-1", "5-2-1-1", "5-3-2-1"], typer.Option(help="The weights of each decade.")
     ] = "5-2-2-1",
@@ -67,7 +75,14 @@ def new(
     ] = "",
     condition: Annotated[str, text_option("The state of the items as they arrived.")] = "",
     received: Annotated[str, text_option("When the set arrived. Default: now.", "DATE")] = "",
-    address: Annotated[str, text_option("The customer's address.")] = "",
+    address: Annotated[str, text_option("The customer's address. Default: that of their last order.")] = "",
+    customer_order: Annotated[str, text_option("The customer's own order number.")] = "",
+    true_mass: Annotated[
+        bool | None, typer.Option("--true-mass/--no-true-mass", help="Certify the true mass too.")
+    ] = None,
+    corrects: Annotated[
+        int | None, text_option("Correct this order's booking. What is not given stays.", "ORDER")
+    ] = None,
     description: Annotated[str, text_option("Such as the maker, the shape and the case.")] = "",
     set_name: Annotated[
         str, text_option("The set's name in the inventory. Default: its serial number.", "NAME", "--set")
@@ -75,9 +90,19 @@ def new(
     method: Annotated[Method, typer.Option(help="One to one, or from the kilogram alone.")] = "direct",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
+    encoding: Encoding = None,
 ) -> None:
-    """Book a set in, and show its plan."""
+    """Book in what is in the box, and show its plan."""
+    pieces = []
+    if items:
+        from aerostat.tables.items import read_items
+
+        pieces = read_items(items)
     arrival = Arrival(
+        corrects=corrects,
+        items=pieces,
+        customer_order=customer_order,
+        true_mass=true_mass,
         weights=weights,
         customer=customer,
         serial_number=serial,
@@ -114,12 +139,63 @@ def show_order(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJs
 @app.command()
 def plan(
     number: Number,
-    method: Annotated[Method, typer.Argument(help="One to one, or from the kilogram alone.")],
+    method: Annotated[Method | None, typer.Argument(help="One to one, or from the kilogram alone.")] = None,
+    only: Annotated[
+        list[str] | None, text_option("Choose for this weight alone. May be repeated.", "WEIGHT")
+    ] = None,
+    reference: Annotated[
+        str | None, text_option("Use only these: ids or sets with + between them, or auto.", "IDS")
+    ] = None,
+    comparator: Annotated[str | None, text_option("Use this comparator, or auto.", "NAME")] = None,
+    cycles: Annotated[
+        int | None, text_option("The cycles of each comparison. 0 leaves them to the plan.", "N")
+    ] = None,
+    batch: Annotated[
+        int | None, text_option("The weights in one AB1...BnA cycle, up to 5. 0 is as the class has it.", "N")
+    ] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
-    """Plan an order by another method."""
-    _change(data, as_json, RecordEvent(order=parse_number(number, "order"), event=method))
+    """Choose the method, the references, the comparator or the cycles."""
+    order = parse_number(number, "order")
+    choice = Choice.typed(reference, comparator, cycles, batch)
+    if bool(method) == bool(str(choice)):
+        raise InputError("Give either a method, or --reference, --comparator, --cycles or --batch.")
+    _change(
+        data,
+        as_json,
+        RecordEvent(order=order, event=method)
+        if method
+        else Choose(order=order, weights=only or [], choice=choice),
+    )
+
+
+@app.command()
+def check(
+    ids: Annotated[list[str] | None, typer.Argument(help="Standards, or sets of them. Default: all.")] = None,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Book a check of your own standards against each other. Then weigh and accept it like any order."""
+    _change(data, as_json, BookCheck(ids=ids or []))
+
+
+@app.command()
+def compare(
+    number: Number,
+    assigned: Annotated[
+        Path, typer.Argument(help="A table of marking, conventional_correction and its uncertainty.")
+    ],
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Give the En of each value, for a comparison between laboratories."""
+    from aerostat.laboratory.orders.intercomparison import compared
+    from aerostat.tables.items import read_assigned
+
+    order = call(data, ShowOrder(order=parse_number(number, "order")))
+    show(compared(order, read_assigned(assigned)), as_json, intercomparison_table)
 
 
 @app.command()
@@ -132,6 +208,7 @@ def weigh(
     from aerostat_tui.app import open_console
 
     require_terminal()
+    start_if_needed(data)
     prompt = call(data, Weigh(order=parse_number(number, "order"), comparator=comparator))
     open_console(data, weighing=(prompt.order, comparator))
 
@@ -174,7 +251,11 @@ def record(
 def accept(
     number: Number,
     due: Annotated[
-        str, text_option("The date of the next calibration, if the customer has agreed to one.", "DATE")
+        str,
+        text_option(
+            "The date of the next calibration, if the customer has agreed to one; or of the next check.",
+            "DATE",
+        ),
     ] = "",
     reason: Annotated[
         str | None, text_option("Why it is accepted, if a test has failed or a standard is overdue.")

@@ -1,8 +1,10 @@
 """`aerostat report` and `aerostat export`, and the same for a fit from files."""
 
+import json
 import os
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -16,9 +18,11 @@ from aerostat.cli.common import (
     Overwrite,
     emit,
     parse_number,
+    text_option,
 )
 from aerostat.cli.journal_source import Hub, HubStation, reading
 from aerostat.errors import InputError
+from aerostat.operations.orders import ShowTrail
 from aerostat.tables.writing import check_free, write_file, write_folder
 
 if TYPE_CHECKING:
@@ -32,6 +36,13 @@ _FORMATS = {".html": "html", ".htm": "html", ".xml": "dcc", ".xlsx": "xlsx", ".j
 
 Run = Annotated[str | None, typer.Argument(help="A run's number, or `last`.")]
 Result = Annotated[str | None, typer.Option(metavar="N", help="Use this result on record, and not a run.")]
+OrderOption = Annotated[str | None, text_option("Use this order, with every reading of it.", "N")]
+CertificateOption = Annotated[
+    str | None, text_option("Use all that stands behind this certificate.", "NUMBER")
+]
+Only = Annotated[
+    list[str] | None, text_option("Only this weight, by its marking or its id. May be repeated.", "WEIGHT")
+]
 DetailsFiles = Annotated[
     list[Path] | None,
     typer.Option(
@@ -95,20 +106,34 @@ def write_report(
     return warnings
 
 
-def _gather(journal: "JournalReader", run: str | None, result: str | None) -> "ReportData":
-    from aerostat.documents import contents
+def _gather(
+    journal: "JournalReader",
+    run: str | None,
+    result: str | None,
+    order: str | None,
+    certificate: str | None,
+    only: list[str],
+) -> tuple["ReportData", list[str]]:
+    """Also returns the weights that are still to be picked out of it."""
+    from aerostat.documents import contents, trail
 
-    if run and result:
-        raise InputError("Give a run or --result, not both.")
+    if sum(map(bool, (run, result, order, certificate))) > 1:
+        raise InputError("Give only one of a run, --result, --order and --certificate.")
+    if order or certificate:
+        request = ShowTrail(order=parse_number(order or "last", "order"), certificate=certificate, only=only)
+        return trail.traced(request, journal), []
     if result:
-        return contents.of_result(journal, parse_number(result, "result"))
+        found = trail.of_stored(journal, parse_number(result, "result"), only)
+        return found, [] if found.trail else only
     number = parse_number(run or "last", "run")
-    return contents.of_run(journal, number) if number else contents.of_latest(journal)
+    return contents.of_run(journal, number) if number else contents.of_latest(journal), only
 
 
 def report(
-    output: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     run: Run = None,
+    output: Annotated[
+        Path | None, text_option("The file to write. Without one, it is printed.", "FILE")
+    ] = None,
     kind: Annotated[
         Literal["html", "dcc"] | None,
         typer.Option(
@@ -116,9 +141,9 @@ def report(
         ),
     ] = None,
     result: Result = None,
-    only: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Report only this weight. May be repeated.")
-    ] = None,
+    order: OrderOption = None,
+    certificate: CertificateOption = None,
+    only: Only = None,
     details: DetailsFiles = None,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
@@ -127,7 +152,15 @@ def report(
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
-    """Write the laboratory's own record of a result, as a page to print or as a DCC."""
+    """Give the laboratory's own record of a result, an order or a certificate: as text, a page or a DCC."""
+    if output is None:
+        from aerostat.documents import export, trail
+
+        with reading(data, hub, station) as journal:
+            gathered, rest = _gather(journal, run, result, order, certificate, only or [])
+        text = trail.report_text(replace(gathered, calibrates=rest or gathered.calibrates))
+        emit(json.loads(export.json_document(gathered)), as_json, text)
+        return
     if (chosen := kind or _FORMATS.get(output.suffix.lower())) not in ("html", "dcc"):
         raise InputError(
             f"{output}: name it .html or .xml, or give --format. For a customer's PDF, see: aerostat "
@@ -135,9 +168,9 @@ def report(
         )
     check_free(output, overwrite)
     with reading(data, hub, station) as journal:
-        gathered = _gather(journal, run, result)
+        gathered, rest = _gather(journal, run, result, order, certificate, only or [])
         known = details_of(details or (), None if hub else data, journal)
-    warnings = write_report(gathered, chosen, output, known, only or (), overwrite)
+    warnings = write_report(gathered, chosen, output, known, rest, overwrite)
     emit({"output": str(output), "format": chosen, "warnings": warnings}, as_json, f"Wrote {output}.")
 
 
@@ -165,13 +198,15 @@ def export(
         ),
     ] = None,
     result: Result = None,
+    order: OrderOption = None,
+    certificate: CertificateOption = None,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
     hub: Hub = None,
     station: HubStation = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a run's readings, climate, groups and result for other programs."""
+    """Write the readings, the air and the result of a run, an order or a certificate for other programs."""
     from aerostat.documents.details import Details
 
     chosen = kind or {".xlsx": "xlsx", ".json": "json"}.get(output.suffix.lower(), "csv")
@@ -179,7 +214,7 @@ def export(
         raise InputError(f"{output}: an export is several tables. Name a folder for them, or an .xlsx file.")
     check_free(output, overwrite)
     with reading(data, hub, station) as journal:
-        gathered = _gather(journal, run, result)
+        gathered = _gather(journal, run, result, order, certificate, [])[0]
     warnings = write_report(gathered, chosen, output, Details(), (), overwrite)
     refit = _refit(gathered, chosen, output)
     text = f"Wrote {'the folder ' if chosen == 'csv' else ''}{output}." + (

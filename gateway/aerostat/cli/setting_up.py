@@ -2,14 +2,25 @@
 
 import re
 import socket
+import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, Root, StationFile, emit, group
-from aerostat.views.layout import paragraphs
+from aerostat.cli.common import (
+    DEFAULT_DATA,
+    AsJson,
+    Data,
+    Encoding,
+    Overwrite,
+    Root,
+    StationFile,
+    emit,
+    group,
+)
+from aerostat.views.layout import bullets, paragraphs
 
 if TYPE_CHECKING:
     from aerostat.doctor.finding import Finding
@@ -21,22 +32,53 @@ def init(
     station_file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
     name: Annotated[str | None, typer.Option(help="The station's name. Default: this computer's.")] = None,
     rig: Annotated[
-        Literal["bench", "node"],
-        typer.Option(case_sensitive=False, help="What measures and controls the air."),
-    ] = "bench",
+        Literal["none", "bench", "node"] | None,
+        typer.Option(case_sensitive=False, help="What controls the air of the container, if there is one."),
+    ] = None,
+    comparators: Annotated[
+        int, typer.Option(min=1, max=9, metavar="N", help="With --rig none: how many you have.")
+    ] = 1,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a station file to start from."""
-    from aerostat.daemon.starting_file import starting_file
-    from aerostat.tables.writing import write_file
+    """Ask what the laboratory has, and write the files to fill in."""
+    from aerostat.daemon.starting_file import STANDARDS, STANDARDS_FILE, starting_file
+    from aerostat.tables.writing import check_free, write_file
 
+    check_free(station_file, overwrite)
+    if rig is None and sys.stdin.isatty():
+        if typer.confirm("Do you have an airtight container, with a load changer?", err=True):
+            rig = "node" if typer.confirm("Does Aerostat's own node control its air?", err=True) else "bench"
+        else:
+            rig = "none"
+            comparators = typer.prompt("How many comparators do you have?", comparators, type=int, err=True)
     chosen = re.sub("[^A-Za-z0-9-]", "-", socket.gethostname())[:60] if name is None else name
-    write_file(station_file, starting_file(chosen, node=rig == "node").encode(), overwrite=overwrite)
-    told = (
-        f"Wrote {station_file}. Put in your ports and calibrations, then use: aerostat doctor {station_file}"
-    )
+    write_file(station_file, starting_file(chosen, rig or "bench", comparators).encode(), overwrite=overwrite)
+    standards = station_file.with_name(STANDARDS_FILE)
+    if not standards.exists():
+        write_file(standards, STANDARDS.encode())
+    told = f"Fill in {station_file} and {standards}. Then use: aerostat setup {station_file}"
+    if rig != "none":
+        told += f"\nTo check the ports, use: aerostat doctor {station_file}"
     emit({"output": str(station_file), "name": chosen}, as_json, told)
+
+
+def setup(
+    station_file: StationFile = Path("station.toml"),
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+    encoding: Encoding = None,
+) -> None:
+    """Check and load the station file and your standards, and say what is still missing."""
+    from aerostat.daemon.setting_up import set_up
+
+    missing = set_up(station_file, data)
+    state = f"Before a first certificate:\n{bullets(missing)}" if missing else "Nothing is missing."
+    emit(
+        {"missing": missing},
+        as_json,
+        paragraphs(f"The records are in {data}.", state, "To book a set in and weigh it, use: aerostat tui"),
+    )
 
 
 def _findings_text(findings: "list[Finding]") -> str:

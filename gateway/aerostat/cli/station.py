@@ -15,12 +15,18 @@ from aerostat.operations.station import Reconnect, ShowStatus
 from aerostat.views.station import status_text, verification_text
 
 
-def serve(station_file: StationFile, data: Data = DEFAULT_DATA) -> None:
+def serve(
+    station_file: StationFile,
+    until_idle: Annotated[
+        bool, typer.Option("--until-idle", help="Stop when no console is open and no run is.")
+    ] = False,
+    data: Data = DEFAULT_DATA,
+) -> None:
     """Run the daemon that owns the instruments and the journal."""
     from aerostat.daemon import serve as daemon
 
     log_to_stderr()
-    daemon.serve(station_file, data)
+    daemon.serve(station_file, data, until_idle=until_idle)
 
 
 def status(check: health.Check = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:

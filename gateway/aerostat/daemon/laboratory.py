@@ -34,7 +34,9 @@ from aerostat.tables.job_file import JobFile
 from aerostat.tables.text import read_bytes
 
 
-def import_file(folder: Path, path: Path, prefix: str, *, correct: bool) -> Imported:
+def import_file(
+    folder: Path, path: Path, prefix: str, *, correct: bool, default_role: str | None = None
+) -> Imported:
     if path.is_file() and is_xml(data := read_bytes(path)):
         entries = dcc_entries(data, str(path), prefix)
         try:
@@ -46,7 +48,7 @@ def import_file(folder: Path, path: Path, prefix: str, *, correct: bool) -> Impo
     table = inventory_table(path)
     entries = [{**entry, "id": prefix + entry["id"]} for entry in entries_of(table)]
     with table.blamed():
-        return call(folder, ImportItems(entries=entries, correct=correct))
+        return call(folder, ImportItems(entries=entries, correct=correct, default_role=default_role))
 
 
 class Laboratory:

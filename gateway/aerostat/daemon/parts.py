@@ -23,9 +23,11 @@ from aerostat.instruments.drivers import build_bench
 from aerostat.instruments.roles import Instrument
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.comparators import Comparators
+from aerostat.journal.kinds.orders import OrderReading
 from aerostat.journal.record import RecordError
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.orders.air import AIR_LASTS
 from aerostat.notices import texts
 from aerostat.operations.runs import RunBrief, RunSummary
 from aerostat.operations.station import InstrumentStatus, StationStatus
@@ -96,7 +98,11 @@ class Parts:
 
     def overview(self, run: RunBrief | None) -> Status:
         hour = self._clock.utc().replace(minute=0, second=0, microsecond=0)
+        readings = self.journal.latest(OrderReading, 1) if self.room.comparators else []
         return Status(
+            weighing=next(
+                (each.run for each in readings if abs(self._clock.utc() - each.date) < AIR_LASTS), None
+            ),
             simulated=self._settings.simulated,
             software=__version__,
             host=socket.gethostname(),

@@ -165,7 +165,7 @@ class Room:
     async def _enter(self, step: NextStep, given: Weigh, user: str | None) -> None:
         prompt = step.prompt
         text = given.text.strip()
-        if prompt.wants == "air":
+        if prompt.wants == "air" or given.action == "air":
             with self._journal.transaction():
                 step.record_air(self._journal, text, user)
         elif prompt.wants != "reading" or not prompt.comparator:
@@ -184,7 +184,7 @@ class Room:
         match given.action:
             case "look":
                 return step.prompt
-            case "enter":
+            case "enter" | "air":
                 await self._enter(step, given, user)
             case "listen":
                 await self._take(step, given, user)

@@ -7,6 +7,7 @@ import logging
 import signal
 import socket
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
@@ -21,6 +22,7 @@ from aerostat.operations.sockets import short_address
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
+_IDLE_S = 10.0
 
 
 class RemoteTimekeeper:
@@ -71,7 +73,15 @@ def clock_of(file: StationFile) -> Iterator[Clock]:
             yield LockstepClock(keeper)
 
 
-def serve(station_file: Path, folder: Path) -> None:
+async def _until_idle(station: Station) -> None:
+    """A console asks for the status every second."""
+    while not station.stopping.is_set() and (
+        station.runner.busy or time.monotonic() < station.asked_s + _IDLE_S
+    ):
+        await asyncio.sleep(0.2)
+
+
+def serve(station_file: Path, folder: Path, *, until_idle: bool = False) -> None:
     """Run until SIGINT or SIGTERM."""
     file = read_station_file(station_file)
 
@@ -89,7 +99,7 @@ def serve(station_file: Path, folder: Path) -> None:
                 folder,
             )
             sd_notify("READY=1")
-            await station.stopping.wait()
+            await (_until_idle(station) if until_idle else station.stopping.wait())
             sd_notify("STOPPING=1")
             log.info("Making the rig safe, then stopping.")
         if danger := station.alarms.active.get("safety"):

@@ -66,6 +66,7 @@ class Station(Parts):
         self._survey = Queries(journal.path.parent, clock)
         self._identities: dict[str, object] = {}
         self._services: list[asyncio.Task[None]] = []
+        self.asked_s = time.monotonic()
         self.sync_patience_s = 2.0
         """How long a shutdown waits for the hub. What is left goes after the next start."""
         self.stopping = asyncio.Event()
@@ -73,6 +74,7 @@ class Station(Parts):
 
     async def handle(self, fields: Json, user: User) -> Json:
         """A request as it comes from the control socket."""
+        self.asked_s = time.monotonic()
         name = str(fields.get("op"))
         if name not in REQUESTS:
             raise InputError(f"There is no operation {name!r}. {suggestion(name, REQUESTS)}")

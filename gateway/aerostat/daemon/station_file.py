@@ -85,7 +85,7 @@ class StationFile:
 
 def read_station_file(path: Path) -> StationFile:
     file = SettingsFile(path)
-    known = [*StationSettings.model_fields, *DRIVERS, "comparators", "climates"]
+    known = [*StationSettings.model_fields, *DRIVERS, "comparators", "climates", "laboratory", "issuing"]
     for key in file.content:
         if key not in known:
             raise file.error([key], f"there is no such setting. {suggestion(key, known)}")

@@ -337,7 +337,7 @@ class _Writer:
                 "metaData", _node("valid", str(not weight.outside_scope).lower()), refType="basic_isInCMC"
             )
         return self._measurement(
-            weight.marking + (f", {stage}" if weight.treatments else ""),
+            weight.name + (f", {stage}" if weight.treatments else ""),
             self._statement.results[measured.result],
             state,
             self._results(weight, measured),

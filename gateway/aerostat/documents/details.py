@@ -28,12 +28,11 @@ class CertificateDetails(Settings):
 
 def _pattern(text: str) -> str:
     rest = re.sub(r"\{(?:station|journal|year|number(?::0[1-9])?)}", "\0", text)
-    is_unique = text.count("{number") == 1 and ("{station}" in text or "{journal}" in text)
     # Station A1 with number 1 must not be station A with number 11.
-    if not is_unique or re.search(r"[{}]|\0[^\W_]*\0", rest) or len(text) > 60:
+    if text.count("{number") != 1 or re.search(r"[{}]|\0[^\W_]*\0", rest) or len(text) > 60:
         raise ValueError(
-            "must have {number}, and {station} or {journal}, so that two stations cannot give the same "
-            'number. It may have {year}. Put a sign between them, as in "M-{station}-{year}-{number:04}".'
+            "must have {number}, and may have {station}, {journal} and {year}. Put a sign between them, "
+            'as in "M-{station}-{year}-{number:04}".'
         )
     return text
 
@@ -54,6 +53,9 @@ class IssuingSettings(Settings):
     accreditation: Line | None = None
     cmc: Path | None = None
     number_pattern: Annotated[str, AfterValidator(_pattern)] = "{station}-{year}-{number:04}"
+    numbered_by: Line | None = None
+    """The only station that may give numbers of this pattern."""
+    first_number: Line | None = None
     paper: Literal["A4", "Letter"] = "A4"
     language: Annotated[str, StringConstraints(pattern="^[a-z]{2}$")] = "en"
     phrases: Path | None = None
@@ -69,6 +71,11 @@ class IssuingSettings(Settings):
     def _whole(self) -> Self:
         if len({each.login for each in self.signers}) < len(self.signers):
             raise ValueError("two signers have the same login. Give each person a login of their own.")
+        if not (self.numbered_by or "{station}" in self.number_pattern or "{journal}" in self.number_pattern):
+            raise ValueError(
+                "two stations could give the same number. Put {station} into number_pattern, or name the "
+                'only station that uses it, as numbered_by = "NAME".'
+            )
         if bool(self.signing_key) != bool(self.signing_certificate):
             raise ValueError("signing_key and signing_certificate go together. Give both, or neither.")
         # A key that was pasted in place of its file's name would go on record.

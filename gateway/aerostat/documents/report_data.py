@@ -16,6 +16,7 @@ from aerostat.model import Json
 from aerostat.notices import Notice
 from aerostat.operations.results import ChartPoint
 from aerostat.operations.runs import LeftOut
+from aerostat.views.sections import Section
 
 Rows = list[list[Any]]
 """A table, under its header."""
@@ -79,6 +80,8 @@ class ReportData:
     order: int | None = None
     rules: Rules = field(default_factory=Rules)
     accepted: bool = False
+    trail: list[Section] = field(default_factory=list)
+    """What an assessor asks for beside. With it, every budget is given whole."""
 
     @property
     def result_type(self) -> type[Result]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 from aerostat.documents.report_data import Identified, ReportData
 from aerostat.documents.statement import CONDITIONS, calibrated, conditions_of, remarks, rules_for
 from aerostat.documents.wording import Wording
 from aerostat.evaluation.result import MassResult
+from aerostat.evaluation.surveillance import SurveillanceResult
 from aerostat.evaluation.words import budget_rows
 from aerostat.metrology.weights import Weight
 from aerostat.nominal import nominal_text
@@ -93,7 +95,11 @@ def _results(report: ReportData, items: list[Certified]) -> Section:
         ([f"{_SAY('uncertainty_text')} {_SAY('conventional_note')}"] if rows else []),
     )
     if not report.result:
-        section.remarks = ["There are too few groups for a result."]
+        section.remarks = [
+            "There is no result yet." if report.order else "There are too few groups for a result."
+        ]
+    elif isinstance(report.result, SurveillanceResult):
+        section = Section("results", "Differences in mg", [report.result.table()], [report.result.finding])
     elif not isinstance(report.result, MassResult):
         section.preformatted = report.result.text()
     return section
@@ -140,16 +146,42 @@ def _conditions(report: ReportData) -> Section:
     )
 
 
-def _budgets(result: MassResult, ids: list[str]) -> Iterator[Table]:
+def whole_budget(result: MassResult, item: Certified) -> Table:
+    """Every line, and the steps from their sum to the U that is printed."""
+    budget = result.budget_of(item.id)
+    basis = "conventional" if "conventional_correction_mg" in budget else "true"
+    lines = list(budget.get(f"{basis}_correction_mg", ()))
+    u_mg = math.hypot(*(line.u for line in lines))
+    # Anything smaller is the rounding of the fit.
+    lines = [line for line in lines if line.u > 1e-5 * u_mg]
+    rows = [[line.source, f"{line.u:.3g}", f"{100 * (line.u / u_mg) ** 2:.1f}"] for line in lines]
+    if lines and (stated := getattr(item.measured, basis)):
+        k = max(result.calibrated[item.id].coverage_factor, 2)
+        rows += [
+            ["u, the root of the sum of the squares", f"{u_mg:.3g}", "100.0"],
+            [f"k × u, with k = {k:.2f}", f"{k * u_mg:.3g}", ""],
+            [
+                "U as printed: " + ("the laboratory's CMC" if stated.is_cmc else "rounded upwards"),
+                stated.U,
+                "",
+            ],
+        ]
+    return Table([f"Budget of the {basis} mass of {item.name}", "mg", "Share (%)"], rows, 1)
+
+
+def _budgets(result: MassResult, items: list[Certified], *, is_whole: bool) -> Iterator[Table]:
+    ids = [item.id for item in items]
     budgets = {name: budget for name in ids if any((budget := result.budget_of(name)).values())}
-    if len(budgets) > _MAX_BUDGETS:
+    if is_whole:
+        yield from (whole_budget(result, item) for item in items)
+    if len(budgets) > _MAX_BUDGETS and not is_whole:
         rows = [
             [name, "; ".join(f"{line.source} {two_digits(line.u)}" for line in lines[:4])]
             for name, budget in budgets.items()
             for lines in [budget.get("conventional_correction_mg") or budget["true_correction_mg"]]
         ]
         yield Table(["Weight", "The largest standard uncertainties of its mass (mg)"], rows, 2)
-    else:
+    elif not is_whole or result.measures_volume:
         for name, budget in budgets.items():
             yield Table(*budget_rows(budget, f"Standard uncertainty of {name}"), 1)
     loads = [
@@ -181,7 +213,7 @@ def _exclusions(report: ReportData) -> Section:
 
 def sections(report: ReportData, only: Sequence[str], traceability: str | None) -> list[Section]:
     items = calibrated(report, only)
-    budgets = list(_budgets(report.masses, [item.id for item in items])) if report.masses else []
+    budgets = list(_budgets(report.masses, items, is_whole=bool(report.trail))) if report.masses else []
     at_cmc = cmc_note(item.id for item in items if item.is_at_cmc)
     assumptions = list(report.result.assumptions) if report.result else []
     found = [
@@ -194,5 +226,6 @@ def sections(report: ReportData, only: Sequence[str], traceability: str | None) 
         Section("budget", "Uncertainty budget", budgets, [*at_cmc, *assumptions]),
         _control(report),
         _exclusions(report),
+        *report.trail,
     ]
     return list(filter(None, found))

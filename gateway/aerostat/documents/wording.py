@@ -84,7 +84,7 @@ class Wording:
     def methods(self, statement: Statement) -> Iterator[str]:
         markings: dict[str, list[str]] = {}
         for each in statement.weights:
-            markings.setdefault(statement.results[each.measured.result].procedure, []).append(each.marking)
+            markings.setdefault(statement.results[each.measured.result].procedure, []).append(each.name)
         for procedure, names in markings.items():
             yield (f"{', '.join(names)}: " if len(markings) > 1 else "") + self.method(procedure)
         yield from (
@@ -118,14 +118,14 @@ class Wording:
         """The sentences that name each weight which does not conform."""
 
         def named(key: str, outcome: str, *, as_found: bool = False) -> list[str]:
-            stages = {each.marking: each.as_found if as_found else each.measured for each in weights}
+            stages = {each.name: each.as_found if as_found else each.measured for each in weights}
             markings = [marking for marking, stage in stages.items() if stage and stage.verdict == outcome]
             return [self(key, weights=", ".join(markings))] if markings else []
 
         verdicts = [each.measured.verdict for each in weights]
         found = named("failing", "does not conform") + named("undecided", "not judged")
         if "conforms" in verdicts:
-            classless = [each.marking for each in weights if not each.measured.verdict]
+            classless = [each.name for each in weights if not each.measured.verdict]
             found += [self("no_class", weights=", ".join(classless))] if classless else []
             found.append(
                 self("others_conform" if found else "all_conform" if len(weights) > 1 else "one_conforms")

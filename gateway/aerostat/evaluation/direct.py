@@ -33,7 +33,7 @@ _CYCLES_WITHOUT_POOLING = 5
 class DirectResult(MassResult):
     heading = "Masses by direct comparison"
     method_in_words = (
-        "Each weight was compared with a reference of the same nominal mass, in cycles that cancel the "
+        "Each weight was compared with references of nearly equal mass, in cycles that cancel the "
         "comparator's drift, and corrected for air buoyancy (OIML R 111-1, Annex C)."
     )
     # Version 1 had no estimates.

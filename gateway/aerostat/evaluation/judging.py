@@ -79,6 +79,17 @@ class Rules:
             return [replace(each, verdict="not judged") for each in verdicts]
         return verdicts
 
+    def values(self, result: Result, weights: Sequence[Weight]) -> list[Verdict]:
+        """With the printed figures of the test weights that have no class."""
+        masses = result.mass_result()
+        given = by_id(weights)
+        classless = [
+            replace(verdict_of(given[each.id], each, {}, self.capabilities), criteria=[])
+            for each in (masses.weights if masses else ())
+            if each.role == "test" and not given[each.id].accuracy_class
+        ]
+        return [*self.verdicts(result, weights), *classless]
+
     def judged(self, document: Json, result: Result, weights: Sequence[Weight]) -> Json:
         """The result's document, with these rules' verdicts."""
         if "oiml" not in document:

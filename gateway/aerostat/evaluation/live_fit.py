@@ -33,7 +33,7 @@ class LiveFit:
         return [(hours[n - 1], u) for key, n in stages.items() if (u := self._u_by_groups[key])]
 
     def _as_weighed(self, groups: list[int]) -> list[Json]:
-        """What is known of each group while they give no fit."""
+        """What is known of each group without a fit."""
         table = self.records.plan.group_table(self.records.only(groups), 1)
         air = table.weighings.air_density_kg_m3 if table else None
         assert table and air is not None
@@ -48,14 +48,14 @@ class LiveFit:
         numbers = [group.seq for group in groups]
         hours = (records.times_s(groups) / 3600).tolist()
         fit = self._fit(numbers) if groups else None
-        as_weighed = self._as_weighed(numbers) if groups and fit is None else []
+        as_weighed = self._as_weighed(numbers) if groups else []
         rows = [
             FittedGroup(
                 group=group.content.group + 1,
                 hours=hours[index],
                 test="+".join(group.content.test),
                 reference="+".join(group.content.reference),
-                **(fit.of_group(index) if fit else as_weighed[index]),
+                **as_weighed[index] | (fit.of_group(index) if fit else {}),
             )
             for index, group in enumerate(groups)
         ]

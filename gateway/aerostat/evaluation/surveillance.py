@@ -12,27 +12,31 @@ from aerostat.metrology.weighings import Weighings
 from aerostat.rounding import rounded
 from aerostat.settings import Settings
 from aerostat.tables.measurements import weighings_from
-from aerostat.views.layout import paragraphs, record_note, table, wrapped
+from aerostat.views.layout import Marked, paragraphs, record_note, wrapped
+from aerostat.views.sections import Table
 
 
 class SurveillanceResult(Result, Surveillance):
     heading = "Surveillance of a set of weights"
     method_in_words = "Differences among the weights were tested against those that their certificates give."
 
-    def text(self) -> str:
+    def table(self) -> Table:
         rows = [
             [
                 "+".join(row.test),
                 "+".join(row.reference),
                 *(rounded(mg, row.limit_mg / 10, "+") for mg in (row.difference_mg, row.expected_mg)),
                 f"±{rounded(row.limit_mg, row.limit_mg / 10)}",
-                "" if row.within else "OUT",
+                "" if row.within else Marked("OUT"),
             ]
             for row in self.comparisons
         ]
+        return Table(["Test", "Reference", "Found", "Expected", "Limit", ""], rows, 2)
+
+    def text(self) -> str:
         return paragraphs(
             f"Surveillance of Type {'I' * self.type}, in mg",
-            table(["Test", "Reference", "Found", "Expected", "Limit", ""], rows, text_columns=2),
+            str(self.table()),
             wrapped(self.finding),
             record_note(self.flags, self.number),
         )
@@ -47,6 +51,7 @@ class SurveillanceSettings(Settings):
     """The options of `aerostat check surveillance`."""
 
     sd_mg: float
+    sd_by_row_mg: list[float] | None = None
     type: int
     coverage_factor: float
     formula: Formula

@@ -37,6 +37,8 @@ REPLACED = Lookup("order_event", "items", ("event", "items"))
 CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
 MEASURED_BY = Lookup("result", "procedure", ("procedure",))
 BOOKED = Lookup("order", "set", ("set", "serial_number", "customer"))
+REBOOKED = BOOKED._replace(kind="order_correction")
+ORDER_EVENT = Lookup("order_event", "event", ("event",))
 DRAFTED = Lookup(
     "certificate_draft",
     "outline",
@@ -60,6 +62,8 @@ def add_indexes(connection: sqlite3.Connection) -> None:
         CALCULATED_BY,
         MEASURED_BY,
         BOOKED,
+        REBOOKED,
+        ORDER_EVENT,
         DRAFTED,
         REPLACED,
         *RECALCULATED,

@@ -65,3 +65,23 @@ def _records(database: Database) -> None:
 @migrations(name="002_standing")
 def _standing(database: Database) -> None:
     """No table changes. Its name keeps out the earlier releases, which would issue what is in doubt."""
+
+
+@migrations(name="003_order_readings")
+def _order_readings(database: Database) -> None:
+    database.execute(
+        """CREATE VIEW order_readings AS SELECT reading.seq, reading.run AS "order", reading.utc,
+            json_extract(reading.body, '$.series') AS series,
+            json_extract(reading.body, '$.load') AS load,
+            json_extract(reading.body, '$.digits') AS digits,
+            json_extract(reading.body, '$.unit') AS unit,
+            json_extract(reading.body, '$.user') AS user,
+            reading.seq IN (SELECT void.value FROM records AS act, json_each(act.body, '$.records') AS void
+                WHERE act.kind = 'decision' AND json_extract(act.body, '$.outcome') = 'taken back'
+            ) AS taken_back,
+            json_extract(air.body, '$.temperature_C') AS temperature_C,
+            json_extract(air.body, '$.pressure_Pa') AS pressure_Pa,
+            json_extract(air.body, '$.humidity_percent') AS humidity_percent
+            FROM records AS reading JOIN records AS air ON air.seq = json_extract(reading.body, '$.air')
+            WHERE reading.kind = 'order_reading'"""
+    )

@@ -30,6 +30,7 @@ _ABOUT_RESULTS = {
     "item",
     "calibration",
     "order",
+    "order_correction",
     "order_event",
     "order_series",
     "classes",

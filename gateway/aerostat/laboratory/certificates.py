@@ -55,7 +55,7 @@ def phrase_of(kind: Kind) -> str:
 
 def deviation_of(notice: Notice, weights: Sequence[Certified]) -> Deviation | None:
     """None if it touches none of these weights."""
-    markings = [each.marking for each in weights if each.id in notice.weights or not notice.weights]
+    markings = [each.name for each in weights if each.id in notice.weights or not notice.weights]
     if not notice.objects or not markings:
         return None
     subject = notice.subject if notice.kind == "overdue" else ""
@@ -188,7 +188,7 @@ class Register:
                 stated = measured.verdict, weight.tolerance_mg
                 if now and measured.result == index and stated != (now.verdict, now.mpe_mg):
                     text = (
-                        f"by the rules of class {now.accuracy_class}, the verdict on {weight.marking} is "
+                        f"by the rules of class {now.accuracy_class}, the verdict on {weight.name} is "
                         f"now: {now.verdict}"
                     )
                     text += f", for a tolerance of {now.mpe_mg:g} mg." if now.mpe_mg else "."

@@ -13,13 +13,20 @@ _KINDS: tuple[type[Content], ...] = (
     *(station.StationEvent, station.InstrumentSeen, station.Alarm, station.DateChange, station.Action),
     *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.PromptAnswer),
     *(runs.Exclusion, inventory.Acceptance, inventory.ProcessVersion, results.Withdrawal),
-    *(orders.Booking, orders.OrderEvent, orders.Decision, comparators.Comparators, comparators.Classes),
+    *(
+        orders.Booking,
+        orders.Rebooking,
+        orders.OrderEvent,
+        orders.Decision,
+        comparators.Comparators,
+        comparators.Classes,
+    ),
     *(certificates.Profile, certificates.Numbering, station.DateConfirmed),
     *certificates.CERTIFICATE_KINDS,
 )
 
 
-def _event(record: Record[Content], text: str) -> EventLine:
+def event_of(record: Record[Content], text: str) -> EventLine:
     fields: dict[str, Any] = dict(record.content)
     reason = fields.get("reason")
     run = record.run
@@ -42,7 +49,7 @@ def _event(record: Record[Content], text: str) -> EventLine:
 def latest_events(request: ListEvents, journal: JournalReader) -> Events:
     count = request.count
     events = [
-        _event(record, text)
+        event_of(record, text)
         for kind in _KINDS
         # Only one step in every few is worth a line.
         for record in journal.latest(kind, count * (4 if kind is runs.Step else 1))

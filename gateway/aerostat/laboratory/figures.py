@@ -152,12 +152,24 @@ def air_columns(air: RoomAir, age: timedelta) -> dict[str, float]:
 
 
 def cycle_air(
-    journal: JournalReader, readings: Sequence[Record[OrderReading]], figures: StationFigures, day: date
+    journal: JournalReader,
+    readings: Sequence[Record[OrderReading]],
+    figures: StationFigures,
+    day: date,
+    closing: int | None,
 ) -> dict[str, float]:
-    """The mean over a cycle's readings."""
-    records = {seq: journal.at(seq) for seq in {each.content.air for each in readings}}
+    """The mean over a cycle's readings. With a `closing` record of the air, it is followed to that one."""
+    records = {seq: journal.at(seq) for seq in {closing, *(each.content.air for each in readings)} if seq}
     airs = {seq: figures.air(record, day) for seq, record in records.items()}
-    rows = [
-        air_columns(airs[each.content.air], each.date - records[each.content.air].date) for each in readings
-    ]
+    rows = []
+    for reading in readings:
+        opening = reading.content.air
+        age = reading.date - records[opening].date
+        row = air_columns(airs[opening], age)
+        if closing:
+            share = age / (records[closing].date - records[opening].date)
+            later = air_columns(airs[closing], age)
+            row = {key: value + share * (later[key] - value) for key, value in row.items()}
+            row["u_air_density_kg_m3"] *= 1 - share
+        rows.append(row)
     return {key: fmean(row[key] for row in rows) for key in rows[0]}

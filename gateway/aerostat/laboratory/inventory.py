@@ -404,6 +404,8 @@ class Inventory:
         found = self.due_dates(item.id for item in self.own_items())
         for each in self.qualifications.values():
             found.setdefault(each.due, []).append(f"the qualification of {each.subject}")
+        for check in self.journal.having(lookups.ORDER_EVENT, "checked")[-1:]:
+            found.setdefault(check.content.due, []).append("the check of the references")
         return dict(sorted(found.items()))
 
     def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> Iterator[Notice]:

@@ -8,7 +8,9 @@ from aerostat.journal.kinds.results import result_records
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
+from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.order import booked
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.selection import traced_weight
 from aerostat.laboratory.standing import Standing
@@ -57,7 +59,7 @@ def _item(name: str, inventory: Inventory, *, is_traced: bool) -> ItemShown:
 def _names(request: ListItems, inventory: Inventory) -> list[str]:
     if request.name is not None:
         return inventory.members(request.name)
-    sets = [name for name, *_ in inventory.journal.fields(lookups.BOOKED).values()]
+    sets = [name for name, *_ in booked(inventory.journal).values()]
     if not request.latest_sets or len(sets) <= request.latest_sets:
         return list(inventory.items)
     items = inventory.own_items()
@@ -77,9 +79,18 @@ def list_items(request: ListItems, journal: JournalReader) -> Items:
 
 def show_history(request: ShowHistory, journal: JournalReader) -> History:
     inventory = Inventory(journal)
-    return History(
-        calibrations=[each for name in inventory.members(request.name) for each in inventory.history(name)]
-    )
+    register = Register(journal)
+    found = []
+    for each in (each for name in inventory.members(request.name) for each in inventory.history(name)):
+        drafts = register.of_subject(None, each.result) if each.result else []
+        issued = {
+            register.issues[draft].number: draft
+            for draft in drafts
+            if draft in register.issues
+            and any(weight.id == each.id for weight in register.draft(draft).statement.weights)
+        }
+        found.append(each.model_copy(update={"drafts": issued}))
+    return History(calibrations=found)
 
 
 def _summary(stored: StoredResult, decisions: Decisions, standing: Standing) -> ResultSummary:

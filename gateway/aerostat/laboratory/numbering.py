@@ -124,6 +124,12 @@ def _last_counter(journal: JournalReader, sequence: str) -> int:
 
 def next_number(journal: JournalReader, profile: Profile) -> tuple[str, str, int]:
     """The number, its sequence and its counter."""
+    started = journal.last_of(StationEvent)
+    if profile.numbered_by and profile.numbered_by != (started and started.content.name):
+        raise InputError(
+            f"Only the station {profile.numbered_by} gives numbers like {profile.number_pattern}. If this is "
+            "that one, use aerostat setup first. If not, give it a number_pattern of its own."
+        )
     written = _sequence(journal, profile.number_pattern, journal.today().year)
     # The width of the counter may change without the count starting again.
     sequence = _COUNTER.sub("{number}", written)
@@ -165,3 +171,22 @@ def confirm(journal: Journal, number: str | None, user: str) -> None:
             )
         confirmed = confirmed.model_copy(update={"sequence": given[0], "counter": given[1]})
     journal.append(confirmed)
+
+
+def begin_at(journal: Journal, profile: Profile) -> None:
+    """The count goes on from the laboratory's first number, unless it is past that."""
+    if not profile.first_number:
+        return
+    first = _parsed(journal, profile.first_number)
+    if first is None:
+        raise InputError(
+            f"first_number: {profile.first_number} is not a number of this year like "
+            f"{profile.number_pattern}. Correct it."
+        )
+    sequence, counter = first
+    if counter - 1 > _last_counter(journal, sequence):
+        if told := doubt(journal):
+            raise InputError(told)
+        journal.append(
+            Numbering(state="confirmed", place=_place(journal), sequence=sequence, counter=counter - 1)
+        )

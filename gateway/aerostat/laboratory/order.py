@@ -11,6 +11,7 @@ from typing import NamedTuple, cast, get_args
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.direct import OfOrder, deviations_of
 from aerostat.evaluation.judging import classes_on
+from aerostat.journal import lookups
 from aerostat.journal.dates import Dates
 from aerostat.journal.kinds.orders import (
     ORDER_KINDS,
@@ -19,21 +20,22 @@ from aerostat.journal.kinds.orders import (
     OrderedWeight,
     OrderEvent,
     OrderReading,
+    Rebooking,
     SeriesPlan,
 )
 from aerostat.journal.record import C, Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory, When, first_with_its_volume, is_measured
 from aerostat.laboratory.results import Decisions
+from aerostat.laboratory.series import Readings, StartedSeries
 from aerostat.metrology.classes import ClassRules, Unmet, rules_of
-from aerostat.metrology.direct.cycles import Compared
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.oiml import MATERIALS
+from aerostat.model import Json
 from aerostat.notices import Notice
-from aerostat.operations.orders import Method, OrderState, Treatment
+from aerostat.operations.orders import Choice, Method, OrderKind, OrderState, Treatment
 from aerostat.statement import DensitySource
 
-Readings = list[Record[OrderReading]]
 TREATMENTS = get_args(Treatment)
 _CHANGES = ("adjusted", "replaced")
 
@@ -42,9 +44,11 @@ _CHANGES = ("adjusted", "replaced")
 _RESTS = {
     "cleaned-alcohol": ("wait_after_alcohol_h", "cleaning"),
     "cleaned-water": ("wait_after_water_h", "cleaning"),
-    "adjusted": ("stabilisation_h", "adjustment"),
+    "adjusted": ("wait_after_adjustment_h", "adjustment"),
     "replaced": ("stabilisation_h", "replacement"),
 }
+_WITHOUT_CLASS = ClassRules(min_cycles=3)
+_OF_A_CHECK = ClassRules(min_cycles=3, stabilisation_h=0)
 
 
 class Rest(NamedTuple):
@@ -55,40 +59,23 @@ class Rest(NamedTuple):
     """The record of the last thing that a weight must rest after."""
 
 
-class StartedSeries:
-    """A series that has had a reading."""
-
-    def __init__(self, record: Record[SeriesPlan], readings: Readings, kept: set[int]) -> None:
-        self.record = record
-        self.plan = record.content
-        self.readings = readings
-        self.series = self.plan.series
-        self.cycle_length = len(self.series.comparisons[0].pattern)
-        self.cycles: list[Readings] = []
-        self.open: Readings = []
-        """The readings of a cycle that is not finished."""
-        for reading in readings:
-            self.open = [*self.open[: reading.content.turn], reading]
-            if len(self.open) == self.cycle_length:
-                self.cycles = [*self.cycles, self.open]
-                self.open = []
-        self.doubt = readings[-1].content.doubt if readings and readings[-1].seq not in kept else None
-        """About its last cycle, until a person has decided."""
-        self.is_finished = (
-            len(self.cycles) >= self.plan.cycles * len(self.series.comparisons) and not self.doubt
-        )
-
-    @property
-    def position(self) -> int:
-        """Of the comparison that is being weighed."""
-        return (len(self.cycles) - bool(self.doubt)) // self.plan.cycles
-
-    @property
-    def comparison(self) -> Compared:
-        return self.series.comparisons[self.position]
-
-    def cycles_of(self, position: int) -> list[Readings]:
-        return self.cycles[position * self.plan.cycles :][: self.plan.cycles]
+def matching_ids(names: Iterable[str], spellings: Mapping[str, Sequence[str]], owner: str) -> list[str]:
+    """Each name must be a spelling of exactly one id. Spaces do not count."""
+    found = []
+    for name in names:
+        wanted = name.replace(" ", "")
+        fitting = [
+            key
+            for key, each in spellings.items()
+            if wanted and wanted in (text.replace(" ", "") for text in each)
+        ]
+        if len(fitting) > 1:
+            raise InputError(f"{owner} has {len(fitting)} weights {name!r}. Give the serial number of one.")
+        if not fitting:
+            labels = [each[:2][-1] for each in spellings.values()]
+            raise InputError(f"{owner} has no weight {name!r}. {suggestion(name, labels)}")
+        found += fitting
+    return list(dict.fromkeys(found))
 
 
 def head_of(journal: JournalReader, number: int) -> int:
@@ -100,12 +87,23 @@ def last_number(journal: JournalReader) -> int:
     return max((record.run or 0 for record in journal.latest(Booking, 1)), default=0)
 
 
+def booked(journal: JournalReader) -> dict[int, list[str]]:
+    """By order: its set, its serial number and its customer, as they were last corrected."""
+    found: dict[int, list[str]] = {}
+    for kind, lookup in ((Booking, lookups.BOOKED), (Rebooking, lookups.REBOOKED)):
+        # In this order, since an order may be booked between the two queries.
+        fields = journal.fields(lookup)
+        numbers = journal.runs_of(kind)
+        found |= {numbers[seq]: each for seq, each in fields.items()}
+    return found
+
+
 class Order:
     def __init__(self, journal: JournalReader, number: int | None, before_seq: float = math.inf) -> None:
         """By default the last."""
         self.journal = journal
         self.number = number or last_number(journal)
-        self._before_seq = before_seq
+        self.before_seq = before_seq
         self.head = head_of(journal, self.number)
         if not (bookings := journal.of_run(self.number, Booking)):
             raise InputError(
@@ -114,24 +112,43 @@ class Order:
                 else "There is no order yet. Book a set in with: aerostat order new"
             )
         self.record = bookings[0]
-        self.booking = bookings[0].content
+        self.corrections = self._of_kind(Rebooking)
+        self.booking: Booking = (self.corrections or bookings)[-1].content
         self._decided: dict[str, set[int]] = {"kept": set(), "taken back": set()}
         for decision in self._of_kind(Decision):
             self._decided[decision.content.outcome].update(decision.content.records)
         self.events = [
             each for each in self._of_kind(OrderEvent) if each.seq not in self._decided["taken back"]
         ]
-        self.weights = {weight.id: weight for weight in self.booking.weights}
+        # Format 2 has one class for the whole order.
+        common = {"accuracy_class": self.booking.accuracy_class}
+        self.weights = {
+            each.id: each if "accuracy_class" in each.model_fields_set else each.model_copy(update=common)
+            for each in self.booking.weights
+        }
 
     def _of_kind(self, kind: type[C]) -> list[Record[C]]:
-        return [each for each in self.journal.of_run(self.number, kind) if each.seq < self._before_seq]
+        return [each for each in self.journal.of_run(self.number, kind) if each.seq < self.before_seq]
 
     @cached_property
-    def rules(self) -> ClassRules:
-        """For today's weighings."""
-        rules = rules_of(self.booking.accuracy_class, classes_on(self.journal, self.journal.today()))
-        assert rules
-        return rules
+    def classes(self) -> dict[str, ClassRules]:
+        """The laboratory's own, for today's weighings."""
+        return classes_on(self.journal, self.journal.today())
+
+    def rules_for(self, name: str, classes: Mapping[str, ClassRules] | None = None) -> ClassRules:
+        if self.booking.method == "check":
+            return _OF_A_CHECK
+        return (
+            rules_of(self.weights[name].accuracy_class, self.classes if classes is None else classes)
+            or _WITHOUT_CLASS
+        )
+
+    def choice(self, *names: str) -> Choice:
+        """What has been chosen for one of these weights. The latest choice of each thing holds."""
+        chosen: Json = {}
+        for event in sorted(each for name in names for each in self.events_of(name, ("chosen",))):
+            chosen |= event.content.choice.model_dump(exclude_none=True) if event.content.choice else {}
+        return Choice(**chosen)
 
     @cached_property
     def dates(self) -> Dates:
@@ -152,7 +169,7 @@ class Order:
         return [number for number in numbers if decisions.acceptances(number)]
 
     @property
-    def method(self) -> Method:
+    def method(self) -> OrderKind:
         changes = [each.content.event for each in self.events if each.content.event in get_args(Method)]
         return cast(Method, changes[-1]) if changes else self.booking.method
 
@@ -175,7 +192,7 @@ class Order:
         decisions = decisions or Decisions(self.journal)
         number = self.results[-1]
         accepted = {name for each in decisions.acceptances(number) for name in each.content.ids}
-        is_whole = accepted >= {weight.id for weight in self.active}
+        is_whole = self.method == "check" or accepted >= {weight.id for weight in self.active}
         return "accepted" if is_whole and decisions.withdrawn.keys().isdisjoint(self.results) else "open"
 
     def require_open(self) -> Order:
@@ -189,16 +206,12 @@ class Order:
         return self
 
     def ids(self, names: Iterable[str], others: Iterable[str] = ()) -> list[str]:
-        """From markings or ids. `others` are further ids that may be named."""
-        known = {each: each for each in (*others, *self.weights)}
-        known |= {weight.marking: weight.id for weight in self.weights.values()}
-        found = []
-        for name in names:
-            if (name := name if name in known else name.replace(" ", "")) not in known:
-                markings = [weight.marking for weight in self.weights.values()]
-                raise InputError(f"Order {self.number} has no weight {name!r}. {suggestion(name, markings)}")
-            found.append(known[name])
-        return list(dict.fromkeys(found))
+        """From markings, serial numbers or ids. `others` are further ids that may be named."""
+        spellings = {each: [each] for each in others}
+        spellings |= {
+            each.id: [each.id, each.label, each.marking, each.serial_number] for each in self.weights.values()
+        }
+        return matching_ids(names, spellings, f"Order {self.number}")
 
     def events_of(self, name: str, kinds: Iterable[str]) -> list[Record[OrderEvent]]:
         """An event that names no weight is about all of them."""
@@ -241,7 +254,7 @@ class Order:
                 causes.append((record.date, record.seq, *_RESTS[record.content.event]))
         rests = [
             Rest(
-                start + timedelta(hours=getattr(rules, rule)) + self.dates.jumps(seq, before_seq),
+                start + timedelta(hours=rules.wait_h(rule)) + self.dates.jumps(seq, before_seq),
                 rule,
                 cause,
                 causes[-1][1],
@@ -251,7 +264,7 @@ class Order:
         return max(rests)
 
     def waits_until(self, name: str, now: datetime) -> Rest | None:
-        rest = self._rest(name, self.rules)
+        rest = self._rest(name, self.rules_for(name))
         is_waived = any(each.seq > rest.last_cause for each in self.events_of(name, ("ready",)))
         return None if is_waived or rest.until <= now else rest
 
@@ -259,22 +272,15 @@ class Order:
         self, of_order: OfOrder, all_series: Sequence[CycleSeries], classes: Mapping[str, ClassRules]
     ) -> list[Notice]:
         """For the weights of a result that were weighed before these rules allow."""
-        rules = rules_of(self.booking.accuracy_class, classes)
         found = []
         for seq, series in zip(of_order.series, all_series, strict=True):
-            for name in series.ids:
-                if rules and name in of_order.weights:
-                    rest = self._rest(name, rules, seq)
-                    if self.journal.at(seq).date < rest.until:
-                        limit = f"{getattr(rules, rest.rule):g} h"
-                        found.append(
-                            (
-                                name,
-                                Unmet(
-                                    rest.rule, limit, f"the wait of {limit} after {rest.cause} was not over"
-                                ),
-                            )
-                        )
+            for name in (each for each in series.ids if each in of_order.weights and each in self.weights):
+                rules = self.rules_for(name, classes)
+                rest = self._rest(name, rules, seq)
+                if self.journal.at(seq).date < rest.until:
+                    limit = f"{rules.wait_h(rest.rule):g} h"
+                    phrase = f"the wait of {limit} after {rest.cause} was not over"
+                    found.append((name, Unmet(rest.rule, limit, phrase)))
         return deviations_of(found)
 
     @cached_property
@@ -287,22 +293,25 @@ class Order:
                 readings.setdefault(reading.content.series, []).append(reading)
         plans = self._of_kind(SeriesPlan)
         return [
-            StartedSeries(plan, readings[plan.seq], decided["kept"]) for plan in plans if plan.seq in readings
+            each
+            for plan in plans
+            if plan.seq in readings
+            for each in StartedSeries.all_of(plan, readings[plan.seq], decided["kept"])
         ]
+
+    @property
+    def taken_back(self) -> set[int]:
+        return self._decided["taken back"]
 
     def ended_by(self, begun: StartedSeries) -> str | None:
         """The first event after which a series no longer tells how its weights are now."""
-        ending = {
-            *TREATMENTS,
-            *get_args(Method),
-            "weigh-again",
-            *(["left-out"] if not begun.is_finished else []),
-        }
+        ending = {*TREATMENTS, *get_args(Method), "weigh-again"}
+        names = begun.series.ids
+        if not begun.is_finished:
+            ending.add("left-out")
+            names += begun.plan.batch
         later = [
-            each
-            for name in begun.series.ids
-            for each in self.events_of(name, ending)
-            if each.seq > begun.record.seq
+            each for name in names for each in self.events_of(name, ending) if each.seq > begun.record.seq
         ]
         return min(later).content.event if later else None
 

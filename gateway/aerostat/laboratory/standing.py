@@ -247,7 +247,13 @@ class Standing:
         cycle = series.comparisons[0].cycles[0]
         if cycle.records:
             yield from unlisted_sensors(session.instruments, inventory)
-            air = cycle_air(self.journal, [self.journal.at(seq) for seq in cycle.records], figures, when.day)
+            air = cycle_air(
+                self.journal,
+                [self.journal.at(seq) for seq in cycle.records],
+                figures,
+                when.day,
+                cycle.closing_air,
+            )
             if first_mismatch(cycle.air, air):
                 yield _other_figures("air", "the sensors of the air", air)
 

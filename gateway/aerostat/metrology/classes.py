@@ -83,6 +83,14 @@ class ClassRules(Dated):
     stabilisation_h: Hours = 24.0
     wait_after_alcohol_h: Hours = 1.0
     wait_after_water_h: Hours = 1.0
+    wait_after_adjustment_h: Hours | None = None
+    """By default, the shorter of the waits after arrival and after cleaning with water."""
+    batch: int | None = Field(default=None, ge=1, le=5)
+    """The test weights of an AB1...BnA cycle. By default 5 in the classes M, and 1 in the others."""
+
+    def wait_h(self, rule: str) -> float:
+        hours: float | None = getattr(self, rule)
+        return min(self.stabilisation_h, self.wait_after_water_h) if hours is None else hours
 
     def tolerance(self, name: str, nominal_g: float) -> Tolerance | None:
         if self.tolerances_mg:

@@ -31,6 +31,8 @@ class ComparatorSettings(ComparatorCalibration, Dated):
     wait_s: float = Field(default=0.0, ge=0, le=60)
     """From the key to the request for a stable reading."""
     climate: str = "room"
+    max_difference_g: float | None = Field(default=None, gt=0)
+    """Between two loads. By default, a thousandth of the load."""
 
 
 Air = tuple[float, float, float]

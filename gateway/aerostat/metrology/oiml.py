@@ -83,5 +83,7 @@ MATERIALS = {
     "iron": (7800.0, 200.0),
     "white cast iron": (7700.0, 400.0),
     "grey cast iron": (7100.0, 600.0),
+    # This spans the white and the grey.
+    "cast iron": (7300.0, 800.0),
     "aluminium": (2700.0, 130.0),
 }

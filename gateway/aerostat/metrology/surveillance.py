@@ -104,6 +104,7 @@ def check_surveillance(
     weights: Sequence[Weight],
     *,
     sd_mg: float,
+    sd_by_row_mg: Sequence[float] | None = None,
     type: int = 1,
     coverage_factor: float = 2.0,
 ) -> Surveillance:
@@ -124,7 +125,7 @@ def check_surveillance(
     if type == 2:
         deviations, warnings = _fit_triples(signs, deviations, sd_mg)
     certificates = coverage_factor * np.sqrt(signs**2 @ [each.u_mg**2 for each in problem.priors.statements])
-    limits = certificates + 3 * sd_mg * (math.sqrt(2 / 3) if type == 2 else 1.0)
+    limits = certificates + 3 * np.asarray(sd_by_row_mg or sd_mg) * (math.sqrt(2 / 3) if type == 2 else 1.0)
 
     within = np.abs(deviations) <= limits
     numbers = np.column_stack([expected + deviations, expected, certificates, limits]).tolist()

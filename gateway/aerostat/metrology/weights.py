@@ -315,8 +315,10 @@ def shared_property(weights: Sequence[Weight], name: str, title: str) -> Uncerta
 
 
 def extras_mg(weights: Sequence[Weight], signs: Array) -> Array:
-    """What the nominal masses add to each difference. Only those of tare pieces and pads do not cancel."""
-    return np.asarray(signs @ [weight.nominal_mg if weight.is_extra else 0.0 for weight in weights])
+    """What the nominal masses add to each difference: tare pieces, pads, and loads that nearly balance."""
+    is_extra = np.array([weight.is_extra for weight in weights])
+    nominals_mg = signs * [weight.nominal_mg for weight in weights]
+    return np.asarray(nominals_mg[:, is_extra].sum(axis=1) + nominals_mg[:, ~is_extra].sum(axis=1).round(6))
 
 
 def apparent_shifts(

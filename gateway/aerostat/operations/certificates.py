@@ -81,7 +81,8 @@ class CertificateFiles(Answer):
     number: str
     pdf: str
     dcc: str
-    """Both are packed, as in the journal."""
+    workbook: str = ""
+    """All are packed, as in the journal."""
 
 
 class PrintCertificate(Question[CertificateFiles]):
@@ -89,6 +90,7 @@ class PrintCertificate(Question[CertificateFiles]):
     handled_by = "documents.certificate.issuing:print_certificate"
 
     name: str
+    with_workbook: bool = False
 
 
 class NextNumber(Answer):

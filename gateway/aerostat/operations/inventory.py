@@ -31,6 +31,8 @@ class CalibrationShown(_Shown):
     state: str = "valid"
     result: int | None = None
     """If this laboratory made it."""
+    drafts: dict[str, int] = {}
+    """By number, the certificates that were issued for it."""
 
 
 class DriftShown(_Shown):
@@ -54,6 +56,8 @@ class ItemShown(_Shown):
     density_kg_m3: float | None
     u_density_kg_m3: float | None
     calibration: CalibrationShown | None
+    away: bool | None
+    for_classes: str | None
     overdue: bool
     suspect: bool
     drift: DriftShown | None

@@ -10,11 +10,14 @@ from pydantic import AfterValidator, Field, StringConstraints
 from aerostat.model import CONTROL_CODE
 from aerostat.operations.base import Answer, Change, Command, Number, Part, Question, Reason
 from aerostat.printed import MassChange, Verdict
+from aerostat.settings import Settings, validated
 from aerostat.statement import DensitySource
 
 Method = Literal["direct", "subdivision"]
 
 
+OrderKind = Literal[Method, "check"]
+"""A check is of the laboratory's own standards, against each other."""
 Treatment = Literal["cleaned-alcohol", "cleaned-water", "cleaned-dry", "adjusted", "replaced"]
 
 
@@ -39,30 +42,124 @@ class OrderChanged(Answer):
     order: int
 
 
+class ListedPiece(Settings):
+    """A row of a table of items. What it leaves empty comes from the booking."""
+
+    marking: Text
+    nominal_g: float = Field(ge=1e-5, le=1e7)
+    serial_number: Text = ""
+    accuracy_class: Text = ""
+    material: Text = ""
+    density_kg_m3: float | None = Field(default=None, ge=1000, le=25_000)
+    u_density_kg_m3: float | None = Field(default=None, gt=0, le=2000)
+
+
 class Arrival(Change[OrderChanged]):
-    """A set to book in, as a person types it on the command line or in the console's form."""
+    """What is in the box, as a person types it on the command line or in the console's form."""
 
     op = "order.new"
     handled_by = "documents.certificate.issuing:BookingIn"
 
-    customer: Text
-    serial_number: Text
-    accuracy_class: Text
-    material: Text
-    weights: Text
+    corrects: Number | None = None
+    """An open order, which keeps whatever is left empty here."""
+    customer: Text = ""
+    serial_number: Text = ""
+    accuracy_class: Text = ""
+    material: Text = ""
+    weights: Text = ""
+    items: list[ListedPiece] = []
     steps: Text = "5-2-2-1"
     density: Text = ""
     condition: Text = ""
     received: Text = ""
     address: Text = ""
+    customer_order: Text = ""
     description: Text = ""
     set: Text = ""
     method: Method = "direct"
+    true_mass: bool | None = None
+
+
+class BookCheck(Change[OrderChanged]):
+    op = "order.check"
+    handled_by = "laboratory.orders.checks:book_check"
+
+    ids: list[str] = []
+
+
+class Choice(Settings):
+    """What a technician decides. None leaves a thing as it is, and an empty one leaves it to the plan."""
+
+    references: list[Text] | None = None
+    """The ids or the sets that a load may be made of."""
+    comparator: Text | None = None
+    cycles: int | None = Field(default=None, ge=0, le=100)
+    batch: int | None = Field(default=None, ge=0, le=5)
+
+    @classmethod
+    def typed(cls, references: str | None, comparator: str | None, cycles: object, batch: object) -> Choice:
+        fields = {
+            "references": references and [each.strip() for each in references.split("+") if each != "auto"],
+            "comparator": "" if comparator == "auto" else comparator,
+            "cycles": cycles,
+            "batch": batch,
+        }
+        return validated(cls, fields)
+
+    def __str__(self) -> str:
+        given = self.model_dump(exclude_none=True)
+        return ", ".join(
+            f"{key} {'+'.join(value) if isinstance(value, list) else value}" if value else f"{key} as planned"
+            for key, value in given.items()
+        )
+
+
+class Choose(Change[OrderChanged]):
+    op = "order.choose"
+    handled_by = "laboratory.orders.events:choose"
+
+    order: Number | None
+    weights: list[str] = []
+    choice: Choice
+
+
+class Agreement(Part):
+    """Of a conventional correction with the one that a comparison between laboratories has assigned."""
+
+    label: str
+    value_mg: str
+    U_mg: str
+    assigned_mg: float
+    assigned_U_mg: float
+    en: float
+
+
+class Intercomparison(Answer):
+    weights: list[Agreement]
+    passed: bool
+
+
+class Trail(Answer):
+    wording: str
+
+
+class ShowTrail(Question[Trail]):
+    """All that stands behind an order or a certificate, or behind some of its lines."""
+
+    op = "order.trail"
+    handled_by = "documents.trail:show_trail"
+
+    order: Number | None = None
+    certificate: str | None = None
+    only: list[str] = []
 
 
 class WeightState(Part):
     id: str
     marking: str
+    serial_number: str
+    label: str
+    accuracy_class: str
     nominal_g: float
     material: str
     density_kg_m3: float
@@ -89,8 +186,10 @@ class WeightState(Part):
 class Overview(Answer):
     order: int
     state: OrderState
-    method: Method
+    method: OrderKind
     customer: str
+    customer_order: str
+    true_mass: bool
     address: str
     set: str
     serial_number: str
@@ -114,6 +213,8 @@ class Overview(Answer):
     """What stops the weighing."""
     objections: list[str]
     """What an acceptance would need a reason for."""
+    check: str = ""
+    """What a check of the references has found so far."""
     events: list[str]
     results: list[int]
 
@@ -196,7 +297,7 @@ class AcceptOrder(Change[OrderChanged]):
     reason: Reason | None = None
 
 
-WeighingAction = Literal["look", "enter", "listen", "keep", "take back", "take back cycle"]
+WeighingAction = Literal["look", "enter", "air", "listen", "keep", "take back", "take back cycle"]
 
 
 class Weigh(Command[WeighingPrompt]):

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 CONTROL_SOCKET = "control.sock"
+STATION_LINK = "station.link"
+"""In the data folder, it leads to the file of a station that a console may start."""
 SERVICE_DATA = Path("/var/lib/aerostat")
 HUB_DATA = Path("/var/lib/aerostat-hub")
 DATA_VARIABLE = "AEROSTAT_DATA"

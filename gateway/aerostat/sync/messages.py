@@ -125,6 +125,8 @@ class Status(Retained):
     host: str | None = None
     """The name of its computer, which tells two stations of one name apart."""
     run: RunBrief | None = None
+    weighing: Positive | None = None
+    """The order that has had a reading within the last half hour."""
     ended: tuple[RunBrief, ...] = ()
     """The runs that finished or failed within the last day. A queue may have started another since."""
     due: tuple[Due, ...] = ()

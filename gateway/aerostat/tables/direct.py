@@ -17,6 +17,7 @@ from aerostat.metrology.direct.cycles import (
     Pattern,
     difference_mg,
     split_cycles,
+    variance_factor_at,
 )
 from aerostat.metrology.weights import Weight
 from aerostat.tables import measurements, units
@@ -213,7 +214,7 @@ class DirectTable:
             ]
             factor = None
             if by_place and first.pattern == "AB1...BnA":
-                factor = fmean(1 + each.place**2 + (1 - each.place) ** 2 for each, _ in cycles)
+                factor = fmean(variance_factor_at(each.place) for each, _ in cycles)
             written_mg = [value for _, values in cycles for value in values]
             facts = {key: self._only(_OF_COMPARATOR[key].name, cells, rows) for key, cells in stated.items()}
             comparator = self._only("comparator", names, rows)

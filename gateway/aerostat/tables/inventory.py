@@ -20,7 +20,7 @@ _TEXTS = {
     "accuracy_class": CLASS,
     **{column.name: column for column in DESCRIPTIVE_COLUMNS if column not in _DATES},
     "adjusted": Column("adjusted"),
-    "correct_drift": Column("correct_drift"),
+    **{name: Column(name) for name in ("correct_drift", "away", "for_classes")},
 }
 
 
@@ -40,7 +40,7 @@ def entries_of(table: Table) -> list[dict[str, Any]]:
     fields |= {column.name: table.sparse_dates(column.name) for column in _DATES} | quantities_of(table)
     for name in ("kind", "role"):
         fields[name] = [cell and cell.casefold() for cell in fields[name]]
-    fields |= {name: table.yes_or_no(name) for name in ("adjusted", "correct_drift")}
+    fields |= {name: table.yes_or_no(name) for name in ("adjusted", "correct_drift", "away")}
     return [
         {name: cells[row] for name, cells in fields.items() if cells[row] is not None}
         for row in range(len(table))

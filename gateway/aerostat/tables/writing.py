@@ -9,6 +9,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -95,10 +96,16 @@ def as_xlsx(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    def as_text(text: str) -> Any:
-        cell = WriteOnlyCell(sheet, xml_safe(text))
-        cell.data_type = "s"
-        return cell
+    def as_cell(value: Any) -> Any:
+        if isinstance(value, str):
+            cell = WriteOnlyCell(sheet, xml_safe(value))
+            cell.data_type = "s"
+            return cell
+        if isinstance(value, Decimal):
+            cell = WriteOnlyCell(sheet, float(value))
+            cell.number_format = f"{value * 0:f}".lstrip("-")
+            return cell
+        return value
 
     if long := [title for title, rows in sheets.items() if len(rows) > _MOST_SHEET_ROWS]:
         raise InputError(f"The {long[0]} has more rows than a sheet can hold. Export it as CSV.")
@@ -109,6 +116,6 @@ def as_xlsx(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
         for column in range(max(map(len, rows[:20]), default=0)):
             sheet.column_dimensions[get_column_letter(column + 1)].width = 24
         for row in rows:
-            sheet.append([as_text(cell) if isinstance(cell, str) else cell for cell in row])
+            sheet.append(list(map(as_cell, row)))
     book.save(packed)
     return packed.getvalue()

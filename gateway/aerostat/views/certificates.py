@@ -78,9 +78,13 @@ def values_table(statement: Statement) -> Table:
     for weight in statement.weights:
         for stage, measured in ((" as found", weight.as_found), ("", weight.measured)):
             if measured and (found := measured.conventional or measured.true):
-                name = Ref(weight.marking + stage, "items", weight.id)
-                rows.append([name, verdict_cell(measured.verdict), found.value, found.U, found.k])
-    return Table(["Weight", "Verdict", "Correction (mg)", "U", "k"], rows, 2)
+                name = Ref(weight.name + stage, "items", weight.id)
+                true = measured.true if measured.conventional else None
+                further = (f"{each.value} ± {each.U}" if each else "" for each in (true, weight.volume))
+                rows.append([name, verdict_cell(measured.verdict), found.value, found.U, found.k, *further])
+    return Table(
+        ["Weight", "Verdict", "Correction (mg)", "U", "k", "True (mg)", "Volume (cm³)"], rows, 2
+    ).trimmed()
 
 
 def certificate_facts(shown: CertificateShown) -> list[tuple[str, str | None]]:
@@ -102,7 +106,7 @@ def certificate_facts(shown: CertificateShown) -> list[tuple[str, str | None]]:
 def certificate_notes(shown: CertificateShown) -> list[str]:
     return [
         *(f"It was in doubt, and {each.user} upheld it: {each.reason}" for each in shown.upheld),
-        *(f"{weight.marking}: {fault}" for weight in shown.statement.weights for fault in weight.faults),
+        *(f"{weight.name}: {fault}" for weight in shown.statement.weights for fault in weight.faults),
         *cmc_note(shown.at_cmc),
         *shown.deviations,
     ]

@@ -34,7 +34,8 @@ def _mass(stated: CalibrationShown | None) -> list[str]:
 
 
 def item_marks(item: ItemShown) -> str:
-    return (" OVERDUE" if item.overdue else "") + (" SUSPECT" if item.suspect else "")
+    marks = {" OVERDUE": item.overdue, " SUSPECT": item.suspect, " AWAY": item.away}
+    return "".join(mark for mark, applies in marks.items() if applies)
 
 
 def items_table(listing: Items) -> Table:
@@ -65,7 +66,7 @@ def item_text(listing: Items) -> str:
 def item_facts(item: ItemShown) -> Iterator[tuple[str, str | None]]:
     calibration = item.calibration
     value, u, basis = _mass(calibration)
-    for key in ("id", "kind", "role", "set", "accuracy_class", "serial_number", "description"):
+    for key in ("id", "kind", "role", "set", "accuracy_class", "for_classes", "serial_number", "description"):
         yield key.replace("_", " ").capitalize(), getattr(item, key)
     if item.nominal_g:
         yield "Nominal", nominal_text(item.nominal_g, in_full=True)
@@ -92,12 +93,14 @@ def item_facts(item: ItemShown) -> Iterator[tuple[str, str | None]]:
 
 
 def _source(calibration: CalibrationShown) -> str:
-    text = calibration.certificate or ""
+    text = ", ".join(calibration.drafts) or calibration.certificate or ""
     if calibration.adjusted:
         text += " (cleaned or adjusted)"
     if calibration.as_found:
         text += " (as found)"
     text += _STATES[calibration.state]
+    if calibration.drafts:
+        return Ref(text, "certificates", max(calibration.drafts.values()))
     return Ref(text, "results", calibration.result) if calibration.result else text
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
 
-from aerostat.operations.orders import Orders, Overview, WeightState
-from aerostat.rounding import rounded, signed, two_digits
+from aerostat.operations.orders import Intercomparison, Orders, Overview, WeightState
+from aerostat.rounding import measured, rounded, signed, two_digits
 from aerostat.views.certificates import cmc_note, state_cell, verdict_cell
 from aerostat.views.layout import facts, lines, paragraphs, wrapped
 from aerostat.views.runs import SIMULATED, local_day
@@ -43,38 +44,45 @@ def orders_table(listing: Orders) -> Table:
     return Table(["Order", "Received", "State", "Class", "Set", "Customer"], rows, if_empty=if_empty)
 
 
-def _markings_by(
+def _labels_by(
     weights: Iterable[WeightState], key: Callable[[WeightState], str | None]
 ) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for each in weights:
         if text := key(each):
-            found.setdefault(text, []).append(each.marking)
+            found.setdefault(text, []).append(each.label)
     return found
 
 
 def _material(weight: WeightState) -> str:
     if weight.density_source == "measured":
         return f"{weight.material}, measured"
-    return f"{weight.material}, {weight.density_kg_m3:.0f} kg/m³, {weight.density_source}"
+    return f"{weight.material}, {weight.density_kg_m3:.0f} kg/m³, {weight.density_source}".lstrip(", ")
 
 
 def order_facts(order: Overview) -> Iterator[tuple[str, str | None]]:
     count = len(order.weights)
     name = (
-        order.set if order.serial_number == order.set else f"{order.set}, serial number {order.serial_number}"
+        order.set
+        if order.serial_number in ("", order.set)
+        else f"{order.set}, serial number {order.serial_number}"
     )
+    of_class = f" of class {order.accuracy_class}" if order.accuracy_class else ""
     yield "Customer", order.customer
+    yield "Their order", order.customer_order
     yield "Address", order.address
-    yield "Set", f"{name}, {count} weight{'' if count == 1 else 's'} of class {order.accuracy_class}"
+    yield "Set", f"{name}, {count} weight{'' if count == 1 else 's'}{of_class}"
     yield "Description", order.description
-    materials = _markings_by(order.weights, _material)
-    for kind, markings in materials.items():
-        span = " to ".join(dict.fromkeys([markings[0], markings[-1]]))
+    if order.method == "check":
+        return
+    materials = _labels_by(order.weights, _material)
+    for kind, labels in materials.items():
+        span = " to ".join(dict.fromkeys([labels[0], labels[-1]]))
         yield "Material", f"{kind} ({span})" if len(materials) > 1 else kind
     yield "Received", local_day(order.received)
     yield "Condition", order.condition
     yield "Method", "one to one" if order.method == "direct" else "subdivision from the kilogram"
+    yield "True mass", "wanted" if order.true_mass else ""
     yield "Readings left", str(order.readings_left or "")
 
 
@@ -82,17 +90,25 @@ def _is_too_large(weight: WeightState) -> bool:
     return bool(weight.max_U_mg and (weight.predicted_U_mg or 0) > weight.max_U_mg)
 
 
+def _in_short(rows: list[list[str]]) -> list[list[str]]:
+    """Of many rows that differ only in their weights, the first and the last."""
+    return (
+        rows if len(rows) < 5 else [rows[0], [f"{len(rows) - 2} more", *[""] * (len(rows[0]) - 1)], rows[-1]]
+    )
+
+
 def _plan(order: Overview) -> Section:
-    weights = [each for each in order.weights if not each.result]
+    is_over = order.method == "check" and order.state != "open"
+    weights = [each for each in order.weights if not each.result and not is_over]
     if order.state != "open":
         return Section(
             "numbers",
             "Without a value",
-            remarks=[", ".join(each.marking for each in weights)] if weights else [],
+            remarks=[", ".join(each.label for each in weights)] if weights else [],
         )
     rows = [
         [
-            Ref(each.marking, "items", each.id),
+            Ref(each.label, "items", each.id),
             each.state,
             each.comparator or "",
             each.reference or "",
@@ -105,6 +121,7 @@ def _plan(order: Overview) -> Section:
         ]
         for each in weights
     ]
+    rows = [row for _, alike in groupby(rows, lambda row: row[1:]) for row in _in_short(list(alike))]
     headings = [
         "Weight",
         "State",
@@ -115,8 +132,8 @@ def _plan(order: Overview) -> Section:
         "U",
         "Limit",
     ]
-    too_large = _markings_by(filter(_is_too_large, weights), lambda each: each.limited_by)
-    unfit = _markings_by(weights, lambda each: each.density_fault)
+    too_large = _labels_by(filter(_is_too_large, weights), lambda each: each.limited_by)
+    unfit = _labels_by(weights, lambda each: each.density_fault)
     remarks = [
         f"U will be too large for {', '.join(names)}. {_REMEDIES[cause]}"
         for cause, names in too_large.items()
@@ -142,9 +159,9 @@ def _values(order: Overview) -> Section:
                 continue
             rows.append(
                 [
-                    Ref(each.marking, "items", each.id),
+                    Ref(each.label, "items", each.id),
                     stage,
-                    verdict_cell(verdict.verdict),
+                    verdict_cell(verdict.outcome),
                     verdict.printed.value,
                     verdict.printed.U,
                     f"{verdict.mpe_mg:g}" if verdict.mpe_mg else "",
@@ -152,16 +169,38 @@ def _values(order: Overview) -> Section:
                     signed(change.en, 1) if change else "",
                 ]
             )
-            name = f"{each.marking} {stage}".strip()
+            name = f"{each.label} {stage}".strip()
             remarks += [f"{name}: the {fault.name} {fault.detail}." for fault in verdict.faults]
             if verdict is each.result and verdict.printed.is_cmc:
-                at_cmc.append(each.marking)
+                at_cmc.append(each.label)
     values = Table(["Weight", "Stage", "Verdict", "Correction", "U", "MPE", "Change", "En"], rows, 3)
     return Section("numbers", "Conventional mass less nominal, in mg", [values], remarks + cmc_note(at_cmc))
 
 
 def order_sections(order: Overview) -> list[Section]:
-    return [_values(order), _plan(order)]
+    return [_values(order), Section("check", "The check", preformatted=order.check), _plan(order)]
+
+
+def failing(order: Overview) -> list[str]:
+    """The weights that are not shown to conform."""
+    return [
+        each.label for each in order.weights if each.result and each.result.outcome not in ("conforms", "")
+    ]
+
+
+def intercomparison_table(found: Intercomparison) -> Table:
+    rows = [
+        [
+            each.label,
+            each.value_mg,
+            each.U_mg,
+            *measured(each.assigned_mg, each.assigned_U_mg, "+"),
+            signed(each.en),
+            "" if abs(each.en) <= 1 else "OUT",
+        ]
+        for each in found.weights
+    ]
+    return Table(["Weight", "Ours (mg)", "U", "Assigned", "U", "En", ""], rows, 1)
 
 
 def _commands(order: Overview) -> list[str]:

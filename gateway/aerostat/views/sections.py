@@ -83,7 +83,11 @@ class Section:
     def __str__(self) -> str:
         return (
             "\n".join(
-                [f"{self.title}:", *map(str, self.tables), *(wrapped(f"- {each}") for each in self.remarks)]
+                [
+                    f"{self.title}:",
+                    *filter(None, ["\n\n".join(map(str, self.tables)), self.preformatted]),
+                    *(wrapped(f"- {each}") for each in self.remarks),
+                ]
             )
             if self
             else ""

@@ -12,11 +12,12 @@ from aerostat.health.problems import DUE_SOON_DAYS
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.kinds.station import StationEvent
-from aerostat.journal.lookups import BOOKED, Lookup
+from aerostat.journal.lookups import DRAFTED, Lookup
 from aerostat.journal.record import MALFORMED, Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.order import booked
 from aerostat.laboratory.orders.overview import order_summaries
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.standing import Standing
@@ -35,6 +36,10 @@ _CERTIFIED = Lookup("calibration", "certificate", ("calibration.id", "calibratio
 _NAMED = Lookup("item", "names", ("item.id", "item.serial_number", "item.set"))
 _ORDER_HEADINGS = ["Order", "Received", "Customer", "Serial number", "Class", "State", "Station"]
 _CERTIFICATE_HEADINGS = ["Certificate", "Issued", "Customer", "State", "", "", "Station"]
+# Unicode does not take these apart.
+_LETTERS = str.maketrans(
+    {"ł": "l", "ø": "o", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}
+)
 _RECALL_BEFORE = timedelta(days=90)
 _RECALL_AFTER = timedelta(days=365)
 
@@ -159,7 +164,7 @@ def due(journals: Journals, count: int) -> Page:
         likely = {
             item: 0 for item, day in journal.fields(_DUE).values() if str(first) <= str(day) <= str(last)
         }
-        customers = {of_set: customer for of_set, _, customer in journal.fields(BOOKED).values()}
+        customers = {of_set: customer for of_set, _, customer in booked(journal).values()}
         for day, ids in inventory.due_dates(likely).items():
             items = [
                 item
@@ -173,7 +178,7 @@ def due(journals: Journals, count: int) -> Page:
                     to(name, title, "items", id=item.id),
                     str(day),
                     _when(day, today),
-                    customers.get(item.set, ""),
+                    customers.get(item.set or "", ""),
                 ]
 
     page = Page("What is due")
@@ -194,27 +199,32 @@ def due(journals: Journals, count: int) -> Page:
     return page
 
 
-def search(journals: Journals, count: int, words: str) -> Page:
-    def folded(text: object) -> str:
-        """Without accents, spaces and punctuation, which people leave out."""
-        return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(text or "").casefold())))
+def _folded(text: object) -> str:
+    """Without accents, spaces and punctuation, which people leave out."""
+    plain = unicodedata.normalize("NFKD", str(text or "").casefold()).translate(_LETTERS)
+    return "".join(filter(str.isalnum, plain))
 
+
+def search(journals: Journals, count: int, words: str) -> Page:
     def is_found(*texts: object) -> bool:
-        return any(wanted in folded(each) for each in texts)
+        """Each word may be anywhere in one of the texts."""
+        return any(all(word in text for word in wanted) for text in map(_folded, texts))
 
     def of_orders(journal: JournalReader, name: str) -> Iterator[Row]:
-        found = [seq for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)][::-1][:count]
-        records = [record for seq in found for record in journal.between(seq, seq)]
+        drafted = {order for order, customer, *_ in journal.fields(DRAFTED).values() if is_found(customer)}
+        found = [
+            number for number, fields in booked(journal).items() if number in drafted or is_found(*fields)
+        ]
+        records = [record for number in found[::-1][:count] for record in journal.of_run(number, Booking)]
         return _order_rows(journal, records)
 
     def of_certificates(journal: JournalReader, name: str) -> Sequence[Row]:
         register = Register(journal)
-        numbers = journal.runs_of(Booking)
-        booked = {numbers[seq] for seq, fields in journal.fields(BOOKED).items() if is_found(*fields)}
+        orders = {number for number, fields in booked(journal).items() if is_found(*fields)}
         found = [
             draft
             for draft, outline in reversed(register.drafts.items())
-            if outline.order in booked
+            if outline.order in orders
             or is_found(outline.customer, (issue := register.issues.get(draft)) and issue.number)
         ]
         return _certificate_rows(name, register, found, count)
@@ -237,7 +247,8 @@ def search(journals: Journals, count: int, words: str) -> Page:
                 certificate,
             ]
 
-    if not (wanted := folded(words)):
+    wanted = list(filter(None, map(_folded, words.split())))
+    if not wanted:
         return Page(
             "Search",
             first=[

@@ -103,7 +103,7 @@ def _failure(request: Request, error: Exception, fleet: Fleet | None = None) -> 
 
 def _elsewhere(request: Request) -> Response:
     if last := re.search(r"/([\w.-]+)/$", request.url.path):
-        return RedirectResponse(f"../{last[1]}")
+        return RedirectResponse(f"../{last[1]}?{request.url.query}".removesuffix("?"))
     raise InputError(_NO_PAGE)
 
 
@@ -264,10 +264,12 @@ class Site:
                 return page(station_pages.order, number)
             case "certificates", True, "":
                 return page(station_pages.certificate, number)
-            case "certificates", True, "pdf" | "xml":
+            case "certificates", True, "pdf" | "xml" | "xlsx":
                 return self._file(name, partial(station_pages.certificate_file, draft=number, ending=ending))
             case "runs" | "results", True, "":
                 return page(station_pages.report, kind, number)
+            case "trails", True, "":
+                return page(station_pages.trail_of, number, query.getlist("only"))
             case "runs" | "results", True, _ if ending in station_pages.REPORT_FILES:
                 return self._file(
                     name, partial(station_pages.report_file, kind=kind, number=number, ending=ending)

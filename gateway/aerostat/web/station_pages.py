@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
-from aerostat.documents import contents, export, plots
+from aerostat.documents import contents, export, plots, trail
 from aerostat.documents.certificate import issuing
 from aerostat.documents.details import Details
 from aerostat.documents.html import html_report
@@ -20,7 +20,7 @@ from aerostat.metrology.control import ProcessRun
 from aerostat.notices import texts
 from aerostat.operations.certificates import PrintCertificate, unpacked
 from aerostat.operations.inventory import ListItems, ShowHistory
-from aerostat.operations.orders import ShowOrder
+from aerostat.operations.orders import ShowOrder, ShowTrail
 from aerostat.operations.results import ChartPoint, ListResults, ShowChart
 from aerostat.operations.runs import ListRuns
 from aerostat.operations.station import ListEvents
@@ -35,7 +35,7 @@ from aerostat.views.certificates import (
 )
 from aerostat.views.inventory import history_table, item_facts
 from aerostat.views.layout import Marked
-from aerostat.views.orders import order_facts, order_sections
+from aerostat.views.orders import failing, order_facts, order_sections
 from aerostat.views.results import check_cell, results_table, versions_table
 from aerostat.views.runs import SIMULATED, runs_table
 from aerostat.views.sections import Ref, Section, Table, numbered
@@ -56,7 +56,10 @@ REPORT_FILES: dict[str, tuple[str, Callable[[ReportData, Details], bytes]]] = {
     "xlsx": ("Workbook", lambda report, _: export.workbook(report)),
     "json": ("JSON", lambda report, _: export.json_document(report)),
 }
-GATHER = {"runs": contents.of_run, "results": contents.of_result}
+GATHER: dict[str, Callable[[JournalReader, int], ReportData]] = {
+    "runs": contents.of_run,
+    "results": trail.of_stored,
+}
 
 
 def station(journal: JournalReader, name: str, count: int) -> Page:
@@ -84,6 +87,12 @@ def _with_links(section: Section, ids: set[str]) -> Section:
             [Ref(name, "items", name) if name in ids else name, *rest] for name, *rest in table.rows
         ]
     return section
+
+
+def trail_of(journal: JournalReader, name: str, draft: int, only: list[str]) -> Page:
+    number = _name_of(Register(journal), draft)
+    found = trail.traced(ShowTrail(certificate=number, only=only), journal)
+    return Page(f"Behind certificate {number}", notices=texts(found.notices), first=sections(found, (), None))
 
 
 def report(journal: JournalReader, name: str, kind: str, number: int) -> Page:
@@ -123,7 +132,10 @@ def report_file(journal: JournalReader, kind: str, number: int, ending: str) -> 
 
 
 def certificate_files(name: str, draft: int) -> list[Anchor]:
-    return [to(name, "PDF", "certificates", f"{draft}.pdf"), to(name, "DCC", "certificates", f"{draft}.xml")]
+    return [
+        to(name, title, "certificates", f"{draft}.{ending}")
+        for title, ending in (("PDF", "pdf"), ("DCC", "xml"))
+    ]
 
 
 def certificate_listing(name: str, register: Register, drafts: Iterable[int]) -> Table:
@@ -137,6 +149,8 @@ def order(journal: JournalReader, name: str, number: int) -> Page:
     found = ShowOrder(order=number).answer_from(journal)
     register = Register(journal)
     notices = [*(f"IN DOUBT. {each}" for each in found.doubts), *found.blocks, *found.objections]
+    if labels := failing(found):
+        notices.append(f"Not shown to conform: {', '.join(labels)}.")
     return Page(
         f"Order {number} of {name}",
         notices=[SIMULATED, *notices] if found.simulated else notices,
@@ -146,7 +160,10 @@ def order(journal: JournalReader, name: str, number: int) -> Page:
                 "Certificates", certificate_listing(name, register, reversed(register.of_subject(number)))
             ),
             *order_sections(found),
-            listing("Budgets and tests", Table([""], [[numbered("result", each)] for each in found.results])),
+            listing(
+                "Readings, budgets and tests",
+                Table([""], [[numbered("result", each)] for each in found.results]),
+            ),
             listing("Events", Table([""], [[each] for each in found.events])),
         ],
     )
@@ -155,6 +172,12 @@ def order(journal: JournalReader, name: str, number: int) -> Page:
 def certificate(journal: JournalReader, name: str, draft: int) -> Page:
     register = Register(journal)
     shown = issuing.shown(register, register.find(_name_of(register, draft)))
+    values = values_table(shown.statement)
+    rows = [
+        [*row, to(name, "readings", "trails", draft, only=row[0].key)]
+        for row in values.rows
+        if isinstance(row[0], Ref)
+    ]
     facts = dict(certificate_facts(shown))
     notices = [SIMULATED] if shown.statement.simulated else []
     if not shown.number:
@@ -170,8 +193,14 @@ def certificate(journal: JournalReader, name: str, draft: int) -> Page:
             *facts.items(),
             ("Serial number", shown.statement.serial_number),
         ],
-        files=certificate_files(name, draft),
-        first=[Section("numbers", "Values", [values_table(shown.statement)], certificate_notes(shown))],
+        files=[
+            *certificate_files(name, draft),
+            to(name, "Workbook", "certificates", f"{draft}.xlsx"),
+            to(name, "Readings and budgets", "trails", draft),
+        ],
+        first=[
+            Section("numbers", "Values", [Table([*values.headings, ""], rows, 2)], certificate_notes(shown))
+        ],
     )
 
 
@@ -181,8 +210,12 @@ def _name_of(register: Register, draft: int) -> str:
 
 
 def certificate_file(journal: JournalReader, draft: int, ending: str) -> tuple[str, bytes]:
-    files = PrintCertificate(name=_name_of(Register(journal), draft)).answer_from(journal)
-    return f"{file_stem(files.number)}.{ending}", unpacked(files.pdf if ending == "pdf" else files.dcc)
+    files = PrintCertificate(
+        name=_name_of(Register(journal), draft), with_workbook=ending == "xlsx"
+    ).answer_from(journal)
+    return f"{file_stem(files.number)}.{ending}", unpacked(
+        {"pdf": files.pdf, "xml": files.dcc, "xlsx": files.workbook}[ending]
+    )
 
 
 def _histories(inventory: Inventory, name: str) -> Iterator[plots.Drawing]:
@@ -230,6 +263,9 @@ def process(journal: JournalReader, name: str, part: str) -> Page:
             Ref(point.date, "results", point.result),
             outcome_cell(point),
             "" if point.check_mg is None else check_cell(point),
+            ""
+            if point.centre_mg is None
+            else check_cell(point.model_copy(update={"check_mg": point.centre_mg})),
             *(
                 "" if mg is None else two_digits(mg)
                 for mg in (point.half_width_mg, point.observed_sd_mg, point.sd_limit_mg)
@@ -237,7 +273,7 @@ def process(journal: JournalReader, name: str, part: str) -> Page:
         ]
         for point in reversed(points)
     ]
-    headings = ["Date", "Test", "Check standard (mg)", "Limit (±)", "Scatter (mg)", "Limit"]
+    headings = ["Date", "Test", "Check standard (mg)", "Centre", "Limit (±)", "Scatter (mg)", "Limit"]
     return Page(
         f"Control charts of {chart.process}",
         notices=chart.warnings,

@@ -11,6 +11,7 @@ from textual.content import Content
 from aerostat.operations.station import AirQuantity, AirReadout, ListEvents, StationStatus
 from aerostat.rounding import duration, fixed
 from aerostat.views.runs import minute, subject_text
+from aerostat_tui.keys import is_shown
 from aerostat_tui.pages.page import ConsolePage, run_stamp
 from aerostat_tui.status_line import run_warnings
 from aerostat_tui.text import Block, age, lines, plain
@@ -160,8 +161,8 @@ class Now(ConsolePage):
         blocks["needs"].show(lines(*needs), "Needs you")
         blocks["needs"].display = bool(needs)
         for name in ("run", "air", "footer"):
-            blocks[name].display = bool(status)
-        blocks["events"].display = bool(status) and self._is_tall
+            blocks[name].display = bool(status) and (name == "footer" or is_shown("Runs", status))
+        blocks["events"].display = bool(status) and self._shows_events
         if not status:
             return
         run = status.run
@@ -183,6 +184,10 @@ class Now(ConsolePage):
         return self.app.size.height >= 36
 
     @property
+    def _shows_events(self) -> bool:
+        return self._is_tall or not is_shown("Runs", self.console.status)
+
+    @property
     def _is_wide(self) -> bool:
         return self.app.size.width >= 140
 
@@ -195,7 +200,7 @@ class Now(ConsolePage):
         return run_stamp(status.run), status.alarms, status.utc[:16], self._is_tall, self._is_wide
 
     async def load(self) -> None:
-        if self._is_tall:
+        if self._shows_events:
             events = (await self.console.ask(ListEvents(count=_EVENTS))).events
             told = (f"{minute(each.utc)[5:]}  {each.text}".replace("\n", " ") for each in events)
             self._blocks["events"].show(lines(*map(plain, told)), "Recent events")

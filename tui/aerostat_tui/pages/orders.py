@@ -8,9 +8,18 @@ from typing import Any, ClassVar
 from textual.binding import Binding, BindingType
 
 from aerostat.operations.certificates import FindDraft
-from aerostat.operations.orders import AcceptOrder, ListOrders, Overview, ShowOrder
+from aerostat.operations.orders import (
+    AcceptOrder,
+    BookCheck,
+    Choice,
+    Choose,
+    ListOrders,
+    Overview,
+    ShowOrder,
+    ShowTrail,
+)
 from aerostat.operations.station import StationStatus
-from aerostat.views.orders import order_text, orders_table
+from aerostat.views.orders import failing, order_text, orders_table
 from aerostat.views.sections import Table
 from aerostat_tui.background import begin
 from aerostat_tui.certifying import certify
@@ -27,6 +36,10 @@ _KEYS = {
     "c": ("certify", "Certificate"),
     "d": ("certify(True)", "New draft"),
     "o": ("book", "New order"),
+    "h": ("choose", "Choose"),
+    "b": ("correct", "Booking"),
+    "i": ("trace", "Readings"),
+    "m": ("check", "Check"),
 }
 
 
@@ -37,6 +50,7 @@ class OrderList(Listing):
     FOLLOWS = True
 
     _order: Overview | None = None
+    _trail: tuple[int, str] | None = None
 
     def _chosen(self, state: str) -> Overview | None:
         """The order under the cursor, if it is in that state. One in doubt can be changed as an open one."""
@@ -46,7 +60,7 @@ class OrderList(Listing):
         return order if order.state == state or (state == "open" and order.doubts) else None
 
     def keys(self) -> list[tuple[str, str]]:
-        useful = "o" + ("wty" if self._chosen("open") else "") + ("cd" if self._chosen("accepted") else "")
+        useful = "o" + ("wtyhb" if self._chosen("open") else "cdi" if self._chosen("accepted") else "m")
         return [*((key, title) for key, (_, title) in _KEYS.items() if key in useful), *self.KEYS]
 
     def action_certify(self, anew: bool = False) -> None:
@@ -66,10 +80,63 @@ class OrderList(Listing):
 
     async def details(self, key: Any) -> str:
         self._order = order = await self.console.ask(ShowOrder(order=key))
+        if self._trail and self._trail[0] == key:
+            return self._trail[1]
+        self._trail = None
         return order_text(order, in_console=True)
 
     def action_book(self) -> None:
         self.app.push_screen(OrderForm(self.console))
+
+    def action_correct(self) -> None:
+        if order := self._chosen("open"):
+            self.app.push_screen(OrderForm(self.console, order.order))
+
+    def action_check(self) -> None:
+        text = "Your standards are compared with each other. It is weighed and accepted like an order."
+        self.app.push_screen(
+            Confirmation(
+                "Check the references", text, "Book it in", lambda: self.console.command(BookCheck())
+            )
+        )
+
+    def action_choose(self) -> None:
+        if not (order := self._chosen("open")):
+            return
+
+        async def choose(weights: str, *texts: str) -> None:
+            choice = Choice.typed(*(text or None for text in texts))
+            await self.console.command(
+                Choose(order=order.order, weights=weights.replace(",", " ").split(), choice=choice)
+            )
+
+        fields = [
+            ("Weights", "empty for all"),
+            ("References", "ids or sets with + between, or auto"),
+            ("Comparator", "or auto"),
+            ("Cycles", "0 as planned"),
+            ("Batch", "1 to 5"),
+        ]
+        self.app.push_screen(
+            Confirmation(
+                f"Choose for order {order.order}", "What is left empty stays.", "Choose", choose, fields
+            )
+        )
+
+    def action_trace(self) -> None:
+        number = self.table.chosen
+
+        async def trace(weight: str) -> None:
+            self._trail = (
+                number,
+                (await self.console.ask(ShowTrail(order=number, only=[weight] if weight else []))).wording,
+            )
+
+        if number:
+            text = "It shows every reading and budget, and who did what, until you choose another order."
+            self.app.push_screen(
+                Confirmation(f"Behind order {number}", text, "Show", trace, [("Weight", "empty for all")])
+            )
 
     def action_weigh(self) -> None:
         if order := self._chosen("open"):
@@ -82,13 +149,13 @@ class OrderList(Listing):
     def action_accept(self) -> None:
         if not (order := self._chosen("open")):
             return
-        failing = [
-            each.marking for each in order.weights if each.result and each.result.verdict != "conforms"
-        ]
+        labels = failing(order)
         text = "\n".join(
             [
-                "The results become the weights' current values.",
-                *([f"These weights are not shown to conform: {', '.join(failing)}."] if failing else []),
+                "What it has found goes on record."
+                if order.method == "check"
+                else "The results become the weights' current values.",
+                *([f"These weights are not shown to conform: {', '.join(labels)}."] if labels else []),
                 *order.objections,
             ]
         )

@@ -34,7 +34,10 @@ def _of_whole(statement: Statement, profile: Profile, say: Wording) -> dict[str,
     return {
         "customer": customer.name if customer else "",
         "address": ", ".join(customer.lines) if customer else "",
-        **{key: getattr(statement, key) for key in ("serial_number", "description", "condition", "remarks")},
+        **{
+            key: getattr(statement, key)
+            for key in ("customer_order", "serial_number", "description", "condition", "remarks")
+        },
         "calibrated": say.span(*map(say.date, statement.dates)),
         "due": say.date(statement.due) if statement.due else "",
         "laboratory": ", ".join([profile.address.name, *profile.address.lines]),
@@ -44,7 +47,7 @@ def _of_whole(statement: Statement, profile: Profile, say: Wording) -> dict[str,
 
 def changes_between(old: Statement, new: Statement, old_profile: Profile, profile: Profile) -> list[Amended]:
     say = Wording(profile)
-    before, after = ({each.marking: each for each in statement.weights} for statement in (old, new))
+    before, after = ({each.name: each for each in statement.weights} for statement in (old, new))
     pairs = [("", _of_whole(old, old_profile, say), _of_whole(new, profile, say))]
     pairs += [
         (name, _of_weight(before.get(name), say), _of_weight(after.get(name), say)) for name in after | before

@@ -70,6 +70,10 @@ class _Drafting:
                 f"Order {order.number} is {state}. Only accepted results can be certified. See: aerostat "
                 f"order show {order.number}"
             )
+        if order and order.method == "check":
+            raise InputError(
+                f"Order {order.number} is a check of the references, which gives no values to certify."
+            )
         self.numbers = order.results[::-1] if order else list(dict.fromkeys(request.results))
         self._reports = [self._report(number) for number in self.numbers]
 
@@ -124,7 +128,10 @@ class _Drafting:
             scope = capability_for(weight.nominal_g, profile.capabilities)
             measured = weight.measured
             # A customer of an ordinary calibration wants the conventional mass alone.
-            true = measured.true if weight.volume or not measured.conventional else None
+            wants_true = (
+                weight.volume or not measured.conventional or (self.order and self.order.booking.true_mass)
+            )
+            true = measured.true if wants_true else None
             outside = (["mass"] if not scope else []) + (
                 ["volume"] if weight.volume and not (scope and scope.U_cm3) else []
             )
@@ -146,6 +153,8 @@ class _Drafting:
             final[name].model_copy(
                 update={
                     "marking": ordered.marking,
+                    "label": ordered.label if ordered.serial_number else "",
+                    "serial_number": ordered.serial_number or order.booking.serial_number,
                     "material": ordered.material,
                     "as_found": before[name].measured if name in before else None,
                     "found_cleaned": name in before
@@ -172,13 +181,12 @@ class _Drafting:
         dues = {entry.due for entry in entries if entry.acceptance in acceptances}
         return weights, {
             "order": order.number,
+            "customer_order": booking.customer_order,
             "serial_number": booking.serial_number,
             "received": order.received.astimezone().date(),
             "dates": (min(days), max(days)),
             "due": dues.pop() if len(dues) == 1 else None,
-            "left_out": [
-                (each.marking, "") for name, each in order.weights.items() if order.is_left_out(name)
-            ],
+            "left_out": [(each.label, "") for name, each in order.weights.items() if order.is_left_out(name)],
         }
 
     def _of_results(self) -> tuple[list[Certified], Json]:
@@ -325,7 +333,7 @@ def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[st
         issue = register.issues[number]
         kept = {each.id for each in statement.weights}
         if corrects[0] == "amendment" and (
-            lost := [each.marking for each in old.statement.weights if each.id not in kept]
+            lost := [each.name for each in old.statement.weights if each.id not in kept]
         ):
             raise InputError(
                 f"An amendment repeats all results, and this one lacks {', '.join(lost)}. Use --replaces."

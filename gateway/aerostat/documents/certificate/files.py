@@ -148,6 +148,7 @@ def check_printable(profile: Profile, day: date, more: Sequence[str] = ()) -> No
         correction=[],
         conformity=[],
         has_failure=False,
+        front=[],
         small_print=texts,
         approval=["", "", ""],
         sections=[],

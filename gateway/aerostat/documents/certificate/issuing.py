@@ -8,8 +8,10 @@ from hashlib import sha256
 
 from aerostat.documents.certificate.drafting import check_current, make_draft
 from aerostat.documents.certificate.files import check_printable, files_of, texts_in
+from aerostat.documents.certificate.pages import pages_of
 from aerostat.documents.certificate.profile import example_texts, has_signers
 from aerostat.documents.certificate.signature import signing_key
+from aerostat.documents.certificate.workbook import customers_workbook
 from aerostat.documents.wording import Wording
 from aerostat.errors import InputError
 from aerostat.journal.kinds.certificates import Approval, Draft, Files, Issue, Profile, Review
@@ -62,18 +64,24 @@ def print_certificate(request: PrintCertificate, journal: JournalReader) -> Cert
     register = Register(journal)
     number = register.find(request.name)
     summary = register.summary(number)
+    draft = register.draft(number)
+    profile = register.profile(draft)
+    signer = _signer(profile, summary.approved_by)
+    workbook = b""
+    if request.with_workbook:
+        issued = register.issues[number].date if summary.number else None
+        pages = pages_of(draft.statement, profile, summary.number or str(number), issued, signer)
+        workbook = customers_workbook(draft.statement, pages, Wording(profile))
     if summary.number:
         pdf, dcc = register.files(number)
     else:
-        draft = register.draft(number)
-        profile = register.profile(draft)
-        signer = _signer(profile, summary.approved_by)
         pdf, dcc = files_of(draft.statement, profile, str(number), journal.today(), signer, is_draft=True)
     outdated = [f"It is {summary.state} by {summary.corrected_by}."] if summary.corrected_by else []
     return CertificateFiles(
         number=summary.number or f"draft-{number}",
         pdf=packed(pdf),
         dcc=packed(dcc),
+        workbook=packed(workbook) if workbook else "",
         warnings=outdated + summary.doubts,
     )
 
@@ -102,7 +110,7 @@ def shown(register: Register, number: int) -> CertificateShown:
     return CertificateShown(
         **dict(register.summary(number)),
         second_person=profile.second_person,
-        at_cmc=[each.marking for each in statement.weights if each.is_at_cmc],
+        at_cmc=[each.name for each in statement.weights if each.is_at_cmc],
         deviations=list(Wording().deviations(statement)),
         statement=statement,
         warnings=[] if number in register.issues else list(_draft_warnings(statement, profile)),
@@ -148,6 +156,7 @@ class SettingUp:
         if not old or old.model_copy(update={"user": None}) != new:
             journal.append(new.model_copy(update={"user": user}))
         numbering.claim(journal)
+        numbering.begin_at(journal, new)
         number = numbering.next_number(journal, new)[0]
         return SetUpDone(laboratory=new.address.name, next_number=number, second_person=new.second_person)
 

@@ -66,6 +66,7 @@ class Pages:
     has_failure: bool
     small_print: list[str]
     approval: list[str]
+    front: list[PageSection]
     sections: list[PageSection]
     end: str
 
@@ -90,24 +91,55 @@ def _tolerance(mg: float) -> str:
     return f"{exact:.{max(0, 1 - exact.adjusted(), -int(exact.as_tuple().exponent))}f}"
 
 
+def _density(weight: Certified, say: Wording) -> list[str]:
+    """The figures, and where they come from."""
+    if not (density := weight.density):
+        return ["", ""]
+    U = f"\xa0±\xa0{density.U}" if float(density.U) else ""
+    return [say.number(density.value + U), say(weight.density_source) if weight.density_source else ""]
+
+
+def _said_once(table: PageTable, weights: Sequence[Certified], say: Wording) -> tuple[PageTable, list[str]]:
+    """The table without the density and the k that all of its rows share, and those in words."""
+    shared: dict[str, str] = {}
+    densities = {tuple(_density(each, say)) for each in weights}
+    if len(weights) > 1 and len(densities) == 1 and weights[0].density:
+        figures, source = densities.pop()
+        # The column of its source has no heading.
+        shared[say("density")] = shared[""] = f"{say('density')}: {figures}\xa0kg/m³, {source}".rstrip(", ")
+    k = say("coverage_factor")
+    factors = {
+        cell
+        for row in table.rows
+        for column, cell in zip(table.columns, row, strict=True)
+        if column.heading == k
+    }
+    if len(weights) > 1 and len(factors) == 1:
+        shared[k] = f"{k}\xa0=\xa0{factors.pop()}"
+    rows = [
+        ["" if column.heading in shared else cell for column, cell in zip(table.columns, row, strict=True)]
+        for row in table.rows
+    ]
+    said = "; ".join(dict.fromkeys(shared.values()))
+    return PageTable(table.columns, rows, table.marked), [say("for_every_weight", facts=said)] if said else []
+
+
 def _row(weight: Certified, measured: Measured, statement: Statement, say: Wording) -> list[str]:
     is_first = measured is (weight.as_found or weight.measured)
     is_final = measured is weight.measured
-    density = weight.density if is_final else None
     treated = f"{say('as_left')}, {', '.join(map(say, weight.treatments))}" if weight.treatments else ""
     has_classes = len({each.accuracy_class for each in statement.weights}) > 1
     return [
         weight.marking + (_OUTSIDE if "mass" in weight.outside_scope else "") if is_first else "",
-        weight.serial_number if is_first and not statement.serial_number else "",
+        weight.serial_number if is_first and (weight.label or not statement.serial_number) else "",
         say.nominal(weight.nominal_g) if is_first else "",
         treated if is_final else say("as_found") + (f", {say('cleaned')}" if weight.found_cleaned else ""),
         *_cells(measured.conventional, say),
-        *_cells(None if measured.conventional else measured.true, say),
+        *_cells(None if measured.conventional and weight.volume else measured.true, say),
         (weight.accuracy_class or "") if has_classes else "",
         f"±{say.number(_tolerance(weight.tolerance_mg))}" if weight.tolerance_mg else "",
         say.verdict(measured.verdict),
-        say.number(density.value + (f"\xa0±\xa0{density.U}" if float(density.U) else "")) if density else "",
-        say(weight.density_source) if density and weight.density_source else "",
+        *(_density(weight, say) if is_final else ["", ""]),
     ]
 
 
@@ -141,13 +173,14 @@ def _results(statement: Statement, say: Wording) -> PageSection:
     ]
     notes += [say("outside_scope")] if any(each.outside_scope for each in weights) else []
     table = PageTable(columns, [_row(weight, each, statement, say) for weight, each in stages], marked)
-    return PageSection(say("results"), table=table, notes=[" ".join(notes)])
+    table, shared = _said_once(table, weights, say)
+    return PageSection(say("results"), shared, table, [" ".join(notes)])
 
 
 def _volumes(weights: Sequence[Certified], say: Wording) -> Iterator[PageSection]:
     rows = [
         [
-            each.marking + (_OUTSIDE if each.outside_scope else ""),
+            each.name + (_OUTSIDE if each.outside_scope else ""),
             *(
                 cell
                 for found in (each.volume, each.density, each.measured.true)
@@ -197,6 +230,11 @@ def _traceability(statement: Statement, profile: Profile, say: Wording) -> PageS
     )
 
 
+def _method(statement: Statement, say: Wording) -> PageSection:
+    paragraphs = [" ".join(say.methods(statement)), " ".join(say.deviations(statement))]
+    return PageSection(say("method"), list(filter(None, paragraphs)))
+
+
 def _sections(statement: Statement, profile: Profile, say: Wording) -> Iterator[PageSection]:
     if old := statement.correction:
         columns = [
@@ -210,18 +248,14 @@ def _sections(statement: Statement, profile: Profile, say: Wording) -> Iterator[
     yield PageSection(say("uncertainty"), [say("uncertainty_text")])
     if statement.rules:
         yield PageSection(say("decision_rule"), [" ".join(say.rules(statement.rules))])
-    yield PageSection(
-        say("method"),
-        list(filter(None, [" ".join(say.methods(statement)), " ".join(say.deviations(statement))])),
-    )
-    yield _conditions(statement, say)
+
     yield _traceability(statement, profile, say)
 
 
 def _materials(weights: Sequence[Certified], say: Wording) -> str:
     markings: dict[str, list[str]] = {}
     for each in (each for each in weights if each.material):
-        markings.setdefault(say.material(each.material), []).append(each.marking)
+        markings.setdefault(say.material(each.material), []).append(each.name)
     most = max(markings, key=lambda name: len(markings[name]), default="")
     return "; ".join(
         [most, *(f"{name} ({', '.join(names)})" for name, names in markings.items() if name != most)]
@@ -246,6 +280,7 @@ def _facts(statement: Statement, issued: date | None, say: Wording) -> list[tupl
         "material": _materials(weights, say),
         "condition": statement.condition,
         "order": str(statement.order or ""),
+        "customer_order": statement.customer_order,
         "received": say.date(statement.received) if statement.received else "",
         "calibrated": say.span(*map(say.date, statement.dates)),
         "place": say("at_the_laboratory"),
@@ -298,6 +333,7 @@ def pages_of(
         has_failure=any(each.measured.verdict in ("does not conform", "not judged") for each in weights),
         small_print=[say("only_these_items"), say("reproduction"), say("dcc_attached")],
         approval=[say("approved_by"), *([signer.name, signer.title] if signer else ["", ""])],
+        front=[_method(statement, say), _conditions(statement, say)],
         sections=list(_sections(statement, profile, say)),
         end=say("end"),
     )

@@ -66,7 +66,13 @@ def _phrases(path: Path) -> dict[str, str]:
 def read_profile(path: Path) -> tuple[Profile, list[str]]:
     """Also returns warnings."""
     file = SettingsFile(path)
-    details = file.validate(Details, file.content)
+    # A station file may hold these tables beside its own.
+    tables = {
+        key: each
+        for key, each in file.content.items()
+        if "name" not in file.content or key in Details.model_fields
+    }
+    details = file.validate(Details, tables)
     laboratory = details.laboratory
     issuing = details.issuing
     if not laboratory or not issuing:
@@ -118,6 +124,7 @@ def has_signers(profile: Profile) -> bool:
 def example_texts(profile: Profile) -> list[str]:
     """One sentence for each text of the example file that nobody has replaced."""
     texts = {
+        "name or address": " ".join([profile.address.name, *profile.address.lines]),
         "traceability": profile.traceability,
         "accreditation": profile.accreditation or "",
         "list of signers": " ".join(each.name for each in profile.signers),

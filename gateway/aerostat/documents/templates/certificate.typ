@@ -69,6 +69,13 @@
   )
 })
 
+#let sections(all) = for section in all {
+  heading(level: 2, section.title)
+  for each in section.before { block(sticky: section.table != none, par(each)) }
+  if section.table != none { text(size: if section.table.columns.len() > 10 { 8pt } else { 9pt }, data(section.table)) }
+  for each in section.notes { par(text(size: 9pt, each)) }
+}
+
 #grid(
   columns: (1fr, auto), column-gutter: 8mm,
   { text(size: 14pt, weight: "bold", fill: ink, d.laboratory); linebreak(); d.address.join(", ") },
@@ -85,6 +92,7 @@
   ..d.facts.map(((label, body)) => (pad(right: 3mm, text(fill: ink, label)), body)).flatten(),
 )
 #panel(d.conformity, if d.has_failure { alert } else { ink })
+#text(size: 10pt, sections(d.front))
 
 #v(1fr)
 #block(breakable: false, above: 6mm, {
@@ -97,10 +105,5 @@
 #pagebreak()
 
 #set text(size: 10pt)
-#for section in d.sections {
-  heading(level: 2, section.title)
-  for each in section.before { block(sticky: section.table != none, par(each)) }
-  if section.table != none { text(size: if section.table.columns.len() > 10 { 8pt } else { 9pt }, data(section.table)) }
-  for each in section.notes { par(text(size: 9pt, each)) }
-}
+#sections(d.sections)
 #block(above: 6mm, width: 100%, inset: (top: 2mm), stroke: (top: 0.6pt + ink), align(center, text(weight: "bold", fill: ink, d.end)))

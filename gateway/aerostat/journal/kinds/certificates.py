@@ -39,6 +39,8 @@ class Profile(_Whole):
     """This and the next two are only the names of files."""
     signing_certificate: str | None
     key_password_file: str | None
+    numbered_by: str | None = None
+    first_number: str | None = None
     plain_signature: bool = False
     """It has one reference, and none of the properties of XAdES."""
     user: str | None = None

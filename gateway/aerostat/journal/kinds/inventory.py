@@ -49,6 +49,10 @@ class Item(Settings, Body):
     accuracy_class: str | None = None
     correct_drift: bool | None = None
     """Its value is to follow the drift that its history shows."""
+    away: bool | None = None
+    """No order is planned with it."""
+    for_classes: str | None = None
+    """Orders use it only for weights of these classes, such as `E2 F1`."""
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -77,7 +81,8 @@ class Item(Settings, Body):
 
     def weight(self, **stated: Any) -> Weight:
         properties = self.model_dump(
-            exclude={"kind", "set", "serial_number", "description", "correct_drift"}, exclude_none=True
+            exclude={"kind", "set", "serial_number", "description", "correct_drift", "away", "for_classes"},
+            exclude_none=True,
         )
         return Weight(**{**properties, **stated})
 

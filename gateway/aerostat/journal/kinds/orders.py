@@ -7,10 +7,11 @@ from decimal import Decimal
 from typing import Literal
 
 from aerostat.journal.record import Content
+from aerostat.metrology.direct.cycles import Compared, Load, variance_factor_at
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.indication import Indication
 from aerostat.model import Model
-from aerostat.operations.orders import Method, OrderEventName
+from aerostat.operations.orders import Choice, Method, OrderEventName, OrderKind
 from aerostat.statement import DensitySource
 
 
@@ -20,6 +21,16 @@ class OrderedWeight(Model):
     nominal_g: float
     material: str
     density_source: DensitySource
+    serial_number: str = ""
+    """Of this very piece."""
+    accuracy_class: str = ""
+    is_judged: bool = True
+    """Its class had a tolerance for it when it was booked."""
+
+    @property
+    def label(self) -> str:
+        """No other weight of its order has it."""
+        return f"{self.marking} {self.serial_number}".strip()
 
 
 class Booking(Content):
@@ -33,23 +44,38 @@ class Booking(Content):
     received: datetime.datetime
     condition: str
     """Of the items, as they arrived."""
-    method: Method
+    method: OrderKind
     weights: list[OrderedWeight]
+    customer_order: str = ""
+    true_mass: bool = False
+    """The customer wants it beside the conventional mass."""
     user: str | None
 
     def sentence(self) -> str:
         return f"Booked the set {self.set} in"
 
 
+class Rebooking(Booking):
+    """The whole booking again, as it should have been."""
+
+    kind = "order_correction"
+
+    def sentence(self) -> str:
+        return "Corrected the booking"
+
+
 class OrderEvent(Content):
     kind = "order_event"
-    event: OrderEventName | Method | Literal["calculated"]
+    event: OrderEventName | Method | Literal["calculated", "checked", "chosen"]
     weights: list[str] = []
     reason: str | None = None
     items: list[int] = []
     """Of `replaced`: the records of the new weights in the inventory."""
     results: list[int] = []
     """Of `calculated`: any result as found, and then the final one."""
+    choice: Choice | None = None
+    due: datetime.date | None = None
+    """Of `checked`: the day of the next check."""
     user: str | None
 
     def sentence(self) -> str:
@@ -59,6 +85,7 @@ class OrderEvent(Content):
             "cleaned-dry": "Cleaned dry",
             "weigh-again": "To be weighed again",
             "ready": "To be weighed without waiting",
+            "chosen": f"Chose {self.choice}",
             "direct": "Planned one to one",
             "subdivision": "Planned as a subdivision",
         }.get(self.event, self.event.replace("-", " ").capitalize())
@@ -82,6 +109,29 @@ class SeriesPlan(Content):
     """Their ids in the inventory."""
     estimates: list[str]
     simulated: bool
+    batch: list[str] = []
+    """The test weights of an AB1...BnA cycle. The series is that of one of them."""
+
+    def place_of(self, name: str) -> float:
+        """From 0 at the first reading of a cycle, to 1 at the last."""
+        return (1 + self.batch.index(name)) / (1 + len(self.batch)) if self.batch else 0.5
+
+    def for_member(self, name: str, batch: list[str]) -> SeriesPlan:
+        plan = self.model_copy(update={"batch": batch})
+        compared = Compared(
+            test=(name,),
+            reference=self.series.restraint,
+            pattern="AB1...BnA",
+            stated_variance_factor=variance_factor_at(plan.place_of(name)),
+        )
+        series = self.series.model_copy(update={"name": name, "comparisons": [compared]})
+        return plan.model_copy(update={"series": series})
+
+    def loads(self, position: int) -> list[Load]:
+        """Those of one cycle of that comparison, in their order."""
+        compared = self.series.comparisons[position]
+        tests: list[Load] = [(name,) for name in self.batch] or [compared.test] * compared.pattern.count("B")
+        return [compared.reference, *tests, compared.reference]
 
 
 class OrderReading(Content):
@@ -118,4 +168,4 @@ class Decision(Content):
         )
 
 
-ORDER_KINDS: tuple[type[Content], ...] = (Booking, OrderEvent, SeriesPlan, OrderReading, Decision)
+ORDER_KINDS: tuple[type[Content], ...] = (Booking, Rebooking, OrderEvent, SeriesPlan, OrderReading, Decision)

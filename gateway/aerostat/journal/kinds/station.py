@@ -8,13 +8,13 @@ from aerostat.model import Json, Model
 
 class StationEvent(Content):
     kind = "station"
-    event: Literal["started", "stopped"]
+    event: Literal["set up", "started", "stopped"]
     name: str
     simulated: bool
     version: str
 
     def sentence(self) -> str:
-        return f"The daemon {self.event}"
+        return "Set the station up" if self.event == "set up" else f"The daemon {self.event}"
 
 
 class InstrumentName(Model):

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from aerostat.errors import InputError
 from aerostat.journal.kinds.comparators import RoomAir
-from aerostat.journal.kinds.orders import Decision
+from aerostat.journal.kinds.orders import Decision, OrderReading
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
@@ -97,3 +97,18 @@ def is_odd(air: Record[RoomAir], before: Record[RoomAir]) -> bool:
         or abs(now.temperature_C - then.temperature_C) > 0.7 * hours
         or abs(now.humidity_percent - then.humidity_percent) > 7 * hours
     )
+
+
+def closing_air(journal: JournalReader, last: Record[OrderReading], before_seq: float) -> int | None:
+    """The air that was typed next after a cycle, if that was soon enough to tell of it."""
+    opening: Record[RoomAir] = journal.at(last.content.air)
+    if opening.content.raw:
+        return None
+    end = int(min(before_seq - 1, 2**62))
+    for record in journal.span(RoomAir, last.seq, end):
+        if not opening.date <= last.date < record.date <= opening.date + 2 * AIR_LASTS:
+            return None
+        is_void = any(record.seq in each.content.records for each in journal.span(Decision, record.seq, end))
+        if record.content.climate == opening.content.climate and not is_void:
+            return record.seq
+    return None

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from typing import get_args
 
-from aerostat.errors import InputError
+from aerostat.errors import InputError, suggestion
+from aerostat.journal.kinds.comparators import Comparators
 from aerostat.journal.kinds.inventory import Item, ItemEntry
 from aerostat.journal.kinds.orders import Decision, OrderedWeight, OrderEvent
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.order import Order
+from aerostat.laboratory.order import TREATMENTS, Order
 from aerostat.laboratory.orders.booking import density_fields
 from aerostat.laboratory.orders.results import failure_of, require_changeable
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.operations.base import User
-from aerostat.operations.orders import Method, OrderChanged, RecordEvent
+from aerostat.operations.orders import Choose, Method, OrderChanged, RecordEvent
 
 _NEEDS_REASON = ("left-out", "weigh-again", "ready", "cancelled")
 
@@ -26,6 +27,10 @@ def _checked_ids(request: RecordEvent, order: Order) -> list[str]:
         require_changeable(order)
     else:
         order.require_open()
+    if order.method == "check" and event in (*TREATMENTS, *get_args(Method)):
+        raise InputError(
+            f"A check of the references cannot be {event}. To treat a standard, book it in as an order."
+        )
     standards = [name for each in order.current.values() for name in each.series.ids]
     ids = order.ids(request.weights, standards if event == "weigh-again" else ())
     if event in _NEEDS_REASON and not request.reason.strip():
@@ -49,7 +54,7 @@ def _replacement(weight: OrderedWeight, inventory: Inventory) -> Item:
     """What was known of the old weight's volume says nothing of the new one's."""
     if weight.material not in MATERIALS:
         raise InputError(
-            f"No density is known for a new weight of {weight.material}. Leave {weight.marking} "
+            f"No density is known for a new weight of {weight.material}. Leave {weight.label} "
             "out of this order, and book the new weight in with its density."
         )
     return inventory.item(weight.id).model_copy(update=density_fields(*MATERIALS[weight.material]))
@@ -94,3 +99,26 @@ class Recording:
         )
         journal.append(event, order.number)
         return done
+
+
+def choose(request: Choose, journal: Journal, user: User) -> OrderChanged:
+    order = Order(journal, request.order).require_open()
+    choice = request.choice
+    comparators = Comparators.of(journal).comparators
+    if choice.comparator and choice.comparator not in comparators:
+        raise InputError(
+            f"There is no comparator {choice.comparator!r}. {suggestion(choice.comparator, comparators)}"
+        )
+    inventory = Inventory(journal)
+    for name in choice.references or ():
+        if all(inventory.item(each).role != "reference" for each in inventory.members(name)):
+            raise InputError(f"{name} does not have the role reference. See: aerostat inventory list")
+    ids = order.ids(request.weights)
+    journal.append(OrderEvent(event="chosen", weights=ids, choice=choice, user=user), order.number)
+    begun = [
+        order.weights[name].label
+        for name in ids or order.weights
+        if any(name in each.series.ids for each in order.current.values())
+    ]
+    warning = f"The weighing of {', '.join(begun)} has begun. The choice holds if you weigh it again."
+    return OrderChanged(order=order.number, warnings=[warning] if begun else [])

@@ -9,14 +9,17 @@ from typing import Literal
 
 from aerostat.evaluation.direct import DirectInputs, OfOrder, SubdivisionInputs
 from aerostat.evaluation.judging import classes_on
+from aerostat.laboratory.direct import classes_of
 from aerostat.laboratory.figures import StationFigures, cycle_air
 from aerostat.laboratory.inventory import Inventory, When
-from aerostat.laboratory.order import TREATMENTS, Order, Readings, StartedSeries
+from aerostat.laboratory.order import TREATMENTS, Order
+from aerostat.laboratory.orders.air import closing_air
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.selection import Selection, select_weights, with_covariances
+from aerostat.laboratory.series import Readings, StartedSeries
 from aerostat.laboratory.standing import Standing
-from aerostat.metrology.classes import Ambient, rules_of
-from aerostat.metrology.direct.cycles import Cycle, difference_mg
+from aerostat.metrology.classes import Ambient
+from aerostat.metrology.direct.cycles import Cycle
 from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
@@ -25,23 +28,27 @@ from aerostat.notices import SIMULATED
 Stage = Literal["as found", "as left"]
 
 
-def cycle_difference_mg(readings: Readings) -> float:
-    first_mg = readings[0].content.mg
-    return difference_mg([float(reading.content.mg - first_mg) for reading in readings])
-
-
-def weighed(order: Order, begun: StartedSeries, figures: StationFigures) -> CycleSeries:
+def weighed(
+    order: Order, begun: StartedSeries, figures: StationFigures, *, closes_air: bool = True
+) -> CycleSeries:
     """The series with its cycles."""
     journal = order.journal
     day = order.when(begun).day
-    numbers = {reading.content.air for cycle in begun.cycles for reading in cycle}
-    samples = [figures.air(journal.at(seq), day) for seq in numbers]
+    closing = {
+        cycle[-1].seq: closing_air(journal, cycle[-1], order.before_seq)
+        for cycle in begun.cycles
+        if closes_air
+    }
+    numbers = {*closing.values(), *(reading.content.air for cycle in begun.cycles for reading in cycle)}
+    samples = [figures.air(journal.at(seq), day) for seq in numbers if seq]
 
-    def cycle_of(readings: Readings) -> Cycle:
+    def cycle_of(cycle: Readings) -> Cycle:
+        readings = begun.own(cycle)
         return Cycle(
-            difference_mg=cycle_difference_mg(readings),
-            air=cycle_air(journal, readings, figures, day),
+            difference_mg=begun.difference_mg(cycle),
+            air=cycle_air(journal, readings, figures, day, closing.get(cycle[-1].seq)),
             records=[reading.seq for reading in readings],
+            closing_air=closing.get(cycle[-1].seq),
         )
 
     def found(name: str) -> list[float]:
@@ -74,7 +81,12 @@ def weight_inputs(
     for name in ids:
         if name in order.weights:
             weight = given.get(name) or inventory.item(name).weight()
-            weights.append(replace(weight, role="test", accuracy_class=order.booking.accuracy_class))
+            ordered = order.weights[name]
+            weights.append(
+                replace(
+                    weight, role="test", accuracy_class=ordered.accuracy_class if ordered.is_judged else None
+                )
+            )
         elif name in found:
             weights.append(replace(given.get(name) or inventory.weight(name), role="check"))
     return weights, selection
@@ -85,7 +97,7 @@ def linked(series: Sequence[StartedSeries], references: set[str]) -> list[Starte
     known = set(references)
     found = []
     for each in sorted(
-        series, key=lambda each: (not each.series.is_design, -max(each.plan.loads_g), each.series.name)
+        series, key=lambda each: (not each.series.is_design, -max(each.plan.loads_g), each.record.seq)
     ):
         if known >= set(each.series.restraint):
             found.append(each)
@@ -190,12 +202,13 @@ class OrderInputs:
             if order.density_source(name, inventory, whens[name].record) == "assumed"
         ]
         estimates += [text for each in series for text in each.plan.estimates]
-        name = order.booking.accuracy_class
         inputs = (SubdivisionInputs if any(each.is_design for each in with_cycles) else DirectInputs)(
             weights=tuple(weights),
             prior=selection.prior,
             notes=selection.notes,
-            classes={name: rules_of(name, classes_on(order.journal, last.day)) or order.rules},
+            classes=classes_of(
+                [each for each in weights if each.role == "test"], classes_on(order.journal, last.day)
+            ),
             descriptions=descriptions,
             files={},
             title=f"Order {order.number}, set {order.booking.set}"
@@ -226,7 +239,7 @@ class OrderInputs:
             each
             for each in self._finished.values()
             if only is None
-            or only is each
+            or only.record.seq == each.record.seq
             or each.series.is_design
             or (each.series.check and each.series.comparator == only.series.comparator)
         ]

@@ -13,15 +13,17 @@ from aerostat.evaluation.inputs import Inputs, weights_of
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.result import Result
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.orders import Booking
+from aerostat.journal.kinds.orders import Booking, OrderEvent, Rebooking
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
-from aerostat.laboratory.order import TREATMENTS, Order, StartedSeries
+from aerostat.laboratory.order import TREATMENTS, Order
+from aerostat.laboratory.orders.checks import check_so_far
 from aerostat.laboratory.orders.inputs import OrderInputs
 from aerostat.laboratory.orders.planning import Planner, Prediction, Task
 from aerostat.laboratory.orders.results import needed_series
 from aerostat.laboratory.results import Decisions
+from aerostat.laboratory.series import StartedSeries
 from aerostat.laboratory.standing import Standing
 from aerostat.model import Json
 from aerostat.notices import Notice, texts, with_remedies
@@ -40,7 +42,7 @@ def _listed(order: Order, ids: Sequence[str]) -> str:
     return (
         "the set"
         if len(ids) == len(order.active) > 1
-        else ", ".join(order.weights[each].marking for each in ids)
+        else ", ".join(order.weights[each].label for each in ids)
     )
 
 
@@ -56,17 +58,11 @@ def ready_tasks(order: Order, tasks: Sequence[Task], now: datetime) -> list[Task
         for task in left
         if not task.begun and any(order.waits_until(name, now) for name in task.weights)
     }
-    busy = {
-        task.plan.series.comparator
-        for task in tasks
-        if task.plan and task.weights and task.name not in waiting
-    }
+    busy = {task.comparator for task in tasks if task.weights and task.name not in waiting}
     return [
         task
         for task in left
-        if task.name not in waiting
-        and task.plan
-        and (task.plan.series.is_design or task.plan.series.comparator in busy)
+        if task.name not in waiting and task.plan and (task.plan.series.is_design or task.comparator in busy)
     ]
 
 
@@ -80,19 +76,19 @@ def hindrances(order: Order, tasks: Sequence[Task], now: datetime) -> list[str]:
                 found.setdefault(f"It must rest after {wait.cause}, until {_local(wait.until)}.", []).append(
                     name
                 )
-    return [f"{(names := _listed(order, ids))[0].upper()}{names[1:]}: {why}" for why, ids in found.items()]
+    return [f"{_listed(order, ids).replace('the set', 'The set')}: {why}" for why, ids in found.items()]
 
 
 def outcome_of(
     order: Order, begun: StartedSeries, result: DirectResult, verdicts: Sequence[Verdict]
 ) -> list[str]:
     """A sentence for each weight of a series that has just been finished, and for each test that failed."""
-    lines = [
-        f"{order.weights[each.id].marking}: {each.printed.value} mg, U = {each.printed.U} mg, "
-        f"{each.verdict if each.verdict == 'conforms' else each.verdict.upper()}."
-        for each in verdicts
-        if each.id in begun.series.ids and each.printed
-    ]
+    lines = []
+    for each in verdicts:
+        if each.id in (begun.plan.batch or begun.series.ids) and each.printed:
+            outcome = each.outcome if each.outcome == "conforms" else each.outcome.upper()
+            figures = f"{each.printed.value} mg, U = {each.printed.U} mg, {outcome}".rstrip(", ")
+            lines.append(f"{order.weights[each.id].label}: {figures}.")
     return lines + [f"{test.title} FAILED: {test.figures}." for test in result.tests() if not test.passed]
 
 
@@ -122,14 +118,18 @@ def _planned(
     return fields
 
 
-def _readings_left(tasks: Sequence[Task]) -> Iterator[int]:
+def _readings_left(tasks: Sequence[Task]) -> int:
+    """The weights of a batch share theirs."""
+    counts = {}
     for task in tasks:
-        if task.plan:
-            cycles = task.plan.cycles * len(rows := task.plan.series.comparisons)
-            done = (
-                (len(task.begun.cycles) * task.begun.cycle_length + len(task.begun.open)) if task.begun else 0
+        if plan := task.plan:
+            cycles = plan.cycles * len(plan.series.comparisons) - (
+                len(task.begun.cycles) if task.begun else 0
             )
-            yield cycles * len(rows[0].pattern) - done
+            counts[tuple(plan.batch) or task.name] = cycles * len(plan.loads(0)) - (
+                len(task.begun.open) if task.begun else 0
+            )
+    return sum(counts.values())
 
 
 def failed_weights(order: Order, result: DirectResult | None, notices: Sequence[Notice]) -> list[str]:
@@ -147,7 +147,7 @@ def failed_weights(order: Order, result: DirectResult | None, notices: Sequence[
             elif series.check or (run.observed_sd_mg or 0.0) > (run.sd_limit_mg or math.inf):
                 found.append(series)
     names = (
-        next((order.weights[name].marking for name in each.ids if name in order.weights), each.check or "")
+        next((order.weights[name].label for name in each.ids if name in order.weights), each.check or "")
         for each in found
     )
     return list(dict.fromkeys(names))
@@ -164,12 +164,16 @@ def _next(
         return {"next": weigh_again(failed), "next_step": "weigh-again"}
     if ready := sorted(ready_tasks(order, tasks, now), key=lambda task: not task.begun):
         task = ready[0]
-        what = _listed(order, task.weights) if task.weights else "a check standard"
-        return {"next": f"Weigh {what} on {task.plan and task.plan.series.comparator}.", "next_step": "weigh"}
+        what = (
+            _listed(order, (task.plan and task.plan.batch) or task.weights)
+            if task.weights
+            else "a check standard"
+        )
+        return {"next": f"Weigh {what} on {task.comparator}.", "next_step": "weigh"}
     if any(not task.is_finished for task in tasks):
         return {"next": "Nothing can be weighed now."}
     failing = [
-        each.marking
+        each.label
         for each in weights
         if each.result and any(c.passed is False and c.name == SIZE for c in each.result.criteria)
     ]
@@ -178,11 +182,16 @@ def _next(
             "next": f"Adjust or replace {', '.join(failing)}, or accept the values as they are.",
             "next_step": "adjusted",
         }
-    return {"next": "Accept the values.", "next_step": "accept"}
+    return {
+        "next": "Accept the check." if order.method == "check" else "Accept the values.",
+        "next_step": "accept",
+    }
 
 
 def _certificate(order: Order, register: Register) -> Json:
     """With the standing of its results, if it has no certificate that they are in."""
+    if order.method == "check":
+        return {}
     drafts = [each for each in register.of_subject(order.number) if register.state(each) != "superseded"]
     bars = [each for number in order.results for each in register.standing.bars(number)]
     found: Json = {"doubts": texts(bars), "remedy": next((each.remedy for each in bars if each.remedy), "")}
@@ -206,12 +215,15 @@ class _Outcome(NamedTuple):
 
 def _outcome(result: Result, inputs: Inputs, rules: Rules, notices: list[Notice]) -> _Outcome:
     assert isinstance(result, DirectResult)
-    verdicts = {each.id: each for each in rules.verdicts(result, weights_of(inputs))}
+    verdicts = {each.id: each for each in rules.values(result, weights_of(inputs))}
     return _Outcome(result, verdicts, [*notices, *result.objections()])
 
 
 def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> Iterator[_Outcome | None]:
     """As found, and as left."""
+    if order.method == "check":
+        yield from (None, None)
+        return
     if order.state() == "accepted":
         yield from [None] if len(order.results) < 2 else []
         for stored in (StoredResult.find(order.journal, each) for each in order.results):
@@ -260,6 +272,7 @@ def overview(request: ShowOrder, journal: JournalReader) -> Overview:
         assert record
         state_of_weight = WeightState(
             **weight.model_dump(exclude={"density_source"}),
+            label=weight.label,
             density_kg_m3=1e3 * weight.nominal_g / record.content.item.weight().approximate_volume_cm3,
             density_source=order.density_source(name, inventory, order.head),
             treatments=[each.content.event for each in order.events_of(name, TREATMENTS)],
@@ -276,6 +289,7 @@ def overview(request: ShowOrder, journal: JournalReader) -> Overview:
         progress |= _next(order, tasks, weights, failed, now)
     if state == "open":
         blocks += filter(None, [with_remedies(bars), order.dates.doubt])
+    happenings: list[Record[OrderEvent | Rebooking]] = [*order.events, *order.corrections]
     return Overview(
         **booking.model_dump(exclude={"weights", "method", "user", "received"}),
         received=order.received,
@@ -284,16 +298,17 @@ def overview(request: ShowOrder, journal: JournalReader) -> Overview:
         method=order.method,
         simulated=planner.station.simulated,
         weights=weights,
-        readings_left=sum(_readings_left(tasks)),
+        readings_left=_readings_left(tasks),
         failed=failed,
         **progress,
         blocks=blocks,
         objections=texts(each for each in notices if each.objects),
+        check=check_so_far(order) if order.method == "check" else "",
         events=[
             f"{_local(each.date)}  {each.content.sentence()}"
             + (f", by {each.content.user}" if each.content.user else "")
-            + (f": {each.content.reason}" if each.content.reason else "")
-            for each in order.events
+            + (f": {reason}" if (reason := getattr(each.content, "reason", None)) else "")
+            for each in sorted(happenings)
         ],
         results=order.results,
     )

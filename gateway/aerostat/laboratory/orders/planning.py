@@ -4,32 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cache, cached_property
-from itertools import combinations
+from functools import cached_property
 
 from aerostat.errors import InputError
 from aerostat.journal.kinds.comparators import Comparators, RoomAir
 from aerostat.journal.kinds.orders import OrderedWeight, SeriesPlan
-from aerostat.journal.lookups import ITEM_ROLE
 from aerostat.laboratory.comparators import accepted_process, expected_cycles
 from aerostat.laboratory.figures import air_columns, facts_of
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.order import Order, StartedSeries
+from aerostat.laboratory.order import Order
 from aerostat.laboratory.orders.air import AIR_LASTS, recent_air
+from aerostat.laboratory.orders.decades import completed_steps, design_of
 from aerostat.laboratory.orders.inputs import weight_inputs
+from aerostat.laboratory.orders.standards import Standards
 from aerostat.laboratory.processes import Processes
+from aerostat.laboratory.series import StartedSeries
 from aerostat.laboratory.standing import Standing
 from aerostat.metrology.classes import verdict_of
 from aerostat.metrology.conformity import expanded
 from aerostat.metrology.direct.cycles import Compared, Cycle, Load
 from aerostat.metrology.direct.fit import fit_direct
-from aerostat.metrology.direct.series import CycleSeries
-from aerostat.metrology.planning.scheme import plan_scheme
-from aerostat.metrology.weights import Weight, by_id
+from aerostat.metrology.direct.series import MOST_IMBALANCE, CycleSeries
+from aerostat.metrology.weights import by_id
 from aerostat.nominal import nominal_text
-from aerostat.notices import Notice, with_remedies
 from aerostat.printed import DENSITY
 
 _MAX_CYCLES = 10
@@ -38,7 +38,6 @@ _CHECK_CYCLES = 3
 # The plan aims below the limit, since the real scatter and air will differ from the expected ones.
 _AIM = 0.9
 _KILOGRAM_G = 1000.0
-_COMPARISONS_OF_A_DECADE = 10
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,10 @@ class Task:
     def is_finished(self) -> bool:
         return bool(self.begun and self.begun.is_finished)
 
+    @property
+    def comparator(self) -> str:
+        return (self.plan.series.comparator or "") if self.plan else ""
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -67,18 +70,6 @@ class Prediction:
     density_fault: str | None
 
 
-@cache
-def _design(nominals: tuple[int, ...]) -> list[tuple[list[int], list[int]]]:
-    """The test and reference places of each comparison. The first place has the restraint."""
-    weights = [
-        Weight(id=str(place), nominal_g=each, role="test" if place else "reference")
-        for place, each in enumerate(nominals)
-    ]
-    count = _COMPARISONS_OF_A_DECADE if len(set(nominals)) > 1 else len(nominals) * (len(nominals) - 1)
-    rows = plan_scheme(weights, max(count, 2 * len(nominals) - 2), checkable=True, effort=0.1).comparisons
-    return [(list(map(int, row.test)), list(map(int, row.reference))) for row in rows]
-
-
 class Planner:
     def __init__(self, order: Order, now: datetime) -> None:
         self._order = order
@@ -86,90 +77,40 @@ class Planner:
         self.station = Comparators.of(order.journal)
         self.inventory = Inventory(order.journal, now.astimezone().date())
         self.standing = Standing(order.journal, self.inventory)
+        self._standards = Standards(self.inventory, order)
 
     @cached_property
     def _processes(self) -> Processes:
         return Processes(self._order.journal)
 
-    @cached_property
-    def _standards(self) -> list[Weight]:
-        """Those that have a mass and a volume, and whose values stand. What is overdue comes last."""
-        inventory = self.inventory
-        names = [name for name in self._names if name not in self._order.weights and not self._bars(name)]
-        found = [inventory.weight(name) for name in names if inventory.current(name)]
-        return sorted((each for each in found if each.basis and each.has_volume), key=self._is_flagged)
+    def limit_mg(self, weight: OrderedWeight) -> float | None:
+        """For U. A class that sets none is planned as OIML R 111 would have it.
 
-    @cached_property
-    def _notices(self) -> dict[str, list[Notice]]:
-        return {name: self.standing.of_items([name]) for name in self._names}
+        A mass that its class does not have is planned like the next lighter one that it has.
+        """
+        rules = self._order.rules_for(weight.id)
+        decade_g = 10.0 ** math.floor(math.log10(weight.nominal_g))
+        for nominal_g in (
+            weight.nominal_g,
+            *(step * decade_g for step in (5, 2, 1) if step * decade_g < weight.nominal_g),
+        ):
+            if tolerance := rules.tolerance(weight.accuracy_class, nominal_g):
+                return tolerance.max_U_mg or tolerance.mpe_mg / 3
+        return None
 
-    def _bars(self, name: str) -> list[Notice]:
-        return [each for each in self._notices[name] if each.bars]
-
-    def _lacking(self, nominal_g: float) -> str:
-        """Why the standards of that mass cannot be used, if there are any."""
-        names = [name for name in self._names if self.inventory.item(name).nominal_g == nominal_g]
-        return with_remedies(each for name in names for each in self._bars(name))
-
-    @cached_property
-    def _names(self) -> list[str]:
-        return [item.id for item in self.inventory.with_value(ITEM_ROLE, "reference", "check")]
-
-    def _is_flagged(self, weight: Weight) -> bool:
-        return bool(self._notices[weight.id])
-
-    def _of_mass(self, nominal_g: float, *roles: str) -> list[Weight]:
-        return [
-            each for each in self._standards if each.role in roles and math.isclose(each.nominal_g, nominal_g)
-        ]
-
-    def limit_mg(self, weight: OrderedWeight) -> float:
-        """For U. A class that sets none is planned as OIML R 111 would have it."""
-        order = self._order
-        if (tolerance := order.rules.tolerance(order.booking.accuracy_class, weight.nominal_g)) is None:
-            raise InputError(
-                f"The class no longer has a tolerance for {weight.marking}. See: aerostat classes show"
-            )
-        return tolerance.max_U_mg or tolerance.mpe_mg / 3
-
-    def _reference(self, nominal_g: float, limit_mg: float) -> Load:
-        """The best references are spared if another adds no more than a ninth to the variance."""
-        loads: list[tuple[Weight, ...]] = [(each,) for each in self._of_mass(nominal_g, "reference")]
-        parts = [
-            each
-            for each in self._standards
-            if each.role == "reference" and nominal_g / 10 <= each.nominal_g < nominal_g
-        ]
-        for count in (2, 3, 4):
-            sums = combinations(parts, count)
-            loads = loads or [
-                load for load in sums if math.isclose(sum(each.nominal_g for each in load), nominal_g)
-            ]
-        if not loads:
-            raise InputError(
-                self._lacking(nominal_g)
-                or f"The inventory has no reference of {nominal_text(nominal_g)} with a mass and a density. "
-                "Import one."
-            )
-
-        def rank(load: tuple[Weight, ...]) -> tuple[bool, bool, float]:
-            U_mg = 2 * sum(each.stated_conventional_mg()[1] or 0.0 for each in load)
-            is_enough = U_mg <= 1.1 * limit_mg / 3
-            return any(map(self._is_flagged, load)), not is_enough, -U_mg if is_enough else U_mg
-
-        return tuple(each.id for each in min(loads, key=rank))
-
-    def _comparator(self, loads_g: Sequence[float]) -> str:
+    def _comparator(self, loads_g: Sequence[float], chosen: str | None) -> str:
         """Of those that can weigh all these loads, the one that scatters least."""
         stated = self.station.comparators
         low_g = min(loads_g)
         high_g = max(loads_g)
-        if not (
-            able := [
-                name for name, each in stated.items() if not (each.refusal(low_g) or each.refusal(high_g))
-            ]
-        ):
-            span = " to ".join(dict.fromkeys(map(nominal_text, (low_g, high_g))))
+        able = [name for name, each in stated.items() if not (each.refusal(low_g) or each.refusal(high_g))]
+        span = " to ".join(dict.fromkeys(map(nominal_text, (low_g, high_g))))
+        if chosen and chosen not in able:
+            raise InputError(
+                f"{chosen} does not weigh {span}. Use: aerostat order plan {self._order.number} --comparator "
+                "auto"
+            )
+        if not able:
             raise InputError(
                 f"No comparator weighs {span}. Add one under [comparators] in the station file, and restart "
                 "the daemon."
@@ -179,7 +120,7 @@ class Planner:
             sd_mg = expected_cycles(self._processes, name, high_g, stated[name]).process.within_sd_mg
             return any(self.inventory.overdue(self.station.instruments_of(name))), sd_mg or 0.0
 
-        return min(able, key=rank)
+        return chosen or min(able, key=rank)
 
     def _plan(
         self,
@@ -187,14 +128,17 @@ class Planner:
         rows: Sequence[tuple[Load, Load]],
         restraint: Load,
         check: str | None,
+        served: Sequence[str],
         *,
         on: str | None = None,
         has_references: bool = True,
     ) -> SeriesPlan:
-        rules = self._order.rules
+        """`served` are the weights of the order that it is for."""
+        rules = max(map(self._order.rules_for, served), key=lambda each: each.min_cycles)
+        choice = self._order.choice(*served)
         items = self.inventory.items
         loads_g = [float(f"{sum(items[each].nominal_g or 0.0 for each in test):.12g}") for test, _ in rows]
-        comparator = on or self._comparator(loads_g)
+        comparator = on or self._comparator(loads_g, choice.comparator)
         stated = self.station.comparators[comparator]
         facts, estimates = facts_of(comparator, stated, max(loads_g), self.inventory)
         if self.station.climates[stated.climate].is_estimated:
@@ -216,7 +160,7 @@ class Planner:
         cycles = math.ceil(fewest / 3) if series.is_design else max(fewest, _CHECK_CYCLES if check else 1)
         return SeriesPlan(
             series=series,
-            cycles=cycles,
+            cycles=(None if on else choice.cycles) or cycles,
             loads_g=loads_g,
             has_references=has_references,
             climate=stated.climate,
@@ -229,85 +173,121 @@ class Planner:
         begun = self._order.current.get(name)
         return Task(name, ids, begun.plan, begun) if begun and set(ids) <= set(begun.series.ids) else None
 
+    def _reference(self, weight: OrderedWeight) -> Load:
+        if self._order.method == "check":
+            standard = next((each for each in self._standards.at_hand if each.id == weight.id), None)
+            if not standard or not (partner := self._standards.partner(standard)):
+                raise InputError("It is away or has no value, or nothing balances it any more. Leave it out.")
+            return partner
+        slack_g = 1e-3 * weight.nominal_g
+        with suppress(InputError):
+            comparator = self._comparator([weight.nominal_g], self._order.choice(weight.id).comparator)
+            slack_g = self.station.comparators[comparator].max_difference_g or slack_g
+        slack_g = min(slack_g, 0.99 * MOST_IMBALANCE * weight.nominal_g)
+        return self._standards.reference(weight.nominal_g, weight, self.limit_mg(weight) or 0.0, slack_g)
+
     def _direct(self, weight: OrderedWeight) -> Task:
-        if task := self._begun(weight.id, [weight.id]):
+        ids = [weight.id]
+        if task := self._begun(weight.id, ids):
             return task
         try:
-            reference = self._reference(weight.nominal_g, self.limit_mg(weight))
+            reference = self._reference(weight)
             return Task(
-                weight.id, [weight.id], self._plan(weight.id, [((weight.id,), reference)], reference, None)
+                weight.id, ids, self._plan(weight.id, [((weight.id,), reference)], reference, None, ids)
             )
         except InputError as error:
-            return Task(weight.id, [weight.id], obstacle=str(error))
+            return Task(weight.id, ids, obstacle=str(error))
 
-    def _check(self, comparator: str, plans: Sequence[SeriesPlan]) -> Task | None:
+    def _batch_size(self, name: str) -> int:
+        usual = 5 if self._order.weights[name].accuracy_class[:1] == "M" else 1
+        return self._order.choice(name).batch or self._order.rules_for(name).batch or usual
+
+    def _batched(self, tasks: list[Task]) -> list[Task]:
+        """Weights that are alike, and ready at one time, share the readings of their reference."""
+        order = self._order
+        plans = {task.name: task.plan for task in tasks if task.plan and not task.begun}
+        alike: dict[tuple[object, ...], list[str]] = {}
+        for name, plan in plans.items():
+            weight = order.weights[name]
+            is_resting = bool(order.waits_until(name, self._now))
+            kind = (weight.accuracy_class, weight.nominal_g, plan.series.comparator, plan.series.restraint)
+            alike.setdefault(
+                (*kind, self._batch_size(name), order.choice(name).cycles, is_resting), []
+            ).append(name)
+        for names in alike.values():
+            size = self._batch_size(names[0])
+            batches = [names[start : start + size] for start in range(0, len(names), size)]
+            for batch in (each for each in batches if len(each) > 1):
+                for name in batch:
+                    cycles = order.choice(name).cycles or order.rules_for(name).min_cycles_aba
+                    plans[name] = plans[name].for_member(name, batch).model_copy(update={"cycles": cycles})
+        return [replace(task, plan=plans.get(task.name, task.plan)) for task in tasks]
+
+    def _check(self, comparator: str, tasks: Sequence[Task]) -> Task | None:
         """Of a check standard, against one of the references that these series use."""
-        if begun := self._begun(name := f"check on {comparator}", []):
+        name = f"check on {comparator}"
+        if begun := self._begun(name, []):
             return begun
-        for plan in plans if comparator in self.station.comparators else ():
-            if checks := self._of_mass(plan.loads_g[0], "check"):
-                check = checks[0].id
-                reference = plan.series.restraint
+        for task in tasks if comparator in self.station.comparators else ():
+            assert task.plan
+            for check in self._standards.of_mass(
+                task.plan.loads_g[0], self._order.weights[task.name], "check"
+            ):
+                reference = task.plan.series.restraint
                 return Task(
-                    name, [], self._plan(name, [((check,), reference)], reference, check, on=comparator)
+                    name,
+                    [],
+                    self._plan(
+                        name, [((check.id,), reference)], reference, check.id, task.weights, on=comparator
+                    ),
                 )
         return None
 
     def _with_checks(self, tasks: list[Task]) -> Iterator[Task]:
         """Each comparator first weighs a check standard, if there is one."""
-        unchecked: dict[str, list[SeriesPlan]] = {}
-        for plan in (task.plan for task in tasks if task.plan):
-            unchecked.setdefault(plan.series.comparator or "", []).append(plan)
+        unchecked: dict[str, list[Task]] = {}
+        for task in filter(lambda task: task.plan, tasks):
+            unchecked.setdefault(task.comparator, []).append(task)
         for task in tasks:
-            comparator = (task.plan and task.plan.series.comparator) or ""
-            if comparator in unchecked and (check := self._check(comparator, unchecked.pop(comparator))):
+            if task.comparator in unchecked and (
+                check := self._check(task.comparator, unchecked.pop(task.comparator))
+            ):
                 yield check
             yield task
 
-    def _standard(self, nominal_g: float, taken: Sequence[str]) -> str | None:
-        """A check standard, or else a reference in that role. One that the order has used comes first."""
-        used = {name for each in self._order.begun if each.series.is_design for name in each.series.ids}
-        free = [each for each in self._of_mass(nominal_g, "check", "reference") if each.id not in taken]
-        ranked = sorted(
-            free, key=lambda each: (each.id not in used, self._is_flagged(each), each.role != "check")
-        )
-        return ranked[0].id if ranked else None
-
-    def _decade(
-        self, name: str, members: list[OrderedWeight], unit_g: float, restraint: str, is_first: bool
-    ) -> SeriesPlan:
-        ids = [restraint, *(each.id for each in members)]
-        steps = [round(each.nominal_g / unit_g) for each in members]
-        if unit_g < _KILOGRAM_G:
-            # The laboratory's own weights complete a decade that the set has only a part of.
-            wanted = next(
-                (
-                    each
-                    for each in ((5, 3, 2, 1), (5, 2, 1, 1))
-                    if set(steps) <= set(each) and (3 in steps or steps.count(1) > 1)
-                ),
-                (5, 2, 2, 1),
+    def _decade(self, name: str, members: list[OrderedWeight], unit_g: float, link: str | None) -> Task:
+        """It starts from the check standard of the decade above, its `link`, or else from a kilogram."""
+        ids = [each.id for each in members]
+        if task := self._begun(name, ids):
+            return task
+        served = members or self._order.active
+        restraint, *others = (link,) if link else self._standards.reference(_KILOGRAM_G, served[0], 0.0)
+        if others:
+            raise InputError(
+                "A subdivision needs a reference of 1 kg in one piece. Import one, or use the method direct."
             )
-            lacking = [step for step in set(wanted) for _ in range(wanted.count(step) - steps.count(step))]
-        else:
-            lacking = []
-        for step in (*sorted(lacking, reverse=True), 1):
-            if (standard := self._standard(step * unit_g, ids)) is None:
-                raise InputError(
-                    self._lacking(step * unit_g)
-                    or (
-                        f"The series {name} needs another standard of {nominal_text(step * unit_g)}, with a "
-                        "mass and a density. Import one with the role check, or use the method direct."
-                    )
+        steps = [round(each.nominal_g / unit_g) for each in members]
+        added = [*completed_steps(steps), 1] if unit_g < _KILOGRAM_G else [1]
+        used = {name for each in self._order.begun if each.series.is_design for name in each.series.ids}
+        places = [restraint, *ids]
+        for step in added:
+            standard = self._standards.spare(step * unit_g, served[0], places, used)
+            if standard is None:
+                problem = (
+                    f"The series {name} needs another standard of {nominal_text(step * unit_g)}, with a mass "
+                    "and a density. Import one with the role check, or use the method direct."
                 )
-            ids = [*ids, standard]
-            steps = [*steps, step]
-        design = _design((10 if unit_g < _KILOGRAM_G else 1, *steps))
+                raise InputError(self._standards.lacking(step * unit_g, served[0]) or problem)
+            places.append(standard)
+        design = design_of((1 if unit_g == _KILOGRAM_G else 10, *steps, *added))
         rows = [
-            (tuple(ids[place] for place in test), tuple(ids[place] for place in other))
+            (tuple(places[place] for place in test), tuple(places[place] for place in other))
             for test, other in design
         ]
-        return self._plan(name, rows, (restraint,), ids[-1], has_references=is_first)
+        plan = self._plan(
+            name, rows, (restraint,), places[-1], [each.id for each in served], has_references=link is None
+        )
+        return Task(name, ids, plan)
 
     def _subdivision(self) -> Iterator[Task]:
         """Each decade hangs on the check standard of the one above, so an adjustment repeats only its own."""
@@ -320,8 +300,13 @@ class Planner:
             left[:] = [each for each in left if each not in found]
             return found
 
-        decades = [(_KILOGRAM_G, members_of(_KILOGRAM_G, 1))]
-        decades += [
+        for name, steps in (("10 kg to 2 kg", (10, 5, 3, 2)), ("1 kg", (1,))):
+            members = members_of(_KILOGRAM_G, *steps)
+            try:
+                yield from [self._decade(name, members, _KILOGRAM_G, None)] if members else []
+            except InputError:
+                left += members
+        decades = [
             (unit_g, members_of(unit_g, 5, 3, 2, 1)) for unit_g in (100.0, 10.0, 1.0, 0.1, 0.01, 0.001)
         ]
         while decades and not decades[-1][1]:
@@ -329,27 +314,16 @@ class Planner:
         link: str | None = None
         obstacle: str | None = None
         for unit_g, members in decades:
-            is_kilogram = unit_g == _KILOGRAM_G
+            name = f"{nominal_text(5 * unit_g)} to {nominal_text(unit_g)}"
             ids = [each.id for each in members]
-            name = (f"{nominal_text(5 * unit_g)} to " if not is_kilogram else "") + nominal_text(unit_g)
-            if is_kilogram and (not members or len(self._of_mass(unit_g, "check", "reference")) < 2):
-                left += members
-                continue
-            try:
-                if not (task := self._begun(name, ids)):
-                    if obstacle:
-                        raise InputError(obstacle)
-                    restraint, *others = (link,) if link else self._reference(_KILOGRAM_G, 0.0)
-                    if others:
-                        raise InputError(
-                            "A subdivision needs a reference of 1 kg in one piece. Import one, or use the "
-                            "method direct."
-                        )
-                    task = Task(name, ids, self._decade(name, members, unit_g, restraint, link is None))
-                link = task.plan.series.check if task.plan and not is_kilogram else None
-            except InputError as error:
-                task = Task(name, ids, obstacle=str(error))
-                obstacle = None if is_kilogram else str(error)
+            task = self._begun(name, ids) or Task(name, ids, obstacle=obstacle)
+            if not task.begun and not obstacle:
+                try:
+                    task = self._decade(name, members, unit_g, link)
+                except InputError as error:
+                    obstacle = str(error)
+                    task = Task(name, ids, obstacle=obstacle)
+            link = task.plan.series.check if task.plan else link
             yield task
         yield from map(self._direct, left)
 
@@ -373,11 +347,15 @@ class Planner:
         airs = {climate: self._air(climate) for climate in {plan.climate for plan in plans}}
         for plan in plans:
             if known >= set(plan.series.restraint):
-                cycles = [Cycle(difference_mg=0.0, air=airs[plan.climate])] * plan.cycles
+                first = plan.series.comparisons[0]
+                gap_g = plan.loads_g[0] - sum(
+                    self.inventory.item(name).nominal_g or 0.0 for name in first.reference
+                )
+                cycles = [Cycle(difference_mg=round(1e3 * gap_g, 6), air=airs[plan.climate])] * plan.cycles
                 comparisons = [each.model_copy(update={"cycles": cycles}) for each in plan.series.comparisons]
                 series.append(plan.series.model_copy(update={"comparisons": comparisons}))
                 known.update(plan.series.ids)
-        if not series:
+        if not series or self._order.method == "check":
             return {}
         try:
             weights, selection = weight_inputs(self._order, series, self.inventory, {})
@@ -387,7 +365,6 @@ class Planner:
         fit = fit_direct(series, weights, prior=selection.prior, blind=True)
         given = by_id(weights)
         found = {}
-        classes = {self._order.booking.accuracy_class: self._order.rules}
         for weight, terms in zip(fit.weights, fit.terms, strict=True):
             u_mg = weight.u_conventional_correction_mg or 0.0
             parts = {
@@ -397,7 +374,7 @@ class Planner:
                 "comparator": terms.u_balance_mg,
             }
             criteria = (
-                verdict_of(given[weight.id], weight, classes).criteria
+                verdict_of(given[weight.id], weight, self._order.classes).criteria
                 if weight.id in self._order.weights
                 else []
             )
@@ -416,7 +393,7 @@ class Planner:
             found = predictions[name]
             limit_mg = self.limit_mg(self._order.weights[name])
             rest = 1 - found.weighing_share
-            if rest < (limit_mg / found.U_mg) ** 2:
+            if limit_mg and rest < (limit_mg / found.U_mg) ** 2 and not self._order.choice(name).cycles:
                 room = max((_AIM * limit_mg / found.U_mg) ** 2 - rest, 1e-9)
                 needed.append(min(math.ceil(plan.cycles * found.weighing_share / room), _MAX_CYCLES))
         return max(needed)
@@ -424,7 +401,10 @@ class Planner:
     def _with_process(self, plan: SeriesPlan) -> SeriesPlan:
         """A comparison's scatter depends on its number of cycles, so that is part of the process."""
         series = plan.series
-        name = f"{series.comparator} {series.name}, {plan.cycles} {self._order.rules.cycle}, {series.check}"
+        name = (
+            f"{series.comparator} {series.name}, {plan.cycles} {series.comparisons[0].pattern}, "
+            f"{series.check}"
+        )
         known = series.model_copy(update={"of_design": accepted_process(self._processes, name)})
         return plan.model_copy(update={"series": known}) if series.is_design else plan
 
@@ -433,13 +413,17 @@ class Planner:
         """The series that the order needs, before their cycles are chosen."""
         if self._order.method == "subdivision":
             return list(self._subdivision())
-        return list(self._with_checks(list(map(self._direct, self._order.active))))
+        tasks = list(map(self._direct, self._order.active))
+        return tasks if self._order.method == "check" else list(self._with_checks(self._batched(tasks)))
 
     def plan_of(self, task: Task) -> SeriesPlan | None:
         """The same as `planned` gives it, but faster."""
         above = self.outline[: self.outline.index(task)]
         needed = [each for each in above if each.plan and each.plan.series.is_design]
-        return self.planned([*needed, task])[0][-1].plan
+        mates = [
+            each for each in self.outline if task.plan and each.name in task.plan.batch and each is not task
+        ]
+        return self.planned([*needed, *mates, task])[0][-1].plan
 
     def planned(self, only: list[Task] | None = None) -> tuple[list[Task], dict[str, Prediction]]:
         tasks = only or self.outline
@@ -464,5 +448,8 @@ class Planner:
                 and not task.begun
                 and (count := self._cycles(task, task.plan, predictions)) > task.plan.cycles
             }
+            for task in tasks:
+                if task.plan and (most := max((cycles.get(name, 0) for name in task.plan.batch), default=0)):
+                    cycles[task.name] = most
             if not cycles:
                 return tasks, predictions

@@ -17,6 +17,7 @@ from aerostat.journal.writer import Journal
 from aerostat.laboratory.acceptance import accept
 from aerostat.laboratory.figures import StationFigures
 from aerostat.laboratory.order import Order, head_of
+from aerostat.laboratory.orders.checks import CHECK_INTERVAL, check_calculation
 from aerostat.laboratory.orders.inputs import OrderInputs, weighed
 from aerostat.laboratory.orders.planning import Planner, Task
 from aerostat.laboratory.results import Decisions
@@ -49,19 +50,18 @@ def _calculation(inputs: DirectInputs, journal: JournalReader) -> Calculation:
 
 def needed_series(order: Order, planner: Planner) -> list[Task]:
     """An order that is calculated again needs no more than it had, whatever the laboratory has today."""
-    if order.is_unchanged:
-        of_order = StoredResult.find(order.journal, order.results[-1]).order
-        return [
-            Task(
-                begun.series.name,
-                [each for each in begun.series.ids if each in order.weights],
-                begun.plan,
-                begun,
-            )
-            for begun in order.begun
-            if of_order and begun.record.seq in of_order.series
-        ]
-    return planner.outline
+    if not order.is_unchanged or order.method == "check":
+        return planner.outline
+    inputs = StoredResult.find(order.journal, order.results[-1]).inputs
+    assert isinstance(inputs, DirectInputs) and inputs.order
+    used = {(seq, series.name) for seq, series in zip(inputs.order.series, inputs.series, strict=True)}
+    return [
+        Task(
+            begun.series.name, [each for each in begun.series.ids if each in order.weights], begun.plan, begun
+        )
+        for begun in order.begun
+        if (begun.record.seq, begun.series.name) in used
+    ]
 
 
 class AcceptingOrder:
@@ -75,7 +75,7 @@ class AcceptingOrder:
         require_changeable(order)
         tasks = needed_series(order, Planner(order, journal.now()))
         if left := [
-            order.weights[task.name].marking if task.name in order.weights else task.name
+            order.weights[task.name].label if task.name in order.weights else task.name
             for task in tasks
             if not task.is_finished
         ]:
@@ -84,10 +84,13 @@ class AcceptingOrder:
                 f"{', '.join(left[:8])}{', ...' if len(left) > 8 else ''}. See: aerostat order show "
                 f"{order.number}"
             )
+        if order.method == "check":
+            self._calculations = [check_calculation(order)]
+            return
         gathered = OrderInputs(order, [task.name for task in tasks])
         found = gathered.as_found()
         final = gathered.as_left()
-        if lost := [each.marking for each in order.active if not final or each.id not in final.calibrates]:
+        if lost := [each.label for each in order.active if not final or each.id not in final.calibrates]:
             raise InputError(
                 f"The series of {', '.join(lost)} no longer lead back to a reference. Use: aerostat order "
                 f"record {order.number} weigh-again '{lost[0]}' --reason TEXT"
@@ -101,6 +104,10 @@ class AcceptingOrder:
         if head_of(journal, order.number) != order.head:
             raise InputError(f"Order {order.number} has changed meanwhile. Look at it, and try again.")
         numbers = [journal.add(each.model_copy(update={"user": user})).seq for each in self._calculations]
+        if order.method == "check":
+            due = self._due or self._calculations[0].date + CHECK_INTERVAL
+            journal.append(OrderEvent(event="checked", results=numbers, due=due, user=user), order.number)
+            return OrderChanged(order=order.number)
         journal.append(OrderEvent(event="calculated", results=numbers, user=user), order.number)
         for earlier in order.accepted_results(decisions):
             if earlier not in decisions.withdrawn:
@@ -117,7 +124,7 @@ class AcceptingOrder:
 def require_changeable(order: Order) -> None:
     """An accepted order is closed for as long as its results stand, and have the current method."""
     standing = Standing(order.journal)
-    is_old = any(
+    is_old = order.method != "check" and any(
         order.journal.at(each).content.method_version < DirectResult.method_version for each in order.results
     )
     if order.state() != "accepted" or not (is_old or any(map(standing.bars, order.results))):
@@ -129,7 +136,11 @@ def failure_of(journal: JournalReader, number: int | None) -> Calculation | None
     order = Order(journal, number)
     # What keeps it from being calculated must not keep it from being weighed again.
     with suppress(InputError):
-        inputs = None if order.is_unchanged else OrderInputs(order, list(order.current)).as_left()
+        inputs = (
+            None
+            if order.is_unchanged or order.method == "check"
+            else OrderInputs(order, list(order.current)).as_left()
+        )
         if inputs and not (found := _calculation(inputs, journal)).in_control:
             return found
     return None
@@ -140,13 +151,15 @@ def reading_faults(stored: StoredResult) -> Iterator[str]:
     if not isinstance(inputs := stored.inputs, DirectInputs) or not inputs.order:
         return
     order = Order(stored.journal, inputs.order.number, stored.first.number)
-    begun = {each.record.seq: each for each in order.begun}
+    begun = {(each.record.seq, each.series.name): each for each in order.begun}
     figures = StationFigures(stored.journal, inputs.order.figures or 0)
     measured = {"name", "comparator", "restraint", "check", "comparisons", "ambient"}
     for seq, series in zip(inputs.order.series, inputs.series, strict=True):
+        found = begun.get((seq, series.name))
+        closes_air = any(cycle.closing_air for each in series.comparisons for cycle in each.cycles)
         again = (
-            weighed(order, begun[seq], figures).model_dump(mode="json", include=measured)
-            if seq in begun
+            weighed(order, found, figures, closes_air=closes_air).model_dump(mode="json", include=measured)
+            if found
             else None
         )
         if again is None or first_mismatch(

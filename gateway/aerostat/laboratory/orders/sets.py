@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
+from collections.abc import Container, Sequence
 from itertools import count
 from typing import NamedTuple
 
 from aerostat.errors import InputError, suggestion
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.nominal import nominal_text
+from aerostat.operations.orders import Arrival, ListedPiece
 from aerostat.tables import units
 
 STEPS = {"5-2-2-1": (5, 2, 2, 1), "5-2-1-1": (5, 2, 1, 1), "5-3-2-1": (5, 3, 2, 1)}
@@ -22,6 +25,8 @@ _SPELLINGS = {"stainless": "stainless steel", "aluminum": "aluminium", "gray cas
 class Piece(NamedTuple):
     marking: str
     nominal_g: float
+    serial_number: str
+    accuracy_class: str
     material: str
     supplied: tuple[float, float] | None
     """The customer's density in kg/m³, with its expanded uncertainty."""
@@ -38,55 +43,77 @@ def _ends_g(first: str, second: str | None, title: str) -> list[float]:
     return ends
 
 
-def _marking(nominal_g: float, earlier: int) -> str:
-    return nominal_text(nominal_g).replace(" ", "") + ("*" * earlier if earlier < 3 else f"#{earlier + 1}")
+def _serial_numbers(text: str) -> list[str]:
+    """One, or a range like `CI-01..CI-40`."""
+    match = re.fullmatch(r"(.*?)([0-9]{1,12})\.\.\1?([0-9]{1,12})", text)
+    if not match:
+        return [text]
+    numbers = range(int(match[2]), int(match[3]) + 1)[: _MAX_WEIGHTS + 1]
+    return [f"{match[1]}{number:0{len(match[2])}}" for number in numbers]
 
 
-def _marked(weights: list[tuple[float, str]]) -> list[tuple[float, str]]:
-    """A mark that was typed is kept. Each other weight gets the first marking that is still free."""
-    taken = [_marking(nominal_g, 0) + mark for nominal_g, mark in weights if mark]
-    if twice := [marking for marking in taken if taken.count(marking) > 1]:
-        raise InputError(f"Weights: {twice[0]} is there twice. Give each weight a marking of its own.")
+def _marked(pieces: list[ListedPiece], bare: Container[str]) -> list[ListedPiece]:
+    """A mark that was typed is kept. Each other weight without a serial number gets the first free one."""
+    taken = {each.marking for each in pieces if each.marking not in bare}
     found = []
-    for nominal_g, mark in weights:
-        free = (marking for earlier in count() if (marking := _marking(nominal_g, earlier)) not in taken)
-        marking = _marking(nominal_g, 0) + mark if mark else next(free)
-        taken.append(marking)
-        found.append((nominal_g, marking))
-    return sorted(found, key=lambda each: (-each[0], "#" in each[1], len(each[1]), each[1]))
+    for piece in pieces:
+        if piece.marking in bare and not piece.serial_number:
+            markings = (
+                piece.marking + ("*" * earlier if earlier < 3 else f"#{earlier + 1}") for earlier in count()
+            )
+            piece = piece.model_copy(update={"marking": next(each for each in markings if each not in taken)})
+            taken.add(piece.marking)
+        found.append(piece)
+    return sorted(
+        found, key=lambda each: (-each.nominal_g, "#" in each.marking, len(each.marking), each.marking)
+    )
 
 
-def _weights(text: str, steps: str) -> list[tuple[float, str]]:
-    """The nominal mass and the marking of each, the heaviest first."""
+def _range_g(low_g: float, high_g: float, steps: str) -> list[float]:
+    every = [float(f"{step}e{power}") for power in range(7, -6, -1) for step in STEPS[steps]]
+    for end_g in (end for end in (low_g, high_g) if end not in every):
+        raise InputError(
+            f"Weights: a {steps} set has no {nominal_text(end_g)}. Check the range and the steps."
+        )
+    members = [each for each in every if low_g <= each <= high_g]
+    # A set that ends at a power of ten has one such weight.
+    return members[1:] if members[0] == members[1] and math.log10(high_g) % 1 == 0 else members
+
+
+def listed_pieces(text: str, steps: str) -> list[ListedPiece]:
+    """The heaviest first."""
     if steps not in STEPS:
         raise InputError(
             f"Steps: {steps!r} is not known. Use one of: {', '.join(STEPS)}. Or list the weights."
         )
-    found: list[tuple[float, str]] = []
+    found: list[ListedPiece] = []
+    bare = set()
     for part in _parts(text):
-        if not (match := re.fullmatch(rf"(?:([1-9][0-9]?) ?x ?)?{_RANGE}(\*+|#[0-9]+)?", part)):
+        match = re.fullmatch(rf"(?:([1-9][0-9]?) ?x ?)?{_RANGE}(\*+|#[0-9]+|[.:']|•+)?(?: ?@ ?(.+))?", part)
+        if not match:
             raise InputError(
                 f"Weights: cannot read {part!r}. Write a range like 1mg..1kg, or a list like 5kg, 2x2kg."
             )
-        low_g, high_g = _ends_g(match[2], match[3], "Weights")
-        members = [high_g]
-        if low_g < high_g:
-            if match[4]:
-                raise InputError(
-                    f"Weights: a range has no mark, as {part!r} has. List that weight by itself."
-                )
-            every = [float(f"{step}e{power}") for power in range(7, -6, -1) for step in STEPS[steps]]
-            for end_g in (end for end in (low_g, high_g) if end not in every):
-                raise InputError(
-                    f"Weights: a {steps} set has no {nominal_text(end_g)}. Check the range and the steps."
-                )
-            members = [each for each in every if low_g <= each <= high_g]
-            # A set that ends at a power of ten has one such weight.
-            members = members[members[0] == members[1] and math.log10(high_g) % 1 == 0 :]
-        found += [(nominal_g, match[4] or "") for nominal_g in members] * int(match[1] or 1)
-    if not 0 < len(found) <= _MAX_WEIGHTS:
-        raise InputError(f"Weights: give 1 to {_MAX_WEIGHTS} weights, such as 1mg..1kg.")
-    return _marked(found)
+        times, first, last, mark, serials = match.groups("")
+        low_g, high_g = _ends_g(first, last, "Weights")
+        if low_g < high_g and (mark or serials):
+            raise InputError(f"Weights: a range has no mark, as {part!r} has. List that weight by itself.")
+        numbers = _serial_numbers(serials) if serials else [""] * int(times or 1)
+        if times and int(times) != len(numbers):
+            raise InputError(
+                f"Weights: {part!r} has {len(numbers)} serial numbers. Give one for each weight."
+            )
+        for nominal_g in _range_g(low_g, high_g, steps) if low_g < high_g else [high_g]:
+            is_round = float(f"{nominal_g:g}") == nominal_g
+            marking = (nominal_text(nominal_g) if is_round else first).replace(" ", "")
+            bare.add(marking)
+            found += [
+                ListedPiece(marking=marking + mark, nominal_g=nominal_g, serial_number=each)
+                for each in numbers
+            ]
+        if len(found) > _MAX_WEIGHTS:
+            break
+    return _marked(found, bare)
 
 
 def _for_each(text: str, title: str, nominals_g: list[float]) -> list[str | None]:
@@ -123,26 +150,72 @@ def _density(text: str) -> tuple[float, float]:
     return float(match[1]), float(match[2])
 
 
-def pieces_of(weights: str, steps: str, materials: str, densities: str) -> list[Piece]:
-    """The heaviest first. A second weight of one nominal mass is marked with a star."""
-    marked = _weights(weights, steps)
-    pieces = []
-    nominals_g = [nominal_g for nominal_g, _ in marked]
-    stated = zip(
-        _for_each(materials, "Material", nominals_g), _for_each(densities, "Density", nominals_g), strict=True
+def _piece(
+    listed: ListedPiece, accuracy_class: str, written: str, supplied: tuple[float, float] | None
+) -> Piece:
+    folded = " ".join(units.words(written))
+    material = _SPELLINGS.get(folded, folded)
+    if listed.density_kg_m3:
+        U_kg_m3 = 2 * listed.u_density_kg_m3 if listed.u_density_kg_m3 else MATERIALS.get(material, (0, 0))[1]
+        if not U_kg_m3:
+            raise InputError(
+                f"Density: that of {listed.marking} has no uncertainty. Add the column u_density_kg_m3, or "
+                "its material."
+            )
+        supplied = listed.density_kg_m3, U_kg_m3
+    if material not in MATERIALS and not supplied:
+        problem = f"no density is known for {written!r}" if written else f"none is given for {listed.marking}"
+        raise InputError(f"Material: {problem}. {suggestion('', MATERIALS)} Or also give the density.")
+    return Piece(
+        listed.marking,
+        listed.nominal_g,
+        listed.serial_number,
+        accuracy_class,
+        material if material in MATERIALS else written,
+        supplied,
     )
-    for (nominal_g, marking), (written, density) in zip(marked, stated, strict=True):
-        folded = " ".join(units.words(written or ""))
-        material = _SPELLINGS.get(folded, folded)
-        if not written or (material not in MATERIALS and not density):
-            problem = f"no density is known for {written!r}" if written else f"none is given for {marking}"
-            raise InputError(f"Material: {problem}. {suggestion('', MATERIALS)} Or also give the density.")
+
+
+def pieces_of(arrival: Arrival, before: Sequence[ListedPiece] = ()) -> list[Piece]:
+    """A row's own cell holds first, then what the booking says of all, and then what was booked `before`."""
+    listed = [*listed_pieces(arrival.weights, arrival.steps), *arrival.items]
+    earlier = {(each.marking, each.serial_number): each for each in before}
+    listed = listed or [
+        ListedPiece(**each.model_dump(include={"marking", "nominal_g", "serial_number"})) for each in before
+    ]
+    if not 0 < len(listed) <= _MAX_WEIGHTS:
+        raise InputError(
+            f"Weights: give 1 to {_MAX_WEIGHTS} weights, such as 1mg..1kg, or a table with --items."
+        )
+    names = Counter((each.marking.replace(" ", ""), each.serial_number) for each in listed)
+    for name in (name for name, times in names.items() if times > 1 or not name[0]):
+        raise InputError(
+            f"Weights: {' '.join(name).strip()} is there twice. Give each weight a marking or a serial "
+            "number of its own."
+        )
+    nominals_g = [each.nominal_g for each in listed]
+    stated = zip(
+        listed,
+        _for_each(arrival.accuracy_class, "Class", nominals_g),
+        _for_each(arrival.material, "Material", nominals_g),
+        _for_each(arrival.density, "Density", nominals_g),
+        strict=True,
+    )
+    pieces = []
+    for each, accuracy_class, material, density in stated:
+        same = earlier.get((each.marking, each.serial_number))
+        like = same or min(
+            before, key=lambda other: abs(math.log(other.nominal_g / each.nominal_g)), default=each
+        )
+        supplied = _density(density) if density else None
+        if same and same.density_kg_m3 and not (supplied or material or each.material):
+            supplied = same.density_kg_m3, 2 * (same.u_density_kg_m3 or 0.0)
         pieces.append(
-            Piece(
-                marking,
-                nominal_g,
-                material if material in MATERIALS else written,
-                _density(density) if density else None,
+            _piece(
+                each,
+                each.accuracy_class or accuracy_class or like.accuracy_class,
+                each.material or material or like.material,
+                supplied,
             )
         )
     return pieces

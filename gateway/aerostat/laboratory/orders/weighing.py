@@ -14,9 +14,9 @@ from aerostat.journal.kinds.orders import Decision, OrderReading, SeriesPlan
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
-from aerostat.laboratory.order import Order, Readings, StartedSeries
+from aerostat.laboratory.order import Order
 from aerostat.laboratory.orders.air import AIR_LASTS, is_odd, recent_air, type_air
-from aerostat.laboratory.orders.inputs import OrderInputs, cycle_difference_mg
+from aerostat.laboratory.orders.inputs import OrderInputs
 from aerostat.laboratory.orders.overview import (
     failed_weights,
     hindrances,
@@ -25,6 +25,7 @@ from aerostat.laboratory.orders.overview import (
     weigh_again,
 )
 from aerostat.laboratory.orders.planning import Planner
+from aerostat.laboratory.series import Readings, StartedSeries
 from aerostat.metrology.classes import Ambient
 from aerostat.metrology.comparators import ClimateSettings
 from aerostat.metrology.direct.cycles import doubt_about
@@ -74,7 +75,9 @@ class NextStep:
         if self.open and abs(now - self.open[-1].date) > _MAX_PAUSE:
             self._news.append("The last cycle was interrupted, so it begins again.")
             self.open = []
-        self._airs = list(islice(recent_air(journal, self.plan.climate, now), 2)) if self.plan else []
+        at_hand = self.plan or (self._latest.plan if self._latest else None)
+        self._climate = at_hand.climate if at_hand else None
+        self._airs = list(islice(recent_air(journal, self._climate, now), 2)) if self._climate else []
         self.prompt = self._prompt()
 
     def _choose(self, comparator: str | None) -> None:
@@ -83,17 +86,15 @@ class NextStep:
         tasks = planner.outline
         gathered = OrderInputs(order, [task.name for task in tasks])
         is_done = all(task.is_finished for task in tasks)
-        if self._latest:
+        if self._latest and order.method != "check":
             try:
                 self._tell_outcome(self._latest, gathered.as_left(None if is_done else self._latest))
             except InputError as error:
                 self._news = [str(error)]
-        ready = [
-            (task, task.plan.series.comparator) for task in ready_tasks(order, tasks, self._now) if task.plan
-        ]
+        ready = [(task, task.comparator) for task in ready_tasks(order, tasks, self._now)]
         first = next((task for task, name in ready if comparator in (None, name)), None)
         self.plan = planner.plan_of(first) if first else None
-        elsewhere = dict.fromkeys(name or "" for _, name in ready)
+        elsewhere = dict.fromkeys(name for _, name in ready)
         self._idle = (
             f"Nothing is ready for {comparator}. There is work on {', '.join(elsewhere)}."
             if elsewhere
@@ -106,7 +107,7 @@ class NextStep:
         if inputs is None:
             return
         result = inputs.evaluate()
-        verdicts = Rules.on_record(self._journal, inputs.date, {}).verdicts(result, inputs.weights)
+        verdicts = Rules.on_record(self._journal, inputs.date, {}).values(result, inputs.weights)
         self._news = outcome_of(self.order, latest, result, verdicts)
         self._failed = failed_weights(self.order, result, inputs.flags)
         if self._failed:
@@ -136,17 +137,21 @@ class NextStep:
         return None if any(each.content.air == air.seq and each.seq not in void for each in later) else air
 
     def _named(self, load: tuple[str, ...]) -> str:
-        weights = self.order.weights
-        return " + ".join(f"the set's {weights[name].marking}" if name in weights else name for name in load)
+        weights = {} if self.order.method == "check" else self.order.weights
+        return " + ".join(f"the set's {weights[name].label}" if name in weights else name for name in load)
 
-    def _air_warnings(self, record: Record[RoomAir]) -> list[str]:
+    def _air_warnings(self, record: Record[RoomAir], plan: SeriesPlan) -> list[str]:
         air = record.content
         ambient = Ambient(
             temperatures_C=[air.temperature_C],
             humidities_percent=[air.humidity_percent],
             **air.model_dump(include={"change_1h_K", "change_12h_K", "change_4h_percent"}),
         )
-        found = [f"For this class, {each.phrase}." for each in self.order.rules.unmet(ambient)]
+        names = [name for name in plan.series.ids if name in self.order.weights] or [self.order.active[0].id]
+        phrases = dict.fromkeys(
+            each.phrase for name in names for each in self.order.rules_for(name).unmet(ambient)
+        )
+        found = [f"For this class, {phrase}." for phrase in phrases]
         if len(self._airs) > 1 and is_odd(*self._airs):
             found.append("The air is far from what it was before. If it has a typing error, take it back.")
         return found
@@ -159,9 +164,11 @@ class NextStep:
         booking = order.booking
         clock = list(filter(None, [order.dates.doubt]))
         last = self._unused_air or (self._latest.readings[-1] if self._latest else None)
+        title = f"Order {order.number}: {booking.customer}, set {booking.set}, {booking.accuracy_class}"
         prompt = WeighingPrompt(
             order=order.number,
-            title=f"Order {order.number}: {booking.customer}, set {booking.set}, {booking.accuracy_class}",
+            title=title.rstrip(", "),
+            air=_air_text(air.content) if air else "",
             wants="nothing",
             text=self._idle,
             token=str(self._latest and self._latest.readings[-1].seq),
@@ -185,11 +192,12 @@ class NextStep:
         done = begun.cycles_of(position) if begun else []
         turn = len(self.open)
         is_wired = name in self.station.wired
-        load = compared.test if compared.pattern[turn] == "B" else compared.reference
+        loads = plan.loads(position)
+        load = loads[turn]
         action = "press Enter or PRINT" if is_wired else "type its reading"
         wants = "reading"
         text = f"Put {self._named(load)} on the pan of {name}, and {action}."
-        if compared.pattern[turn - 1] == compared.pattern[turn] and (turn or done):
+        if loads[turn - 1] == load and (turn or done):
             text = f"Lift {self._named(load)}, put it on the pan of {name} again, and {action}."
         if begun and begun.doubt:
             wants = "decision"
@@ -207,6 +215,11 @@ class NextStep:
         sd_mg = plan.series.of_cycles.process.within_sd_mg
         count = len(plan.series.comparisons)
         of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " if count > 1 else ""
+        tests = ", ".join(map(self._named, dict.fromkeys(loads[1:-1])))
+        cycles = [[each.content.digits for each in cycle] for cycle in (*done, self.open) if cycle]
+        for cells, cycle in zip(cycles, done, strict=False):
+            if begun and not plan.batch:
+                cells.append(rounded(begun.difference_mg(cycle), sd_mg, "+"))
         return prompt.model_copy(
             update={
                 "wants": wants,
@@ -216,20 +229,12 @@ class NextStep:
                 "is_wired": is_wired,
                 "unit": self.station.comparators[name].unit,
                 "load": list(load),
-                "pattern": compared.pattern,
+                "pattern": f"A{'B' * (len(loads) - 2)}A",
                 "progress": f"{of_design}A is {self._named(compared.reference)}, and B is "
-                f"{self._named(compared.test)}. {compared.pattern} cycle {len(done) + (wants != 'decision')} "
+                f"{tests}. {compared.pattern} cycle {len(done) + (wants != 'decision')} "
                 f"of {plan.cycles}.",
-                "cycles": [
-                    [
-                        *(each.content.digits for each in cycle),
-                        rounded(cycle_difference_mg(cycle), sd_mg, "+"),
-                    ]
-                    for cycle in done
-                ]
-                + ([[each.content.digits for each in self.open]] if self.open else []),
-                "air": _air_text(air.content) if air else "",
-                "warnings": [*clock, *(self._air_warnings(air) if air else ())],
+                "cycles": cycles,
+                "warnings": [*clock, *(self._air_warnings(air, plan) if air else ())],
             }
         )
 
@@ -252,13 +257,21 @@ class NextStep:
             default=0.0,
         )
         load_g = begun.plan.loads_g[begun.position]
-        return doubt_about(
-            readings_mg,
-            list(map(cycle_difference_mg, earlier)),
-            nominal_g=load_g,
-            sd_mg=max(begun.series.of_cycles.process.within_sd_mg or 0.0, begun.series.readability_mg / 2),
-            allowance_mg=1.2 * moved * _VOLUME_SHARE * load_g / 8,
-        )
+        for member in (each for each in self.order.begun if each.record.seq == begun.record.seq):
+            doubt = doubt_about(
+                member.own(readings_mg),
+                list(map(member.difference_mg, earlier)),
+                nominal_g=load_g,
+                sd_mg=max(
+                    begun.series.of_cycles.process.within_sd_mg or 0.0, begun.series.readability_mg / 2
+                ),
+                allowance_mg=1.2 * moved * _VOLUME_SHARE * load_g / 8,
+            )
+            if doubt:
+                return (
+                    f"{self.order.weights[member.series.name].label}: {doubt}" if begun.plan.batch else doubt
+                )
+        return None
 
     def check_not_doubled(self) -> None:
         if self._latest and abs(self._now - self._latest.readings[-1].date) < _MIN_PAUSE:
@@ -284,8 +297,11 @@ class NextStep:
         journal.append(reading, self.order.number)
 
     def record_air(self, journal: Journal, text: str, user: str | None) -> None:
-        assert self.plan
-        type_air(journal, self.plan.climate, self._air_settings(self.plan.climate), text, user)
+        if not self._climate:
+            raise InputError(
+                "Nothing has been weighed, and nothing is ready, so it is not known where that air is."
+            )
+        type_air(journal, self._climate, self._air_settings(self._climate), text, user)
 
     def keep(self, journal: Journal, user: str | None) -> None:
         if not self.begun or not self.begun.doubt:

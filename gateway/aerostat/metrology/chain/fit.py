@@ -221,7 +221,7 @@ class Chain:
         )
 
     def add(self, series: Series) -> SeriesSolution:
-        layout = Layout(series.design, series.loads, self.weights)
+        layout = Layout(series.design, series.loads, self.weights, series.imbalance)
         coefficients = coefficients_in(series.restraint, self.weights)
         restraint = layout.vector(coefficients)
         if restraint is None or restraint @ layout.nominal_mg <= 0:

@@ -32,13 +32,19 @@ class Series:
     restraint_from: str | None = None
     """The loads of an earlier series that the restraint was weighed as, if they have other ids."""
     gravity_gradient_per_mm: float | None = None
+    imbalance: float = 0.0
+    """The share by which the nominal masses of a comparison's two sides may differ."""
 
 
 class Layout:
     """A design with its loads in place."""
 
     def __init__(
-        self, design: str | Sequence[Sequence[int]], loads: Sequence[str], weights: Mapping[str, Weight]
+        self,
+        design: str | Sequence[Sequence[int]],
+        loads: Sequence[str],
+        weights: Mapping[str, Weight],
+        imbalance: float = 0.0,
     ) -> None:
         rows = signs_named(design) if isinstance(design, str) else design
         if not len(rows) or any(len(row) != len(loads) or not set(row) <= {-1, 0, 1} for row in rows):
@@ -53,7 +59,7 @@ class Layout:
         if twice := [name for name in ids if ids.count(name) > 1]:
             raise InputError(f"{twice[0]!r} is in two loads. Name each weight once.")
         self.scheme = [Comparison(self._side(row, 1), self._side(row, -1)) for row in self.signs]
-        design_matrix(self.scheme, list(weights.values()))
+        design_matrix(self.scheme, list(weights.values()), imbalance)
         if idle := [load for load, column in zip(loads, self.signs.T, strict=True) if not column.any()]:
             raise InputError(f"The design never weighs {idle[0]!r}. Take it out of the loads.")
         self.pieces = [weights[name] for name in ids]

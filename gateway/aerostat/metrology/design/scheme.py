@@ -57,8 +57,11 @@ def ids_of(scheme: Sequence[Comparison]) -> list[str]:
     return list(dict.fromkeys(name for each in scheme for name in (*each.test, *each.reference)))
 
 
-def design_matrix(scheme: Sequence[Comparison], weights: Sequence[Weight]) -> Array:
-    """A row per comparison and a column per weight: +1 on the test side, -1 on the reference side."""
+def design_matrix(scheme: Sequence[Comparison], weights: Sequence[Weight], imbalance: float = 0.0) -> Array:
+    """A row per comparison and a column per weight: +1 on the test side, -1 on the reference side.
+
+    The nominal masses of two loads may differ by the share `imbalance`.
+    """
     if len(weights) > _MOST_WEIGHTS or len(scheme) > _MOST_COMPARISONS:
         raise InputError(
             f"There are {len(weights)} weights and {len(scheme)} comparisons, but a design can have at most "
@@ -85,7 +88,7 @@ def design_matrix(scheme: Sequence[Comparison], weights: Sequence[Weight]) -> Ar
     nominal_g = np.array([0.0 if weight.is_extra else weight.nominal_g for weight in weights])
     test_g = np.maximum(matrix, 0) @ nominal_g
     reference_g = np.maximum(-matrix, 0) @ nominal_g
-    if (uneven := np.abs(test_g - reference_g) > 1e-12 * test_g).any():
+    if (uneven := np.abs(test_g - reference_g) > (imbalance + 1e-12) * test_g).any():
         row = int(uneven.argmax())
         raise InputError(
             f"The loads of {scheme[row]} do not balance: {test_g[row]:.12g} g against "

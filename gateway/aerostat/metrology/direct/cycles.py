@@ -36,6 +36,8 @@ class Cycle(Settings):
     """Its first reading is the last one of the cycle before."""
     records: list[int] = []
     """Of its readings, if the journal has them."""
+    closing_air: int | None = None
+    """The record of the air that was typed next. The cycle's air lies between that and the one before."""
 
 
 class Compared(Settings):
@@ -63,9 +65,13 @@ class FoundCycle(NamedTuple):
     """From 0 at the first reading of the reference, to 1 at the last."""
 
 
-def difference_mg(readings_mg: Sequence[float]) -> float:
-    """Of an ABBA or an ABA cycle."""
-    return fmean(readings_mg[1:-1]) - fmean([readings_mg[0], readings_mg[-1]])
+def difference_mg(readings_mg: Sequence[float], place: float = 0.5) -> float:
+    """Of an ABBA or an ABA cycle. In a batch, the reference is followed to the test weight's `place`."""
+    return fmean(readings_mg[1:-1]) - ((1 - place) * readings_mg[0] + place * readings_mg[-1])
+
+
+def variance_factor_at(place: float) -> float:
+    return 1 + place**2 + (1 - place) ** 2
 
 
 def _cycles(

@@ -31,7 +31,7 @@ from aerostat.metrology.control import (
 from aerostat.metrology.design.posterior import Posterior, Prior
 from aerostat.metrology.design.scheme import Comparison, design_matrix
 from aerostat.metrology.direct.cycles import Compared
-from aerostat.metrology.direct.series import CycleSeries, nominal_g
+from aerostat.metrology.direct.series import MOST_IMBALANCE, CycleSeries, nominal_g
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import Array, BudgetLine, Uncertain
 from aerostat.metrology.unstated import alloys
@@ -124,7 +124,7 @@ class _Reduced:
         self.series = series
         self.pieces = [weights[name] for name in series.ids]
         self.scheme = [Comparison(each.test, each.reference) for each in series.comparisons]
-        self.signs = design_matrix(self.scheme, self.pieces)
+        self.signs = design_matrix(self.scheme, self.pieces, MOST_IMBALANCE)
         self.load_g = max(nominal_g(each.test, weights) for each in series.comparisons)
         excess_cm3 = self.signs @ [piece.approximate_volume_cm3 for piece in self.pieces]
         self.cycles_mg: list[Array] = []
@@ -394,6 +394,7 @@ def fit_direct(
                 ],
                 loads=["+".join(load) for load in loads],
                 weighings=weighings,
+                imbalance=MOST_IMBALANCE,
                 restraint="+".join(given.restraint),
                 process=replace(tested.expected.process, within_sd_mg=sd_mg, within_dof=dof),
             )

@@ -15,6 +15,9 @@ from aerostat.metrology.weights import CONVENTIONAL_FACTOR, Weight
 from aerostat.nominal import nominal_text
 from aerostat.settings import Settings
 
+MOST_IMBALANCE = 0.01
+"""An odd nominal mass is compared with a sum of references that is within this share of it."""
+
 
 class CycleSeries(Settings):
     """One comparison against a reference; or the comparisons of a design, under one restraint."""

@@ -23,7 +23,10 @@ async function update() {
     for (const part of PARTS.map((id) => page.getElementById(id))) {
       if (part.innerHTML === last[part.id]) continue;
       last[part.id] = part.innerHTML;
-      document.getElementById(part.id).replaceChildren(...part.childNodes);
+      const shown = document.getElementById(part.id);
+      const focused = shown.contains(document.activeElement) && document.activeElement.href;
+      shown.replaceChildren(...part.childNodes);
+      [...shown.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
     }
     document.title = page.title;
     heard = Date.now();
