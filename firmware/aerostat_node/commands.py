@@ -105,5 +105,6 @@ class Commands:
             request.get("pressure_Pa"),
             request.get("rate_mPa_per_s", 0),
             request.get("temperature_mC"),
+            request.get("humid") == 1,
         )
         return None

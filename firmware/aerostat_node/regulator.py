@@ -2,6 +2,8 @@
 
 from time import ticks_add, ticks_diff  # type: ignore[attr-defined]
 
+from machine import Pin
+
 from aerostat_node.fault import Fault, Latch
 from aerostat_node.limits import Limits
 from aerostat_node.outputs import HeatPump, Valves
@@ -29,6 +31,7 @@ class Regulator:
             self._temperature = TemperatureLoop(
                 *[table[key] for key in ("band_K", "integral_s", "derivative_s", "no_effect_s")]
             )
+        self._humid = Pin(settings["supply"]["humid"], Pin.OUT, value=0) if "supply" in settings else None
         self.sensors = Sensors(settings)
         self.limits = Limits(settings["limits"])
         self._latch = latch
@@ -37,17 +40,26 @@ class Regulator:
         self.switch_off()
 
     def lease(
-        self, now_ms: int, pressure_Pa: int | None, rate_mPa_per_s: int, temperature_mC: int | None
+        self,
+        now_ms: int,
+        pressure_Pa: int | None,
+        rate_mPa_per_s: int,
+        temperature_mC: int | None,
+        is_humid: bool,
     ) -> None:
         """Without a pressure the valves hold, and without a temperature the thermostat is off."""
         if self._latch.fault:
             return
         self.lease_until_ms = ticks_add(now_ms, LEASE_MS)
         self._aim(pressure_Pa, rate_mPa_per_s, temperature_mC)
+        if self._humid:
+            self._humid.value(int(is_humid))
 
     def switch_off(self) -> None:
         self.lease_until_ms = None
         self._aim(None, 0, None)
+        if self._humid:
+            self._humid.value(0)
 
     def _aim(self, pressure_Pa: int | None, rate_mPa_per_s: int, temperature_mC: int | None) -> None:
         self.target_Pa = pressure_Pa

@@ -37,6 +37,7 @@ _TABLES: "dict[str, dict[str, Any]]" = {
     "barometer": {"chip": {"bmp390", "bmp581"}, "address": _ADDRESS, "correction_Pa": (-1000, 1000)},
     "hygrometer": {"address": _ADDRESS},
     "valves": {"fill": _PIN, "vent": _PIN, "open_Pa_per_s": (2, 40)},
+    "supply": {"humid": _PIN},
     "thermostat": {
         "heater": _PIN,
         "cooler": _PIN,

@@ -25,10 +25,10 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.hub.archive_sqlite import SqliteArchive
 from aerostat.hub.collector import Hub
 from aerostat.journal.store import FILE_NAME
+from aerostat.metrology.weights import Weight
 from aerostat.operations.certificates import PrintCertificate, unpacked
 from aerostat.operations.runs import ShowRun
 from aerostat.operations.sockets import CONTROL_SOCKET
-from aerostat.procedures.aerostatic import schedule_for
 from aerostat.procedures.procedure import Procedure, procedure_named
 from aerostat.procedures.weighing.procedure import against
 from aerostat.sync.broker import BrokerSettings, broker_address
@@ -41,7 +41,7 @@ from aerostat_hil.rig.rig import Rig
 from aerostat_hil.rig.room import ROOM_TABLES, Room
 from aerostat_hil.rig.truth import NODE_ROLES, STATED, station_file
 from aerostat_hil.simulate import Pacer
-from aerostat_hil.technician import Technician
+from aerostat_hil.technician import Technician, attend
 
 Progress = Callable[[float, str, float], None]
 """(the share that is done, the step, the rig's time in seconds)"""
@@ -54,11 +54,11 @@ _SYNC_PATIENCE_S = 60.0
 # A group then takes two seconds, and the whole run a quarter of an hour.
 _WATCHED_SPEED = 300.0
 # The pages should have a fit to show.
-_FIRST_FIT_S = 16 * 3600.0
-# 2e-5 of the volume of a kilogram of steel (Chander 2006, chapter 5).
-_TARGET_CM3 = 0.00249
+_FIRST_FIT_S = 14 * 3600.0
 # The node is slow to simulate, so its run is the shortest that the planner makes.
-_NODE_TARGET_CM3 = 0.006
+_NODE_TARGET_CM3 = 0.008
+_SET_TARGET = "2kg/m3"
+_WEIGHTS = {"aerostatic": "pair", "volumes": "set"}
 
 
 def _fresh_folder(folder: Path | None) -> Path:
@@ -107,34 +107,31 @@ def demo_plan(station: Station, procedure: str, table: WeightsTable) -> Procedur
     fields: dict[str, Any] = {"procedure": procedure, "places": table.places(table.weights, True)}
     if procedure == "design":
         pairs = [{"test": [b.id], "reference": [a.id]} for a, b in combinations(weights, 2)]
-        visits = [{"temperature_C": 20, "groups": 3}]
-        return procedure_named(procedure).model_validate(
-            {**fields, "weights": weights, "comparisons": pairs, "visits": visits}
-        )
-    on_node = any(each.settings.driver == "node" for each in station.bench.by_role.values())
-    fields |= schedule_for(
-        weights, _NODE_TARGET_CM3 if on_node else _TARGET_CM3, station.journal, station.apparatus
-    )[0]
-    fields["visits"] = [{**visit, "temperature_C": 20} for visit in fields["visits"]]
-    return procedure_named(procedure).model_validate({**fields, **against(weights[0], weights[1:])})
+        fields |= {"weights": weights, "comparisons": pairs, "visits": [{"temperature_C": 20, "groups": 3}]}
+    else:
+        on_node = any(each.settings.driver == "node" for each in station.bench.by_role.values())
+        goal = {"u_volume_cm3": _NODE_TARGET_CM3} if on_node else {}
+        fields |= {**against(weights[0], weights[1:]), "goal": goal, "visits": [{"temperature_C": 20}]}
+    return procedure_named(procedure).model_validate(fields).completed(station.apparatus)[0]
 
 
-async def _start(station: Station, procedure: str, table: WeightsTable) -> None:
-    # With the weights in the inventory, the console's form can start further runs.
+async def _stock(station: Station, weights: Sequence[Weight]) -> None:
     dates = {"date": str(date.today() - timedelta(days=100)), "due": str(date.today() + timedelta(days=265))}
     entries = [
         {key: value for key, value in asdict(weight).items() if value is not None}
         | (dates if weight.basis else {})
-        for weight in table.weights
+        for weight in weights
     ]
     await station.handle({"op": "inventory.import", "entries": entries}, None)
-    await station.runner.start(demo_plan(station, procedure, table), user=None)
 
 
 async def _run(
     procedure: str, rig: Rig, station: Station, progress: Progress, until: threading.Event | None
 ) -> dict[str, Any]:
-    await _start(station, procedure, WeightsTable(rig.folder / "weights.csv"))
+    table = WeightsTable(rig.folder / "weights.csv")
+    # With the weights in the inventory, the console's form can start further runs.
+    await _stock(station, table.weights)
+    await station.runner.start(demo_plan(station, procedure, table), user=None)
     while until and not until.is_set() and not station.stopping.is_set():
         await asyncio.sleep(10)
     while not until and station.runner.is_moving and not station.stopping.is_set():
@@ -156,34 +153,59 @@ async def _run(
     }
 
 
+async def _by_hand(
+    method: str, rig: Rig, room: Room, technician: Technician, progress: Progress, received: str
+) -> None:
+    await technician.stock(rig.folder)
+    planned = (await technician.book(method=method, received=received))["readings_left"]
+    technician.on_step = lambda prompt: progress(
+        min(technician.readings / planned, 1.0), f"weighing on {prompt['comparator']}", rig.now_s
+    )
+    await technician.calibrate()
+
+
+async def _in_container(rig: Rig, station: Station, technician: Technician, progress: Progress) -> None:
+    """The set has rested already. The person only loads the changer."""
+    await _stock(
+        station, [each for each in WeightsTable(rig.folder / "weights.csv").weights if each.role != "test"]
+    )
+    await technician.book(weights="100g..1kg", volumes=True, received=str(date.today() - timedelta(days=3)))
+    await station.apparatus.monitor.next()
+    preview = await technician.ask("run.preview", order=technician.order, target=_SET_TARGET)
+    await technician.ask("run.start", plan=preview["plan"])
+    await attend(
+        station, rig, lambda run: progress(run.groups_done / run.groups_planned, run.step or "", rig.now_s)
+    )
+    technician.readings = (await station.call(ShowRun(run=1))).readings
+    await technician.accept()
+
+
 async def _order(
-    method: str,
+    procedure: str,
     rig: Rig,
-    room: Room,
+    room: Room | None,
     seed: int,
     station: Station,
     progress: Progress,
     until: threading.Event | None,
 ) -> dict[str, Any]:
     technician = Technician(station.handle, room, seed)
-    await technician.stock(rig.folder)
-    # Someone who watches need not wait for the set to rest.
-    received = str(date.today() - timedelta(days=2)) if until else ""
-    planned = (await technician.book(method=method, received=received))["readings_left"]
-    found = room.truth
-    technician.on_step = lambda prompt: progress(
-        min(technician.readings / planned, 1.0), f"weighing on {prompt['comparator']}", rig.now_s
-    )
+    found = (room or rig).truth
 
     async def to_the_end() -> str:
-        await technician.calibrate()
+        if room:
+            # Someone who watches need not wait for the set to rest.
+            received = str(date.today() - timedelta(days=2)) if until else ""
+            await _by_hand(ORDERS[procedure], rig, room, technician, progress, received)
+        else:
+            await _in_container(rig, station, technician, progress)
         return await technician.certify(rig.folder)
 
     work = asyncio.create_task(to_the_end())
     folder = station.journal.path.parent
     certificate = None
     while not (until.is_set() if until else work.done()) and not station.stopping.is_set():
-        await asyncio.sleep(10)
+        await asyncio.sleep(10 if room else 100)
     if work.done():
         files = await station.call(PrintCertificate(name=work.result()))
         stem = folder / "certificates" / file_stem(files.number)
@@ -200,7 +222,7 @@ async def _order(
         "order": order,
         "certificate": certificate,
         "result": results[-1] if results else None,
-        "truth": {**room.truth, "as_found": found["weights"]},
+        "truth": {**(room or rig).truth, "as_found": found["weights"]},
         "warnings": [],
     }
 
@@ -278,15 +300,17 @@ def _set_up(
     rig: Rig, name: str, procedure: str, seed: int, effects: Effects, sync: BrokerSettings, *, node: bool
 ) -> Work:
     text = (
-        station_file(NODE_ROLES if node else ())
+        station_file(NODE_ROLES if node else (), wide=rig.is_wide)
         .replace(f'"{STATED["name"]}"', f'"{name}"')
         .partition("# To send")[0]
     )
     work: Work = partial(_run, procedure, rig)
     if procedure in ORDERS:
         room = Room(rig, seed, effects, only_kilogram=procedure == "subdivision")
-        work = partial(_order, ORDERS[procedure], rig, room, seed)
+        work = partial(_order, procedure, rig, room, seed)
         text = text.partition("[chamber]")[0] + ROOM_TABLES
+    elif procedure == "volumes":
+        work = partial(_order, procedure, rig, None, seed)
     (rig.folder / "station.toml").write_text(
         f'{text}[sync]\nbroker = "{sync.broker}"\nprotocol = "{sync.protocol}"\n'
     )
@@ -321,9 +345,12 @@ def run_demo(
         url = broker_url or stack.enter_context(embedded_broker())
         sync = BrokerSettings(broker=url, protocol="auto" if broker_url else "3.1.1")
         stack.enter_context(_running_hub(folder / "hub", sync, [name, f"{name}-2"]))
-        weights = "pair" if procedure == "aerostatic" else "kilograms"
+        weights = _WEIGHTS.get(procedure, "kilograms")
+        is_wide = procedure in _WEIGHTS and not node
         rig = stack.enter_context(
-            Rig(folder / "rig", seed, node=node, weights=weights, faults=faults, effects=effects)
+            Rig(
+                folder / "rig", seed, node=node, wide=is_wide, weights=weights, faults=faults, effects=effects
+            )
         )
         work = _set_up(rig, name, procedure, seed, effects, sync, node=node)
         if second_station:

@@ -4,7 +4,7 @@ import shlex
 
 from aerostat import registry
 from aerostat.model import Json
-from aerostat.rounding import duration, fixed, matching, rounded_up
+from aerostat.rounding import duration, fixed, matching, measured, rounded, rounded_up
 from aerostat.views.layout import facts, paragraphs, table
 from aerostat.views.runs import SIMULATED
 
@@ -31,10 +31,21 @@ def _order_beside_truth(order: Json, truth: Json) -> str:
     )
 
 
+def _densities_beside_truth(result: Json, truth: Json) -> str:
+    actual = {each["id"]: each["density_kg_m3"] for each in truth["weights"]}
+    rows = []
+    for each in result["weights"][1:]:
+        found, u, true = each["density_kg_m3"], each["u_density_kg_m3"], actual[each["id"]]
+        rows.append([each["id"], *measured(found, u), rounded(true, u), fixed((found - true) / u, 1, "+")])
+    return table(["Density (kg/m³)", "Result", "u", "Truth", "Error/u"], rows)
+
+
 def demo_text(demo: Json) -> str:
     effort = f"{duration(3600 * demo['rig_time_h'])}, {demo['readings']} readings, seed {demo['seed']}"
     if "order" in demo:
         figures = _order_beside_truth(demo["order"], demo["truth"])
+        if demo["procedure"] == "volumes" and demo["result"]:
+            figures = paragraphs(figures, _densities_beside_truth(demo["result"], demo["truth"]))
     elif demo["result"]:
         kind = registry.load(registry.PROCEDURES, demo["procedure"]).result_type
         figures = kind.model_validate(demo["result"]).beside_truth(demo["truth"])

@@ -38,7 +38,7 @@ def read_effects(name: str) -> Effects:
     file = SettingsFile(Path(name))
     effects = file.validate(_EffectsFile, file.content).effects
     for key, size in vars(effects).items():
-        if not 0 <= size <= 1000 or (key == "lingering_h" and not size):
+        if not 0 <= size <= 1000 or (key.endswith("_h") and not size):
             raise file.error(["effects", key], "is not a realistic size. Give a small positive number.")
     return effects
 

@@ -65,7 +65,7 @@ def _prepare(folder: Path, cleanup: ExitStack, node: bool, weights: str) -> None
             table.unlink()
         # A file that is there may have been edited on purpose.
         for path, text in (
-            (station, station_file(NODE_ROLES if node else ())),
+            (station, station_file(NODE_ROLES if node else (), wide=not node)),
             (table, WEIGHTS_FILES[weights]),
         ):
             if not path.exists():
@@ -96,7 +96,7 @@ def simulate(
     with ExitStack() as cleanup:
         _prepare(folder, cleanup, node, weights)
         rig = cleanup.enter_context(
-            Rig(folder, seed, node=node, weights=weights, faults=faults, effects=effects)
+            Rig(folder, seed, node=node, wide=not node, weights=weights, faults=faults, effects=effects)
         )
         (folder / "truth.json").write_text(json.dumps(rig.truth, indent=2) + "\n")
         path = folder / STATED["clock"]

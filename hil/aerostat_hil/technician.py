@@ -5,12 +5,17 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from aerostat.daemon.station import Station
 from aerostat.documents.certificate.profile import read_profile
 from aerostat.errors import AerostatError
+from aerostat.evaluation.history import records_of
 from aerostat.model import Json
+from aerostat.operations.runs import RunProgress
+from aerostat.procedures.procedure import procedure_of
 from aerostat.tables.inventory import entries_of, inventory_table
+from aerostat_hil.rig.rig import Rig
 from aerostat_hil.rig.room import SET, Room
 from aerostat_hil.rig.truth import random_stream
 
@@ -29,14 +34,35 @@ signers = [{ login = "simulated-signer", name = "A simulated signer" }]
 """
 
 
+async def attend(station: Station, rig: Rig, on_look: Callable[[RunProgress], None] = lambda _: None) -> None:
+    """Until the run stops, load the changer whenever it asks. That takes twenty minutes."""
+    while station.runner.is_moving:
+        run = station.runner.status(with_estimate=False)
+        assert run
+        on_look(run)
+        if run.prompt:
+            records = records_of(station.journal, run.run)
+            places = procedure_of(records).setup_for(records.first_missing_group())[1]
+            await asyncio.sleep(1200)
+            rig.plant.open_lid()
+            rig.comparator.arrange(cast(dict[str, int], places))
+            await station.handle({"op": "run.answer", "prompt": run.prompt.number}, _USER)
+        await asyncio.sleep(600)
+
+
 class Technician:
-    def __init__(self, handle: Handler, room: Room, seed: int) -> None:
+    def __init__(self, handle: Handler, room: Room | None, seed: int) -> None:
         self._handle = handle
-        self._room = room
+        self._any_room = room
         self._rng = random_stream(seed, "technician")
         self.order: int | None = None
         self.readings = self.cycles_taken_back = 0
         self.on_step: Callable[[Json], None] = lambda _: None
+
+    @property
+    def _room(self) -> Room:
+        assert self._any_room
+        return self._any_room
 
     async def ask(self, operation: str, **arguments: Any) -> Json:
         return await self._handle({"op": operation, **arguments}, _USER)
@@ -45,8 +71,8 @@ class Technician:
         (table := folder / "inventory.csv").write_text(self._room.inventory_table)
         await self.ask("inventory.import", entries=entries_of(inventory_table(table)))
 
-    async def book(self, **changes: str) -> Json:
-        fields = {
+    async def book(self, **changes: object) -> Json:
+        fields: Json = {
             "customer": "A simulated customer",
             "address": "No real address",
             "serial_number": SET,
@@ -121,8 +147,11 @@ class Technician:
             for name in failing:
                 self._room.adjust(name)
             await self.ask("order.record", order=self.order, event="adjusted", weights=failing)
-            order = await self._weigh_until_in_control()
-        reason = "A test still failed after weighing again." if order["objections"] else None
+            await self._weigh_until_in_control()
+        return await self.accept()
+
+    async def accept(self) -> Json:
+        reason = "A test has failed, and no cause was found." if (await self.look())["objections"] else None
         await self.ask("order.accept", order=self.order, reason=reason)
         return await self.look()
 

@@ -56,7 +56,7 @@ def test_the_demo_finds_the_truth_from_a_wheel_and_the_very_same_from_the_source
     first, second, third = (json.loads(out) for out, _ in outputs)
     assert "100%" in outputs[0][1]
     assert all(second[key] == third[key] for key in ("result", "rig_time_h"))
-    assert first["rig_time_h"] < 96
+    assert first["rig_time_h"] < 43
     assert max(map(abs, errors_over_u(first["result"], first["truth"]).values())) < 3
     assert first["result"]["u_volume_difference_cm3"] < 2e-5 * first["truth"]["weights"][1]["volume_cm3"]
     assert (
@@ -123,11 +123,30 @@ def test_a_wrong_script_of_faults_is_refused(write, entry, phrase):
 def test_the_demo_on_the_node_finds_the_truth(tmp_path):
     demo = aerostat("demo", "--rig", "node", "--seed", "2", "--data", tmp_path, "--json").json
     assert max(map(abs, errors_over_u(demo["result"], demo["truth"]).values())) < 3
-    assert demo["result"]["u_volume_difference_cm3"] < 0.006
+    assert demo["result"]["weights"][1]["u_volume_cm3"] < 0.008
     assert demo["hub_records"] == demo["records"]
     with JournalReader(tmp_path) as journal:
         roles = {each.content.role: each.content.model for each in journal.of_kind(InstrumentSeen)}
     assert "node" in roles["pressure_controller"]
+    assert aerostat("verify", "--data", tmp_path).status == 0
+
+
+@pytest.mark.timeout(900)
+def test_a_set_gets_its_masses_and_volumes_from_one_kilogram(tmp_path):
+    demo = aerostat("demo", "--procedure", "volumes", "--data", tmp_path, "--json").json
+    actual = {each["id"]: each for each in demo["truth"]["weights"]}
+    for each in demo["order"]["weights"]:
+        true, result = actual[each["id"]], each["result"]
+        assert abs(each["volume_cm3"] - true["volume_cm3"]) < 3 * each["u_volume_cm3"]
+        assert each["u_volume_cm3"] / each["volume_cm3"] * each["density_kg_m3"] <= 2
+        assert (
+            abs(result["conventional_correction_mg"] - true["conventional_correction_mg"])
+            < 1.5 * result["U_mg"]
+        )
+    assert len(demo["order"]["weights"]) == 5 and demo["rig_time_h"] < 144
+    pdf = Pdf(demo["certificate"]["pdf"])
+    assert pdf.text.count(" measured") >= 5 and "assumed" not in pdf.text
+    pdf.dcc.validate()
     assert aerostat("verify", "--data", tmp_path).status == 0
 
 

@@ -32,7 +32,7 @@ class Lab:
         self.clock = LockstepClock(rig)
         self.data = rig.folder / "data"
         self.station_file = rig.folder / "station.toml"
-        self.station_file.write_text(station_file(node_roles) + settling)
+        self.station_file.write_text(station_file(node_roles, wide=rig.is_wide) + settling)
         (rig.folder / "weights.csv").write_text(rig.weights_table)
         self._disturbed, disturb = [], rig.comparator.disturbances.of
 

@@ -13,6 +13,7 @@ from aerostat.model import Json
 from aerostat.operations.orders import Arrival, Overview, RecordEvent
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.dialogs import Dialog, field, line_input
+from aerostat_tui.text import cell
 from aerostat_tui.tick_list import TickList
 
 _TEXTS = {
@@ -63,28 +64,42 @@ class _Form(Dialog):
 
 
 class OrderForm(_Form):
-    def __init__(self, console: BaseConsole, corrects: int | None = None) -> None:
+    def __init__(self, console: BaseConsole, booked: Overview | None = None) -> None:
+        corrects = booked.order if booked else None
         super().__init__(
             f"Correct order {corrects}: what is left empty stays" if corrects else "Book a set in",
             "Book it in",
         )
         self._corrects = corrects
+        self._booked = booked
         self._station = console
         self._choices = {
             "steps": _choice([(each, each) for each in ("5-2-2-1", "5-2-1-1", "5-3-2-1")], "steps"),
             "method": _choice(_METHODS, "method"),
-            "true_mass": _choice([("as usual", ""), ("the true mass too", "yes")], "true_mass"),
+            "true_mass": _choice(
+                [
+                    ("as it is" if booked else "as usual", ""),
+                    ("the true mass too", "true_mass"),
+                    ("measured volumes", "volumes"),
+                ],
+                "true_mass",
+            ),
         }
 
     def contents(self) -> ComposeResult:
-        yield from (field(label, line_input(hint=hint, id=name)) for name, (label, hint) in _TEXTS.items())
+        booked = dict(self._booked or ())
+        for name, (label, hint) in _TEXTS.items():
+            shown = booked.get(name) if isinstance(booked.get(name), str) else "as it is"
+            yield field(label, line_input(hint=cell(shown or "").plain if booked else hint, id=name))
         yield field("Each decade has", self._choices["steps"])
-        yield field("Method", self._choices["method"])
+        yield from [] if booked else [field("Method", self._choices["method"])]
         yield field("Certify", self._choices["true_mass"])
 
     async def act(self) -> bool:
         fields: Json = {name: self.query_one(f"#{name}", Input).value for name in _TEXTS}
-        fields |= {name: choice.value for name, choice in self._choices.items() if choice.value}
+        fields |= {name: self._choices[name].value for name in ("steps", "method")}
+        if wanted := self._choices["true_mass"].value:
+            fields[str(wanted)] = True
         done = await self._station.command(Arrival(**fields, corrects=self._corrects))
         self._station.tell(
             " ".join([f"Order {done.order} is booked in.", *done.warnings]), stays=bool(done.warnings)

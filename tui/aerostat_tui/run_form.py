@@ -35,6 +35,20 @@ def plan_text(preview: Preview) -> Content:
     )
 
 
+async def offer_to_start(console: BaseConsole, preview: Preview) -> bool:
+    is_queued = bool(console.run_status and console.run_status.is_open)
+    question = Confirmation(
+        f"The plan: {subject_text(preview)}",
+        plan_text(preview),
+        "Add to the queue" if is_queued else "Start",
+        lambda: console.command(StartRun(plan=preview.plan, queue=is_queued)),
+        is_risky=True,
+    )
+    if started := await console.push_screen_wait(question):
+        console.tell("The run is queued." if is_queued else "The run has started.")
+    return started
+
+
 class RunForm(Dialog):
     def __init__(self, console: BaseConsole, procedures: dict[str, Form], items: list[ItemShown]) -> None:
         super().__init__("New run", "Show the plan")
@@ -116,14 +130,4 @@ class RunForm(Dialog):
         answers = {name: given[name] for name in self._chosen.fields}
         console = self._station
         preview = await console.ask(PreviewRun(procedure=str(self._procedure.value), answers=answers))
-        is_queued = bool(console.run_status and console.run_status.is_open)
-        question = Confirmation(
-            f"The plan: {subject_text(preview)}",
-            plan_text(preview),
-            "Add to the queue" if is_queued else "Start",
-            lambda: console.command(StartRun(plan=preview.plan, queue=is_queued)),
-            is_risky=True,
-        )
-        if started := await console.push_screen_wait(question):
-            console.tell("The run is queued." if is_queued else "The run has started.")
-        return started
+        return await offer_to_start(console, preview)

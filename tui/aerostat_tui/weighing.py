@@ -24,7 +24,9 @@ _ACTIONS: dict[str, WeighingAction] = {"u": "take back", "c": "take back cycle",
 
 def _progress(prompt: WeighingPrompt) -> Content:
     cycles = list(enumerate(prompt.cycles, 1))[-_CYCLES_SHOWN:]
-    headings = ["Cycle", *prompt.pattern, "B - A (mg)" if len(prompt.pattern) < 5 else ""]
+    headings = ["Cycle", *prompt.pattern, "B - A (mg)"]
+    if prompt.is_batch:
+        headings = ["Cycle", "A", *(f"B{place}" for place in range(1, len(prompt.pattern) - 1)), "A"]
     rows = [[str(number), *cells, *[""] * (len(headings) - 1 - len(cells))] for number, cells in cycles]
     return lines(
         *(plain(each, "bold $text-warning" if prompt.has_failed else "bold") for each in prompt.news),
@@ -54,7 +56,7 @@ class WeighingScreen(BenchScreen):
 
     def _look_if_idle(self) -> None:
         """Never while a reading is wanted: the step must not change under a person's fingers."""
-        if not self.busy and (not self._prompt or self._prompt.wants == "nothing"):
+        if not (self.busy or self._offers_air) and (not self._prompt or self._prompt.wants == "nothing"):
             self._send("look")
 
     def view(self) -> Shown:
@@ -82,7 +84,6 @@ class WeighingScreen(BenchScreen):
         if not self._prompt:
             self._send("look")
         elif self._offers_air:
-            self._offers_air = False
             self._send("air" if text else "look", text)
         elif self.view().label:
             self._send("enter", text)
@@ -126,6 +127,7 @@ class WeighingScreen(BenchScreen):
             if self._has_lost_touch:
                 self.complain("")
             self._has_lost_touch = False
+            self._offers_air &= action == "listen"
             is_done = True
         except AerostatError as error:
             # Without an answer it may have been done all the same. The token then refuses a second try.

@@ -1,7 +1,8 @@
 """Taking away the heat of compression while it is made, so that the weights never get warm.
 
 The bath is moved against the pressure, and ahead of it by the lag of the container's wall. There is no
-feedback, so nothing can oscillate. Each step shows how much was lacking, and the next one adds that.
+feedback, so nothing can oscillate. Each step shows how much was lacking, and the next one adds that. A change
+of temperature is hastened in the same way.
 """
 
 from __future__ import annotations
@@ -26,10 +27,12 @@ class Anticipation:
         self._lag_s = lag_s
         self._gain_K_s_per_Pa = 0.0
 
-    def begin(self, before: Sample, target_Pa: float) -> None:
+    def begin(self, before: Sample, target_Pa: float, change_K: float) -> None:
         self._before = self._last = self._moved = before
         self._target_Pa = target_Pa
-        self._offset_K = self._given_K_s = self._warmth_K_s = 0.0
+        self._offset_K = self._warmth_K_s = 0.0
+        # What is inside follows the wall so slowly, unless the bath overshoots by as much.
+        self._given_K_s = -change_K * _TAIL_S
 
     def offset_K(self, sample: Sample) -> float:
         """How far from its set-point the bath should be, until the next sample."""

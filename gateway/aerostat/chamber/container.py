@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import NoReturn
 
 from aerostat.chamber.anticipation import MAX_OFFSET_K, Anticipation
-from aerostat.chamber.limits import ChamberSettings, sealed_Pa
+from aerostat.chamber.limits import NEAR_DEW_PERCENT, ChamberSettings, sealed_Pa
 from aerostat.chamber.monitor import ClimateError, LimitError, Monitor, Sample
 from aerostat.chamber.settling import why_unsettled
 from aerostat.clock import now_s
@@ -153,7 +153,8 @@ class Container:
         async with self._anticipating(pressure_Pa, target_C) as anticipate, valves as watch:
             deadline_s = now_s() + 3600 * settings.settling.timeout_h
             # A container that starts too cold or too warm may be brought within its limits.
-            excess_K = settings.excess_K((await self.monitor.next()).temperature_C)
+            first = await self.monitor.next()
+            excess_K = settings.excess_K(first.temperature_C)
             while reason := why_unsettled(self.monitor.history, pressure_Pa, target_C, settings.settling):
                 if now_s() > deadline_s:
                     raise LimitError(
@@ -166,6 +167,20 @@ class Container:
                 await anticipate()
                 if settings.excess_K(self.monitor.latest().temperature_C) > excess_K + 0.5:
                     self.check_air()
+                self._check_dew(first)
+
+    def _check_dew(self, first: Sample) -> None:
+        """Filling and cooling both bring it nearer. Two samples must agree, since one may be garbled."""
+        percent = min(each.humidity_percent for each in list(self.monitor.history)[-2:])
+        if percent > max(NEAR_DEW_PERCENT, first.humidity_percent + 1):
+            raise LimitError(
+                f"The humidity has risen to {percent:.0f} %, which is too near condensation. Use drier air, "
+                "a lower pressure or a higher temperature."
+            )
+
+    def forget_air(self) -> None:
+        """After the lid was open. What the bath has learnt still holds."""
+        self._settled_C = None
 
     def may_anticipate(self, target_C: float | None) -> bool:
         """Whether the bath can take away the heat of a step of pressure, at this temperature."""
@@ -183,14 +198,18 @@ class Container:
     async def _anticipating(
         self, pressure_Pa: float | None, target_C: float | None
     ) -> AsyncIterator[Callable[[], Awaitable[None]]]:
-        """Only from air that has settled at the same temperature. However it ends, the bath is set back."""
+        """It learns only from air that had settled at the same temperature. The bath is always set back."""
         thermostat = self._thermostat
         offset_K = 0.0
         was_settled = self._settled_C == target_C
         self._settled_C = None
-        if is_on := pressure_Pa is not None and was_settled and self.may_anticipate(target_C):
-            assert pressure_Pa is not None
-            self._anticipation.begin(self.monitor.latest(), pressure_Pa)
+        is_on = pressure_Pa is not None and self.may_anticipate(target_C)
+        if is_on and pressure_Pa and target_C is not None:
+            before = self.monitor.latest() if was_settled else await self.monitor.next()
+            change_K = 0.0 if was_settled else target_C - before.temperature_C
+            # The margin to the limits of pressure has no room for a long overshoot.
+            is_on = abs(change_K) <= self._settings.settling.temperature_tolerance_K
+            self._anticipation.begin(before, pressure_Pa, change_K)
 
         def is_stopped() -> bool:
             return self.monitor.aims.temperature_C is None
@@ -213,7 +232,7 @@ class Container:
             with suppress(InstrumentError):
                 await move_to(0.0)
             raise
-        if is_on:
+        if is_on and was_settled:
             self._anticipation.learn()
         self._settled_C = target_C
 

@@ -13,6 +13,8 @@ from aerostat.settings import Settings
 
 # The weather moves the room's pressure about this far from its usual value.
 WEATHER_PA = 3000.0
+# Air of this humidity condenses on what is 3.5 K colder.
+NEAR_DEW_PERCENT = 80.0
 
 
 def sealed_Pa(pressure_Pa: float, temperature_C: float, final_C: float) -> float:
@@ -58,7 +60,11 @@ class ChamberSettings(Settings):
     thermal_lag_min: float = Field(default=20.0, ge=0, le=240)
     """How long the wall takes to follow the bath. With 0, the bath does not anticipate a step of pressure."""
     supply_humidity_percent: float | None = Field(default=None, ge=0, le=100)
-    """Of the air that fills the container, at ambient pressure. It is only used for planning."""
+    """Of the air that fills the container, at ambient pressure and the room's temperature."""
+    humid_supply_percent: float | None = Field(default=None, ge=0, le=100)
+    """The same of a second supply. [air_supply] switches to it, or else a person does."""
+    humid_supply_hPa: float | None = Field(default=None, gt=0)
+    """The highest pressure that the humid air has in its lines. By default, the container's."""
     sample_interval_s: float = Field(default=10.0, ge=1, le=60)
     settling: SettlingSettings = SettlingSettings()
     creep: CreepSettings = CreepSettings()
@@ -67,6 +73,16 @@ class ChamberSettings(Settings):
     def _consistent(self) -> Self:
         if not self.min_pressure_hPa <= self.ambient_pressure_hPa <= self.max_pressure_hPa:
             raise ValueError("ambient_pressure_hPa must lie between min_pressure_hPa and max_pressure_hPa.")
+        if humid_percent := self.humid_supply_percent:
+            if self.supply_humidity_percent is None or self.supply_humidity_percent >= humid_percent:
+                raise ValueError("humid_supply_percent needs a supply_humidity_percent below it. Give both.")
+            highest_hPa = max(self.humid_supply_hPa or 0.0, self.max_pressure_hPa)
+            most_percent = NEAR_DEW_PERCENT * self.ambient_pressure_hPa / highest_hPa
+            if humid_percent > most_percent:
+                raise ValueError(
+                    f"at {highest_hPa:g} hPa the humid air could condense in its lines. Keep it below "
+                    f"{most_percent:.0f} %."
+                )
         if self.min_temperature_C >= self.max_temperature_C:
             raise ValueError("min_temperature_C must be below max_temperature_C.")
         if 60 * self.settling.window_min < 5 * self.sample_interval_s:
@@ -79,6 +95,13 @@ class ChamberSettings(Settings):
     @property
     def rate_Pa_per_s(self) -> float:
         return self.rate_hPa_per_min * 100 / 60
+
+    @property
+    def supplies_percent(self) -> tuple[float, ...]:
+        """None, one, or the dry and the humid one."""
+        return tuple(
+            each for each in (self.supply_humidity_percent, self.humid_supply_percent) if each is not None
+        )
 
     def excess_K(self, temperature_C: float) -> float:
         """How far a measured temperature is beyond the limits, and the tolerance of a set-point on them."""

@@ -22,6 +22,7 @@ EXAMPLES = {
     "order compare": "12 assigned.csv",
     "setup": "station.toml",
     "inventory away": "R1",
+    "order run": "12 --target 2kg/m3",
     "order weigh": "12 --comparator MC1",
     "inspect": "readings.csv",
     "order record": "12 adjusted 200g",

@@ -158,6 +158,7 @@ def aerostatic(
     """Find a weight's mass and volume, from weighings in air of varying density."""
     from aerostat.cli.fitting import Fitting
     from aerostat.evaluation.aerostatic import AerostaticInputs
+    from aerostat.metrology.design.scheme import ids_in
     from aerostat.settings import validated
     from aerostat.tables.climate import climate_log
     from aerostat.tables.measurements import columns_of, group_times_s, groups_table
@@ -171,7 +172,8 @@ def aerostatic(
         columns["time_s"] = times_s
     tests, references = (table.texts(side) if side in table else [] for side in ("test", "reference"))
     listed = fitting.read_weights(weights)
-    ids = [*tests, *references, *filter(None, [reference, test])]
+    loads = dict.fromkeys([*tests, *references, *filter(None, [reference, test])])
+    ids = [name for load in loads for name in ids_in(load)]
     known = fitting.select(table, ids, estimates, joint=False).weights
     table.refuse_unused_ids([each.id for each in known])
     with table.blamed():

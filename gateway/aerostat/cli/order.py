@@ -36,6 +36,7 @@ from aerostat.operations.orders import (
     ShowOrder,
     Weigh,
 )
+from aerostat.operations.runs import PreviewRun
 from aerostat.views.layout import facts, paragraphs
 from aerostat.views.orders import intercomparison_table, order_text, orders_table
 from aerostat.views.sections import Table
@@ -80,6 +81,9 @@ def new(
     true_mass: Annotated[
         bool | None, typer.Option("--true-mass/--no-true-mass", help="Certify the true mass too.")
     ] = None,
+    volumes: Annotated[
+        bool, typer.Option("--volumes", help="Measure mass and volume in the container.")
+    ] = False,
     corrects: Annotated[
         int | None, text_option("Correct this order's booking. What is not given stays.", "ORDER")
     ] = None,
@@ -103,6 +107,7 @@ def new(
         items=pieces,
         customer_order=customer_order,
         true_mass=true_mass,
+        volumes=volumes,
         weights=weights,
         customer=customer,
         serial_number=serial,
@@ -153,14 +158,19 @@ def plan(
     batch: Annotated[
         int | None, text_option("The weights in one AB1...BnA cycle, up to 5. 0 is as the class has it.", "N")
     ] = None,
+    container: Annotated[
+        Literal["masses", "volumes", "no"] | None, typer.Option(help="What the container is to measure.")
+    ] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
-    """Choose the method, the references, the comparator or the cycles."""
+    """Choose the method, the references, the comparator, the cycles or the container."""
     order = parse_number(number, "order")
-    choice = Choice.typed(reference, comparator, cycles, batch)
+    choice = Choice.typed(reference, comparator, cycles, batch, container)
     if bool(method) == bool(str(choice)):
-        raise InputError("Give either a method, or --reference, --comparator, --cycles or --batch.")
+        raise InputError(
+            "Give either a method, or --reference, --comparator, --cycles, --batch or --container."
+        )
     _change(
         data,
         as_json,
@@ -211,6 +221,24 @@ def weigh(
     start_if_needed(data)
     prompt = call(data, Weigh(order=parse_number(number, "order"), comparator=comparator))
     open_console(data, weighing=(prompt.order, comparator))
+
+
+@app.command()
+def run(
+    number: Number = "last",
+    target: Annotated[str, text_option("The u of each volume or density, such as 2kg/m3.", "U")] = "",
+    queue: Annotated[bool, typer.Option("--queue", help="If a run is open, start after it.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show the plan, and how long it takes.")
+    ] = False,
+    data: Data = DEFAULT_DATA,
+    as_json: AsJson = False,
+) -> None:
+    """Start the container on the weights that an order has given to it."""
+    from aerostat.cli.run_follow import begin
+
+    preview = call(data, PreviewRun(order=parse_number(number, "order"), target=target))
+    begin(data, preview, queue=queue, dry_run=dry_run, wait=False, as_json=as_json)
 
 
 @app.command()

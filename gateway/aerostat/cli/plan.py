@@ -152,19 +152,10 @@ def scheme(
 
 def _from_station(path: Path) -> dict[str, float | None]:
     from aerostat.daemon.station_file import read_station_file
+    from aerostat.procedures.scheduling import station_figures
 
     settings = read_station_file(path).settings
-    chamber = settings.chamber
-    comparator = settings.calibration.comparator
-    return {
-        "low_Pa": 100 * chamber.min_pressure_hPa,
-        "high_Pa": 100 * chamber.max_pressure_hPa,
-        "rate_Pa_per_s": chamber.rate_Pa_per_s,
-        "readability_mg": comparator.readability_mg if comparator else 0.0,
-        "u_density_scale": settings.calibration.u_volume_scale,
-        "supply_humidity_percent": chamber.supply_humidity_percent,
-        "u_nonlinearity_Pa": settings.calibration.u_nonlinearity_Pa,
-    }
+    return station_figures(settings.chamber, settings.calibration)
 
 
 @app.command()
@@ -227,12 +218,16 @@ def aerostatic(
     if u_density_scale is not None:
         arguments["u_density_scale"] = u_density_scale
     if weights:
-        from aerostat.metrology.effects import u_sorption_mg_per_percent
+        from aerostat.metrology.design.scheme import Comparison
+        from aerostat.procedures.scheduling import load_figures
         from aerostat.tables.weights import WeightsTable
 
         table = WeightsTable(weights)
         listed = [table.choose("reference", None), *table.tests([])]
-        arguments["u_sorption_mg_per_percent"] = u_sorption_mg_per_percent(listed)
+        figures = load_figures(listed, [Comparison([each.id], [listed[0].id]) for each in listed[1:]])
+        arguments |= {
+            key: value for key, value in figures.items() if key not in ("tests", "volume_difference_cm3")
+        }
     if span:
         ends = sorted(units.PRESSURE_PA.parse(end, "--range") for end in re.split("[,;]", span))
         if len(ends) != 2:

@@ -55,6 +55,10 @@ def scheme_text(plan: SchemePlan) -> str:
 
 def schedule_text(plan: AerostaticSchedule) -> str:
     visits = [(f"{visit.pressure_Pa / 100:g}", str(visit.groups)) for visit in plan.visits]
+    supplies = [f":{visit.supply}" if visit.supply else "" for visit in plan.visits]
+    listed = ",".join(
+        f"{hPa}hPa:{groups}{supply}" for (hPa, groups), supply in zip(visits, supplies, strict=True)
+    )
     target = plan.target_cm3 and f" (the target is {plan.target_cm3:g})"
     return paragraphs(
         wrapped(f"The target is OUT OF REACH. {plan.limit}") if plan.limit else "",
@@ -69,6 +73,5 @@ def schedule_text(plan: AerostaticSchedule) -> str:
                 ("1 µg there and back adds", f"{plan.quadratic_drift_cm3:.5f} cm³"),
             ]
         ),
-        f"aerostat run start --weights TABLE --cycles {plan.cycles} "
-        f"--visits {','.join(f'{hPa}hPa:{groups}' for hPa, groups in visits)}",
+        f"aerostat run start --weights TABLE --cycles {plan.cycles} --visits {listed}",
     )

@@ -13,10 +13,12 @@ import typer
 from aerostat.cli.common import show, tell, warn
 from aerostat.errors import InputError
 from aerostat.operations.call import call
-from aerostat.operations.runs import AnswerPrompt, OpenPrompt, RunProgress, ShowRun
+from aerostat.operations.runs import AnswerPrompt, OpenPrompt, Preview, Queue, RunProgress, ShowRun, StartRun
 from aerostat.operations.station import ShowStatus
+from aerostat.rounding import duration
 from aerostat.typing_pace import TypingPace
-from aerostat.views.runs import progress_line, run_line, run_text
+from aerostat.views.layout import lines
+from aerostat.views.runs import preview_text, progress_line, queue_table, run_line, run_text
 
 Wait = Annotated[
     bool, typer.Option("--wait", help="Show progress and prompts until the run ends or pauses, then show it.")
@@ -110,3 +112,16 @@ def report(data: Path, run: RunProgress, wait: bool, as_json: bool) -> None:
     show(outcome, as_json, run_text)
     if outcome.state in ("paused", "failed"):
         raise typer.Exit(1)
+
+
+def begin(data: Path, preview: Preview, *, queue: bool, dry_run: bool, wait: bool, as_json: bool) -> None:
+    if dry_run:
+        show(preview, as_json, preview_text)
+        return
+    if preview.notes:
+        tell(lines([f"It takes about {duration(preview.duration_s)}.", *preview.notes]))
+    started = call(data, StartRun(plan=preview.plan, queue=queue))
+    if started.run:
+        report(data, started.run, wait, as_json)
+    else:
+        show(Queue(queue=started.queue), as_json, queue_table)

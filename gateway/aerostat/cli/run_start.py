@@ -9,20 +9,17 @@ import typer
 from pydantic import ValidationError
 
 from aerostat import registry
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, group, show, tell, text_option
-from aerostat.cli.run_follow import Wait, report
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, group, text_option
+from aerostat.cli.run_follow import Wait, begin
 from aerostat.errors import InputError
 from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.model import Json
 from aerostat.operations.call import call
-from aerostat.operations.runs import PreviewRun, Queue, StartRun
+from aerostat.operations.runs import PreviewRun
 from aerostat.operations.station import ShowStatus
 from aerostat.procedures.options import flag
 from aerostat.procedures.procedure import procedure_named
-from aerostat.rounding import duration
 from aerostat.settings import first_complaint
-from aerostat.views.layout import lines
-from aerostat.views.runs import preview_text, queue_table
 
 
 def _seconds_until(text: str) -> float:
@@ -85,16 +82,7 @@ def start(
     if at:
         given["delay"] = f"{_seconds_until(at)}s"
     preview = call(data, PreviewRun(procedure=procedure, plan=_plan(procedure, given, data)))
-    if dry_run:
-        show(preview, as_json, preview_text)
-        return
-    if preview.notes:
-        tell(lines([f"It takes about {duration(preview.duration_s)}.", *preview.notes]))
-    started = call(data, StartRun(plan=preview.plan, queue=queue))
-    if started.run:
-        report(data, started.run, wait, as_json)
-    else:
-        show(Queue(queue=started.queue), as_json, queue_table)
+    begin(data, preview, queue=queue, dry_run=dry_run, wait=wait, as_json=as_json)
 
 
 def _option(name: str, kind: Any, metavar: str, help_text: str) -> Any:

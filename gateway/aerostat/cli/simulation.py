@@ -69,7 +69,8 @@ def _in_a_browser(port: int, console: Callable[[Path], None] | None) -> Callable
 
 def demo(
     procedure: Annotated[
-        Literal["aerostatic", "design", "order", "subdivision"], typer.Option(help="What to measure.")
+        Literal["aerostatic", "design", "order", "subdivision", "volumes"],
+        typer.Option(help="What to measure."),
     ] = "aerostatic",
     rig: RigKind = "bench",
     seed: Seed = 1,

@@ -49,6 +49,7 @@ from aerostat.operations.station import (
     Traffic,
     Vent,
 )
+from aerostat.procedures.for_orders import plan_for_order
 from aerostat.procedures.procedure import Procedure, procedure_named
 from aerostat.rounding import duration
 from aerostat.runs import preflight, progress, queue
@@ -96,6 +97,8 @@ async def show_fit(request: ShowFit, station: Parts, user: User) -> FitSoFar:
 async def preview(request: PreviewRun, station: Parts, user: User) -> Preview:
     if request.plan:
         plan = _plan_of(request.plan)
+    elif not request.procedure:
+        plan = await station.queries.ask(partial(plan_for_order, request.order, request.target))
     else:
         procedure = procedure_named(request.procedure)
         answers = procedure.request_type.from_form(request.answers)

@@ -229,7 +229,7 @@ def of_result(journal: JournalReader, number: int | None) -> ReportData:
     found = _of_records(stored.run, stored) if stored.run else _of_calculation(stored)
     decisions = Decisions(journal)
     is_accepted = bool(decisions.acceptances(stored.number)) and stored.number not in decisions.withdrawn
-    return replace(found, order=stored.order.number if stored.order else None, accepted=is_accepted)
+    return replace(found, order=stored.order_number, accepted=is_accepted)
 
 
 def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:

@@ -150,7 +150,11 @@ def with_trail(
         assert order
         reports = [_of_open(order)]
     first, *others = reports
-    tables = {**first.tables, "readings": rows} if order else first.tables
+    tables = (
+        {**first.tables, "readings": rows}
+        if len(rows) > 1 and "readings" not in first.tables
+        else first.tables
+    )
     trail = [
         replace(each, title=f"{report.title}: {each.title.lower()}")
         for report in others
@@ -158,7 +162,7 @@ def with_trail(
         if each.name in ("results", "references", "budget")
     ]
     readings = [
-        each["readings"] for each in (tables, *(other.tables for other in others)) if each.get("readings")
+        each for each in (rows, *(report.tables.get("readings", []) for report in reports)) if len(each) > 1
     ]
     trail.append(Section("readings", "Readings", list(map(_readings_table, readings))))
     trail.append(Section("people", "Who did what", [_people(journal, order, numbers)]))
@@ -171,14 +175,14 @@ def of_stored(journal: JournalReader, number: int | None, ids: Sequence[str] = (
     if not stored.order:
         return of_result(journal, stored.number)
     order = Order(journal, stored.order.number)
-    numbers = order.results[::-1] if order.results[-1:] == [stored.number] else [stored.number]
+    numbers = order.all_results if order.results[-1:] == [stored.number] else [stored.number]
     return with_trail(journal, numbers, order, order.ids(ids))
 
 
 def traced(request: ShowTrail, journal: JournalReader) -> ReportData:
     if request.certificate is None:
         order = Order(journal, request.order)
-        return with_trail(journal, order.results[::-1], order, order.ids(request.only))
+        return with_trail(journal, order.all_results, order, order.ids(request.only))
     register = Register(journal)
     statement = register.draft(register.find(request.certificate)).statement
     spellings = {

@@ -50,7 +50,9 @@ class Wording:
 
     def __call__(self, key: str, /, **values: object) -> str:
         """What fills a place is never searched for places itself."""
-        return PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), self._phrases[key])
+        # A full stop after a marking would read as the dot that marks its twin.
+        phrase = self._phrases[key].replace("{weights}.", "{weights}")
+        return PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), phrase)
 
     def number(self, digits: str) -> str:
         return digits.replace(".", self._separator).replace("-", "−")

@@ -1,6 +1,7 @@
 """An aerostatic fit: its result and its words, and its inputs if they come from files."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from aerostat.evaluation import words
 from aerostat.evaluation.inputs import TableInputs
@@ -39,11 +40,13 @@ _DIFFERENCES: tuple[tuple[words.QuantityKey, str, str, str], ...] = (
 def _difference_text(fit: AerostaticFigures, index: int, truth: Json | None) -> str:
     difference = fit.differences[index]
     test = fit.weights[index + 1]
+    parts: list[tuple[Any, Json | None, Any]] = [
+        (test, truth and truth["weights"][index + 1], words.WEIGHT_QUANTITIES)
+    ]
+    if test.nominal_g == fit.weights[0].nominal_g:
+        parts.append((difference, truth and truth["differences"][index], _DIFFERENCES))
     rows = []
-    for item, actual, quantities in (
-        (test, truth and truth["weights"][index + 1], words.WEIGHT_QUANTITIES),
-        (difference, truth and truth["differences"][index], _DIFFERENCES),
-    ):
+    for item, actual, quantities in parts:
         for key, title, unit, sign in quantities:
             value, u = words.quantity(item, key)
             less_nominal = f" - {nominal_text(test.nominal_g, in_full=True)}" if "correction" in key else ""
@@ -59,6 +62,9 @@ def _difference_text(fit: AerostaticFigures, index: int, truth: Json | None) -> 
         if term:
             size, u = measured(term.size_mg, term.u_size_mg, "+")
             summary.append((title, f"{size} mg, u = {u} mg (p = {term.p_value:.2g})"))
+    if (u_sorption := difference.u_sorption_mg_per_percent) and not truth:
+        size, u = measured(1e3 * (difference.sorption_mg_per_percent or 0.0), 1e3 * u_sorption, "+")
+        summary.append(("Sorption, less the reference's", f"{size} µg for each %, u = {u} µg"))
     if certified := difference.certified:
         mass, u = measured(certified.correction_mg, certified.u_correction_mg, "+")
         summary.append((f"Stated {certified.basis} mass", f"{mass} mg, u = {u} mg: En = {certified.en:+.2f}"))
@@ -116,7 +122,7 @@ _EARLY_EN = 1.7
 class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
     heading = "Mass and volume, by weighing in air of varying density"
     method_in_words = (
-        "Each weight was compared with the reference in air of several densities. A line fitted to the "
+        "The weights were compared with the reference in air of several densities. A line fitted to the "
         "differences, with errors in both axes, gives the mass and the volume at 20 °C (Chander 2006)."
     )
     measures_volume = True
@@ -168,6 +174,7 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
                 "Linearity of the line of": each.lack_of_fit,
                 "Absence of drift in": each.drift_test,
                 "Absence of hysteresis in": each.hysteresis,
+                "Absence of a leaking cavity in": each.cavity,
             }
             for title, term in terms.items():
                 if term:
@@ -186,6 +193,8 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
         for each in self.differences:
             if each.lack_of_fit and each.lack_of_fit.p_value < _EARLY_SIGNIFICANCE:
                 doubts.append(f"So far the line of {each.test} shows non-linearity.")
+            if each.cavity:
+                doubts.append(f"So far {each.test} seems to have a cavity that leaks.")
             if each.hydrostatic and abs(each.hydrostatic.en) > _EARLY_EN:
                 doubts.append(f"So far the volume of {each.test} is far from its stated one.")
         return doubts

@@ -243,6 +243,13 @@ class DirectInputs(FileInputs):
     def reference_correlation(self) -> float:
         return 1.0
 
+    @property
+    def beginnings(self) -> list[tuple[int, list[str]]]:
+        """The record with which each series of its order began, and the weights that it is for."""
+        assert self.order
+        pairs = zip(self.order.series, self.series, strict=True)
+        return [(seq, [name for name in series.ids if name in self.order.weights]) for seq, series in pairs]
+
     def marks_of(self, name: str) -> Json:
         if not self.order or name not in self.order.treated:
             return {}

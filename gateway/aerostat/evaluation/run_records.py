@@ -48,6 +48,10 @@ class Plan(Inputs):
     procedure: str
     delay_s: float = Field(default=0.0, ge=0, le=365 * 86_400)
 
+    @property
+    def for_order(self) -> int | None:
+        return getattr(self, "order", None)
+
     def to_json(self) -> Json:
         """With its defaults, which a later version may change."""
         return self.model_dump(mode="json", exclude_none=True)

@@ -165,6 +165,13 @@ class StoredResult:
     def order(self) -> OfOrder | None:
         return self.inputs.order if isinstance(self.inputs, DirectInputs) else None
 
+    @property
+    def order_number(self) -> int | None:
+        """Also of a run for an order."""
+        if self.run:
+            return self.run.plan.for_order
+        return self.order.number if self.order else None
+
     @cached_property
     def rules(self) -> Rules:
         given = self.inputs.own_classes if isinstance(self.inputs, FileInputs) else {}

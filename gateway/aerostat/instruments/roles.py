@@ -163,6 +163,13 @@ class PressureController(Instrument):
         """Shut the valves, leaving the container sealed."""
 
 
+class AirSupply(Instrument):
+    """A valve that chooses the air which fills the container."""
+
+    @abstractmethod
+    async def select(self, *, is_humid: bool) -> None: ...
+
+
 class Thermostat(Instrument):
     aim_C: float | None = None
     """The set-point that it was last known to be working towards, whoever gave it. None if it is off."""

@@ -36,6 +36,7 @@ RECALCULATED = [Lookup(kind, "recalculates", ("recalculates",)) for kind in ("re
 REPLACED = Lookup("order_event", "items", ("event", "items"))
 CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
 MEASURED_BY = Lookup("result", "procedure", ("procedure",))
+RUN_FOR = Lookup("run", "order", ("plan.order",))
 BOOKED = Lookup("order", "set", ("set", "serial_number", "customer"))
 REBOOKED = BOOKED._replace(kind="order_correction")
 ORDER_EVENT = Lookup("order_event", "event", ("event",))
@@ -63,6 +64,7 @@ def add_indexes(connection: sqlite3.Connection) -> None:
         MEASURED_BY,
         BOOKED,
         REBOOKED,
+        RUN_FOR,
         ORDER_EVENT,
         DRAFTED,
         REPLACED,

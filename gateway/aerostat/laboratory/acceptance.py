@@ -25,6 +25,7 @@ from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory, When
+from aerostat.laboratory.order import Order
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.standing import Standing
 from aerostat.laboratory.withdrawal import withdraw_result
@@ -87,7 +88,7 @@ def check_standing(stored: StoredResult, reason: str | None) -> None:
     standing = Standing(stored.journal)
     standing.dates.require_sure()
     notices = standing.of_result(stored)
-    subject = f"Order {stored.order.number}" if stored.order else f"Result {stored.number}"
+    subject = f"Order {stored.order_number}" if stored.order_number else f"Result {stored.number}"
     if bars := [each for each in notices if each.bars and each.kind not in ("unfinished", "placeholders")]:
         raise InputError(f"{subject} is not accepted. {with_remedies(bars)}")
     objections = texts(each for each in notices if each.objects)
@@ -218,6 +219,8 @@ def accept(request: AcceptResult, journal: Journal, user: User) -> Accepted:
         journal.add(ItemEntry(item=item, user=user, acceptance=seq if item.id in inventory.items else None))
     for name in ids:
         marks = values.inputs.marks_of(name)
+        if stored.run and stored.order_number:
+            marks = Order(journal, stored.order_number).marks_of(name, stored.run.start.seq)
         calibration = Calibration(
             id=name,
             date=when.day,

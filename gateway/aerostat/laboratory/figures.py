@@ -60,7 +60,7 @@ def facts_of(
 
 def _corrected(used: Any, known: Any, key: str = "") -> Any:
     """Today's corrections, with the larger of each two uncertainties."""
-    if used is None or known is None or key in ("since", "min_load_g", "max_load_g"):
+    if used is None or known is None or key in ("since", "min_load_g", "max_load_g", "range_hPa"):
         return known if key.startswith("u_") and used is None else used
     if isinstance(used, dict):
         return {name: _corrected(value, known.get(name), name) for name, value in used.items()}

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import NamedTuple, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 from aerostat.errors import InputError, suggestion
-from aerostat.evaluation.direct import OfOrder, deviations_of
+from aerostat.evaluation.direct import deviations_of
 from aerostat.evaluation.judging import classes_on
 from aerostat.journal import lookups
 from aerostat.journal.dates import Dates
@@ -23,13 +23,14 @@ from aerostat.journal.kinds.orders import (
     Rebooking,
     SeriesPlan,
 )
+from aerostat.journal.kinds.results import RunResult, withdrawn
+from aerostat.journal.kinds.runs import OPEN_STATES, RunStart, StateChange
 from aerostat.journal.record import C, Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.inventory import Inventory, When, first_with_its_volume, is_measured
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.series import Readings, StartedSeries
 from aerostat.metrology.classes import ClassRules, Unmet, rules_of
-from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.model import Json
 from aerostat.notices import Notice
@@ -37,6 +38,7 @@ from aerostat.operations.orders import Choice, Method, OrderKind, OrderState, Tr
 from aerostat.statement import DensitySource
 
 TREATMENTS = get_args(Treatment)
+Stage = Literal["as found", "as left"]
 _CHANGES = ("adjusted", "replaced")
 
 
@@ -57,6 +59,18 @@ class Rest(NamedTuple):
     cause: str
     last_cause: int
     """The record of the last thing that a weight must rest after."""
+
+
+RUN_PROCEDURES: dict[str | None, str] = {"volumes": "aerostatic", "masses": "design"}
+"""By what the container is to measure."""
+
+
+class OrderRun(NamedTuple):
+    start: Record[RunStart]
+    ids: list[str]
+    state: StateChange
+    result: int | None
+    """Its last, unless that is withdrawn."""
 
 
 def matching_ids(names: Iterable[str], spellings: Mapping[str, Sequence[str]], owner: str) -> list[str]:
@@ -175,13 +189,13 @@ class Order:
 
     @property
     def results(self) -> list[int]:
-        """The last that were calculated."""
-        return next((each.content.results for each in reversed(self.events) if each.content.results), [])
+        """The last that were calculated from its own series: any as found, and then the final one."""
+        return next((each.content.results for each in reversed(self.events) if each.content.is_closing), [])
 
     @property
     def is_unchanged(self) -> bool:
         """Whether nothing has happened to it since its results were calculated."""
-        return bool(self.events and self.events[-1].content.results and self.events[-1].seq == self.head)
+        return bool(self.events and self.events[-1].content.is_closing and self.events[-1].seq == self.head)
 
     def state(self, decisions: Decisions | None = None) -> OrderState:
         last = self.events[-1] if self.events else None
@@ -190,8 +204,16 @@ class Order:
         if not self.is_unchanged:
             return "open"
         decisions = decisions or Decisions(self.journal)
-        number = self.results[-1]
-        accepted = {name for each in decisions.acceptances(number) for name in each.content.ids}
+        finals = {
+            number: [each.id for each in self.by_hand] for number in self.results[-1:]
+        } | self.run_results("as left")
+        accepted = {
+            name
+            for number, ids in finals.items()
+            for each in decisions.acceptances(number)
+            for name in each.content.ids
+            if name in ids
+        }
         is_whole = self.method == "check" or accepted >= {weight.id for weight in self.active}
         return "accepted" if is_whole and decisions.withdrawn.keys().isdisjoint(self.results) else "open"
 
@@ -199,7 +221,7 @@ class Order:
         if (state := self.state()) == "accepted":
             raise InputError(
                 f"Order {self.number} is accepted. To change it, first use: aerostat result withdraw "
-                f"{self.results[-1]} --reason TEXT"
+                f"{self.all_results[0]} --reason TEXT"
             )
         if state == "cancelled":
             raise InputError(f"Order {self.number} is cancelled. Book the set in again.")
@@ -228,6 +250,66 @@ class Order:
     @cached_property
     def active(self) -> list[OrderedWeight]:
         return [weight for weight in self.weights.values() if not self.is_left_out(weight.id)]
+
+    @cached_property
+    def by_hand(self) -> list[OrderedWeight]:
+        return [weight for weight in self.active if not self.choice(weight.id).container]
+
+    @cached_property
+    def runs(self) -> list[OrderRun]:
+        journal = self.journal
+        found = []
+        for start in journal.having(lookups.RUN_FOR, self.number):
+            state = journal.last_of(StateChange, start.run)
+            result = journal.last_of(RunResult, start.run)
+            number = result.seq if result and result.seq not in withdrawn(journal) else None
+            ids = [each["id"] for each in start.content.plan["weights"] if each["role"] == "test"]
+            found += [OrderRun(start, ids, state.content, number)] if state else []
+        return found
+
+    def run_of(self, name: str) -> OrderRun | None:
+        """The one that is weighing it, or whose result still tells how it is."""
+        procedure = RUN_PROCEDURES.get(self.choice(name).container)
+        since = max((each.seq for each in self.events_of(name, (*TREATMENTS, "weigh-again"))), default=0)
+        for run in reversed(self.runs):
+            is_fitting = (
+                name in run.ids and run.start.seq > since and run.start.content.plan["procedure"] == procedure
+            )
+            if is_fitting and (run.result or run.state.state in OPEN_STATES):
+                return run
+        return None
+
+    def _run_as_found(self, name: str) -> OrderRun | None:
+        treated = self.events_of(name, TREATMENTS)
+        changed = min((each.seq for each in self.events_of(name, _CHANGES)), default=math.inf)
+        for run in self.runs if treated and name not in self.as_found else ():
+            if name in run.ids and run.result and run.start.seq < min(changed, treated[-1].seq):
+                return run
+        return None
+
+    def run_results(self, stage: Stage) -> dict[int, list[str]]:
+        """The results of its runs, each with the weights that have that stage from it."""
+        found: dict[int, list[str]] = {}
+        for weight in (self.active if stage == "as left" else self.weights.values()) if self.runs else ():
+            run = self.run_of(weight.id) if stage == "as left" else self._run_as_found(weight.id)
+            if run and run.result:
+                found.setdefault(run.result, []).append(weight.id)
+        return found
+
+    @property
+    def all_results(self) -> list[int]:
+        """With those of its runs. The final ones come first."""
+        finals = [*self.results[-1:], *self.run_results("as left")]
+        return list(dict.fromkeys([*finals, *self.results, *self.run_results("as found")]))
+
+    def ready_for_container(self, now: datetime) -> list[OrderedWeight]:
+        chosen = [weight for weight in self.active if weight not in self.by_hand]
+        return [each for each in chosen if not (self.run_of(each.id) or self.waits_until(each.id, now))]
+
+    def marks_of(self, name: str, start_seq: int) -> Json:
+        """Further fields of its calibration, by the run that began there."""
+        treated = self.events_of(name, TREATMENTS)
+        return {"as_found" if treated[-1].seq > start_seq else "adjusted": True} if treated else {}
 
     def density_source(self, name: str, inventory: Inventory, weighed: float = math.inf) -> DensitySource:
         """Of the density that the inventory has for the weight, as it was at that weighing."""
@@ -269,12 +351,12 @@ class Order:
         return None if is_waived or rest.until <= now else rest
 
     def unrested(
-        self, of_order: OfOrder, all_series: Sequence[CycleSeries], classes: Mapping[str, ClassRules]
+        self, begun: Iterable[tuple[int, Iterable[str]]], classes: Mapping[str, ClassRules]
     ) -> list[Notice]:
-        """For the weights of a result that were weighed before these rules allow."""
+        """For the weights whose weighing began, at that record, before these rules allow."""
         found = []
-        for seq, series in zip(of_order.series, all_series, strict=True):
-            for name in (each for each in series.ids if each in of_order.weights and each in self.weights):
+        for seq, ids in begun:
+            for name in (each for each in ids if each in self.weights):
                 rules = self.rules_for(name, classes)
                 rest = self._rest(name, rules, seq)
                 if self.journal.at(seq).date < rest.until:

@@ -119,9 +119,9 @@ class Standing:
 
     def _way_on(self, stored: StoredResult) -> str:
         """To a result of the same readings that stands. There is none to give once that is done."""
-        if stored.order:
-            order = Order(self.journal, stored.order.number)
-            is_done = stored.number not in order.results and order.state(self._decisions) == "accepted"
+        if stored.order_number and not (stored.run and stored.number in self._decisions.withdrawn):
+            order = Order(self.journal, stored.order_number)
+            is_done = stored.number not in order.all_results and order.state(self._decisions) == "accepted"
             return "" if is_done else f"To calculate it again, use: aerostat order accept {order.number}"
         if self.successor(stored.number) != stored.number:
             return ""
@@ -179,6 +179,9 @@ class Standing:
             remedy = "" if stored.order else "Calculate it again from its files, with the right date."
             yield Notice(kind="changed", text=text, rule="date", remedy=remedy)
         yield from self._of_prior(stored.inputs)
+        if stored.run and stored.order_number and isinstance(stored.inputs, OfWeights):
+            begun = (stored.run.start.seq, stored.inputs.calibrates)
+            yield from Order(self.journal, stored.order_number).unrested([begun], stored.rules.classes)
         rests_on = foundation.of_result(stored, self.dates)
         is_direct = isinstance(stored.inputs, DirectInputs)
         for each in self.of_foundation(rests_on, stored.rules.classes if is_direct else {}):
@@ -204,7 +207,7 @@ class Standing:
             yield from inputs.departures(classes)
             if inputs.order:
                 order = Order(self.journal, inputs.order.number)
-                yield from order.unrested(inputs.order, inputs.series, classes)
+                yield from order.unrested(inputs.beginnings, classes)
 
     def _of_use(self, use: Use, rests_on: Foundation) -> Iterator[Notice]:
         inventory = self.inventory.as_of(use.when)

@@ -52,6 +52,16 @@ AIR_AT_THE_PAN = Estimate(
     "air at the pan", 0.005, "K for each 100 hPa", "assumed", "use a reference that is nearer in volume"
 )
 SENSITIVITY = Estimate("sensitivity", 5e-4, "", "assumed", "qualify the comparator, or state u_sensitivity")
+SENSITIVITY_BY_AIR = Estimate(
+    "change of sensitivity", 2e-6, "for each 100 hPa", "assumed", "use a reference that is nearer in volume"
+)
+FILMS = Estimate(
+    "lag, curve and hysteresis of sorption",
+    0.4,
+    "of the usual sorption",
+    "assumed",
+    "clean the weights, or vary the humidity apart from the pressure",
+)
 ECCENTRICITY = Estimate(
     "eccentricity",
     1.0,
@@ -103,6 +113,8 @@ OF_WEIGHINGS = (
     *OF_SENSORS,
     AIR_AT_THE_PAN,
     SENSITIVITY,
+    SENSITIVITY_BY_AIR,
+    FILMS,
     ECCENTRICITY,
     CONVECTION,
     SORPTION,

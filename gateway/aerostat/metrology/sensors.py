@@ -108,6 +108,12 @@ class BarometerCalibration(Settings):
     u_nonlinearity_Pa: NotNegative | None = None
     accuracy_class: Literal["A", "B"] = "B"
     """It stands in for a non-linearity that is not stated."""
+    range_hPa: tuple[float, float] | None = None
+    """That of its certificate. By default 900 to 1100 hPa, and 110 hPa about the ambient pressure."""
+
+    def range_Pa(self, ambient_hPa: float) -> tuple[float, float]:
+        low, high = sorted(self.range_hPa or (min(900, ambient_hPa - 110), max(1100, ambient_hPa + 110)))
+        return 100 * low, 100 * high
 
 
 class HygrometerCalibration(Settings):

@@ -78,6 +78,8 @@ class Arrival(Change[OrderChanged]):
     set: Text = ""
     method: Method = "direct"
     true_mass: bool | None = None
+    volumes: bool = False
+    """They are to be measured, in the container."""
 
 
 class BookCheck(Change[OrderChanged]):
@@ -95,14 +97,24 @@ class Choice(Settings):
     comparator: Text | None = None
     cycles: int | None = Field(default=None, ge=0, le=100)
     batch: int | None = Field(default=None, ge=0, le=5)
+    container: Literal["", "masses", "volumes"] | None = None
+    """What the automatic comparator in the container is to measure."""
 
     @classmethod
-    def typed(cls, references: str | None, comparator: str | None, cycles: object, batch: object) -> Choice:
+    def typed(
+        cls,
+        references: str | None,
+        comparator: str | None,
+        cycles: object,
+        batch: object,
+        container: str | None,
+    ) -> Choice:
         fields = {
             "references": references and [each.strip() for each in references.split("+") if each != "auto"],
             "comparator": "" if comparator == "auto" else comparator,
             "cycles": cycles,
             "batch": batch,
+            "container": "" if container in ("no", "auto") else container,
         }
         return validated(cls, fields)
 
@@ -164,6 +176,9 @@ class WeightState(Part):
     material: str
     density_kg_m3: float
     density_source: DensitySource
+    volume_cm3: float | None = None
+    """Only if this order has measured it."""
+    u_volume_cm3: float | None = None
     state: str
     treatments: list[str]
     comparator: str | None = None
@@ -201,7 +216,7 @@ class Overview(Answer):
     weights: list[WeightState]
     readings_left: int
     next: str = ""
-    next_step: Literal["weigh", "weigh-again", "adjusted", "accept", "certify"] | None = None
+    next_step: Literal["run", "weigh", "weigh-again", "adjusted", "accept", "certify"] | None = None
     certificate: str | None = None
     """The state of its last draft, or its number."""
     doubts: list[str] = []
@@ -235,6 +250,7 @@ class WeighingPrompt(Answer):
     load: list[str] = []
     progress: str = ""
     pattern: str = ""
+    is_batch: bool = False
     cycles: list[list[str]] = []
     """Of the comparison at hand: each one's readings, and its difference in mg."""
     air: str = ""

@@ -187,12 +187,14 @@ class Preview(Subject, Answer):
 
 
 class PreviewRun(Command[Preview]):
-    """It has either a plan, or the answers to a procedure's form."""
+    """It has a plan, or the answers to a procedure's form, or an order with any target."""
 
     op = "run.preview"
     handled_by = "daemon.commands:preview"
 
-    procedure: str
+    procedure: str = ""
+    order: Number | None = None
+    target: str = ""
     answers: Json = {}
     plan: Json | None = None
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import Annotated, Any, Literal, Self
+from itertools import chain, combinations, groupby
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -14,6 +14,8 @@ from aerostat.evaluation.aerostatic import AerostaticResult
 from aerostat.evaluation.groups import excess_temperatures_K, reading_scatter
 from aerostat.evaluation.run_records import RunRecords
 from aerostat.journal.store import JournalReader
+from aerostat.laboratory.inventory import Inventory
+from aerostat.metrology.aerostatic.diagnosis import cavity_text
 from aerostat.metrology.aerostatic.fit import (
     AerostaticFit,
     Difference,
@@ -23,27 +25,37 @@ from aerostat.metrology.aerostatic.fit import (
 from aerostat.metrology.aerostatic.stays import LINGERING, STAY
 from aerostat.metrology.control import f_limit
 from aerostat.metrology.design.scheme import Comparison
-from aerostat.metrology.effects import u_sorption_mg_per_percent
-from aerostat.metrology.planning.aerostatic import ANTICIPATED_SETTLING_S, SETTLING_S, plan_aerostatic
+from aerostat.metrology.effects import CONVECTION
+from aerostat.metrology.estimates import DRIFT_IN_A_RUN, FILMS
+from aerostat.metrology.planning.linking import MOST_WEIGHTS, linking_loadings
 from aerostat.metrology.weighings import REPEATABILITY, RESOLUTION, Weighings
-from aerostat.metrology.weights import CONVENTIONAL_DENSITY_KG_M3, Weight
+from aerostat.metrology.weights import Weight
 from aerostat.model import Json
-from aerostat.procedures.apparatus import Apparatus, identities, qualified_calibration
-from aerostat.procedures.options import Option
+from aerostat.nominal import nominal_text
+from aerostat.procedures.apparatus import Apparatus, identities
+from aerostat.procedures.options import Option, flag
 from aerostat.procedures.pooling import PooledSd, comparator_of, pooled
+from aerostat.procedures.scheduling import Goal, Scheduling, with_earlier_sorption
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.procedures.weighing.requests import GROUPS, Groups, WeighingRequest
+from aerostat.settings import validated
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
 
-# A run finds its own scatter, so it is planned for this share of its target.
-MARGIN = 0.93
-_USUAL_TARGET = 2e-5
 # Closer than this, the levels cannot be told apart after settling.
 _MIN_SPAN_PA = 1000.0
 _READINGS_LEVEL = 0.975
 # The errors that more passes make smaller.
-_AVERAGING = (REPEATABILITY, RESOLUTION, "scatter between groups", STAY, LINGERING, "convection after a step")
+_AVERAGING = (
+    REPEATABILITY,
+    RESOLUTION,
+    "scatter between groups",
+    STAY,
+    LINGERING,
+    CONVECTION,
+    FILMS.source,
+    DRIFT_IN_A_RUN.source,
+)
 
 
 def sweeps_through(levels_Pa: Sequence[float], sweeps: int) -> list[float]:
@@ -54,67 +66,23 @@ def sweeps_through(levels_Pa: Sequence[float], sweeps: int) -> list[float]:
     return [each for sweep in range(sweeps) for each in sorted(levels_Pa, reverse=sweep.bit_count() % 2 == 1)]
 
 
-def schedule_for(
-    weights: Sequence[Weight], target_cm3: float, journal: JournalReader, apparatus: Apparatus
-) -> tuple[Json, list[str]]:
-    """A plan's visits, cycles and target, and what a person should know. The reference comes first."""
-    chamber = apparatus.chamber
-    calibration = qualified_calibration(apparatus, journal)
-    reference = weights[0]
-    if calibration.comparator is None:
-        raise InputError("This run needs [comparator]. Add that to the station file.")
-    readability_mg = calibration.comparator.readability_mg
-    steel_cm3 = reference.nominal_mg / CONVENTIONAL_DENSITY_KG_M3
-    known = pooled(journal, comparator_of(identities(apparatus.bench), reference.nominal_g))
-    sd_mg = {level: each.sd_mg for level, each in known.items()}
-    scatter_mg = max(sd_mg.get("readings", 2 * readability_mg), readability_mg / 3)
-    schedule = plan_aerostatic(
-        scatter_mg=scatter_mg,
-        between_mg=sd_mg.get("groups", readability_mg),
-        stay_mg=sd_mg.get("stays"),
-        target_cm3=MARGIN * target_cm3,
-        low_Pa=100 * chamber.min_pressure_hPa,
-        high_Pa=100 * chamber.max_pressure_hPa,
-        readability_mg=readability_mg,
-        volume_difference_cm3=max(
-            abs((each.approximate_volume_cm3 or steel_cm3) - reference.approximate_volume_cm3)
-            for each in weights
-        ),
-        u_density_scale=calibration.u_volume_scale,
-        u_sorption_mg_per_percent=u_sorption_mg_per_percent(weights),
-        u_nonlinearity_Pa=calibration.u_nonlinearity_Pa,
-        humidity_percent=apparatus.monitor.values.get("humidity_percent", 45.0),
-        supply_humidity_percent=chamber.supply_humidity_percent,
-        tests=len(weights) - 1,
-        nominal_g=reference.nominal_g,
-        rate_Pa_per_s=chamber.rate_Pa_per_s,
-        settling_s=ANTICIPATED_SETTLING_S if apparatus.container.may_anticipate(20.0) else SETTLING_S,
-    )
-    source = (
-        f"as {len(known['readings'].results)} earlier run(s) measured"
-        if known
-        else "a guess, until a run has measured it"
-    )
-    notes = [
-        f"It should reach u(volume) = {schedule.u_volume_difference_cm3:.2g} cm³, if a reading "
-        f"scatters by {1e3 * scatter_mg:.2g} µg: {source}."
-    ]
-    if schedule.limit and schedule.u_volume_difference_cm3 > target_cm3:
-        notes.append(f"The target is OUT OF REACH. {schedule.limit}")
-    return {
-        "visits": list(map(asdict, schedule.visits)),
-        "cycles": schedule.cycles,
-        "until_cm3": target_cm3,
-    }, notes
+def parse_goal(text: str, title: str) -> Goal:
+    if not text:
+        return Goal()
+    if "/" in text:
+        return validated(Goal, {"u_density_kg_m3": units.DENSITY_KG_M3.parse(text, title)})
+    return validated(Goal, {"u_volume_cm3": units.VOLUME_CM3.parse(text, title, bare_unit="cm3")})
 
 
 class AerostaticRequest(WeighingRequest):
-    places: Annotated[str, replace(WeighingRequest.options()["places"], hint="")] = ""
     groups: Annotated[Groups, GROUPS] = None
     target: Annotated[
         str,
         Option(
-            "VOLUME", "The station plans the run for this u(volume).", "Target u (cm³)", "2e-5 of the volume"
+            "U",
+            "The u of each volume or density, such as 0.003cm3 or 2kg/m3. Default: 2e-5 of the volume.",
+            "Target u",
+            "2e-5 of the volume; or like 0.003 cm3, 2 kg/m3",
         ),
     ] = ""
     sweeps: Annotated[
@@ -137,8 +105,26 @@ class AerostaticRequest(WeighingRequest):
         False
     )
 
+    @property
+    def goal(self) -> Goal | None:
+        """None if the stays are given."""
+        if given := self.model_fields_set & {
+            "visits",
+            "pressures",
+            "sweeps",
+            "groups",
+            "until",
+            "most_passes",
+        }:
+            if self.target:
+                raise InputError(
+                    f"With --target, the station chooses the stays. Leave out {flag(min(given))}."
+                )
+            return None
+        return parse_goal(self.target, self.title_of("target"))
+
     def levels_Pa(self) -> Sequence[float | None]:
-        if "target" in self.model_fields_set:
+        if self.goal:
             return [None]
         return sweeps_through(self.pressures_Pa(self.pressures or "900hPa,1000hPa,1100hPa"), self.sweeps)
 
@@ -147,8 +133,11 @@ class Aerostatic(weighing.Weighing):
     title = "Aerostatic: mass and volume"
     result_type = AerostaticResult
     usual_groups = 4
-    needs_places = True
     request_type = AerostaticRequest
+    mixes_nominal_masses = True
+
+    goal: Goal | None = None
+    """The station plans the visits for it."""
 
     pooled: dict[str, PooledSd] = {}
     """What earlier runs have shown. The station fills it in."""
@@ -156,7 +145,7 @@ class Aerostatic(weighing.Weighing):
     @model_validator(mode="after")
     def _varies_the_air(self) -> Self:
         pressures = [visit.pressure_Pa for visit in self.visits if visit.pressure_Pa is not None]
-        if not pressures and self.until_cm3:
+        if not pressures and (self.goal or self.until_cm3):
             return self
         if len(pressures) < len(self.visits) or max(pressures) - min(pressures) < _MIN_SPAN_PA:
             raise ValueError("the volume needs pressures at least 10 hPa apart. Give two or more.")
@@ -173,20 +162,77 @@ class Aerostatic(weighing.Weighing):
     @classmethod
     def fields_for(cls, request: Any, journal: JournalReader) -> Json:
         fields = super().fields_for(request, journal)
-        if request.target:
-            fields["until_cm3"] = units.VOLUME_CM3.parse(
-                request.target, request.title_of("target"), bare_unit="cm3"
+        table = WeightsTable(request.weights) if request.weights else None
+        reference, *tests = fields["weights"]
+        if table and not request.test and any(each.nominal_g != reference.nominal_g for each in tests):
+            fields["weights"] += [each for each in table.weights if each.role == "check"]
+        if not table:
+            fields["weights"] = with_earlier_sorption(fields["weights"], Inventory(journal))
+        if request.goal and len(fields["visits"]) > 1:
+            raise InputError("--temperature: give one. For several, also give --pressures or --visits.")
+        return {**fields, "goal": request.goal}
+
+    def _with_loadings(self, apparatus: Apparatus) -> Self:
+        """A check standard takes part only if the others cannot be tied to the reference without it."""
+        changer = apparatus.bench.load_changer
+        comparator = apparatus.calibration.comparator
+        if changer is None or comparator is None:
+            raise InputError("This run needs [comparator] and [load_changer]. Add that to the station file.")
+        needed = [each for each in self.weights if each.role != "check"]
+        spare = sorted(
+            (each for each in self.weights if each.role == "check"), key=lambda each: each.nominal_g
+        )
+        if len(needed) >= MOST_WEIGHTS:
+            raise InputError(f"One run takes at most {MOST_WEIGHTS - 1} weights. Divide the set.")
+        for extra in chain.from_iterable(combinations(spare[:8], count) for count in range(4)):
+            weights = [*needed, *extra]
+            nominals_g = [each.nominal_g for each in weights]
+            if found := linking_loadings(
+                nominals_g, changer.places, lambda load_g: not comparator.refusal(load_g)
+            ):
+                break
+        else:
+            lightest = nominal_text(min(each.nominal_g for each in needed))
+            raise InputError(
+                f"No loads of the same nominal mass tie every weight to {needed[0].id}, within the "
+                f"comparator's range. Add a check standard, such as another one of {lightest}."
             )
-        elif "target" in request.model_fields_set:
-            fields["until_cm3"] = _USUAL_TARGET * fields["weights"][0].nominal_mg / CONVENTIONAL_DENSITY_KG_M3
-        return fields
+        loadings = [[tuple(weights[at].id for at in load) for load in loading] for loading in found]
+        fields = {
+            "weights": weights,
+            "comparisons": [
+                {"test": load, "reference": first} for first, *others in loadings for load in others
+            ],
+            "loadings": [
+                {name: place for place, load in enumerate(each, 1) for name in load} for each in loadings
+            ],
+            "visits": [
+                each.model_copy(update={"loading": number})
+                for number in range(len(found))
+                for each in self.visits
+            ],
+        }
+        return self.model_validate(dict(self) | fields)
 
     def completed(self, apparatus: Apparatus) -> tuple[Self, list[str]]:
-        if self.visits[0].pressure_Pa or not self.until_cm3:
-            return self, []
-        fields, notes = schedule_for(self.weights, self.until_cm3, apparatus.journal, apparatus)
-        visits = [{**visit, "temperature_C": self.visits[0].temperature_C} for visit in fields["visits"]]
-        return self.model_validate({**dict(self), **fields, "visits": visits}), notes
+        plan = self if self.places or self.loadings else self._with_loadings(apparatus)
+        if plan.visits[0].pressure_Pa:
+            return plan, []
+        schemes = [[pair.comparison for pair in plan.pairs_at(visit)] for visit in plan.visits]
+        goal = plan.goal or Goal(u_volume_cm3=plan.until_cm3)
+        fields, notes = Scheduling(plan.weights, schemes, apparatus).for_goal(
+            goal, plan.visits[0].temperature_C
+        )
+        supplies = [
+            supply for supply, _ in groupby(each["supply"] for each in fields["visits"] if each["supply"])
+        ]
+        if supplies and not apparatus.bench.air_supply:
+            notes.append("From time to time it waits for you to switch the supply of air.")
+        return self.model_validate(dict(plan) | fields | {"until_cm3": None}), notes
+
+    def expected_sd_mg(self, readability_mg: float) -> float:
+        known = self.pooled.get("readings")
+        return max(known.sd_mg if known else 0.0, 2 * readability_mg) if self.goal else math.inf
 
     @property
     def roles(self) -> list[str]:
@@ -204,16 +250,13 @@ class Aerostatic(weighing.Weighing):
 
     def _fit(self, scheme: list[Comparison], weighings: Weighings, method_version: int) -> AerostaticFit:
         reference, *tests = self.weights
-        if self.scheme != [Comparison([test.id], [reference.id]) for test in tests]:
-            raise InputError(
-                "An aerostatic run compares each later weight of its plan, alone, with the first."
-            )
         stays = self.pooled.get("stays") if method_version > 1 else None
         return fit_aerostatic(
             weighings,
             reference=reference,
             test=tests,
-            test_ids=[comparison.test[0] for comparison in scheme],
+            test_ids=["+".join(each.test) for each in scheme],
+            reference_ids=["+".join(each.reference) for each in scheme],
             drift=self.mass_drift,
             stay_sd_mg=stays.sd_mg if stays else None,
             stay_dof=stays.dof if stays else 1.0,
@@ -231,28 +274,40 @@ class Aerostatic(weighing.Weighing):
     def rehearse(self, scheme: list[Comparison], weighings: Weighings) -> None:
         self._fit(scheme, weighings, 1)
 
-    def _shortfall(self, found: list[Difference]) -> Literal["stays", "shared"] | None:
-        """What keeps the run from its target, if it has one and has not met it."""
-        if (target_cm3 := self.until_cm3) is None:
-            return None
-        short = [each for each in found if each.u_volume_difference_cm3 > target_cm3]
-        floors = [
-            each.u_volume_difference_cm3**2
-            - sum(line.u**2 for line in each.budget["volume_cm3"] if line.source in _AVERAGING)
-            for each in short
-        ]
-        return None if not short else "stays" if min(floors) < target_cm3**2 else "shared"
+    def _short(self, found: list[Difference]) -> list[Difference]:
+        return [each for each in found if each.u_volume_difference_cm3 > self._target_of(each)]
+
+    def _target_of(self, difference: Difference) -> float:
+        return self.targets_cm3.get(difference.test) or self.until_cm3 or math.inf
+
+    def _can_be_helped(self, difference: Difference) -> bool:
+        """By more stays. The spare ones have only the last loading."""
+        if self.spare_visits:
+            return difference.test in (self.task(-1).places or {})
+        averaging = sum(line.u**2 for line in difference.budget["volume_cm3"] if line.source in _AVERAGING)
+        return difference.u_volume_difference_cm3**2 - averaging < self._target_of(difference) ** 2
 
     def evaluate(self, records: RunRecords, method_version: int) -> AerostaticResult:
+        result = self._evaluate(records, method_version)
+        leaks = [
+            (each.cavity.p_value, cavity_text(each.test, each.cavity))
+            for each in result.differences
+            if each.cavity
+        ]
+        if leaks:
+            raise InputError(min(leaks)[1])
+        return result
+
+    def _evaluate(self, records: RunRecords, method_version: int) -> AerostaticResult:
         groups, table = self.reduce(records, method_version)
         fit = self._fit([group.comparison for group in groups], table.weighings, method_version)
-        if lacking := self._shortfall(fit.differences):
+        if short := self._short(fit.differences):
             cause = (
                 "More stays would reach it."
-                if lacking == "stays"
+                if self.spare_visits or any(map(self._can_be_helped, short))
                 else "The errors that all groups share keep it out of reach: see the budget."
             )
-            fit.warnings.append(f"The target of {self.until_cm3:g} cm³ is not met. {cause}")
+            fit.warnings.append(f"The target of {self._target_of(short[0]):.3g} cm³ is not met. {cause}")
         fit.warnings.extend(
             f"Row {row} is group {groups[row - 1].number} of the run."
             for row in fit.wild_groups
@@ -282,9 +337,14 @@ class Aerostatic(weighing.Weighing):
         # A slope through one level is the leak's, and says nothing yet.
         if len({group.content.pressure_Pa for group in records.groups()}) < 2:
             return None
-        return found if isinstance(found := super().interim(records), AerostaticResult) else None
+        try:
+            return self._evaluate(records, self.result_type.method_version)
+        except InputError:
+            return None
 
     def needs_more(self, records: RunRecords) -> bool:
         if (found := self.interim(records)) is None:
             return True
-        return self._shortfall(found.differences) == "stays"
+        if any(each.cavity for each in found.differences):
+            return False
+        return any(map(self._can_be_helped, self._short(found.differences)))

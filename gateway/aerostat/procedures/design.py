@@ -123,7 +123,7 @@ class Design(weighing.Weighing):
         if table:
             places = table.places([each for each in used if each.id in weighed], False)
         else:
-            places = request.places_of(weighed, is_required=False)
+            places = request.places_of(weighed)
         return {
             "weights": used,
             "comparisons": [

@@ -15,6 +15,7 @@ from aerostat.journal.kinds.runs import Step
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Written
+from aerostat.metrology.planning.aerostatic import Supply
 from aerostat.metrology.weights import REFERENCE_TEMPERATURE_C
 from aerostat.model import Json
 from aerostat.operations.runs import Form, FormField, Forms, ListForms
@@ -41,6 +42,10 @@ class Visit(Settings):
     temperature_C: float | None = None
     groups: int = Field(default=1, ge=1, le=MAX_GROUPS)
     """Of each comparison."""
+    supply: Supply | None = None
+    """The air that fills the container on the way, if there is a choice."""
+    loading: int | None = Field(default=None, ge=0)
+    """Of the changer, if the visit is for only one of them."""
 
     @property
     def set_points(self) -> AirAims:
@@ -91,9 +96,14 @@ class Procedure(Plan):
         """The plan with all that was left to the station, and what a person should know about it."""
         return self, []
 
+    @property
+    def planned_visits(self) -> tuple[Visit, ...]:
+        """Without those that it adds only if it must."""
+        return self.all_visits
+
     def facts(self) -> Iterator[tuple[str, str]]:
         """What a person should check before it starts."""
-        visits = self.all_visits
+        visits = self.planned_visits
         if visits[0].pressure_Pa:
             yield "Pressures", ", ".join(f"{(visit.pressure_Pa or 0) / 100:g}" for visit in visits) + " hPa"
         if visits[0].temperature_C is not None:

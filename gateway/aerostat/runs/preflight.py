@@ -38,7 +38,8 @@ def suited(plan: Procedure, apparatus: Apparatus) -> Procedure:
 def _check_space(plan: Procedure, apparatus: Apparatus) -> None:
     folder = apparatus.journal.path.parent
     samples = (
-        plan.delay_s + plan.max_passes * expected_s(plan, apparatus)
+        plan.delay_s
+        + plan.max_passes * plan.groups_in_a_pass / plan.next_look(0) * expected_s(plan, apparatus)
     ) / apparatus.chamber.sample_interval_s
     needed = SPARE_BYTES + BYTES_PER_SAMPLE * samples
     free = shutil.disk_usage(folder).free

@@ -91,11 +91,14 @@ class _Pace:
             steps_s.append(self._group_s)
             now = needed
             air = needed[0]
-        return [*steps_s, self._ramp_s(self._plan.all_visits[-1].set_points, None)]
+        return [*steps_s, self._ramp_s(self._plan.planned_visits[-1].set_points, None)]
 
 
 def expected_s(plan: Procedure, apparatus: Apparatus) -> float:
-    return sum(_Pace(plan, apparatus).steps_s(range(plan.groups_in_a_pass), ready=False))
+    """A run that may add a few stays is counted with half of the first that it would add."""
+    least = plan.next_look(0)
+    groups = (least + plan.next_look(least + 1)) // 2 if least < plan.groups_in_a_pass else least
+    return sum(_Pace(plan, apparatus).steps_s(range(groups), ready=False))
 
 
 def time_left_s(

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from aerostat.errors import InputError, suggestion
+from aerostat.metrology.design.scheme import ids_in
 from aerostat.metrology.drift import years_between
 from aerostat.metrology.unstated import aged
 from aerostat.metrology.weights import Role, Weight, by_id
@@ -152,10 +153,12 @@ def compared(
     if test and test_ids and set(test_ids) != {test}:
         raise InputError("--test: the table names each group's test weight. Leave it out.", option="--test")
     known = by_id(weights)
-    for row, name in (*enumerate(test_ids), *enumerate(reference_ids)):
-        if name not in known:
-            raise InputError(f"{source} has no weight {name!r}. {suggestion(name, known)}", row=row)
-    named = {*reference_ids, *(test_ids or [chosen(weights, source, "test", test).id])}
+    named = set() if test_ids else {chosen(weights, source, "test", test).id}
+    for row, load in (*enumerate(test_ids), *enumerate(reference_ids)):
+        for name in [load] if load in known else ids_in(load):
+            if name not in known:
+                raise InputError(f"{source} has no weight {name!r}. {suggestion(name, known)}", row=row)
+            named.add(name)
     references = [name for name in named if known[name].role == "reference"]
     if reference is None and reference_ids and len(references) == 1:
         reference = references[0]

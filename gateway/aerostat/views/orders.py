@@ -23,6 +23,7 @@ _REMEDIES = {
 _KEYS = {
     "certify": "Press c.",
     "weigh": "Press w.",
+    "run": "Press g.",
     "accept": "Press y.",
     "adjusted": "Press t to record that, or y to accept.",
 }
@@ -100,7 +101,9 @@ def _in_short(rows: list[list[str]]) -> list[list[str]]:
 def _plan(order: Overview) -> Section:
     is_over = order.method == "check" and order.state != "open"
     weights = [each for each in order.weights if not each.result and not is_over]
-    if order.state != "open":
+    is_due = any(each.state not in ("weighed", "left out") for each in weights)
+    if order.state != "open" or not is_due:
+        weights = [each for each in weights if each.state != "weighed"]
         return Section(
             "numbers",
             "Without a value",
@@ -210,6 +213,7 @@ def _commands(order: Overview) -> list[str]:
     return {
         None: [],
         "certify": [f"aerostat certificate draft --order {order.order}"],
+        "run": [f"aerostat order run {order.order}"],
         "weigh": [f"aerostat order weigh {order.order}"],
         "weigh-again": [f"{record} {shlex.join(order.failed)} --reason TEXT"],
         "adjusted": [f"{record} WEIGHT", accept],

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from operator import mul
 
 from aerostat_hil.rig.device import Behaviour, Device
-from aerostat_hil.rig.effects import NAMED, Disturbances, Effects
+from aerostat_hil.rig.effects import NAMED, Disturbances, Effects, Lag
 from aerostat_hil.rig.plant import KELVIN, Plant
 from aerostat_hil.rig.truth import STATED, Artefact, apart, random_stream
 
@@ -28,6 +29,8 @@ _CONVECTION_MG_PER_K = (0.050, 0.053, 0.048, 0.052)
 _OFF_CENTRE_MG = 0.02
 _STILL_OFF_CENTRE = 0.3
 _GIVES_UP_S = 40.0
+# Its coil and its bearings take up water so slowly.
+_DAMP_S = 3600.0
 _PER_GRAM = {"g": (1, 6), "mg": (1000, 3), "ct": (5, 6)}
 
 
@@ -49,6 +52,10 @@ class Comparator(Device):
         self._readability_mg = stated["readability_mg"]
         # It was adjusted with a steel weight in ordinary air, so it indicates conventional mass.
         self.gain = rng.gauss(1, stated["u_sensitivity"]) / (1 - 1.2 / 8000)
+        by_air = random_stream(seed, "comparator and air")
+        self._gains_by_air = [by_air.gauss(0, effects.sensitivity_by_air) for _ in range(2)]
+        self._zeros_by_air_mg = [by_air.gauss(0, effects.zero_by_air_mg) for _ in range(2)]
+        self._dampness = Lag(_DAMP_S, plant.humidity_percent)
         self._counterweight = Artefact("counterweight", "built in", 0, 1e6, 0.0, 125.6, 4.8e-5)
         self._zero_mg = rng.uniform(-0.5, 0.5)
         self._drift_mg_per_s = rng.gauss(0, 0.01) / 3600
@@ -167,8 +174,13 @@ class Comparator(Device):
             + convection_mg_per_K * (plant.weights_K - plant.air_K)
         )
         force_mg += sum(each.nominal_mg + each.apparent_correction_mg(air_kg_m3, 20.0) for each in small)
+        air = (
+            (plant.pressure_Pa - 1e5) / 1e4,
+            (self._dampness.follow(plant.humidity_percent, self.now_s) - 50) / 10,
+        )
         indication_mg = (
-            self.gain * force_mg
+            self.gain * (1 + sum(map(mul, self._gains_by_air, air))) * force_mg
+            + sum(map(mul, self._zeros_by_air_mg, air))
             + self._zero_mg
             + self._drift_mg_per_s * self.now_s
             + _WARM_UP_MG * -math.expm1((self._working_since_s - self.now_s) / _WARM_UP_S)

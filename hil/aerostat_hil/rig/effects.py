@@ -42,6 +42,20 @@ class Effects:
     """What a weight that a hand has placed reads amiss every time, as a share of a reading's scatter."""
     ageing_mg_per_year: float = 0.005
     """Of a reference kilogram."""
+    slow_sorption: float = 0.3
+    """The share of the recalled coefficient that follows the humidity only after about three hours."""
+    curved_sorption: float = 0.5
+    """At 0 and at 100 %, the film lies above its tangent at 50 % by this share of the tangent's rise."""
+    hysteresis_percent: float = 2.0
+    """How far the humidity must turn back before the film follows."""
+    sensitivity_by_air: float = 2e-6
+    """Of the comparator. This and the next are for each 100 hPa, and for each 10 % of humidity."""
+    zero_by_air_mg: float = 0.01
+    leak_growth: float = 0.3
+    """By what share the container's leak widens for each 100 hPa across it."""
+    cavity_cm3: float = 0.0
+    """Of the first test weight. Air passes into it with the next time constant."""
+    cavity_h: float = 100.0
 
     def scaled(self, factor: float) -> Effects:
         """All but the errors that are independent from group to group."""
@@ -54,6 +68,8 @@ class Effects:
             "place_mg",
         )
         sizes += ("drift_mg", "regain_mg", "own_error", "ageing_mg_per_year")
+        sizes += ("slow_sorption", "curved_sorption", "hysteresis_percent")
+        sizes += ("sensitivity_by_air", "zero_by_air_mg", "leak_growth")
         return replace(self, **{name: factor * getattr(self, name) for name in sizes})
 
 
@@ -69,6 +85,49 @@ def nonlinearity(size_Pa: float, seed: int, purpose: str) -> Callable[[float], f
     )
 
 
+class Lag:
+    """It follows a value with a time constant. It is asked only at readings, when the air is still."""
+
+    def __init__(self, lag_s: float, value: float) -> None:
+        self._lag_s = lag_s
+        self._value = value
+        self._time_s = 0.0
+
+    def follow(self, value: float, time_s: float) -> float:
+        self._value += (value - self._value) * -math.expm1((self._time_s - time_s) / self._lag_s)
+        self._time_s = time_s
+        return self._value
+
+
+class _Film:
+    """The water on one weight. The truth is its mass at 50 %."""
+
+    def __init__(self, weight: Artefact, effects: Effects, percent: float, spread: float, seed: int) -> None:
+        rng = random_stream(seed, f"film on {weight.id}")
+        self._mg_per_percent = _SORPTION_MG_PER_CM2_PERCENT[weight.cleaned] * weight.area_cm2 * spread
+        self._share = effects.sorption
+        self._slow_share, self._curve, self._play_percent = (
+            size * rng.lognormvariate(0, _SORPTION_SPREAD)
+            for size in (effects.slow_sorption, effects.curved_sorption, effects.hysteresis_percent)
+        )
+        self._quick = Lag(_SORPTION_LAG_S, percent)
+        self._slow = Lag(3 * 3600 * rng.lognormvariate(0, 0.5), percent)
+        self._held_percent = percent
+
+    def mg(self, percent: float, time_s: float) -> float:
+        quick = self._quick.follow(percent, time_s)
+        slow = self._slow.follow(percent, time_s)
+        self._held_percent = min(
+            max(self._held_percent, quick - self._play_percent), quick + self._play_percent
+        )
+        return self._mg_per_percent * (
+            self._share * (quick - 50)
+            + self._slow_share * (slow - quick)
+            + self._curve * (quick - 50) ** 2 / 50
+            + (self._held_percent - quick)
+        )
+
+
 class Disturbances:
     """What each load reads beyond its apparent mass."""
 
@@ -76,13 +135,14 @@ class Disturbances:
         self.effects = effects
         self._plant = plant
         self._rng = rng = random_stream(seed, "disturbances")
-        self._sorption_mg_per_percent = {
-            each.id: effects.sorption
-            * _SORPTION_MG_PER_CM2_PERCENT[each.cleaned]
-            * each.area_cm2
-            * rng.lognormvariate(0, _SORPTION_SPREAD)
+        self._films = {
+            each.id: _Film(
+                each, effects, plant.humidity_percent, rng.lognormvariate(0, _SORPTION_SPREAD), seed
+            )
             for each in weights
         }
+        self._hollow = next((each.id for each in weights if each.role == "test"), None)
+        self._cavity_air = Lag(3600 * effects.cavity_h, 1.19)
         self._convection = {each.id: rng.gauss(0, effects.convection) for each in weights}
         self._place_mg = {place: rng.gauss(0, effects.place_mg) for place in range(1, 5)}
         slow = random_stream(seed, "slow changes")
@@ -100,8 +160,6 @@ class Disturbances:
         self._stay_mg: dict[str, float] = {}
         self._stay_Pa = plant.pressure_Pa
         self._lingering: dict[str, tuple[float, float]] = {}
-        self._film_percent = plant.humidity_percent
-        self._film_s = 0.0
 
     def reload(self) -> None:
         self._stay_mg = {}
@@ -123,13 +181,13 @@ class Disturbances:
             self._stay_mg = {}
         if name not in self._stay_mg:
             self._stay_mg[name] = self._rng.gauss(0, self.effects.stay_mg / math.sqrt(2))
-        followed = -math.expm1((self._film_s - plant.time_s) / _SORPTION_LAG_S)
-        self._film_percent += followed * (plant.humidity_percent - self._film_percent)
-        self._film_s = plant.time_s
+
         total_mg = self._stay_mg[name] + self._lingering_mg(name) + (self._place_mg[place] if place else 0.0)
         for weight in load:
-            # The truth is the mass at 50 %.
-            total_mg += self._sorption_mg_per_percent[weight.id] * (self._film_percent - 50)
+            total_mg += self._films[weight.id].mg(plant.humidity_percent, plant.time_s)
+            if self.effects.cavity_cm3 and weight.id == self._hollow:
+                gained_kg_m3 = self._cavity_air.follow(plant.density_kg_m3, plant.time_s) - 1.19
+                total_mg += self.effects.cavity_cm3 * gained_kg_m3
             drift_mg, regain_mg, own_mg = self._slow_mg[weight.id]
             days = plant.time_s / 86_400
             # The truth is the mass on the second day.

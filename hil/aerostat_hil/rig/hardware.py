@@ -14,7 +14,15 @@ from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.node.board import Board
 from aerostat_hil.rig.pace import Pace
 from aerostat_hil.rig.plant import Plant
-from aerostat_hil.rig.truth import STATED, WEIGHTS_FILES, draw_weights, random_stream, truth_of
+from aerostat_hil.rig.relay import Relay
+from aerostat_hil.rig.truth import (
+    STATED,
+    SUPPLIES_PERCENT,
+    WEIGHTS_FILES,
+    draw_weights,
+    random_stream,
+    truth_of,
+)
 from aerostat_hil.rig.vaisala import Barometer, Hygrometer
 
 # Real air differs from any formula by about the formula's stated uncertainty.
@@ -26,7 +34,7 @@ class Hardware:
     """Inside a `with` block, each instrument has a port in `folder/ports`. `scale` goes to the plant."""
 
     def __init__(
-        self, folder: Path, seed: int, node: bool, weights: str, effects: Effects, **scale: float
+        self, folder: Path, seed: int, node: bool, weights: str, effects: Effects, wide: bool, **scale: float
     ) -> None:
         self.folder = folder
         self.epoch = datetime.now(UTC)
@@ -39,6 +47,10 @@ class Hardware:
             formula_error=rng.gauss(0, _FORMULA_RELATIVE_U),
             **scale,
         )
+        self.is_wide = wide
+        if wide:
+            plant.supplies_percent = SUPPLIES_PERCENT
+        plant.leak_growth = effects.leak_growth
         self.weights_table = WEIGHTS_FILES[weights]
         self.artefacts = artefacts = draw_weights(seed, self.weights_table)
         self.truth = truth_of(artefacts)
@@ -48,9 +60,10 @@ class Hardware:
         self.hygrometer = Hygrometer(plant, seed)
         self.pace = Pace(plant, seed)
         self.bath = Bath(plant)
+        self.relay = Relay(plant)
         # Its chip is coarser than a bench barometer.
         self.node = Board(plant, seed, folder / "flash", 2 * effects.barometer_nonlinearity_Pa)
-        self._ports = (*BENCH, *(["node"] if node else []))
+        self._ports = (*BENCH, *(["node"] if node else []), *(["relay"] if wide else []))
         self.plugged_in: dict[str, Device] = {}
 
     def __enter__(self) -> Self:

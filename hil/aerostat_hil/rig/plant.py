@@ -83,6 +83,10 @@ class Plant:
         self._jacket_driven = False
         self.leak_time_s = 200 * 3600.0
         """The time constant of the excess pressure."""
+        self.leak_growth = 0.0
+        """By what share the leak is wider for each 100 hPa across it."""
+        self.supplies_percent = (35, 35)
+        self.is_supply_humid = False
         self.ambient_Pa = ambient_Pa
         self.valves: Valves | None = None
         self.bath_target_K: float | None = None
@@ -93,9 +97,8 @@ class Plant:
         self.air_K = self.wall_K = self.insides_K = self.weights_K = self.bath_K = start_K
         self.top_K = self.bottom_K = start_K
         self.pressure_Pa = ambient_Pa
-        saturated = air.saturation_fraction(start_K, ambient_Pa)
-        self._room_water = 0.46 * saturated
-        self._supply_water = 0.35 * saturated
+        self._saturated = air.saturation_fraction(start_K, ambient_Pa)
+        self._room_water = 0.46 * self._saturated
         self.water_fraction = self._room_water
         self._moles = ambient_Pa * self.volume_m3 / (air.GAS_CONSTANT_J_MOL_K * start_K)
 
@@ -111,6 +114,9 @@ class Plant:
     def density_kg_m3(self) -> float:
         density = air.density_kg_m3(self.air_K, self.pressure_Pa, self.water_fraction, self.co2_fraction)
         return density * (1 + self._formula_error)
+
+    def open_lid(self) -> None:
+        self.water_fraction = self._room_water
 
     def bath_target_for(self, set_point_C: float, *, by_room_sensor: bool) -> float:
         """An external sensor that lies on the bench never answers the bath, which then goes to a limit."""
@@ -135,7 +141,9 @@ class Plant:
     def _exchange_air(self) -> float:
         """Let air in or out. Returns the work done on the air inside, in J."""
         moles_per_Pa = self._moles / self.pressure_Pa
-        leaked = moles_per_Pa * (self.ambient_Pa - self.pressure_Pa) * STEP_S / self.leak_time_s
+        across_Pa = self.ambient_Pa - self.pressure_Pa
+        width = 1 + self.leak_growth * abs(across_Pa) / 1e4
+        leaked = width * moles_per_Pa * across_Pa * STEP_S / self.leak_time_s
         pumped = 0.0
         if valves := self.valves:
             wanted_Pa_per_s = (valves.target_Pa - self.pressure_Pa) / valves.response_s
@@ -152,7 +160,8 @@ class Plant:
             )
         self._moles += leaked + pumped
         # Air that leaves takes the mixture as it is, so the vapour pressure follows the pressure.
-        for arriving, water in ((leaked, self._room_water), (pumped, self._supply_water)):
+        supply_water = self.supplies_percent[self.is_supply_humid] / 100 * self._saturated
+        for arriving, water in ((leaked, self._room_water), (pumped, supply_water)):
             if arriving > 0:
                 self.water_fraction += (water - self.water_fraction) * arriving / self._moles
         return air.GAS_CONSTANT_J_MOL_K * self.air_K * (leaked + pumped)

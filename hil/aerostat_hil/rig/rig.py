@@ -20,12 +20,13 @@ class Rig(Hardware):
         seed: int,
         *,
         node: bool = False,
+        wide: bool = False,
         weights: str = "pair",
         faults: Sequence[Fault] = (),
         effects: Effects = NAMED["real"],
         **scale: float,
     ) -> None:
-        super().__init__(folder, seed, node, weights, effects, **scale)
+        super().__init__(folder, seed, node, weights, effects, wide, **scale)
         self.script = FaultScript(self)
 
         def arm() -> None:

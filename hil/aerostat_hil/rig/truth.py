@@ -13,7 +13,8 @@ from typing import Any
 
 STATION_FILE = files(__package__).joinpath("station.toml").read_text()
 WEIGHTS_FILES = {
-    name: files(__package__).joinpath(f"{name}.csv").read_text() for name in ("pair", "kilograms", "decade")
+    name: files(__package__).joinpath(f"{name}.csv").read_text()
+    for name in ("pair", "kilograms", "decade", "four", "set")
 }
 
 _NODE_TABLES = files(__package__).joinpath("node_station.toml").read_text()
@@ -23,13 +24,34 @@ NODE_STATED: dict[str, Any] = tomllib.loads(_NODE_TABLES)
 NODE_ROLES = tuple(role for role in NODE_STATED if role != "calibration")
 
 
-def station_file(node_roles: Collection[str] = ()) -> str:
-    """With the node in these roles, and its sensors' calibrations."""
+SUPPLIES_PERCENT = (10, 70)
+"""Of a wide rig: the humidity of its dry and its humid air."""
+_RELAY = """[air_supply]
+driver = "relay"
+port = "ports/relay"
+dry_command = "OFF"
+humid_command = "ON"
+acknowledgement = "OK"
+"""
+_WIDE = {
+    "min_pressure_hPa = 900": "min_pressure_hPa = 700",
+    "supply_humidity_percent = 35": "supply_humidity_percent = {}\nhumid_supply_percent = {}".format(
+        *SUPPLIES_PERCENT
+    ),
+    "[thermostat]": f"{_RELAY}\n[thermostat]",
+    "[calibration.barometer]": "[calibration.barometer]\nrange_hPa = [500, 1100]",
+}
+
+
+def station_file(node_roles: Collection[str] = (), *, wide: bool = False) -> str:
+    """With the node in these roles. A `wide` rig is rated from 700 hPa, and has two supplies of air."""
     text = STATION_FILE
     for table in _NODE_TABLES.strip().split("\n\n"):
         heading = table.partition("\n")[0]
         if heading.strip("[]").removeprefix("calibration.") in node_roles:
             text = re.sub(rf"{re.escape(heading)}\n(.+\n)+", table + "\n", text)
+    for old, new in _WIDE.items() if wide else ():
+        text = text.replace(old, new)
     return text
 
 

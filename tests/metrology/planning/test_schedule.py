@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from aerostat import InputError, plan_aerostatic
-from aerostat.metrology.effects import u_sorption_mg_per_percent
+from aerostat.metrology.design.scheme import Comparison
+from aerostat.procedures.scheduling import load_figures
 
 RIG = {"scatter_mg": 0.002, "between_mg": 0.001, "readability_mg": 0.001}
 
@@ -34,8 +35,8 @@ def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, rea
 @pytest.mark.timeout(900)
 async def test_the_rig_bears_out_the_prediction(lab):
     lab.station_file.write_text(lab.station_file.read_text().partition("[chamber.settling]")[0])
-    surfaces = {"u_sorption_mg_per_percent": u_sorption_mg_per_percent(lab.table.weights)}
-    plan = plan_aerostatic(**RIG, **surfaces, supply_humidity_percent=35, target_cm3=0.003)
+    surfaces = load_figures(lab.table.weights, [Comparison("T1", "R1")])
+    plan = plan_aerostatic(**RIG, **surfaces, supply_humidity_percent=35, target_cm3=0.0045)
     visits = [{**asdict(stay), "temperature_C": 20} for stay in plan.visits]
     async with lab.daemon():
         await lab.start(visits=visits, cycles=plan.cycles, warm_up_cycles=3)

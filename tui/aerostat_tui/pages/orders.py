@@ -18,6 +18,7 @@ from aerostat.operations.orders import (
     ShowOrder,
     ShowTrail,
 )
+from aerostat.operations.runs import PreviewRun
 from aerostat.operations.station import StationStatus
 from aerostat.views.orders import failing, order_text, orders_table
 from aerostat.views.sections import Table
@@ -26,11 +27,13 @@ from aerostat_tui.certifying import certify
 from aerostat_tui.dialogs import Confirmation
 from aerostat_tui.order_forms import EventForm, OrderForm
 from aerostat_tui.pages.listing import Listing
+from aerostat_tui.run_form import offer_to_start
 from aerostat_tui.weighing import WeighingScreen
 
 _LATEST = 200
 _KEYS = {
     "w": ("weigh", "Weigh"),
+    "g": ("run", "Container"),
     "t": ("record", "Record"),
     "y": ("accept", "Accept"),
     "c": ("certify", "Certificate"),
@@ -61,6 +64,7 @@ class OrderList(Listing):
 
     def keys(self) -> list[tuple[str, str]]:
         useful = "o" + ("wtyhb" if self._chosen("open") else "cdi" if self._chosen("accepted") else "m")
+        useful += "g" if (order := self._chosen("open")) and order.next_step == "run" else ""
         return [*((key, title) for key, (_, title) in _KEYS.items() if key in useful), *self.KEYS]
 
     def action_certify(self, anew: bool = False) -> None:
@@ -90,7 +94,7 @@ class OrderList(Listing):
 
     def action_correct(self) -> None:
         if order := self._chosen("open"):
-            self.app.push_screen(OrderForm(self.console, order.order))
+            self.app.push_screen(OrderForm(self.console, order))
 
     def action_check(self) -> None:
         text = "Your standards are compared with each other. It is weighed and accepted like an order."
@@ -116,6 +120,7 @@ class OrderList(Listing):
             ("Comparator", "or auto"),
             ("Cycles", "0 as planned"),
             ("Batch", "1 to 5"),
+            ("Container", "masses, volumes or no"),
         ]
         self.app.push_screen(
             Confirmation(
@@ -138,6 +143,20 @@ class OrderList(Listing):
                 Confirmation(f"Behind order {number}", text, "Show", trace, [("Weight", "empty for all")])
             )
 
+    def action_run(self) -> None:
+        number = self.table.chosen
+
+        async def plan(target: str) -> None:
+            await offer_to_start(
+                self.console, await self.console.ask(PreviewRun(order=number, target=target))
+            )
+
+        if self._chosen("open"):
+            fields = [("Target u", "only for volumes, such as 2 kg/m3")]
+            self.app.push_screen(
+                Confirmation(f"Order {number} in the container", "", "Show the plan", plan, fields)
+            )
+
     def action_weigh(self) -> None:
         if order := self._chosen("open"):
             self.app.push_screen(WeighingScreen(self.console, order.order))
@@ -155,7 +174,7 @@ class OrderList(Listing):
                 "What it has found goes on record."
                 if order.method == "check"
                 else "The results become the weights' current values.",
-                *([f"These weights are not shown to conform: {', '.join(labels)}."] if labels else []),
+                *([f"These weights are not shown to conform: {', '.join(labels)}"] if labels else []),
                 *order.objections,
             ]
         )

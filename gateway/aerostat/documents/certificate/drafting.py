@@ -74,7 +74,7 @@ class _Drafting:
             raise InputError(
                 f"Order {order.number} is a check of the references, which gives no values to certify."
             )
-        self.numbers = order.results[::-1] if order else list(dict.fromkeys(request.results))
+        self.numbers = order.all_results if order else list(dict.fromkeys(request.results))
         self._reports = [self._report(number) for number in self.numbers]
 
     def _report(self, number: int) -> ReportData:
@@ -97,8 +97,9 @@ class _Drafting:
             return weight.density_source
         inventory = Inventory(self._journal, before_seq=number)
         stored = StoredResult.find(self._journal, number)
-        if self.order and stored.order:
-            source = self.order.density_source(weight.id, inventory, max(stored.order.series))
+        if self.order:
+            weighed = max(stored.order.series) if stored.order else stored.first.number
+            source = self.order.density_source(weight.id, inventory, weighed)
             return source if source != "supplied" else self._request.density_source or source
         records = inventory.item_records(weight.id)
         used = by_id(weights_of(stored.inputs))[weight.id]
@@ -145,10 +146,18 @@ class _Drafting:
 
     def _of_order(self, order: Order) -> tuple[list[Certified], Json]:
         only = order.ids(self._request.only)
-        final, before = (
-            {each.id: each for each in self._weights(index, only)} if index < len(self.numbers) else {}
-            for index in (0, 1)
-        )
+        by_run = [(number, name) for number, ids in order.run_results("as found").items() for name in ids]
+        final = {}
+        before = {}
+        for index, number in enumerate(self.numbers):
+            for each in self._weights(index, only):
+                run = order.run_of(each.id)
+                if number in order.results[:-1] or (number, each.id) in by_run:
+                    before[each.id] = each
+                elif number in ([run.result] if run else order.results[-1:]) and not order.is_left_out(
+                    each.id
+                ):
+                    final[each.id] = each
         weights = [
             final[name].model_copy(
                 update={
@@ -158,7 +167,12 @@ class _Drafting:
                     "material": ordered.material,
                     "as_found": before[name].measured if name in before else None,
                     "found_cleaned": name in before
-                    and order.events_of(name, TREATMENTS)[0].seq < order.as_found[name].record.seq,
+                    and order.events_of(name, TREATMENTS)[0].seq
+                    < (
+                        order.as_found[name].record.seq
+                        if name in order.as_found
+                        else self.numbers[before[name].measured.result]
+                    ),
                     "treatments": list(
                         dict.fromkeys(
                             each.content.event.partition("-")[0] for each in order.events_of(name, TREATMENTS)
@@ -174,9 +188,12 @@ class _Drafting:
             for each in (*order.current.values(), *order.as_found.values())
             for reading in each.readings
         ]
+        for number, report in zip(self.numbers, self._reports, strict=True):
+            days += [] if number in order.results else dates_of(report)
         inventory = Inventory(self._journal)
         booking = order.booking
-        acceptances = [each.seq for each in self._decisions.acceptances(self.numbers[0])]
+        finals = {self.numbers[each.measured.result] for each in weights}
+        acceptances = [each.seq for number in finals for each in self._decisions.acceptances(number)]
         entries = (entry for each in weights for entry in inventory.entries(each.id).values())
         dues = {entry.due for entry in entries if entry.acceptance in acceptances}
         return weights, {

@@ -19,6 +19,7 @@ from aerostat.instruments.drivers import (
     paroscientific,
     radwag,
     radwag_thb,
+    relay,
     rpm4,
     sartorius_sbi,
     scpi_multimeter,
@@ -76,6 +77,7 @@ DRIVERS: dict[str, dict[str, type[Instrument]]] = {
         "huber": huber.HuberBath,
         "node": node.NodeThermostat,
     },
+    "air_supply": {"node": node.NodeSupply, "relay": relay.Relay},
 }
 
 SHARED_PORTS = (

@@ -1,4 +1,4 @@
-"""Aerostat's own node, in any of five roles. It sends integers, which become physical values here."""
+"""Aerostat's own node, in any of six roles. It sends integers, which become physical values here."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from aerostat.instruments.link import Link
 from aerostat.instruments.node.link import NodeLink, NodeReply
 from aerostat.instruments.ports import Baud, PortSettings
 from aerostat.instruments.roles import (
+    AirSupply,
     Barometer,
     Hygrometer,
     Identity,
@@ -173,6 +174,13 @@ class NodeValves(NodeRole, PressureController):
 
     async def hold(self) -> None:
         await self.node.wish(pressure_Pa=None, rate_mPa_per_s=None)
+
+
+class NodeSupply(NodeRole, AirSupply):
+    part = "supply"
+
+    async def select(self, *, is_humid: bool) -> None:
+        await self.node.wish(humid=1 if is_humid else None)
 
 
 class NodeThermostat(NodeRole, Thermostat):

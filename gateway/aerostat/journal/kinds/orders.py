@@ -60,8 +60,11 @@ class Rebooking(Booking):
 
     kind = "order_correction"
 
+    changed: list[str] = []
+    """The names of those fields."""
+
     def sentence(self) -> str:
-        return "Corrected the booking"
+        return f"Corrected the booking: {', '.join(self.changed).replace('_', ' ')}"
 
 
 class OrderEvent(Content):
@@ -77,6 +80,10 @@ class OrderEvent(Content):
     due: datetime.date | None = None
     """Of `checked`: the day of the next check."""
     user: str | None
+
+    @property
+    def is_closing(self) -> bool:
+        return self.event in ("calculated", "checked")
 
     def sentence(self) -> str:
         words = {

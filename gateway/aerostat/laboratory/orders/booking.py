@@ -11,19 +11,19 @@ from itertools import count
 from aerostat.errors import InputError, suggestion
 from aerostat.journal import lookups
 from aerostat.journal.kinds.comparators import own_classes
-from aerostat.journal.kinds.inventory import VOLUME_FIELDS, Item, ItemEntry
+from aerostat.journal.kinds.inventory import Item, ItemEntry
 from aerostat.journal.kinds.orders import Booking, OrderedWeight, Rebooking
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory, is_measured
 from aerostat.laboratory.order import Order, booked, last_number
-from aerostat.laboratory.orders.sets import Piece, pieces_of
+from aerostat.laboratory.orders.events import choose
+from aerostat.laboratory.orders.sets import Piece, density_fields, pieces_of
 from aerostat.laboratory.results import Decisions
 from aerostat.metrology.classes import ClassRules, class_name, rules_of
 from aerostat.metrology.oiml import CLASSES, MATERIALS
-from aerostat.model import Json
 from aerostat.operations.base import User
-from aerostat.operations.orders import Arrival, ListedPiece, OrderChanged
+from aerostat.operations.orders import Arrival, Choice, Choose, ListedPiece, OrderChanged
 from aerostat.statement import DensitySource
 from aerostat.tables.times import moments_of
 
@@ -85,10 +85,6 @@ def _set_name(
         "cancel this order, and book it again with --set."
     )
     return name, [warning.format(each) for each in others[:1]]
-
-
-def density_fields(kg_m3: float, U_kg_m3: float) -> Json:
-    return dict.fromkeys(VOLUME_FIELDS) | {"density_kg_m3": kg_m3, "u_density_kg_m3": U_kg_m3 / 2}
 
 
 def _in_an_id(text: str) -> str:
@@ -208,10 +204,9 @@ class _Box:
         decisions = Decisions(self._inventory.journal)
         for order in (each for each in self.earlier if each.number != arrival.corrects):
             is_open = order.state(decisions) == "open" and not order.accepted_results(decisions)
-            if is_open and any(each.id in ids for each in order.active):
+            for weight in (each for each in order.active if is_open and each.id in ids):
                 raise InputError(
-                    f"The set {self.set_name} is still in order {order.number}. Finish or cancel that order "
-                    "first."
+                    f"The {weight.label} is still in order {order.number}. Finish or cancel that order first."
                 )
         changed = [
             each
@@ -342,9 +337,21 @@ def book(arrival: Arrival, journal: Journal, user: User) -> OrderChanged:
         weights=weights,
         user=user,
     )
+    if old:
+        changed = [
+            key
+            for key in Booking.model_fields
+            if key != "user" and getattr(booking, key) != getattr(old.booking, key)
+        ]
+        changed += ["densities"] if items != box.known and "weights" not in changed else []
+        if not (changed or arrival.volumes):
+            raise InputError("Nothing would change. To change the steps of a range, give the range again.")
+        booking = booking.model_copy(update={"changed": changed})
     for item, known in zip(items, box.known, strict=True):
         if item != known:
             journal.add(ItemEntry(item=item, user=user))
     number = old.number if old else last_number(journal) + 1
     journal.append(booking, number)
+    if arrival.volumes:
+        choose(Choose(order=number, choice=Choice(container="volumes")), journal, user)
     return OrderChanged(order=number, warnings=box.warnings)

@@ -12,8 +12,8 @@ from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.order import TREATMENTS, Order
-from aerostat.laboratory.orders.booking import density_fields
 from aerostat.laboratory.orders.results import failure_of, require_changeable
+from aerostat.laboratory.orders.sets import density_fields
 from aerostat.metrology.oiml import MATERIALS
 from aerostat.operations.base import User
 from aerostat.operations.orders import Choose, Method, OrderChanged, RecordEvent
@@ -62,7 +62,7 @@ def _replacement(weight: OrderedWeight, inventory: Inventory) -> Item:
 
 def _undo(order: Order, journal: Journal, user: User) -> None:
     last = order.events[-1] if order.events else None
-    if not last or last.content.results or any(each.readings[-1].seq > last.seq for each in order.begun):
+    if not last or last.content.is_closing or any(each.readings[-1].seq > last.seq for each in order.begun):
         raise InputError("Only the last event can be undone, and only until the next reading is taken.")
     if last.content.items:
         before = Inventory(journal, None, last.content.items[0])
@@ -108,6 +108,10 @@ def choose(request: Choose, journal: Journal, user: User) -> OrderChanged:
     if choice.comparator and choice.comparator not in comparators:
         raise InputError(
             f"There is no comparator {choice.comparator!r}. {suggestion(choice.comparator, comparators)}"
+        )
+    if choice.container and (order.method == "check" or Comparators.of(journal).container is None):
+        raise InputError(
+            "Only a customer's weights can go to the container, and only at a station that has one."
         )
     inventory = Inventory(journal)
     for name in choice.references or ():

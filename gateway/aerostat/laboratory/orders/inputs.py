@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal
 
 from aerostat.evaluation.direct import DirectInputs, OfOrder, SubdivisionInputs
 from aerostat.evaluation.judging import classes_on
 from aerostat.laboratory.direct import classes_of
 from aerostat.laboratory.figures import StationFigures, cycle_air
 from aerostat.laboratory.inventory import Inventory, When
-from aerostat.laboratory.order import TREATMENTS, Order
+from aerostat.laboratory.order import TREATMENTS, Order, Stage
 from aerostat.laboratory.orders.air import closing_air
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.selection import Selection, select_weights, with_covariances
@@ -24,8 +23,6 @@ from aerostat.metrology.direct.series import CycleSeries
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
 from aerostat.notices import SIMULATED
-
-Stage = Literal["as found", "as left"]
 
 
 def weighed(
@@ -230,7 +227,7 @@ class OrderInputs:
         assert inputs.order
         flags = [SIMULATED] if any(each.plan.simulated for each in series) else []
         flags += [each for each in self.standing.of_unrecorded(inputs) if each.kind != "deviation"]
-        unrested = order.unrested(inputs.order, with_cycles, inputs.classes)
+        unrested = order.unrested(inputs.beginnings, inputs.classes)
         return inputs.model_copy(update={"flags": flags, "deviations": [each.text for each in unrested]})
 
     def as_left(self, only: StartedSeries | None = None) -> DirectInputs | None:
@@ -243,7 +240,7 @@ class OrderInputs:
             or each.series.is_design
             or (each.series.check and each.series.comparator == only.series.comparator)
         ]
-        return self._inputs("as left", series, [each.id for each in self._order.active])
+        return self._inputs("as left", series, [each.id for each in self._order.by_hand])
 
     def as_found(self) -> DirectInputs | None:
         """Of the weights that were cleaned, adjusted or replaced, with the decades that lead down to them."""

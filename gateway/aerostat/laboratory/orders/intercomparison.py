@@ -17,6 +17,8 @@ def compared(order: Overview, assigned: Sequence[tuple[str, float, float]]) -> I
     found = []
     for name, value_mg, u_mg in assigned:
         weight = weights[matching_ids([name], spellings, f"Order {order.order}")[0]]
+        if weight.state == "left out":
+            continue
         stated = weight.result.printed if weight.result else None
         if stated is None:
             raise InputError(f"{weight.label} has no value yet. See: aerostat order show {order.order}")

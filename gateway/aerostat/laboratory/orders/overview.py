@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
 
 from aerostat.errors import InputError
 from aerostat.evaluation.direct import DirectResult
-from aerostat.evaluation.inputs import Inputs, weights_of
+from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.judging import Rules
 from aerostat.evaluation.result import Result
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.orders import Booking, OrderEvent, Rebooking
+from aerostat.journal.kinds.runs import OPEN_STATES
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
-from aerostat.laboratory.order import TREATMENTS, Order
+from aerostat.laboratory.order import TREATMENTS, Order, Stage
 from aerostat.laboratory.orders.checks import check_so_far
 from aerostat.laboratory.orders.inputs import OrderInputs
 from aerostat.laboratory.orders.planning import Planner, Prediction, Task
@@ -25,6 +26,7 @@ from aerostat.laboratory.orders.results import needed_series
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.series import StartedSeries
 from aerostat.laboratory.standing import Standing
+from aerostat.metrology.results import WeightResult
 from aerostat.model import Json
 from aerostat.notices import Notice, texts, with_remedies
 from aerostat.operations.orders import (
@@ -35,7 +37,7 @@ from aerostat.operations.orders import (
     ShowOrder,
     WeightState,
 )
-from aerostat.printed import SIZE, Verdict
+from aerostat.printed import SIZE, MassChange, Verdict
 
 
 def _listed(order: Order, ids: Sequence[str]) -> str:
@@ -118,6 +120,12 @@ def _planned(
     return fields
 
 
+def _in_container(order: Order, name: str, now: datetime) -> Json:
+    if run := order.run_of(name):
+        return {"state": "weighed" if run.result else "begun", "comparator": f"run {run.start.run}"}
+    return {"state": "resting" if order.waits_until(name, now) else "ready", "comparator": "the container"}
+
+
 def _readings_left(tasks: Sequence[Task]) -> int:
     """The weights of a batch share theirs."""
     counts = {}
@@ -162,6 +170,12 @@ def _next(
 ) -> Json:
     if failed:
         return {"next": weigh_again(failed), "next_step": "weigh-again"}
+    is_running = any(run.state.state in OPEN_STATES for run in order.runs)
+    if not is_running and (waiting := order.ready_for_container(now)):
+        return {
+            "next": f"Weigh {_listed(order, [each.id for each in waiting])} in the container.",
+            "next_step": "run",
+        }
     if ready := sorted(ready_tasks(order, tasks, now), key=lambda task: not task.begun):
         task = ready[0]
         what = (
@@ -170,7 +184,9 @@ def _next(
             else "a check standard"
         )
         return {"next": f"Weigh {what} on {task.comparator}.", "next_step": "weigh"}
-    if any(not task.is_finished for task in tasks):
+    if is_running:
+        return {"next": f"Wait for run {order.runs[-1].start.run}, and load the changer when it asks."}
+    if any(not task.is_finished for task in tasks) or any(each.state == "resting" for each in weights):
         return {"next": "Nothing can be weighed now."}
     failing = [
         each.label
@@ -193,7 +209,7 @@ def _certificate(order: Order, register: Register) -> Json:
     if order.method == "check":
         return {}
     drafts = [each for each in register.of_subject(order.number) if register.state(each) != "superseded"]
-    bars = [each for number in order.results for each in register.standing.bars(number)]
+    bars = [each for number in order.all_results for each in register.standing.bars(number)]
     found: Json = {"doubts": texts(bars), "remedy": next((each.remedy for each in bars if each.remedy), "")}
     if not drafts:
         is_ready = order.state() == "accepted" and not bars
@@ -207,37 +223,57 @@ def _certificate(order: Order, register: Register) -> Json:
     }
 
 
-class _Outcome(NamedTuple):
-    result: DirectResult
-    verdicts: dict[str, Verdict]
-    notices: list[Notice]
+@dataclass
+class _Outcomes:
+    """What the results of an order say of each weight, whether they are on record yet or not."""
+
+    verdicts: dict[tuple[Stage, str], Verdict] = field(default_factory=dict)
+    volumes: dict[str, WeightResult] = field(default_factory=dict)
+    changes: dict[str, MassChange] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+    final: DirectResult | None = None
+    """Of its own series."""
+
+    def add(
+        self,
+        stage: Stage,
+        ids: Collection[str],
+        result: Result,
+        verdicts: list[Verdict],
+        notices: list[Notice],
+    ) -> None:
+        self.verdicts |= {(stage, each.id): each for each in verdicts if each.id in ids}
+        self.notices += [*notices, *result.objections()]
+        if isinstance(result, DirectResult):
+            self.changes |= {each.id: each for each in result.changes}
+            self.final = result if stage == "as left" else self.final
+        elif stage == "as left" and result.measures_volume and (masses := result.mass_result()):
+            self.volumes |= {name: masses.calibrated[name] for name in ids}
 
 
-def _outcome(result: Result, inputs: Inputs, rules: Rules, notices: list[Notice]) -> _Outcome:
-    assert isinstance(result, DirectResult)
-    verdicts = {each.id: each for each in rules.values(result, weights_of(inputs))}
-    return _Outcome(result, verdicts, [*notices, *result.objections()])
-
-
-def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> Iterator[_Outcome | None]:
-    """As found, and as left."""
+def _outcomes(order: Order, tasks: Sequence[Task], standing: Standing) -> _Outcomes:
+    found = _Outcomes()
     if order.method == "check":
-        yield from (None, None)
-        return
+        return found
+    stages: tuple[Stage, Stage] = ("as found", "as left")
+    kept = [(stage, *each) for stage in stages for each in order.run_results(stage).items()]
     if order.state() == "accepted":
-        yield from [None] if len(order.results) < 2 else []
-        for stored in (StoredResult.find(order.journal, each) for each in order.results):
-            yield _outcome(
-                stored.result, stored.inputs, stored.rules, standing.of_inputs(stored.number, stored)
-            )
-        return
-    gathered = OrderInputs(order, [task.name for task in tasks])
-    for inputs in (gathered.as_found(), gathered.as_left()):
-        if inputs and tasks:
-            rules = Rules.on_record(order.journal, inputs.date, {})
-            yield _outcome(inputs.evaluate(), inputs, rules, gathered.standing.of_unrecorded(inputs))
-        else:
-            yield None
+        kept += [
+            (stage, number, []) for stage, number in zip(stages[::-1], order.results[::-1], strict=False)
+        ]
+    elif tasks or order.as_found:
+        gathered = OrderInputs(order, [task.name for task in tasks])
+        for stage, inputs in zip(stages, (gathered.as_found(), gathered.as_left()), strict=True):
+            if inputs:
+                result = inputs.evaluate()
+                verdicts = Rules.on_record(order.journal, inputs.date, {}).values(result, inputs.weights)
+                found.add(stage, inputs.calibrates, result, verdicts, gathered.standing.of_unrecorded(inputs))
+    for stage, number, ids in sorted(kept):
+        stored = StoredResult.find(order.journal, number)
+        verdicts = stored.rules.values(stored.result, weights_of(stored.inputs))
+        own = stored.order.weights if stored.order else ids
+        found.add(stage, own, stored.result, verdicts, standing.of_inputs(number, stored))
+    return found
 
 
 def overview(request: ShowOrder, journal: JournalReader) -> Overview:
@@ -250,40 +286,51 @@ def overview(request: ShowOrder, journal: JournalReader) -> Overview:
     tasks, predictions = planner.planned(needed_series(order, planner)) if state == "open" else ([], {})
     blocks = hindrances(order, tasks, now)
     try:
-        before, after = _outcomes(order, tasks, register.standing)
+        outcomes = _outcomes(order, tasks, register.standing)
     except InputError as error:
-        before = after = None
+        outcomes = _Outcomes()
         blocks.append(str(error))
-    outcomes = [each for each in (before, after) if each]
-    notices = [notice for each in outcomes for notice in each.notices]
+    notices = outcomes.notices
     for plan in (task.plan for task in tasks if task.plan and not task.is_finished):
         standards = [name for name in plan.series.ids if name not in order.weights]
         notices += planner.standing.of_items(standards + plan.instruments)
-    changes = {change.id: change for each in outcomes for change in each.result.changes}
     plans = {
         name: _planned(order, planner, task, name, predictions, now)
         for task in tasks
         for name in task.weights
     }
+    if state == "open":
+        handed = [each.id for each in order.active if each not in order.by_hand]
+        plans |= {name: _in_container(order, name, now) for name in handed}
+        blocks += hindrances(order, [Task("", [name for name in handed if not order.run_of(name)])], now)
+        blocks += [
+            f"Run {run.start.run} has failed. {run.state.reason}"
+            for run in order.runs[-1:]
+            if run.state.state == "failed"
+        ]
     inventory = planner.inventory
     weights = []
     for name, weight in order.weights.items():
         record = inventory.item_record(name, order.head)
         assert record
+        measured = outcomes.volumes.get(name)
+        density_kg_m3 = 1e3 * weight.nominal_g / record.content.item.weight().approximate_volume_cm3
         state_of_weight = WeightState(
             **weight.model_dump(exclude={"density_source"}),
             label=weight.label,
-            density_kg_m3=1e3 * weight.nominal_g / record.content.item.weight().approximate_volume_cm3,
-            density_source=order.density_source(name, inventory, order.head),
+            density_kg_m3=(measured and measured.density_kg_m3) or density_kg_m3,
+            density_source="measured" if measured else order.density_source(name, inventory, order.head),
+            volume_cm3=measured.volume_cm3 if measured else None,
+            u_volume_cm3=measured.u_volume_cm3 if measured else None,
             treatments=[each.content.event for each in order.events_of(name, TREATMENTS)],
-            as_found=before.verdicts.get(name) if before else None,
-            result=after.verdicts.get(name) if after else None,
-            change=changes.get(name),
+            as_found=outcomes.verdicts.get(("as found", name)),
+            result=outcomes.verdicts.get(("as left", name)),
+            change=outcomes.changes.get(name),
             **plans.get(name, {"state": "left out" if order.is_left_out(name) else state}),
         )
         weights.append(state_of_weight)
     bars = [each for each in notices if each.bars]
-    failed = failed_weights(order, after.result if after and state == "open" else None, bars)
+    failed = failed_weights(order, outcomes.final if state == "open" else None, bars)
     progress = _certificate(order, register)
     if state == "open" or failed:
         progress |= _next(order, tasks, weights, failed, now)
@@ -310,7 +357,7 @@ def overview(request: ShowOrder, journal: JournalReader) -> Overview:
             + (f": {reason}" if (reason := getattr(each.content, "reason", None)) else "")
             for each in sorted(happenings)
         ],
-        results=order.results,
+        results=order.all_results[::-1],
     )
 
 

@@ -291,7 +291,7 @@ class Planner:
 
     def _subdivision(self) -> Iterator[Task]:
         """Each decade hangs on the check standard of the one above, so an adjustment repeats only its own."""
-        left = list(self._order.active)
+        left = list(self._order.by_hand)
 
         def members_of(unit_g: float, *steps: int) -> list[OrderedWeight]:
             found = [
@@ -413,7 +413,7 @@ class Planner:
         """The series that the order needs, before their cycles are chosen."""
         if self._order.method == "subdivision":
             return list(self._subdivision())
-        tasks = list(map(self._direct, self._order.active))
+        tasks = list(map(self._direct, self._order.by_hand))
         return tasks if self._order.method == "check" else list(self._with_checks(self._batched(tasks)))
 
     def plan_of(self, task: Task) -> SeriesPlan | None:

@@ -20,6 +20,7 @@ from aerostat.laboratory.order import Order, head_of
 from aerostat.laboratory.orders.checks import CHECK_INTERVAL, check_calculation
 from aerostat.laboratory.orders.inputs import OrderInputs, weighed
 from aerostat.laboratory.orders.planning import Planner, Task
+from aerostat.laboratory.recalculation import recalculated
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.standing import Standing
 from aerostat.laboratory.withdrawal import withdraw_result
@@ -50,7 +51,7 @@ def _calculation(inputs: DirectInputs, journal: JournalReader) -> Calculation:
 
 def needed_series(order: Order, planner: Planner) -> list[Task]:
     """An order that is calculated again needs no more than it had, whatever the laboratory has today."""
-    if not order.is_unchanged or order.method == "check":
+    if not (order.is_unchanged and order.results) or order.method == "check":
         return planner.outline
     inputs = StoredResult.find(order.journal, order.results[-1]).inputs
     assert isinstance(inputs, DirectInputs) and inputs.order
@@ -74,11 +75,14 @@ class AcceptingOrder:
         order.dates.require_sure()
         require_changeable(order)
         tasks = needed_series(order, Planner(order, journal.now()))
-        if left := [
+        left = [
             order.weights[task.name].label if task.name in order.weights else task.name
             for task in tasks
             if not task.is_finished
-        ]:
+        ]
+        known = {name for ids in order.run_results("as left").values() for name in ids}
+        left += [each.label for each in order.active if each not in order.by_hand and each.id not in known]
+        if left:
             raise InputError(
                 f"Order {order.number} is not finished. Still to weigh: "
                 f"{', '.join(left[:8])}{', ...' if len(left) > 8 else ''}. See: aerostat order show "
@@ -90,12 +94,32 @@ class AcceptingOrder:
         gathered = OrderInputs(order, [task.name for task in tasks])
         found = gathered.as_found()
         final = gathered.as_left()
-        if lost := [each.label for each in order.active if not final or each.id not in final.calibrates]:
+        if lost := [each.label for each in order.by_hand if not final or each.id not in final.calibrates]:
             raise InputError(
                 f"The series of {', '.join(lost)} no longer lead back to a reference. Use: aerostat order "
                 f"record {order.number} weigh-again '{lost[0]}' --reason TEXT"
             )
         self._calculations = [_calculation(each, journal) for each in (found, final) if each]
+        standing = Standing(journal)
+        of_runs = {*order.run_results("as found"), *order.run_results("as left")}
+        stored = [StoredResult.find(journal, number).checked() for number in of_runs]
+        self._renewed = [
+            (recalculated(each), each.record.run)
+            for each in stored
+            if any(bar.kind == "changed" for bar in standing.bars(each.number))
+        ]
+
+    def _of_runs(self, journal: Journal) -> dict[int, list[str]]:
+        """The values that its runs have found, as far as they are not accepted yet."""
+        for content, run in self._renewed:
+            journal.append(content, run)
+        order = Order(journal, self.order.number)
+        decisions = Decisions(journal)
+        found: dict[int, list[str]] = {}
+        for number, ids in (*order.run_results("as found").items(), *order.run_results("as left").items()):
+            done = {name for each in decisions.acceptances(number) for name in each.content.ids}
+            found.setdefault(number, []).extend(name for name in ids if name not in done)
+        return {number: ids for number, ids in found.items() if ids}
 
     def perform(self, journal: Journal, user: User) -> OrderChanged:
         """They take the place of any results that the order has had."""
@@ -114,10 +138,10 @@ class AcceptingOrder:
                 reason = f"order {order.number} was calculated again"
                 withdraw_result(WithdrawResult(number=earlier, reason=reason), journal, user)
         warnings = []
-        for number in numbers:
-            warnings += accept(
-                AcceptResult(number=number, due=self._due, reason=self._reason), journal, user
-            ).warnings
+        whole: dict[int, list[str]] = {number: [] for number in numbers}
+        for number, ids in (whole | self._of_runs(journal)).items():
+            request = AcceptResult(number=number, ids=ids, due=self._due, reason=self._reason)
+            warnings += accept(request, journal, user).warnings
         return OrderChanged(order=order.number, warnings=list(dict.fromkeys(warnings)))
 
 
@@ -127,7 +151,7 @@ def require_changeable(order: Order) -> None:
     is_old = order.method != "check" and any(
         order.journal.at(each).content.method_version < DirectResult.method_version for each in order.results
     )
-    if order.state() != "accepted" or not (is_old or any(map(standing.bars, order.results))):
+    if order.state() != "accepted" or not (is_old or any(map(standing.bars, order.all_results))):
         order.require_open()
 
 

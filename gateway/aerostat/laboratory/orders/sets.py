@@ -10,7 +10,9 @@ from itertools import count
 from typing import NamedTuple
 
 from aerostat.errors import InputError, suggestion
+from aerostat.journal.kinds.inventory import VOLUME_FIELDS
 from aerostat.metrology.oiml import MATERIALS
+from aerostat.model import Json
 from aerostat.nominal import nominal_text
 from aerostat.operations.orders import Arrival, ListedPiece
 from aerostat.tables import units
@@ -30,6 +32,10 @@ class Piece(NamedTuple):
     material: str
     supplied: tuple[float, float] | None
     """The customer's density in kg/m³, with its expanded uncertainty."""
+
+
+def density_fields(kg_m3: float, U_kg_m3: float) -> Json:
+    return dict.fromkeys(VOLUME_FIELDS) | {"density_kg_m3": kg_m3, "u_density_kg_m3": U_kg_m3 / 2}
 
 
 def _parts(text: str) -> list[str]:
@@ -208,7 +214,7 @@ def pieces_of(arrival: Arrival, before: Sequence[ListedPiece] = ()) -> list[Piec
             before, key=lambda other: abs(math.log(other.nominal_g / each.nominal_g)), default=each
         )
         supplied = _density(density) if density else None
-        if same and same.density_kg_m3 and not (supplied or material or each.material):
+        if same and same.density_kg_m3 and not supplied:
             supplied = same.density_kg_m3, 2 * (same.u_density_kg_m3 or 0.0)
         pieces.append(
             _piece(

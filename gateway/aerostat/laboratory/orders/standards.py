@@ -92,6 +92,7 @@ class Standards:
         standard = next((each for each in self.at_hand if each.id == name), None)
         assert self._order
         chosen = self._order.choice(served.id).references or ()
+        choosing = f"aerostat order plan {self._order.number} --reference"
         if bars := [each for each in self._notices[name] if each.bars]:
             return with_remedies(bars)
         if item.away:
@@ -99,11 +100,8 @@ class Standards:
         if name in chosen or item.set in chosen or not standard:
             return ""
         if chosen and item.role == "reference":
-            return f"{name} is not among the references that were chosen."
-        remedy = (
-            f"To use it all the same: aerostat order plan {self._order.number} --reference "
-            f"{shlex.quote(name)}"
-        )
+            return f"{name} was not chosen. To allow it: {choosing} auto"
+        remedy = f"To use it all the same: {choosing} {shlex.quote(name)}"
         if item.for_classes:
             classes = [each.strip().casefold() for each in re.split("[,;]", item.for_classes)]
             is_listed = served.accuracy_class.casefold() in (*classes, *" ".join(classes).split())

@@ -229,9 +229,10 @@ class NextStep:
                 "is_wired": is_wired,
                 "unit": self.station.comparators[name].unit,
                 "load": list(load),
+                "is_batch": bool(plan.batch),
                 "pattern": f"A{'B' * (len(loads) - 2)}A",
                 "progress": f"{of_design}A is {self._named(compared.reference)}, and B is "
-                f"{tests}. {compared.pattern} cycle {len(done) + (wants != 'decision')} "
+                f"{tests} in {compared.pattern} cycle {len(done) + (wants != 'decision')} "
                 f"of {plan.cycles}.",
                 "cycles": cycles,
                 "warnings": [*clock, *(self._air_warnings(air, plan) if air else ())],

@@ -9,24 +9,29 @@ import numpy as np
 from scipy.special import fdtrc
 
 from aerostat.metrology.aerostatic.model import AerostaticModel, Solved
-from aerostat.metrology.effects import NONLINEARITY
+from aerostat.metrology.effects import NONLINEARITY, lagged
+from aerostat.metrology.estimates import DRIFT_IN_A_RUN
 from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.results import WeightResult, change_finding, expanded_change
 from aerostat.metrology.scatter import freedom
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weighings import Weighings
-from aerostat.metrology.weights import Weight
+from aerostat.metrology.weights import CONVENTIONAL_AIR_KG_M3, Weight
 
 SIGNIFICANCE = 0.01
 # Beyond this, a drift term would double the volume's variance.
 _CONFOUNDED = 0.7
 # What a line leaves of the squared density, as a share of its range, if there is a middle level.
 _LEAST_BOW = 0.02
-_VERY_DRY_PERCENT = 20.0
+VERY_DRY_PERCENT = 20.0
 # What a line leaves of the steps, as a share of the range, if they are not all between the two ends.
 _MIN_STEPS = 0.15
 _MAX_WILD = 3
 _WILD = 3.0
+# The test for a cavity refuses a run, so it must hardly ever be wrong.
+_CAVITY_SIGNIFICANCE = 1e-5
+_CAVITY_LAGS_H = (0.7, 2.5, 10.0, 100.0)
+_CAVITY_STAYS = 7
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,43 @@ def wild_groups(solution: LeastSquares) -> list[int]:
     return []
 
 
+def cavity(model: AerostaticModel, solved: Solved, index: int) -> ExtraTerm | None:
+    """The term of air that passes slowly into a hollow weight, if it is plain to see."""
+    signs = model.signs[:, index]
+    rows = np.flatnonzero(signs)[np.argsort(model.hours[signs != 0], kind="stable")]
+    if solved.shared is None or model.groups.time_s is None or len(set(model.stays[rows])) < _CAVITY_STAYS:
+        return None
+    density = model.density.values[rows]
+    cells = solved.shared.cells
+    solution = solved.solution
+    found = []
+    for lag_h in _CAVITY_LAGS_H:
+        gained = lagged(density, model.hours[rows], lag_h, CONVENTIONAL_AIR_KG_M3) - density * (lag_h < 2)
+        whole = np.zeros(len(signs))
+        whole[rows] = signs[rows] * gained / np.ptp(gained)
+        within = whole - (np.bincount(cells.of_row, whole) / np.bincount(cells.of_row))[cells.of_row]
+        sizes, u = (each.tolist() for each in solution.blunders(np.column_stack([whole, within])))
+        found.append(_extra_term(sizes[0], u[0], *_misfit(solved)))
+        found.append(_extra_term(sizes[1], u[1], solution.chi_squared, solution.dof))
+    # A smaller change is within what the fit allows for drift.
+    least_mg = 2 * DRIFT_IN_A_RUN.u * (model.tests[index].nominal_g / 1000) ** (2 / 3)
+    plain = [
+        each
+        for each in found
+        if each and each.p_value < _CAVITY_SIGNIFICANCE and abs(each.size_mg) > least_mg
+    ]
+    return min(plain, key=lambda each: each.p_value, default=None)
+
+
+def cavity_text(name: str, term: ExtraTerm) -> str:
+    return (
+        f"The difference of {name} follows the air's density with a delay, by {1e3 * abs(term.size_mg):.0f} "
+        "µg. "
+        "It, or a weight that it was compared with, has a cavity that leaks. Seal the cavity, or leave it "
+        "out."
+    )
+
+
 class AerostaticDiagnosis:
     def __init__(self, model: AerostaticModel, solved: Solved, index: int) -> None:
         """For one test weight."""
@@ -243,7 +285,7 @@ def assumptions(model: AerostaticModel, *, is_plain: bool, has_sorption: bool) -
 
 def air_doubts(groups: Weighings) -> list[str]:
     driest = groups.climate.relative_humidity_percent.min() if groups.climate else math.inf
-    if driest >= _VERY_DRY_PERCENT:
+    if driest >= VERY_DRY_PERCENT:
         return []
     return [
         f"The air is very dry ({driest:.0f} %). Weights then lose adsorbed water and become charged. The "

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from aerostat.errors import InputError, suggestion
+from aerostat.errors import InputError
 from aerostat.metrology.aerostatic import diagnosis
+from aerostat.metrology.aerostatic.loads import Loads
 from aerostat.metrology.aerostatic.model import AerostaticModel
 from aerostat.metrology.aerostatic.variances import StayScatter
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
@@ -44,7 +44,7 @@ class GroupResidual:
 
 @dataclass(frozen=True)
 class Difference:
-    """One test weight less the reference."""
+    """One test weight less the reference, or less its nominal share of the reference."""
 
     test: str
     mass_difference_mg: float
@@ -69,6 +69,11 @@ class Difference:
     hysteresis: diagnosis.ExtraTerm | None = None
     """None if the steps go with the levels, so that it cannot be told from volume."""
     certified: diagnosis.CertifiedValues | None = None
+    sorption_mg_per_percent: float | None = None
+    """As the usual figures and this run together give it. None if the humidity is not known."""
+    u_sorption_mg_per_percent: float | None = None
+    cavity: diagnosis.ExtraTerm | None = None
+    """None unless one leaks."""
 
 
 @dataclass(frozen=True)
@@ -105,8 +110,7 @@ class AerostaticFit(AerostaticFigures):
 
     @cached_property
     def groups(self) -> list[GroupResidual]:
-        pairs, *numbers = (column.tolist() for column in self._columns)
-        tests, references = ([self.weights[index].id for index in side] for side in pairs)
+        (tests, references), *numbers = (column.tolist() for column in self._columns)
         return list(map(GroupResidual, tests, *numbers, references))
 
     def to_dict(self) -> dict[str, Any]:
@@ -120,16 +124,13 @@ def check_weights(reference: Weight, tests: Sequence[Weight]) -> None:
     for test in tests:
         if reference.id == test.id:
             raise test.error("cannot be both the reference and the test weight. Name two weights.")
-        if not np.isclose(reference.nominal_g, test.nominal_g, rtol=1e-9, atol=0):
-            raise test.error(
-                f"is {test.nominal_g:g} g but {reference.id!r} is {reference.nominal_g:g} g. "
-                "Compare weights of the same nominal mass."
-            )
+
     if not by_id(tests):
         raise InputError("There is no test weight. Give one or more.")
     # A model of one made-up group refuses whatever the weights themselves lack.
     one_group = Weighings.of([0.0], air_density_kg_m3=1.2)
-    AerostaticModel(one_group, reference, tests, np.array([[1], [0]], np.intp), drift=0)
+    loads = Loads([], np.array([[1], [0]], np.intp), np.zeros((1, 1 + len(tests))))
+    AerostaticModel(one_group, reference, tests, loads, drift=0)
 
 
 def _as_named(groups: Weighings, weights: Sequence[Weight]) -> list[Sequence[str] | None]:
@@ -137,36 +138,11 @@ def _as_named(groups: Weighings, weights: Sequence[Weight]) -> list[Sequence[str
     sides = [groups.test_ids, groups.reference_ids]
     named = [set(ids) for ids in sides if ids]
     is_one_pair = all(len(ids) == 1 for ids in named)
-    return [None, None] if is_one_pair and set().union(*named) - set(by_id(weights)) else sides
-
-
-def _pairs(
-    weights: Sequence[Weight], test_ids: Sequence[str] | None, reference_ids: Sequence[str] | None, rows: int
-) -> NDArray[np.intp]:
-    """The place in `weights` of each group's test load, and below that of its other load."""
-    pairs = np.zeros((2, rows), np.intp)
-    pairs[0] = 1
-    if test_ids is None and len(weights) > 2:
-        raise InputError(
-            "With several test weights, each group must name its test weight. Add a column test."
-        )
-    index = {weight.id: number for number, weight in enumerate(weights)}
-    for side, ids in enumerate((test_ids, reference_ids)):
-        if ids is None:
-            continue
-        if len(ids) != rows:
-            raise InputError(f"There are {rows} groups but {len(ids)} ids. Give one id for each group.")
-        pairs[side] = [index.get(name, -1) for name in ids]
-        if pairs[side, row := int(pairs[side].argmin())] < 0:
-            noun = "one of the weights" if side else "a test weight"
-            raise InputError(f"{ids[row]!r} is not {noun}. {suggestion(ids[row], index)}", row=row)
-    if (same := pairs[0] == pairs[1]).any():
-        name = weights[pairs[0, row := int(same.argmax())]].id
-        raise InputError(f"{name!r} is compared with itself. Name both the test and the reference.", row=row)
-    if not (counts := np.bincount(pairs.ravel(), minlength=len(weights))).all():
-        remedy = "Leave it out." if counts[0] else "Add groups with it, or name another reference."
-        raise weights[int(counts.argmin())].error(f"is in no group. {remedy}")
-    return pairs
+    return (
+        [None, None]
+        if is_one_pair and set().union(*named) - set(by_id(weights)) and len(weights) == 2
+        else sides
+    )
 
 
 def fit_aerostatic(
@@ -185,7 +161,8 @@ def fit_aerostatic(
 ) -> AerostaticFit:
     """Find each test weight's mass and volume. If there are several, `test_ids` names that of each group.
 
-    `reference_ids` names the other load of each group, if that is not always the reference. All groups are
+    `reference_ids` names the other load of each group, if that is not always the reference. A load may be
+    several weights, as in `500g+200g+200gD+100g`. All groups are
     fitted together. Both default to the columns that `read_groups` found. `drift=1` lets each mass
     difference change linearly in time. `stay_sd_mg` is what earlier runs have shown of the error common to a
     stay. With `estimates="none"`, an error that is not stated counts as zero.
@@ -200,21 +177,20 @@ def fit_aerostatic(
     listed = [reference, *tests]
     count = len(tests)
     named_tests, named_references = _as_named(groups, listed)
-    pairs = _pairs(
-        listed,
+    sides = [
         named_tests if test_ids is None else test_ids,
         named_references if reference_ids is None else reference_ids,
-        len(groups),
-    )
+    ]
+    loads = Loads.of(listed, [None if side is None else list(side) for side in sides], len(groups))
     if len(set(groups.comparators or ())) > 1:
         raise InputError("The groups are from several comparators. Fit those of each one separately.")
     by_stays = between == "auto" and method_version > 1
     if stay_sd_mg is not None and not by_stays:
         raise InputError("The error of a stay is only for --between auto. Leave out one of the two.")
-    model = AerostaticModel(groups, reference, tests, pairs, drift, method_version)
+    model = AerostaticModel(groups, reference, tests, loads, drift, method_version)
     has_sorption = by_stays and (estimating or method_version == 2) and groups.climate is not None
     if has_sorption:
-        model.add_sorption()
+        model.add_sorption(with_shapes=estimating)
     if estimating:
         model.allow_for_drift()
     pooled = None if stay_sd_mg is None else StayScatter(stay_sd_mg, stay_dof)
@@ -227,7 +203,9 @@ def fit_aerostatic(
     found = solved.parameters
 
     def with_reference(stated: Uncertain, first: int) -> Uncertain:
-        return Uncertain.stack([stated, stated[[0] * count] + found[first : first + count]])
+        return Uncertain.stack(
+            [stated, stated[[0] * count] * model.shares[1:] + found[first : first + count]]
+        )
 
     true = with_reference(model.reference_mass, 0)
     volume = with_reference(model.reference_volume, count)
@@ -237,7 +215,7 @@ def fit_aerostatic(
             "that the differences are test minus reference and not corrected for buoyancy, and check their "
             "unit."
         )
-    conventional = conventional_correction(true, volume, reference.nominal_mg)
+    conventional = conventional_correction(true, volume, np.array([each.nominal_mg for each in listed]))
     weights = weight_results(listed, true, conventional, volume)
     quantities = {
         "true_correction_mg": true,
@@ -255,6 +233,9 @@ def fit_aerostatic(
         stated = diagnosis.hydrostatic(weight, weights[index + 1], float(volume.coverage_factor[index + 1]))
         mass = diagnosis.certified(weight, weights[index + 1])
         doubts += [*checked.warnings(bool(drift)), *diagnosis.weight_doubts(weights[index + 1], stated, mass)]
+        sorption, u_sorption = model.found_sorption(solved, index) if estimating else (None, None)
+        cavity = diagnosis.cavity(model, solved, index) if estimating else None
+        doubts += [diagnosis.cavity_text(weight.id, cavity)] if cavity else []
         differences.append(
             Difference(
                 test=weight.id,
@@ -272,6 +253,9 @@ def fit_aerostatic(
                 hydrostatic=stated,
                 hysteresis=checked.hysteresis,
                 certified=mass,
+                sorption_mg_per_percent=sorption,
+                u_sorption_mg_per_percent=u_sorption,
+                cavity=cavity,
                 budget={key: quantity.budget(index + 1) for key, quantity in quantities.items()},
             )
         )
@@ -313,7 +297,7 @@ def fit_aerostatic(
         ),
         warnings=[*buoyancy_warnings([reference], groups, estimating), *doubts],
         _columns=[
-            model.pairs,
+            np.array(loads.names)[loads.pairs],
             groups.difference_mg.values,
             density,
             residuals,

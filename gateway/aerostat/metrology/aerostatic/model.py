@@ -2,8 +2,8 @@
 
     difference = dm - rho (V_T (1 + g_T dt) - V_R (1 + g_R dt))
 
-Every difference is test minus reference, and dt counts from 20 °C. A group may compare any two weights:
-its equation is then that of its test load against the reference, less that of its other load.
+Every difference is test minus reference, and dt counts from 20 °C. A group may compare any two loads
+that balance. Each weight's dm and volume difference count from its nominal share of the reference.
 """
 
 from __future__ import annotations
@@ -19,16 +19,24 @@ from scipy.linalg import null_space
 
 from aerostat.errors import InputError
 from aerostat.metrology import effects
+from aerostat.metrology.aerostatic.loads import Loads
 from aerostat.metrology.aerostatic.stays import Cells, SharedErrors
 from aerostat.metrology.aerostatic.variances import StayScatter, Variances, weigh_variances
-from aerostat.metrology.estimates import DRIFT_IN_A_RUN, SORPTION
+from aerostat.metrology.air import Climate
+from aerostat.metrology.estimates import DRIFT_IN_A_RUN, FILMS, SENSITIVITY_BY_AIR, SORPTION
 from aerostat.metrology.least_squares import LeastSquares, fitted_inputs, solve_distance
 from aerostat.metrology.scatter import Between, Scatter, assess_scatter
 from aerostat.metrology.stays import find_stays
 from aerostat.metrology.uncertain import Array, Uncertain
 from aerostat.metrology.unstated import Unstated, unstated_step_mg
 from aerostat.metrology.weighings import SCALES, Weighings
-from aerostat.metrology.weights import GRAVITY_GRADIENT_PER_MM, Weight, apparent_shifts, shared_property
+from aerostat.metrology.weights import (
+    CONVENTIONAL_AIR_KG_M3,
+    GRAVITY_GRADIENT_PER_MM,
+    Weight,
+    apparent_shifts,
+    shared_property,
+)
 
 # Below this many mg, data that state no uncertainty fit perfectly.
 _PERFECT_MG = 1e-9
@@ -65,11 +73,10 @@ class AerostaticModel:
         groups: Weighings,
         reference: Weight,
         tests: Sequence[Weight],
-        pairs: NDArray[np.intp],
+        loads: Loads,
         drift: int,
         method_version: int = 2,
     ) -> None:
-        """`pairs` has a row for each side of the groups, test first. In it, 0 is the reference."""
         if groups.air_density_kg_m3 is None:
             raise InputError(
                 "The groups have no air density. Add air_density, or temperature, pressure and humidity."
@@ -78,9 +85,11 @@ class AerostaticModel:
         self.groups = groups
         self.weights = weights
         self.tests = tests
-        self.pairs = pairs
-        numbers = np.arange(len(weights))[:, None]
-        self._all_signs: Array = ((numbers == pairs[0]).astype(float) - (numbers == pairs[1])).T
+        self.pairs = loads.pairs
+        self.shares = np.array([each.nominal_g / reference.nominal_g for each in weights])
+        self.films: Uncertain | None = None
+        """Each weight's sorption in mg for each per cent, as it was known before the fit."""
+        self._all_signs = loads.signs
         self.signs = self._all_signs[:, 1:]
         """For each group and test weight: +1 in its test load, -1 in its other load."""
         self.density = groups.air_density_kg_m3
@@ -114,14 +123,14 @@ class AerostaticModel:
 
     def between_loads(self, of_weights: Array) -> Array:
         """For each group, its test load's value less its other load's."""
-        return np.asarray(of_weights[self.pairs[0]] - of_weights[self.pairs[1]])
+        return np.asarray(self._all_signs @ of_weights)
 
     def linearise(self, parameters: Array, fitted: list[Array]) -> tuple[Array, Uncertain]:
         density, warming = fitted
         count = len(self.tests)
         expansion = self._expansion.values
         volume_differences = np.append(0.0, parameters[count : 2 * count])
-        volumes = self.reference_volume.values[0] + volume_differences
+        volumes = self.shares * self.reference_volume.values[0] + volume_differences
         growth_cm3_per_K = self.between_loads(volumes * expansion)
         by_density = self.between_loads(volume_differences) + growth_cm3_per_K * warming
         by_warming = density * growth_cm3_per_K
@@ -130,7 +139,9 @@ class AerostaticModel:
             self._difference + (self.warming - warming) * by_warming + (self.density - density) * by_density
         )
         if np.ptp(expansion):
-            observed += self.reference_volume.mapped((swelling * self.between_loads(expansion))[:, None])
+            observed += self.reference_volume.mapped(
+                (swelling * self.between_loads(self.shares * expansion))[:, None]
+            )
         if self._expansion.u.any():
             observed += self._expansion.at(0.0).mapped(self._all_signs * volumes) * swelling
         columns: list[Array | float] = [1.0, -density - swelling * expansion[1:, None], *self._hours]
@@ -146,7 +157,7 @@ class AerostaticModel:
                     "more air densities."
                 )
         design, observed = self.linearise(np.zeros(2 * len(self.tests)), self._measured)
-        if self.pairs[1].any():
+        if self.pairs[1].any() or self.pairs.max() > len(self.tests):
             self._check_ties()
         parameters, _, rank, _ = np.linalg.lstsq(design, observed.values, rcond=1e-9)
         if rank < design.shape[1]:
@@ -183,7 +194,8 @@ class AerostaticModel:
     def _rough_volumes_cm3(self) -> Array:
         count = len(self.tests)
         return np.asarray(
-            self.reference_volume.values[0] + np.append(0.0, self._first_guess()[count : 2 * count])
+            self.shares * self.reference_volume.values[0]
+            + np.append(0.0, self._first_guess()[count : 2 * count])
         )
 
     def _unstated(self) -> Unstated:
@@ -198,14 +210,47 @@ class AerostaticModel:
         """The fit is not weighted by the rest of the table, since no data could show those errors."""
         step_mg = unstated_step_mg(self.groups, solved.observed).mean()
         errors = self._unstated().together(step_mg, but=[SORPTION] if has_sorption else [])
+        # Each 100 hPa is a tenth of the air's density.
+        steps = 10 * (self.density.values / CONVENTIONAL_AIR_KG_M3 - 1)
+        by_air_mg = SENSITIVITY_BY_AIR.u * steps * self.groups.difference_mg.values
+        errors += Uncertain.of(0 * steps, shared={SENSITIVITY_BY_AIR.source: by_air_mg})
         return replace(solved, observed=solved.observed + errors)
 
-    def add_sorption(self) -> None:
+    @cached_property
+    def hours(self) -> Array:
+        """Without times, the groups are taken to follow each other in a quarter of an hour."""
+        return self.groups.times / (4 if self.groups.time_s is None else 3600)
+
+    def _film_errors(self, climate: Climate) -> Uncertain:
+        order = np.argsort(self.hours, kind="stable")
+        percent = climate.relative_humidity_percent[order]
+        start_percent = percent[0] * 1e5 / climate.pressure_Pa.values[order[0]]
+        films = self._all_signs @ effects.usual_films(self.weights, self._rough_volumes_cm3.tolist()).shared
+        shapes = effects.film_shapes(percent, self.hours[order], start_percent)
+        loadings = np.hstack([films * shape[np.argsort(order), None] for shape in shapes])
+        return Uncertain.of(np.zeros(len(order)), shared={FILMS.source: loadings})
+
+    def found_sorption(self, solved: Solved, index: int) -> tuple[float, float] | tuple[None, None]:
+        """Of a test weight less its share of the reference's, with what the fit has shown of it."""
+        if self.films is None:
+            return None, None
+        before = self.films[[index + 1]] - self.films[[0]] * self.shares[index + 1]
+        covariance = solved.solution.observed.covariance_times(before, np.ones(1))
+        (size,), (u,) = solved.solution.blunders(covariance[:, None])
+        shown = np.nan_to_num(1 / u**2)
+        return float(before.values[0] - np.nan_to_num(size) * shown), math.sqrt(
+            max(before.u[0] ** 2 - shown, 0.0)
+        )
+
+    def add_sorption(self, *, with_shapes: bool) -> None:
         """And a barometer's non-linearity that is not stated. Both need the air's climate."""
         if (climate := self.groups.climate) is None:
             return
         volumes_cm3 = self._rough_volumes_cm3
-        films = effects.sorption_mg_per_percent(self.weights, volumes_cm3.tolist()).mapped(self._all_signs)
+        self.films = effects.sorption_mg_per_percent(self.weights, volumes_cm3.tolist())
+        films = self.films.mapped(self._all_signs)
+        if with_shapes:
+            self._difference += self._film_errors(climate)
         self._difference -= films * (climate.relative_humidity_percent - effects.SORPTION_HUMIDITY_PERCENT)
         if effects.NONLINEARITY not in self.density.sources:
             u = effects.CLASS_NONLINEARITY_PA["B"] * climate.sensitivity("pressure_Pa")

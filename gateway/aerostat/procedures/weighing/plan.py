@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,6 +79,12 @@ class WeighingPlan(OfWeights, Procedure):
     until_cm3: float | None = Field(default=None, gt=0)
     """The visits are repeated until each volume difference is known as well as this."""
     most_passes: int = Field(default=10, ge=1, le=100)
+    spare_visits: int = Field(default=0, ge=0)
+    """So many of the last visits are made only until the targets are met, two at a time."""
+    targets_cm3: dict[str, float] = {}
+    """For the volume differences of some weights."""
+    order: int | None = None
+    """The one that its result goes to."""
     prior: Json | None = None
     """For a design, what the inventory knows of its references together."""
 
@@ -88,7 +95,7 @@ class WeighingPlan(OfWeights, Procedure):
             raise ValueError(
                 "only a run that measures volume has a target or a drift of mass. Leave that out."
             )
-        if pressures and (self.by_hand or not self.places):
+        if pressures and (self.by_hand or not (self.places or self.result_type.measures_volume)):
             raise ValueError(
                 "nobody can reach into a container under pressure. Give each weight its place on the changer."
             )
@@ -108,13 +115,27 @@ class WeighingPlan(OfWeights, Procedure):
             raise ValueError(
                 "the interval must be longer than the wait on the pan. Make it longer, or leave it out."
             )
+        if self.spare_visits >= len(self.visits):
+            raise ValueError("every visit is a spare one. Give fewer of those.")
         if self.groups_in_a_pass > MAX_GROUPS:
             raise ValueError(f"that would be over {MAX_GROUPS} groups. Give fewer.")
         return self
 
+    def pairs_at(self, visit: Visit) -> list[Pair]:
+        if visit.loading is None or len(self.loadings) < 2:
+            return list(self.comparisons)
+        return [pair for pair in self.comparisons if pair.stands_on(self.loadings[visit.loading])]
+
+    @cached_property
+    def _ends(self) -> list[int]:
+        """The number of groups before the first visit, and after each."""
+        return list(
+            accumulate((len(self.pairs_at(visit)) * visit.groups for visit in self.visits), initial=0)
+        )
+
     @property
     def groups_in_a_pass(self) -> int:
-        return len(self.comparisons) * sum(visit.groups for visit in self.visits)
+        return self._ends[-1]
 
     @property
     def max_passes(self) -> int:
@@ -122,16 +143,21 @@ class WeighingPlan(OfWeights, Procedure):
 
     def next_look(self, groups: int) -> int:
         size = self.groups_in_a_pass
+        if self.spare_visits:
+            return next((end for end in self._ends[-1 - self.spare_visits :: 2] if end >= groups), size)
         # With few visits, only whole passes cancel a drift. With many, one more hardly lets any through.
         if groups <= size or len(self.visits) <= _FEW_VISITS:
             return super().next_look(groups)
         passes, within = divmod(groups, size)
-        ends = accumulate((len(self.comparisons) * visit.groups for visit in self.visits), initial=0)
-        return passes * size + next(end for end in ends if end >= within)
+        return passes * size + next(end for end in self._ends if end >= within)
 
     @property
     def target_cm3(self) -> float | None:
-        return self.until_cm3
+        return self.until_cm3 or min(self.targets_cm3.values(), default=None)
+
+    @property
+    def planned_visits(self) -> tuple[Visit, ...]:
+        return self.visits[: len(self.visits) - self.spare_visits]
 
     @property
     def all_visits(self) -> tuple[Visit, ...]:
@@ -162,6 +188,10 @@ class WeighingPlan(OfWeights, Procedure):
 
     def setup_for(self, group: int) -> tuple[AirAims, object]:
         return (task := self.task(group)).visit.set_points, task.places
+
+    def expected_sd_mg(self, readability_mg: float) -> float:
+        """Of one reading, for the warm-up. Without a figure, any differences count as stable."""
+        return math.inf
 
     def needs_more(self, records: RunRecords) -> bool:
         return False
@@ -202,6 +232,8 @@ class WeighingPlan(OfWeights, Procedure):
             return self.model_validate({**fields, "by_hand": True, "places": {}})
         if self.places:
             return self.model_validate(fields)
+        if self.loadings and self.visits[0].loading is not None:
+            return self.model_validate(dict(self))
         pairs = [(frozenset(pair.test), frozenset(pair.reference)) for pair in self.comparisons]
         order = [weight.id for weight in self.weights]
         fields["loadings"] = [
@@ -224,10 +256,10 @@ class WeighingPlan(OfWeights, Procedure):
         return [
             GroupTask(visit, pair, exchanged if self.exchange and index >= len(self.visits) // 2 else loading)
             for index, visit in enumerate(self.visits)
-            for loading in (*loadings, None)
+            for loading in ((*loadings, None) if visit.loading is None else [loadings[visit.loading]])
             for _ in range(visit.groups)
             for pair, home in zip(self.comparisons, homes, strict=True)
-            if home is loading
+            if (home is loading if visit.loading is None else pair in self.pairs_at(visit))
         ]
 
     def task(self, group: int) -> GroupTask:

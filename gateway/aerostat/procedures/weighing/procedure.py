@@ -39,7 +39,6 @@ class Weighing(WeighingPlan):
 
     steps = WeighingSteps
     usual_groups: ClassVar[int]
-    needs_places: ClassVar[bool] = False
 
     @classmethod
     def choose_weights(cls, table: WeightsTable, request: WeighingRequest) -> tuple[Weight, list[Weight]]:
@@ -53,22 +52,22 @@ class Weighing(WeighingPlan):
             reference, tests = cls.choose_weights(table, request)
             return {
                 **against(reference, tests),
-                "places": table.places([reference, *tests], cls.needs_places),
+                "places": table.places([reference, *tests], False),
             }
         names = request.inventory_ids
         inventory = Inventory(journal)
         return {
             **against(traced_weight(names[0], inventory), list(map(inventory.weight, names[1:]))),
-            "places": request.places_of(names, is_required=cls.needs_places),
+            "places": request.places_of(names),
         }
 
     @classmethod
     def fields_for(cls, request: WeighingRequest, journal: JournalReader) -> Json:
         fields = request.plan_fields()
         fields["visits"] = [
-            {"pressure_Pa": pressure_Pa, "temperature_C": temperature_C, "groups": groups}
+            {**stay, "temperature_C": temperature_C}
             for temperature_C in request.temperatures_C(request.temperature)
-            for pressure_Pa, groups in request.stays(cls.usual_groups)
+            for stay in request.stays(cls.usual_groups)
         ]
         table = WeightsTable(request.weights) if request.weights else None
         if table and request.places:
@@ -80,10 +79,10 @@ class Weighing(WeighingPlan):
         return {**fields, "places": {}} if fields.get("by_hand") else fields
 
     def facts(self) -> Iterator[tuple[str, str]]:
-        if self.until_cm3:
-            yield "Continues until", f"u(volume) ≤ {self.until_cm3:.3g} cm³"
+        if self.target_cm3:
+            yield "Continues until", f"u(volume difference) ≤ {self.target_cm3:.3g} cm³"
         yield from super().facts()
-        groups = ", ".join(str(visit.groups) for visit in self.visits)
+        groups = ", ".join(str(visit.groups) for visit in self.planned_visits)
         yield "Groups", f"{groups} of each comparison, with {self.cycles} cycles"
         if self.places:
             loads = groupby(sorted(self.places, key=self.places.__getitem__), self.places.get)
@@ -125,6 +124,18 @@ class Weighing(WeighingPlan):
             if reason := apparatus.calibration.comparator.refusal(self.nominal_g(pair.test)):
                 raise InputError(
                     f"The comparator {reason} Leave out {pair.comparison}, or correct the station file."
+                )
+        if any(visit.supply for visit in self.visits) and apparatus.chamber.humid_supply_percent is None:
+            raise InputError(
+                "The station has only one supply of air. Add humid_supply_percent under [chamber]."
+            )
+        assert apparatus.calibration.barometer
+        low_Pa, high_Pa = apparatus.calibration.barometer.range_Pa(apparatus.chamber.ambient_pressure_hPa)
+        for pressure_Pa in filter(None, (visit.pressure_Pa for visit in self.visits)):
+            if not low_Pa <= pressure_Pa <= high_Pa:
+                raise InputError(
+                    f"The barometer is not known to be calibrated at {pressure_Pa / 100:g} hPa. Give the "
+                    "range_hPa of its certificate under [calibration.barometer]."
                 )
         # Two groups of a visit tell as much as all of them.
         stays = [visit for visit in self.visits for _ in range(min(visit.groups, 2))]

@@ -11,6 +11,7 @@ from typing import Annotated
 from pydantic import Field
 
 from aerostat.errors import InputError
+from aerostat.model import Json
 from aerostat.procedures.options import PRESSURES_HELP, Option, RunRequest, Temperatures, flag, items
 from aerostat.tables import units
 
@@ -100,9 +101,9 @@ class WeighingRequest(LoadsRequest):
         Option("", "Half way, a person exchanges the places, which cancels their errors.", field="exchange"),
     ] = False
 
-    def places_of(self, names: list[str], *, is_required: bool) -> dict[str, int]:
+    def places_of(self, names: list[str]) -> dict[str, int]:
         numbers = re.findall(r"[^\s,;]+", self.places)
-        if not numbers and not is_required:
+        if not numbers:
             return {}
         if len(numbers) != len(names) or not all(re.fullmatch("[1-9][0-9]?", each) for each in numbers):
             raise InputError(
@@ -115,16 +116,27 @@ class WeighingRequest(LoadsRequest):
         """The pressure of each stay."""
         return self.pressures_Pa(self.pressures) if self.pressures else [None]
 
-    def stays(self, usual_groups: int) -> list[tuple[float | None, int]]:
-        """The pressure and the number of groups of each."""
+    def stays(self, usual_groups: int) -> list[Json]:
+        """The fields of each visit, but for its temperature."""
         if not self.visits:
-            return [(each, self.groups or usual_groups) for each in self.levels_Pa()]
+            return [{"pressure_Pa": each, "groups": self.groups or usual_groups} for each in self.levels_Pa()]
         if clash := self.model_fields_set & {"pressures", "sweeps", "groups"}:
             raise InputError(f"--visits gives the pressures and the groups. Leave out {flag(min(clash))}.")
-        parts = [re.fullmatch(r"(.+):\s*([1-9][0-9]{0,4})\s*", item) for item in items(self.visits)]
+        parts = [
+            re.fullmatch(r"(.+):\s*([1-9][0-9]{0,4})(?::(dry|humid))?\s*", item)
+            for item in items(self.visits)
+        ]
         if not all(parts):
             raise InputError("--visits: give each pressure with its groups, like 900hPa:4,1100hPa:4.")
-        return [(units.PRESSURE_PA.parse(part[1], "--visits"), int(part[2])) for part in parts if part]
+        return [
+            {
+                "pressure_Pa": units.PRESSURE_PA.parse(part[1], "--visits"),
+                "groups": int(part[2]),
+                "supply": part[3],
+            }
+            for part in parts
+            if part
+        ]
 
 
 class OpenWeighingRequest(WeighingRequest):

@@ -25,6 +25,7 @@ from aerostat_hil.rig.truth import NODE_STATED, STATED, random_stream
 _FIRST_TICK_MS = 2**30 - 20_000
 _WIRING = {10: "fill", 11: "vent", 12: "heater", 13: "cooler"}
 _CHIP_SELECT = 17
+_HUMID_SUPPLY = 14
 
 
 class Processor(Protocol):
@@ -103,6 +104,8 @@ class Board(Device):
 
     def set_pin(self, number: int, level: float) -> None:
         self.pins[number] = level
+        if number == _HUMID_SUPPLY:
+            self._plant.is_supply_humid = bool(level)
         if number in _WIRING:
             self._plant.actuators[_WIRING[number]].set(level, self.now_s)
 
