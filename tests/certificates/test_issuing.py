@@ -56,7 +56,7 @@ def test_only_what_is_accepted_and_still_stands_is_certified(office):
 def test_a_corrected_density_of_a_reference_puts_its_certificates_in_doubt(office, write):
     assert "identifies the items" in office.draft(*office.chain).json["warnings"][0]
     number, pdf = office.issue(*office.chain)
-    assert "No class applies to: 300g, 100gD. The other weights conform" in pdf.pages[0]
+    assert "No class applies to: 300g, 100gD The other weights conform" in pdf.pages[0]
     done = office.run(
         "inventory", "import", write("r.csv", "id,density_kg_m3,u_density_kg_m3\nR1,7990,0.5\n")
     )

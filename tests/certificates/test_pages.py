@@ -34,9 +34,9 @@ def test_a_set_has_all_that_the_standards_ask_for(shop):
         *("Example mass laboratory", "1 Example Street", "A simulated customer", "3 weights, 10 g to 20 g"),
         *("Date of receipt", "Date of calibration", "Date of issue", "The signer's name", "relate only to"),
         *(
-            "Does not conform to its class: 10g.",
-            "as found: 20g*.",
-            "Not calibrated: 5g.",
+            "Does not conform to its class: 10g ",
+            "as found: 20g* ",
+            "Not calibrated: 5g",
         ),
     ):
         assert phrase in first

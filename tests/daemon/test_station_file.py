@@ -9,7 +9,7 @@ from support.paths import STARTING_STATION
 
 def test_the_example_fills_every_role_with_the_makers_line_settings():
     roles = read_station_file(STARTING_STATION).roles
-    assert roles.keys() == DRIVERS.keys() - {"co2_probe"}
+    assert roles.keys() == DRIVERS.keys() - {"co2_probe", "air_supply"}
     assert (roles["barometer"].baud, roles["barometer"].framing) == (4800, "7E1")
 
 

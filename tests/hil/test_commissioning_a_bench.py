@@ -23,7 +23,7 @@ def test_it_asks_before_moving_skips_what_is_absent_and_names_the_bench(tmp_path
         command = [*PYTEST, "--station", station]
         outcome = subprocess.run(command, cwd=ROOT, input="yes\nno\n", capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stdout
-    assert outcome.stdout.count("Type yes to continue") == 4 and "10 passed, 6 skipped" in outcome.stdout
+    assert outcome.stdout.count("Type yes to continue") == 4 and "11 passed, 6 skipped" in outcome.stdout
     for phrase in (
         "ran on the SIMULATED rig 'simulator'",
         "has no [thermostat]",

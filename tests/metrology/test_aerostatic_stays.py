@@ -220,7 +220,7 @@ def test_sorption_is_in_the_model():
         films = (bench.rng.lognormal(0, 0.3, 2) @ [-0.4e-6 * 150, 0.8e-6 * 300] for _ in range(150))
         return np.mean([bench.held(film * (bench.percent - 50), **weights, **options) for film in films])
 
-    assert held() >= 0.93 and held(method_version=1) < 0.4
+    assert held(estimates="default") >= 0.93 and held(method_version=1) < 0.4
 
 
 @pytest.mark.long
@@ -243,7 +243,7 @@ def test_a_measured_sorption_is_corrected_for_and_is_no_assumption():
     assert bench.held(150 * 20e-6 * (bench.percent - 50), reference=reference, test=test)
     air = {"temperature_C": 20, "pressure_Pa": bench.pressure_Pa, "humidity_percent": bench.percent}
     assert "sorption" not in " ".join(bench.fit(0.0, air, reference=reference, test=test).assumptions)
-    assert "sorption on R, T" in " ".join(bench.fit(0.0, air).assumptions)
+    assert "sorption on R, T" in " ".join(bench.fit(0.0, air, estimates="default").assumptions)
     with pytest.raises(InputError, match="Check its unit"):
         Weight(id="T", nominal_g=1000, area_cm2=0.015)
 

@@ -160,7 +160,7 @@ async def test_a_leak_test_finds_the_time_constant(lab, pressure_hPa, hours, pas
         with pytest.raises(InputError, match="gives no weight a value"):
             await lab.ask("result.accept", number=None, ids=[], due=None, reason=None)
     # The room's pressure is known only roughly, and the time constant with it.
-    true_rate = (lab.rig.plant.ambient_Pa - run["result"]["pressure_Pa"]) / hours
+    true_rate = 3600 * lab.rig.plant.leak_Pa_per_s(run["result"]["pressure_Pa"])
     assert run["result"]["rate_Pa_per_h"] == approx(true_rate, rel=0.03)
     assert run["result"]["time_constant_h"] == approx(hours, rel=0.1)
     assert (run["state"], run["result"]["in_control"], "FAILED" in run_text(RunDetails(**run))) == (
@@ -193,7 +193,9 @@ async def test_readings_are_evenly_spaced(lab, interval_s):
         asked.extend([lab.rig.now_s] * (command == "S")) or usual(command)
     )
     async with lab.daemon():
-        await lab.start(**NEAR, groups=1, warm_up_cycles=0, cycles=8, interval_s=interval_s)
+        await lab.start(
+            **NEAR, groups=1, warm_up_cycles=0, cycles=8, interval_s=interval_s, temperature_C=20.4
+        )
         await lab.until_idle()
     for group in np.diff(np.reshape(asked, (2, 17))):
         assert group == approx(interval_s or group[0], abs=0.01)
@@ -257,7 +259,7 @@ async def test_the_first_settling_is_not_taken_for_the_usual_one(lab):
     lab.edit(HASTY, "")
     seen = []
     async with lab.daemon() as station:
-        await lab.start(pressures_Pa=(90_000, 100_000, 110_000), sweeps=2, groups=1)
+        await lab.start(pressures_Pa=(90_000, 100_000, 110_000), sweeps=2, groups=1, temperature_C=19.8)
         while (status := station.runner.status().to_json())["state"] == "running":
             if status["groups_done"]:
                 seen.append(lab.rig.now_s + status["time_left_s"])

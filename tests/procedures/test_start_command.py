@@ -23,7 +23,7 @@ async def test_the_options_become_the_plan(lab):
         return lab.records("queue")[-1].content.plan
 
     async with lab.daemon():
-        await start(lab, "--at", f"{datetime.now() + timedelta(hours=5):%H:%M}")
+        await start(lab, "--groups", 4, "--at", f"{datetime.now() + timedelta(hours=5):%H:%M}")
         plan = lab.records("run")[0].content.plan
         assert plan["delay_s"] == approx(5 * 3600, abs=3700) and len(plan["visits"]) == 12
         assert [pair["test"] for pair in plan["comparisons"]] == [["T1"], ["T2"]]

@@ -52,7 +52,7 @@ async def test_the_goal_is_met_and_the_sorption_is_kept_for_the_next_run(lab):
     assert hours == approx(preview["duration_s"] / 3600, rel=0.2) and hours < 43
     assert 69_900 < lab.rig.plant.lowest_Pa < 70_100 and not lab.rig.plant.is_supply_humid
     humidities = [each.content.humidity_percent for each in lab.records("climate")]
-    assert 20 < min(humidities) < 30 and 55 < max(humidities) < 72
+    assert 20 < min(humidities) < 30 and 50 < max(humidities) < 72
     # Before the run, its u was 0.092 µg for each per cent.
     assert result["u_sorption_mg_per_percent"] < 6e-5
     reference, test = (
@@ -212,7 +212,7 @@ async def test_an_order_gives_its_masses_to_the_container_and_gets_them_back(lab
     )
     assert "R1kg" in aerostat("report", "--certificate", number, "--data", lab.data).out
 
-    table.write_text("id,density_kg_m3,u_density_kg_m3\n4711/1kg,7990,5\n")
+    table.write_text("id,density_kg_m3,u_density_kg_m3\n4711/1kg,7700,5\n")
     assert office.run("inventory", "import", table).status == 0
     assert "aerostat order accept 1" in office.run("order", "show", 1).json["remedy"]
     assert not office.run("order", "accept", 1, "--reason", "Agreed").json["blocks"]

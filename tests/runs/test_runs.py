@@ -163,6 +163,8 @@ async def test_a_bath_that_overheats_the_container_is_stopped(lab, during):
     async with lab.daemon():
         await lab.start(groups=9)
         await lab.until_step(during)
+        # No new set-point cures it.
+        lab.rig.plant.bath_target_for = lambda *_, **__: 330
         lab.rig.plant.bath_target_K = 330
         await lab.until(lambda: lab.rig.plant.bath_target_K is None, hours=1)
         assert lab.rig.plant.air_K < 273.15 + 30

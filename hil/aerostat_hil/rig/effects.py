@@ -51,8 +51,8 @@ class Effects:
     sensitivity_by_air: float = 2e-6
     """Of the comparator. This and the next are for each 100 hPa, and for each 10 % of humidity."""
     zero_by_air_mg: float = 0.01
-    leak_growth: float = 0.3
-    """By what share the container's leak widens for each 100 hPa across it."""
+    leak_growth: float = 0.5
+    """By what share the container's leak widens for each 100 hPa across it, after the first."""
     cavity_cm3: float = 0.0
     """Of the first test weight. Air passes into it with the next time constant."""
     cavity_h: float = 100.0

@@ -84,7 +84,7 @@ class Plant:
         self.leak_time_s = 200 * 3600.0
         """The time constant of the excess pressure."""
         self.leak_growth = 0.0
-        """By what share the leak is wider for each 100 hPa across it."""
+        """By what share the leak is wider for each 100 hPa across it, after the first."""
         self.supplies_percent = (35, 35)
         self.is_supply_humid = False
         self.ambient_Pa = ambient_Pa
@@ -115,6 +115,10 @@ class Plant:
         density = air.density_kg_m3(self.air_K, self.pressure_Pa, self.water_fraction, self.co2_fraction)
         return density * (1 + self._formula_error)
 
+    def leak_Pa_per_s(self, pressure_Pa: float) -> float:
+        across_Pa = self.ambient_Pa - pressure_Pa
+        return (1 + self.leak_growth * max(abs(across_Pa) / 1e4 - 1, 0.0)) * across_Pa / self.leak_time_s
+
     def open_lid(self) -> None:
         self.water_fraction = self._room_water
 
@@ -141,9 +145,7 @@ class Plant:
     def _exchange_air(self) -> float:
         """Let air in or out. Returns the work done on the air inside, in J."""
         moles_per_Pa = self._moles / self.pressure_Pa
-        across_Pa = self.ambient_Pa - self.pressure_Pa
-        width = 1 + self.leak_growth * abs(across_Pa) / 1e4
-        leaked = width * moles_per_Pa * across_Pa * STEP_S / self.leak_time_s
+        leaked = moles_per_Pa * self.leak_Pa_per_s(self.pressure_Pa) * STEP_S
         pumped = 0.0
         if valves := self.valves:
             wanted_Pa_per_s = (valves.target_Pa - self.pressure_Pa) / valves.response_s

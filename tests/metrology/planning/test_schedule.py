@@ -36,7 +36,7 @@ def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, rea
 async def test_the_rig_bears_out_the_prediction(lab):
     lab.station_file.write_text(lab.station_file.read_text().partition("[chamber.settling]")[0])
     surfaces = load_figures(lab.table.weights, [Comparison("T1", "R1")])
-    plan = plan_aerostatic(**RIG, **surfaces, supply_humidity_percent=35, target_cm3=0.0045)
+    plan = plan_aerostatic(**RIG, **surfaces, supply_humidity_percent=35, target_cm3=0.003)
     visits = [{**asdict(stay), "temperature_C": 20} for stay in plan.visits]
     async with lab.daemon():
         await lab.start(visits=visits, cycles=plan.cycles, warm_up_cycles=3)
@@ -46,9 +46,9 @@ async def test_the_rig_bears_out_the_prediction(lab):
     assert lab.rig.now_s / 3600 == approx(plan.duration_h, rel=0.15)
     assert result["u_volume_difference_cm3"] == approx(plan.u_volume_difference_cm3, rel=0.2)
     assert result["lack_of_fit"] and result["hysteresis"]
-    # The second step is the first through the whole range, and the bath does not anticipate it yet.
+    # The bath does not anticipate the second step yet, so it takes longer than one that is twice as large.
     waits_s = [step.content.took_s for step in lab.records("step") if step.content.step == "ready"]
-    assert max(waits_s[2:]) < waits_s[1] / 2
+    assert max(waits_s[2:]) < 0.8 * waits_s[1]
     # What drifts of 1 µg would have done to the slope, by the groups' real times.
     times = np.array([group.monotonic_s for group in lab.records("group")])
     times = (times - times.mean()) / np.ptp(times)

@@ -188,7 +188,10 @@ def fit_aerostatic(
     if stay_sd_mg is not None and not by_stays:
         raise InputError("The error of a stay is only for --between auto. Leave out one of the two.")
     model = AerostaticModel(groups, reference, tests, loads, drift, method_version)
-    has_sorption = by_stays and (estimating or method_version == 2) and groups.climate is not None
+    is_stated = all(each.sorption_ng_per_cm2_percent is not None for each in listed)
+    has_sorption = (
+        by_stays and (estimating or is_stated or method_version == 2) and groups.climate is not None
+    )
     if has_sorption:
         model.add_sorption(with_shapes=estimating)
     if estimating:

@@ -30,7 +30,7 @@ from aerostat.metrology.unstated import drift_loadings
 # Shorter groups would look better still, but could not show a bad reading.
 _CYCLES = (5, 6, 8, 10, 12, 15, 20, 30)
 _DRIFT_ORDER = 2
-_GROUPS = (*range(2, 17), 20, 24, 30, 40, 60, 90)
+_GROUPS = (*range(3, 17), 20, 24, 30, 40, 60, 90)
 _LONGEST_RUN_S = 30 * 86_400.0
 # Three each way make nine stays, which fix their scatter with seven degrees of freedom.
 _ALTERNATIONS = (*range(3, 16), *range(16, 40, 2), *range(40, 200, 10))
@@ -126,9 +126,11 @@ def levels_of(alternations: int, ambient: float) -> Array:
 
 
 def _groups_of(levels: Array, groups: Any) -> Array:
-    """Half as many in the first stay and the last, which cancels most of a quadratic drift."""
+    """Fewer in the first stay and the last, which cancels most of a quadratic drift."""
+    in_middle = np.maximum(np.ceil(groups / 3), 2)
+    at_ends = np.ceil((0.5 - 1 / len(levels)) * groups)
     is_end = np.isin(np.arange(len(levels)), [0, len(levels) - 1])
-    return np.asarray(np.where(levels == 0, 2, np.where(is_end, np.ceil(groups / 2), groups)))
+    return np.asarray(np.where(levels == 0, in_middle, np.where(is_end, at_ends, groups)))
 
 
 @cache
