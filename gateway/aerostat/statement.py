@@ -178,6 +178,10 @@ class Statement(Model):
     simulated: bool
     correction: Correction | None = None
 
+    @property
+    def customer_name(self) -> str:
+        return self.customer.name if self.customer else ""
+
 
 class DraftSubject(Model):
     """What a person asks a draft to be of. A correction starts from that of the old certificate."""

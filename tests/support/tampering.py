@@ -4,6 +4,7 @@ import lzma
 import sqlite3
 from contextlib import closing, contextmanager
 
+from aerostat.journal.lookups import KEYS
 from aerostat.journal.record import NO_HASH, hash_of
 from support.paths import ROOT
 
@@ -21,6 +22,7 @@ def unguarded(data):
     with closing(sqlite3.connect(data / "journal.db")) as database, database:
         for action in ("update", "delete"):
             database.execute(f"DROP TRIGGER IF EXISTS records_no_{action}")
+        database.execute(f"DROP TABLE IF EXISTS {KEYS}")
         yield database
 
 

@@ -7,6 +7,7 @@ import typer
 
 from aerostat.cli.common import (
     DEFAULT_DATA,
+    All,
     AsJson,
     Data,
     Encoding,
@@ -17,7 +18,7 @@ from aerostat.cli.common import (
     show,
     text_option,
 )
-from aerostat.cli.journal_source import Hub, HubStation, ask
+from aerostat.cli.journal_source import Hub, HubStation, ask, listed
 from aerostat.errors import InputError
 from aerostat.model import Json
 from aerostat.operations.base import Change
@@ -224,17 +225,23 @@ def show_certificate(
 def list_certificates(
     standard: Annotated[str | None, text_option("Only those that rest on this reference.", "ID")] = None,
     result: Annotated[int | None, text_option("Only those that rest on this result.", "N")] = None,
+    is_whole: All = False,
     data: Data = DEFAULT_DATA,
     hub: Hub = None,
     station: HubStation = None,
     as_json: AsJson = False,
 ) -> None:
     """List the drafts and the certificates, and say which are in doubt."""
-    show(
-        ask(ListCertificates(standard=standard, result=result), data, hub, station),
-        as_json,
-        certificates_text,
+    # Whoever asks what rests on something must hear of it all.
+    is_whole = is_whole or as_json or bool(standard or result)
+    found = listed(
+        lambda count: ListCertificates(standard=standard, result=result, count=count),
+        is_whole,
+        data,
+        hub,
+        station,
     )
+    show(found, as_json, certificates_text)
 
 
 @app.command()

@@ -42,6 +42,7 @@ Data = Annotated[
         envvar=sockets.DATA_VARIABLE, metavar="DIR", callback=_expand, help="The station's data folder."
     ),
 ]
+All = Annotated[bool, typer.Option("--all", help="Also the older ones. With --json, that is the default.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Root = Annotated[Path, typer.Option(metavar="DIR", help="Install below this folder, as for an image.")]
 StationFile = Annotated[Path, typer.Argument(help="The station file.")]

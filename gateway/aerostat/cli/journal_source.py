@@ -1,6 +1,6 @@
 """Reading a station's own journal, or the hub's copy of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +9,7 @@ import typer
 
 from aerostat.cli.common import A
 from aerostat.errors import InputError
-from aerostat.operations.base import Question
+from aerostat.operations.base import LISTED, Question
 from aerostat.operations.call import call
 
 if TYPE_CHECKING:
@@ -54,3 +54,17 @@ def ask(question: Question[A], data: Path, hub: str | None, station: str | None)
         return call(data, question)
     with reading(data, hub, station) as journal:
         return question.answer_from(journal)
+
+
+def listed(
+    question: Callable[[int | None], Question[A]],
+    is_whole: bool,
+    data: Path,
+    hub: str | None = None,
+    station: str | None = None,
+) -> A:
+    """A whole list of many years would keep the daemon from answering others."""
+    if not is_whole:
+        return ask(question(LISTED), data, hub, station)
+    with reading(data, hub, station) as journal:
+        return question(None).answer_from(journal)

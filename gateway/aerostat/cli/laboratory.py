@@ -7,6 +7,7 @@ import typer
 
 from aerostat.cli.common import (
     DEFAULT_DATA,
+    All,
     AsJson,
     Data,
     Encoding,
@@ -16,6 +17,7 @@ from aerostat.cli.common import (
     parse_number,
     show,
 )
+from aerostat.cli.journal_source import listed
 from aerostat.operations.call import call
 from aerostat.operations.inventory import ImportItems, ListItems, ShowHistory, WithdrawCalibration
 from aerostat.operations.results import (
@@ -70,9 +72,9 @@ def import_table(
 
 
 @inventory.command("list")
-def list_items(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
-    """List every item, with its current value and due date."""
-    show(call(data, ListItems()), as_json, items_text)
+def list_items(is_whole: All = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+    """List the items, each with its current value and due date."""
+    show(listed(lambda count: ListItems(latest_sets=count), is_whole or as_json, data), as_json, items_text)
 
 
 @inventory.command("show")
@@ -117,9 +119,9 @@ def withdraw_calibration(
 
 
 @result.command("list")
-def list_results(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
-    """List every result, of runs and of calculations."""
-    show(call(data, ListResults()), as_json, results_table)
+def list_results(is_whole: All = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+    """List the results, of runs and of calculations."""
+    show(listed(lambda count: ListResults(count=count), is_whole or as_json, data), as_json, results_table)
 
 
 @result.command("show")
@@ -174,15 +176,23 @@ def withdraw_result(
 
 
 @control.command("list")
-def list_processes(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+def list_processes(is_whole: All = False, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """List every process that has a history."""
-    show(call(data, ListProcesses()), as_json, processes_table)
+    show(
+        listed(lambda count: ListProcesses(count=count), is_whole or as_json, data), as_json, processes_table
+    )
 
 
 @control.command()
-def chart(process: Process, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+def chart(
+    process: Process, is_whole: All = False, data: Data = DEFAULT_DATA, as_json: AsJson = False
+) -> None:
     """Show the check standard and the repeatability against their limits."""
-    show(call(data, ShowChart(process=process)), as_json, chart_text)
+    show(
+        listed(lambda count: ShowChart(process=process, count=count), is_whole or as_json, data),
+        as_json,
+        chart_text,
+    )
 
 
 @control.command()

@@ -20,7 +20,7 @@ from aerostat.cli.common import (
 from aerostat.cli.console import require_terminal, start_if_needed
 from aerostat.errors import InputError, suggestion
 from aerostat.nominal import nominal_text
-from aerostat.operations.base import Change
+from aerostat.operations.base import LISTED, Change
 from aerostat.operations.call import call
 from aerostat.operations.inventory import LoadClasses
 from aerostat.operations.orders import (
@@ -127,7 +127,9 @@ def new(
 
 @app.command("list")
 def list_orders(
-    last: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="How many of the newest.")] = 200,
+    last: Annotated[
+        int, typer.Option(min=1, max=10**9, metavar="N", help="How many of the newest.")
+    ] = LISTED,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:

@@ -56,6 +56,9 @@ def verify(
         str | None,
         typer.Option(metavar="NAME", help="The station's name at the hub, if it has another name there."),
     ] = None,
+    only_new: Annotated[
+        bool, typer.Option("--only-new", help="Check only the records after the one that --head names.")
+    ] = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -77,11 +80,8 @@ def verify(
             if not (name := station or (started and started.content.name)):
                 raise InputError("The journal names no station. Give its name at the hub with --station.")
             witnesses.append(hub_stations.as_witness(archive, name))
-        total = max(journal.highest_seq_ever(), 1)
         update = stack.enter_context(progress_bar())
-        report = verification.verify(
-            journal, lambda count: update(min(count / total, 1), "checking the hash chain"), witnesses
-        )
+        report = verification.verify(journal, update, witnesses, only_new=only_new)
     show(report, as_json, verification_text)
     if not report.ok:
         raise typer.Exit(1)

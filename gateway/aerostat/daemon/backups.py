@@ -8,7 +8,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from aerostat.errors import AerostatError, InputError
-from aerostat.journal.backup import Progress, checked_copy
+from aerostat.journal.backup import checked_copy
+from aerostat.journal.chain import Progress
 from aerostat.journal.database import become_writer, open_for_reading
 from aerostat.journal.kinds.runs import StateChange
 from aerostat.journal.schema import migrations

@@ -124,11 +124,11 @@ class Laboratory:
 
     def processes(self) -> Json:
         """List every process that has a history."""
-        return self._call(ListProcesses())
+        return self._call(ListProcesses(count=None))
 
     def chart(self, process: str) -> Json:
         """Give the points of a process's control charts."""
-        return self._call(ShowChart(process=process))
+        return self._call(ShowChart(process=process, count=None))
 
     def update_process(
         self, process: str, *, reason: str, since: date | None = None, include_failed: bool = False

@@ -178,7 +178,7 @@ class Station(Parts):
 
     async def _watch_concerns(self) -> None:
         """On a thread of its own, since the first look reads every certificate."""
-        concerns = Concerns()
+        concerns = Concerns(self.journal.path.parent)
         while True:
             await self._news.wait()
             self._news.clear()

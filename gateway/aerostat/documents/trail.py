@@ -184,7 +184,7 @@ def traced(request: ShowTrail, journal: JournalReader) -> ReportData:
         order = Order(journal, request.order)
         return with_trail(journal, order.all_results, order, order.ids(request.only))
     register = Register(journal)
-    statement = register.draft(register.find(request.certificate)).statement
+    statement = register.drafts[register.find(request.certificate)].statement
     spellings = {
         each.id: [each.id, each.name, each.marking, each.serial_number] for each in statement.weights
     }

@@ -10,9 +10,9 @@ from datetime import date
 from pydantic import TypeAdapter
 
 from aerostat.evaluation.result import Result
-from aerostat.journal.kinds.certificates import Draft, Issue, Profile
+from aerostat.journal.kinds.certificates import Issue, Profile
 from aerostat.journal.kinds.comparators import Classes
-from aerostat.journal.lookups import DRAFTED
+from aerostat.journal.lookups import DRAFT_SOURCE
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.classes import Capability, ClassRules, default_rules, rules_of, verdict_of
 from aerostat.metrology.oiml import CLASSES
@@ -38,12 +38,9 @@ def _capabilities(journal: JournalReader, result: int | None) -> Sequence[Capabi
     """Those of the result's last certificate, or else today's."""
     profile = journal.last_of(Profile)
     if profile and result and profile.seq > result:
-        drafts = journal.runs_of(Draft)
-        for seq, (_, _, results, *_) in journal.fields(DRAFTED).items():
-            if result in results and journal.last_of(Issue, drafts[seq]):
-                draft: Draft = journal.at(seq).content
-                if any(each.number == result for each in draft.statement.results):
-                    profile = journal.at(draft.profile)
+        for seq, number in journal.found(DRAFT_SOURCE, result).items():
+            if journal.last_of(Issue, number):
+                profile = journal.at(journal.at(seq).content.profile)
     return profile.content.capabilities if profile else ()
 
 

@@ -90,7 +90,7 @@ class StoredResult:
     @classmethod
     def find(cls, journal: JournalReader, number: int | None) -> StoredResult:
         """By default the last."""
-        found = result_records(journal, 1) if number is None else journal.between(number, number)
+        found = list(result_records(journal, 1)) if number is None else journal.between(number, number)
         if not found or found[0].kind not in RESULT_KINDS:
             raise InputError(
                 "There is no result yet."

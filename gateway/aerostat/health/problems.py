@@ -24,7 +24,7 @@ _ALARM_TITLES = {"run": "A fault is holding up the run", "clock": "The date is i
 _CONCERNS = {
     "certificates": (
         "Certificates are in doubt",
-        "Replace or uphold each one. At the station, see: aerostat certificate list",
+        "Replace or uphold each one. At the station, see: aerostat certificate list --all",
         "No certificate is in doubt any more",
     ),
     "standards": (

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from itertools import product
 from typing import Any, Literal, Self
 
-from aerostat.journal.lookups import NOT_CLIMATE
+from aerostat.journal.lookups import KEYED_KINDS, KEYS, NOT_CLIMATE, keys_of, table_of_keys
 from aerostat.journal.record import COLUMNS, NO_HASH, Record
 from aerostat.sync.messages import Batch, Receipt, Unusable, utc_now
 
@@ -54,6 +55,7 @@ class Archive(ABC):
     is_shared = False
     """Whether several hubs can write to it at once."""
     schema: str
+    has_keys: bool
 
     @abstractmethod
     def query(self, statement: str, *arguments: object) -> list[Any]:
@@ -64,7 +66,15 @@ class Archive(ABC):
         """No other hub writes for these stations meanwhile. It is on the disk when the block ends."""
 
     @abstractmethod
-    def _insert(self, station: str, records: Sequence[Record[Any]]) -> None: ...
+    def _insert(self, table: str, station: str, rows: Iterable[tuple[Any, ...]]) -> None: ...
+
+    def _make_keys(self, *, in_postgres: bool) -> None:
+        self.query(table_of_keys(is_shared=True, in_postgres=in_postgres))
+        statement = f"SELECT seq FROM records WHERE station = ? AND kind = ? AND {NOT_CLIMATE}"
+        for station, kind in product(self.names(), KEYED_KINDS):
+            for (seq,) in self.query(statement, station, kind):
+                self._insert(KEYS, station, list(keys_of(self.records(station, seq, seq))))
+        self.has_keys = True
 
     @abstractmethod
     def close(self) -> None: ...
@@ -102,7 +112,10 @@ class Archive(ABC):
         held = head.hash if common == head.seq else next(self.records(batch.station, common, common)).hash
         if held != batch.hash_at(common):
             return "conflict"
-        self._insert(batch.station, batch.records[common - first + 1 :])
+        new = batch.records[common - first + 1 :]
+        self._insert("records", batch.station, new)
+        if keys := list(keys_of(new)):
+            self._insert(KEYS, batch.station, keys)
         return "held"
 
     def note_heard(self, station: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,7 +13,7 @@ from psycopg.conninfo import conninfo_to_dict
 from aerostat.errors import InputError
 from aerostat.hub.archive import INDEX_OF_KINDS, Archive, Purpose, tables
 from aerostat.journal.database import StorageError
-from aerostat.journal.record import COLUMNS, Record
+from aerostat.journal.lookups import KEYS
 
 # The first key of our advisory locks. The second is a station's.
 _LOCKS = 0x4145524F
@@ -85,6 +85,9 @@ class PostgresArchive(Archive):
             # Even if it exists, to create it would wait for the other hubs, and hold them up.
             if writing and not self.query("SELECT to_regclass('aerostat.records_by_kind')")[0][0]:
                 self.query(INDEX_OF_KINDS)
+            self.has_keys = bool(self.query(f"SELECT to_regclass('aerostat.{KEYS}')")[0][0])
+            if writing and not self.has_keys:
+                self._make_keys(in_postgres=True)
 
     def close(self) -> None:
         if self._connection:
@@ -120,10 +123,7 @@ class PostgresArchive(Archive):
                 self.query("SELECT pg_advisory_xact_lock(?::int, ?::int)", _LOCKS, key)
             yield
 
-    def _insert(self, station: str, records: Sequence[Record[Any]]) -> None:
-        with (
-            self._connected() as connection,
-            connection.cursor().copy(f"COPY records (station, {COLUMNS}) FROM STDIN") as copy,
-        ):
-            for record in records:
-                copy.write_row((station, *record))
+    def _insert(self, table: str, station: str, rows: Iterable[tuple[Any, ...]]) -> None:
+        with self._connected() as connection, connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row((station, *row))

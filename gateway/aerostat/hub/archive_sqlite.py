@@ -5,7 +5,7 @@ from __future__ import annotations
 import fcntl
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,8 @@ from aerostat.journal.database import (
     open_for_reading,
     open_writable,
 )
-from aerostat.journal.record import COLUMNS, Record
+from aerostat.journal.lookups import KEY_COLUMNS, KEYS
+from aerostat.journal.record import COLUMNS
 
 FILE_NAME = "hub.db"
 
@@ -73,6 +74,10 @@ class SqliteArchive(Archive):
                 with self._turn():
                     self._connection = open_writable(path, migrations, cleanup).conn
                     self.query(INDEX_OF_KINDS)
+            self.has_keys = bool(self.query("SELECT 1 FROM sqlite_master WHERE name = ?", KEYS))
+            if access == "collect" and not self.has_keys:
+                with self.transaction([]):
+                    self._make_keys(in_postgres=False)
             self._cleanup = cleanup.pop_all()
 
     def close(self) -> None:
@@ -110,8 +115,8 @@ class SqliteArchive(Archive):
             self._connection.execute("BEGIN")
             yield
 
-    def _insert(self, station: str, records: Sequence[Record[Any]]) -> None:
+    def _insert(self, table: str, station: str, rows: Iterable[tuple[Any, ...]]) -> None:
+        marks = ", ?" * len((KEY_COLUMNS if table == KEYS else COLUMNS).split())
         self._connection.executemany(
-            f"INSERT INTO records (station, {COLUMNS}) VALUES ({'?,' * 7}?)",
-            ((station, *each) for each in records),
+            f"INSERT INTO {table} VALUES (?{marks})", ((station, *row) for row in rows)
         )

@@ -97,7 +97,8 @@ def _results_of(archive: Archive, station: str) -> Iterator[HeldResult]:
             void[withdrawal.content.records[0]] = withdrawal.content.reason
     for record in result_records(journal):
         with suppress(RecordError):
-            found[result_leaf(record)] = record.seq, True, ResultNotice.of(record, void.get(record.seq))
+            notice = ResultNotice.of(record, void.get(record.seq))
+            found[result_leaf(record)] = record.seq, True, notice.model_copy(update={"result": None})
     head_seq = archive.head(station).seq
     for leaf, (seq, is_held, notice) in sorted(found.items(), key=lambda each: each[1][:2]):
         standing = "held" if is_held else "announced" if seq > head_seq else "of another journal"

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import os
 import sqlite3
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from aerostat.errors import AerostatError
-from aerostat.journal.chain import check_chain
+from aerostat.journal.chain import Progress, check_chain
 from aerostat.journal.database import StorageError, open_for_reading
 from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, JournalReader
-
-Progress = Callable[[float, str], None]
 
 _PAGES_AT_A_TIME = 2000
 
@@ -34,7 +31,7 @@ def checked_copy(source: Path, folder: Path, progress: Progress) -> tuple[int, s
                 reading.backup(
                     writing,
                     pages=_PAGES_AT_A_TIME,
-                    progress=lambda _, left, total: progress(1 - left / max(total, 1), "copying"),
+                    progress=lambda _, left, total: progress((1 - left / max(total, 1)) / 2, "copying"),
                 )
                 writing.execute("PRAGMA journal_mode = DELETE")
         except sqlite3.Error as error:
@@ -42,8 +39,7 @@ def checked_copy(source: Path, folder: Path, progress: Progress) -> tuple[int, s
                 f"{source} cannot be copied ({error}). Check that it is a journal, and that there is room."
             ) from None
     with JournalReader(folder) as journal:
-        total = max(journal.highest_seq_ever(), 1)
-        count, faults = check_chain(journal, lambda done: progress(min(done / total, 1), "checking the copy"))
+        count, faults = check_chain(journal, lambda done, _: progress(0.5 + done / 2, "checking the copy"))
         head = journal.head()
     if faults:
         raise AerostatError(

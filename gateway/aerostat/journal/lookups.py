@@ -1,76 +1,137 @@
-"""Indexes on the contents of records, so that the work of a day does not grow with the years.
+"""An index of the contents of records, so that the work of a day does not grow with the years.
 
-They are no part of the format: a writer adds those that are missing, and a reader can do without them.
+It is no part of the format: a writer makes it if it is missing, and a reader then makes its own in memory.
 """
 
-import sqlite3
-from typing import NamedTuple
+from __future__ import annotations
 
+import json
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from aerostat.journal.record import RESULT_KINDS, Record
+
+KEYS = "keys_1"
+"""The table. Give it a new name whenever a lookup changes, so that it is made anew."""
+KEY_COLUMNS = "lookup, value, seq, run"
 NOT_CLIMATE = "kind <> 'climate'"
 """Most records are of the climate. They are found by number, and an index would add to every write."""
+# PostgreSQL cannot index a text of any length.
+_LONGEST_KEY = 600
+# Unicode does not take these apart.
+_LETTERS = str.maketrans(
+    {"ł": "l", "ø": "o", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}
+)
+Key = tuple[str, str, int, int | None]
+_BY_KIND: dict[str, list[Lookup]] = {}
+
+
+def folded(text: object) -> str:
+    """Without case, accents, spaces and punctuation, which people leave out."""
+    plain = unicodedata.normalize("NFKD", str(text or "").casefold()).translate(_LETTERS)
+    return "".join(filter(str.isalnum, plain))
 
 
 class Lookup(NamedTuple):
-    kind: str
     name: str
-    paths: tuple[str, ...]
+    paths: list[list[str]]
+    is_folded: bool
+    has_none: bool
+    """Whether it can also find the records that have no such value."""
 
-    @property
-    def index_name(self) -> str:
-        return f"{self.kind}_by_{self.name}"
-
-    @property
-    def expression(self) -> str:
-        """Several paths give a JSON array. A damaged record must not stop the journal from opening."""
-        paths = ", ".join(f"'$.{path}'" for path in self.paths)
-        return f"CASE WHEN json_valid(body) THEN json_extract(body, {paths}) END"
+    def key(self, value: object) -> str:
+        return json.dumps(folded(value) if self.is_folded else value)[:_LONGEST_KEY]
 
 
-ITEM_ID, ITEM_SET, ITEM_ROLE, ITEM_KIND, ITEM_SERIAL = _ITEMS = [
-    Lookup("item", key, (f"item.{key}",)) for key in ("id", "set", "role", "kind", "serial_number")
-]
-CALIBRATED = Lookup("calibration", "id", ("calibration.id",))
-ACCEPTED = Lookup("acceptance", "result", ("result",))
-RELIED_ON = Lookup("acceptance", "references", ("result", "date", "references"))
-RECALCULATED = [Lookup(kind, "recalculates", ("recalculates",)) for kind in ("result", "calculation")]
-REPLACED = Lookup("order_event", "items", ("event", "items"))
-CALCULATED_BY = Lookup("calculation", "procedure", ("procedure",))
-MEASURED_BY = Lookup("result", "procedure", ("procedure",))
-RUN_FOR = Lookup("run", "order", ("plan.order",))
-BOOKED = Lookup("order", "set", ("set", "serial_number", "customer"))
-REBOOKED = BOOKED._replace(kind="order_correction")
-ORDER_EVENT = Lookup("order_event", "event", ("event",))
-DRAFTED = Lookup(
-    "certificate_draft",
-    "outline",
-    (
-        *("statement.order", "statement.customer.name", "results", "calibrations", "standards"),
-        *("statement.correction.number", "statement.correction.kind", "user"),
-    ),
+def _lookup(
+    name: str, kinds: Iterable[str], *paths: str, is_folded: bool = False, has_none: bool = False
+) -> Lookup:
+    lookup = Lookup(name, [path.split(".") for path in paths], is_folded, has_none)
+    for kind in kinds:
+        _BY_KIND.setdefault(kind, []).append(lookup)
+    return lookup
+
+
+ITEM_ID = _lookup("id", ["item"], "item.id")
+ITEM_SET = _lookup("set", ["item"], "item.set", has_none=True)
+ITEM_ROLE = _lookup("role", ["item"], "item.role")
+ITEM_KIND = _lookup("kind", ["item"], "item.kind")
+ITEM_SERIAL = _lookup("serial_number", ["item"], "item.serial_number")
+ITEM_WORDS = _lookup(
+    "item words",
+    ["item", "calibration"],
+    *("item.id", "item.serial_number", "item.set", "calibration.certificate"),
+    is_folded=True,
 )
+CALIBRATED = _lookup("calibrated", ["calibration"], "calibration.id")
+DUE = _lookup("due", ["calibration"], "calibration.due")
+CITING = _lookup("citing", ["item", "calibration"], "acceptance", "calibration.acceptance")
+ACCEPTED = _lookup("accepted", ["acceptance"], "result")
+WEIGHED_ON = _lookup("weighed on", ["acceptance"], "date")
+RELIED_ON = _lookup("relied on", ["acceptance"], "references")
+PROCEDURE = _lookup("procedure", RESULT_KINDS, "procedure")
+RECALCULATED = _lookup("recalculated", RESULT_KINDS, "recalculates")
+PROCESS = _lookup(
+    "process",
+    RESULT_KINDS,
+    *("result.processes.process", "result.series.process_name", "result.process", "result.comparator"),
+)
+"""By the name of a process, or by the part of it that names the container's comparator."""
+RUN_FOR = _lookup("run for", ["run"], "plan.order")
+BOOKED = _lookup("booked", ["order", "order_correction"], "set", "serial_number", "customer", is_folded=True)
+ORDER_EVENT = _lookup("event", ["order_event"], "event")
+REPLACED = _lookup("replaced", ["order_event"], "items")
+DRAFT_ORDER = _lookup("order", ["certificate_draft"], "statement.order")
+DRAFT_SOURCE = _lookup("source", ["certificate_draft"], "statement.results.number")
+DRAFT_RESULT = _lookup("result", ["certificate_draft"], "results")
+DRAFT_STANDARD = _lookup("standard", ["certificate_draft"], "standards")
+DRAFT_CORRECTS = _lookup("corrects", ["certificate_draft"], "statement.correction.number")
+DRAFT_WORDS = _lookup(
+    "draft words", ["certificate_draft", "certificate"], "statement.customer.name", "number", is_folded=True
+)
+ISSUE_NUMBER = _lookup("number", ["certificate"], "number")
+ISSUE_SEQUENCE = _lookup("sequence", ["certificate"], "sequence")
+KEYED_KINDS = tuple(_BY_KIND)
 
 
-def add_indexes(connection: sqlite3.Connection) -> None:
-    connection.execute(
-        f"CREATE INDEX IF NOT EXISTS others_by_kind ON records (kind, run) WHERE {NOT_CLIMATE}"
+def _values_at(part: Any, path: list[str]) -> Iterator[str | int | None]:
+    if isinstance(part, list):
+        for each in part:
+            yield from _values_at(each, path)
+    elif path and isinstance(part, dict):
+        yield from _values_at(part.get(path[0]), path[1:])
+    elif not path and isinstance(part, str | int | None):
+        yield part
+
+
+def keys_of(records: Iterable[Record[Any]]) -> Iterator[Key]:
+    """A damaged record has none, and must not hold up the others."""
+    for record in records:
+        if record.kind not in _BY_KIND:
+            continue
+        try:
+            content = json.loads(record.body)
+            found = {
+                (lookup.name, lookup.key(value), record.seq, record.run)
+                for lookup in _BY_KIND[record.kind]
+                for path in lookup.paths
+                for value in _values_at(content, path)
+                if value is not None or lookup.has_none
+            }
+        except (ValueError, RecursionError):
+            continue
+        yield from found
+
+
+def table_of_keys(*, is_shared: bool = False, in_postgres: bool = False) -> str:
+    """A table that `is_shared` has the keys of many stations."""
+    column, key = ("station TEXT, ", "station, ") if is_shared else ("", "")
+    text, ending = ('TEXT COLLATE "C"', "") if in_postgres else ("TEXT", "WITHOUT ROWID")
+    return (
+        f"CREATE TABLE {KEYS} ({column}lookup {text}, value {text}, seq BIGINT, run BIGINT, "
+        f"PRIMARY KEY ({key}lookup, value, seq)) {ending}"
     )
-    connection.execute("DROP INDEX IF EXISTS records_by_kind")
-    for each in (
-        *_ITEMS,
-        CALIBRATED,
-        ACCEPTED,
-        RELIED_ON,
-        CALCULATED_BY,
-        MEASURED_BY,
-        BOOKED,
-        REBOOKED,
-        RUN_FOR,
-        ORDER_EVENT,
-        DRAFTED,
-        REPLACED,
-        *RECALCULATED,
-    ):
-        connection.execute(
-            f"CREATE INDEX IF NOT EXISTS {each.index_name} ON records ({each.expression}) WHERE kind = "
-            f"'{each.kind}'"
-        )
+
+
+ADD_KEY = f"INSERT INTO {KEYS} VALUES (?, ?, ?, ?)"

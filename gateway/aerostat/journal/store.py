@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sqlite3
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, date, datetime
 from functools import cached_property
@@ -15,7 +15,17 @@ from typing import Any, Self, TypeVar
 from aerostat.clock import Clock
 from aerostat.errors import InputError
 from aerostat.journal.database import StorageError, damaged, open_for_reading
-from aerostat.journal.lookups import NOT_CLIMATE, Lookup
+from aerostat.journal.lookups import (
+    ADD_KEY,
+    KEY_COLUMNS,
+    KEYED_KINDS,
+    KEYS,
+    NOT_CLIMATE,
+    Key,
+    Lookup,
+    keys_of,
+    table_of_keys,
+)
 from aerostat.journal.record import COLUMNS, NO_HASH, AlteredRecord, C, Record, hash_of
 from aerostat.journal.schema import migrations
 
@@ -23,6 +33,7 @@ Summary = TypeVar("Summary")
 
 FILE_NAME = "journal.db"
 _ALL = 2**62
+_VALUES_AT_A_TIME = 500
 AFTER_A_LOSS = (
     f"Move {FILE_NAME}* aside, then use `aerostat restore` or `aerostat hub restore`. To start a new journal "
     "instead, move all files named journal.* out of the folder."
@@ -127,8 +138,8 @@ class JournalReader:
         return next(stored, None) if seq else NO_HASH
 
     def with_hash(self, start: str) -> Record[Any] | None:
-        """The first record whose hash begins so."""
-        return next(self._select("substr(hash, 1, ?) = ? ORDER BY seq LIMIT 1", len(start), start), None)
+        """The last record whose hash begins so."""
+        return next(self._select("substr(hash, 1, ?) = ? ORDER BY seq DESC LIMIT 1", len(start), start), None)
 
     def between(self, first_seq: int, last_seq: int) -> list[Record[Any]]:
         return list(self._select("seq BETWEEN ? AND ? ORDER BY seq", first_seq, last_seq))
@@ -140,39 +151,68 @@ class JournalReader:
         )
 
     def of_kind(self, kind: type[C], *, after_seq: int = 0) -> list[Record[C]]:
-        # The + keeps SQLite on the index of kinds, off a scan of everything after that number.
         return list(self._select(f"{self._is(kind.kind)} AND +seq > ? ORDER BY +seq", after_seq))
 
-    @cached_property
-    def _indexes(self) -> set[str]:
-        return {name for (name,) in self._rows("SELECT name FROM sqlite_master WHERE type = 'index'")}
+    def has_keys(self) -> bool:
+        return any(self._rows("SELECT 1 FROM sqlite_master WHERE name = ?", KEYS))
 
-    def _through(self, lookup: Lookup) -> str:
-        index = f"INDEXED BY {lookup.index_name}" if lookup.index_name in self._indexes else ""
-        return f"FROM records {index} WHERE kind = '{lookup.kind}' AND {NOT_CLIMATE}"
+    @cached_property
+    def _key_rows(self) -> Callable[..., Iterable[Any]]:
+        if self.has_keys():
+            return self._rows
+        own = sqlite3.connect(":memory:", check_same_thread=False)
+        self._cleanup.callback(own.close)
+        own.execute(table_of_keys())
+        own.executemany(ADD_KEY, keys_of(self.since(0, *KEYED_KINDS)))
+        return lambda query, *arguments: own.execute(query, arguments)
+
+    def _keyed(self, lookup: Lookup, condition: str, *arguments: object) -> Iterable[Any]:
+        query = f"SELECT seq, run FROM {KEYS} WHERE lookup = ? AND {condition}"
+        return self._key_rows(query, lookup.name, *arguments)
+
+    def found(
+        self, lookup: Lookup, *values: object, count: int | None = None, before_seq: int = _ALL
+    ) -> dict[int, int]:
+        """The last `count` records that have one of these values, in their order, each with its `run`."""
+        rows: list[Any] = []
+        for start in range(0, len(values), _VALUES_AT_A_TIME):
+            keys = list(map(lookup.key, values[start : start + _VALUES_AT_A_TIME]))
+            condition = f"value IN ({', '.join('?' * len(keys))}) AND seq < ? ORDER BY seq DESC LIMIT ?"
+            rows += self._keyed(lookup, condition, *keys, before_seq, count or _ALL)
+        return dict(sorted(rows)[-(count or 0) :])
 
     def having(self, lookup: Lookup, *values: object) -> list[Record[Any]]:
-        """The records in which that field has one of these values."""
-        test = "IS ?" if len(values) == 1 else f"IN ({', '.join('?' * len(values))})"
-        found = f"SELECT seq {self._through(lookup)} AND {lookup.expression} {test}"
-        return list(self._select(f"seq IN ({found}) ORDER BY seq", *values)) if values else []
+        return list(map(self.at, self.found(lookup, *values)))
 
-    def fields(self, lookup: Lookup) -> dict[int, list[Any]]:
-        """Of every record of its kind, in their order. Not held against the hashes, so only for finding."""
-        rows = self._rows(
-            f"SELECT seq, {lookup.expression} {self._through(lookup)} AND {lookup.expression} > ''"
+    def within(self, lookup: Lookup, first: date, last: date) -> list[int]:
+        """The records whose date is in this range, the earliest date first."""
+        condition = "value BETWEEN ? AND ? ORDER BY value, seq"
+        return [seq for seq, _ in self._keyed(lookup, condition, *map(lookup.key, (str(first), str(last))))]
+
+    def containing(self, lookup: Lookup, words: Sequence[str]) -> dict[int, int]:
+        """As `found`, for the records that have all these words in one value."""
+        condition = " AND ".join(["instr(value, ?) > 0"] * len(words))
+        return dict(sorted(self._keyed(lookup, condition, *(lookup.key(each).strip('"') for each in words))))
+
+    def values(self, lookup: Lookup) -> Iterator[Any]:
+        """Each that some record has, in the order of their spelling."""
+        query = f"SELECT min(value) FROM {KEYS} WHERE lookup = ? AND value > ?"
+        key = ""
+        while key := next(iter(self._key_rows(query, lookup.name, key)))[0]:
+            # A very long one is cut short.
+            with suppress(ValueError):
+                yield json.loads(key)
+
+    def keys_after(self, seq: int) -> Iterable[Key]:
+        return self._key_rows(f"SELECT {KEY_COLUMNS} FROM {KEYS} WHERE seq > ?", seq)
+
+    def numbers(self, *kinds: str, count: int | None = None, after_seq: int = 0) -> dict[int, int]:
+        """As `found`, for the records of these kinds."""
+        # The + keeps SQLite on the index of kinds, off a scan of everything after that number.
+        query = (
+            f"SELECT seq, run FROM records WHERE {self._is(*kinds)} AND +seq > ? ORDER BY +seq DESC LIMIT ?"
         )
-        return {seq: json.loads(text) for seq, text in sorted(rows)}
-
-    def runs_of(self, kind: type[C]) -> dict[int, int]:
-        """By record."""
-        return dict(self._rows(f"SELECT seq, run FROM records WHERE {self._is(kind.kind)}"))
-
-    def mentioning(self, kind: type[C], text: str, among_last: int) -> Iterator[int]:
-        """The numbers of the records whose JSON has this string, newest first."""
-        last = f"SELECT seq FROM records WHERE {self._is(kind.kind)} ORDER BY +seq DESC LIMIT ?"
-        query = f"SELECT seq FROM records WHERE seq IN ({last}) AND instr(body, ?) > 0 ORDER BY seq DESC"
-        return (seq for (seq,) in self._rows(query, among_last, json.dumps(text)))
+        return dict(sorted(self._rows(query, after_seq, count or _ALL)))
 
     def summary(self, seq: int, summarise: Callable[[Record[C], JournalReader], Summary]) -> Summary:
         """Records never change, so a reader that lasts reads each only once."""
@@ -181,26 +221,15 @@ class JournalReader:
             known[seq] = summarise(self.at(seq), self)
         return known[seq]
 
-    def summaries(
-        self,
-        kinds: Sequence[type[C]],
-        summarise: Callable[[Record[C], JournalReader], Summary],
-        skipped: Container[int] = (),
-    ) -> dict[int, Summary]:
-        """By record, in their order."""
-        query = f"SELECT seq FROM records WHERE {self._is(*(each.kind for each in kinds))} ORDER BY +seq"
-        wanted = [seq for (seq,) in self._rows(query) if seq not in skipped]
-        return {seq: self.summary(seq, summarise) for seq in wanted}
-
     def of_run(self, run: int | None, kind: type[C]) -> list[Record[C]]:
         return list(self._select(f"{self._of_run(kind, run)} ORDER BY seq"))
 
     def last_of(self, kind: type[C], run: int | None = None) -> Record[C] | None:
         return next(self._select(f"{self._of_run(kind, run)} ORDER BY seq DESC LIMIT 1"), None)
 
-    def since(self, kind: type[C], seq: int) -> list[Record[C]]:
-        """For a recent number, since every later record is passed over."""
-        return list(self._select("seq > ? AND kind || '' = ? ORDER BY seq", seq, kind.kind))
+    def since(self, seq: int, *kinds: str) -> Iterator[Record[Any]]:
+        """One at a time. Every later record is passed over, so this is quick only for a recent number."""
+        return self._select(f"seq > ? AND kind || '' IN ({', '.join(map(repr, kinds))}) ORDER BY seq", seq)
 
     def newest_first(self, kind: type[C]) -> Iterator[Record[C]]:
         """Of a kind that belongs to no run. Only as many are read as are asked for."""

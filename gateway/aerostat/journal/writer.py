@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from aerostat.clock import Clock
 from aerostat.journal.database import StorageError, become_writer, open_writable
 from aerostat.journal.kinds.station import DateChange
-from aerostat.journal.lookups import add_indexes
+from aerostat.journal.lookups import ADD_KEY, KEYED_KINDS, NOT_CLIMATE, keys_of, table_of_keys
 from aerostat.journal.record import COLUMNS, NO_HASH, Content, Record
 from aerostat.journal.schema import migrations
 from aerostat.journal.store import AFTER_A_LOSS, FILE_NAME, JournalReader, check_not_lost
@@ -85,10 +85,23 @@ class Journal(JournalReader):
                 f"{self.path} has lost its records {left + 1} to {written}, and new ones would hide that. "
                 f"{AFTER_A_LOSS}"
             )
-        # A full disk must not keep the station from starting.
-        with suppress(sqlite3.Error):
-            add_indexes(self._connection)
+        if not self.has_keys():
+            self._make_indexes()
         return self._connection
+
+    def _make_indexes(self) -> None:
+        """In the place of those of earlier releases."""
+        with self._atomic():
+            for (name,) in list(
+                self._rows("SELECT name FROM sqlite_master WHERE type = 'index' AND sql > ''")
+            ):
+                if name.partition("_by_")[0] in (*KEYED_KINDS, "records"):
+                    self._connection.execute(f'DROP INDEX "{name}"')
+            self._connection.execute(
+                f"CREATE INDEX IF NOT EXISTS others_by_kind ON records (kind, run) WHERE {NOT_CLIMATE}"
+            )
+            self._connection.execute(table_of_keys())
+            self._connection.executemany(ADD_KEY, keys_of(self.since(0, *KEYED_KINDS)))
 
     def keep_to_owner(self) -> None:
         """Whoever may use the daemon's socket must not get round it by writing to the files."""
@@ -166,15 +179,16 @@ class Journal(JournalReader):
 
     def commit(self) -> None:
         if self._waiting:
-            self._write(f"INSERT INTO records ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", self._waiting)
+            with self._atomic():
+                self._connection.executemany(
+                    f"INSERT INTO records ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", self._waiting
+                )
+                self._connection.executemany(ADD_KEY, keys_of(self._waiting))
             self._waiting = []
 
     def move_cursor(self, name: str, seq: int) -> None:
-        self._write("INSERT OR REPLACE INTO cursors VALUES (?, ?)", [(name, seq)])
-
-    def _write(self, statement: str, rows: list[Any]) -> None:
         with self._atomic():
-            self._connection.executemany(statement, rows)
+            self._connection.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, seq))
 
     @contextmanager
     def _atomic(self) -> Iterator[None]:

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from hashlib import sha256
-from typing import cast
+from typing import TypeVar, cast
 
 from aerostat.errors import InputError
 from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.certificates import Approval, Draft, Files, Issue, Numbering, Profile, Review
+from aerostat.journal import lookups
+from aerostat.journal.kinds.certificates import Approval, Draft, Files, Issue, Profile, Review
 from aerostat.journal.kinds.comparators import Classes
-from aerostat.journal.lookups import DRAFTED
-from aerostat.journal.record import Record
+from aerostat.journal.lookups import Lookup
+from aerostat.journal.record import C, Record
 from aerostat.journal.store import JournalReader
+from aerostat.laboratory.numbering import last_counter
 from aerostat.laboratory.standing import Standing
 from aerostat.notices import Kind, Notice, texts
+from aerostat.operations.base import left_off
 from aerostat.operations.certificates import (
     Certificates,
     CertificateSummary,
@@ -29,22 +31,7 @@ from aerostat.operations.certificates import (
 )
 from aerostat.statement import Certified, Deviation, Statement
 
-
-@dataclass(frozen=True)
-class Outline:
-    """The little of a draft that a list needs."""
-
-    draft: int
-    order: int | None
-    customer: str
-    results: list[int]
-    calibrations: list[int]
-    standards: list[str]
-    corrects: str | None
-    kind: str | None
-    user: str | None
-
-
+T = TypeVar("T")
 _PHRASES = {"deviation": "deviation_conditions", "overdue": "deviation_overdue"}
 
 
@@ -95,75 +82,88 @@ def profile_of(journal: JournalReader) -> Record[Profile]:
     return record
 
 
+class _OfDrafts(Mapping[int, T]):
+    """A part of each draft's record of one kind, by the draft's number. Only what is asked for is read."""
+
+    def __init__(self, journal: JournalReader, kind: type[C], part: Callable[[Record[C]], T]) -> None:
+        self._numbers = partial(journal.numbers, kind.kind)
+        self._read = lru_cache(64)(lambda number: list(map(part, journal.of_run(number, kind))))
+
+    def __getitem__(self, number: int) -> T:
+        for found in self._read(number):
+            return found
+        raise KeyError(number)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._numbers().values())
+
+    def __len__(self) -> int:
+        return len(self._numbers())
+
+
+def corrected_number(draft: Draft) -> str | None:
+    return draft.statement.correction.number if draft.statement.correction else None
+
+
 class Register:
+    """It remembers what it has read, so it serves one question."""
+
     def __init__(self, journal: JournalReader) -> None:
         self.journal = journal
-        # In this order, since a draft may be made between the two queries.
-        outlines = journal.fields(DRAFTED)
-        numbers = journal.runs_of(Draft)
-        self.drafts = {numbers[seq]: Outline(numbers[seq], *fields) for seq, fields in outlines.items()}
         self.standing = Standing(journal)
-        self.approvals = {each.run or 0: each for each in journal.of_kind(Approval)}
-        self._issued = {each.run or 0: each for each in journal.of_kind(Issue)}
-        self.issues = {number: each.content for number, each in self._issued.items()}
-        self.corrected_by = {
-            self.drafts[each].corrects: each for each in self.issues if self.drafts[each].corrects
-        }
+        self.drafts = _OfDrafts(journal, Draft, lambda record: record.content)
+        self.approvals = _OfDrafts(journal, Approval, lambda record: record)
+        self.issues = _OfDrafts(journal, Issue, lambda record: record.content)
+
+    def drafts_with(self, lookup: Lookup, *values: object) -> list[int]:
+        return list(self.journal.found(lookup, *values).values())
+
+    def latest(self, count: int | None) -> list[int]:
+        return list(self.journal.numbers(Draft.kind, count=count).values())
 
     def find(self, name: str) -> int:
         """A draft's number, from that or from a certificate's number."""
-        if name == "last" and self.drafts:
-            return max(self.drafts)
-        found = [draft for draft, issue in self.issues.items() if issue.number == name]
+        found = self.latest(1) if name == "last" else self.drafts_with(lookups.ISSUE_NUMBER, name)
         found += [int(name)] if re.fullmatch("[0-9]{1,18}", name) and int(name) in self.drafts else []
         if not found:
             raise InputError(f"There is no certificate or draft {name!r}. See: aerostat certificate list")
         return found[0]
 
-    def draft(self, number: int) -> Draft:
-        return self.journal.of_run(number, Draft)[0].content
+    def corrected_by(self, name: str | None) -> int | None:
+        """The draft of the certificate that amends or replaces the one with this number."""
+        return next(
+            (each for each in self.drafts_with(lookups.DRAFT_CORRECTS, name) if each in self.issues), None
+        )
 
     def profile(self, draft: Draft) -> Profile:
         return cast(Profile, self.journal.at(draft.profile).content)
 
-    @cached_property
-    def _by_order(self) -> dict[int | None, list[Outline]]:
-        found: dict[int | None, list[Outline]] = {}
-        for each in self.drafts.values():
-            found.setdefault(each.order, []).append(each)
-        return found
-
     def overlapping(self, draft: Draft) -> list[int]:
         """The drafts that have a value of this one."""
-        order = draft.statement.order
+        statement = draft.statement
+        if statement.order:
+            likely = self.of_subject(statement.order)
+        else:
+            likely = self.drafts_with(lookups.DRAFT_SOURCE, *(basis.number for basis in statement.results))
         mine = _certified(draft)
-        likely = (
-            each for each in self._by_order.get(order, ()) if order or set(each.results) & set(draft.results)
-        )
-        return [each.draft for each in likely if mine & _certified(self.draft(each.draft))]
+        return [each for each in likely if mine & _certified(self.drafts[each])]
 
     def of_subject(self, order: int | None, result: int | None = None) -> list[int]:
         """The drafts of an order, or else those with a value from that result."""
-        return [
-            each.draft
-            for each in (self._by_order.get(order, ()) if order else self.drafts.values())
-            if order
-            or (
-                result in each.results
-                and any(basis.number == result for basis in self.draft(each.draft).statement.results)
-            )
-        ]
+        if order:
+            return self.drafts_with(lookups.DRAFT_ORDER, order)
+        return self.drafts_with(lookups.DRAFT_SOURCE, result)
 
     def state(self, number: int) -> str:
         if issue := self.issues.get(number):
-            if (later := self.corrected_by.get(issue.number)) is None:
+            later = self.corrected_by(issue.number)
+            correction = self.drafts[later].statement.correction if later else None
+            if correction is None:
                 return "issued"
-            return "amended" if self.drafts[later].kind == "amendment" else "replaced"
-        corrects = self.drafts[number].corrects
-        if max(self.overlapping(self.draft(number))) > number or (
-            corrects
-            and any(each.draft > number and each.corrects == corrects for each in self.drafts.values())
-        ):
+            return "amended" if correction.kind == "amendment" else "replaced"
+        draft = self.drafts[number]
+        rivals = self.overlapping(draft) + self.drafts_with(lookups.DRAFT_CORRECTS, corrected_number(draft))
+        if any(each > number for each in rivals):
             return "superseded"
         return "approved" if number in self.approvals else "draft"
 
@@ -213,22 +213,16 @@ class Register:
     def doubts(self, number: int) -> list[Notice]:
         if self.state(number) not in ("draft", "approved", "issued"):
             return []
-        found = self.doubts_of(self.draft(number))
-        record = self._issued.get(number)
+        found = self.doubts_of(self.drafts[number])
+        record = self.journal.last_of(Issue, number)
         if record and (day := self.standing.dates.day(record)) != record.day:
             text = f"its date of issue is that of a clock that was wrong. That day was {day}."
             notice = Notice(kind="changed", text=text, rule="date", cause=record.seq)
             found += [] if notice.key in self.standing.upheld else [notice]
         return found
 
-    def valid(self, resting_on: set[int] | None = None) -> list[int]:
-        """Those that a customer still relies on: all, or those that rest on one of these results."""
-        return [
-            number
-            for number in self.issues
-            if self.state(number) == "issued"
-            and (resting_on is None or resting_on & set(self.drafts[number].results))
-        ]
+    def resting_on(self, results: Iterable[int]) -> list[int]:
+        return sorted(set(self.drafts_with(lookups.DRAFT_RESULT, *results)))
 
     def remedy(self, number: int, doubts: Sequence[Notice]) -> str:
         first = next((each.remedy for each in doubts if each.remedy), "")
@@ -247,27 +241,30 @@ class Register:
         return "\n".join(filter(None, steps))
 
     def warnings(self, numbers: Iterable[int]) -> list[str]:
-        """For each of these certificates that is in doubt."""
+        """For each of these drafts that is a certificate in doubt."""
         return [
-            f"Certificate {self.issues[number].number} of {self.drafts[number].customer} is in doubt. "
-            f"{' '.join(texts(doubts))}\n{self.remedy(number, doubts)}"
+            f"Certificate {self.issues[number].number} of {self.drafts[number].statement.customer_name} is "
+            f"in doubt. {' '.join(texts(doubts))}\n{self.remedy(number, doubts)}"
             for number in numbers
-            if (doubts := self.doubts(number))
+            if number in self.issues and (doubts := self.doubts(number))
         ]
 
     def summary(self, number: int) -> CertificateSummary:
-        outline = self.drafts[number]
+        draft = self.drafts[number]
         issue = self.issues.get(number)
         approval = self.approvals.get(number)
-        later = self.corrected_by.get(issue.number) if issue else None
+        later = self.corrected_by(issue.number) if issue else None
         doubts = self.doubts(number)
         return CertificateSummary(
-            **vars(outline),
+            draft=number,
+            order=draft.statement.order,
+            customer=draft.statement.customer_name,
+            corrects=corrected_number(draft),
             state=self.state(number),
             number=issue.number if issue else None,
             issued=str(issue.date) if issue else None,
             is_signed=bool(issue and issue.is_signed),
-            drafted_by=outline.user,
+            drafted_by=draft.user,
             approved_by=approval.content.user if approval else None,
             corrected_by=self.issues[later].number if later else None,
             doubts=texts(doubts),
@@ -278,15 +275,17 @@ class Register:
 
 def list_certificates(request: ListCertificates, journal: JournalReader) -> Certificates:
     register = Register(journal)
-    chosen = list(register.drafts.values())
+    chosen = register.resting_on([request.result]) if request.result else None
     if request.standard:
-        chosen = [each for each in chosen if request.standard in each.standards]
-        if not chosen:
+        resting = register.drafts_with(lookups.DRAFT_STANDARD, request.standard)
+        if not resting:
             register.standing.inventory.item(request.standard)
-    if request.result:
-        chosen = [each for each in chosen if request.result in each.results]
+        chosen = resting if chosen is None else sorted({*chosen} & {*resting})
+    if chosen is None:
+        chosen = register.latest(request.count and request.count + 1)
+    shown = chosen[-(request.count or 0) :]
     return Certificates(
-        certificates=[register.summary(each.draft) for each in chosen[-(request.count or 0) :]]
+        certificates=list(map(register.summary, shown)), warnings=left_off("certificates", shown != chosen)
     )
 
 
@@ -317,7 +316,7 @@ def _value_faults(journal: JournalReader, draft: Draft) -> Iterator[str]:
 def certificate_faults(register: Register, record: Record[Issue]) -> list[str]:
     number = record.run or 0
     issue = record.content
-    draft = register.draft(number)
+    draft = register.drafts[number]
     approval = register.approvals.get(number)
     profile = register.profile(draft)
     faults = list(_value_faults(register.journal, draft))
@@ -327,11 +326,7 @@ def certificate_faults(register: Register, record: Record[Issue]) -> list[str]:
         profile.second_person and approver == draft.user
     ):
         faults.append("it was not approved as the laboratory's rules ask")
-    numbers = list(register.issues)
-    earlier = [register.issues[each] for each in numbers[: numbers.index(number)]]
-    counters = [each.counter for each in earlier if each.sequence == issue.sequence]
-    confirmed = [each.content for each in register.journal.of_kind(Numbering) if each.seq < record.seq]
-    counters += [each.counter for each in confirmed if each.sequence == issue.sequence]
-    if issue.counter != 1 + max(counters, default=0) or any(each.number == issue.number for each in earlier):
+    is_next = issue.counter == 1 + last_counter(register.journal, issue.sequence, record.seq)
+    if not is_next or register.journal.found(lookups.ISSUE_NUMBER, issue.number, before_seq=record.seq):
         faults.append("its number repeats another, or follows a gap")
     return [f"Certificate {issue.number} (record {record.seq}): {fault}." for fault in faults]

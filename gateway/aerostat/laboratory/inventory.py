@@ -7,7 +7,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
 from datetime import date
-from functools import cache, cached_property, partial
+from functools import cached_property, lru_cache, partial
+from itertools import islice
 from typing import NamedTuple, cast, get_args
 
 from aerostat.errors import InputError, suggestion
@@ -37,6 +38,9 @@ from aerostat.model import Json
 from aerostat.notices import Notice
 from aerostat.operations.inventory import CalibrationShown
 
+# Of each kind of thing, only so many are kept in memory.
+_REMEMBERED = 1000
+
 
 def _surveillance(record: Record[Calculation], journal: JournalReader) -> tuple[date, SurveillanceResult]:
     stored = StoredResult(journal, record)
@@ -59,9 +63,9 @@ class When(NamedTuple):
 class _Items(Mapping[str, Item]):
     """Only what is asked for is read, since ten years bring a quarter of a million weights."""
 
-    def __init__(self, latest: Callable[[str], Item | None], names: Callable[[], Iterable[str]]) -> None:
-        self._latest = cache(latest)
-        self._names = names
+    def __init__(self, latest: Callable[[str], Item | None], journal: JournalReader) -> None:
+        self._latest = lru_cache(_REMEMBERED)(latest)
+        self._journal = journal
 
     def __getitem__(self, name: str) -> Item:
         if (item := self._latest(name)) is None:
@@ -69,7 +73,13 @@ class _Items(Mapping[str, Item]):
         return item
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name in self._names() if name in self)
+        """In the order in which they were entered."""
+        seen = set()
+        for seq in self._journal.numbers(ItemEntry.kind):
+            name = self._journal.at(seq).content.item.id
+            if name not in seen and name in self:
+                seen.add(name)
+                yield name
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -85,62 +95,41 @@ class _Records:
         self._journal = journal
         self._before_seq = before_seq
         self.void = withdrawn(journal)
-        self._items: dict[str, list[Record[ItemEntry]]] = {}
-        self._calibrations: dict[str, dict[int, CalibrationEntry]] = {}
-        self._has_all = False
-        self.accepted: dict[int, Prior] = {}
+        self.items = lru_cache(_REMEMBERED)(self._items)
+        self.calibrations = lru_cache(_REMEMBERED)(self._calibrations)
+        self.accepted = lru_cache(_REMEMBERED // 10)(self._accepted)
 
     def counts(self, seq: int) -> bool:
         return seq not in self.void and seq < self._before_seq
 
-    def names(self) -> Iterable[str]:
-        """Reads everything in one pass."""
-        if not self._has_all:
-            self._has_all = True
-            self._items = {}
-            self._calibrations = {}
-            for record in self._journal.of_kind(ItemEntry):
-                self._items.setdefault(record.content.item.id, []).append(record)
-            for entry in self._journal.of_kind(CalibrationEntry):
-                self._calibrations.setdefault(entry.content.calibration.id, {})[entry.seq] = entry.content
-        return list(self._items)
-
-    def items(self, name: str) -> list[Record[ItemEntry]]:
+    def _items(self, name: str) -> list[Record[ItemEntry]]:
         """Without those that are withdrawn, or too late."""
-        if name not in self._items and not self._has_all:
-            self._items[name] = self._journal.having(lookups.ITEM_ID, name)
-        return [each for each in self._items.get(name, ()) if self.counts(each.seq)]
+        return [each for each in self._journal.having(lookups.ITEM_ID, name) if self.counts(each.seq)]
 
     def latest(self, name: str, only_imported: bool = False) -> Item | None:
         entries = (record.content for record in reversed(self.items(name)))
         return next((each.item for each in entries if not (only_imported and each.acceptance)), None)
 
-    def calibrations(self, name: str) -> dict[int, CalibrationEntry]:
+    def _calibrations(self, name: str) -> dict[int, CalibrationEntry]:
         """By their records, also those that no longer count."""
-        if name not in self._calibrations and not self._has_all:
-            records = self._journal.having(lookups.CALIBRATED, name)
-            self._calibrations[name] = {each.seq: each.content for each in records}
-        return self._calibrations.get(name, {})
+        return {each.seq: each.content for each in self._journal.having(lookups.CALIBRATED, name)}
 
-    @cached_property
-    def replacements(self) -> dict[int, int]:
-        """For each record of a weight that took another's place, the record of that event."""
-        events = self._journal.fields(lookups.REPLACED)
-        return {item: seq for seq, (_, items) in events.items() for item in items or ()}
+    def _accepted(self, seq: int) -> Prior:
+        return Prior.read({"posterior": self._journal.at(seq).content.posterior})
 
     @cached_property
     def surveillances(self) -> list[tuple[When, SurveillanceResult]]:
         found = []
-        for record in self._journal.having(lookups.CALCULATED_BY, "surveillance"):
-            if record.seq not in self.void:
-                day, result = self._journal.summary(record.seq, _surveillance)
-                found.append((When(day, record.seq), result))
+        for seq in self._journal.found(lookups.PROCEDURE, "surveillance"):
+            if seq not in self.void:
+                day, result = self._journal.summary(seq, _surveillance)
+                found.append((When(day, seq), result))
         return sorted(found, key=lambda each: each[0])
 
     @cached_property
     def qualifications(self) -> list[tuple[date, QualificationResult]]:
-        records = self._journal.having(lookups.MEASURED_BY, "qualification")
-        return [self._journal.summary(each.seq, _qualification) for each in records if self.counts(each.seq)]
+        numbers = self._journal.found(lookups.PROCEDURE, "qualification")
+        return [self._journal.summary(seq, _qualification) for seq in numbers if self.counts(seq)]
 
 
 class Inventory:
@@ -161,8 +150,8 @@ class Inventory:
         self._when = When(on or date.max)
         self._special: Mapping[str, When] = {}
         self.item_records = records.items
-        self.items = _Items(records.latest, records.names)
-        self.as_imported = _Items(partial(records.latest, only_imported=True), records.names)
+        self.items = _Items(records.latest, journal)
+        self.as_imported = _Items(partial(records.latest, only_imported=True), journal)
         """Without what accepted results have changed since."""
 
     def as_of(self, when: When, special: Mapping[str, When] | None = None) -> Inventory:
@@ -186,11 +175,10 @@ class Inventory:
         return found
 
     def is_replacement(self, seq: int) -> bool:
-        event = self._records.replacements.get(seq)
-        if event is None:
-            return False
-        undoings = self.journal.of_run(self.journal.at(event).run, Decision)
-        return not any(event in each.content.records for each in undoings)
+        return any(
+            not any(event in each.content.records for each in self.journal.of_run(order, Decision))
+            for event, order in self.journal.found(lookups.REPLACED, seq).items()
+        )
 
     def with_value(self, lookup: lookups.Lookup, *values: str | None) -> list[Item]:
         """The items whose set, role, kind or serial number is one of these."""
@@ -231,9 +219,8 @@ class Inventory:
 
     def item(self, name: str) -> Item:
         if name not in self.items:
-            hint = (
-                suggestion(name, self.items) if self.items else "It is empty: use aerostat inventory import."
-            )
+            known = list(islice(self.items, _REMEMBERED))
+            hint = suggestion(name, known) if known else "It is empty: use aerostat inventory import."
             raise InputError(f"{name!r} is not in the inventory. {hint}")
         return self.items[name]
 
@@ -365,9 +352,7 @@ class Inventory:
 
     def accepted(self, seq: int) -> Prior:
         """The masses and volumes of an acceptance, with their covariance."""
-        if seq not in self._records.accepted:
-            self._records.accepted[seq] = Prior.read({"posterior": self.acceptance(seq).posterior})
-        return self._records.accepted[seq]
+        return self._records.accepted(seq)
 
     def instruments(self, roles: Collection[str]) -> list[Item]:
         """Those of the container. The comparators for orders name their own."""
@@ -404,8 +389,8 @@ class Inventory:
         found = self.due_dates(item.id for item in self.own_items())
         for each in self.qualifications.values():
             found.setdefault(each.due, []).append(f"the qualification of {each.subject}")
-        for check in self.journal.having(lookups.ORDER_EVENT, "checked")[-1:]:
-            found.setdefault(check.content.due, []).append("the check of the references")
+        for seq in self.journal.found(lookups.ORDER_EVENT, "checked", count=1):
+            found.setdefault(self.journal.at(seq).content.due, []).append("the check of the references")
         return dict(sorted(found.items()))
 
     def overdue(self, names: Iterable[str] = (), roles: Collection[str] = ()) -> Iterator[Notice]:

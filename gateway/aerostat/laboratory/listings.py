@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from aerostat.evaluation.stored import StoredResult, result_text
 from aerostat.journal import lookups
-from aerostat.journal.kinds.results import result_records
-from aerostat.journal.record import RecordError
+from aerostat.journal.kinds.orders import Booking
+from aerostat.journal.record import RESULT_KINDS, RecordError
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.order import booked
+from aerostat.laboratory.order import last_number
 from aerostat.laboratory.results import Decisions
 from aerostat.laboratory.selection import traced_weight
 from aerostat.laboratory.standing import Standing
 from aerostat.model import Json
 from aerostat.notices import texts
+from aerostat.operations.base import left_off
 from aerostat.operations.inventory import (
     CalibrationShown,
     DriftShown,
@@ -56,25 +57,32 @@ def _item(name: str, inventory: Inventory, *, is_traced: bool) -> ItemShown:
     )
 
 
-def _names(request: ListItems, inventory: Inventory) -> list[str]:
-    if request.name is not None:
-        return inventory.members(request.name)
-    sets = [name for name, *_ in booked(inventory.journal).values()]
-    if not request.latest_sets or len(sets) <= request.latest_sets:
+def _latest_sets(journal: JournalReader, count: int | None) -> list[str] | None:
+    """None if there are no others."""
+    if not count or last_number(journal) <= count:
+        return None
+    return [record.content.set for record in journal.latest(Booking, count)]
+
+
+def _names(name: str | None, sets: list[str] | None, inventory: Inventory) -> list[str]:
+    if name is not None:
+        return inventory.members(name)
+    if sets is None:
         return list(inventory.items)
-    items = inventory.own_items()
-    items += inventory.with_value(lookups.ITEM_SET, *sets[-request.latest_sets :])
-    items += inventory.with_value(lookups.ITEM_SET, None)
+    items = inventory.own_items() + inventory.with_value(lookups.ITEM_SET, *sets, None)
     return list(dict.fromkeys(item.id for item in items))
 
 
 def list_items(request: ListItems, journal: JournalReader) -> Items:
     inventory = Inventory(journal)
-    names = _names(request, inventory)
-    return Items(
-        items=[_item(name, inventory, is_traced=bool(request.name)) for name in names],
-        warnings=texts(Standing(journal, inventory).of_items(names)),
-    )
+    standing = Standing(journal, inventory)
+    sets = _latest_sets(journal, request.latest_sets)
+    items = []
+    notices = []
+    for name in _names(request.name, sets, inventory):
+        items.append(_item(name, inventory, is_traced=bool(request.name)))
+        notices += standing.of_items([name])
+    return Items(items=items, warnings=texts(notices) + left_off("sets", sets is not None))
 
 
 def show_history(request: ShowHistory, journal: JournalReader) -> History:
@@ -87,7 +95,7 @@ def show_history(request: ShowHistory, journal: JournalReader) -> History:
             register.issues[draft].number: draft
             for draft in drafts
             if draft in register.issues
-            and any(weight.id == each.id for weight in register.draft(draft).statement.weights)
+            and any(weight.id == each.id for weight in register.drafts[draft].statement.weights)
         }
         found.append(each.model_copy(update={"drafts": issued}))
     return History(calibrations=found)
@@ -127,8 +135,12 @@ def _summary(stored: StoredResult, decisions: Decisions, standing: Standing) -> 
 def list_results(request: ListResults, journal: JournalReader) -> Results:
     decisions = Decisions(journal)
     standing = Standing(journal)
-    records = result_records(journal, request.count)
-    return Results(results=[_summary(StoredResult(journal, each), decisions, standing) for each in records])
+    numbers = list(journal.numbers(*RESULT_KINDS, count=request.count and request.count + 1))
+    shown = numbers[-(request.count or 0) :]
+    return Results(
+        results=[_summary(StoredResult(journal, journal.at(seq)), decisions, standing) for seq in shown],
+        warnings=left_off("results", shown != numbers),
+    )
 
 
 def show_result(request: ShowResult, journal: JournalReader) -> KeptResult:

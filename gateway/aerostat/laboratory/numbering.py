@@ -12,6 +12,7 @@ from typing import Literal
 from aerostat.errors import InputError
 from aerostat.journal.kinds.certificates import Issue, Numbering, Profile
 from aerostat.journal.kinds.station import StationEvent
+from aerostat.journal.lookups import ISSUE_NUMBER, ISSUE_SEQUENCE
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 
@@ -46,11 +47,9 @@ def _is_elsewhere(journal: JournalReader) -> bool:
 def _lost_number(journal: JournalReader) -> str | None:
     """That of a certificate which was issued from this folder, if the journal lacks it."""
     noted = _witness(journal).read_text() if _witness(journal).exists() else ""
-    if not noted or any(each.content.number == noted for each in journal.latest(Issue, 1)):
+    if not noted or journal.found(ISSUE_NUMBER, noted):
         return None
-    known = [each.content.number for each in journal.of_kind(Issue)]
-    confirmed = [each.content.last_number for each in journal.of_kind(Numbering)]
-    return None if noted in known or noted in confirmed else noted
+    return None if any(each.content.last_number == noted for each in journal.of_kind(Numbering)) else noted
 
 
 def doubt(journal: JournalReader) -> str | None:
@@ -116,10 +115,11 @@ def _sequence(journal: JournalReader, pattern: str, year: int) -> str:
     return sequence.replace("{station}", started.content.name if started else tag)
 
 
-def _last_counter(journal: JournalReader, sequence: str) -> int:
-    given: list[Issue | Numbering] = [each.content for each in journal.of_kind(Issue)]
-    given += [each.content for each in journal.of_kind(Numbering)]
-    return max((each.counter for each in given if each.sequence == sequence), default=0)
+def last_counter(journal: JournalReader, sequence: str, before_seq: int | None = None) -> int:
+    before_seq = before_seq or journal.last_seq_committed() + 1
+    given = [*map(journal.at, journal.found(ISSUE_SEQUENCE, sequence, count=1, before_seq=before_seq))]
+    given += [each for each in journal.of_kind(Numbering) if each.seq < before_seq]
+    return max((each.content.counter for each in given if each.content.sequence == sequence), default=0)
 
 
 def next_number(journal: JournalReader, profile: Profile) -> tuple[str, str, int]:
@@ -133,9 +133,9 @@ def next_number(journal: JournalReader, profile: Profile) -> tuple[str, str, int
     written = _sequence(journal, profile.number_pattern, journal.today().year)
     # The width of the counter may change without the count starting again.
     sequence = _COUNTER.sub("{number}", written)
-    counter = 1 + _last_counter(journal, sequence)
+    counter = 1 + last_counter(journal, sequence)
     number = _COUNTER.sub(lambda match: str(counter).zfill(int(match[1] or 0)), written)
-    if any(each.content.number == number for each in journal.of_kind(Issue)):
+    if journal.found(ISSUE_NUMBER, number):
         raise InputError(f"An earlier pattern has given the number {number}. Choose another number_pattern.")
     return number, sequence, counter
 
@@ -153,8 +153,7 @@ def _parsed(journal: JournalReader, number: str) -> tuple[str, int] | None:
 def confirm(journal: Journal, number: str | None, user: str) -> None:
     """A signer says which number was given last. The count goes on from there."""
     confirmed = Numbering(state="confirmed", place=_place(journal), last_number=number, user=user)
-    own = [each.content.number for each in journal.of_kind(Issue)]
-    last = own[-1] if own else None
+    last = next((each.content.number for each in journal.latest(Issue, 1)), None)
     given = _parsed(journal, number or "")
     if lost := _lost_number(journal):
         least = _parsed(journal, lost)
@@ -163,7 +162,11 @@ def confirm(journal: Journal, number: str | None, user: str) -> None:
                 f"The certificate {lost} was issued from this folder. Give that, or a later one."
             )
     if number != last:
-        if not given or number in own or given[1] < max(_last_counter(journal, given[0]), 1):
+        if (
+            not given
+            or journal.found(ISSUE_NUMBER, number)
+            or given[1] < max(last_counter(journal, given[0]), 1)
+        ):
             raise InputError(
                 f"{number or 'none'} is not this journal's last number ({last or 'none'}), nor a later one "
                 "of its "
@@ -184,7 +187,7 @@ def begin_at(journal: Journal, profile: Profile) -> None:
             f"{profile.number_pattern}. Correct it."
         )
     sequence, counter = first
-    if counter - 1 > _last_counter(journal, sequence):
+    if counter - 1 > last_counter(journal, sequence):
         if told := doubt(journal):
             raise InputError(told)
         journal.append(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Literal, NamedTuple, cast, get_args
@@ -101,15 +101,15 @@ def last_number(journal: JournalReader) -> int:
     return max((record.run or 0 for record in journal.latest(Booking, 1)), default=0)
 
 
-def booked(journal: JournalReader) -> dict[int, list[str]]:
-    """By order: its set, its serial number and its customer, as they were last corrected."""
-    found: dict[int, list[str]] = {}
-    for kind, lookup in ((Booking, lookups.BOOKED), (Rebooking, lookups.REBOOKED)):
-        # In this order, since an order may be booked between the two queries.
-        fields = journal.fields(lookup)
-        numbers = journal.runs_of(kind)
-        found |= {numbers[seq]: each for seq, each in fields.items()}
-    return found
+def booked(journal: JournalReader, *texts: str) -> Iterator[tuple[int, Booking]]:
+    """The orders whose set, serial number or customer is much like one of these. The newest comes first."""
+    for number in sorted(set(journal.found(lookups.BOOKED, *texts).values()), reverse=True):
+        record = journal.last_of(Rebooking, number) or journal.of_run(number, Booking)[0]
+        yield number, record.content
+
+
+def customer_of(journal: JournalReader, set_name: str | None) -> str:
+    return next((each.customer for _, each in booked(journal, set_name or "") if each.set == set_name), "")
 
 
 class Order:

@@ -6,22 +6,21 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
-from functools import cached_property
-from heapq import merge
 from itertools import islice
 
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation.chain import DatedVersion
 from aerostat.evaluation.comparing import first_mismatch
 from aerostat.evaluation.stored import StoredResult
-from aerostat.journal.kinds.inventory import Acceptance, ProcessVersion
-from aerostat.journal.kinds.results import Calculation, ResultRecord, RunResult, withdrawn
+from aerostat.journal.kinds.inventory import ProcessVersion
+from aerostat.journal.kinds.results import ResultRecord, withdrawn
+from aerostat.journal.lookups import ACCEPTED, PROCESS
 from aerostat.journal.record import Record
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.results import Decisions
 from aerostat.metrology.control import ProcessRun, has_shifted, pool_history
-from aerostat.operations.base import User
+from aerostat.operations.base import LISTED, User, left_off
 from aerostat.operations.results import (
     Chart,
     ChartPoint,
@@ -35,8 +34,6 @@ from aerostat.operations.results import (
 )
 
 _RECENT_RUNS = 10
-# A process that none of so many calculations has used starts anew.
-_SEARCHED = 300
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,73 +45,70 @@ class Point(ProcessRun):
     accepted: bool
 
 
-def _result_of(record: Record[Acceptance], _journal: JournalReader) -> int:
-    return record.content.result
-
-
 def _process_runs(record: Record[ResultRecord], journal: JournalReader) -> tuple[date, list[ProcessRun]]:
     stored = StoredResult(journal, record)
     return stored.date, list(stored.result.process_runs()) if stored.type.has_processes else []
 
 
+def _keys(name: str) -> set[str]:
+    return {name, name.rpartition(", ")[0]}
+
+
+def _in_order(newest_first: Iterable[Point]) -> list[Point]:
+    return sorted(newest_first, key=lambda point: (point.date, point.result), reverse=True)[::-1]
+
+
 class Processes:
-    def __init__(self, journal: JournalReader, before_seq: float = math.inf) -> None:
-        """With a record's number, the runs are those that counted when it was written."""
+    def __init__(self, journal: JournalReader) -> None:
         self._journal = journal
-        self._before_seq = before_seq
+        self._decisions = Decisions(journal)
         self._recent: dict[str, list[Point]] = {}
         self.versions: dict[str, list[DatedVersion]] = {}
         for record in journal.of_kind(ProcessVersion):
             version = DatedVersion(utc=record.utc, **dict(record.content))
             self.versions.setdefault(version.process, []).append(version)
 
-    @cached_property
-    def histories(self) -> dict[str, list[Point]]:
-        journal = self._journal
-        void = withdrawn(self._journal, self._before_seq)
-        # A later result does not count, and may since have been withdrawn as damaged.
-        void |= {seq: "" for seq in withdrawn(journal) if seq > self._before_seq}
-        accepted = {
-            number
-            for seq, number in journal.summaries([Acceptance], _result_of).items()
-            if seq < self._before_seq
-        }
-        runs: dict[str, dict[str, Point]] = {}
-        for seq, (day, found) in journal.summaries([RunResult, Calculation], _process_runs, void).items():
-            for run in found if seq <= self._before_seq else ():
-                point = Point(**vars(run), result=seq, date=day, accepted=seq in accepted)
+    def points_of(self, seq: int, before_seq: float = math.inf) -> list[Point]:
+        """Of one result, as they were when that record was written."""
+        day, runs = self._journal.summary(seq, _process_runs)
+        is_accepted = any(each < before_seq for each in self._journal.found(ACCEPTED, seq))
+        return [Point(**vars(run), result=seq, date=day, accepted=is_accepted) for run in runs]
+
+    def _newest_first(self, *keys: str, count: int | None = None) -> Iterator[Point]:
+        """From the last `count` results with one of these keys."""
+        seen = set()
+        for seq in reversed(self._journal.found(PROCESS, *keys, count=count)):
+            for point in () if seq in self._decisions.withdrawn else reversed(self.points_of(seq)):
                 # The same readings, calculated again, are still one run.
-                runs.setdefault(run.process, {})[run.fingerprint] = point
-        return {
-            name: sorted(each.values(), key=lambda point: (point.date, point.result))
-            for name, each in runs.items()
+                identity = point.process, point.fingerprint
+                if identity not in seen:
+                    seen.add(identity)
+                    yield point
+
+    def _of(self, name: str, count: int | None = None) -> Iterator[Point]:
+        return (each for each in self._newest_first(*_keys(name), count=count) if each.process == name)
+
+    def history(self, name: str, count: int | None = None) -> list[Point]:
+        return _in_order(self._of(name, count))
+
+    def histories(self, count: int | None) -> dict[str, list[Point]]:
+        names = {
+            point.process
+            for key in self._journal.values(PROCESS)
+            for point in self._newest_first(key, count=count)
         }
+        return {name: points for name in sorted(names) if (points := self.history(name, count))}
+
+    def has_more(self, name: str, count: int | None) -> bool:
+        return bool(count and len(self._journal.found(PROCESS, *_keys(name), count=count + 1)) > count)
 
     def accepted(self, name: str) -> DatedVersion | None:
         return next(reversed(self.versions.get(name, ())), None)
 
-    def _newest_first(self, name: str) -> Iterator[Point]:
-        journal = self._journal
-        decisions = Decisions(self._journal)
-        seen = set()
-        # A run's result does not spell out the names of its processes.
-        numbers = (
-            sorted(journal.runs_of(RunResult), reverse=True),
-            journal.mentioning(Calculation, name, _SEARCHED),
-        )
-        for seq in (each for each in merge(*numbers, reverse=True) if each not in decisions.withdrawn):
-            day, runs = journal.summary(seq, _process_runs)
-            for run in reversed(runs):
-                if run.process == name and run.fingerprint not in seen:
-                    seen.add(run.fingerprint)
-                    yield Point(**vars(run), result=seq, date=day, accepted=bool(decisions.acceptances(seq)))
-
     def latest(self, name: str, count: int, *, only_sound: bool = False) -> list[Point]:
         """The end of its history, without reading all of it."""
-        found = (
-            each for each in self._newest_first(name) if not only_sound or each.in_control or each.accepted
-        )
-        return sorted(islice(found, count), key=lambda point: (point.date, point.result), reverse=True)[::-1]
+        found = (each for each in self._of(name) if not only_sound or each.in_control or each.accepted)
+        return _in_order(islice(found, count))
 
     def recent(self, name: str) -> list[Point]:
         """The runs that are pooled for as long as a person has accepted no parameters."""
@@ -124,13 +118,16 @@ class Processes:
 
     def named(self, part: str) -> str:
         """The process of that name, or the only one with that in its name."""
-        fitting = [name for name in self.histories if part.casefold() in name.casefold()]
-        if part in self.histories or len(fitting) == 1:
-            return part if part in self.histories else fitting[0]
-        if not self.histories:
+        if self.latest(part, 1):
+            return part
+        names = list(self.histories(LISTED))
+        fitting = [name for name in names if part.casefold() in name.casefold()]
+        if len(fitting) == 1:
+            return fitting[0]
+        if not names:
             raise InputError("No process has a history yet. Each run, order and fit with --data adds to one.")
         problem = "Several processes have" if fitting else "No process has"
-        raise InputError(f"{problem} {part!r} in the name. {suggestion(part, fitting or self.histories)}")
+        raise InputError(f"{problem} {part!r} in the name. {suggestion(part, fitting or names)}")
 
 
 def list_processes(request: ListProcesses, journal: JournalReader) -> ProcessList:
@@ -143,9 +140,10 @@ def list_processes(request: ListProcesses, journal: JournalReader) -> ProcessLis
             last_date=str(points[-1].date),
             parameters_version=len(processes.versions.get(name, ())) or None,
         )
-        for name, points in processes.histories.items()
+        for name, points in processes.histories(request.count).items()
     ]
-    return ProcessList(processes=rows)
+    has_more = any(processes.has_more(row.process, request.count) for row in rows)
+    return ProcessList(processes=rows, warnings=left_off("runs", has_more))
 
 
 def charted(points: Iterable[Point]) -> list[ChartPoint]:
@@ -155,7 +153,8 @@ def charted(points: Iterable[Point]) -> list[ChartPoint]:
 def show_chart(request: ShowChart, journal: JournalReader) -> Chart:
     processes = Processes(journal)
     name = processes.named(request.process)
-    points = processes.histories[name]
+    points = processes.history(name, request.count)
+    warnings = left_off("runs", processes.has_more(name, request.count))
     offsets = [
         each.check_mg - each.centre_mg
         for each in points
@@ -166,7 +165,7 @@ def show_chart(request: ShowChart, journal: JournalReader) -> Chart:
         process=name,
         points=charted(points),
         versions=[VersionShown(**dict(version)) for version in processes.versions.get(name, ())],
-        warnings=[shifted] if has_shifted(offsets, 0.0) else [],
+        warnings=[shifted, *warnings] if has_shifted(offsets, 0.0) else warnings,
     )
 
 
@@ -181,8 +180,12 @@ def _pooled(points: list[Point], earlier: ProcessVersion | None) -> ProcessParam
 def process_faults(journal: JournalReader, record: Record[ProcessVersion]) -> list[str]:
     """Check a version of the accepted parameters against the results that it was pooled from."""
     content = record.content
-    processes = Processes(journal, record.seq)
-    used = [point for point in processes.histories[content.process] if point.result in content.results]
+    processes = Processes(journal)
+    void = withdrawn(journal, record.seq)
+    cited = [seq for seq in sorted(set(content.results)) if seq < record.seq and seq not in void]
+    points = [point for seq in cited for point in processes.points_of(seq, record.seq)]
+    runs = {point.fingerprint: point for point in points if point.process == content.process}
+    used = _in_order(reversed(runs.values()))
     if len(used) > len(content.results):
         # A result can have several series of one process, of which only some were in control.
         used = [point for point in used if point.in_control or point.accepted]
@@ -198,7 +201,7 @@ def update_process(request: UpdateProcess, journal: Journal, user: User) -> Vers
         raise InputError("--reason is empty. Say why the parameters are being updated.")
     processes = Processes(journal)
     name = processes.named(request.process)
-    recent = [point for point in processes.histories[name] if point.date >= (request.since or date.min)]
+    recent = [point for point in processes.history(name) if point.date >= (request.since or date.min)]
     used = [point for point in recent if point.in_control or point.accepted or request.include_failed]
     version = ProcessVersion(
         process=name,

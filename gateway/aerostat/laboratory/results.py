@@ -21,6 +21,6 @@ class Decisions:
 
     def recalculations(self, number: int) -> list[int]:
         """The later results of the same readings that are not withdrawn, in their order."""
-        later = [each.seq for lookup in RECALCULATED for each in self._journal.having(lookup, number)]
+        later = self._journal.found(RECALCULATED, number)
         found = [*later, *(each for seq in later for each in self.recalculations(seq))]
         return sorted(each for each in found if each not in self.withdrawn)

@@ -154,7 +154,7 @@ class Standing:
         prior = inputs.joint_references if isinstance(inputs, OfWeights) else None
         if not prior or "traces_to" in prior:
             return
-        for record in self.journal.having(lookups.CALCULATED_BY, "design"):
+        for record in self.journal.having(lookups.PROCEDURE, "design"):
             if record.content.result.get("posterior") == prior["posterior"]:
                 for each in self.bars(record.seq):
                     text = f"its prior is result {record.seq}, where {each.text}"

@@ -105,3 +105,11 @@ class Command(Request[A], Generic[A]):
     """It needs a daemon. Its handler is a coroutine that takes it, the station and the user."""
 
     waits_for_a_person: ClassVar[bool] = False
+
+
+LISTED = 100
+"""How many of the newest a list shows, unless all are asked for."""
+
+
+def left_off(things: str, is_so: bool) -> list[str]:
+    return [f"Earlier {things} are not shown. For all, use --all."] if is_so else []

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, StringConstraints
 
 from aerostat.model import CONTROL_CODE
-from aerostat.operations.base import Answer, Change, Command, Number, Part, Question, Reason
+from aerostat.operations.base import LISTED, Answer, Change, Command, Number, Part, Question, Reason
 from aerostat.printed import MassChange, Verdict
 from aerostat.settings import Settings, validated
 from aerostat.statement import DensitySource
@@ -289,7 +289,7 @@ class ListOrders(Question[Orders]):
     op = "order.list"
     handled_by = "laboratory.orders.overview:list_orders"
 
-    count: Number = 200
+    count: Number = LISTED
 
 
 class RecordEvent(Change[OrderChanged]):

@@ -6,7 +6,7 @@ import datetime
 
 from aerostat.model import Json
 from aerostat.notices import Flag
-from aerostat.operations.base import Answer, Change, Number, Part, Question
+from aerostat.operations.base import LISTED, Answer, Change, Number, Part, Question
 from aerostat.operations.inventory import Withdrawn
 
 
@@ -131,6 +131,9 @@ class ListProcesses(Question[ProcessList]):
     op = "control.list"
     handled_by = "laboratory.processes:list_processes"
 
+    count: Number | None = LISTED
+    """Of the results of each process."""
+
 
 class ChartPoint(Part):
     result: int
@@ -181,6 +184,7 @@ class ShowChart(Question[Chart]):
     handled_by = "laboratory.processes:show_chart"
 
     process: str
+    count: Number | None = LISTED
 
 
 class UpdateProcess(Change[VersionShown]):

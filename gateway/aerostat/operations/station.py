@@ -243,6 +243,8 @@ class ConfirmDate(Change[DateIsConfirmed]):
 class Verification(Answer):
     ok: bool
     records: int
+    checked_after: int
+    """The records up to this one were not checked again."""
     results: int
     certificates: int
     last_hash: str | None

@@ -6,7 +6,7 @@ import json
 import time
 from collections.abc import Iterable
 
-from aerostat.journal.kinds.results import ResultRecord, Withdrawal, result_records, withdrawn
+from aerostat.journal.kinds.results import Withdrawal, result_records, withdrawn
 from aerostat.journal.kinds.station import Alarm
 from aerostat.journal.record import RESULT_KINDS, AlteredRecord, C, Record
 from aerostat.journal.store import JournalReader
@@ -34,7 +34,8 @@ class Notices:
         self.published = published
         """The last result or withdrawal that the broker has acknowledged."""
         self._looked_at = self._queued = self._alarm_seq = -1
-        self._due: list[tuple[int, Record[ResultRecord]]] = []
+        self._due: list[tuple[int, int]] = []
+        """Each record that brings news, with the result that it is about."""
         self._flying: int | None = None
         self._status: object = None
         self._flying_status: int | None = None
@@ -52,7 +53,7 @@ class Notices:
     def start_over(self) -> None:
         """On a new connection."""
         results = _intact(result_records(self._journal, _RESULTS_REPEATED))
-        self._due = [(0, each) for each in results if each.seq <= self.published]
+        self._due = [(0, each.seq) for each in results if each.seq <= self.published]
         self._queued = self.published
         self._looked_at = -1
         self._alarm_seq = -1
@@ -93,20 +94,20 @@ class Notices:
             alarms = _intact(journal.latest(Alarm, _RECENT_ALARMS))
             changes = [AlarmChange(seq=each.seq, utc=each.utc, **dict(each.content)) for each in alarms]
             self._publish("alarms", RecentAlarms(alarms=changes))
-        news: list[Record[ResultRecord | Withdrawal]] = [*result_records(journal, after_seq=self._queued)]
-        for record in _intact([*news, *journal.of_kind(Withdrawal, after_seq=self._queued)]):
-            seq = record.content.records[0] if isinstance(record.content, Withdrawal) else record.seq
-            self._due += [
-                (record.seq, each) for each in _intact(journal.between(seq, seq)) if each.kind in RESULT_KINDS
-            ]
-            self._queued = record.seq
+        for news in journal.numbers(*RESULT_KINDS, Withdrawal.kind, after_seq=self._queued):
+            for record in _intact([journal.at(news)]):
+                seq = record.content.records[0] if record.kind == Withdrawal.kind else news
+                self._due += [
+                    (news, seq) for each in _intact(journal.between(seq, seq)) if each.kind in RESULT_KINDS
+                ]
+            self._queued = news
 
     def send(self, last_seq: int) -> None:
         if last_seq != self._looked_at:
             self._looked_at = last_seq
             self._look()
         if self._due and self._flying is None and time.monotonic() > self._retry_s:
-            record = self._due[0][1]
+            record = self._journal.at(self._due[0][1])
             notice = ResultNotice.of(record, withdrawn(self._journal).get(record.seq))
             # The longest parts are left out: the residuals of many thousand groups, or a whole set's budgets.
             while (result := notice.result) and len(

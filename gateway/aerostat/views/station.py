@@ -110,6 +110,8 @@ def verification_text(report: Verification) -> str:
         witness = f"The witness confirms records 1 to {report.witnessed}. It does not cover the later ones."
     else:
         witness = "The witness confirms every record."
+    if report.checked_after:
+        witness += f"\nOnly the records after {report.checked_after} were checked."
     issued = f"{report.certificates} certificate(s) are as they were issued.\n" if report.certificates else ""
     return (
         f"The journal is intact: {report.records} records in an unbroken chain, "

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import islice
 
 from aerostat.errors import AerostatError
 from aerostat.health.problems import DUE_SOON_DAYS
+from aerostat.journal import lookups
 from aerostat.journal.database import StorageError
+from aerostat.journal.kinds.inventory import Item, ItemEntry
 from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.kinds.station import StationEvent
-from aerostat.journal.lookups import DRAFTED, Lookup
+from aerostat.journal.lookups import folded
 from aerostat.journal.record import MALFORMED, Record
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
-from aerostat.laboratory.order import booked
+from aerostat.laboratory.order import customer_of
 from aerostat.laboratory.orders.overview import order_summaries
 from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.standing import Standing
+from aerostat.operations.base import LISTED
 from aerostat.views.certificates import state_cell
 from aerostat.views.layout import Marked
 from aerostat.views.runs import local_day
@@ -31,15 +33,8 @@ from aerostat.web.station_pages import certificate_listing, outcome_cell
 Journals = Mapping[str, JournalReader]
 Row = Sequence[str]
 
-_DUE = Lookup("calibration", "due", ("calibration.id", "calibration.due"))
-_CERTIFIED = Lookup("calibration", "certificate", ("calibration.id", "calibration.certificate"))
-_NAMED = Lookup("item", "names", ("item.id", "item.serial_number", "item.set"))
 _ORDER_HEADINGS = ["Order", "Received", "Customer", "Serial number", "Class", "State", "Station"]
 _CERTIFICATE_HEADINGS = ["Certificate", "Issued", "Customer", "State", "", "", "Station"]
-# Unicode does not take these apart.
-_LETTERS = str.maketrans(
-    {"ł": "l", "ø": "o", "đ": "d", "ð": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "þ": "th"}
-)
 _RECALL_BEFORE = timedelta(days=90)
 _RECALL_AFTER = timedelta(days=365)
 
@@ -103,7 +98,7 @@ def orders(journals: Journals, count: int) -> Page:
 def certificates(journals: Journals, count: int) -> Page:
     def rows_of(journal: JournalReader, name: str) -> Sequence[Row]:
         register = Register(journal)
-        return _certificate_rows(name, register, reversed(register.drafts), count)
+        return _certificate_rows(name, register, reversed(register.latest(None)), count)
 
     page = Page("Certificates")
     rows = _newest(page, _gathered(page, journals, rows_of), count, "certificates")
@@ -113,7 +108,7 @@ def certificates(journals: Journals, count: int) -> Page:
 
 def control(journals: Journals, count: int) -> Page:
     def rows_of(journal: JournalReader, name: str) -> Iterator[Row]:
-        for process, points in Processes(journal).histories.items():
+        for process, points in Processes(journal).histories(LISTED).items():
             yield [
                 to(name, process, "control", process=process),
                 str(points[-1].date),
@@ -134,6 +129,19 @@ def _when(day: date, today: date) -> str:
     if days <= 0:
         return Marked(f"OVERDUE by {count}") if days else "TODAY"
     return f"SOON, in {count}" if days <= DUE_SOON_DAYS else f"in {count}"
+
+
+def _sets_due(journal: JournalReader, calibrations: Iterable[int]) -> Iterator[tuple[Item, date]]:
+    """One weight of each customer's set for which one of these records is still the current calibration."""
+    inventory = Inventory(journal)
+    seen = set[str]()
+    for seq in calibrations:
+        calibration = inventory.calibration(seq)
+        item = None if calibration.id in seen else inventory.items.get(calibration.id)
+        is_theirs = item and item.kind == "weight" and item.role in (None, "test")
+        if item and is_theirs and calibration.due and inventory.current(item.id) == calibration:
+            seen.update(inventory.members(item.set or item.id))
+            yield item, calibration.due
 
 
 def due(journals: Journals, count: int) -> Page:
@@ -158,28 +166,15 @@ def due(journals: Journals, count: int) -> Page:
                 ]
 
     def of_customers(journal: JournalReader, name: str) -> Iterator[Row]:
-        inventory = Inventory(journal)
-        first = today - _RECALL_AFTER
-        last = today + _RECALL_BEFORE
-        likely = {
-            item: 0 for item, day in journal.fields(_DUE).values() if str(first) <= str(day) <= str(last)
-        }
-        customers = {of_set: customer for of_set, _, customer in booked(journal).values()}
-        for day, ids in inventory.due_dates(likely).items():
-            items = [
-                item
-                for each in ids
-                if (item := inventory.item(each)).kind == "weight" and item.role in (None, "test")
-            ]
-            for title, item in {
-                item.set or item.id: item for item in items[::-1] if first <= day <= last
-            }.items():
-                yield [
-                    to(name, title, "items", id=item.id),
-                    str(day),
-                    _when(day, today),
-                    customers.get(item.set or "", ""),
-                ]
+        past = journal.within(lookups.DUE, today - _RECALL_AFTER, today - timedelta(days=1))
+        coming = journal.within(lookups.DUE, today, today + _RECALL_BEFORE)
+        for records in (past[::-1], coming):
+            sets = list(islice(_sets_due(journal, records), count))
+            if len(sets) == count:
+                page.more = Anchor("Show more", "due", count=5 * count)
+            for item, day in sets:
+                link = to(name, item.set or item.id, "items", id=item.id)
+                yield [link, str(day), _when(day, today), customer_of(journal, item.set)]
 
     page = Page("What is due")
     ours, theirs = (
@@ -199,44 +194,33 @@ def due(journals: Journals, count: int) -> Page:
     return page
 
 
-def _folded(text: object) -> str:
-    """Without accents, spaces and punctuation, which people leave out."""
-    plain = unicodedata.normalize("NFKD", str(text or "").casefold()).translate(_LETTERS)
-    return "".join(filter(str.isalnum, plain))
-
-
 def search(journals: Journals, count: int, words: str) -> Page:
-    def is_found(*texts: object) -> bool:
-        """Each word may be anywhere in one of the texts."""
-        return any(all(word in text for word in wanted) for text in map(_folded, texts))
-
     def of_orders(journal: JournalReader, name: str) -> Iterator[Row]:
-        drafted = {order for order, customer, *_ in journal.fields(DRAFTED).values() if is_found(customer)}
-        found = [
-            number for number, fields in booked(journal).items() if number in drafted or is_found(*fields)
-        ]
-        records = [record for number in found[::-1][:count] for record in journal.of_run(number, Booking)]
-        return _order_rows(journal, records)
+        found = set(journal.containing(lookups.BOOKED, wanted).values())
+        drafts = Register(journal).drafts
+        for draft in list(journal.containing(lookups.DRAFT_WORDS, wanted).values())[-count:]:
+            statement = drafts[draft].statement
+            if statement.order and all(word in folded(statement.customer_name) for word in wanted):
+                found.add(statement.order)
+        newest = sorted(found, reverse=True)[:count]
+        return _order_rows(
+            journal, [record for number in newest for record in journal.of_run(number, Booking)]
+        )
 
     def of_certificates(journal: JournalReader, name: str) -> Sequence[Row]:
         register = Register(journal)
-        orders = {number for number, fields in booked(journal).items() if is_found(*fields)}
-        found = [
-            draft
-            for draft, outline in reversed(register.drafts.items())
-            if outline.order in orders
-            or is_found(outline.customer, (issue := register.issues.get(draft)) and issue.number)
-        ]
-        return _certificate_rows(name, register, found, count)
+        orders = sorted(set(journal.containing(lookups.BOOKED, wanted).values()))
+        found = set(register.drafts_with(lookups.DRAFT_ORDER, *orders[-5 * count :]))
+        found.update(journal.containing(lookups.DRAFT_WORDS, wanted).values())
+        return _certificate_rows(name, register, sorted(found, reverse=True), count)
 
     def of_items(journal: JournalReader, name: str) -> Iterator[Row]:
         inventory = Inventory(journal)
-        found = {
-            fields[0]: 0
-            for lookup in (_NAMED, _CERTIFIED)
-            for fields in journal.fields(lookup).values()
-            if is_found(*fields)
-        }
+        entries = [
+            journal.at(seq).content
+            for seq in list(journal.containing(lookups.ITEM_WORDS, wanted))[-2 * count :]
+        ]
+        found = {(each.item if isinstance(each, ItemEntry) else each.calibration).id: 0 for each in entries}
         for item in filter(None, map(inventory.items.get, list(found)[-count:])):
             current = inventory.current(item.id)
             day, certificate = (str(current.date), current.certificate or "") if current else ("", "")
@@ -247,7 +231,7 @@ def search(journals: Journals, count: int, words: str) -> Page:
                 certificate,
             ]
 
-    wanted = list(filter(None, map(_folded, words.split())))
+    wanted = list(filter(None, map(folded, words.split())))
     if not wanted:
         return Page(
             "Search",

@@ -7,7 +7,7 @@ import logging
 import re
 import threading
 import time
-from collections import OrderedDict, defaultdict
+from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, date, datetime
@@ -28,7 +28,7 @@ from aerostat.errors import AerostatError, InputError
 from aerostat.health.problems import health_of
 from aerostat.hub.archive import Archive
 from aerostat.hub.fleet import Fleet
-from aerostat.hub.journal import HubJournal, Remembered, require_station
+from aerostat.hub.journal import HubJournal, require_station
 from aerostat.journal.database import StorageError
 from aerostat.journal.record import MALFORMED
 from aerostat.journal.store import JournalReader
@@ -110,11 +110,10 @@ def _elsewhere(request: Request) -> Response:
 class Site:
     def __init__(self, open_archive: Callable[[], Archive]) -> None:
         self._open = open_archive
-        # Neither the plots nor what is remembered can be shared by threads. The first page needs neither.
+        # The plots cannot be shared by threads. The first page needs none.
         self._working = threading.Lock()
         self._looking = threading.Lock()
         self._last_look: tuple[Fleet | None, float] = None, 0.0
-        self._remembered: dict[str, Remembered] = defaultdict(Remembered)
         self._made: OrderedDict[str, _Made] = OrderedDict()
         routes: dict[str, Callable[[Request], Response]] = {
             "/": self._first,
@@ -176,9 +175,6 @@ class Site:
                 return Response(file.read_bytes(), media_type=_TYPES[file.name.rpartition(".")[2]])
         raise InputError(_NO_PAGE)
 
-    def _journal(self, archive: Archive, station: str) -> JournalReader:
-        return HubJournal(archive, station, self._remembered[station])
-
     def _made_of(self, request: Request, fleet: Fleet, make: Make) -> _Made:
         key = str(request.url).split("/", 3)[3]
         source = (date.today(), [(each.name, each.records) for each in fleet.stations])
@@ -197,7 +193,7 @@ class Site:
                 start_s = time.monotonic()
                 names = [each.name for each in fleet.stations if each.records]
                 with self._connect() as archive:
-                    page = make({name: self._journal(archive, name) for name in names})
+                    page = make({name: HubJournal(archive, name) for name in names})
                 body = render("body.html", request.url.path, page=page)
                 took_s = time.monotonic() - start_s
                 self._made[key] = made = _Made(
@@ -232,7 +228,7 @@ class Site:
     def _file(self, station: str, make: Callable[[JournalReader], tuple[str, bytes]]) -> Response:
         with self._connect() as archive, self._working:
             require_station(archive, station)
-            name, data = make(self._journal(archive, station))
+            name, data = make(HubJournal(archive, station))
         # Only a PDF is shown. The others would be pages of this site, with their customers' text in them.
         how = "inline" if (ending := name.rpartition(".")[2]) == "pdf" else "attachment"
         return Response(data, 200, {"Content-Disposition": f'{how}; filename="{name}"'}, _TYPES[ending])

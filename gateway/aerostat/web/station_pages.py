@@ -11,13 +11,13 @@ from aerostat.documents.html import html_report
 from aerostat.documents.report_data import ReportData
 from aerostat.documents.report_dcc import report_dcc
 from aerostat.documents.sections import sections
-from aerostat.journal.kinds.orders import Booking
-from aerostat.journal.lookups import Lookup
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory.certificates import Register
 from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.order import booked
 from aerostat.metrology.control import ProcessRun
 from aerostat.notices import texts
+from aerostat.operations.base import left_off
 from aerostat.operations.certificates import PrintCertificate, unpacked
 from aerostat.operations.inventory import ListItems, ShowHistory
 from aerostat.operations.orders import ShowOrder, ShowTrail
@@ -37,13 +37,10 @@ from aerostat.views.inventory import history_table, item_facts
 from aerostat.views.layout import Marked
 from aerostat.views.orders import failing, order_facts, order_sections
 from aerostat.views.results import check_cell, results_table, versions_table
-from aerostat.views.runs import SIMULATED, runs_table
+from aerostat.views.runs import SIMULATED, local_day, runs_table
 from aerostat.views.sections import Ref, Section, Table, numbered
 from aerostat.views.station import events_table
 from aerostat.web.page import FIGURE_WIDTH_IN, Anchor, Page, listing, to
-
-_CHARTED = 100
-_SET_OF_ORDER = Lookup(Booking.kind, "set", ("set",))
 
 
 def _details(journal: JournalReader) -> Details:
@@ -235,9 +232,10 @@ def item(journal: JournalReader, name: str, item_id: str) -> Page:
     listed = ListItems(name=item_id).answer_from(journal)
     shown = listed.items[0]
     history = history_table(ShowHistory(name=item_id).answer_from(journal)).newest_first()
-    booked = [
-        [numbered("order", record.run or 0), str(record.day), record.content.customer]
-        for record in (journal.having(_SET_OF_ORDER, shown.set) if shown.set else ())
+    orders = [
+        [numbered("order", number), local_day(booking.received), booking.customer]
+        for number, booking in booked(journal, shown.set or "")
+        if booking.set == shown.set
     ]
     return Page(
         f"{shown.kind.capitalize()} {item_id}",
@@ -246,7 +244,7 @@ def item(journal: JournalReader, name: str, item_id: str) -> Page:
         figures=plots.drawn(_histories(inventory, item_id), FIGURE_WIDTH_IN),
         last=[
             Section("numbers", "Calibrations", [history.only(*history.headings[1:])]),
-            listing("Orders of its set", Table(["Order", "Booked", "Customer"], booked[::-1])),
+            listing("Orders of its set", Table(["Order", "Booked", "Customer"], orders)),
         ],
     )
 
@@ -257,7 +255,7 @@ def outcome_cell(point: ProcessRun | ChartPoint) -> str:
 
 def process(journal: JournalReader, name: str, part: str) -> Page:
     chart = ShowChart(process=part).answer_from(journal)
-    points = chart.points[-_CHARTED:]
+    points = chart.points
     rows = [
         [
             Ref(point.date, "results", point.result),
@@ -276,7 +274,7 @@ def process(journal: JournalReader, name: str, part: str) -> Page:
     headings = ["Date", "Test", "Check standard (mg)", "Centre", "Limit (±)", "Scatter (mg)", "Limit"]
     return Page(
         f"Control charts of {chart.process}",
-        notices=chart.warnings,
+        notices=[each for each in chart.warnings if each not in left_off("runs", True)],
         figures=plots.drawn(plots.control_charts({chart.process: points}), FIGURE_WIDTH_IN),
         last=[
             Section(

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
 
+from aerostat.operations.base import LISTED
 from aerostat.operations.certificates import FindDraft
 from aerostat.operations.orders import (
     AcceptOrder,
@@ -30,7 +31,6 @@ from aerostat_tui.pages.listing import Listing
 from aerostat_tui.run_form import offer_to_start
 from aerostat_tui.weighing import WeighingScreen
 
-_LATEST = 200
 _KEYS = {
     "w": ("weigh", "Weigh"),
     "g": ("run", "Container"),
@@ -48,7 +48,7 @@ _KEYS = {
 
 class OrderList(Listing):
     BINDINGS: ClassVar[list[BindingType]] = [Binding(key, action) for key, (action, _) in _KEYS.items()]
-    TITLE = f"The last {_LATEST} orders"
+    TITLE = f"The last {LISTED} orders"
     NOTHING = "There is no order yet. Press o to book a set in."
     FOLLOWS = True
 
@@ -80,7 +80,7 @@ class OrderList(Listing):
         return len(self.app.screen_stack) == 1 and (status.last_result, status.utc[:15])
 
     async def rows(self) -> Table:
-        return orders_table(await self.console.ask(ListOrders(count=_LATEST))).newest_first()
+        return orders_table(await self.console.ask(ListOrders(count=LISTED))).newest_first()
 
     async def details(self, key: Any) -> str:
         self._order = order = await self.console.ask(ShowOrder(order=key))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from textual.binding import Binding, BindingType
 
 from aerostat.model import Json
+from aerostat.operations.base import LISTED
 from aerostat.operations.certificates import FindDraft
 from aerostat.operations.inventory import ListItems, ShowHistory
 from aerostat.operations.results import ListResults, ShowResult
@@ -27,8 +28,6 @@ from aerostat_tui.pages.fit import Fit
 from aerostat_tui.pages.listing import Listing
 from aerostat_tui.pages.page import run_stamp
 
-_LATEST = 200
-
 
 def _warnings(result: Json | None, shown: Sequence[str] = ()) -> str:
     warnings = (result or {}).get("warnings", ())
@@ -38,7 +37,7 @@ def _warnings(result: Json | None, shown: Sequence[str] = ()) -> str:
 class RunList(Listing):
     KEYS: ClassVar[list[tuple[str, str]]] = [("Enter", "Fit"), *Listing.KEYS]
     BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "cancel")]
-    TITLE = f"The queue, and the last {_LATEST} runs"
+    TITLE = f"The queue, and the last {LISTED} runs"
     NOTHING = "There is no run yet. Press n to start one."
 
     def stamp(self, status: StationStatus) -> object:
@@ -46,7 +45,7 @@ class RunList(Listing):
 
     async def rows(self) -> Table:
         """The key of a run is its number, and that of a queued run is its entry with a minus."""
-        runs = runs_table(await self.console.ask(ListRuns(count=_LATEST)), marks_simulated=False)
+        runs = runs_table(await self.console.ask(ListRuns(count=LISTED)), marks_simulated=False)
         runs = runs.only("Run", "Started (UTC)", "State", "Groups", "Procedure")
         queue = self.console.status.queue if self.console.status else []
         queued = [[Ref("", "", -each.entry), "", "queued", "", subject_text(each)] for each in queue]
@@ -80,14 +79,14 @@ class RunList(Listing):
 class ResultList(Listing):
     KEYS: ClassVar[list[tuple[str, str]]] = [("c", "Certificate"), *Listing.KEYS]
     BINDINGS: ClassVar[list[BindingType]] = [Binding("c", "certify"), Binding("d", "certify(True)")]
-    TITLE = f"The last {_LATEST} results"
+    TITLE = f"The last {LISTED} results"
     NOTHING = "There is no result yet."
 
     def stamp(self, status: StationStatus) -> object:
         return status.last_result
 
     async def rows(self) -> Table:
-        return results_table(await self.console.ask(ListResults(count=_LATEST))).newest_first()
+        return results_table(await self.console.ask(ListResults(count=LISTED))).newest_first()
 
     async def details(self, key: Any) -> str:
         kept = await self.console.ask(ShowResult(number=key))

@@ -16,7 +16,7 @@ from aerostat.journal.kinds.certificates import Draft, Profile
 from aerostat.journal.kinds.inventory import same_volume
 from aerostat.journal.store import JournalReader
 from aerostat.laboratory import foundation
-from aerostat.laboratory.certificates import Register, deviation_of, phrase_of, profile_of
+from aerostat.laboratory.certificates import Register, corrected_number, deviation_of, phrase_of, profile_of
 from aerostat.laboratory.inventory import Inventory, is_measured
 from aerostat.laboratory.order import TREATMENTS, Order
 from aerostat.laboratory.results import Decisions
@@ -301,7 +301,7 @@ def _merged(departures: Sequence[Deviation]) -> list[Deviation]:
 
 def check_current(register: Register, draft: Draft) -> None:
     """What held when it was drafted must still hold."""
-    corrects = draft.statement.correction.number if draft.statement.correction else None
+    corrects = corrected_number(draft)
     if draft.statement.departures is None:
         raise InputError(
             "An earlier release made this draft, and may have put an internal reason on it. Make a new draft."
@@ -310,7 +310,7 @@ def check_current(register: Register, draft: Draft) -> None:
         raise InputError(f"{' '.join(texts(doubts))} {register.remedy(0, doubts)}")
     if draft.profile != profile_of(register.journal).seq:
         raise InputError("The laboratory's details have changed since this draft. Make a new draft.")
-    if later := register.corrected_by.get(corrects):
+    if later := register.corrected_by(corrects):
         raise InputError(
             f"Certificate {corrects} is already corrected by {register.issues[later].number}. "
             "Correct that one."
@@ -334,7 +334,7 @@ def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[st
             raise InputError(f"Draft {number} is not issued, so it needs no correction. Make a new draft.")
         if not corrects[2].strip():
             raise InputError("A correction must say why it is made. Give --reason.")
-        old = register.draft(number)
+        old = register.drafts[number]
         given = request.model_dump(exclude_defaults=True)
         subject: Json = {"order": None, "results": []} if given.keys() & {"order", "results"} else {}
         successors = [register.standing.successor(each) for each in old.request.results]

@@ -21,7 +21,7 @@ from aerostat.laboratory import numbering
 from aerostat.laboratory.certificates import Register, can_be_upheld, profile_of
 from aerostat.laboratory.orders.booking import book
 from aerostat.notices import texts
-from aerostat.operations.base import User
+from aerostat.operations.base import LISTED, User
 from aerostat.operations.certificates import (
     Approve,
     CertificateFiles,
@@ -64,7 +64,7 @@ def print_certificate(request: PrintCertificate, journal: JournalReader) -> Cert
     register = Register(journal)
     number = register.find(request.name)
     summary = register.summary(number)
-    draft = register.draft(number)
+    draft = register.drafts[number]
     profile = register.profile(draft)
     signer = _signer(profile, summary.approved_by)
     workbook = b""
@@ -104,7 +104,7 @@ def _draft_warnings(statement: Statement, profile: Profile) -> Iterator[str]:
 
 
 def shown(register: Register, number: int) -> CertificateShown:
-    draft = register.draft(number)
+    draft = register.drafts[number]
     statement = draft.statement
     profile = register.profile(draft)
     return CertificateShown(
@@ -176,7 +176,7 @@ class Drafting:
         )
 
     def perform(self, journal: Journal, user: User) -> Drafted:
-        number = 1 + max((each.run or 0 for each in journal.latest(Draft, 1)), default=0)
+        number = 1 + max(journal.numbers(Draft.kind, count=1).values(), default=0)
         journal.append(self._draft.model_copy(update={"user": user}), number)
         return Drafted(draft=number)
 
@@ -190,7 +190,7 @@ def _open_draft(register: Register, name: str) -> tuple[int, Draft, Profile]:
             else "has a later draft"
         )
         raise InputError(f"Draft {number} {why}, so it cannot change. See: aerostat certificate list")
-    check_current(register, draft := register.draft(number))
+    check_current(register, draft := register.drafts[number])
     if unfilled := example_texts(profile := register.profile(draft)):
         raise InputError(f"{unfilled[0]}. Then make a new draft.")
     return number, draft, profile
@@ -199,10 +199,10 @@ def _open_draft(register: Register, name: str) -> tuple[int, Draft, Profile]:
 def _check_meant(register: Register, number: int, user: str) -> None:
     """`last` must be the only draft that this signer can have read, and be about to approve."""
     drafts = register.drafts
-    approved = [draft for draft, each in register.approvals.items() if each.content.user == user]
-    since = register.approvals[approved[-1]].seq if approved else 0
+    approvals = register.journal.latest(Approval, LISTED)
+    since = max((each.seq for each in approvals if each.content.user == user), default=0)
     others = []
-    for seq, draft in register.journal.runs_of(Draft).items():
+    for seq, draft in register.journal.numbers(Draft.kind, count=LISTED).items():
         if draft == number or (seq < since and draft in register.approvals):
             continue
         state = register.state(draft)
@@ -211,8 +211,8 @@ def _check_meant(register: Register, number: int, user: str) -> None:
             others.append(draft)
     if others:
         raise InputError(
-            f"The last draft is {number}, for {drafts[number].customer}, but you may have read draft "
-            f"{max(others)}. Give the number that stands on the draft that you have read."
+            f"The last draft is {number}, for {drafts[number].statement.customer_name}, but you may have "
+            f"read draft {max(others)}. Give the number that stands on the draft that you have read."
         )
 
 

@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from aerostat.errors import InputError, suggestion
-from aerostat.journal.record import Content, Record
-from aerostat.journal.store import JournalReader
+from aerostat.journal.record import Content
 from aerostat.metrology.design.posterior import Posterior
 from aerostat.metrology.weights import Body, Role, Weight
 from aerostat.model import Json
@@ -145,10 +144,6 @@ class CalibrationEntry(_InventoryEntry):
     @property
     def cited(self) -> int | None:
         return self.calibration.acceptance
-
-
-def inventory_entries(journal: JournalReader) -> list[Record[ItemEntry | CalibrationEntry]]:
-    return [*journal.of_kind(ItemEntry), *journal.of_kind(CalibrationEntry)]
 
 
 class Acceptance(Content):

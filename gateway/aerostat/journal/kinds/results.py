@@ -2,8 +2,9 @@
 
 import datetime
 import math
+from collections.abc import Iterator
 
-from aerostat.journal.record import Content, Record
+from aerostat.journal.record import RESULT_KINDS, Content, Record
 from aerostat.journal.store import JournalReader
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat.model import Json
@@ -57,16 +58,9 @@ class Withdrawal(Content):
         return f"Withdrew record {self.records[0]}"
 
 
-def result_records(
-    journal: JournalReader, count: int | None = None, *, after_seq: int = 0
-) -> list[Record[ResultRecord]]:
+def result_records(journal: JournalReader, count: int | None = None) -> Iterator[Record[ResultRecord]]:
     """Of runs and of calculations, in their order: all, or the last so many."""
-    found = sorted(
-        record
-        for kind in (RunResult, Calculation)
-        for record in (journal.latest(kind, count) if count else journal.of_kind(kind, after_seq=after_seq))
-    )
-    return found[-(count or 0) :]
+    return map(journal.at, journal.numbers(*RESULT_KINDS, count=count))
 
 
 def withdrawn(journal: JournalReader, before_seq: float = math.inf) -> dict[int, str]:

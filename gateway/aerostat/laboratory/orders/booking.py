@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, time, timedelta
-from itertools import count
+from itertools import count, islice
 
 from aerostat.errors import InputError, suggestion
 from aerostat.journal import lookups
@@ -16,7 +16,7 @@ from aerostat.journal.kinds.orders import Booking, OrderedWeight, Rebooking
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory, is_measured
-from aerostat.laboratory.order import Order, booked, last_number
+from aerostat.laboratory.order import Order, booked, customer_of, last_number
 from aerostat.laboratory.orders.events import choose
 from aerostat.laboratory.orders.sets import Piece, density_fields, pieces_of
 from aerostat.laboratory.results import Decisions
@@ -50,9 +50,7 @@ def _received(text: str, now: datetime) -> datetime:
     return min(moment, now).astimezone(UTC)
 
 
-def _set_name(
-    arrival: Arrival, earlier: Iterable[Sequence[str]], inventory: Inventory
-) -> tuple[str, list[str]]:
+def _set_name(arrival: Arrival, inventory: Inventory) -> tuple[str, list[str]]:
     """A set is the same if its customer and its serial number are, letter for letter."""
     if arrival.set:
         if "+" in arrival.set or len(arrival.set) > 100:
@@ -61,14 +59,18 @@ def _set_name(
     if not arrival.serial_number:
         return f"order-{last_number(inventory.journal) + 1}", []
     serial = _folded(arrival.serial_number)
-    alike = [(name, number, customer) for name, number, customer in earlier if _folded(number) == serial]
-    for name, number, customer in reversed(alike):
+    alike = [
+        (each.set, each.serial_number, each.customer)
+        for _, each in booked(inventory.journal, arrival.serial_number)
+        if _folded(each.serial_number) == serial
+    ]
+    for name, number, customer in alike:
         if (number, customer) == (arrival.serial_number, arrival.customer):
             return name, []
     wanted = re.sub(r"[\s+/,]+", "_", arrival.serial_number)[:60]
     names = (f"{wanted}-{number}" if number > 1 else wanted for number in count(1))
     name = next(each for each in names if not inventory.with_value(lookups.ITEM_SET, each))
-    for near, number, customer in reversed(alike):
+    for near, number, customer in alike:
         if _folded(customer) == _folded(arrival.customer):
             raise InputError(
                 f"Is this the set of {customer} with the serial number {number}? If it is, give {near} as "
@@ -77,7 +79,7 @@ def _set_name(
     known = inventory.with_value(lookups.ITEM_SET, wanted) + inventory.with_value(
         lookups.ITEM_SERIAL, arrival.serial_number
     )
-    others = [f"{each} (of {customer})" for each, _, customer in alike[-1:]] or [
+    others = [f"{each} (of {customer})" for each, _, customer in alike[:1]] or [
         item.set for item in known if item.set
     ]
     warning = (
@@ -98,8 +100,6 @@ class _Box:
         self._arrival = arrival
         self._inventory = inventory = Inventory(journal)
         self._serials = Counter(each.serial_number for each in pieces)
-        bookings = booked(journal)
-        self._customers = {name: customer for name, _, customer in bookings.values()}
         self.warnings: list[str] = []
         alone = (
             self._by_serial(pieces[0], arrival.serial_number)
@@ -108,14 +108,13 @@ class _Box:
         )
         # A piece that comes back alone has its own serial number in the place of a set's.
         self.alone = alone if alone and alone.id.endswith(f"/{_in_an_id(arrival.serial_number)}") else None
-        self.set_name, warnings = (
-            (self.alone.set or "", []) if self.alone else _set_name(arrival, bookings.values(), inventory)
-        )
+        self.set_name, warnings = (self.alone.set or "", []) if self.alone else _set_name(arrival, inventory)
         self.warnings += warnings
         self.members = inventory.with_value(lookups.ITEM_SET, self.set_name)
         self.known = [self.alone or self._known(each) for each in pieces]
         sets = {self.set_name, *(item.set for item in self.known if item)}
-        self.earlier = [Order(journal, number) for number, (name, *_) in bookings.items() if name in sets]
+        numbers = [number for number, each in booked(journal, *filter(None, sets)) if each.set in sets]
+        self.earlier = [Order(journal, number) for number in reversed(numbers)]
         self.before = {
             weight.id: weight.model_copy(
                 update={"density_source": order.density_source(weight.id, inventory)}
@@ -126,7 +125,9 @@ class _Box:
 
     def _by_serial(self, piece: Piece, serial: str) -> Item | None:
         items = self._inventory.with_value(lookups.ITEM_SERIAL, serial) if serial else []
-        own = [each for each in items if self._customers.get(each.set or "") == self._arrival.customer]
+        own = [
+            each for each in items if customer_of(self._inventory.journal, each.set) == self._arrival.customer
+        ]
         if piece.serial_number and items and not own and not self._arrival.set:
             self.warnings.append(
                 f"{items[0].id} has the serial number {serial} too, but is not of this customer. This is "
@@ -260,7 +261,7 @@ def _as_corrected(arrival: Arrival, order: Order) -> tuple[Arrival, list[ListedP
             "A check, and the name of a set, cannot be corrected. Cancel the order, and book it again."
         )
     kept = {key: getattr(arrival, key) or getattr(old, key) for key in (*_TEXTS, "set")}
-    is_shared = sum(name == old.set for name, *_ in booked(order.journal).values()) > 1
+    is_shared = sum(each.set == old.set for _, each in booked(order.journal, old.set)) > 1
     if (
         is_shared
         and (kept["customer"], kept["serial_number"]) != (old.customer, old.serial_number)
@@ -282,10 +283,8 @@ def _as_corrected(arrival: Arrival, order: Order) -> tuple[Arrival, list[ListedP
 
 
 def _known_address(customer: str, journal: JournalReader) -> str:
-    orders = [
-        number for number, (*_, name) in booked(journal).items() if name.casefold() == customer.casefold()
-    ]
-    return next(filter(None, (Order(journal, number).booking.address for number in orders[:-6:-1])), "")
+    own = (each for _, each in booked(journal, customer) if each.customer.casefold() == customer.casefold())
+    return next((each.address for each in islice(own, 5) if each.address), "")
 
 
 def book(arrival: Arrival, journal: Journal, user: User) -> OrderChanged:

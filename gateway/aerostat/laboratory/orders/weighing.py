@@ -131,9 +131,9 @@ class NextStep:
         """Air that a person has typed, if no reading of any order depends on it."""
         if not self._airs or (air := self._airs[0]).content.raw:
             return None
-        decisions = [each.content for each in self._journal.since(Decision, air.seq)]
+        decisions = [each.content for each in self._journal.since(air.seq, Decision.kind)]
         void = {seq for each in decisions if each.outcome == "taken back" for seq in each.records}
-        later = self._journal.since(OrderReading, air.seq)
+        later = list(self._journal.since(air.seq, OrderReading.kind))
         return None if any(each.content.air == air.seq and each.seq not in void for each in later) else air
 
     def _named(self, load: tuple[str, ...]) -> str:
