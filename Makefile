@@ -13,7 +13,7 @@ SUDO = $$([ "$$(id -u)" = 0 ] || echo sudo)
 # An installed copy is byte-compiled. Without that, every process that a test or benchmark starts is slow.
 export PYTHONDONTWRITEBYTECODE =
 
-.PHONY: demo quick test lint commission soak bench validation reference wheels arm64 lowest recipients servers constraints
+.PHONY: demo quick test lint commission soak bench validation reference wheels arm64 lowest appliance recipients servers constraints
 
 demo: .venv/demo-installed
 	$(BIN)/aerostat demo
@@ -76,7 +76,7 @@ soak: .venv/dev-installed servers $(MICROPYTHON)
 
 bench: export PYTHONPATH = tests
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	@missed=; start=$$(date +%s); for name in fits planning growth node sync web fleet console station; do \
+	@missed=; start=$$(date +%s); for name in waiting certifying fits planning growth node sync console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; \
 	  echo "($$(( $$(date +%s) - start )) s so far)"; done; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
@@ -85,6 +85,13 @@ bench: .venv/dev-installed servers $(MICROPYTHON)
 wheels: | $(BIN)/python
 	for version in 3.11 3.13; do $(INSTALL) --dry-run --ignore-installed --target .venv/none $(AARCH64) \
 	  --python-version $$version '.[demo,web,notify,postgres,commission]' || exit; done
+
+# Under systemd in a virtual machine, whose power is cut CUTS times. It needs root, and takes hours.
+appliance: .venv/dev-installed
+	command -v mmdebstrap qemu-system-x86_64 qemu-img | wc -l | grep -q 3 || \
+	  $(SUDO) sh -c "apt-get update -qq; $(APT_INSTALL) mmdebstrap qemu-system-x86 qemu-utils e2fsprogs"
+	$(SUDO) env PYTHONPATH=tests $(BIN)/python -m appliance.image .venv/appliance
+	$(BIN)/pytest -v -n 2 --maxschedchunk 1 tests/appliance/trials.py
 
 # A Pi's processor, emulated, beside this computer's.
 arm64: .venv/dev-installed $(ARM64)/installed

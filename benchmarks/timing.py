@@ -1,14 +1,15 @@
 """What the benchmarks share."""
 
-import multiprocessing
 import os
 import re
+import subprocess
+import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+
+from support.command import AEROSTAT
 
 
 def median_seconds(rounds, *tasks):
@@ -22,25 +23,30 @@ def median_seconds(rounds, *tasks):
     return np.median(times, axis=0)
 
 
-@contextmanager
-def meanwhile(prepare, *arguments):
-    """Prepare the next measurement on another core, and wait for it at the end.
-
-    A busy computer can only make the block look worse, so the block must not measure a baseline.
-    """
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        prepared = pool.submit(prepare, *arguments)
-        yield
-        prepared.result()
-
-
 def cpu_s(pid):
     fields = Path(f"/proc/{pid}/stat").read_text().split()
     return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
 
-def memory_MB(pid):
-    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
+def memory_MB(pid, field="VmRSS"):
+    return int(re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
+
+
+# A process inherits the peak of its parent's memory, so a small one stands between.
+_METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000)
+"""
+
+
+def cost(*arguments, **options):
+    """The seconds that a command takes, and its peak in MB."""
+    command = [sys.executable, "-c", _METER, *AEROSTAT, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, (arguments, done.stderr)
+    return np.array(done.stdout.split(), dtype=float)
 
 
 def report(title, ours_s, baseline, baseline_s, target):

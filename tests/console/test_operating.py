@@ -322,9 +322,9 @@ async def test_a_design_is_loaded_on_a_prompt_watched_and_followed_by_a_queued_l
         await me.confirm()
         await me.until(lambda: me.words.count("queued leak test") == 1)
 
-        await me.open("e", "Then close the container")
+        await me.open("e", "then close both")
         await me.press("enter")
-        await me.open("e", "Then close the container")
+        await me.open("e", "then close both")
         await me.confirm()
         await me.open("2", "The groups of run 1")
         await live.hurry(me.sees("Run 2"), 20_000)

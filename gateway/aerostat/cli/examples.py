@@ -6,7 +6,7 @@ EXAMPLES = {
     "init": "station.toml --name mass-lab-1",
     "doctor": "station.toml",
     "serve": "station.toml --data data",
-    "service install": "/etc/aerostat/station.toml",
+    "service install": "/etc/aerostat/station.toml --backup /media/usb",
     "node status": "",
     "node reset": '--reason "The pump was replaced"',
     "node try": "--port /dev/ttyACM0 --pressure 1020hPa --duration 10min",

@@ -188,7 +188,7 @@ def web(
     if install:
         from aerostat.daemon.service import pages_service
 
-        _install(context, lambda options, _: pages_service(options))
+        _install(context, lambda options, _: pages_service(options, port))
         return
     log_to_stderr()
     stop = stop_signal()

@@ -140,6 +140,10 @@ def doctor(
 @service.command()
 def install(
     station_file: StationFile,
+    backup: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Make a checked backup here each day, best on another disk."),
+    ] = None,
     root: Root = Path("/"),
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -148,7 +152,9 @@ def install(
     from aerostat.daemon import service as systemd
     from aerostat.daemon.station_file import read_station_file
 
-    ports = read_station_file(station_file).devices
+    file = read_station_file(station_file)
+    ports = file.devices
+    folder = backup and systemd.backup_folder(backup.absolute(), file.settings.name, root)
     groups = systemd.port_groups(ports, root)
     unit = systemd.install(systemd.station_service(station_file, groups), root, overwrite=overwrite)
     told = (
@@ -157,4 +163,10 @@ def install(
         f"Let each technician in with:\n  sudo usermod -aG {systemd.USER} NAME"
     )
     warnings = systemd.out_of_reach(systemd.USER, [station_file]) + systemd.closed_to_groups(ports)
+    if folder:
+        systemd.install(systemd.backup_service(folder), root, overwrite=True)
+        warnings += systemd.give_folder(folder, root)
+        told += f"\nEach night it makes a backup in {folder}."
+    elif not unit.with_name(f"{systemd.BACKUP_UNIT}.timer").exists():
+        warnings.append("It makes no backup. Give --backup with a folder on another disk.")
     emit({"unit": str(unit), "groups": groups, "warnings": warnings}, as_json, told)

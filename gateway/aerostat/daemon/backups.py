@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sqlite3
+import time
 from contextlib import ExitStack, suppress
+from datetime import timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from aerostat.errors import AerostatError, InputError
 from aerostat.journal.backup import checked_copy
@@ -16,9 +20,22 @@ from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory import numbering
+from aerostat.operations.base import Answer, User
+from aerostat.operations.call import call
 from aerostat.operations.runs import ListRuns
 from aerostat.operations.sockets import name_of_user
-from aerostat.tables.writing import check_free, scratch_beside
+from aerostat.operations.station import NoteBackup
+from aerostat.sync.messages import Concern
+from aerostat.tables.writing import check_free, put_in_place, scratch_beside
+
+if TYPE_CHECKING:
+    from aerostat.daemon.parts import Parts
+
+_CURSOR = "backup"
+_UNFINISHED = ".aerostat-backup-"
+_LONGEST_CHECK_S = 6 * 3600
+# One night may fail.
+_PATIENCE = timedelta(days=2, hours=12)
 
 
 def back_up(data: Path, output: Path, progress: Progress, *, overwrite: bool) -> tuple[int, str | None]:
@@ -28,12 +45,42 @@ def back_up(data: Path, output: Path, progress: Progress, *, overwrite: bool) ->
     if output.resolve().parent == source.resolve().parent:
         raise InputError(f"{output}: is in the data folder itself. Put it elsewhere, best on another disk.")
     check_free(output, overwrite, by_a_backup=True)
-    with scratch_beside(output) as scratch:
+    _remove_unfinished(output.absolute().parent)
+    with scratch_beside(output, _UNFINISHED) as scratch:
         count, last_hash = checked_copy(source, scratch, progress)
         check_free(output, overwrite, by_a_backup=True)
         _check_continued(output, scratch)
-        (scratch / FILE_NAME).replace(output)
+        put_in_place(scratch / FILE_NAME, output)
+    # Without a daemon, there is nobody to miss it.
+    with suppress(AerostatError):
+        call(data, NoteBackup(seq=count, hash=last_hash or ""))
     return count, last_hash
+
+
+def _remove_unfinished(folder: Path) -> None:
+    """Each power cut during a backup would leave a whole copy there. One that is being written is younger."""
+    for scratch in folder.glob(f"{_UNFINISHED}*"):
+        with suppress(OSError):
+            written_s = max(each.stat().st_mtime for each in (scratch, *scratch.iterdir()))
+            if abs(time.time() - written_s) > _LONGEST_CHECK_S:
+                shutil.rmtree(scratch)
+
+
+async def note_backup(request: NoteBackup, station: Parts, user: User) -> Answer:
+    journal = station.journal
+    if journal.hash_at(request.seq) == request.hash:
+        journal.move_cursor(_CURSOR, request.seq)
+    return Answer()
+
+
+def missing_backup(journal: JournalReader) -> tuple[Concern, ...]:
+    """Of records that have waited too long for one."""
+    last = journal.cursor(_CURSOR)
+    waiting = next(journal.after(last, 1), None)
+    if waiting is None or abs(journal.now() - waiting.date) < _PATIENCE:
+        return ()
+    told = f"No backup has the records since {waiting.day}." if last else "No backup has been made."
+    return (Concern(kind="backup", names=(told,), count=1),)
 
 
 def _last_of(file: Path) -> tuple[int, str] | None:
@@ -94,5 +141,5 @@ def restore(backup: Path, data: Path, progress: Progress) -> tuple[int, str | No
         count, last_hash = checked_copy(backup, scratch, progress)
         warnings = put_to_work(scratch, data)
         _check_empty(data)
-        (scratch / FILE_NAME).replace(data / FILE_NAME)
+        put_in_place(scratch / FILE_NAME, data / FILE_NAME)
     return count, last_hash, warnings

@@ -16,12 +16,33 @@ from pathlib import Path
 from aerostat.errors import AerostatError, InputError
 from aerostat.instruments.ports import how_to_get_in, port_group
 from aerostat.operations.sockets import HUB_DATA, SERVICE_DATA
-from aerostat.tables.writing import write_file
+from aerostat.tables.writing import flushed, write_file
 
 USER = "aerostat"
 HUB_USER = "aerostat-hub"
 
+BACKUP_UNIT = "aerostat-backup"
+# Raspberry Pi OS keeps the log in memory, where a power cut takes it. The number puts this after its file.
+_LOG_FILE = "etc/systemd/journald.conf.d/90-aerostat.conf"
+_LOG = "[Journal]\nStorage=persistent\nSyncIntervalSec=30s\nSystemMaxUse=200M\n"
+_TIMER = """[Unit]
+Description=Daily backup of Aerostat's journal
+
+[Timer]
+OnCalendar=03:00
+# A computer that was off at night makes it at its next start.
+Persistent=true
+
+[Install]
+WantedBy=timers.target
+"""
+_ALWAYS = """Restart=always
+RestartSec=10
+
+[Install]
+WantedBy=multi-user.target"""
 _STATION = """Type=notify
+Environment=AEROSTAT_EXPECTS_BACKUPS=1
 SupplementaryGroups={groups}
 # Technicians join the group, to use the control socket and read the journal.
 StateDirectory=aerostat
@@ -43,6 +64,14 @@ _PAGES = """# It can write nowhere but in its own /tmp, and it leaves the proces
 Environment=MPLCONFIGDIR=/tmp
 InaccessiblePaths=-/var/lib/aerostat
 Nice=10"""
+_LOW_PORT = "\nCapabilityBoundingSet=CAP_NET_BIND_SERVICE\nAmbientCapabilities=CAP_NET_BIND_SERVICE"
+_BACKUP = """Type=oneshot
+PrivateDevices=yes
+StateDirectory=aerostat
+StateDirectoryMode=2750
+ReadWritePaths={folder}
+Nice=19
+IOSchedulingClass=idle"""
 
 
 @dataclass(frozen=True)
@@ -54,31 +83,80 @@ class Service:
     arguments: Sequence[object]
     own_settings: str
     groups: Sequence[str] = ()
+    needs: str = "After=network.target"
+    is_daily: bool = False
 
     @property
     def unit_text(self) -> str:
         command = " ".join(map(_quoted, [sys.executable, "-m", "aerostat", *self.arguments]))
         template = files(__package__).joinpath("unit.service").read_text("utf-8")
-        return template.format(**vars(self), command=command, own=self.own_settings)
+        own = self.own_settings if self.is_daily else f"{self.own_settings}\n{_ALWAYS}"
+        return template.format(**vars(self), command=command, own=own)
 
 
 def station_service(station_file: Path, groups: list[str]) -> Service:
     arguments = ["serve", station_file.absolute(), "--data", SERVICE_DATA]
     own = _STATION.format(groups=" ".join(groups))
-    return Service("aerostat", "Aerostat mass-metrology station", USER, SERVICE_DATA, arguments, own, groups)
+    needs = f"After=network.target\nWants={BACKUP_UNIT}.timer"
+    return Service(
+        "aerostat", "Aerostat mass-metrology station", USER, SERVICE_DATA, arguments, own, groups, needs
+    )
+
+
+def backup_service(folder: Path) -> Service:
+    return Service(
+        BACKUP_UNIT,
+        "Backup of Aerostat's journal",
+        USER,
+        SERVICE_DATA,
+        ["backup", folder / "backup.db", "--overwrite", "--data", SERVICE_DATA],
+        _BACKUP.format(folder=_path(folder)),
+        needs=f"After=aerostat.service\nRequiresMountsFor={_path(folder)}",
+        is_daily=True,
+    )
+
+
+def backup_folder(place: Path, station: str, root: Path) -> Path:
+    """It has a folder of its own. While the disk is not mounted that is missing, so no copy goes astray."""
+    if not (root / place.relative_to("/")).is_dir():
+        raise InputError(f"--backup: {place} is not a folder. Mount the disk, or correct the name.")
+    return place / f"aerostat-{station}"
+
+
+def give_folder(folder: Path, root: Path) -> list[str]:
+    """Returns warnings."""
+    made = root / folder.relative_to("/")
+    made.mkdir(exist_ok=True)
+    warnings = []
+    if made.stat().st_dev == root.stat().st_dev:
+        warnings.append(
+            f"{folder} is on this computer's own disk, and would be lost with it. Use another disk."
+        )
+    # The users of an image are not those of this computer.
+    users = (line.split(":") for line in (root / "etc/passwd").read_text().splitlines())
+    uid, gid = next((int(each[2]), int(each[3])) for each in users if each[0] == USER)
+    try:
+        os.chown(made, uid, gid)
+    except OSError:
+        warnings.append(f"{folder} cannot be given to the user {USER}. Mount its disk with uid={USER}.")
+    return warnings
 
 
 def hub_service(options: Sequence[object], data: Path) -> Service:
-    elsewhere = f"\nReadWritePaths={_quoted(data).replace('$$', '$')}" if data != HUB_DATA else ""
+    elsewhere = f"\nReadWritePaths={_path(data)}" if data != HUB_DATA else ""
     return Service(
         "aerostat-hub", "Aerostat hub", HUB_USER, HUB_DATA, ["hub", *options], _NO_RIG + _HUB + elsewhere
     )
 
 
-def pages_service(options: Sequence[object]) -> Service:
-    return Service(
-        "aerostat-web", "Aerostat hub's pages", HUB_USER, HUB_DATA, ["hub", "web", *options], _NO_RIG + _PAGES
-    )
+def pages_service(options: Sequence[object], port: int) -> Service:
+    own = _NO_RIG + _PAGES + (_LOW_PORT if 0 < port < 1024 else "")
+    return Service("aerostat-web", "Aerostat hub's pages", HUB_USER, HUB_DATA, ["hub", "web", *options], own)
+
+
+def _path(path: Path) -> str:
+    """Only in a command does a $ mean anything."""
+    return _quoted(path).replace("$$", "$")
 
 
 def _quoted(word: object) -> str:
@@ -172,15 +250,23 @@ def install(service: Service, root: Path, *, overwrite: bool) -> Path:
     text = service.unit_text
     unit = root / f"etc/systemd/system/{service.name}.service"
     users = root / f"etc/sysusers.d/{user}.conf"
+    enabled = unit.with_suffix(".timer") if service.is_daily else unit
+    memberships = "".join(f"m {user} {group}\n" for group in service.groups)
+    beside = (
+        {enabled: _TIMER}
+        if service.is_daily
+        else {users: f'u {user} - "Aerostat" {service.home}\n{memberships}'}
+    )
     try:
-        for path in (unit, users):
+        unit.parent.mkdir(parents=True, exist_ok=True)
+        for path, content in {**beside, root / _LOG_FILE: _LOG}.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-        memberships = "".join(f"m {user} {group}\n" for group in service.groups)
-        users.write_text(f'u {user} - "Aerostat" {service.home}\n{memberships}')
+            flushed(path, content.encode())
     except PermissionError:
         raise AerostatError(f"Only root may write to {root / 'etc'}. Use sudo.") from None
     write_file(unit, text.encode(), overwrite=overwrite)
     elsewhere = [] if root == Path("/") else [f"--root={root.absolute()}"]
     _run("systemd-sysusers", *elsewhere, users.name)
-    _run("systemctl", *elsewhere, "enable", unit.name)
+    _run("systemctl", *elsewhere, "enable", enabled.name)
+    os.sync()
     return unit

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -16,6 +17,7 @@ from typing import Literal
 from aerostat.chamber.creep import CreepWatch
 from aerostat.chamber.guard import guards
 from aerostat.clock import Clock, now_s
+from aerostat.daemon.backups import missing_backup
 from aerostat.daemon.concerns import Concerns
 from aerostat.daemon.control import control_socket
 from aerostat.daemon.parts import Parts
@@ -34,6 +36,7 @@ from aerostat.journal.writer import Journal
 from aerostat.laboratory import changes, numbering
 from aerostat.model import Json
 from aerostat.operations.base import REQUESTS, A, Answer, Change, Question, Request, User
+from aerostat.sync.messages import Concern
 from aerostat.version import __version__
 
 log = logging.getLogger(__name__)
@@ -61,6 +64,7 @@ class Station(Parts):
     def __init__(self, file: StationFile, journal: Journal, clock: Clock) -> None:
         super().__init__(file, journal, clock)
         self._looked_at = -1
+        self._of_records: tuple[Concern, ...] = ()
         self._news = asyncio.Event()
         """Set when the laboratory's records have changed."""
         self._survey = Queries(journal.path.parent, clock)
@@ -182,7 +186,12 @@ class Station(Parts):
         while True:
             await self._news.wait()
             self._news.clear()
-            self.concerns = await self._survey.ask(concerns.look)
+            self._of_records = await self._survey.ask(concerns.look)
+            self._gather_concerns()
+
+    def _gather_concerns(self) -> None:
+        is_service = os.environ.get("AEROSTAT_EXPECTS_BACKUPS")
+        self.concerns = self._of_records + (missing_backup(self.journal) if is_service else ())
 
     async def _maintain(self) -> None:
         cursors_due_s = 0.0
@@ -209,6 +218,7 @@ class Station(Parts):
             try:
                 self.journal.commit()
                 self._look_at_records()
+                self._gather_concerns()
                 if now_s() > cursors_due_s:
                     self.outside.save_cursors()
                     cursors_due_s = now_s() + _CHECK_INTERVAL_S

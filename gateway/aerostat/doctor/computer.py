@@ -24,13 +24,22 @@ from aerostat.sync.messages import topic
 
 _BROKER_PATIENCE_S = 30.0
 _FEW_DAYS = 90
+_CLOCK = Path("/sys/class/rtc/rtc0")
+_LEAST_BATTERY_UV = 2_000_000
 
 
-def _is_synchronised() -> bool | None:
+def _time_service() -> dict[str, str]:
+    """What systemd says of it, if anything."""
     with suppress(OSError, subprocess.SubprocessError):
-        asked = ["timedatectl", "show", "--property=NTPSynchronized", "--value"]
-        return subprocess.run(asked, capture_output=True, timeout=5, check=True).stdout.strip() == b"yes"
-    return None
+        told = subprocess.run(["timedatectl", "show"], capture_output=True, text=True, timeout=5, check=True)
+        return dict(line.partition("=")[::2] for line in told.stdout.splitlines())
+    return {}
+
+
+def _keeps_time() -> bool:
+    """A Pi 5 has a clock of its own, but it comes without the battery."""
+    battery = _CLOCK / "battery_voltage"
+    return _CLOCK.exists() and not (battery.exists() and int(battery.read_text()) < _LEAST_BATTERY_UV)
 
 
 def date(now: datetime, data: Path) -> Finding:
@@ -43,9 +52,13 @@ def date(now: datetime, data: Path) -> Finding:
         remedy = "Connect the network, or use: sudo date -s 'YYYY-MM-DD hh:mm'"
         told += f" is before {earliest.astimezone():%Y-%m-%d %H:%M}, and cannot be right."
         return Finding("clock", "fault", f"{told} {remedy}")
-    if _is_synchronised() is False:
-        remedy = "Connect the network and use `sudo timedatectl set-ntp true`, or install a real-time clock."
-        return Finding("clock", "warning", f"{told}, but it is not synchronised with a time server. {remedy}")
+    service = _time_service()
+    if service.get("NTPSynchronized") == "no":
+        remedy = "Connect the network and use `sudo timedatectl set-ntp true`"
+        if _keeps_time():
+            return Finding("clock", "warning", f"{told}, but no time server corrects it. {remedy}.")
+        told += ", but nothing sets it after a power cut."
+        return Finding("clock", "fault", f"{told} {remedy}, or fit a real-time clock with a battery.")
     return Finding("clock", "ok", told)
 
 

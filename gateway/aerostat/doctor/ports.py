@@ -12,6 +12,8 @@ from aerostat.doctor.finding import Finding
 from aerostat.instruments.ports import PortSettings, how_to_get_in
 
 _COMPUTER_MODEL = Path("/proc/device-tree/model")
+_TERMINALS = Path("/sys/class/tty")
+_BY_PATH = Path("/dev/serial/by-path")
 _TEXT = re.compile(r"[ -~\r\n\t]*")
 
 
@@ -21,6 +23,21 @@ def _is_mini_uart(device: Path) -> bool:
         and _COMPUTER_MODEL.exists()
         and b"Raspberry Pi" in _COMPUTER_MODEL.read_bytes()
     )
+
+
+def _adapter_of(terminal: Path) -> tuple[Path, list[str]] | None:
+    """The USB device behind an entry of /sys/class/tty, and what udev names its link by."""
+    for folder in (terminal / "device").resolve().parents:
+        if (folder / "idVendor").exists():
+            files = (folder / name for name in ("idVendor", "idProduct", "serial"))
+            return folder, [each.read_text() for each in files if each.exists()]
+    return None
+
+
+def _has_twin(device: Path) -> bool:
+    own = _adapter_of(_TERMINALS / device.name)
+    others = filter(None, map(_adapter_of, _TERMINALS.glob("tty[UA][SC][BM]*")))
+    return own is not None and any(place != own[0] and names == own[1] for place, names in others)
 
 
 def device_finding(subject: str, settings: PortSettings) -> Finding | None:
@@ -34,6 +51,14 @@ def device_finding(subject: str, settings: PortSettings) -> Finding | None:
         remedy = "Use a USB adapter, or put dtoverlay=disable-bt in config.txt to have the full UART."
         return Finding(
             subject, "fault", f"{settings.port} is the Pi's mini UART, which has no parity. {remedy}"
+        )
+    if "/by-path/" not in settings.port and _has_twin(device):
+        links = [each for each in _BY_PATH.glob("*") if each.resolve() == device]
+        return Finding(
+            subject,
+            "fault",
+            f"{settings.port} may be another instrument after a restart, since two adapters have the same "
+            f"name. Name it by its socket: {min(links, default=_BY_PATH)}",
         )
     if re.fullmatch("/dev/tty(USB|ACM)[0-9]+", settings.port):
         remedy = "Name it by its link in /dev/serial/by-id."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -231,8 +232,10 @@ def _references(references: list[ReferenceResult]) -> str:
         return ""
     rows = []
     for each in references:
-        excess = each.excess_mg
-        u = each.u_excess_mg
+        # Where the others say nothing of it, only rounding is left.
+        is_checked = (each.u_excess_mg or 0.0) < 1000 * (each.u_stated_mg or math.inf)
+        excess = each.excess_mg if is_checked else None
+        u = each.u_excess_mg if is_checked else None
         stated = measured(each.stated_mg, each.u_stated_mg, "+")
         over_u = None if excess is None else u and excess / u
         rows.append([each.id, each.origin, *stated, rounded(excess, u, "+"), signed(over_u, 1)])

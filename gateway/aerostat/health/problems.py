@@ -42,6 +42,12 @@ _CONCERNS = {
         "Do that at the station.",
         "Certificates can be issued again",
     ),
+    "backup": (
+        "The backup is missing or old",
+        "Check its disk, and see: journalctl -u aerostat-backup. To set one up, use: aerostat service "
+        "install --backup DIR",
+        "The backup is up to date",
+    ),
     "records": (
         "The records cannot be checked",
         "At the station, use: aerostat verify",

@@ -106,7 +106,8 @@ def read_receivers(path: Path) -> list[Receiver]:
             raise InputError(
                 f"{path}, line {number}: is not an address that Apprise knows. Write one recipient on each "
                 "line, like "
-                "mailtos://USER:PASSWORD@mail.lab?to=someone@lab"
+                "mailtos://USER:PASSWORD@mail.lab?to=someone@lab. In a password, write @ as %40, / as %2F "
+                "and # as %23."
             )
         name = f"line {number} ({address.partition(':')[0]})"
         for place, service in enumerate(services, 1):

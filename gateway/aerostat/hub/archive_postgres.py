@@ -106,7 +106,8 @@ class PostgresArchive(Archive):
             self.close()
             cause = str(error).strip().partition("\n")[0]
             raise StorageError(
-                f"{self._url} failed: {cause}. Check the server, ~/.pgpass and this user's rights."
+                f"{self._url} failed: {cause}. Check the server, ~/.pgpass (with mode 600) and this user's "
+                "rights."
             ) from None
 
     def query(self, statement: str, *arguments: object) -> list[Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import fcntl
 import os
 import sqlite3
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from sqlite_utils import Database, Migrations
@@ -42,6 +42,26 @@ def become_writer(path: Path, cleanup: ExitStack) -> None:
 
 def _unfit(folder: Path, error: OSError) -> InputError:
     return InputError(f"{folder}: cannot hold data ({error.strerror}). Give --data a writable folder.")
+
+
+def create_whole(path: Path) -> None:
+    """An empty file, or a lock without a file, would look like a lost journal after a power cut."""
+    with closing(sqlite3.connect(":memory:")) as empty:
+        empty.execute("VACUUM")
+        content = empty.serialize()
+    # Whatever is wrong with the folder, `become_writer` will say.
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        new = path.with_name(f".new-{os.getpid()}")
+        with new.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        try:
+            # Unlike a rename, this cannot replace the file of another who was quicker.
+            path.hardlink_to(new)
+        finally:
+            new.unlink()
 
 
 def open_writable(path: Path, migrations: Migrations, cleanup: ExitStack) -> Database:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from aerostat.clock import Clock
-from aerostat.journal.database import StorageError, become_writer, open_writable
+from aerostat.journal.database import StorageError, become_writer, create_whole, open_writable
 from aerostat.journal.kinds.station import DateChange
 from aerostat.journal.lookups import ADD_KEY, KEYED_KINDS, NOT_CLIMATE, keys_of, table_of_keys
 from aerostat.journal.record import COLUMNS, NO_HASH, Content, Record
@@ -76,6 +76,8 @@ class Journal(JournalReader):
 
     def _connect(self, cleanup: ExitStack) -> sqlite3.Connection:
         check_not_lost(self.path.parent)
+        if not os.path.lexists(self.path):
+            create_whole(self.path)
         become_writer(self.path, cleanup)
         self._database = open_writable(self.path, migrations, cleanup)
         cleanup.callback(self._checkpoint)

@@ -250,3 +250,13 @@ class Verification(Answer):
     last_hash: str | None
     witnessed: int | None
     faults: list[str]
+
+
+class NoteBackup(Command[Answer]):
+    """A checked copy holds the journal up to this record."""
+
+    op = "backup.note"
+    handled_by = "daemon.backups:note_backup"
+
+    seq: Number
+    hash: str

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import chain, combinations, groupby
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from aerostat.errors import InputError
 from aerostat.evaluation.aerostatic import AerostaticResult
@@ -38,7 +38,6 @@ from aerostat.procedures.pooling import PooledSd, comparator_of, pooled
 from aerostat.procedures.scheduling import Goal, Scheduling, with_earlier_sorption
 from aerostat.procedures.weighing import procedure as weighing
 from aerostat.procedures.weighing.requests import GROUPS, Groups, WeighingRequest
-from aerostat.settings import validated
 from aerostat.tables import units
 from aerostat.tables.weights import WeightsTable
 
@@ -69,9 +68,14 @@ def sweeps_through(levels_Pa: Sequence[float], sweeps: int) -> list[float]:
 def parse_goal(text: str, title: str) -> Goal:
     if not text:
         return Goal()
-    if "/" in text:
-        return validated(Goal, {"u_density_kg_m3": units.DENSITY_KG_M3.parse(text, title)})
-    return validated(Goal, {"u_volume_cm3": units.VOLUME_CM3.parse(text, title, bare_unit="cm3")})
+    try:
+        if "/" in text:
+            return Goal(u_density_kg_m3=units.DENSITY_KG_M3.parse(text, title))
+        return Goal(u_volume_cm3=units.VOLUME_CM3.parse(text, title))
+    except (InputError, ValidationError):
+        raise InputError(
+            f"{title}: cannot use {text!r}. Give the u of a volume or a density, such as 0.003cm3 or 2kg/m3."
+        ) from None
 
 
 class AerostaticRequest(WeighingRequest):
@@ -121,6 +125,10 @@ class AerostaticRequest(WeighingRequest):
                     f"With --target, the station chooses the stays. Leave out {flag(min(given))}."
                 )
             return None
+        if self.exchange:
+            raise InputError(
+                "A run that is planned from a goal has no exchange. Give --sweeps or --visits too."
+            )
         return parse_goal(self.target, self.title_of("target"))
 
     def levels_Pa(self) -> Sequence[float | None]:
@@ -220,8 +228,8 @@ class Aerostatic(weighing.Weighing):
             return plan, []
         schemes = [[pair.comparison for pair in plan.pairs_at(visit)] for visit in plan.visits]
         goal = plan.goal or Goal(u_volume_cm3=plan.until_cm3)
-        fields, notes = Scheduling(plan.weights, schemes, apparatus).for_goal(
-            goal, plan.visits[0].temperature_C
+        fields, notes = Scheduling(plan.weights, schemes, plan.visits[0].temperature_C, apparatus).for_goal(
+            goal
         )
         supplies = [
             supply for supply, _ in groupby(each["supply"] for each in fields["visits"] if each["supply"])
@@ -280,12 +288,18 @@ class Aerostatic(weighing.Weighing):
     def _target_of(self, difference: Difference) -> float:
         return self.targets_cm3.get(difference.test) or self.until_cm3 or math.inf
 
+    def _is_within_reach(self, difference: Difference) -> bool:
+        """Planned stays also vary the humidity apart from the pressure."""
+        sources = (*_AVERAGING, "sorption on ") if self.spare_visits else _AVERAGING
+        averaging = sum(
+            line.u**2 for line in difference.budget["volume_cm3"] if line.source.startswith(sources)
+        )
+        return difference.u_volume_difference_cm3**2 - averaging < self._target_of(difference) ** 2
+
     def _can_be_helped(self, difference: Difference) -> bool:
         """By more stays. The spare ones have only the last loading."""
-        if self.spare_visits:
-            return difference.test in (self.task(-1).places or {})
-        averaging = sum(line.u**2 for line in difference.budget["volume_cm3"] if line.source in _AVERAGING)
-        return difference.u_volume_difference_cm3**2 - averaging < self._target_of(difference) ** 2
+        is_loaded = not self.spare_visits or difference.test in (self.task(-1).places or {})
+        return is_loaded and self._is_within_reach(difference)
 
     def evaluate(self, records: RunRecords, method_version: int) -> AerostaticResult:
         result = self._evaluate(records, method_version)
@@ -304,7 +318,7 @@ class Aerostatic(weighing.Weighing):
         if short := self._short(fit.differences):
             cause = (
                 "More stays would reach it."
-                if self.spare_visits or any(map(self._can_be_helped, short))
+                if any(map(self._is_within_reach, short))
                 else "The errors that all groups share keep it out of reach: see the budget."
             )
             fit.warnings.append(f"The target of {self._target_of(short[0]):.3g} cm³ is not met. {cause}")

@@ -80,12 +80,20 @@ def _for_masses(order: Order, tests: list[Weight], inventory: Inventory) -> Json
 def plan_for_order(number: int | None, target: str, journal: JournalReader) -> Procedure:
     order = Order(journal, number).require_open()
     ready = order.ready_for_container(journal.now())
+    chosen = [each for each in order.active if each not in order.by_hand]
+    if chosen and not ready:
+        raise InputError(
+            f"The weights of order {order.number} are still resting, or have their run. See: aerostat order "
+            f"show {order.number}"
+        )
     if not ready:
         raise InputError(
             f"Nothing of order {order.number} is ready for the container. To give it some weights, use: "
             f"aerostat order plan {order.number} --container volumes"
         )
     task = order.choice(ready[0].id).container
+    if target and task != "volumes":
+        raise InputError("Only volumes have a target. Leave it out.")
     inventory = Inventory(journal)
     tests = [
         replace(

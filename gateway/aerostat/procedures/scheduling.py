@@ -17,8 +17,10 @@ from aerostat.evaluation.aerostatic import AerostaticResult
 from aerostat.evaluation.inputs import weights_of
 from aerostat.evaluation.stored import StoredResult
 from aerostat.laboratory.inventory import Inventory
+from aerostat.metrology.aerostatic.diagnosis import VERY_DRY_PERCENT
 from aerostat.metrology.design.scheme import Comparison, design_matrix
 from aerostat.metrology.effects import area_cm2, sorption_mg_per_percent, usual_films
+from aerostat.metrology.estimates import EXPANSION
 from aerostat.metrology.planning.aerostatic import (
     ANTICIPATED_SETTLING_S,
     SETTLING_S,
@@ -139,8 +141,14 @@ class Scheduling:
     """Each loading is planned by itself, for the same uncertainty of each of its comparisons."""
 
     def __init__(
-        self, weights: Sequence[Weight], loadings: Sequence[Sequence[Comparison]], apparatus: Apparatus
+        self,
+        weights: Sequence[Weight],
+        loadings: Sequence[Sequence[Comparison]],
+        temperature_C: float | None,
+        apparatus: Apparatus,
     ) -> None:
+        self._temperature_C = temperature_C
+        self._warming_K = (temperature_C or apparatus.chamber.room_temperature_C) - 20
         self._weights = weights
         self._loadings = loadings
         self._apparatus = apparatus
@@ -156,6 +164,11 @@ class Scheduling:
         sd_mg = {level: each.sd_mg for level, each in self._known.items()}
         air = apparatus.monitor.values
         figures = station_figures(apparatus.chamber, calibration)
+        if figures["low_Pa"] + 1000 > figures["high_Pa"]:
+            raise InputError(
+                "The barometer's range_hPa and the limits under [chamber] have too little in common. Correct "
+                "one."
+            )
         self._figures: Json = figures | {
             "scatter_mg": max(sd_mg.get("readings", 2 * step_mg), step_mg / 3),
             "between_mg": sd_mg.get("groups", step_mg),
@@ -169,6 +182,14 @@ class Scheduling:
     def _of_reference_cm3(self, weight: Weight) -> float:
         reference = self._weights[0]
         return reference.u_stated_volume_cm3 * weight.nominal_g / reference.nominal_g
+
+    def _of_expansion_cm3(self, weight: Weight) -> float:
+        """A volume is stated at 20 °C, and no number of stays tells how it expands."""
+        u_per_K = [
+            EXPANSION.u if each.expansion_per_K is None else each.u_expansion_per_K or 0.0
+            for each in (weight, self._weights[0])
+        ]
+        return abs(self._warming_K) * _volume_cm3(weight) * math.hypot(*u_per_K)
 
     def _targets_cm3(self, goal: Goal) -> dict[str, float]:
         """Of each test weight's difference, after what the reference's volume takes."""
@@ -199,7 +220,11 @@ class Scheduling:
     def _improvements(self, target_cm3: float) -> Iterator[tuple[str, list[AerostaticSchedule]]]:
         figures = self._figures
         if figures["low_Pa"] > _WIDE_PA:
-            yield "a container and a barometer for 700 hPa", self._plan(target_cm3, low_Pa=_WIDE_PA)
+            is_rated = 100 * self._apparatus.chamber.min_pressure_hPa <= _WIDE_PA
+            lacking = (
+                "a barometer with a range_hPa down to" if is_rated else "a container and a barometer for"
+            )
+            yield f"{lacking} 700 hPa", self._plan(target_cm3, low_Pa=_WIDE_PA)
         if figures["humid_supply_percent"] is None:
             yield (
                 "a dry and a humid supply of air",
@@ -238,7 +263,7 @@ class Scheduling:
             )
         )
         worst = by_id(self._weights)[max(targets, key=lambda name: u_cm3[name] / targets[name])]
-        whole_cm3 = math.hypot(u_cm3[worst.id], self._of_reference_cm3(worst))
+        whole_cm3 = math.hypot(u_cm3[worst.id], self._of_reference_cm3(worst), self._of_expansion_cm3(worst))
         u_density = whole_cm3 * worst.nominal_mg / _volume_cm3(worst) ** 2
         runs = len(self._known["readings"].results) if "readings" in self._known else 0
         source = f"as {runs} earlier run(s) measured" if runs else "a guess, until a run has measured it"
@@ -248,19 +273,29 @@ class Scheduling:
             f"{1e3 * self._figures['scatter_mg']:.2g} µg: {source}."
         )
 
-    def for_goal(self, goal: Goal, temperature_C: float | None) -> tuple[Json, list[str]]:
+    def _after_expansion(self, targets: Mapping[str, float]) -> tuple[dict[str, float], str | None]:
+        """What is left of each target for the weighing, unless the expansion alone is too much."""
+        given = {name: self._of_expansion_cm3(by_id(self._weights)[name]) for name in targets}
+        for name in (name for name in targets if given[name] >= targets[name]):
+            return dict(targets), (
+                f"At {20 + self._warming_K:g} °C, the expansion alone gives {name} u = {given[name]:.2g} "
+                "cm³. Weigh at 20 °C, or state each weight's expansion."
+            )
+        return {name: math.sqrt(u**2 - given[name] ** 2) for name, u in targets.items()}, None
+
+    def for_goal(self, goal: Goal) -> tuple[Json, list[str]]:
         """A plan's fields, and what a person should know. A stated goal that is out of reach is refused."""
         targets = self._targets_cm3(goal)
         spread = dict(
             zip((each.id for each in self._weights[1:]), np.linalg.norm(self._gain, axis=1), strict=True)
         )
         margin = 1 - _DOUBT / math.sqrt(len(self._gain.T))
-        target_cm3 = margin * min(u / spread[name] for name, u in targets.items())
+        left, too_warm = self._after_expansion(targets)
+        target_cm3 = margin * min(u / spread[name] for name, u in left.items())
         schedules = self._plan(target_cm3, time_s=3600 * _USUAL_MOST_H if goal == Goal() else None)
-        limit = next((each.limit for each in schedules if each.limit), None)
-        advice = self._best_help(
-            target_cm3, math.inf if limit else sum(each.duration_h for each in schedules)
-        )
+        limit = next((each.limit for each in schedules if each.limit), too_warm)
+        hours = math.inf if limit else sum(each.duration_h for each in schedules)
+        advice = "" if too_warm else self._best_help(target_cm3, hours)
         if limit and goal != Goal():
             raise InputError(f"The target is OUT OF REACH. {limit} {advice}".strip())
         if limit:
@@ -269,7 +304,7 @@ class Scheduling:
         stays = [(number, stay) for number, each in enumerate(schedules) for stay in each.visits]
         spare = [] if limit else [(len(schedules) - 1, stay) for stay in schedules[-1].spare_visits]
         visits = [
-            {**asdict(stay), "temperature_C": temperature_C, "loading": number}
+            {**asdict(stay), "temperature_C": self._temperature_C, "loading": number}
             for number, stay in stays + spare
         ]
         fields = {
@@ -278,4 +313,10 @@ class Scheduling:
             "cycles": schedules[-1].cycles,
             "targets_cm3": {} if limit else targets,
         }
-        return fields, list(filter(None, [self._promise(schedules, targets), advice.strip()]))
+        notes = [self._promise(schedules, targets), advice.strip()]
+        supply_percent = self._figures["humid_supply_percent"] or self._figures["supply_humidity_percent"]
+        if supply_percent is not None and supply_percent < VERY_DRY_PERCENT:
+            notes.append(
+                "This supply will make the air so dry that static charge may add errors. Humidify it."
+            )
+        return fields, list(filter(None, notes))

@@ -52,6 +52,9 @@ def problems_before(records: RunRecords) -> list[str]:
 
 
 def add(journal: Journal, plan: Procedure, user: str | None) -> None:
+    order = getattr(plan, "order", None)
+    if order and any(getattr(each.plan, "order", None) == order for each in waiting(journal)):
+        raise InputError(f"A run of order {order} is already in the queue. See: aerostat run queue")
     with journal.transaction():
         journal.add(QueueChange(plan=plan.to_json(), user=user))
 

@@ -61,8 +61,14 @@ def check_replaceable(path: Path, *, by_a_backup: bool = False) -> None:
     # Both the name itself and, if it is a link, what it leads to.
     for place in (Path(os.path.realpath(path.parent), path.name), Path(os.path.realpath(path))):
         is_taken = os.path.lexists(place) and not os.path.isdir(place)  # noqa: PTH112
+        # Yesterday's backup does not make its folder a data folder.
+        marks = [
+            mark
+            for mark in _MARKS_OF_A_DATA_FOLDER
+            if not (by_a_backup and mark == place.name == "journal.db")
+        ]
         if (is_taken or place.name.casefold().startswith(_RESERVED)) and any(
-            os.path.lexists(place.parent / mark) for mark in _MARKS_OF_A_DATA_FOLDER
+            os.path.lexists(place.parent / mark) for mark in marks
         ):
             raise InputError(
                 f"{path}: belongs to the data folder {place.parent}, whose files are never replaced. Give "

@@ -8,7 +8,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -32,9 +32,9 @@ def check_free(path: Path, overwrite: bool, *, by_a_backup: bool = False) -> Non
 
 
 @contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
+def scratch_beside(path: Path, prefix: str = ".aerostat-") -> Iterator[Path]:
     try:
-        with tempfile.TemporaryDirectory(prefix=".aerostat-", dir=path.absolute().parent) as folder:
+        with tempfile.TemporaryDirectory(prefix=prefix, dir=path.absolute().parent) as folder:
             yield Path(folder)
     except OSError as error:
         raise InputError(
@@ -50,12 +50,22 @@ def flushed(path: Path, data: bytes) -> Path:
     return path
 
 
+def put_in_place(whole: Path, path: Path) -> None:
+    """A new name survives a power cut only once its folder is on the disk."""
+    whole.replace(path)
+    folder = os.open(path.absolute().parent, os.O_RDONLY)
+    # Some network disks cannot.
+    with suppress(OSError):
+        os.fsync(folder)
+    os.close(folder)
+
+
 def write_file(path: Path, data: bytes, *, overwrite: bool = False) -> None:
     check_free(path, overwrite)
     with scratch_beside(path) as scratch:
         whole = flushed(scratch / "new", data)
         check_free(path, overwrite)
-        whole.replace(path)
+        put_in_place(whole, path)
 
 
 def write_folder(path: Path, files: Mapping[str, bytes], *, overwrite: bool = False) -> None:
@@ -70,7 +80,7 @@ def write_folder(path: Path, files: Mapping[str, bytes], *, overwrite: bool = Fa
         if not path.exists():
             folder.rename(path)
         for file in filter(Path.exists, written):
-            file.replace(path / file.name)
+            put_in_place(file, path / file.name)
 
 
 def xml_safe(text: str) -> str:

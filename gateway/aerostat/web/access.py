@@ -7,6 +7,8 @@ import hmac
 import ipaddress
 import re
 import ssl
+import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,6 +18,9 @@ from aerostat.errors import InputError
 from aerostat.sync.secrets import check_protected, is_this_computer, load_certificate, secret_lines
 
 _SHORTEST_PASSWORD = 12
+LOCKOUT_S = 300
+_FAILURES_OF_ONE = 10
+_FAILURES_OF_ALL = 100
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,24 @@ class Access:
             given = base64.b64decode(encoded) if scheme.lower() == "basic" else b""
             return not self.logins or sum(hmac.compare_digest(given, each) for each in self.logins) > 0
         return not self.logins
+
+
+class FailedLogins:
+    """Only so many passwords can be tried. A right one is refused meanwhile, or the trying could go on."""
+
+    def __init__(self) -> None:
+        self._failures: deque[tuple[float, str]] = deque()
+        self.admitted: set[str] = set()
+        """The addresses that have logged in. Failures from elsewhere do not shut them out."""
+
+    def add(self, address: str) -> None:
+        self._failures.append((time.monotonic(), address))
+
+    def bars(self, address: str) -> bool:
+        while self._failures and self._failures[0][0] < time.monotonic() - LOCKOUT_S:
+            self._failures.popleft()
+        is_flood = len(self._failures) >= _FAILURES_OF_ALL and address not in self.admitted
+        return is_flood or sum(each == address for _, each in self._failures) >= _FAILURES_OF_ONE
 
 
 def _logins(path: Path) -> list[bytes]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import logging
 import os
 import socket
@@ -13,7 +12,7 @@ from contextlib import contextmanager
 from aerostat.errors import AerostatError
 from aerostat.hub.archive import Archive
 from aerostat.journal.database import StorageError
-from aerostat.web.access import Access
+from aerostat.web.access import LOCKOUT_S, Access, FailedLogins
 
 try:
     import uvicorn
@@ -36,10 +35,11 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_AFTER_WRONG_LOGIN_S = 1.0
 
 
 def guarded(app: ASGIApp, access: Access) -> ASGIApp:
+    failures = FailedLogins()
+
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -47,11 +47,18 @@ def guarded(app: ASGIApp, access: Access) -> ASGIApp:
             await send(message)
 
         headers = Headers(scope=scope)
+        address = (scope.get("client") or [""])[0]
         answer = app
         if not access.knows(headers.get("host", "")):
             answer = PlainTextResponse("The pages do not have this name. Add it with --allow-host.\n", 400)
-        elif not access.admits(given := headers.get("authorization", "")):
-            await asyncio.sleep(_AFTER_WRONG_LOGIN_S if given else 0)
+        elif failures.bars(address):
+            text = f"Too many logins have failed. Try again in {LOCKOUT_S // 60} minutes.\n"
+            answer = PlainTextResponse(text, 429, {"Retry-After": str(LOCKOUT_S)})
+        elif access.admits(headers.get("authorization", "")):
+            failures.admitted.add(address)
+        else:
+            if "authorization" in headers:
+                failures.add(address)
             challenge = {"WWW-Authenticate": 'Basic realm="Aerostat", charset="UTF-8"'}
             answer = PlainTextResponse("Log in to see the pages.\n", 401, challenge)
         await answer(scope, receive, send_with_headers)

@@ -50,7 +50,8 @@ class Pan:
             f"{'+'.join(name for name, at in places.items() if at == place)} on place {place}"
             for place in sorted(set(places.values()))
         )
-        await self._ask(f"Put {', '.join(loads)}. Then close the container.", frees_changer=True)
+        text = f"Put {', '.join(loads)}. Open the bleed valve before the lid, and then close both."
+        await self._ask(text, frees_changer=True)
 
     async def lift(self) -> None:
         if self._changer:
