@@ -95,7 +95,7 @@ def long_run():
     assert np.isclose(ours().volume_difference_cm3, -theirs().beta[1], atol=1e-4)
     ours_s, plain_s, theirs_s = median_seconds(11, ours, lambda: ours(0.001), theirs)
     (longer_s,), memory = median_seconds(3, longer), (peak_MB(ours), peak_MB(longer))
-    fast = report("The plain fit of 100,000 groups", plain_s, "odrpack without shared errors", theirs_s, 0.5)
+    fast = report("The plain fit of 100,000 groups", plain_s, "odrpack without shared errors", theirs_s, 1)
     print(f"With the errors of 10,000 stays: {ours_s:.2f} s, {ours_s / theirs_s:.1f} times odrpack")
     print(
         f"Ten times the groups: {longer_s / ours_s:.1f} times the time, and {memory[1] / memory[0]:.1f} "

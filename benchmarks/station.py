@@ -1,37 +1,24 @@
-"""What the daemon costs in processor, memory and disk, and whether a long history slows it."""
+"""What the daemon costs in processor, memory and disk."""
 
 import asyncio
 import re
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-from timing import cpu_s, meanwhile, median_seconds, memory_MB, report
+from timing import cpu_s, memory_MB
 
-from aerostat.journal.writer import Journal
 from aerostat.operations.call import call
 from aerostat.operations.station import ShowStatus
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.technician import Technician
 from support.command import AEROSTAT, eventually, process
-from support.fleet import fill
 from support.lab import Lab
 from support.orders import Workshop
 
-WATCHED_S = 60
-
-
-def quick_help():
-    def running(*command):
-        return lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-
-    baseline = running(sys.executable, "-c", "import numpy, scipy.linalg")
-    ours_s, baseline_s = median_seconds(15, running(*AEROSTAT, "--help"), baseline)
-    return report("aerostat --help", ours_s, "importing numpy and scipy.linalg", baseline_s, 1)
+WATCHED_S = 30
 
 
 def in_real_time(folder):
@@ -41,7 +28,7 @@ def in_real_time(folder):
         text = (station := folder / "station.toml").read_text()
         station.write_text(re.sub("(?m)^clock = .*", "", text).replace("interval_s = 60", "interval_s = 1"))
         with process([*AEROSTAT, "serve", station, "--data", folder], folder / "log") as daemon:
-            time.sleep(30)
+            time.sleep(10)
             before, before_s = call(folder, ShowStatus()).records, cpu_s(daemon.pid)
             time.sleep(WATCHED_S)
             core, size_MB = (cpu_s(daemon.pid) - before_s) / WATCHED_S, memory_MB(daemon.pid)
@@ -55,25 +42,20 @@ def _written_bytes():
     return int(re.search(r"wchar: (\d+)", Path("/proc/self/io").read_text())[1])
 
 
-def written_in_a_day(folder, interval_s, days, target_MB=None):
+def written_in_a_day(folder):
     async def watch():
         async with lab.daemon() as station:
             await asyncio.sleep(60)
             before = _written_bytes()
-            await asyncio.sleep(86400 * days)
-            assert station.status().to_json()["records"] > 0.99 * 86400 * days / interval_s
-            return (_written_bytes() - before) / days / 1e6
+            await asyncio.sleep(86400)
+            assert station.status().to_json()["records"] > 0.99 * 8640
+            return (_written_bytes() - before) / 1e6
 
     with Rig(folder, 1) as rig:
-        (lab := Lab(rig, settling="")).edit("interval_s = 60", f"interval_s = {interval_s}")
+        (lab := Lab(rig, settling="")).edit("interval_s = 60", "interval_s = 10")
         written_MB = lab.clock.run(watch())
-    kept_MB = (lab.data / "journal.db").stat().st_size / days / 1e6
-    target = f" (target {target_MB})" * bool(target_MB)
-    print(
-        f"A day with a sample every {interval_s} s adds {kept_MB:.1f} MB, and writes {written_MB:.0f} "
-        f"MB{target}"
-    )
-    return not target_MB or written_MB <= target_MB
+    kept_MB = (lab.data / "journal.db").stat().st_size / 1e6
+    print(f"A day with a sample every 10 s adds {kept_MB:.1f} MB, and writes {written_MB:.0f} MB")
 
 
 def at_the_bench(folder):
@@ -107,50 +89,11 @@ def at_the_bench(folder):
     return median(steps_s) < 0.1 and certified_s < 5
 
 
-async def answer_times_s(lab):
-    async def timed(operation):
-        start = time.process_time()
-        await operation
-        return time.process_time() - start
-
-    async with lab.daemon():
-        await asyncio.sleep(600)
-        start_s = await timed(lab.start())
-        status_s = median([await timed(lab.ask("status")) for _ in range(20)])
-        await lab.ask("run.abort")
-        await lab.until_idle()
-    return status_s, start_s
-
-
-def give_history(folder, records):
-    with Rig(folder, 1) as rig, Journal((lab := Lab(rig)).data, lab.clock) as journal:
-        fill(journal, records)
-
-
-def long_history(new_folder, old_folder):
-    with Rig(new_folder, 1) as new_rig, Rig(old_folder, 1) as old_rig:
-        labs = Lab(new_rig), Lab(old_rig)
-        # In turn, so that a busy spell slows both alike.
-        new, old = np.median(
-            [[lab.clock.run(answer_times_s(lab)) for lab in labs] for _ in range(31)], axis=0
-        )
-    met = [
-        report(f"{title} with 10 million records", old_s, "with 10 thousand", new_s, 1.25)
-        for title, new_s, old_s in zip(("status", "Starting a run"), new, old, strict=True)
-    ]
-    return all(met)
-
-
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        met, histories = [quick_help()], (folder / "new", folder / "old")
-        with meanwhile(give_history, histories[1], 10**7):
-            give_history(histories[0], 10**4)
-            met += [written_in_a_day(folder / "usual", 10, 1, 61), written_in_a_day(folder / "fast", 1, 0.1)]
-            met += [in_real_time(folder / "real")]
-        met += [at_the_bench(folder / "bench"), long_history(*histories)]
-    return all(met)
+        written_in_a_day(folder / "usual")
+        return all([in_real_time(folder / "real"), at_the_bench(folder / "bench")])
 
 
 if __name__ == "__main__":

@@ -78,7 +78,7 @@ class Laboratory:
         self.data = shutil.copytree(data, folder / "data")
         self.copier = Copier(data)
         self.copier.add(self.data, range(2, sets + 1))
-        self.names = {"folder": folder, "done": sets, "process": "MC100"}
+        self.names = {"folder": folder, "done": sets, "process": "MC1000"}
         self._orders = sets
         self._open = []
         (folder / "weight.csv").write_text("id,nominal_g,role\nX,100,test\n")

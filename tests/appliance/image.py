@@ -40,7 +40,7 @@ def manual(heading):
 
 
 def _system(root):
-    sources = [each for each in Path("/etc/apt").glob("sources.list*/*")] or ["/etc/apt/sources.list"]
+    sources = list(Path("/etc/apt/sources.list.d").iterdir()) or ["/etc/apt/sources.list"]
     run("mmdebstrap", "--variant=minbase", f"--include={PACKAGES}", "", root, *sources)
     (root / "etc/systemd/system/agent.service").write_text(AGENT)
     run("chroot", root, "sh", "-ec", ACCOUNTS)

@@ -66,25 +66,19 @@ class Machine:
         ours, theirs = socket.socketpair()
         kernel, initrd = (next(self._root.glob(f"boot/{name}-*")) for name in ("vmlinuz", "initrd.img"))
         options = [
-            *("-nodefaults", "-display", "none", "-nic", "none", "-m", 1024, "-no-reboot"),
+            *("-nodefaults", "-display", "none", "-nic", "none", "-m", 1024, "-cpu", "Nehalem", "-no-reboot"),
             *(
                 "-kernel",
                 kernel,
                 "-initrd",
                 initrd,
                 "-append",
-                "root=/dev/vda rw console=hvc0 quiet mitigations=off",
+                "root=/dev/vda rw console=tty0 panic=-1 quiet mitigations=off",
             ),
             *("-rtc", f"base={date or datetime.now(UTC):%Y-%m-%dT%H:%M:%S}"),
             *("-drive", f"file={self.folder}/card.qcow2,if=virtio"),
             *("-drive", f"file={self.folder}/usb.img,if=virtio,format=raw"),
             *("-device", "virtio-serial", "-device", "virtio-rng-pci"),
-            *(
-                "-chardev",
-                f"file,id=log,append=on,path={self.folder}/console.log",
-                "-device",
-                "virtconsole,chardev=log",
-            ),
             *(
                 "-chardev",
                 f"socket,id=agent,fd={theirs.fileno()}",
@@ -101,7 +95,7 @@ class Machine:
         ours.settimeout(_PATIENCE_S)
         with ours:
             self._agent = ours.makefile("rw")
-        list(self._answers())
+        assert self._agent.readline(), "It did not boot."
 
     def cut_power(self):
         if self._process:

@@ -28,6 +28,7 @@ DATA = "/var/lib/aerostat"
 # The rig's time runs faster than the machine's, so its air seems to change fast.
 STATION = """
 [chamber]
+ambient_pressure_hPa = 1005
 sample_interval_s = 5
 [chamber.settling]
 window_min = 1
@@ -53,7 +54,8 @@ traceability = "Through the national institute."
 [issuing]
 signers = [{ login = "signer", name = "The signer" }]
 """
-STANDARD = """id,role,nominal_g,density_kg_m3,u_density_kg_m3,date,due,certificate,conventional_correction_mg,u_mg
+STANDARD = """\
+id,role,nominal_g,density_kg_m3,u_density_kg_m3,date,due,certificate,conventional_correction_mg,u_mg
 R,reference,100,8000,2,2026-06-01,2046-06-01,N-1,0,0.008
 """
 
@@ -120,7 +122,7 @@ class Trial:
         timer.join()
 
     def recover(self):
-        """Returns a copy of the journal. Two boots in three have a wrong date, which a person then corrects."""
+        """Returns a copy of the journal. Two boots in three have a wrong date, until it is corrected."""
         machine = self.machine
         days = self.rng.choice([0, -400, 400])
         machine.boot(datetime.now(UTC) + timedelta(days=days))
@@ -128,7 +130,7 @@ class Trial:
         if days:
             assert status["records"] < 20 or any(each["source"] == "clock" for each in status["alarms"])
             machine.shell(f"date -u -s @{time.time():.0f}")
-        machine.ask("date.confirm", date=machine.shell("date +%F").strip())
+        machine.ask("confirm.date", date=machine.shell("date +%F").strip())
         copy = machine.fetch_journal()
         heads = [each["head"][1] for each in self.heard if "head" in each][-1:]
         checked = aerostat("verify", "--data", copy, *(f"--head={each}" for each in heads), "--json")
@@ -228,7 +230,7 @@ def weigh_through_cuts(trial, times):
     for number in times:
         if number % 10 == 0:
             order = trial.book(f"40x100g@{number}-01..{number}-40", "")
-            trial.machine.ask("order.plan", order=order, choice={"cycles": 10})
+            trial.machine.ask("order.choose", order=order, choice={"cycles": 10})
         trial.cut_during(
             trial.machine.stream("weigh", order, typed + 1), after=trial.rng.randint(3, 12), within_s=0.5
         )

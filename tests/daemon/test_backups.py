@@ -1,15 +1,20 @@
+import asyncio
 import lzma
+import os
 import sqlite3
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
 from aerostat.clock import Clock
+from aerostat.daemon import backups
 from aerostat.daemon.backups import back_up
 from aerostat.journal.kinds.station import ClimateSample
 from aerostat.journal.writer import Journal
 from support.command import aerostat
 from support.documents import Report
+from support.fleet import fill
 from support.paths import ROOT
 
 NEAR = {"pressures_Pa": (97_000, 104_000)}
@@ -132,3 +137,28 @@ async def test_the_journal_of_the_first_format_opens_whole(lab):
         )
         assert (await lab.ask("event.list"))["events"] and (await lab.ask("run.fit", run=1))["is_fitted"]
     assert lab.faults() == []
+
+
+def test_a_backup_replaces_yesterdays_and_clears_away_one_that_was_cut_short(tmp_path):
+    with Journal(tmp_path / "data", Clock()) as journal:
+        fill(journal, 3)
+    (left := tmp_path / "usb/.aerostat-backup-x").mkdir(parents=True)
+    os.utime(left, (0, 0))
+    backup = ("backup", tmp_path / "usb/journal.db", "--overwrite", "--data", tmp_path / "data")
+    assert [aerostat(*backup).status for _ in range(2)] == [0, 0]
+    assert [each.name for each in left.parent.iterdir()] == ["journal.db"]
+
+
+async def test_a_service_tells_when_its_backup_is_missing_or_old(lab, monkeypatch, tmp_path):
+    async def told_after(days):
+        await asyncio.sleep(86_400 * days)
+        return [each["detail"] for each in (await lab.ask("status"))["problems"] if "backup" in each["key"]]
+
+    monkeypatch.setenv("AEROSTAT_EXPECTS_BACKUPS", "1")
+    monkeypatch.setattr(backups, "_PATIENCE", timedelta(days=0.025))
+    async with lab.daemon():
+        assert await told_after(0.02) == []
+        assert await told_after(0.01) == ["No backup has been made."]
+        assert (await lab.command("backup", tmp_path / "backup.db")).status == 0
+        assert await told_after(0.02) == []
+        assert "No backup has the records since" in (await told_after(0.01))[0]

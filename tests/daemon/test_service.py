@@ -1,4 +1,4 @@
-"""The daemon under systemd. Its own tools judge the unit, but no systemd runs it here."""
+"""The daemon under systemd. Its own tools judge the units here, and `make appliance` runs them."""
 
 import asyncio
 import errno
@@ -52,6 +52,17 @@ def test_the_unit_is_installed_enabled_valid_and_hardened(tmp_path):
     )
     assert 'a \\"b\\" %n ' in dump.stdout
     assert_valid_and_hardened(unit)
+    assert "Storage=persistent" in (root / "etc/systemd/journald.conf.d/90-aerostat.conf").read_text()
+
+    assert "makes no backup" in aerostat(*install, "--overwrite").err
+    with_backup = (*install, "--overwrite", "--backup", "/media/my disk")
+    assert aerostat(*with_backup).is_refusal("Mount the disk")
+    (root / "media/my disk").mkdir(parents=True)
+    assert "own disk" in aerostat(*with_backup).err
+    assert next((root / "media/my disk").iterdir()).stat().st_uid
+    assert (unit.parent / "timers.target.wants/aerostat-backup.timer").is_symlink()
+    assert_valid_and_hardened(unit.with_name("aerostat-backup.service"))
+    assert "makes no backup" not in aerostat(*install, "--overwrite").err
 
 
 def assert_valid_and_hardened(unit):
@@ -97,6 +108,7 @@ def test_the_hub_and_its_pages_get_units_with_the_options_that_they_were_given(t
             and "s3cret" not in text
         )
         assert ("StateDirectory" in text) == (name == "hub")
+        assert ("AmbientCapabilities=CAP_NET_BIND_SERVICE" in text) == (name == "web")
         assert (units / "multi-user.target.wants" / unit.name).is_symlink()
         assert_valid_and_hardened(unit)
 

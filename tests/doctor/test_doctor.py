@@ -12,6 +12,7 @@ import pytest
 from aerostat.daemon import starting_file
 from aerostat.daemon.station_file import read_station_file
 from aerostat.doctor import computer, examination, instruments, ports
+from aerostat.instruments.ports import PortSettings
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.rig.truth import NODE_ROLES
 from support.command import aerostat
@@ -176,14 +177,19 @@ def test_permissions_the_mini_uart_and_names_that_change(lab, monkeypatch, write
     device.chmod(0o600)
     assert "serial console" in text_for(port=str(device))
     monkeypatch.setattr(os, "access", lambda *_: True)
-    monkeypatch.setattr(os.path, "realpath", lambda _: str(device))
+    monkeypatch.setattr(os.path, "realpath", lambda _, **__: str(device))
     assert "/dev/serial/by-id" in text_for(port="/dev/ttyUSB0")
 
 
 def test_the_date_and_the_disk(tmp_path, monkeypatch):
     assert computer.date(datetime(1970, 1, 1, tzinfo=UTC), tmp_path).state == "fault"
-    monkeypatch.setattr(computer, "_is_synchronised", lambda: False)
-    assert "set-ntp" in computer.date(datetime.now(UTC), tmp_path).text
+    monkeypatch.setattr(computer, "_time_service", lambda: {"NTPSynchronized": "no"})
+    monkeypatch.setattr(computer, "_CLOCK", clock := tmp_path / "rtc0")
+    assert "nothing sets it" in computer.date(datetime.now(UTC), tmp_path).text
+    clock.mkdir()
+    for battery_uV, state in ((4000, "fault"), (3_000_000, "warning")):
+        (clock / "battery_voltage").write_text(f"{battery_uV}\n")
+        assert computer.date(datetime.now(UTC), tmp_path).state == state
     for free, state in ((10**10, "ok"), (2 * 10**8, "warning"), (10**7, "fault")):
         monkeypatch.setattr(shutil, "disk_usage", lambda _, free=free: mock.Mock(free=free))
         assert computer.disk(tmp_path / "not/yet", 10).state == state
@@ -211,4 +217,31 @@ def test_sensors_that_measure_the_same_thing_are_compared(lab):
     status, text = doctor(lab)
     assert status == 0 and re.search(
         r"WARNING agreement The barometer reads [34]\d\d Pa more than the pressure", text
+    )
+
+
+@pytest.mark.parametrize(
+    ("serials", "is_fault"), [((None, None), True), (("A1", "A2"), False), ((None,), False)]
+)
+def test_adapters_that_would_share_one_link_are_found(tmp_path, monkeypatch, serials, is_fault):
+    for name in ("tty", "by-id", "by-path", "dev"):
+        (tmp_path / name).mkdir()
+    for number, serial in enumerate(serials):
+        (port := tmp_path / f"usb/1-{number}/1-{number}:1.0/ttyUSB{number}").mkdir(parents=True)
+        for name, text in {"idVendor": "1a86", "idProduct": "7523", "serial": serial}.items():
+            if text:
+                (port.parents[1] / name).write_text(text)
+        (tmp_path / "tty" / port.name).mkdir()
+        (tmp_path / "tty" / port.name / "device").symlink_to(port)
+    (device := tmp_path / "dev/ttyUSB0").touch()
+    for link in ("by-id/usb-1a86", "by-path/socket-0"):
+        (tmp_path / link).symlink_to(device)
+    monkeypatch.setattr(ports, "_TERMINALS", tmp_path / "tty")
+    monkeypatch.setattr(ports, "_BY_PATH", tmp_path / "by-path")
+    found = ports.device_finding(
+        "barometer", PortSettings(driver="vaisala", port=str(tmp_path / "by-id/usb-1a86"))
+    )
+    assert bool(found and found.text.endswith("by-path/socket-0")) == is_fault
+    assert not ports.device_finding(
+        "barometer", PortSettings(driver="vaisala", port=str(tmp_path / "by-path/socket-0"))
     )

@@ -31,7 +31,7 @@ def sql(folder, script):
 
 def faults(folder):
     with JournalReader(folder) as journal:
-        return check_chain(journal, lambda _: None)[1]
+        return check_chain(journal, lambda *_: None)[1]
 
 
 def test_the_chain_goes_on_after_reopening(folder):

@@ -218,3 +218,15 @@ async def test_an_order_gives_its_masses_to_the_container_and_gets_them_back(lab
     assert not office.run("order", "accept", 1, "--reason", "Agreed").json["blocks"]
     assert office.draft("--replaces", number, "--reason", "The density").status == 0
     assert office.faults() == []
+
+
+async def test_a_goal_counts_the_expansion_away_from_20_degrees(lab, write):
+    table = "id,nominal_kg,role,true_correction_mg,u_mg,volume_cm3,u_volume_cm3\n"
+    table += "R,1,reference,0,0.01,126,0.001\nT,1,test,,,,\n"
+    warm = ("--weights", write("w.csv", table), "--temperature", "23")
+    async with lab.daemon():
+        assert (await dry_run(lab, *warm, "--target", "0.25kg/m3")).is_refusal(
+            "OUT OF REACH", "expansion alone"
+        )
+        assert "u(volume) = 0.014 cm³" in " ".join((await dry_run(lab, *warm)).out.split())
+        assert (await dry_run(lab, *warm, "--target", "2")).is_refusal("0.003cm3 or 2kg/m3")

@@ -132,7 +132,7 @@ class Lab:
 
     def faults(self):
         with JournalReader(self.data) as journal:
-            return verify(journal, lambda _: None).faults
+            return verify(journal, lambda *_: None).faults
 
 
 def design(lab, scheme=None, **changes):

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import socket
 import time
 from datetime import date, timedelta
@@ -9,7 +10,7 @@ from datetime import date, timedelta
 import pytest
 
 from aerostat.clock import Clock
-from aerostat.hub.journal import HubJournal, Remembered
+from aerostat.hub.journal import HubJournal
 from aerostat.journal import lookups
 from aerostat.journal.database import StorageError
 from aerostat.journal.kinds.inventory import Item, ItemEntry
@@ -178,25 +179,29 @@ def test_reports_and_exports_at_a_hub_of_the_first_release_are_those_of_the_stat
         assert files[0].read_bytes() == files[1].read_bytes()
 
 
-def test_what_is_remembered_of_a_journal_grows_with_it_and_is_dropped_for_another(tmp_path, store):
+def test_each_journal_has_its_own_index_which_is_made_anew_if_it_is_missing(tmp_path, store):
     def add(journal, name):
         journal.append(ItemEntry(item=Item(id=name, set="A", nominal_g=1), user=None))
 
-    def found(place):
-        with place.open() as archive:
+    def found():
+        with store.open() as archive:
             return [
-                each.content.item.id
-                for each in HubJournal(archive, "lab-1", known).having(lookups.ITEM_SET, "A")
+                each.content.item.id for each in HubJournal(archive, "lab-1").having(lookups.ITEM_SET, "A")
             ]
 
-    known, restored = Remembered(), Store(tmp_path / "restored")
     with Journal(tmp_path / "a", Clock()) as journal, Journal(tmp_path / "b", Clock()) as other:
         add(fill(journal, 3), "one"), add(fill(other, 9), "x")
         load(store, journal), load(store, other, "lab-2")
-        assert found(store) == ["one"]
-        damaged = journal.head()._replace(seq=5, body="{not JSON")
-        journal.adopt([damaged._replace(hash=damaged.hash_after(journal.head().hash))])
+        assert found() == ["one"]
+        long = json.dumps({"item": {"id": "\0" + os.urandom(9000).hex()}})
+        for body in ("{not JSON", long):
+            damaged = journal.head()._replace(seq=journal.last_seq + 1, body=body)
+            journal.adopt([damaged._replace(hash=damaged.hash_after(journal.head().hash))])
         add(journal, "two"), load(store, journal)
-        assert found(store) == ["one", "two"]
-        load(restored, other)
-        assert found(restored) == ["x"]
+    assert found() == ["one", "two"]
+    with store.open(writing=True) as archive, archive.transaction([]):
+        archive.query(f"DROP TABLE {lookups.KEYS}")
+    assert found() == ["one", "two"]
+    with store.open(writing=True) as archive:
+        assert archive.has_keys
+    assert found() == ["one", "two"]

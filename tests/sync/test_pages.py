@@ -19,7 +19,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from aerostat.journal.store import JournalReader
-from aerostat.web.access import access_of
+from aerostat.web.access import FailedLogins, access_of
 from aerostat_hil.broker import free_port
 from support.browser import DESK, PHONE, Browser, pages_of
 from support.certificates import make_key
@@ -335,6 +335,8 @@ def test_the_command_serves_over_tls_to_those_who_log_in(sqlite, tmp_path):
             "All is well" in as_("head:a long: s3cret").text
             and as_("Zoë:another long s3cret", "metrics").status == 200
         )
+        assert [as_(f"head:guess {each}").status for each in range(10)] == [401] * 8 + [429] * 2
+        assert as_("head:a long: s3cret").status == 429
         taken = subprocess.run(
             [*map(str, server.command[:7]), "--port", str(urlsplit(url).port)],
             capture_output=True,
@@ -357,3 +359,14 @@ def test_the_demo_shows_a_laboratory_and_prints_its_notifications(tmp_path):
         )
         demo.stop(signal.SIGINT)
     assert demo.process.returncode == 0
+
+
+def test_failed_logins_are_forgotten_and_a_flood_shuts_out_only_strangers(monkeypatch):
+    failures = FailedLogins()
+    failures.admitted.add("known")
+    for each in range(100):
+        failures.add(f"stranger {each // 10}")
+    assert failures.bars("stranger 0") and failures.bars("new") and not failures.bars("known")
+    later_s = time.monotonic() + 301
+    monkeypatch.setattr(time, "monotonic", lambda: later_s)
+    assert not failures.bars("stranger 0")

@@ -1,5 +1,6 @@
 """The `aerostat` command: its parts, and how failures become exit statuses."""
 
+import gc
 import io
 import sys
 from importlib import import_module
@@ -94,6 +95,8 @@ def build(wanted: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    # Imports and records make many objects, and little garbage to look for.
+    gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show µ or ³ should still get its result.
         sys.stdout.reconfigure(errors="replace")

@@ -43,7 +43,8 @@ log = logging.getLogger(__name__)
 # A request is known by its name once its module is loaded. The rig's commands must not wait for an import.
 for _module in ("certificates", "inventory", "orders", "results", "runs", "station"):
     import_module(f"aerostat.operations.{_module}")
-import_module("aerostat.daemon.commands")
+for _module in ("aerostat.daemon.commands", "scipy.linalg", "scipy.optimize", "scipy.special"):
+    import_module(_module)
 
 # Climate samples wait this long at most, to spare the SD card. Everything else is committed at once.
 _COMMIT_INTERVAL_S = 5.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 from aerostat.documents.details import LaboratoryDetails
@@ -206,7 +207,7 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         conditions=conditions_of(table.weighings) if table else {},
         instruments=[_instrument_in(role, name, inventory) for role, name in setup.instruments.items()],
         exclusions=[each for each in history.left_out(records) if not stored or each.seq < stored.number],
-        charts=_charts(stored) if stored else {},
+        charts=partial(_charts, stored) if stored else dict,
         refit=None if refit is None else refit + (["--formula", formula] if formula != "cipm-2007" else []),
         prior=table.prior if table else None,
         provenance=[
@@ -259,7 +260,7 @@ def _of_calculation(stored: StoredResult) -> ReportData:
         dates=(str(stored.date), str(stored.date)),
         conditions=inputs.air_ranges(),
         instruments=[_instrument_named(name, inventory) for name in dict.fromkeys(inputs.instruments)],
-        charts=_charts(stored),
+        charts=partial(_charts, stored),
         calibrates=[name for name in inputs.calibrates if name in masses.calibrated]
         if (masses := stored.result.mass_result())
         else [],

@@ -13,8 +13,8 @@ from datetime import date
 from decimal import Decimal
 from typing import TypeAlias
 
+import scipy
 from lxml import etree
-from scipy.special import chdtri
 
 from aerostat.documents.statement import CONDITIONS
 from aerostat.documents.wording import Wording
@@ -365,7 +365,7 @@ class _Writer:
         region = _node(
             "si:ellipsoidalRegionMUXMLList",
             _node("si:covarianceMatrixXMLList", *columns),
-            _node("si:coverageFactorXMLList", f"{math.sqrt(chdtri(len(values), 0.05)):.3f}"),
+            _node("si:coverageFactorXMLList", f"{math.sqrt(scipy.special.chdtri(len(values), 0.05)):.3f}"),
             _node("si:coverageProbabilityXMLList", "0.95"),
         )
         ids = " ".join(self._ids[name] for name in basis.correlated)

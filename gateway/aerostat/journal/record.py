@@ -54,6 +54,7 @@ def _parsed(kind: str, body: str) -> Any:
 
 # Each look at the status reads the open run's short records again.
 _parsed_short = lru_cache(maxsize=4096)(_parsed)
+_parsed_long = lru_cache(maxsize=24)(_parsed)
 _SHORT = 500
 
 
@@ -78,7 +79,7 @@ class Record(NamedTuple, Generic[C]):
     @property
     def content(self) -> C:
         try:
-            content: C = (_parsed_short if len(self.body) < _SHORT else _parsed)(self.kind, self.body)
+            content: C = (_parsed_short if len(self.body) < _SHORT else _parsed_long)(self.kind, self.body)
         except ValidationError as error:
             raise self.error(f"is not complete ({_complaint(error)})") from None
         except (ValueError, RecursionError):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from statistics import fmean, variance
 from typing import Literal, NamedTuple
 
-from scipy.special import chdtri, fdtri
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.settings import Settings
@@ -21,7 +21,11 @@ FALSE_ALARMS = 0.01
 
 def f_limit(level: float, dof: int, accepted_dof: float | None) -> float:
     """The largest ratio of observed to accepted variance that passes."""
-    return float(chdtri(dof, 1 - level) / dof if accepted_dof is None else fdtri(dof, accepted_dof, level))
+    return float(
+        scipy.special.chdtri(dof, 1 - level) / dof
+        if accepted_dof is None
+        else scipy.special.fdtri(dof, accepted_dof, level)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

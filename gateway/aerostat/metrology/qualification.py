@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from scipy.special import stdtrit
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.metrology.weights import CONVENTIONAL_FACTOR, Weight
@@ -73,7 +73,7 @@ def qualify(
     squares = sum((each - means[name]) ** 2 for name, values in differences_mg.items() for each in values)
     sd_mg = max(math.sqrt(squares / dof), least_group_sd_mg)
     # A budget takes these figures as well known, so the few degrees of freedom go into their size.
-    widened_mg = sd_mg * float(stdtrit(dof, 0.97725)) / 2
+    widened_mg = sd_mg * float(scipy.special.stdtrit(dof, 0.97725)) / 2
 
     def combined(factors: Mapping[str, float]) -> tuple[float, float]:
         used = {name: factor for name, factor in factors.items() if name in means}

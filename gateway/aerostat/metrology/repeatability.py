@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, chdtri
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.metrology.cycles.run import RunFit
@@ -48,7 +48,7 @@ def pooled_variances(groups: Sequence[RunFit], loads_g: Sequence[float]) -> tupl
     common = squares.sum() / dof.sum()
     if len(dof) > 1 and squares.all():
         correction = 1 + (np.sum(1 / dof) - 1 / dof.sum()) / (3 * (len(dof) - 1))
-        if chdtrc(len(dof) - 1, dof @ np.log(common * dof / squares) / correction) < 0.01:
+        if scipy.special.chdtrc(len(dof) - 1, dof @ np.log(common * dof / squares) / correction) < 0.01:
             return np.asarray((squares / dof)[load]), np.asarray(dof[load], float)
     return np.full(len(groups), common), np.full(len(groups), float(dof.sum()))
 
@@ -81,7 +81,9 @@ def fit_repeatability(
         test=list(comparison.test),
         reference=list(comparison.reference),
         reading_sd_mg=sd_mg,
-        reading_sd_interval_mg=[sd_mg * math.sqrt(dof / chdtri(dof, tail)) for tail in (0.025, 0.975)],
+        reading_sd_interval_mg=[
+            sd_mg * math.sqrt(dof / scipy.special.chdtri(dof, tail)) for tail in (0.025, 0.975)
+        ],
         dof=dof,
         group_sd_mg=float(np.std(values, ddof=1)),
         between_sd_mg=scatter.between_sd_mg,

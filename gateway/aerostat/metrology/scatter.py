@@ -14,8 +14,7 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import chdtrc
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.metrology.least_squares import LeastSquares
@@ -76,7 +75,9 @@ class Scatter:
     def p_value(self) -> float | None:
         """The chance of so large a chi-squared, were the stated uncertainties the whole story."""
         return (
-            float(chdtrc(self.dof, self.chi_squared)) if self.dof and self.chi_squared is not None else None
+            float(scipy.special.chdtrc(self.dof, self.chi_squared))
+            if self.dof and self.chi_squared is not None
+            else None
         )
 
     @property
@@ -215,7 +216,8 @@ def _uneven(scatter: Scatter, observed: Uncertain, solution: LeastSquares) -> tu
         f"The {scatter.noun} with u from {1e3 * u[band].min():.2g} to {1e3 * u[band].max():.2g} µg still "
         "scatter more than their uncertainties allow. Increase their uncertainties, or fit them separately."
         for band in (bands == each for each in np.unique(bands))
-        if redundancy[band].sum() > 0.5 and chdtrc(redundancy[band].sum(), misfit[band].sum()) < 0.01
+        if redundancy[band].sum() > 0.5
+        and scipy.special.chdtrc(redundancy[band].sum(), misfit[band].sum()) < 0.01
     )
 
 
@@ -243,7 +245,7 @@ def _estimate(trials: _Refitted | _Held, scatter: Scatter, least: float) -> tupl
     if own.all() or step(grid[-1]) <= 0:
         grid.append(least)
     peaks = [
-        brentq(step, low, high, xtol=1e-10 * high)
+        scipy.optimize.brentq(step, low, high, xtol=1e-10 * high)
         for high, low in pairwise(grid)
         if step(high) <= 0 < step(low)
     ]

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri, stdtridf, stdtrit
 
 from aerostat.errors import InputError
 
@@ -251,7 +251,11 @@ class Uncertain:
 
 def coverage_factor(dof: Array) -> Array:
     """For a coverage probability of 95 %."""
-    return np.asarray(stdtrit(dof, 0.975) if np.isfinite(dof).any() else np.full(len(dof), ndtri(0.975)))
+    return np.asarray(
+        scipy.special.stdtrit(dof, 0.975)
+        if np.isfinite(dof).any()
+        else np.full(len(dof), scipy.special.ndtri(0.975))
+    )
 
 
 def cautious_dof(found: Uncertain, parts: Iterable[tuple[Array, Array | float]]) -> Array:
@@ -260,13 +264,13 @@ def cautious_dof(found: Uncertain, parts: Iterable[tuple[Array, Array | float]])
     Welch and Satterthwaite's formula trusts a scatter that came out small by chance, and this does not.
     """
     variance = found.u**2
-    normal = float(ndtri(0.975))
+    normal = float(scipy.special.ndtri(0.975))
     expanded = normal**2 * variance
     for u, dof in parts:
-        expanded = expanded + (stdtrit(dof, 0.975) ** 2 - normal**2) * u**2
+        expanded = expanded + (scipy.special.stdtrit(dof, 0.975) ** 2 - normal**2) * u**2
     factor = np.sqrt(expanded / np.where(variance > 0, variance, 1.0))
     is_wider = factor > normal * (1 + 1e-6)
-    dof = np.where(is_wider, stdtridf(0.975, np.where(is_wider, factor, 2.0)), np.inf)
+    dof = np.where(is_wider, scipy.special.stdtridf(0.975, np.where(is_wider, factor, 2.0)), np.inf)
     return np.asarray(np.minimum(found.dof, np.maximum(dof, 1.0)))
 
 

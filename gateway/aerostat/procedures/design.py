@@ -9,7 +9,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Self
 
-from scipy.special import stdtrit
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.evaluation.design import DesignResult
@@ -203,7 +203,9 @@ class Design(weighing.Weighing):
             # With k1 = 0, pooling takes all its scatter from run to run as that between runs.
             check = CheckRun(off_mg, 0.0, off_mg / (found.en or 1.0), 0.0, 1.0)
             if process.check_mg is not None and process.between_dof:
-                limit = float(stdtrit(process.between_dof, _THREE_SIGMA)) * process.between_sd_mg
+                limit = (
+                    float(scipy.special.stdtrit(process.between_dof, _THREE_SIGMA)) * process.between_sd_mg
+                )
                 check = check._replace(centre_mg=process.check_mg, half_width_mg=limit)
         yield run(of_design, fit.residual_sd_mg, fit.dof, check)
 

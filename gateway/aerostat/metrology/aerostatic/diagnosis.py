@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
+import scipy
 
 from aerostat.metrology.aerostatic.model import AerostaticModel, Solved
 from aerostat.metrology.effects import NONLINEARITY, lagged
@@ -103,7 +103,7 @@ def _extra_term(size: float, u: float, chi_squared: float, dof: int, floor: floa
         return None
     left = max((chi_squared - (size / u) ** 2) / dof, floor)
     f = (size / u) ** 2 / left
-    return ExtraTerm(size, u * math.sqrt(left), f, dof, float(fdtrc(1, dof, f)))
+    return ExtraTerm(size, u * math.sqrt(left), f, dof, float(scipy.special.fdtrc(1, dof, f)))
 
 
 def _steps(model: AerostaticModel) -> Array:

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import null_space
 
 from aerostat.errors import InputError
 from aerostat.metrology import effects
@@ -177,7 +177,12 @@ class AerostaticModel:
             if np.ptp(density[rows := (links == pair).all(axis=1)]) <= noise:
                 rough[rows] = density[rows].mean()
         design = np.hstack([self.signs, self.signs * (rough - density.mean())[:, None]])
-        loose = np.abs(null_space(np.linalg.qr(design, mode="r"), rcond=1e-9)).max(axis=1, initial=0.0) > 1e-6
+        loose = (
+            np.abs(scipy.linalg.null_space(np.linalg.qr(design, mode="r"), rcond=1e-9)).max(
+                axis=1, initial=0.0
+            )
+            > 1e-6
+        )
         if ids := [
             test.id for test, each in zip(self.tests, loose.reshape(2, -1).T, strict=True) if each.any()
         ]:

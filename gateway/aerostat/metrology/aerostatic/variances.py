@@ -11,8 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import fdtr, ndtr, stdtrit
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.metrology.aerostatic.stays import Cells
@@ -132,10 +131,12 @@ def _degrees_of_freedom(weights: Array, variances: Array) -> float:
     """Those of the Student's t that has the same 95 % interval as this mixture of normal distributions."""
     likely = weights > 1e-9
     weights, sd = weights[likely], np.sqrt(variances[likely] * np.sum(weights / variances))
-    k = brentq(lambda k: weights @ ndtr(-k / sd) - 0.025, 1.0, 3 * sd.max() + 3, xtol=1e-10)
-    if not stdtrit(1e5, 0.975) < k < stdtrit(1, 0.975):
+    k = scipy.optimize.brentq(
+        lambda k: weights @ scipy.special.ndtr(-k / sd) - 0.025, 1.0, 3 * sd.max() + 3, xtol=1e-10
+    )
+    if not scipy.special.stdtrit(1e5, 0.975) < k < scipy.special.stdtrit(1, 0.975):
         return 1.0 if k > 3 else math.inf
-    return float(brentq(lambda dof: stdtrit(dof, 0.975) - k, 1.0, 1e5))
+    return float(scipy.optimize.brentq(lambda dof: scipy.special.stdtrit(dof, 0.975) - k, 1.0, 1e5))
 
 
 def weigh_variances(
@@ -192,7 +193,9 @@ def weigh_variances(
         own = StayScatter(math.sqrt(np.sum(typical(weights) * stay_mg2)), stay_dof)
     if own and pooled:
         seen_floor_mg2 = float(np.sum(typical(weights) * floor_mg2))
-        f_limit = brentq(lambda f: fdtr(own.dof, pooled.dof, f) - 1 + _AGREEMENT, 1.0, 1e6)
+        f_limit = scipy.optimize.brentq(
+            lambda f: scipy.special.fdtr(own.dof, pooled.dof, f) - 1 + _AGREEMENT, 1.0, 1e6
+        )
         limit_mg = math.sqrt(f_limit * (pooled.sd_mg**2 + seen_floor_mg2) - seen_floor_mg2)
     if not own or (limit_mg is not None and own.sd_mg <= limit_mg):
         weights = posterior(pooled or assumed)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import fdtrc, stdtrit
+import scipy
 
 from aerostat.metrology.cycles.run import is_solvable
 from aerostat.metrology.least_squares import LeastSquares, solve_ordinary
@@ -43,7 +43,7 @@ def outliers(design: Array, values: Array, rows: list[int], floor: float) -> lis
         worst = int(explained.argmax())
         dof = solution.dof - 1
         variance = max((solution.chi_squared - explained[worst]) / dof, floor)
-        if explained[worst] <= variance * stdtrit(dof, _LEVEL / 2 / len(rows)) ** 2:
+        if explained[worst] <= variance * scipy.special.stdtrit(dof, _LEVEL / 2 / len(rows)) ** 2:
             break
         found.append(rows.pop(worst))
     return found
@@ -63,14 +63,14 @@ def spoiled_run(runs: Sequence[LeastSquares], floor: float) -> tuple[int, str] |
     worst = int(explained.argmax())
     if spare >= 1:
         variance = max((squares.sum() - explained[worst]) / spare, floor)
-        if explained[worst] > variance * stdtrit(spare, _SURE / 2 / len(explained)) ** 2:
+        if explained[worst] > variance * scipy.special.stdtrit(spare, _SURE / 2 / len(explained)) ** 2:
             off_mg = last.residuals[worst] / redundancy[worst]
             return len(runs) - 1, f"reading {worst + 1} is {1e3 * off_mg:+.0f} µg away from the others"
     if len(runs) == 1:
         return None
     own = squares / dof
     usual = np.maximum(others / others_dof, floor)
-    chances = fdtrc(dof, others_dof, own / usual)
+    chances = scipy.special.fdtrc(dof, others_dof, own / usual)
     if chances[worst := int(chances.argmin())] > _SURE:
         return None
     sizes = (f"{1e3 * math.sqrt(variance[worst]):.2g} µg" for variance in (own, usual))
@@ -95,6 +95,6 @@ def warm_up(design: Array, readings: Array, rows: list[int], cycle: int, floor: 
         if not added:
             break
         excess = solve_ordinary(design[kept], readings[kept])[0].chi_squared - settled.chi_squared
-        if fdtrc(added, settled.dof, max(excess, 0.0) / added / variance) > _LEVEL:
+        if scipy.special.fdtrc(added, settled.dof, max(excess, 0.0) / added / variance) > _LEVEL:
             return [row for row in rows if row < start]
     return [row for row in rows if row < half]

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtrit
+import scipy
 
 from aerostat.metrology.design.problem import Solution
 from aerostat.metrology.least_squares import LeastSquares
@@ -77,12 +77,12 @@ class Diagnosis:
         dof = fit.dof - 1
         rest = max(fit.chi_squared - best, 1e-12 * fit.chi_squared)
         tail = _LEVEL / 2 / max(np.isfinite(excess).sum(), 1)
-        if (stated and best < ndtri(tail) ** 2) or fit.chi_squared < 1e-3:
+        if (stated and best < scipy.special.ndtri(tail) ** 2) or fit.chi_squared < 1e-3:
             return
-        stands_out = dof > 0 and best > stdtrit(dof, tail) ** 2 * rest / dof
+        stands_out = dof > 0 and best > scipy.special.stdtrit(dof, tail) ** 2 * rest / dof
         # Leaving out the worst of a few rows often cures a misfit that they all share.
-        shows = dof < 3 or best > stdtrit(dof, 0.01) ** 2 * rest / dof
-        cures = stated and shows and (dof == 0 or chdtrc(dof, rest) >= _LEVEL)
+        shows = dof < 3 or best > scipy.special.stdtrit(dof, 0.01) ** 2 * rest / dof
+        cures = stated and shows and (dof == 0 or scipy.special.chdtrc(dof, rest) >= _LEVEL)
         if stands_out or cures:
             # The variance of the remaining rows, in units of what they were given.
             scale = max(rest / dof, float(stated)) if dof else 1.0
@@ -97,7 +97,7 @@ class Diagnosis:
         explained = np.nan_to_num(self.excess_mg / self.u_excess_mg) ** 2
         explained[: self._count] = 0
         tested = np.count_nonzero(explained)
-        if tested and explained.max() > ndtri(_LEVEL / 2 / tested) ** 2:
+        if tested and explained.max() > scipy.special.ndtri(_LEVEL / 2 / tested) ** 2:
             close = (explained >= explained.max() - _TOO_CLOSE) & (explained > 0)
             self._accuse(np.flatnonzero(close), self.excess_mg, self.u_excess_mg)
 

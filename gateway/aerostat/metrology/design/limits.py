@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from aerostat.metrology.design.parameters import Rows
 from aerostat.metrology.design.problem import DesignProblem, Solution, Weighed
@@ -21,7 +21,7 @@ def floor_mg(problem: DesignProblem) -> Array:
     masses = problem.priors.masses
     # The changes of mass that no comparison sees. Usually there is one: all in proportion to nominal.
     relative = problem.signs * nominal_mg
-    unseen = nominal_mg[:, None] * null_space(
+    unseen = nominal_mg[:, None] * scipy.linalg.null_space(
         relative / np.abs(relative).max(axis=1, keepdims=True), rcond=1e-11
     )
     if not unseen.size or not masses.observed.u.any():

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from aerostat.errors import InputError
 from aerostat.metrology.design.equation import comparison_rows
@@ -219,7 +219,7 @@ class DesignProblem:
         pivots = np.abs(np.diag(np.linalg.qr(relative, mode="raw")[0]))
         if len(pivots) == len(weights) and pivots.min() > 1e-6:
             return
-        loose = np.abs(null_space(relative, rcond=1e-11)).max(axis=1, initial=0.0) > 1e-8
+        loose = np.abs(scipy.linalg.null_space(relative, rcond=1e-11)).max(axis=1, initial=0.0) > 1e-8
         if ids := [weight.id for weight, is_loose in zip(weights, loose, strict=True) if is_loose]:
             raise InputError(
                 f"The comparisons do not link {', '.join(ids)} to a reference. Add comparisons that do, "

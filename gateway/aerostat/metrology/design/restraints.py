@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import qr
+import scipy
 
 from aerostat.metrology.design.parameters import Rows
 from aerostat.metrology.uncertain import Array, Uncertain
@@ -29,7 +29,7 @@ def _exact_combinations(observed: Uncertain, first: int, held_until: int) -> tup
     soft = np.flatnonzero(~held & (index >= first))
     loadings = observed.shared[soft]
     if (np.count_nonzero(loadings, axis=0) > 1).any():
-        r, order = qr(loadings.T / u[soft], mode="r", pivoting=True, check_finite=False)
+        r, order = scipy.linalg.qr(loadings.T / u[soft], mode="r", pivoting=True, check_finite=False)
         rank = int(np.sum(np.abs(np.diag(r)) > 1e-7))
         kept = soft[order[:rank]]
         tied = soft[order[rank:]]

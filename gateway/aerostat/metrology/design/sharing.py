@@ -11,8 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import orth
-from scipy.special import fdtrc
+import scipy
 
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.metrology.least_squares import LeastSquares
@@ -68,12 +67,14 @@ def repeats_agree(signs: Array, values: Array, cells: Array) -> bool:
     """Whether the means of the repeats fit the design as well as the repeats fit their means (an F test)."""
     (within, within_dof), (whole, dof) = (
         (np.sum((values - basis @ (basis.T @ values)) ** 2), len(values) - basis.shape[1])
-        for basis in (orth(cells), orth(signs))
+        for basis in (scipy.linalg.orth(cells), scipy.linalg.orth(signs))
     )
     if dof == within_dof or not within:
         return True
     return bool(
-        fdtrc(dof - within_dof, within_dof, (whole - within) / (dof - within_dof) / (within / within_dof))
+        scipy.special.fdtrc(
+            dof - within_dof, within_dof, (whole - within) / (dof - within_dof) / (within / within_dof)
+        )
         > _POOLING
     )
 
@@ -109,7 +110,7 @@ def _of_one_comparator(
     averaging /= np.abs(averaging).sum(axis=1)[:, None]
     own = {name: np.sqrt(averaging**2 @ loading**2) for name, loading in observed.own.items()}
     means = Uncertain(averaging @ observed.values, own, observed.sources, averaging @ observed.shared)
-    design = orth(averaging @ signs)
+    design = scipy.linalg.orth(averaging @ signs)
     scatter = assess_scatter(
         design, means, rows=count, noun=f"comparisons{on}", stated=stated, between="auto"
     )[0]
@@ -165,7 +166,7 @@ def unlike_loads(solution: LeastSquares, loads_g: Array) -> list[str]:
             if min(dof, others) > 1.5 and misfit[noisy].sum() > dof and misfit[~noisy].any():
                 ratio = misfit[noisy].sum() / dof / (misfit[~noisy].sum() / others)
                 edge_g = limit_g if side == "or more" else loads_g[noisy].max()
-                tests.append((fdtrc(dof, others, ratio), f"{edge_g:g} g {side}"))
+                tests.append((scipy.special.fdtrc(dof, others, ratio), f"{edge_g:g} g {side}"))
     if not tests or min(tests)[0] > _LEVEL:
         return []
     return [
