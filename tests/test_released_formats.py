@@ -26,7 +26,7 @@ def ask(tmp_path):
 
 def test_invented_results_that_were_kept_can_be_withdrawn_and_the_rest_then_verifies(ask, tmp_path):
     assert ask("verify").status == 1
-    assert f"aerostat result withdraw {INVENTED[0]}" in ask("result", "list").out
+    assert f"aerostat result withdraw {INVENTED[0]}" in ask("result", "show", INVENTED[0]).err
     for number in INVENTED:
         assert ask("result", "accept", number).status == 1
         assert ask("result", "withdraw", number, "--reason", "invented").status == 0

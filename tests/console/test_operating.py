@@ -32,7 +32,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
         await me.press("space")
         await me.sees("[x] T1", "(of R1, T1 on the changer; or empty")
         await me.fill("places", "1")
-        await me.fill("target", "0.009")
+        await me.fill("target", "0.009cm3")
         await me.press("enter")
         await me.sees("Not done: Places: give a number for each of R1, T1")
         await me.fill("places", "1,2")
@@ -40,7 +40,7 @@ async def test_a_run_from_the_form_to_its_result_and_an_exclusion(live):
         await me.sees("The plan", "R1 on place 1, T1 on place 2", "900, 1000, 1100, 900")
         # A stray Enter only goes back, and the form is as it was.
         await me.press("enter")
-        await me.sees("New run", "0.009")
+        await me.sees("New run", "0.009cm3")
         assert live.records("run") == []
         await me.press("enter")
         await me.sees("The plan")

@@ -26,7 +26,7 @@ def with_certificates(desk, *serials):
 def test_a_list_says_what_it_leaves_off_and_a_program_gets_everything(desk, monkeypatch):
     with_certificates(desk, "A", "B", "C")
     monkeypatch.setattr("aerostat.cli.journal_source.LISTED", 2)
-    for noun in ("certificate", "result", "inventory", "control"):
+    for noun in ("certificate", "result", "inventory"):
         assert "--all" in desk.run(noun, "list").err and "--all" not in desk.run(noun, "list", "--all").err
     assert (
         len(desk.json("result", "list")["results"])
@@ -43,7 +43,9 @@ def test_certificates_beyond_those_that_a_command_checks_are_found_by_the_daemon
     assert told.count("is in doubt") == 1 and "certificate list --all" in told
     for _ in range(2):
         desk.restart()
-        assert eventually(lambda: desk.ask("status")["concerns"])[0]["count"] == 3
+        assert eventually(
+            lambda: [each for each in desk.ask("status")["problems"] if each["detail"].count(";") == 2]
+        )
 
 
 def test_only_what_is_new_is_checked_after_a_witnessed_point(desk):

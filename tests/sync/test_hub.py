@@ -159,9 +159,9 @@ def test_what_cannot_be_used_is_set_aside_and_counted_and_the_hub_goes_on(broker
 def test_hubs_on_postgresql_share_the_load(broker, postgres, journal, monkeypatch):
     store, stored, insert = Store(None, postgres.new_database()), Counter(), PostgresArchive._insert
 
-    def counting(archive, station, records):
+    def counting(archive, table, station, records):
         stored[id(archive)] += len(records)
-        insert(archive, station, records)
+        insert(archive, table, station, records)
 
     monkeypatch.setattr(PostgresArchive, "_insert", counting)
     with ExitStack() as stack:

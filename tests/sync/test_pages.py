@@ -190,6 +190,7 @@ def test_an_altered_record_shows_no_number_and_hides_no_other_station(released, 
         (name,) = database.execute("SELECT station FROM stations").fetchone()
         database.execute("DROP TRIGGER records_no_update")
         database.execute("UPDATE records SET body = replace(body, '1', '2') WHERE kind = 'result'")
+        database.execute("UPDATE records SET body = body || ' ' WHERE kind = 'station'")
     load(released, journal)
     with pages_of(released) as url:
         run, charts = get(f"{url}stations/{name}/runs/1"), get(f"{url}control")

@@ -39,7 +39,11 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")
 Data = Annotated[
     Path,
     typer.Option(
-        envvar=sockets.DATA_VARIABLE, metavar="DIR", callback=_expand, help="The station's data folder."
+        envvar=sockets.DATA_VARIABLE,
+        metavar="DIR",
+        callback=_expand,
+        readable=False,
+        help="The station's data folder.",
     ),
 ]
 All = Annotated[bool, typer.Option("--all", help="Also the older ones. With --json, that is the default.")]

@@ -9,7 +9,6 @@ import time
 from contextlib import ExitStack, suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aerostat.errors import AerostatError, InputError
 from aerostat.journal.backup import checked_copy
@@ -20,7 +19,6 @@ from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory import numbering
-from aerostat.operations.base import Answer, User
 from aerostat.operations.call import call
 from aerostat.operations.runs import ListRuns
 from aerostat.operations.sockets import name_of_user
@@ -28,10 +26,7 @@ from aerostat.operations.station import NoteBackup
 from aerostat.sync.messages import Concern
 from aerostat.tables.writing import check_free, put_in_place, scratch_beside
 
-if TYPE_CHECKING:
-    from aerostat.daemon.parts import Parts
-
-_CURSOR = "backup"
+CURSOR = "backup"
 _UNFINISHED = ".aerostat-backup-"
 _LONGEST_CHECK_S = 6 * 3600
 # One night may fail.
@@ -66,16 +61,9 @@ def _remove_unfinished(folder: Path) -> None:
                 shutil.rmtree(scratch)
 
 
-async def note_backup(request: NoteBackup, station: Parts, user: User) -> Answer:
-    journal = station.journal
-    if journal.hash_at(request.seq) == request.hash:
-        journal.move_cursor(_CURSOR, request.seq)
-    return Answer()
-
-
 def missing_backup(journal: JournalReader) -> tuple[Concern, ...]:
     """Of records that have waited too long for one."""
-    last = journal.cursor(_CURSOR)
+    last = journal.cursor(CURSOR)
     waiting = next(journal.after(last, 1), None)
     if waiting is None or abs(journal.now() - waiting.date) < _PATIENCE:
         return ()

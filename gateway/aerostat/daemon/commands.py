@@ -9,7 +9,7 @@ from functools import partial
 from typing import cast
 
 from aerostat.clock import now_s
-from aerostat.daemon import nodes
+from aerostat.daemon import backups, nodes
 from aerostat.daemon.parts import Parts
 from aerostat.errors import InputError, suggestion
 from aerostat.evaluation import history
@@ -18,7 +18,7 @@ from aerostat.journal.kinds.station import Action
 from aerostat.journal.writer import Journal
 from aerostat.model import Json
 from aerostat.notices import texts
-from aerostat.operations.base import Done, User
+from aerostat.operations.base import Answer, Done, User
 from aerostat.operations.orders import Weigh, WeighingPrompt
 from aerostat.operations.runs import (
     AnswerPrompt,
@@ -39,6 +39,7 @@ from aerostat.operations.runs import (
 from aerostat.operations.station import (
     Acknowledge,
     MakeSafe,
+    NoteBackup,
     Reconnect,
     ResetFaults,
     ResetNodes,
@@ -217,3 +218,9 @@ async def traffic(request: ShowTraffic, station: Parts, user: User) -> Traffic:
             for time_s, sent, text in instrument.link.traffic
         ]
     )
+
+
+async def note_backup(request: NoteBackup, station: Parts, user: User) -> Answer:
+    if station.journal.hash_at(request.seq) == request.hash:
+        station.journal.move_cursor(backups.CURSOR, request.seq)
+    return Answer()

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from functools import partial
 from typing import Any
 
 from aerostat.documents.details import LaboratoryDetails
@@ -207,7 +206,6 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         conditions=conditions_of(table.weighings) if table else {},
         instruments=[_instrument_in(role, name, inventory) for role, name in setup.instruments.items()],
         exclusions=[each for each in history.left_out(records) if not stored or each.seq < stored.number],
-        charts=partial(_charts, stored) if stored else dict,
         refit=None if refit is None else refit + (["--formula", formula] if formula != "cipm-2007" else []),
         prior=table.prior if table else None,
         provenance=[
@@ -225,12 +223,14 @@ def of_run(journal: JournalReader, run: int | None) -> ReportData:
     return of_result(journal, result.seq) if (result := records.result()) else _of_records(records, None)
 
 
-def of_result(journal: JournalReader, number: int | None) -> ReportData:
+def of_result(journal: JournalReader, number: int | None, *, with_charts: bool = True) -> ReportData:
     stored = StoredResult.find(journal, number).checked()
     found = _of_records(stored.run, stored) if stored.run else _of_calculation(stored)
     decisions = Decisions(journal)
     is_accepted = bool(decisions.acceptances(stored.number)) and stored.number not in decisions.withdrawn
-    return replace(found, order=stored.order_number, accepted=is_accepted)
+    return replace(
+        found, order=stored.order_number, accepted=is_accepted, charts=_charts(stored) if with_charts else {}
+    )
 
 
 def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
@@ -260,7 +260,6 @@ def _of_calculation(stored: StoredResult) -> ReportData:
         dates=(str(stored.date), str(stored.date)),
         conditions=inputs.air_ranges(),
         instruments=[_instrument_named(name, inventory) for name in dict.fromkeys(inputs.instruments)],
-        charts=partial(_charts, stored),
         calibrates=[name for name in inputs.calibrates if name in masses.calibrated]
         if (masses := stored.result.mass_result())
         else [],

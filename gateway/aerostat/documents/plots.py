@@ -168,7 +168,7 @@ def _drawings(report: ReportData) -> Iterator[Drawing]:
     yield from map(_of_plot, report.result.plots() if report.result else ())
     if len(climate := report.tables.get("climate", [])) > 2:
         yield _climate(climate)
-    yield from control_charts(report.charts())
+    yield from control_charts(report.charts)
 
 
 def control_charts(charts: Mapping[str, list[ChartPoint]]) -> Iterator[Drawing]:

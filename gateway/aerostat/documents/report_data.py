@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -70,8 +70,7 @@ class ReportData:
     standing: list[Notice]
     instruments: list[Equipment] = field(default_factory=list)
     exclusions: list[LeftOut] = field(default_factory=list)
-    charts: Callable[[], dict[str, list[ChartPoint]]] = dict
-    """They take long to find, and only plots need them."""
+    charts: dict[str, list[ChartPoint]] = field(default_factory=dict)
     tables: dict[str, Rows] = field(default_factory=dict)
     refit: list[str] | None = None
     """The options with which `aerostat fit` makes the same result from the table `groups`."""

@@ -92,12 +92,10 @@ class Processes:
         return _in_order(self._of(name, count))
 
     def histories(self, count: int | None) -> dict[str, list[Point]]:
-        names = {
-            point.process
-            for key in self._journal.values(PROCESS)
-            for point in self._newest_first(key, count=count)
-        }
-        return {name: points for name in sorted(names) if (points := self.history(name, count))}
+        keys = self._journal.values(PROCESS)
+        points = [point for key in keys for point in self._newest_first(key, count=count)]
+        names = dict.fromkeys(point.process for point in sorted(points[::-1], key=lambda point: point.result))
+        return {name: history for name in names if (history := self.history(name, count))}
 
     def has_more(self, name: str, count: int | None) -> bool:
         return bool(count and len(self._journal.found(PROCESS, *_keys(name), count=count + 1)) > count)

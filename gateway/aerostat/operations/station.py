@@ -256,7 +256,7 @@ class NoteBackup(Command[Answer]):
     """A checked copy holds the journal up to this record."""
 
     op = "backup.note"
-    handled_by = "daemon.backups:note_backup"
+    handled_by = "daemon.commands:note_backup"
 
     seq: Number
     hash: str

@@ -78,7 +78,7 @@ class _Drafting:
         self._reports = [self._report(number) for number in self.numbers]
 
     def _report(self, number: int) -> ReportData:
-        report = of_result(self._journal, number)
+        report = of_result(self._journal, number, with_charts=False)
         if bars := [each for each in report.standing if each.bars]:
             raise InputError(f"Result {number} cannot be certified. {with_remedies(bars)}")
         if not report.accepted:
