@@ -59,11 +59,11 @@ WITHOUT_RECORDS = (
 )
 # By its key, each page with a word that comes only with its details.
 CONSOLE = {
-    "9": ("Orders", b"Density"),
-    "4": ("Results", b"Accepted"),
+    "9": ("Orders", b"Material"),
+    "4": ("Results", b"(check)"),
     "5": ("Weights", b"Certificate"),
     "6": ("Charts", b"limits"),
-    "7": ("Log", b"Issued"),
+    "7": ("Log", b"Approved"),
 }
 PAGES = (
     *("/", "/orders", "/certificates", "/control", "/due", "/search?q=S{done}", "/stations/lab"),

@@ -216,7 +216,7 @@ def test_a_run_goes_on(trial):
     machine.shell(
         f"aerostat run start --procedure repeatability --weights /tmp/weights.csv {options}", "technician"
     )
-    for _ in cuts(0.1):
+    for _ in cuts(0.05):
         done = machine.ask("status")["run"]["groups_done"]
         eventually(lambda done=done: time.sleep(2) or machine.ask("status")["run"]["groups_done"] > done, 600)
         trial.cut_during(machine.stream("readings"), after=trial.rng.randint(1, 7), within_s=1)
@@ -245,7 +245,7 @@ def weigh_through_cuts(trial, times):
 
 def test_no_typed_reading_is_lost_or_doubled(trial):
     trial.install()
-    weigh_through_cuts(trial, cuts(0.3))
+    weigh_through_cuts(trial, cuts(0.45))
 
 
 def test_without_synchronous_they_are(trial):
@@ -298,7 +298,7 @@ def test_a_first_start_can_be_cut(trial, is_upgrade):
         trial.heard += [{"head": (0, journal.head().hash)}] if is_upgrade else []
     machine.write("/etc/aerostat/station.toml", station_text().replace('"appliance"', f'"{name}"'))
     machine.write("/srv/journal.db", (old / "journal.db").read_bytes())
-    for _ in cuts(0.15):
+    for _ in cuts(0.1):
         restore = f"install -o aerostat -g aerostat -m 640 /srv/journal.db {DATA}" if is_upgrade else "true"
         machine.shell(f"systemctl stop aerostat && rm -f {DATA}/* && {restore} && sync")
         work = machine.stream(

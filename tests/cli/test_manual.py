@@ -83,8 +83,9 @@ def test_from_the_simulator_to_a_certificate_and_a_backup(tmp_path, monkeypatch)
             assert "Volume" in aerostat(*start).out
             for words in commands_of("docs/reports.md"):
                 assert aerostat(*({"7": "1"}.get(word, word) for word in words)).status == 0, words
-            for words in commands_of("docs/pi.md")[-2:]:
-                here = {"/media/usb/journal.db": "copy.db", "/var/lib/aerostat": "restored"}
+            backup, restore = commands_of("docs/pi.md")[-3:-1]
+            for words in (backup, restore):
+                here = {backup[1]: "copy.db", restore[1]: "copy.db", "/var/lib/aerostat": "restored"}
                 assert aerostat(*(here.get(word, word) for word in words)).status == 0, words
     assert aerostat("verify", "--data", "restored", "--json").json["results"] == 1
 

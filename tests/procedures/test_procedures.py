@@ -355,12 +355,12 @@ async def test_a_design_run_is_tested_against_the_history_of_its_comparator(lab)
         lab.rig.comparator.vibration_mg = 0.005
         second = await run()
         listed = (await lab.ask("control.list"))["processes"]
+        assert [each["runs"] for each in (await lab.ask("control.list", count=1))["processes"]] == [1, 1]
     assert first["in_control"] and not second["in_control"]
     assert any(
         each.startswith("OUT OF CONTROL: Scatter of SIM0001006 at 1000 g, readings")
         for each in second["warnings"]
     )
-    assert [each["runs"] for each in (await lab.ask("control.list", count=1))["processes"]] == [1, 1]
     assert [(each["process"], each["runs"]) for each in listed] == [
         ("SIM0001006 at 1000 g, readings", 2),
         ("SIM0001006 at 1000 g, design with C1", 2),

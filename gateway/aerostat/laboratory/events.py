@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any
 
 from aerostat.journal.kinds import certificates, comparators, inventory, orders, results, runs, station
@@ -47,12 +48,8 @@ def event_of(record: Record[Content], text: str) -> EventLine:
 
 
 def latest_events(request: ListEvents, journal: JournalReader) -> Events:
-    count = request.count
-    events = [
-        event_of(record, text)
-        for kind in _KINDS
-        # Only one step in every few is worth a line.
-        for record in journal.latest(kind, count * (4 if kind is runs.Step else 1))
-        if (text := record.content.sentence())
-    ]
-    return Events(events=sorted(events, key=lambda event: -event.seq)[:count])
+    # Only one step in every few is worth a line.
+    numbers = journal.numbers(*(each.kind for each in _KINDS), count=4 * request.count)
+    records = map(journal.at, reversed(numbers))
+    events = (event_of(record, text) for record in records if (text := record.content.sentence()))
+    return Events(events=list(islice(events, request.count)))

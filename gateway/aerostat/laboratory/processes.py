@@ -94,7 +94,7 @@ class Processes:
     def histories(self, count: int | None) -> dict[str, list[Point]]:
         keys = self._journal.values(PROCESS)
         points = [point for key in keys for point in self._newest_first(key, count=count)]
-        names = dict.fromkeys(point.process for point in sorted(points[::-1], key=lambda point: point.result))
+        names = dict.fromkeys(point.process for point in _in_order(points))
         return {name: history for name in names if (history := self.history(name, count))}
 
     def has_more(self, name: str, count: int | None) -> bool:
