@@ -119,6 +119,7 @@ class Trial:
             self.heard.append(each)
             if count == after:
                 timer.start()
+        assert timer.ident, "The work ended by itself."
         timer.join()
 
     def recover(self):

@@ -67,3 +67,17 @@ def test_a_record_that_is_hidden_from_the_index_is_found(desk):
         with closing(sqlite3.connect(desk.data / "journal.db")) as database, database:
             database.execute(statement)
         assert desk.run("verify").status == status
+
+
+@pytest.mark.parametrize("days", [-400, 100, 400])
+def test_a_start_with_a_wrong_date_neither_lengthens_nor_ends_a_rest(desk, days):
+    order = desk.book().json["order"]
+    desk.json("order", "record", order, "cleaned-water")
+    desk.stop()
+    desk.set_clock(days=days)
+    desk.start()
+    desk.set_clock(days=0)
+    desk.json("confirm", "date", desk.today)
+    assert desk.json("order", "show", order)["weights"][0]["state"] == "resting"
+    desk.wait(days=3)
+    assert desk.json("order", "show", order)["weights"][0]["state"] == "ready"

@@ -118,8 +118,8 @@ def backup_service(folder: Path) -> Service:
 
 def backup_folder(place: Path, station: str, root: Path) -> Path:
     """It has a folder of its own. While the disk is not mounted that is missing, so no copy goes astray."""
-    if not (root / place.relative_to("/")).is_dir():
-        raise InputError(f"--backup: {place} is not a folder. Mount the disk, or correct the name.")
+    if not (found := root / place.relative_to("/")).is_dir():
+        raise InputError(f"--backup: {found} is not a folder. Mount the disk, or correct the name.")
     return place / f"aerostat-{station}"
 
 

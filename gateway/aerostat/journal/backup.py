@@ -10,6 +10,7 @@ from pathlib import Path
 from aerostat.errors import AerostatError
 from aerostat.journal.chain import Progress, check_chain
 from aerostat.journal.database import StorageError, open_for_reading
+from aerostat.journal.lookups import KEYS
 from aerostat.journal.schema import migrations
 from aerostat.journal.store import FILE_NAME, JournalReader
 
@@ -34,6 +35,8 @@ def checked_copy(source: Path, folder: Path, progress: Progress) -> tuple[int, s
                     progress=lambda _, left, total: progress((1 - left / max(total, 1)) / 2, "copying"),
                 )
                 writing.execute("PRAGMA journal_mode = DELETE")
+                # A damaged index must not cost a backup. It is made anew when the copy is put to work.
+                writing.execute(f"DROP TABLE IF EXISTS {KEYS}")
         except sqlite3.Error as error:
             raise StorageError(
                 f"{source} cannot be copied ({error}). Check that it is a journal, and that there is room."

@@ -20,13 +20,14 @@ def check_chain(journal: JournalReader, progress: Progress, after_seq: int = 0) 
     count = after_seq
     last_seq = after_seq
     last_hash = journal.hash_at(after_seq) or NO_HASH
+    has_keys = journal.has_keys()
     digest_of_keys = 0
     for record in journal.after(after_seq):
         if record.seq != last_seq + 1:
             faults.append(f"Records {last_seq + 1} to {record.seq - 1} are missing.")
         elif record.hash != record.hash_after(last_hash):
             faults.append(f"Record {record.seq} ({record.kind}) does not match its hash: it was altered.")
-        digest_of_keys += sum(map(hash, keys_of([record])))
+        digest_of_keys += sum(map(hash, keys_of([record] if has_keys else [])))
         count += 1
         last_seq = record.seq
         last_hash = record.hash
@@ -37,7 +38,7 @@ def check_chain(journal: JournalReader, progress: Progress, after_seq: int = 0) 
             )
     if written > last_seq:
         faults.append(f"Records {last_seq + 1} to {written} are missing.")
-    if not faults and journal.has_keys() and digest_of_keys != sum(map(hash, journal.keys_after(after_seq))):
+    if not faults and has_keys and digest_of_keys != sum(map(hash, journal.keys_after(after_seq))):
         faults.append(
             "The index does not match the records. Stop the daemon, and have it made anew with: sqlite3 "
             f"{FILE_NAME} 'DROP TABLE {KEYS}'"

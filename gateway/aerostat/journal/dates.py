@@ -69,8 +69,21 @@ class Dates:
         if self.doubt:
             raise InputError(f"Nothing is accepted or issued while the date is in doubt. {self.doubt}")
 
-    def jumps(self, after_seq: int, before_seq: float = math.inf) -> timedelta:
-        """What the clock was moved by between two records. That time has not really passed."""
+    def unlived(self, after_seq: int, before_seq: float) -> timedelta:
+        """What the clock shows between two records, but may not really have passed."""
+        between = [each for each in self._changes if after_seq < each.seq < before_seq]
+        moved_s = sum(each.content.jump_s or -(each.content.behind_s or 0.0) for each in between)
+        if moved_s < 0:
+            starts = self._journal.numbers(StationEvent.kind, after_seq=after_seq)
+            # A clock that is put back after a start may only have been ahead since that start.
+            if (
+                any(each.content.behind_s for each in between)
+                or min(starts, default=math.inf) < between[-1].seq
+            ):
+                return timedelta(0)
+        return timedelta(seconds=moved_s)
+
+    def _jumps(self, after_seq: int, before_seq: float) -> timedelta:
         between = [each.content for each in self._changes if after_seq < each.seq < before_seq]
         return timedelta(seconds=sum(each.jump_s or 0.0 for each in between))
 
@@ -81,7 +94,7 @@ class Dates:
             if doubt.end and doubt.holds(record.seq):
                 # A jump after a restart says nothing of the clock before it.
                 restarts = [each.seq for each in self._journal.of_kind(StationEvent, after_seq=record.seq)]
-                moment += self.jumps(record.seq, min([doubt.end.seq + 1, *restarts]))
+                moment += self._jumps(record.seq, min([doubt.end.seq + 1, *restarts]))
                 last_sure = self._journal.between(doubt.changes[0].seq - 1, doubt.changes[0].seq - 1)
                 if any(moment < each.date for each in last_sure):
                     # It is known only to be wrong. The latest that it can be lets nothing overdue pass.

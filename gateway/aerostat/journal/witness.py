@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from aerostat.errors import InputError
+from aerostat.journal.record import AlteredRecord
 from aerostat.journal.store import JournalReader
 
 # 64 bits, which nobody can match by trying.
@@ -35,7 +36,8 @@ class NotedHash:
         return cls(digits)
 
     def testimony(self, journal: JournalReader) -> tuple[int, str | None]:
-        if record := journal.with_hash(self.digits):
+        record = journal.with_hash(self.digits)
+        if record and not isinstance(record, AlteredRecord):
             return record.seq, None
         return 0, (
             f"No record has the hash {self.digits}. The journal was rewritten or cut short since that was "

@@ -278,14 +278,15 @@ def list_certificates(request: ListCertificates, journal: JournalReader) -> Cert
     chosen = register.resting_on([request.result]) if request.result else None
     if request.standard:
         resting = register.drafts_with(lookups.DRAFT_STANDARD, request.standard)
-        if not resting:
-            register.standing.inventory.item(request.standard)
+        if not resting and register.standing.inventory.item(request.standard).role != "reference":
+            raise InputError(f"{request.standard} is not a reference, and only those are followed. Give one.")
         chosen = resting if chosen is None else sorted({*chosen} & {*resting})
     if chosen is None:
         chosen = register.latest(request.count and request.count + 1)
     shown = chosen[-(request.count or 0) :]
     return Certificates(
-        certificates=list(map(register.summary, shown)), warnings=left_off("certificates", shown != chosen)
+        certificates=list(map(register.summary, shown)),
+        warnings=left_off("certificates, even those in doubt,", shown != chosen),
     )
 
 

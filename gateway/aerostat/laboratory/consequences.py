@@ -80,9 +80,11 @@ def warnings_after(journal: JournalReader, since: int) -> list[str]:
     drafts = register.resting_on(touched[-LISTED:])
     warnings += register.warnings(drafts[-LISTED:])
     if max(len(touched), len(drafts)) > LISTED:
-        warnings.append(
-            f"This may also touch what is older than the last {LISTED} results and certificates. The daemon "
+        warnings.insert(
+            0,
+            f"Only the last {LISTED} results and certificates were checked, and older ones may be touched. "
+            "The daemon "
             "checks those certificates, and its status names any in doubt. Or use: aerostat certificate list "
-            "--all"
+            "--all",
         )
     return warnings

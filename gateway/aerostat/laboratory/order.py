@@ -336,7 +336,7 @@ class Order:
                 causes.append((record.date, record.seq, *_RESTS[record.content.event]))
         rests = [
             Rest(
-                start + timedelta(hours=rules.wait_h(rule)) + self.dates.jumps(seq, before_seq),
+                start + timedelta(hours=rules.wait_h(rule)) + self.dates.unlived(seq, before_seq),
                 rule,
                 cause,
                 causes[-1][1],

@@ -64,7 +64,8 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
             yield Notice(kind="changed", text=text, subject=name, rule="calibration", remedy=remedy)
         return
 
-    known_mg, u_known_mg = masses[seq]
+    known_mg, u_stated_mg = masses[seq]
+    u_known_mg = u_stated_mg
     is_standard = weight.role in ("reference", "sensitivity")
     if not is_standard:
         # The result may itself have become that day's calibration.
@@ -85,7 +86,7 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
         text = "{} was taken as {} mg, u = {} mg. ".format(
             name, *measured(used_mg, u_mg, "+")
         ) + "Its calibration of {} gives {} mg, u = {} mg.".format(
-            current.date, *measured(known_mg, u_known_mg, "+")
+            current.date, *measured(known_mg, u_known_mg or u_stated_mg, "+")
         )
         yield Notice(kind="changed", text=text, subject=name, rule="calibration", cause=seq)
 

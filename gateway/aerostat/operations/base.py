@@ -112,4 +112,4 @@ LISTED = 100
 
 
 def left_off(things: str, is_so: bool) -> list[str]:
-    return [f"Earlier {things} are not shown. For all, use --all."] if is_so else []
+    return [f"Earlier {things} are left out. For all, use --all."] if is_so else []

@@ -110,10 +110,11 @@ def verification_text(report: Verification) -> str:
         witness = f"The witness confirms records 1 to {report.witnessed}. It does not cover the later ones."
     else:
         witness = "The witness confirms every record."
+    chain = f"The journal is intact: {report.records} records in an unbroken chain"
     if report.checked_after:
-        witness += f"\nOnly the records after {report.checked_after} were checked."
+        chain = f"The {report.records - report.checked_after} new records are intact"
+        witness = f"Records 1 to {report.checked_after} were NOT checked. For those, leave out --only-new."
     issued = f"{report.certificates} certificate(s) are as they were issued.\n" if report.certificates else ""
     return (
-        f"The journal is intact: {report.records} records in an unbroken chain, "
-        f"{report.results} result(s) recomputed.\n{issued}Last hash: {report.last_hash}\n{witness}"
+        f"{chain}, {report.results} result(s) recomputed.\n{issued}Last hash: {report.last_hash}\n{witness}"
     )

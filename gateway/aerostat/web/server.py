@@ -59,6 +59,7 @@ def guarded(app: ASGIApp, access: Access) -> ASGIApp:
         else:
             if "authorization" in headers:
                 failures.add(address)
+                log.warning("A login from %s has failed.", address)
             challenge = {"WWW-Authenticate": 'Basic realm="Aerostat", charset="UTF-8"'}
             answer = PlainTextResponse("Log in to see the pages.\n", 401, challenge)
         await answer(scope, receive, send_with_headers)
