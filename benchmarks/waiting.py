@@ -54,7 +54,7 @@ WITHOUT_RECORDS = (
     "air --temperature 20 --pressure 1013hPa --humidity 50",
     f"fit design {DECADE}/run2.csv --weights {DECADE}/weights.csv",
     f"plan scheme --weights {DECADE}/weights.csv --comparisons 10",
-    "plan aerostatic --scatter 2ug --target 0.002cm3",
+    "plan aerostatic --scatter 2ug --between 1ug --target 0.002cm3",
     "catalogue",
 )
 # By its key, each page with a word that comes only with its details.

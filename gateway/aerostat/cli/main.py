@@ -96,7 +96,7 @@ def build(wanted: str | None = None) -> typer.Typer:
 
 def main() -> None:
     # Imports and records make many objects, and little garbage to look for.
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000, 1, 1)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show µ or ³ should still get its result.
         sys.stdout.reconfigure(errors="replace")
