@@ -2,10 +2,12 @@
 
 import json
 import lzma
+from datetime import date, timedelta
 
 import pytest
 from pytest import approx
 
+from aerostat.daemon.laboratory import Laboratory
 from support.command import aerostat
 from support.paths import ROOT
 
@@ -248,11 +250,27 @@ def test_a_chain_stored_with_averaged_sensitivities_stands_and_a_new_one_divides
     assert verified["ok"] and verified["results"] == 2
 
 
-def test_a_withdrawal_tells_of_a_volume_that_a_later_import_has_kept(office, write):
+def test_a_withdrawal_takes_its_volume_out_of_a_later_import_too(office, write):
     office.edit("chain/weights.csv", "1kg,1000,test,E2,,,7950,10", "1kg,1000,test,E2,,,7900,10")
     office.json("fit", "chain", "chain/job.toml")
     office.accept("last")
-    office.json("inventory", "import", write("role.csv", "id,role\n1kg,reference\n"))
-    warnings = office.json("result", "withdraw", "last", "--reason", "wrong density")["warnings"]
+    office.json("inventory", "import", write("text.csv", "id,description\n1kg,Polished\n"))
     assert office.item("1kg")["density_kg_m3"] == 7900
-    assert [each.partition(" still has the volume")[0] for each in warnings] == ["1kg"]
+    office.json("result", "withdraw", "last", "--reason", "wrong density")
+    assert (office.item("1kg")["density_kg_m3"], office.item("1kg")["description"]) == (7950, "Polished")
+    office.json("fit", "chain", "chain/job.toml")
+    office.accept("last")
+    assert office.item("1kg")["density_kg_m3"] == 7900
+    assert office.json("verify")["ok"]
+
+
+def test_a_value_without_a_date_is_taken_to_be_a_year_old(tmp_path, write):
+    head = "id,role,nominal_g,density_kg_m3,true_correction_mg,u_true_correction_mg"
+    laboratory = Laboratory(tmp_path / "lab")
+    undated = write("undated.csv", f"{head}\nA,reference,1000,8000,0,0.01\n")
+    laboratory.import_inventory(undated)
+    year_ago = date.today() - timedelta(days=365)
+    laboratory.import_inventory(write("dated.csv", f"{head},date\nB,reference,1000,8000,0,0.01,{year_ago}\n"))
+    first, second = (each.u_true_correction_mg for each in laboratory.weights("AB"))
+    assert first == approx(second, rel=0.01) and first > 0.012
+    assert laboratory.import_inventory(undated)["calibrations"] == 0

@@ -23,12 +23,18 @@ def sealed_Pa(pressure_Pa: float, temperature_C: float, final_C: float) -> float
 
 
 class SettlingSettings(Settings):
+    """Weighing starts once the air has kept within these limits for the whole window."""
+
     window_min: float = Field(default=20.0, ge=1, le=600)
     pressure_tolerance_hPa: float = Field(default=1.0, gt=0)
+    """From the set-point. At five times this, a leak is made up before the next group."""
     temperature_tolerance_K: float = Field(default=0.5, gt=0)
+    """From the thermostat's set-point."""
     temperature_drift_K_per_h: float = Field(default=0.01, gt=0)
     gradient_K: float = Field(default=0.05, gt=0)
+    """Between top and bottom. With one probe it has no effect."""
     timeout_h: float = Field(default=12.0, gt=0)
+    """The run pauses if the air has not settled by then."""
     steady_pressure_Pa: float = Field(default=30.0, gt=0)
     """A group is spoiled if the pressure leaves its trend by this, or the next two move by so much."""
     steady_temperature_K: float = Field(default=0.02, gt=0)
@@ -36,19 +42,24 @@ class SettlingSettings(Settings):
 
 
 class CreepSettings(Settings):
-    """How far the difference between two sensors may move from what it was at first."""
+    """How far the difference between two sensors may move, from the first 12 hours of still air to the
+    last."""
 
     pressure_Pa: float = Field(default=30.0, gt=0)
+    """The barometer against the pressure controller."""
     gradient_K: float = Field(default=0.03, gt=0)
+    """The top thermometer against the bottom one."""
     temperature_K: float = Field(default=0.2, gt=0)
+    """The thermometer against a hygrometer's own."""
     since: date | None = None
-    """A new date begins every comparison anew."""
+    """A new date begins every comparison anew. So does another instrument or calibration."""
 
 
 class ChamberSettings(Settings):
     ambient_pressure_hPa: float
     """The usual pressure at the site. A run ends here, so that the container can be opened."""
     min_pressure_hPa: float = Field(default=900.0, ge=100)
+    """Widen this and the next only if the container is rated for it."""
     max_pressure_hPa: float = Field(default=1100.0, le=2000)
     pressure_margin_hPa: float = Field(default=10.0, gt=0, le=100)
     """How far beyond its range the pressure may be measured before the valves are shut."""

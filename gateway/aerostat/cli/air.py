@@ -1,10 +1,8 @@
 """`aerostat air`"""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from aerostat.cli.common import AsJson, Formula, emit
+from aerostat.cli.common import AsJson, Formula, emit, option
 from aerostat.errors import InputError
 from aerostat.rounding import measured, two_digits
 from aerostat.tables import units
@@ -29,21 +27,19 @@ def _text(found: "AirDensity") -> str:
     )
 
 
-def _quantity(help_text: str) -> Any:
-    return typer.Option(metavar="VALUE", help=help_text, show_default=False)
-
-
 def air(
-    temperature: Annotated[str, _quantity("The temperature in °C, or with a unit: 293.15K.")],
-    pressure: Annotated[str, _quantity("The pressure, with its unit: 1013.25hPa, 101325Pa, 760mmHg.")],
-    humidity: Annotated[str | None, _quantity("Relative humidity, in percent.")] = None,
-    dew_point: Annotated[str | None, _quantity("The dew point in °C, in place of the humidity.")] = None,
-    co2: Annotated[str | None, _quantity("Mole fraction with its unit. Default: 400ppm.")] = None,
-    u_temperature: Annotated[str, _quantity("Standard uncertainty, in K.")] = "0",
-    u_pressure: Annotated[str, _quantity("Standard uncertainty, with its unit.")] = "0Pa",
-    u_humidity: Annotated[str, _quantity("Standard uncertainty, in points of percent.")] = "0",
-    u_dew_point: Annotated[str, _quantity("Standard uncertainty, in K.")] = "0",
-    u_co2: Annotated[str, _quantity("Standard uncertainty, with its unit.")] = "0ppm",
+    temperature: Annotated[str, option("The temperature in °C, or with a unit: 293.15K.", "VALUE")],
+    pressure: Annotated[str, option("The pressure, with its unit: 1013.25hPa, 101325Pa, 760mmHg.", "VALUE")],
+    humidity: Annotated[str | None, option("Relative humidity, in percent.", "VALUE")] = None,
+    dew_point: Annotated[
+        str | None, option("The dew point in °C, in place of the humidity.", "VALUE")
+    ] = None,
+    co2: Annotated[str | None, option("Mole fraction with its unit. Default: 400ppm.", "VALUE")] = None,
+    u_temperature: Annotated[str, option("Standard uncertainty, in K.", "VALUE")] = "0",
+    u_pressure: Annotated[str, option("Standard uncertainty, with its unit.", "VALUE")] = "0Pa",
+    u_humidity: Annotated[str, option("Standard uncertainty, in points of percent.", "VALUE")] = "0",
+    u_dew_point: Annotated[str, option("Standard uncertainty, in K.", "VALUE")] = "0",
+    u_co2: Annotated[str, option("Standard uncertainty, with its unit.", "VALUE")] = "0ppm",
     formula: Formula = "cipm-2007",
     as_json: AsJson = False,
 ) -> None:

@@ -3,9 +3,7 @@
 import re
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from aerostat.cli.common import AsJson, emit
+from aerostat.cli.common import AsJson, argument, emit, option
 from aerostat.errors import InputError
 from aerostat.rounding import freedom
 from aerostat.views.layout import paragraphs, table
@@ -39,10 +37,8 @@ def _design_text(design: "NamedDesign") -> str:
 
 
 def catalogue(
-    name: Annotated[str | None, typer.Argument(help="A design. Without it, all are listed.")] = None,
-    restraint: Annotated[
-        str | None, typer.Option(metavar="1+2+3", help="The places whose sum is known.")
-    ] = None,
+    name: Annotated[str | None, argument("A design. Without it, all are listed.")] = None,
+    restraint: Annotated[str | None, option("The places whose sum is known.", "1+2+3")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show named weighing designs, with their variance factors."""

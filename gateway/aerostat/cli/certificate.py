@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 from aerostat.cli.common import (
     DEFAULT_DATA,
     All,
@@ -12,11 +10,14 @@ from aerostat.cli.common import (
     Data,
     Encoding,
     Overwrite,
+    argument,
+    choice,
     emit,
     group,
+    option,
     parse_number,
     show,
-    text_option,
+    switch,
 )
 from aerostat.cli.journal_source import Hub, HubStation, ask, listed
 from aerostat.errors import InputError
@@ -45,10 +46,8 @@ from aerostat.views.layout import facts, paragraphs
 
 app = group("Draft, approve and issue certificates for customers.")
 
-Name = Annotated[
-    str, typer.Argument(metavar="DRAFT|NUMBER", help="A draft's number, a certificate's number, or `last`.")
-]
-Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the PDF and the DCC.")]
+Name = Annotated[str, argument("A draft's number, a certificate's number, or `last`.", "DRAFT|NUMBER")]
+Folder = Annotated[Path, option("The folder for the PDF and the DCC.", "DIR")]
 
 
 _WROTE = "Wrote {pdf} and {dcc}."
@@ -87,7 +86,7 @@ def _change(data: Path, change: Change[Drafted]) -> CertificateShown:
 
 @app.command()
 def setup(
-    file: Annotated[Path, typer.Argument(help="A TOML file with the tables [laboratory] and [issuing].")],
+    file: Annotated[Path, argument("A TOML file with the tables [laboratory] and [issuing].")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
     encoding: Encoding = None,
@@ -110,27 +109,27 @@ def phrases() -> None:
 
 @app.command()
 def draft(
-    order: Annotated[str | None, text_option("The accepted order to certify, or `last`.", "N")] = None,
-    result: Annotated[list[str] | None, text_option("Or an accepted result. May be repeated.", "N")] = None,
-    only: Annotated[list[str] | None, text_option("Certify only this weight. May be repeated.", "ID")] = None,
-    customer: Annotated[str, text_option("The customer's name. Default: the order's.")] = "",
-    address: Annotated[str, text_option("The customer's address. Default: the order's.")] = "",
-    serial: Annotated[str, text_option("The set's serial number. Default: the order's.")] = "",
-    description: Annotated[str, text_option("Of the items. Default: the order's.")] = "",
-    condition: Annotated[str, text_option("Of the items as they arrived. Default: the order's.")] = "",
+    order: Annotated[str | None, option("The accepted order to certify, or `last`.", "N")] = None,
+    result: Annotated[list[str] | None, option("Or an accepted result. May be repeated.", "N")] = None,
+    only: Annotated[list[str] | None, option("Certify only this weight. May be repeated.", "ID")] = None,
+    customer: Annotated[str, option("The customer's name. Default: the order's.")] = "",
+    address: Annotated[str, option("The customer's address. Default: the order's.")] = "",
+    serial: Annotated[str, option("The set's serial number. Default: the order's.")] = "",
+    description: Annotated[str, option("Of the items. Default: the order's.")] = "",
+    condition: Annotated[str, option("Of the items as they arrived. Default: the order's.")] = "",
     density: Annotated[
         Literal["assumed", "supplied", "measured"] | None,
-        typer.Option(help="Where the densities come from, if Aerostat cannot tell."),
+        choice("Where the densities come from, if Aerostat cannot tell."),
     ] = None,
     remarks: Annotated[
-        str, text_option("Remarks for the first page. In a correction, - removes the old ones.")
+        str, option("Remarks for the first page. In a correction, - removes the old ones.")
     ] = "",
     justification: Annotated[
-        str, text_option("For the customer: why the results hold in spite of a deviation.")
+        str, option("For the customer: why the results hold in spite of a deviation.")
     ] = "",
-    amends: Annotated[str | None, text_option("The certificate that this one amends.", "NUMBER")] = None,
-    replaces: Annotated[str | None, text_option("The certificate that this one replaces.", "NUMBER")] = None,
-    reason: Annotated[str, text_option("Why that certificate is corrected.")] = "",
+    amends: Annotated[str | None, option("The certificate that this one amends.", "NUMBER")] = None,
+    replaces: Annotated[str | None, option("The certificate that this one replaces.", "NUMBER")] = None,
+    reason: Annotated[str, option("Why that certificate is corrected.")] = "",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -178,8 +177,8 @@ def issue(name: Name, output: Folder = Path(), data: Data = DEFAULT_DATA, as_jso
 
 @app.command()
 def uphold(
-    numbers: Annotated[list[str], typer.Argument(help="The certificates that are in doubt.")],
-    reason: Annotated[str, text_option("Why they are still good. It goes into the journal.")],
+    numbers: Annotated[list[str], argument("The certificates that are in doubt.")],
+    reason: Annotated[str, option("Why they are still good. It goes into the journal.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -193,7 +192,7 @@ def print_files(
     name: Name,
     output: Folder = Path(),
     workbook: Annotated[
-        bool, typer.Option("--workbook", help="Also write its figures as a workbook, for the customer.")
+        bool, switch("--workbook", "Also write its figures as a workbook, for the customer.")
     ] = False,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
@@ -223,8 +222,8 @@ def show_certificate(
 
 @app.command("list")
 def list_certificates(
-    standard: Annotated[str | None, text_option("Only those that rest on this reference.", "ID")] = None,
-    result: Annotated[int | None, text_option("Only those that rest on this result.", "N")] = None,
+    standard: Annotated[str | None, option("Only those that rest on this reference.", "ID")] = None,
+    result: Annotated[int | None, option("Only those that rest on this result.", "N")] = None,
     is_whole: All = False,
     data: Data = DEFAULT_DATA,
     hub: Hub = None,
@@ -246,8 +245,8 @@ def list_certificates(
 
 @app.command()
 def check(
-    file: Annotated[Path, typer.Argument(help="A signed DCC.")],
-    trust: Annotated[Path, text_option("The X.509 certificate of the signer, or of its authority.", "PEM")],
+    file: Annotated[Path, argument("A signed DCC.")],
+    trust: Annotated[Path, option("The X.509 certificate of the signer, or of its authority.", "PEM")],
     as_json: AsJson = False,
 ) -> None:
     """Check the signature of a DCC. The exit status is 1 unless it is valid."""

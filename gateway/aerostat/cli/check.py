@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from aerostat.cli.common import (
     AsJson,
     Day,
@@ -13,8 +11,10 @@ from aerostat.cli.common import (
     Formula,
     Inventory,
     OptionalWeights,
+    argument,
     emit,
     group,
+    option,
 )
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import InputError
@@ -27,22 +27,18 @@ if TYPE_CHECKING:
 
 app = group("Check a set of weights, a barometer, or a weight's class.")
 
-Comparisons = Annotated[Path, typer.Argument(help="A table of test, reference and difference.")]
+Comparisons = Annotated[Path, argument("A table of test, reference and difference.")]
 
 
 @app.command()
 def surveillance(
     comparisons: Comparisons,
-    sd: Annotated[str, typer.Option(metavar="MASS", help="The accepted standard deviation of one weighing.")],
+    sd: Annotated[str, option("The accepted standard deviation of one weighing.", "MASS")],
     weights: OptionalWeights = None,
-    kind: Annotated[
-        int, typer.Option("--type", min=1, max=2, metavar="1|2", help="Type 2 takes the rows as 3-1 designs.")
-    ] = 1,
+    kind: Annotated[int, option("Type 2 takes the rows as 3-1 designs.", "1|2", "--type", min=1, max=2)] = 1,
     coverage_factor: Annotated[
         float,
-        typer.Option(
-            min=1, max=10, metavar="K", help="The coverage factor for the certificates' uncertainties."
-        ),
+        option("The coverage factor for the certificates' uncertainties.", "K", min=1, max=10),
     ] = 2.0,
     formula: Formula = "cipm-2007",
     data: Inventory = None,
@@ -93,9 +89,7 @@ def barometer(
     comparisons: Comparisons,
     weights: OptionalWeights = None,
     formula: Formula = "cipm-2007",
-    data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Take weights from this folder's inventory.")
-    ] = None,
+    data: Annotated[Path | None, option("Take weights from this folder's inventory.", "DIR")] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:
@@ -119,7 +113,7 @@ def barometer(
 
 @app.command()
 def oiml(
-    weights: Annotated[Path, typer.Argument(help="A weights table with a class and a mass for each weight.")],
+    weights: Annotated[Path, argument("A weights table with a class and a mass for each weight.")],
     as_json: AsJson = False,
     encoding: Encoding = None,
 ) -> None:

@@ -31,49 +31,63 @@ DEFAULT_DATA = sockets.DEFAULT_DATA
 _SYSLOG = {logging.INFO: 6, logging.WARNING: 4}
 
 
+def option(help_text: str, metavar: str = "TEXT", *names: str, **checks: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help_text, **checks)
+
+
+def choice(help_text: str, *names: str) -> Any:
+    return typer.Option(*names, help=help_text, case_sensitive=False)
+
+
+def switch(name: str, help_text: str, **more: Any) -> Any:
+    return typer.Option(name, help=help_text, **more)
+
+
+def argument(help_text: str, metavar: str | None = None) -> Any:
+    return typer.Argument(metavar=metavar, help=help_text)
+
+
 def _expand(path: Path | None) -> Path | None:
     return path and path.expanduser()
 
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+AsJson = Annotated[bool, switch("--json", "Print one JSON document.")]
 Data = Annotated[
     Path,
-    typer.Option(
-        envvar=sockets.DATA_VARIABLE,
-        metavar="DIR",
-        callback=_expand,
-        readable=False,
-        help="The station's data folder.",
+    option(
+        "The station's data folder.", "DIR", envvar=sockets.DATA_VARIABLE, callback=_expand, readable=False
     ),
 ]
-All = Annotated[bool, typer.Option("--all", help="Also the older ones. With --json, that is the default.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
-Root = Annotated[Path, typer.Option(metavar="DIR", help="Install below this folder, as for an image.")]
-StationFile = Annotated[Path, typer.Argument(help="The station file.")]
+All = Annotated[bool, switch("--all", "Also the older ones. With --json, that is the default.")]
+Overwrite = Annotated[bool, switch("--overwrite", "Replace the file if it exists.")]
+Root = Annotated[Path, option("Install below this folder, as for an image.", "DIR")]
+StationFile = Annotated[Path, argument("The station file.")]
 Formula = Annotated[
     Literal["cipm-2007", "cipm-1981", "jones-1978"],
-    typer.Option(case_sensitive=False, help="The formula for the density of air."),
+    choice("The formula for the density of air."),
 ]
-Weights = Annotated[Path, typer.Option("--weights", metavar="TABLE", help="The weights table.")]
+Weights = Annotated[Path, option("The weights table.", "TABLE", "--weights")]
 Inventory = Annotated[
     Path | None,
-    typer.Option(
+    option(
+        "Take weights from this folder's inventory, and keep the result on record.",
+        "DIR",
         "--data",
-        metavar="DIR",
         callback=_expand,
-        help="Take weights from this folder's inventory, and keep the result on record.",
     ),
 ]
-OptionalWeights = Annotated[
-    Path | None, typer.Option("--weights", metavar="TABLE", help="The weights table.")
-]
+OptionalWeights = Annotated[Path | None, option("The weights table.", "TABLE", "--weights")]
 Day = Annotated[
     str | None,
-    typer.Option("--date", metavar="DATE", help="The day of the weighings, for the record or a report."),
+    option("The day of the weighings, for the record or a report.", "DATE", "--date"),
 ]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="With --data, keep nothing on record.")]
-Reference = Annotated[str | None, typer.Option(metavar="ID", help="The reference, if the table has several.")]
-Test = Annotated[str | None, typer.Option(metavar="ID", help="The test weight, if the table has several.")]
+Reason = Annotated[str, option("Why. It goes into the journal.")]
+OptionalReason = Annotated[str | None, option("Why. It goes into the journal.")]
+Queued = Annotated[bool, switch("--queue", "If a run is open, start after it.")]
+OnlyPlan = Annotated[bool, switch("--dry-run", "Only show the plan, and how long it takes.")]
+DryRun = Annotated[bool, switch("--dry-run", "With --data, keep nothing on record.")]
+Reference = Annotated[str | None, option("The reference, if the table has several.", "ID")]
+Test = Annotated[str | None, option("The test weight, if the table has several.", "ID")]
 
 
 def _use_encoding(context: typer.Context, name: str | None) -> None:
@@ -82,22 +96,18 @@ def _use_encoding(context: typer.Context, name: str | None) -> None:
 
 Encoding = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME",
+    option(
+        "The encoding of text files that are not Unicode, such as windows-1250.",
+        "NAME",
         callback=_use_encoding,
-        help="The encoding of text files that are not Unicode, such as windows-1250.",
     ),
 ]
 """With this option, a command also tells what its readers note."""
-Climate = Annotated[Path | None, typer.Option(metavar="LOG", help="Take the air from a logger's file.")]
+Climate = Annotated[Path | None, option("Take the air from a logger's file.", "LOG")]
 Logger = Annotated[
     Path | None,
-    typer.Option(metavar="TOML", help="With --climate: the logger's layout, calibration and time zone."),
+    option("With --climate: the logger's layout, calibration and time zone.", "TOML"),
 ]
-
-
-def text_option(help_text: str, metavar: str = "TEXT", *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text)
 
 
 class CommandGroup(TyperGroup):

@@ -2,9 +2,7 @@
 
 from typing import Annotated
 
-import typer
-
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, emit, group, parse_date
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, argument, emit, group, parse_date
 from aerostat.operations.call import call
 from aerostat.operations.certificates import ConfirmNumber
 from aerostat.operations.station import ConfirmDate
@@ -14,7 +12,7 @@ app = group("Confirm the date, or the last certificate's number, when Aerostat i
 
 @app.command()
 def date(
-    today: Annotated[str, typer.Argument(help="Today's date, from a calendar other than this computer's.")],
+    today: Annotated[str, argument("Today's date, from a calendar other than this computer's.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -25,7 +23,7 @@ def date(
 
 @app.command()
 def number(
-    last: Annotated[str, typer.Argument(help="The last certificate that was sent out, or `none`.")],
+    last: Annotated[str, argument("The last certificate that was sent out, or `none`.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:

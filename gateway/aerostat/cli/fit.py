@@ -4,8 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 from aerostat.cli import fit_readings
 from aerostat.cli.common import (
     AsJson,
@@ -20,7 +18,11 @@ from aerostat.cli.common import (
     Overwrite,
     Reference,
     Test,
+    argument,
+    choice,
     group,
+    option,
+    switch,
 )
 from aerostat.cli.fit_design import design
 from aerostat.cli.fit_direct import direct
@@ -40,9 +42,7 @@ from aerostat.tables import units
 
 app = group("Fit readings, direct comparisons, lines, aerostatic runs, weighing designs and chains of them.")
 
-Matrix = Annotated[
-    Path | None, typer.Option(metavar="CSV", help="A matrix without headings, with a row for each point.")
-]
+Matrix = Annotated[Path | None, option("A matrix without headings, with a row for each point.", "CSV")]
 
 
 app.command()(fit_readings.cycles)
@@ -51,19 +51,17 @@ app.command()(fit_readings.classical)
 
 @app.command()
 def line(
-    points: Annotated[Path, typer.Argument(help="A table of x, y and, if known, u_x and u_y.")],
-    degree: Annotated[int, typer.Option(min=0, max=10, metavar="N", help="The polynomial's degree.")] = 1,
+    points: Annotated[Path, argument("A table of x, y and, if known, u_x and u_y.")],
+    degree: Annotated[int, option("The polynomial's degree.", "N", min=0, max=10)] = 1,
     method: Annotated[
         Literal["ordinary", "weighted", "gauss-markov", "distance"] | None,
-        typer.Option(case_sensitive=False, help="Default: the simplest that uses every stated uncertainty."),
+        choice("Default: the simplest that uses every stated uncertainty."),
     ] = None,
     covariance_x: Matrix = None,
     covariance_y: Matrix = None,
     covariance_xy: Annotated[
         Path | None,
-        typer.Option(
-            metavar="CSV", help="A matrix without headings, with x along the rows and y along the columns."
-        ),
+        option("A matrix without headings, with x along the rows and y along the columns.", "CSV"),
     ] = None,
     report: Reports = None,
     details: DetailsFiles = None,
@@ -121,7 +119,7 @@ def line(
 
 @app.command()
 def aerostatic(
-    groups: Annotated[Path, typer.Argument(help="A table of differences, each with its air.")],
+    groups: Annotated[Path, argument("A table of differences, each with its air.")],
     weights: OptionalWeights = None,
     reference: Reference = None,
     test: Test = None,
@@ -129,24 +127,18 @@ def aerostatic(
     resolution: Resolution = None,
     u_density_scale: DensityScale = 0.0,
     u_density_offset: DensityOffset = "0",
-    drift: Annotated[
-        int, typer.Option(min=0, max=1, metavar="0|1", help="With 1, a drift in time is also fitted.")
-    ] = 0,
+    drift: Annotated[int, option("With 1, a drift in time is also fitted.", "0|1", min=0, max=1)] = 0,
     stay: Annotated[
         str | None,
-        typer.Option(metavar="MASS", help="The error common to a stay, as earlier runs have shown it."),
+        option("The error common to a stay, as earlier runs have shown it.", "MASS"),
     ] = None,
-    stay_dof: Annotated[
-        float, typer.Option(min=1, max=1000, metavar="N", help="The degrees of freedom of --stay.")
-    ] = 10,
+    stay_dof: Annotated[float, option("The degrees of freedom of --stay.", "N", min=1, max=1000)] = 10,
     estimates: EstimatesOption = "default",
     formula: Formula = "cipm-2007",
     data: Inventory = None,
     day: Day = None,
     dry_run: DryRun = False,
-    residuals: Annotated[
-        bool, typer.Option("--residuals", help="Also print each group's residuals.")
-    ] = False,
+    residuals: Annotated[bool, switch("--residuals", "Also print each group's residuals.")] = False,
     report: Reports = None,
     details: DetailsFiles = None,
     overwrite: Overwrite = False,

@@ -4,8 +4,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 from aerostat.cli.common import (
     AsJson,
     Climate,
@@ -17,6 +15,10 @@ from aerostat.cli.common import (
     Logger,
     OptionalWeights,
     Overwrite,
+    argument,
+    choice,
+    option,
+    switch,
 )
 from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import (
@@ -37,63 +39,54 @@ _LONG_WORK = 10_000_000
 
 
 def design(
-    comparisons: Annotated[Path, typer.Argument(help="A table of test, reference and difference.")],
+    comparisons: Annotated[Path, argument("A table of test, reference and difference.")],
     weights: OptionalWeights = None,
     method: Annotated[
         Literal["gauss-markov", "restrained", "bayes"],
-        typer.Option(case_sensitive=False, help="How the stated masses enter the fit."),
+        choice("How the stated masses enter the fit."),
     ] = "gauss-markov",
     between: BetweenOption = "auto",
     correlations: Annotated[
         Path | None,
-        typer.Option(metavar="TABLE", help="Correlations between stated masses: first, second, correlation."),
+        option("Correlations between stated masses: first, second, correlation.", "TABLE"),
     ] = None,
-    prior: Annotated[
-        Path | None, typer.Option(metavar="JSON", help="An earlier result, saved with --json.")
-    ] = None,
+    prior: Annotated[Path | None, option("An earlier result, saved with --json.", "JSON")] = None,
     resolution: Resolution = None,
     u_density_scale: DensityScale = 0.0,
     u_density_offset: DensityOffset = "0",
     u_convection: Annotated[
         float,
-        typer.Option(
+        option(
+            "The uncertainty from convection, relative to the nominal mass, such as 5e-8.",
+            "FRACTION",
             min=0,
             max=1e-4,
-            metavar="FRACTION",
-            help="The uncertainty from convection, relative to the nominal mass, such as 5e-8.",
         ),
     ] = 0.0,
     gravity_gradient: Annotated[
         float | None,
-        typer.Option(
-            min=0,
-            max=1e-9,
-            metavar="PER_MM",
-            help="The relative gravity gradient at the site. Default: 3.14e-10.",
-        ),
+        option("The relative gravity gradient at the site. Default: 3.14e-10.", "PER_MM", min=0, max=1e-9),
     ] = None,
     formula: Formula = "cipm-2007",
     combine: Annotated[
         list[str] | None,
-        typer.Option(metavar="SUM", help="Also give a sum or difference, such as a+b-c. May be repeated."),
+        option("Also give a sum or difference, such as a+b-c. May be repeated.", "SUM"),
     ] = None,
     sweep: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="ID", help="Fit again with larger uncertainties of this reference. May be repeated."
-        ),
+        option("Fit again with larger uncertainties of this reference. May be repeated.", "ID"),
     ] = None,
     monte_carlo: Annotated[
-        int | None, typer.Option(min=100, metavar="N", help="Check the linear result with N random trials.")
+        int | None, option("Check the linear result with N random trials.", "N", min=100)
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the Monte Carlo trials.")] = 1,
+    seed: Annotated[int, option("The seed of the Monte Carlo trials.", "N", min=0)] = 1,
     budget: Annotated[
-        bool, typer.Option("--budget", help="Also print each weight's budget, and the correlations.")
+        bool, switch("--budget", "Also print each weight's budget, and the correlations.")
     ] = False,
-    brass: Annotated[bool, typer.Option("--brass", help="Also print apparent mass against brass.")] = False,
+    brass: Annotated[bool, switch("--brass", "Also print apparent mass against brass.")] = False,
     u_eccentricity: Annotated[
         str | None,
-        typer.Option(metavar="MASS", help="What the placing of two weights adds to their difference."),
+        option("What the placing of two weights adds to their difference.", "MASS"),
     ] = None,
     estimates: EstimatesOption = "default",
     data: Inventory = None,

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 from aerostat.cli.common import (
     AsJson,
     Climate,
@@ -16,7 +14,10 @@ from aerostat.cli.common import (
     Logger,
     OptionalWeights,
     Overwrite,
-    text_option,
+    argument,
+    choice,
+    option,
+    switch,
 )
 from aerostat.cli.report import DetailsFiles, Reports
 from aerostat.cli.weighing_options import EstimatesOption, not_negative
@@ -24,36 +25,30 @@ from aerostat.tables import units
 
 
 def direct(
-    readings: Annotated[
-        Path, typer.Argument(help="A table of load and reading, or with a row for each cycle.")
-    ],
+    readings: Annotated[Path, argument("A table of load and reading, or with a row for each cycle.")],
     weights: OptionalWeights = None,
     comparator: Annotated[
-        str | None, text_option("With --data, its settings and its history are used.", "NAME")
+        str | None, option("With --data, its settings and its history are used.", "NAME")
     ] = None,
-    sd: Annotated[str | None, text_option("The pooled standard deviation of one ABBA cycle.", "MASS")] = None,
+    sd: Annotated[str | None, option("The pooled standard deviation of one ABBA cycle.", "MASS")] = None,
     resolution: Annotated[
-        str | None, text_option("The readability. Default: the table's last digit.", "MASS")
+        str | None, option("The readability. Default: the table's last digit.", "MASS")
     ] = None,
     u_sensitivity: Annotated[
-        str | None, text_option("The relative uncertainty of the comparator's sensitivity.", "FRACTION")
+        str | None, option("The relative uncertainty of the comparator's sensitivity.", "FRACTION")
     ] = None,
-    u_eccentricity: Annotated[
-        str | None, text_option("The uncertainty from eccentric loading.", "MASS")
-    ] = None,
+    u_eccentricity: Annotated[str | None, option("The uncertainty from eccentric loading.", "MASS")] = None,
     u_air_density: Annotated[
-        str | None, text_option("The uncertainty of the air density, in kg/m3.", "DENSITY")
+        str | None, option("The uncertainty of the air density, in kg/m3.", "DENSITY")
     ] = None,
     cycle: Annotated[
         Literal["ABBA", "ABA"] | None,
-        typer.Option(case_sensitive=False, help="For a table of differences: its cycles. Default: ABBA."),
+        choice("For a table of differences: its cycles. Default: ABBA."),
     ] = None,
-    classes: Annotated[
-        Path | None, text_option("Your own classes, or your changes to OIML's.", "TOML")
-    ] = None,
+    classes: Annotated[Path | None, option("Your own classes, or your changes to OIML's.", "TOML")] = None,
     formula: Formula = "cipm-2007",
     estimates: EstimatesOption = "default",
-    budget: Annotated[bool, typer.Option("--budget", help="Also print every line of each budget.")] = False,
+    budget: Annotated[bool, switch("--budget", "Also print every line of each budget.")] = False,
     data: Inventory = None,
     day: Day = None,
     dry_run: DryRun = False,

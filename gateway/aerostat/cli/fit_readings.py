@@ -5,8 +5,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 from aerostat.cli.common import (
     AsJson,
     Climate,
@@ -19,6 +17,10 @@ from aerostat.cli.common import (
     OptionalWeights,
     Overwrite,
     Weights,
+    argument,
+    choice,
+    option,
+    switch,
     tell,
 )
 from aerostat.cli.report import DetailsFiles, Reports
@@ -43,38 +45,28 @@ def _numbers(text: str | None, option: str) -> set[int]:
 def cycles(
     readings: Annotated[
         Path,
-        typer.Argument(
-            help="A table of load and reading; if known, run, time and air. Or a weighing file of MSL."
-        ),
+        argument("A table of load and reading; if known, run, time and air. Or a weighing file of MSL."),
     ],
     drift: Annotated[
         int | None,
-        typer.Option(
-            min=0, max=3, metavar="N", help="The order of the drift. Default: 1, or that of an MSL file."
-        ),
+        option("The order of the drift. Default: 1, or that of an MSL file.", "N", min=0, max=3),
     ] = None,
     screen: Annotated[
-        bool, typer.Option("--screen", help="Leave out the warm-up and the outliers that are found.")
+        bool, switch("--screen", "Leave out the warm-up and the outliers that are found.")
     ] = False,
-    keep: Annotated[
-        str | None, typer.Option(metavar="1-6,14", help="Readings that --screen must not leave out.")
-    ] = None,
-    exclude: Annotated[str | None, typer.Option(metavar="1-6,14", help="Readings to leave out.")] = None,
+    keep: Annotated[str | None, option("Readings that --screen must not leave out.", "1-6,14")] = None,
+    exclude: Annotated[str | None, option("Readings to leave out.", "1-6,14")] = None,
     any_order: Annotated[
-        bool, typer.Option("--any-order", help="Accept readings that are not in whole cycles.")
+        bool, switch("--any-order", "Accept readings that are not in whole cycles.")
     ] = False,
     weights: OptionalWeights = None,
     scale: Annotated[
         float,
-        typer.Option(
-            min=0.9, max=1.1, metavar="FACTOR", help="With --weights: apparent mass per indicated mass."
-        ),
+        option("With --weights: apparent mass per indicated mass.", "FACTOR", min=0.9, max=1.1),
     ] = 0.99985,
     counterweight: Annotated[
         str,
-        typer.Option(
-            metavar="VOLUME", help="With --weights: the volume of what balances the load, as in 125cm3."
-        ),
+        option("With --weights: the volume of what balances the load, as in 125cm3.", "VOLUME"),
     ] = "0",
     formula: Formula = "cipm-2007",
     report: Reports = None,
@@ -119,28 +111,22 @@ def cycles(
 
 
 def classical(
-    sheet: Annotated[
-        Path, typer.Argument(help="A table of test, reference, and reading_1 to reading_3 or 4.")
-    ],
+    sheet: Annotated[Path, argument("A table of test, reference, and reading_1 to reading_3 or 4.")],
     weights: Weights,
     method: Annotated[
         Literal["single-substitution", "double-substitution", "single-transposition", "double-transposition"],
-        typer.Option(case_sensitive=False, help="How each row was weighed."),
+        choice("How each row was weighed."),
     ] = "double-substitution",
     sensitivity: Annotated[
-        str | None, typer.Option(metavar="ID", help="The sensitivity weight, if the table has several.")
+        str | None, option("The sensitivity weight, if the table has several.", "ID")
     ] = None,
     falling: Annotated[
         bool,
-        typer.Option(
-            "--falling", help="In a transposition, the reading falls as the first pan gets heavier."
-        ),
+        switch("--falling", "In a transposition, the reading falls as the first pan gets heavier."),
     ] = False,
     sd: Annotated[
         str | None,
-        typer.Option(
-            metavar="MASS", help="The standard deviation of one weighing. With it, the masses are found too."
-        ),
+        option("The standard deviation of one weighing. With it, the masses are found too.", "MASS"),
     ] = None,
     formula: Formula = "cipm-2007",
     estimates: EstimatesOption = "default",
@@ -217,10 +203,10 @@ def classical(
 
 
 def chain(
-    job: Annotated[Path, typer.Argument(help="The job file, or an input of the NIST Mass Code or MARS.")],
+    job: Annotated[Path, argument("The job file, or an input of the NIST Mass Code or MARS.")],
     write_job: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Also write another program's input as a job of Aerostat."),
+        option("Also write another program's input as a job of Aerostat.", "DIR"),
     ] = None,
     estimates: EstimatesOption = "default",
     data: Inventory = None,

@@ -6,16 +6,14 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import AsJson, emit, show
+from aerostat.cli.common import AsJson, argument, emit, show, switch
 from aerostat.errors import AerostatError
 from aerostat.operations.station import Health
 from aerostat.views.station import check_text
 
 Check = Annotated[
     bool,
-    typer.Option(
-        "--check", help="For a monitor: list only the problems. Exit 0 if ok, 1 for a warning, 2 if critical."
-    ),
+    switch("--check", "For a monitor: list only the problems. Exit 0 if ok, 1 for a warning, 2 if critical."),
 ]
 # As the Monitoring Plugins' guidelines have them.
 _EXIT_STATUSES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
@@ -31,7 +29,7 @@ def check(ask: Callable[[], Health], as_json: bool, without_answer: str) -> None
 
 
 def notify(
-    file: Annotated[Path, typer.Argument(help="The file of addresses, with one Apprise URL on each line.")],
+    file: Annotated[Path, argument("The file of addresses, with one Apprise URL on each line.")],
     as_json: AsJson = False,
 ) -> None:
     """Send a test notification to each address. The exit status is 1 unless all take it."""

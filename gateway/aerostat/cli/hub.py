@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -16,12 +16,16 @@ from aerostat.cli.common import (
     AsJson,
     Overwrite,
     Root,
+    argument,
+    choice,
     emit,
     group,
     log_to_stderr,
+    option,
     parse_number,
     show,
     stop_signal,
+    switch,
 )
 from aerostat.errors import InputError
 from aerostat.operations.hub import Stations
@@ -35,25 +39,14 @@ app = group("Collect the stations' journals from an MQTT broker, and look at the
 
 Data = Annotated[
     Path,
-    typer.Option(
-        envvar=DATA_VARIABLE,
-        metavar="DIR",
-        callback=Path.expanduser,
-        help="The folder of the hub's SQLite file.",
-    ),
+    option("The folder of the hub's SQLite file.", "DIR", envvar=DATA_VARIABLE, callback=Path.expanduser),
 ]
-Database = Annotated[
-    str | None, typer.Option(envvar="AEROSTAT_DATABASE", metavar="URL", help="Use PostgreSQL instead.")
-]
-Station = Annotated[str, typer.Argument(help="The station's name.")]
+Database = Annotated[str | None, option("Use PostgreSQL instead.", "URL", envvar="AEROSTAT_DATABASE")]
+Station = Annotated[str, argument("The station's name.")]
 Install = Annotated[
     bool,
-    typer.Option("--install", help="Do not run this command now: make it a systemd service. Needs sudo."),
+    switch("--install", "Do not run this command now: make it a systemd service. Needs sudo."),
 ]
-
-
-def _file(help_text: str) -> Any:
-    return typer.Option(metavar="FILE", help=help_text)
 
 
 def _is_given(context: typer.Context, name: str) -> bool:
@@ -72,14 +65,14 @@ def _install(context: typer.Context, service_of: Callable[[list[object], Path], 
         # Every user can read a unit, so a password in the URL must be refused now.
         check_url(given["database"], "--database")
     data = Path(given["data"]).absolute() if _is_given(context, "data") else HUB_DATA
-    for option in context.command.params:
-        if (name := str(option.name)) not in ("install", "root", "overwrite", "data") and _is_given(
+    for each in context.command.params:
+        if (name := str(each.name)) not in ("install", "root", "overwrite", "data") and _is_given(
             context, name
         ):
             for value in given[name] if isinstance(given[name], list | tuple) else [given[name]]:
-                if option.metavar == "FILE":
+                if each.metavar == "FILE":
                     files.append(value := Path(value).absolute())
-                options += [option.opts[0], value]
+                options += [each.opts[0], value]
     service = service_of([*options, "--data", data], data)
     unit = systemd.install(service, Path(given["root"]), overwrite=given["overwrite"])
     warnings = systemd.out_of_reach(service.user, files)
@@ -92,16 +85,20 @@ def _install(context: typer.Context, service_of: Callable[[list[object], Path], 
 @app.callback(invoke_without_command=True)
 def serve(
     context: typer.Context,
-    broker: Annotated[str | None, typer.Option(metavar="URL", help="Run the hub, on this broker.")] = None,
-    protocol: Annotated[Literal["auto", "5", "3.1.1"], typer.Option(help="The version of MQTT.")] = "auto",
+    broker: Annotated[str | None, option("Run the hub, on this broker.", "URL")] = None,
+    protocol: Annotated[Literal["auto", "5", "3.1.1"], choice("The version of MQTT.")] = "auto",
     username: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The name that goes with the password. Default: @hub.")
+        str | None, option("The name that goes with the password. Default: @hub.", "NAME")
     ] = None,
-    password_file: Annotated[Path | None, _file("A file that holds the password.")] = None,
-    ca_file: Annotated[Path | None, _file("The authority that signed the broker's certificate.")] = None,
-    certificate_file: Annotated[Path | None, _file("The hub's own certificate.")] = None,
-    key_file: Annotated[Path | None, _file("The key of that certificate.")] = None,
-    notify: Annotated[Path | None, _file("Send notifications to the addresses in this file.")] = None,
+    password_file: Annotated[Path | None, option("A file that holds the password.", "FILE")] = None,
+    ca_file: Annotated[
+        Path | None, option("The authority that signed the broker's certificate.", "FILE")
+    ] = None,
+    certificate_file: Annotated[Path | None, option("The hub's own certificate.", "FILE")] = None,
+    key_file: Annotated[Path | None, option("The key of that certificate.", "FILE")] = None,
+    notify: Annotated[
+        Path | None, option("Send notifications to the addresses in this file.", "FILE")
+    ] = None,
     data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     install: Install = False,
@@ -160,19 +157,17 @@ def serve(
 @app.command()
 def web(
     context: typer.Context,
-    port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="The port. 0 takes a free one.")
-    ] = 8080,
+    port: Annotated[int, option("The port. 0 takes a free one.", "N", min=0, max=65535)] = 8080,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any other address needs a login and TLS.")
+        str, option("Where to listen. Any other address needs a login and TLS.", "ADDRESS")
     ] = "127.0.0.1",
     allow_host: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A name by which browsers reach the pages. May be repeated."),
+        option("A name by which browsers reach the pages. May be repeated.", "NAME"),
     ] = None,
-    login_file: Annotated[Path | None, _file("A file with one NAME:PASSWORD on each line.")] = None,
-    certificate_file: Annotated[Path | None, _file("The pages' certificate, for TLS.")] = None,
-    key_file: Annotated[Path | None, _file("The key of that certificate.")] = None,
+    login_file: Annotated[Path | None, option("A file with one NAME:PASSWORD on each line.", "FILE")] = None,
+    certificate_file: Annotated[Path | None, option("The pages' certificate, for TLS.", "FILE")] = None,
+    key_file: Annotated[Path | None, option("The key of that certificate.", "FILE")] = None,
     data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     install: Install = False,
@@ -224,9 +219,7 @@ def clear(
     station: Station,
     made_safe: Annotated[
         bool,
-        typer.Option(
-            "--made-safe", help="Its last status says that the rig is not safe, but you have made it safe."
-        ),
+        switch("--made-safe", "Its last status says that the rig is not safe, but you have made it safe."),
     ] = False,
     data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
@@ -246,7 +239,7 @@ def clear(
 
 @app.command()
 def results(
-    station: Annotated[str | None, typer.Argument(help="List only this station's results.")] = None,
+    station: Annotated[str | None, argument("List only this station's results.")] = None,
     data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     as_json: AsJson = False,
@@ -261,7 +254,7 @@ def results(
 @app.command("show")
 def show_result(
     station: Station,
-    result: Annotated[str, typer.Argument(help="A result's number, or `last`.")] = "last",
+    result: Annotated[str, argument("A result's number, or `last`.")] = "last",
     data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     as_json: AsJson = False,
@@ -279,7 +272,7 @@ def show_result(
 @app.command()
 def restore(
     station: Station,
-    output: Annotated[Path, typer.Option(metavar="DIR", help="A new data folder for the station.")],
+    output: Annotated[Path, option("A new data folder for the station.", "DIR")],
     data: Data = DEFAULT_HUB_DATA,
     database: Database = None,
     as_json: AsJson = False,

@@ -3,10 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
-import typer
-
-from aerostat.cli.common import AsJson, Encoding, emit
-from aerostat.notices import Kind
+from aerostat.cli.common import AsJson, Encoding, argument, emit, option
 from aerostat.views.layout import bullets, facts, paragraphs
 from aerostat.views.sections import Table
 
@@ -16,10 +13,10 @@ FileKind = Literal[
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A table, a job, a DCC, or another program's file.")],
+    file: Annotated[Path, argument("A table, a job, a DCC, or another program's file.")],
     kind: Annotated[
         FileKind | None,
-        typer.Option("--as", metavar="KIND", help=f"What it is meant to be: {', '.join(get_args(Kind))}."),
+        option(f"What it is meant to be: {', '.join(get_args(FileKind))}.", "KIND", "--as"),
     ] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,

@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from aerostat.cli.common import A
+from aerostat.cli.common import A, option
 from aerostat.errors import InputError
 from aerostat.operations.base import LISTED, Question
 from aerostat.operations.call import call
@@ -18,9 +16,9 @@ if TYPE_CHECKING:
 
 Hub = Annotated[
     str | None,
-    typer.Option(metavar="DIR|URL", help="Read the hub's copy of the journal: its folder, or its database."),
+    option("Read the hub's copy of the journal: its folder, or its database.", "DIR|URL"),
 ]
-HubStation = Annotated[str | None, typer.Option(metavar="NAME", help="With --hub: the station's name there.")]
+HubStation = Annotated[str | None, option("With --hub: the station's name there.", "NAME")]
 
 
 def check_hub(hub: str | None, station: str | None) -> None:

@@ -3,19 +3,21 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from aerostat.cli.common import (
     DEFAULT_DATA,
     All,
     AsJson,
     Data,
     Encoding,
+    Reason,
+    argument,
     group,
+    option,
     optional_date,
     parse_date,
     parse_number,
     show,
+    switch,
 )
 from aerostat.cli.journal_source import listed
 from aerostat.operations.call import call
@@ -44,22 +46,19 @@ inventory = group("Manage the laboratory's weights and instruments, and their ca
 result = group("Show, accept and withdraw the results on record.")
 control = group("Show the control charts of each measuring process, and update its parameters.")
 
-Name = Annotated[str, typer.Argument(help="An item's id, or the name of a set.")]
-Number = Annotated[str, typer.Argument(help="A result's number, or `last`.")]
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="The reason, which goes into the journal.")]
-Process = Annotated[str, typer.Argument(help="A process's name, or a part of it that no other has.")]
+Name = Annotated[str, argument("An item's id, or the name of a set.")]
+Number = Annotated[str, argument("A result's number, or `last`.")]
+Process = Annotated[str, argument("A process's name, or a part of it that no other has.")]
 
 
 @inventory.command("import")
 def import_table(
     table: Annotated[
-        Path, typer.Argument(help="A table with a row for each calibration, or a digital certificate (DCC).")
+        Path, argument("A table with a row for each calibration, or a digital certificate (DCC).")
     ],
-    prefix: Annotated[
-        str, typer.Option(metavar="TEXT", help="Put this before each id, to keep two sets apart.")
-    ] = "",
+    prefix: Annotated[str, option("Put this before each id, to keep two sets apart.")] = "",
     correct: Annotated[
-        bool, typer.Option("--correct", help="The table corrects the set or serial number of known items.")
+        bool, switch("--correct", "The table corrects the set or serial number of known items.")
     ] = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -92,7 +91,7 @@ def history(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> N
 @inventory.command()
 def away(
     name: Name,
-    back: Annotated[bool, typer.Option("--back", help="It has come back.")] = False,
+    back: Annotated[bool, switch("--back", "It has come back.")] = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -104,8 +103,8 @@ def away(
 
 @inventory.command("withdraw")
 def withdraw_calibration(
-    item: Annotated[str, typer.Argument(help="An item's id.")],
-    date: Annotated[str, typer.Argument(help="The calibration's date.")],
+    item: Annotated[str, argument("An item's id.")],
+    date: Annotated[str, argument("The calibration's date.")],
     reason: Reason,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -142,16 +141,12 @@ def accept(
     number: Number,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="Accept only this weight. May be repeated."),
+        option("Accept only this weight. May be repeated.", "ID"),
     ] = None,
-    due: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The date on which the next calibration is due.")
-    ] = None,
+    due: Annotated[str | None, option("The date on which the next calibration is due.", "DATE")] = None,
     reason: Annotated[
         str | None,
-        typer.Option(
-            metavar="TEXT", help="Why it is accepted. This is needed if the result is out of control."
-        ),
+        option("Why it is accepted. This is needed if the result is out of control."),
     ] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -199,11 +194,9 @@ def chart(
 def update(
     process: Process,
     reason: Reason,
-    since: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Use only the runs from this date on.")
-    ] = None,
+    since: Annotated[str | None, option("Use only the runs from this date on.", "DATE")] = None,
     include_failed: Annotated[
-        bool, typer.Option("--include-failed", help="Also use the runs that were out of control.")
+        bool, switch("--include-failed", "Also use the runs that were out of control.")
     ] = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,

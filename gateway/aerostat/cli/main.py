@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aerostat.cli.common import CommandGroup, group, tell
+from aerostat.cli.common import CommandGroup, group, switch, tell
 from aerostat.errors import AerostatError, InputError
 from aerostat.tables.overwriting import inputs_protected
 from aerostat.version import __version__
@@ -73,7 +73,7 @@ def _show_version(asked: bool) -> None:
 
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool, switch("--version", "Show the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
     pass

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, group, show, tell
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, group, option, show, switch, tell
 from aerostat.cli.weighing_options import not_negative
 from aerostat.errors import AerostatError
 from aerostat.operations.call import call
@@ -16,7 +16,7 @@ from aerostat.views.node import node_line, node_text, nodes_text
 firmware = group("Put the node's firmware on a Raspberry Pi Pico.")
 node = group("Look at the node, reset its fault, or try it by itself.")
 
-Port = Annotated[Path, typer.Option(metavar="DEVICE", help="The board's port. No daemon may be using it.")]
+Port = Annotated[Path, option("The board's port. No daemon may be using it.", "DEVICE")]
 
 
 @firmware.command("settings")
@@ -30,7 +30,7 @@ def print_settings() -> None:
 @firmware.command()
 def install(
     port: Port,
-    settings: Annotated[Path, typer.Option(metavar="FILE", help="The board's pins and hard limits.")],
+    settings: Annotated[Path, option("The board's pins and hard limits.", "FILE")],
     as_json: AsJson = False,
 ) -> None:
     """Copy the firmware and its settings to a board that has MicroPython with ulab."""
@@ -58,9 +58,7 @@ def status(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
 
 @node.command()
 def reset(
-    reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="What was fixed. It goes into the journal.")
-    ] = None,
+    reason: Annotated[str | None, option("What was fixed. It goes into the journal.")] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -74,17 +72,13 @@ def reset(
 @node.command("try")
 def try_alone(
     port: Port,
-    pressure: Annotated[
-        str | None, typer.Option(metavar="P", help="The pressure to go to, such as 1020hPa.")
-    ] = None,
-    rate: Annotated[
-        float, typer.Option(min=0.1, max=120, metavar="N", help="The rate, in hPa per minute.")
-    ] = 6,
+    pressure: Annotated[str | None, option("The pressure to go to, such as 1020hPa.", "P")] = None,
+    rate: Annotated[float, option("The rate, in hPa per minute.", "N", min=0.1, max=120)] = 6,
     temperature: Annotated[
-        float | None, typer.Option(min=0, max=50, metavar="T", help="The temperature to hold, in °C.")
+        float | None, option("The temperature to hold, in °C.", "T", min=0, max=50)
     ] = None,
-    duration: Annotated[str, typer.Option(metavar="TIME", help="How long to run, such as 10min.")] = "10s",
-    reset: Annotated[bool, typer.Option("--reset", help="First clear a latched fault.")] = False,
+    duration: Annotated[str, option("How long to run, such as 10min.", "TIME")] = "10s",
+    reset: Annotated[bool, switch("--reset", "First clear a latched fault.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Read and drive a node without a daemon, for commissioning. The container keeps its last pressure."""

@@ -3,18 +3,22 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
 from aerostat.cli.common import (
     DEFAULT_DATA,
     AsJson,
     Data,
     Encoding,
+    OnlyPlan,
+    Queued,
+    Reason,
+    argument,
+    choice,
     emit,
     group,
+    option,
     parse_number,
     show,
-    text_option,
+    switch,
     warn,
 )
 from aerostat.cli.console import require_terminal, start_if_needed
@@ -32,6 +36,7 @@ from aerostat.operations.orders import (
     ListOrders,
     Method,
     OrderChanged,
+    OrderEventName,
     RecordEvent,
     ShowOrder,
     Weigh,
@@ -47,7 +52,7 @@ if TYPE_CHECKING:
 app = group("Take a customer's set from its arrival to accepted values.")
 classes = group("Show the rules of each accuracy class, and load your own.")
 
-Number = Annotated[str, typer.Argument(metavar="ORDER", help="An order's number, or `last`.")]
+Number = Annotated[str, argument("An order's number, or `last`.", "ORDER")]
 
 
 def _change(data: Path, as_json: bool, change: Change[OrderChanged]) -> None:
@@ -59,39 +64,35 @@ def _change(data: Path, as_json: bool, change: Change[OrderChanged]) -> None:
 @app.command()
 def new(
     weights: Annotated[
-        str, typer.Argument(help="A range such as 1mg..1kg, or a list such as 2x2kg,25g,20kg@A01..A40.")
+        str, argument("A range such as 1mg..1kg, or a list such as 2x2kg,25g,20kg@A01..A40.")
     ] = "",
-    items: Annotated[Path | None, text_option("Or a table with a row for each weight.", "TABLE")] = None,
-    customer: Annotated[str, text_option("The customer's name.")] = "",
-    serial: Annotated[str, text_option("The set's serial number, unless each weight has its own.")] = "",
+    items: Annotated[Path | None, option("Or a table with a row for each weight.", "TABLE")] = None,
+    customer: Annotated[str, option("The customer's name.")] = "",
+    serial: Annotated[str, option("The set's serial number, unless each weight has its own.")] = "",
     accuracy_class: Annotated[
-        str, text_option("Such as E2, or: F1, M1 5kg..20kg. Default: none.", "CLASS", "--class")
+        str, option("Such as E2, or: F1, M1 5kg..20kg. Default: none.", "CLASS", "--class")
     ] = "",
-    material: Annotated[str, text_option("Such as: stainless steel, aluminium 1mg..5mg")] = "",
+    material: Annotated[str, option("Such as: stainless steel, aluminium 1mg..5mg")] = "",
     steps: Annotated[
-        Literal["5-2-2-1", "5-2-1-1", "5-3-2-1"], typer.Option(help="The weights of each decade.")
+        Literal["5-2-2-1", "5-2-1-1", "5-3-2-1"], choice("The weights of each decade.")
     ] = "5-2-2-1",
-    density: Annotated[
-        str, text_option("The customer's, in kg/m3 with its U (k = 2), such as 7960+-30.")
-    ] = "",
-    condition: Annotated[str, text_option("The state of the items as they arrived.")] = "",
-    received: Annotated[str, text_option("When the set arrived. Default: now.", "DATE")] = "",
-    address: Annotated[str, text_option("The customer's address. Default: that of their last order.")] = "",
-    customer_order: Annotated[str, text_option("The customer's own order number.")] = "",
+    density: Annotated[str, option("The customer's, in kg/m3 with its U (k = 2), such as 7960+-30.")] = "",
+    condition: Annotated[str, option("The state of the items as they arrived.")] = "",
+    received: Annotated[str, option("When the set arrived. Default: now.", "DATE")] = "",
+    address: Annotated[str, option("The customer's address. Default: that of their last order.")] = "",
+    customer_order: Annotated[str, option("The customer's own order number.")] = "",
     true_mass: Annotated[
-        bool | None, typer.Option("--true-mass/--no-true-mass", help="Certify the true mass too.")
+        bool | None, switch("--true-mass/--no-true-mass", "Certify the true mass too.")
     ] = None,
-    volumes: Annotated[
-        bool, typer.Option("--volumes", help="Measure mass and volume in the container.")
-    ] = False,
+    volumes: Annotated[bool, switch("--volumes", "Measure mass and volume in the container.")] = False,
     corrects: Annotated[
-        int | None, text_option("Correct this order's booking. What is not given stays.", "ORDER")
+        int | None, option("Correct this order's booking. What is not given stays.", "ORDER")
     ] = None,
-    description: Annotated[str, text_option("Such as the maker, the shape and the case.")] = "",
+    description: Annotated[str, option("Such as the maker, the shape and the case.")] = "",
     set_name: Annotated[
-        str, text_option("The set's name in the inventory. Default: its serial number.", "NAME", "--set")
+        str, option("The set's name in the inventory. Default: its serial number.", "NAME", "--set")
     ] = "",
-    method: Annotated[Method, typer.Option(help="One to one, or from the kilogram alone.")] = "direct",
+    method: Annotated[Method, choice("One to one, or from the kilogram alone.")] = "direct",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
     encoding: Encoding = None,
@@ -127,9 +128,7 @@ def new(
 
 @app.command("list")
 def list_orders(
-    last: Annotated[
-        int, typer.Option(min=1, max=10**9, metavar="N", help="How many of the newest.")
-    ] = LISTED,
+    last: Annotated[int, option("How many of the newest.", "N", min=1, max=10**9)] = LISTED,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -146,22 +145,22 @@ def show_order(number: Number = "last", data: Data = DEFAULT_DATA, as_json: AsJs
 @app.command()
 def plan(
     number: Number,
-    method: Annotated[Method | None, typer.Argument(help="One to one, or from the kilogram alone.")] = None,
+    method: Annotated[Method | None, argument("One to one, or from the kilogram alone.")] = None,
     only: Annotated[
-        list[str] | None, text_option("Choose for this weight alone. May be repeated.", "WEIGHT")
+        list[str] | None, option("Choose for this weight alone. May be repeated.", "WEIGHT")
     ] = None,
     reference: Annotated[
-        str | None, text_option("Use only these: ids or sets with + between them, or auto.", "IDS")
+        str | None, option("Use only these: ids or sets with + between them, or auto.", "IDS")
     ] = None,
-    comparator: Annotated[str | None, text_option("Use this comparator, or auto.", "NAME")] = None,
+    comparator: Annotated[str | None, option("Use this comparator, or auto.", "NAME")] = None,
     cycles: Annotated[
-        int | None, text_option("The cycles of each comparison. 0 leaves them to the plan.", "N")
+        int | None, option("The cycles of each comparison. 0 leaves them to the plan.", "N")
     ] = None,
     batch: Annotated[
-        int | None, text_option("The weights in one AB1...BnA cycle, up to 5. 0 is as the class has it.", "N")
+        int | None, option("The weights in one AB1...BnA cycle, up to 5. 0 is as the class has it.", "N")
     ] = None,
     container: Annotated[
-        Literal["masses", "volumes", "no"] | None, typer.Option(help="What the container is to measure.")
+        Literal["masses", "volumes", "no"] | None, choice("What the container is to measure.")
     ] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -184,7 +183,7 @@ def plan(
 
 @app.command()
 def check(
-    ids: Annotated[list[str] | None, typer.Argument(help="Standards, or sets of them. Default: all.")] = None,
+    ids: Annotated[list[str] | None, argument("Standards, or sets of them. Default: all.")] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -195,9 +194,7 @@ def check(
 @app.command()
 def compare(
     number: Number,
-    assigned: Annotated[
-        Path, typer.Argument(help="A table of marking, conventional_correction and its uncertainty.")
-    ],
+    assigned: Annotated[Path, argument("A table of marking, conventional_correction and its uncertainty.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
     encoding: Encoding = None,
@@ -213,7 +210,7 @@ def compare(
 @app.command()
 def weigh(
     number: Number = "last",
-    comparator: Annotated[str | None, text_option("Do only the work of this comparator.", "NAME")] = None,
+    comparator: Annotated[str | None, option("Do only the work of this comparator.", "NAME")] = None,
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Weigh an order in the console, which says what goes on the pan next."""
@@ -228,11 +225,9 @@ def weigh(
 @app.command()
 def run(
     number: Number = "last",
-    target: Annotated[str, text_option("The u of each volume or density, such as 2kg/m3.", "U")] = "",
-    queue: Annotated[bool, typer.Option("--queue", help="If a run is open, start after it.")] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only show the plan, and how long it takes.")
-    ] = False,
+    target: Annotated[str, option("The u of each volume or density, such as 2kg/m3.", "U")] = "",
+    queue: Queued = False,
+    dry_run: OnlyPlan = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -247,28 +242,15 @@ def run(
 def record(
     number: Number,
     event: Annotated[
-        Literal[
-            "cleaned-alcohol",
-            "cleaned-water",
-            "cleaned-dry",
-            "adjusted",
-            "replaced",
-            "left-out",
-            "weigh-again",
-            "ready",
-            "cancelled",
-            "undo",
-        ],
-        typer.Argument(
-            metavar="EVENT",
-            help="cleaned-alcohol, cleaned-water, cleaned-dry, adjusted, replaced, left-out, weigh-again, "
+        Literal[OrderEventName, "undo"],
+        argument(
+            "cleaned-alcohol, cleaned-water, cleaned-dry, adjusted, replaced, left-out, weigh-again, "
             "ready (to weigh without waiting), cancelled, or undo (the last event).",
+            "EVENT",
         ),
     ],
-    weights: Annotated[
-        list[str] | None, typer.Argument(help="Their markings, such as 200g. Default: all.")
-    ] = None,
-    reason: Annotated[str, text_option("Why. It goes into the journal.")] = "",
+    weights: Annotated[list[str] | None, argument("Their markings, such as 200g. Default: all.")] = None,
+    reason: Reason = "",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -282,13 +264,13 @@ def accept(
     number: Number,
     due: Annotated[
         str,
-        text_option(
+        option(
             "The date of the next calibration, if the customer has agreed to one; or of the next check.",
             "DATE",
         ),
     ] = "",
     reason: Annotated[
-        str | None, text_option("Why it is accepted, if a test has failed or a standard is overdue.")
+        str | None, option("Why it is accepted, if a test has failed or a standard is overdue.")
     ] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -308,7 +290,7 @@ def _class_text(name: str, rules: "ClassRules") -> str:
 
 @classes.command("show")
 def show_classes(
-    name: Annotated[str | None, typer.Argument(help="A class. Default: a line for each.")] = None,
+    name: Annotated[str | None, argument("A class. Default: a line for each.")] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -346,7 +328,7 @@ def show_classes(
 
 @classes.command()
 def load(
-    file: Annotated[Path, typer.Argument(help="A TOML file with a table for each class.")],
+    file: Annotated[Path, argument("A TOML file with a table for each class.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
     encoding: Encoding = None,

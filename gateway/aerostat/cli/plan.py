@@ -8,9 +8,18 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
-from aerostat.cli.common import AsJson, Encoding, Overwrite, Weights, emit, group, tell, text_option
+from aerostat.cli.common import (
+    AsJson,
+    Encoding,
+    Overwrite,
+    Weights,
+    choice,
+    emit,
+    group,
+    option,
+    switch,
+    tell,
+)
 from aerostat.errors import InputError
 from aerostat.tables import units
 
@@ -58,51 +67,35 @@ def scheme(
     weights: Weights,
     comparisons: Annotated[
         int | None,
-        typer.Option(
-            metavar="N", help="How many comparisons to choose. Without it, all that balance are listed."
-        ),
+        option("How many comparisons to choose. Without it, all that balance are listed.", "N"),
     ] = None,
     loss: Annotated[
         Literal["relative", "absolute"],
-        typer.Option(
-            case_sensitive=False,
-            help="Minimise the variances relative to the nominal masses, or the absolute ones.",
-        ),
+        choice("Minimise the variances relative to the nominal masses, or the absolute ones."),
     ] = "relative",
     scatter: Annotated[
         str | None,
-        typer.Option(
-            metavar="LIST",
-            help="The uncertainty of a comparison, for loads up to each mass: 1kg:2ug,100g:0.5ug.",
-        ),
+        option("The uncertainty of a comparison, for loads up to each mass: 1kg:2ug,100g:0.5ug.", "LIST"),
     ] = None,
-    pieces: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="The maximum number of weights in a load.")
-    ] = None,
-    positions: Annotated[
-        int | None, typer.Option(min=2, metavar="N", help="The number of places on the load changer.")
-    ] = None,
+    pieces: Annotated[int | None, option("The maximum number of weights in a load.", "N", min=1)] = None,
+    positions: Annotated[int | None, option("The number of places on the load changer.", "N", min=2)] = None,
     loadings: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="How often someone may load the changer. Default: 1."),
+        option("How often someone may load the changer. Default: 1.", "N", min=1),
     ] = None,
     require: Annotated[
-        Rows, typer.Option(metavar="A=B+C", help="A comparison that the scheme must have. May be repeated.")
+        Rows, option("A comparison that the scheme must have. May be repeated.", "A=B+C")
     ] = None,
-    bar: Annotated[
-        Rows, typer.Option(metavar="A=B+C", help="A comparison that it must not have. May be repeated.")
-    ] = None,
+    bar: Annotated[Rows, option("A comparison that it must not have. May be repeated.", "A=B+C")] = None,
     checkable: Annotated[
-        bool, typer.Option("--checkable", help="Each comparison must be checked by the others.")
+        bool, switch("--checkable", "Each comparison must be checked by the others.")
     ] = False,
     customary: Annotated[
         Path | None,
-        typer.Option(metavar="TABLE", help="Show the gain over this table of test and reference."),
+        option("Show the gain over this table of test and reference.", "TABLE"),
     ] = None,
-    effort: Annotated[float, typer.Option(metavar="FACTOR", help="Search this many times longer.")] = 1.0,
-    output: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="Also write the scheme to this new file.")
-    ] = None,
+    effort: Annotated[float, option("Search this many times longer.", "FACTOR")] = 1.0,
+    output: Annotated[Path | None, option("Also write the scheme to this new file.", "CSV")] = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     encoding: Encoding = None,
@@ -160,39 +153,39 @@ def _from_station(path: Path) -> dict[str, float | None]:
 
 @app.command()
 def aerostatic(
-    scatter: Annotated[str, text_option("The standard deviation of one reading, as in 2ug.", "MASS")],
+    scatter: Annotated[str, option("The standard deviation of one reading, as in 2ug.", "MASS")],
     between: Annotated[
-        str, text_option("The added scatter between groups. A repeatability run gives both.", "MASS")
+        str, option("The added scatter between groups. A repeatability run gives both.", "MASS")
     ],
     target: Annotated[
         str | None,
-        text_option("The standard uncertainty that the volume difference should reach: 0.002cm3.", "VOLUME"),
+        option("The standard uncertainty that the volume difference should reach: 0.002cm3.", "VOLUME"),
     ] = None,
-    time: Annotated[str | None, text_option("The maximum duration, such as 48h.", "TIME", "--time")] = None,
+    time: Annotated[str | None, option("The maximum duration, such as 48h.", "TIME", "--time")] = None,
     station: Annotated[
         Path | None,
-        text_option("Take the range, the rate and the calibrations from this station file.", "FILE"),
+        option("Take the range, the rate and the calibrations from this station file.", "FILE"),
     ] = None,
     span: Annotated[
         str | None,
-        text_option("The lowest and the highest pressure. Default: 900hPa,1100hPa.", "LOW,HIGH", "--range"),
+        option("The lowest and the highest pressure. Default: 900hPa,1100hPa.", "LOW,HIGH", "--range"),
     ] = None,
-    volume_difference: Annotated[str, text_option("Roughly how much the volumes differ.", "VOLUME")] = "1cm3",
+    volume_difference: Annotated[str, option("Roughly how much the volumes differ.", "VOLUME")] = "1cm3",
     u_density_scale: Annotated[
-        float | None, text_option("The relative u of a change in air density. Default: 1e-4.", "FRACTION")
+        float | None, option("The relative u of a change in air density. Default: 1e-4.", "FRACTION")
     ] = None,
-    resolution: Annotated[str | None, text_option("The comparator's readability.", "MASS")] = None,
-    tests: Annotated[int, text_option("How many test weights share the run.", "N")] = 1,
-    reading_time: Annotated[str, text_option("The time from one reading to the next.", "TIME")] = "60s",
+    resolution: Annotated[str | None, option("The comparator's readability.", "MASS")] = None,
+    tests: Annotated[int, option("How many test weights share the run.", "N")] = 1,
+    reading_time: Annotated[str, option("The time from one reading to the next.", "TIME")] = "60s",
     settling_time: Annotated[
-        str, text_option("The wait between reaching a pressure and weighing.", "TIME")
+        str, option("The wait between reaching a pressure and weighing.", "TIME")
     ] = "1h",
     stay: Annotated[
         str | None,
-        text_option("The error that the groups of a stay share. Default: 0.3 of --scatter.", "MASS"),
+        option("The error that the groups of a stay share. Default: 0.3 of --scatter.", "MASS"),
     ] = None,
     weights: Annotated[
-        Path | None, text_option("Take the sorption from the weights of this table.", "TABLE")
+        Path | None, option("Take the sorption from the weights of this table.", "TABLE")
     ] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,
@@ -202,7 +195,7 @@ def aerostatic(
     from aerostat.metrology.planning.aerostatic import plan_aerostatic
 
     arguments: dict[str, Any] = _from_station(station) if station else {}
-    for name, dimension, text, option in (
+    for name, dimension, text, flag in (
         ("scatter_mg", units.MASS_MG, scatter, "--scatter"),
         ("between_mg", units.MASS_MG, "0mg" if between == "0" else between, "--between"),
         ("stay_mg", units.MASS_MG, "0mg" if stay == "0" else stay, "--stay"),
@@ -214,7 +207,7 @@ def aerostatic(
         ("settling_s", units.TIME_S, settling_time, "--settling-time"),
     ):
         if text is not None:
-            arguments[name] = dimension.parse(text, option)
+            arguments[name] = dimension.parse(text, flag)
     if u_density_scale is not None:
         arguments["u_density_scale"] = u_density_scale
     if weights:

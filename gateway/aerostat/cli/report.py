@@ -8,17 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
 from aerostat.cli.common import (
     DEFAULT_DATA,
     AsJson,
     Data,
     Encoding,
     Overwrite,
+    argument,
+    choice,
     emit,
+    option,
     parse_number,
-    text_option,
 )
 from aerostat.cli.journal_source import Hub, HubStation, reading
 from aerostat.errors import InputError
@@ -34,29 +34,21 @@ _DETAILS_FILE = "laboratory.toml"
 _DETAILS_VARIABLE = "AEROSTAT_LABORATORY"
 _FORMATS = {".html": "html", ".htm": "html", ".xml": "dcc", ".xlsx": "xlsx", ".json": "json", "": "csv"}
 
-Run = Annotated[str | None, typer.Argument(help="A run's number, or `last`.")]
-Result = Annotated[str | None, typer.Option(metavar="N", help="Use this result on record, and not a run.")]
-OrderOption = Annotated[str | None, text_option("Use this order, with every reading of it.", "N")]
-CertificateOption = Annotated[
-    str | None, text_option("Use all that stands behind this certificate.", "NUMBER")
-]
+Run = Annotated[str | None, argument("A run's number, or `last`.")]
+Result = Annotated[str | None, option("Use this result on record, and not a run.", "N")]
+OrderOption = Annotated[str | None, option("Use this order, with every reading of it.", "N")]
+CertificateOption = Annotated[str | None, option("Use all that stands behind this certificate.", "NUMBER")]
 Only = Annotated[
-    list[str] | None, text_option("Only this weight, by its marking or its id. May be repeated.", "WEIGHT")
+    list[str] | None, option("Only this weight, by its marking or its id. May be repeated.", "WEIGHT")
 ]
 DetailsFiles = Annotated[
     list[Path] | None,
-    typer.Option(
-        "--details",
-        metavar="TOML",
-        help="A file with the laboratory, the customer and the number. May be repeated.",
-    ),
+    option("A file with the laboratory, the customer and the number. May be repeated.", "TOML", "--details"),
 ]
 Reports = Annotated[
     list[Path] | None,
-    typer.Option(
-        "--report",
-        metavar="FILE",
-        help="Also write .html, .xml (DCC), .xlsx, .json or a folder of CSV. May be repeated.",
+    option(
+        "Also write .html, .xml (DCC), .xlsx, .json or a folder of CSV. May be repeated.", "FILE", "--report"
     ),
 ]
 
@@ -131,14 +123,10 @@ def _gather(
 
 def report(
     run: Run = None,
-    output: Annotated[
-        Path | None, text_option("The file to write. Without one, it is printed.", "FILE")
-    ] = None,
+    output: Annotated[Path | None, option("The file to write. Without one, it is printed.", "FILE")] = None,
     kind: Annotated[
         Literal["html", "dcc"] | None,
-        typer.Option(
-            "--format", case_sensitive=False, help="By default, the ending of the file's name decides."
-        ),
+        choice("By default, the ending of the file's name decides.", "--format"),
     ] = None,
     result: Result = None,
     order: OrderOption = None,
@@ -187,15 +175,11 @@ def _refit(gathered: "ReportData", kind: str, output: Path) -> str | None:
 
 
 def export(
-    output: Annotated[Path, typer.Option(metavar="PATH", help="The file to write; for CSV, a folder.")],
+    output: Annotated[Path, option("The file to write; for CSV, a folder.", "PATH")],
     run: Run = None,
     kind: Annotated[
         Literal["csv", "xlsx", "json"] | None,
-        typer.Option(
-            "--format",
-            case_sensitive=False,
-            help="By default, the ending of the name decides. Otherwise csv.",
-        ),
+        choice("By default, the ending of the name decides. Otherwise csv.", "--format"),
     ] = None,
     result: Result = None,
     order: OrderOption = None,

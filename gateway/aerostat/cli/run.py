@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from aerostat.cli import run_follow
 from aerostat.cli.common import (
     DEFAULT_DATA,
@@ -12,8 +10,12 @@ from aerostat.cli.common import (
     AsJson,
     CommandGroup,
     Data,
+    OptionalReason,
+    Reason,
+    argument,
     emit,
     group,
+    option,
     parse_number,
     show,
     tell,
@@ -53,8 +55,6 @@ class _WithStart(CommandGroup):
 
 app = group("Start and control the station's runs, and look at past ones.", _WithStart)
 
-Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="The reason, which goes into the journal.")]
-
 
 def _ask(data: Path, question: Question[A]) -> A:
     try:
@@ -66,7 +66,7 @@ def _ask(data: Path, question: Question[A]) -> A:
 
 
 @app.command()
-def pause(reason: Reason = None, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
+def pause(reason: OptionalReason = None, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Shut the valves and lift the weight, keeping the run open."""
     show(call(data, PauseRun(reason=reason)), as_json, run_line)
 
@@ -79,7 +79,7 @@ def resume(wait: Wait = False, data: Data = DEFAULT_DATA, as_json: AsJson = Fals
 
 @app.command()
 def abort(
-    reason: Reason = None, wait: Wait = False, data: Data = DEFAULT_DATA, as_json: AsJson = False
+    reason: OptionalReason = None, wait: Wait = False, data: Data = DEFAULT_DATA, as_json: AsJson = False
 ) -> None:
     """End the run and return to ambient pressure. Its readings stay."""
     run_follow.report(data, call(data, AbortRun(reason=reason)), wait, as_json)
@@ -89,11 +89,9 @@ def abort(
 @app.command(context_settings={"ignore_unknown_options": True})
 def answer(
     reading: Annotated[
-        str | None, typer.Argument(help="The reading with its unit, if one is asked for: -1.234mg.")
+        str | None, argument("The reading with its unit, if one is asked for: -1.234mg.")
     ] = None,
-    prompt: Annotated[
-        int | None, typer.Option(metavar="N", help="Answer only if this prompt is still open.")
-    ] = None,
+    prompt: Annotated[int | None, option("Answer only if this prompt is still open.", "N")] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -107,9 +105,9 @@ def answer(
 
 @app.command()
 def exclude(
-    group: Annotated[int, typer.Argument(help="The group's number, from 1.")],
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="The reason, which goes into the journal.")],
-    run: Annotated[str, typer.Option(metavar="N", help="A run's number, or `last`.")] = "last",
+    group: Annotated[int, argument("The group's number, from 1.")],
+    reason: Reason,
+    run: Annotated[str, option("A run's number, or `last`.", "N")] = "last",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -120,9 +118,7 @@ def exclude(
 
 @app.command()
 def queue(
-    cancel: Annotated[
-        int | None, typer.Option(metavar="ENTRY", help="Remove this entry from the queue.")
-    ] = None,
+    cancel: Annotated[int | None, option("Remove this entry from the queue.", "ENTRY")] = None,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:
@@ -141,7 +137,7 @@ def list_runs(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
 
 @app.command("show")
 def show_run(
-    run: Annotated[str, typer.Argument(help="A run's number, or `last`.")] = "last",
+    run: Annotated[str, argument("A run's number, or `last`.")] = "last",
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:

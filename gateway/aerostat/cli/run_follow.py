@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from aerostat.cli.common import show, tell, warn
+from aerostat.cli.common import show, switch, tell, warn
 from aerostat.errors import InputError
 from aerostat.operations.call import call
 from aerostat.operations.runs import AnswerPrompt, OpenPrompt, Preview, Queue, RunProgress, ShowRun, StartRun
@@ -21,7 +21,7 @@ from aerostat.views.layout import lines
 from aerostat.views.runs import preview_text, progress_line, queue_table, run_line, run_text
 
 Wait = Annotated[
-    bool, typer.Option("--wait", help="Show progress and prompts until the run ends or pauses, then show it.")
+    bool, switch("--wait", "Show progress and prompts until the run ends or pauses, then show it.")
 ]
 
 

@@ -9,7 +9,7 @@ import typer
 from pydantic import ValidationError
 
 from aerostat import registry
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, group, text_option
+from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Encoding, OnlyPlan, Queued, group, option
 from aerostat.cli.run_follow import Wait, begin
 from aerostat.errors import InputError
 from aerostat.journal.store import FILE_NAME, JournalReader
@@ -58,14 +58,12 @@ def _plan(name: str, given: Json, data: Path) -> Json:
 
 def start(
     context: typer.Context,
-    procedure: Annotated[str, text_option("What to measure.", "|".join(registry.PROCEDURES))] = next(
+    procedure: Annotated[str, option("What to measure.", "|".join(registry.PROCEDURES))] = next(
         iter(registry.PROCEDURES)
     ),
-    at: Annotated[str | None, text_option("Wait until this local time, or date and time.", "HH:MM")] = None,
-    queue: Annotated[bool, typer.Option("--queue", help="If a run is open, start after it.")] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Only show the plan, and how long it takes.")
-    ] = False,
+    at: Annotated[str | None, option("Wait until this local time, or date and time.", "HH:MM")] = None,
+    queue: Queued = False,
+    dry_run: OnlyPlan = False,
     wait: Wait = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,

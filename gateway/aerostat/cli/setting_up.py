@@ -17,8 +17,12 @@ from aerostat.cli.common import (
     Overwrite,
     Root,
     StationFile,
+    argument,
+    choice,
     emit,
     group,
+    option,
+    switch,
 )
 from aerostat.views.layout import bullets, paragraphs
 
@@ -29,15 +33,13 @@ service = group("Run the daemon as a systemd service.")
 
 
 def init(
-    station_file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("station.toml"),
-    name: Annotated[str | None, typer.Option(help="The station's name. Default: this computer's.")] = None,
+    station_file: Annotated[Path, argument("The file to write.")] = Path("station.toml"),
+    name: Annotated[str | None, option("The station's name. Default: this computer's.")] = None,
     rig: Annotated[
         Literal["none", "bench", "node"] | None,
-        typer.Option(case_sensitive=False, help="What controls the air of the container, if there is one."),
+        choice("What controls the air of the container, if there is one."),
     ] = None,
-    comparators: Annotated[
-        int, typer.Option(min=1, max=9, metavar="N", help="With --rig none: how many you have.")
-    ] = 1,
+    comparators: Annotated[int, option("With --rig none: how many you have.", "N", min=1, max=9)] = 1,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -94,11 +96,11 @@ def _findings_text(findings: "list[Finding]") -> str:
 def doctor(
     station_file: StationFile,
     search: Annotated[
-        bool, typer.Option("--search", help="If an instrument is not understood, try other line settings.")
+        bool, switch("--search", "If an instrument is not understood, try other line settings.")
     ] = False,
     record: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write every byte on the ports to this file, for a bug report."),
+        option("Write every byte on the ports to this file, for a bug report.", "FILE"),
     ] = None,
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
@@ -142,7 +144,7 @@ def install(
     station_file: StationFile,
     backup: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Make a checked backup here each day, best on another disk."),
+        option("Make a checked backup here each day, best on another disk.", "DIR"),
     ] = None,
     root: Root = Path("/"),
     overwrite: Overwrite = False,

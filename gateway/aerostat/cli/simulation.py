@@ -7,32 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
-from aerostat.cli.common import AsJson, emit, stop_signal, tell
+from aerostat.cli.common import AsJson, argument, choice, emit, option, stop_signal, switch, tell
 from aerostat.cli.console import require_terminal
 from aerostat.rounding import duration
 from aerostat_hil.demo_text import demo_text
 
-Seed = Annotated[
-    int, typer.Option(metavar="N", help="The same seed gives the same weights, errors and noise.")
-]
+Seed = Annotated[int, option("The same seed gives the same weights, errors and noise.", "N")]
 
 
 RigKind = Annotated[
     Literal["bench", "node"],
-    typer.Option(help="Bench instruments, or the MicroPython node beside the comparator."),
+    choice("Bench instruments, or the MicroPython node beside the comparator."),
 ]
 
 
-Faults = Annotated[
-    Path | None, typer.Option(metavar="TOML", help="A file of faults that the simulated rig will have.")
-]
+Faults = Annotated[Path | None, option("A file of faults that the simulated rig will have.", "TOML")]
 RigEffects = Annotated[
     str,
-    typer.Option(
-        metavar="NAME|TOML", help="The errors of the bench: real, ideal, doubled, or a file of sizes."
-    ),
+    option("The errors of the bench: real, ideal, doubled, or a file of sizes.", "NAME|TOML"),
 ]
 
 
@@ -70,27 +62,21 @@ def _in_a_browser(port: int, console: Callable[[Path], None] | None) -> Callable
 def demo(
     procedure: Annotated[
         Literal["aerostatic", "design", "order", "subdivision", "volumes"],
-        typer.Option(help="What to measure."),
+        choice("What to measure."),
     ] = "aerostatic",
     rig: RigKind = "bench",
     seed: Seed = 1,
     faults: Faults = None,
     effects: RigEffects = "real",
-    broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="Sync through this broker, not an embedded one.")
-    ] = None,
+    broker: Annotated[str | None, option("Sync through this broker, not an embedded one.", "URL")] = None,
     data: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A new folder for the data. Default: a temporary one.")
+        Path | None, option("A new folder for the data. Default: a temporary one.", "DIR")
     ] = None,
-    tui: Annotated[
-        bool, typer.Option("--tui", help="Watch and control it in the console, at a slower speed.")
-    ] = False,
+    tui: Annotated[bool, switch("--tui", "Watch and control it in the console, at a slower speed.")] = False,
     web: Annotated[
-        bool, typer.Option("--web", help="Watch it in a browser, with a second station and notifications.")
+        bool, switch("--web", "Watch it in a browser, with a second station and notifications.")
     ] = False,
-    port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="With --web: the port. Default: a free one.")
-    ] = 0,
+    port: Annotated[int, option("With --web: the port. Default: a free one.", "N", min=0, max=65535)] = 0,
     as_json: AsJson = False,
 ) -> None:
     """Measure a weight's mass and volume, run a design, or calibrate a set, in a simulated laboratory."""
@@ -129,21 +115,17 @@ def demo(
 
 
 def simulate(
-    folder: Annotated[
-        Path, typer.Argument(help="Where to put the ports, a station file and a weights table.")
-    ],
+    folder: Annotated[Path, argument("Where to put the ports, a station file and a weights table.")],
     rig: RigKind = "bench",
     seed: Seed = 1,
     faults: Faults = None,
     effects: RigEffects = "real",
     weights: Annotated[
-        Literal["pair", "kilograms"], typer.Option(help="Put two weights of 1 kg on the changer, or four.")
+        Literal["pair", "kilograms"], choice("Put two weights of 1 kg on the changer, or four.")
     ] = "pair",
     speed: Annotated[
         float,
-        typer.Option(
-            min=1, max=1e6, metavar="FACTOR", help="The maximum seconds of rig time in one real second."
-        ),
+        option("The maximum seconds of rig time in one real second.", "FACTOR", min=1, max=1e6),
     ] = 600,
     as_json: AsJson = False,
 ) -> None:

@@ -7,7 +7,19 @@ from typing import Annotated
 import typer
 
 from aerostat.cli import health
-from aerostat.cli.common import DEFAULT_DATA, AsJson, Data, Overwrite, StationFile, emit, log_to_stderr, show
+from aerostat.cli.common import (
+    DEFAULT_DATA,
+    AsJson,
+    Data,
+    Overwrite,
+    StationFile,
+    argument,
+    emit,
+    log_to_stderr,
+    option,
+    show,
+    switch,
+)
 from aerostat.cli.journal_source import check_hub, open_hub
 from aerostat.errors import InputError
 from aerostat.operations.call import call
@@ -18,7 +30,7 @@ from aerostat.views.station import status_text, verification_text
 def serve(
     station_file: StationFile,
     until_idle: Annotated[
-        bool, typer.Option("--until-idle", help="Stop when no console is open and no run is.")
+        bool, switch("--until-idle", "Stop when no console is open and no run is.")
     ] = False,
     data: Data = DEFAULT_DATA,
 ) -> None:
@@ -44,20 +56,18 @@ def reconnect(data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
 def verify(
     head: Annotated[
         list[str] | None,
-        typer.Option(metavar="HASH", help="A hash from an earlier report, backup or check. May be repeated."),
+        option("A hash from an earlier report, backup or check. May be repeated.", "HASH"),
     ] = None,
     hub: Annotated[
         str | None,
-        typer.Option(
-            metavar="DIR|URL", help="Compare with the hub's copy: its data folder, or its database."
-        ),
+        option("Compare with the hub's copy: its data folder, or its database.", "DIR|URL"),
     ] = None,
     station: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="The station's name at the hub, if it has another name there."),
+        option("The station's name at the hub, if it has another name there.", "NAME"),
     ] = None,
     only_new: Annotated[
-        bool, typer.Option("--only-new", help="Check only the records after the one that --head names.")
+        bool, switch("--only-new", "Check only the records after the one that --head names.")
     ] = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -88,7 +98,7 @@ def verify(
 
 
 def backup(
-    output: Annotated[Path, typer.Argument(help="The file to write.")],
+    output: Annotated[Path, argument("The file to write.")],
     overwrite: Overwrite = False,
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
@@ -107,7 +117,7 @@ def backup(
 
 
 def restore(
-    file: Annotated[Path, typer.Argument(help="A backup.")],
+    file: Annotated[Path, argument("A backup.")],
     data: Data = DEFAULT_DATA,
     as_json: AsJson = False,
 ) -> None:

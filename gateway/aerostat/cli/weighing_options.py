@@ -3,38 +3,32 @@
 import math
 from typing import Annotated, Any, Literal
 
-import typer
-
+from aerostat.cli.common import choice, option
 from aerostat.errors import InputError
 from aerostat.tables import units
 
 BetweenOption = Annotated[
     str,
-    typer.Option(
+    option(
+        "The added scatter between rows: estimate it, leave it out, or give it, such as 3ug.",
+        "auto|none|MASS",
         "--between",
-        metavar="auto|none|MASS",
-        help="The added scatter between rows: estimate it, leave it out, or give it, such as 3ug.",
     ),
 ]
 DensityScale = Annotated[
     float,
-    typer.Option(
-        min=0, max=0.1, metavar="FRACTION", help="A relative error of air density that all rows share."
-    ),
+    option("A relative error of air density that all rows share.", "FRACTION", min=0, max=0.1),
 ]
-DensityOffset = Annotated[
-    str, typer.Option(metavar="DENSITY", help="An error of air density that all rows share, in kg/m3.")
-]
+DensityOffset = Annotated[str, option("An error of air density that all rows share, in kg/m3.", "DENSITY")]
 Resolution = Annotated[
     str | None,
-    typer.Option(metavar="MASS", help="The comparator's readability, if u_difference leaves it out."),
+    option("The comparator's readability, if u_difference leaves it out.", "MASS"),
 ]
 EstimatesOption = Annotated[
     Literal["default", "none"],
-    typer.Option(
+    choice(
+        "With none, an error that the input does not state counts as zero. It reproduces a publication.",
         "--estimates",
-        case_sensitive=False,
-        help="With none, an error that the input does not state counts as zero. It reproduces a publication.",
     ),
 ]
 

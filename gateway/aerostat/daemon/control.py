@@ -25,10 +25,8 @@ _LONGEST_REQUEST = 8_000_000
 _HANG_UP_S = 0.05
 
 
-def _user_of(connection: socket.socket) -> str | None:
+def _user_of(connection: socket.socket) -> str:
     """From the kernel, so that the journal does not take a client's word for it."""
-    if not hasattr(socket, "SO_PEERCRED"):
-        return None
     _, uid, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
     return name_of_user(uid)
 

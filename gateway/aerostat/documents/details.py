@@ -16,9 +16,15 @@ from aerostat.tables.settings_file import SettingsFile
 
 class LaboratoryDetails(Address):
     signers: list[Line] = Field(default_factory=list)
+    """The names under a report. Those who may approve a certificate are under [issuing]."""
     traceability: Line | None = None
+    """How your references are traceable to the SI."""
     logo: Path | None = None
+    """A PNG, JPEG or SVG file of at most 1 MB."""
     template: Path | None = None
+    """A Jinja template for reports. It can extend "report.html", whose blocks are style, heading, sections,
+    closing and figures. It gets laboratory, customer, certificate, logo, number, title, subtitle, method,
+    dates, today, notices, sections, figures, provenance and result. It must show every notice."""
 
 
 class CertificateDetails(Settings):
@@ -49,23 +55,36 @@ class IssuingSettings(Settings):
     """For certificates. Paths start at the file."""
 
     signers: list[Signer] = Field(min_length=1)
+    """Who may approve, each by their login on this computer."""
     second_person: bool = True
+    """The person who made a draft may not approve it. Turn it off only if you work alone."""
     accreditation: Line | None = None
+    """The text of your accreditation. It needs cmc, and a result outside that table is marked †."""
     cmc: Path | None = None
+    """A table of the smallest U (k = 2) that you may state, with nominal_g, cmc_mg and any volume_cmc_cm3.
+    Between two rows, the larger figure holds."""
     number_pattern: Annotated[str, AfterValidator(_pattern)] = "{station}-{year}-{number:04}"
+    """It needs {number}, and {station} or {journal}. It may have {year}. {journal} is five characters from
+    the journal's first record, and a folder that no station has used takes them for {station} too."""
     numbered_by: Line | None = None
-    """The only station that may give numbers of this pattern."""
+    """The only station that may give numbers of this pattern, which then needs no {station}."""
     first_number: Line | None = None
+    """The number to go on from, such as M-2027-0142."""
     paper: Literal["A4", "Letter"] = "A4"
     language: Annotated[str, StringConstraints(pattern="^[a-z]{2}$")] = "en"
     phrases: Path | None = None
+    """A file that replaces any of the phrases that `aerostat certificate phrases` prints."""
     decimal_separator: Literal[".", ","] = "."
     date_format: Annotated[str, AfterValidator(_date_format)] = "YYYY-MM-DD"
+    """Such as DD.MM.YYYY."""
     font_folder: Path | None = None
+    """More fonts. Latin, Greek and Cyrillic need none. A character that no font has is an error."""
     signing_key: Path | None = None
+    """An RSA or EC key in PEM form, which only its owner may read."""
     signing_certificate: Path | None = None
     key_password_file: Path | None = None
     plain_signature: bool = False
+    """Sign without the XAdES properties, as PTB's dcclib needs."""
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -69,6 +69,7 @@ class DesignResult(MassResult):
 
     method: DesignMethod
     basis: Basis
+    """The kind of mass of the references, and of the covariance and the parts of u."""
     weights: list[_Weight]  # type: ignore[assignment]
     comparisons: list[ComparisonResult]
     references: list[ReferenceResult]
@@ -76,6 +77,7 @@ class DesignResult(MassResult):
     suspects: list[Suspect]
     combinations: list[Combination]
     chi_squared: float | None
+    """Before any estimated scatter is added. It is null if the rows state no uncertainty."""
     dof: int
     between_sd_mg: float
     residual_sd_mg: float | None

@@ -40,6 +40,12 @@ class QualificationResult(Result, Qualities):
     def subject(self) -> str:
         return f"the comparator {self.comparator}" if self.comparator else "the container's comparator"
 
+    def with_worst_of(self, other: QualificationResult) -> QualificationResult:
+        keys = ["budget_u_sensitivity"]
+        if other.by_hand == self.by_hand:
+            keys.append("budget_u_eccentricity_mg")
+        return self.model_copy(update={key: max(getattr(self, key), getattr(other, key)) for key in keys})
+
     def applied_to(self, stated: Stated) -> Stated:
         """It can raise a figure of the station file, and never lowers one."""
         changes = {

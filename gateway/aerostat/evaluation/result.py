@@ -170,6 +170,7 @@ class Result(Model):
 class MassResult(Result):
     weights: list[WeightResult]
     posterior: Posterior
+    """What --prior reads."""
     oiml: list[Verdict]
 
     def mass_result(self) -> MassResult:

@@ -61,13 +61,14 @@ class PortSettings(Settings):
 
     driver: str
     port: Annotated[str, Field(min_length=1), AfterValidator(_check_port)]
+    """A device, or socket://HOST:PORT for a serial server. A socket is not locked against other programs."""
     baud: Baud = 9600
     framing: Framing = "8N1"
     handshake: Handshake = "none"
     request_end: RequestEnd = "\r\n"
     """A reply may end in any of the three."""
     gpib_address: int | None = Field(default=None, ge=0, le=30)
-    """If given, the port is that of a Prologix adapter."""
+    """If given, the port is that of a Prologix adapter, and each instrument needs its own."""
     serial_number: str | None = None
     """If given, another instrument on this port is refused: the calibration would not be its own."""
 

@@ -157,7 +157,6 @@ def import_entries(request: ImportItems, journal: Journal, user: User) -> Import
     inventory = Inventory(journal)
     items: dict[str, Item] = {}
     calibrations: dict[tuple[str, object], Calibration] = {}
-    undated: set[str] = set()
     for row, entry in enumerate(request.entries):
         name = str(entry.get("id"))
         try:
@@ -165,8 +164,9 @@ def import_entries(request: ImportItems, journal: Journal, user: User) -> Import
             if request.default_role and name not in inventory.items and "kind" not in entry:
                 entry = {"role": request.default_role, **entry}
             if day := _day_of_undated(entry, inventory):
-                entry = {**entry, "date": str(day)}
-                undated.add(name)
+                entry = {**entry, "date": str(day)} | (
+                    {} if inventory.calibrations(name) else {"undated": True}
+                )
             item, calibration = _read(entry, known, inventory)
             if name in items and items[name].differences_from(entry):
                 raise InputError(
@@ -202,10 +202,12 @@ def import_entries(request: ImportItems, journal: Journal, user: User) -> Import
         by_item.setdefault(each.id, []).append(each)
     warnings += [doubt for name, new in by_item.items() for doubt in _doubts(new, items[name], inventory)]
     warnings += [
-        f"The value of {each.id} has no date, and is entered as of {each.date}. If it is older, withdraw it "
-        f"(aerostat inventory withdraw {each.id} {each.date}) and import it with a column date."
+        f"The value of {each.id} has no date, so it is entered as of {each.date}, and taken to be a year "
+        "old. "
+        f"To give its date, withdraw it (aerostat inventory withdraw {each.id} {each.date}) and import it "
+        "again."
         for each in new_calibrations
-        if each.id in undated and not inventory.calibrations(each.id)
+        if each.undated and not inventory.calibrations(each.id)
     ]
     for item in new_items:
         known = inventory.items.get(item.id)

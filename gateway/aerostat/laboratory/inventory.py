@@ -313,7 +313,7 @@ class Inventory:
             return 0.0
         weight = item.weight(**current.stated)
         u_mg = weight.stated_correction_mg()[1]
-        years = years_between(current.date, self._day_of(name))
+        years = years_between(current.date, self._day_of(name)) + (1 if current.undated else 0)
         return years * usual_rate_mg_per_year(weight.nominal_g, u_mg) if u_mg else 0.0
 
     def drift_mg(self, name: str) -> float:
@@ -381,8 +381,17 @@ class Inventory:
 
     @property
     def qualifications(self) -> dict[str | None, QualificationResult]:
-        """The last of each comparator. None is the container's."""
-        return {each.comparator: each for day, each in self._records.qualifications if day <= self._when.day}
+        """The last of each comparator, with the worst of its other loads. None is the container's."""
+        by_load = {
+            (each.comparator, each.load_g): (day, each)
+            for day, each in self._records.qualifications
+            if day <= self._when.day
+        }
+        found: dict[str | None, QualificationResult] = {}
+        for day, each in sorted(by_load.values(), key=lambda pair: pair[1].number or 0):
+            earlier = found.get(each.comparator)
+            found[each.comparator] = each.with_worst_of(earlier) if earlier and earlier.due >= day else each
+        return found
 
     def own_due_dates(self) -> dict[date, list[str]]:
         """Of the laboratory's own items and of its qualifications, the earliest first."""

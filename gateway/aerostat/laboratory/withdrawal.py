@@ -5,10 +5,10 @@ from __future__ import annotations
 from aerostat.errors import InputError
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal import lookups
-from aerostat.journal.kinds.inventory import CalibrationEntry, ItemEntry, same_volume
+from aerostat.journal.kinds.inventory import VOLUME_FIELDS, CalibrationEntry, ItemEntry
 from aerostat.journal.kinds.results import Withdrawal, withdrawn
 from aerostat.journal.writer import Journal
-from aerostat.laboratory.inventory import Inventory
+from aerostat.laboratory.inventory import Inventory, first_with_its_volume
 from aerostat.operations.base import User
 from aerostat.operations.inventory import WithdrawCalibration, Withdrawn
 from aerostat.operations.results import WithdrawResult
@@ -27,23 +27,26 @@ def _withdraw(journal: Journal, records: list[int], reason: str, user: User) -> 
 def withdraw_result(request: WithdrawResult, journal: Journal, user: User) -> Withdrawn:
     """Whatever its acceptance put into the inventory goes with it."""
     number = StoredResult.find(journal, request.number).number
-    records = journal.having(lookups.ACCEPTED, number)
-    acceptances = [each.seq for each in records]
-    ids = [name for each in records for name in each.content.ids]
-    found = (
-        each for lookup in (lookups.ITEM_ID, lookups.CALIBRATED) for each in journal.having(lookup, *ids)
-    )
-    entries = sorted(each for each in found if each.content.cited in acceptances)
-    done = _withdraw(journal, [number, *acceptances, *(each.seq for each in entries)], request.reason, user)
-    # A later import or booking copies the whole item, and that copy is not withdrawn.
-    items = Inventory(journal).items
-    warnings = [
-        f"{item.id} still has the volume or the density of result {number}, since it was changed later. If "
-        "that value is wrong, import the right one."
-        for item in (each.content.item for each in entries if isinstance(each.content, ItemEntry))
-        if (now := items.get(item.id)) and same_volume(now, item)
+    acceptances = list(journal.found(lookups.ACCEPTED, number))
+    entries = journal.having(lookups.CITING, *acceptances)
+    inventory = Inventory(journal)
+    # A later import or booking copies the whole item, with the volume that the result gave it.
+    copies = [
+        later
+        for entry in entries
+        if entry.kind == ItemEntry.kind
+        for later in inventory.item_records(entry.content.item.id)
+        if later.seq > entry.seq and first_with_its_volume(inventory, later) == entry
     ]
-    return Withdrawn(ids=done.ids, warnings=warnings)
+    latest = [
+        each.content.item for each in copies if each == inventory.item_records(each.content.item.id)[-1]
+    ]
+    records = [number, *acceptances, *(each.seq for each in (*entries, *copies))]
+    done = _withdraw(journal, records, request.reason, user)
+    for item in latest:
+        before = Inventory(journal).item(item.id).model_dump(include=set(VOLUME_FIELDS))
+        journal.append(ItemEntry(item=item.model_copy(update=before), user=user))
+    return done
 
 
 def withdraw_calibration(request: WithdrawCalibration, journal: Journal, user: User) -> Withdrawn:

@@ -72,15 +72,22 @@ class ClassRules(Dated):
     """The tolerance must be at least this multiple of U."""
 
     cycle: Literal["ABBA", "ABA"] = "ABBA"
+    """The cycle of an order."""
     min_cycles: Cycles = 1
+    """The fewest ABBA cycles. In a subdivision, all the comparisons of a weight count."""
     min_cycles_aba: Cycles = 1
+    """The fewest ABA or AB1...BnA cycles."""
     needs_measured_air: bool = False
+    """A result without air has a deviation."""
     temperature_C: tuple[float, float] | None = None
+    """The minimum and the maximum, such as [18, 27]."""
     humidity_percent: tuple[float, float] | None = None
     max_change_1h_K: Positive | None = None
+    """From the lowest value to the highest in that time. Only air that was recorded can be tested."""
     max_change_12h_K: Positive | None = None
     max_change_4h_percent: Positive | None = None
     stabilisation_h: Hours = 24.0
+    """The wait after arrival or replacement."""
     wait_after_alcohol_h: Hours = 1.0
     wait_after_water_h: Hours = 1.0
     wait_after_adjustment_h: Hours | None = None

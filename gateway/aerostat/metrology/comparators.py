@@ -21,6 +21,7 @@ _HUMIDITY_PER_K = 0.065
 
 class ComparatorSettings(ComparatorCalibration, Dated):
     max_load_g: float = Field(gt=0)
+    """Heavier loads are refused."""
     sd_mg: float = Field(gt=0)
     """Of the difference from one ABBA cycle. The comparator's own history soon outweighs it."""
     u_sensitivity: float = Field(default=SENSITIVITY.size, ge=0, le=0.2)
@@ -31,6 +32,7 @@ class ComparatorSettings(ComparatorCalibration, Dated):
     wait_s: float = Field(default=0.0, ge=0, le=60)
     """From the key to the request for a stable reading."""
     climate: str = "room"
+    """The name of its table under [climates]."""
     max_difference_g: float | None = Field(default=None, gt=0)
     """Between two loads. By default, a thousandth of the load."""
 

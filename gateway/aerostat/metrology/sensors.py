@@ -53,7 +53,8 @@ class Thermistor(Settings):
 
 
 class ThermometerCalibration(Settings):
-    """Of two thermistors that are read in ohms; or of two probes, or of one, that are read in °C."""
+    """Two thermistors in ohms need top, bottom, u_shared_K and u_each_K. Two probes in °C need the last two,
+    and one probe only u_shared_K."""
 
     top: Thermistor | None = None
     bottom: Thermistor | None = None
@@ -64,8 +65,9 @@ class ThermometerCalibration(Settings):
     u_shared_K: NotNegative
     """Common to both probes: their standard, and the meter."""
     u_each_K: NotNegative | None = None
+    """The part that each of two probes has alone."""
     u_gradient_K: NotNegative | None = None
-    """Of the difference between the air at the only probe and at the weights."""
+    """Of the difference between the air at the only probe and at the weights. By default, 0.05 K."""
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
@@ -104,10 +106,14 @@ class ThermometerCalibration(Settings):
 class BarometerCalibration(Settings):
     correction_Pa: float = 0.0
     u_offset_Pa: NotNegative
+    """At 1000 hPa."""
     u_gain: Relative
+    """Relative, of a change in pressure. It scales the volume difference."""
     u_nonlinearity_Pa: NotNegative | None = None
+    """The standard deviation of its certificate's errors about a straight line."""
     accuracy_class: Literal["A", "B"] = "B"
-    """It stands in for a non-linearity that is not stated."""
+    """For a non-linearity that is not stated, A gives 2.5 Pa and B 5 Pa: half of Vaisala's limits for a
+    PTB330."""
     range_hPa: tuple[float, float] | None = None
     """That of its certificate. By default 900 to 1100 hPa, and 110 hPa about the ambient pressure."""
 
@@ -117,7 +123,7 @@ class BarometerCalibration(Settings):
 
 
 class HygrometerCalibration(Settings):
-    """Of relative humidity, or else of the dew point."""
+    """Give u_offset_percent and u_gain; or, for a dew-point mirror, u_dew_point_K."""
 
     correction_percent: float = 0.0
     u_offset_percent: NotNegative | None = None
@@ -148,11 +154,13 @@ class Co2Calibration(Settings):
 class ComparatorCalibration(Settings):
     readability_mg: float = Field(gt=0)
     u_sensitivity: Relative
+    """It is relative."""
     min_load_g: NotNegative = 0.0
     max_load_g: float | None = Field(default=None, gt=0)
     u_place_mg: NotNegative | None = None
     """Of what one place of the load changer adds to a reading. By default, two steps of readability."""
     adjustment_air_density_kg_m3: float = Field(default=1.2, ge=0, le=2.5)
+    """At the comparator's last adjustment."""
     adjustment_weight_density_kg_m3: float = Field(default=8000.0, ge=2000, le=25000)
 
     @model_validator(mode="after")
@@ -192,7 +200,7 @@ class AirSettings(Settings):
 
 
 class SensorCalibration(Dated):
-    """A run keeps a copy, so that its result can be recomputed after the station file has changed."""
+    """From the instruments' certificates. A correction is added to the reading. Each run keeps a copy."""
 
     comparator: ComparatorCalibration | None = None
     thermometer: ThermometerCalibration | None = None

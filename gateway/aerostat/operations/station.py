@@ -88,6 +88,9 @@ class SyncStatus(Part):
 
 
 class StationStatus(Health):
+    """Its keys air, pan, step, has_container, comparators and last_result serve the console, and may
+    change."""
+
     station: str
     simulated: bool
     version: str
@@ -249,6 +252,7 @@ class Verification(Answer):
     certificates: int
     last_hash: str | None
     witnessed: int | None
+    """The last record that a witness confirms."""
     faults: list[str]
 
 

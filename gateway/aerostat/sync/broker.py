@@ -49,12 +49,18 @@ class Broker:
 
 class BrokerSettings(Settings):
     broker: str
+    """mqtts://HOST[:8883] with TLS, or mqtt://HOST[:1883] without."""
     protocol: Protocol = "auto"
+    """Only MQTT 5 can report that the broker refused a message."""
     username: str | None = None
+    """By default, the station's name."""
     password_file: Path | None = None
+    """It has one line, and others may not read it. Without TLS, it is sent only to a broker on this
+    computer."""
     ca_file: Path | None = None
     """By default, the authorities that the system trusts."""
     certificate_file: Path | None = None
+    """A client certificate in PEM form, in place of a password. Its key has no passphrase."""
     key_file: Path | None = None
 
     @field_validator("broker")

@@ -52,11 +52,16 @@ class Unusable(ValueError):
 
 
 class _Batch(BaseModel):
+    """Consecutive records, compressed by zlib. Each is an array of seq, kind, run, utc, monotonic_ms and
+    body."""
+
     model_config = ConfigDict(strict=True)
 
     version: Literal[1]
     previous: Hash
+    """The hash of the record before the first."""
     hash: Hash
+    """That of the last record."""
     records: list[
         tuple[
             Positive,
@@ -118,7 +123,10 @@ class Concern(Retained):
 
 
 class Status(Retained):
+    """It is sent every 30 s, and when something changes."""
+
     state: str = "unknown"
+    """It is online, stopped, conflict, or lost, which is the last will and has no other keys."""
     utc: str | None = None
     simulated: bool = False
     software: str | None = None
@@ -147,6 +155,8 @@ class AlarmChange(Retained):
 
 
 class RecentAlarms(Retained):
+    """The last 100 changes. A null message ends an alarm."""
+
     alarms: list[AlarmChange]
 
 
@@ -156,6 +166,8 @@ class _Link(Retained):
 
 
 class ResultNotice(Retained):
+    """A station sends its last ten again whenever it connects. Only the hub's copy is sure to be complete."""
+
     run: int | None = None
     utc: str
     procedure: str
@@ -165,7 +177,7 @@ class ResultNotice(Retained):
     record: _Link | None = None
     result: Json | None = None
     left_out: tuple[str, ...] = ()
-    """The keys of the result that did not fit into the message."""
+    """The keys of the result that did not fit into the message's 1 MB."""
 
     @classmethod
     def of(cls, record: Record[ResultRecord], withdrawn: str | None) -> ResultNotice:

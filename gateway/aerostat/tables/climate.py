@@ -68,12 +68,16 @@ class Logger(Settings):
     """What is known of a logger. A correction is added: it is one number, or one for each indication."""
 
     first_row: int | None = Field(default=None, ge=1)
+    """With [columns], it describes a log of any make, and no heading is read."""
     columns: dict[str, Annotated[int, Field(ge=1, le=MOST_COLUMNS)]] = {}
     """The position of each column, by our heading for it."""
     zone: Zone | None = None
+    """Of the log, such as Europe/Amsterdam or UTC+01:00."""
     readings_zone: Zone | None = None
+    """Of the weighings, if their clock is not the logger's. Many loggers ignore summer time."""
     date_order: Literal["DMY", "MDY", "YMD"] | None = None
     max_gap_min: float | None = Field(default=None, gt=0)
+    """The longest step between two samples. By default 2.5 times the usual one, from 10 to 60 min."""
 
     temperature_at_C: Points = []
     temperature_correction_K: Points = []

@@ -39,23 +39,33 @@ Positive = Annotated[float, Field(gt=0)]
 class SeriesSettings(Settings):
     name: str = Field(min_length=1)
     design: str | list[list[int]]
+    """A name from the catalogue, or rows of 1, -1 and 0."""
     loads: list[str] = Field(min_length=2)
+    """One for each column of the design. A sum such as 500g+300g+200g counts as one weight."""
     restraint: str
+    """A sum of references, or of loads that an earlier series has found."""
     restraint_from: str | None = None
     """The loads of an earlier series that the restraint was weighed as, if they have other ids."""
     check: str | None = None
+    """The check standard is a load, a sum, or a difference such as R1-R2."""
     comparator: str | None = None
+    """Its id in the inventory."""
     process: str | None = None
     """The name of its history. By default, made from the comparator, the design and the check."""
 
     readings: str | list[list[float]]
     """A sheet's file name, or a row for each comparison."""
     method: str = "double-substitution"
+    """A method of `fit classical`, with sensitivity_weight; aba, abba or difference, with mg_per_division; or
+    cycles, with drift and a readings table that has a run for each comparison."""
     sensitivity_weight: str | None = None
     mg_per_division: Positive | None = None
+    """In apparent mass, so 0.99985 for a comparator that shows conventional mass in mg."""
     falling: bool = False
+    """In a transposition, the reading falls as the first pan gets heavier."""
     drift: int = Field(default=1, ge=0, le=3)
     temperature_C: BeforeAfter = Field(default_factory=list)
+    """This and the next two are one value, or [before, after]. Leave them out if the sheet has the air."""
     pressure_hPa: BeforeAfter = Field(default_factory=list)
     humidity_percent: BeforeAfter = Field(default_factory=list)
 
@@ -64,11 +74,15 @@ class SeriesSettings(Settings):
     gravity_gradient_per_mm: float | None = Field(default=None, ge=0, lt=1e-8)
 
     within_sd_mg: Positive | None = None
+    """The accepted standard deviation of one comparison. Without it, there is no F test."""
     within_dof: Positive | None = None
     between_sd_mg: float = Field(default=0.0, ge=0)
+    """The accepted standard deviation of a load from run to run."""
     between_dof: Positive | None = None
     check_mg: float | None = None
+    """The accepted true correction of the check standard. By default, it follows from its weights."""
     cycles: int | None = Field(default=None, ge=1)
+    """This and the next are held against the job's limits for the class."""
     stabilisation_h: float | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
@@ -89,15 +103,21 @@ class SeriesSettings(Settings):
 class JobSettings(Settings):
     title: str = ""
     date: datetime.date | None = None
+    """Of the weighings. By default, today."""
     weights: str | None = None
     """A weights table. Weights that it lacks are taken from the inventory."""
     sensors: list[str] = Field(default_factory=list)
+    """Their ids in the inventory, for their due dates."""
     formula: Formula = "cipm-2007"
     u_air_density_kg_m3: float = Field(default=0.0, ge=0, le=0.1)
+    """Of an error that is the same in all series."""
     f_level: float = Field(default=0.99, ge=0.5, lt=1)
+    """This and the next follow Jaeger and Davis. The NIST Mass Code has 0.95 and 1.96."""
     t_limit: Positive = 3.0
     reference_correlation: float = Field(default=1.0, ge=0, le=1)
+    """With 1, the uncertainties of the references add linearly."""
     oiml: dict[str, ClassLimits] = Field(default_factory=dict)
+    """Your own limits for each class, in tables such as [oiml.E2]."""
     series: list[SeriesSettings] = Field(min_length=1, max_length=200)
 
     @model_validator(mode="after")

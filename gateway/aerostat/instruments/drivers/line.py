@@ -61,14 +61,17 @@ Pattern = Annotated[str, AfterValidator(_check_pattern)]
 
 class LineSettings(PortSettings):
     command: Commands
-    """The answer to the last is the reading."""
+    """One command, or a list. The answer to the last is the reading."""
     pattern: Pattern
-    """Must match the whole answer."""
+    """A regular expression for the whole answer, with round brackets around a number that has a decimal
+    point."""
     acknowledgement: Annotated[str, AfterValidator(_check_expression)] | None = None
-    """Matches a whole line that may come with the answer."""
+    """A regular expression for a whole line to skip, such as OK or a date. An echo is always skipped."""
     name: str = "Line instrument"
     set_up: list[LineCommand] = Field(default_factory=list)
+    """They are sent each time the port is opened, so it must be safe to repeat them."""
     identify: LineCommand | None = None
+    """A command whose answer is always the same, and serves as the serial number."""
     gap_s: float = Field(default=0.0, ge=0, le=10)
     """After each command whose answer is not used."""
     timeout_s: float = Field(default=3.0, gt=0, le=20)
@@ -160,6 +163,7 @@ class LineComparator(_Line, Comparator):
 class ThermometerSettings(LineSettings):
     unit: Literal["ohm", "kohm", "C"]
     bottom_command: Commands | None = None
+    """For the bottom probe. A single probe in °C has none."""
     bottom_pattern: Pattern | None = None
 
     @model_validator(mode="after")

@@ -20,7 +20,8 @@ class VaisalaSettings(PortSettings):
     framing: Framing = "7E1"
     request_end: RequestEnd = "\r"
     keep_format: bool = False
-    """Leave FORM as it is. A digit that is lost on the way may then go unnoticed."""
+    """Leave FORM as it is, as older models need. It must have the label P, T or RH, and the unit. A digit
+    that is lost on the way may then go unnoticed."""
 
 
 def labelled(reply: str) -> dict[str, tuple[str, str]]:

@@ -52,6 +52,8 @@ class Profile(_Whole):
 
 
 class Draft(_Whole):
+    """All that a certificate says, and what it rests on."""
+
     kind = "certificate_draft"
     request: DraftSubject
     statement: Statement
@@ -67,6 +69,8 @@ class Draft(_Whole):
 
 
 class Approval(_Whole):
+    """A signer has approved a draft."""
+
     kind = "certificate_approval"
     user: str
 
@@ -75,6 +79,8 @@ class Approval(_Whole):
 
 
 class Issue(_Whole):
+    """The number of a certificate, and the hashes of its files."""
+
     kind = "certificate"
     number: str
     sequence: str

@@ -38,6 +38,8 @@ class Comparators(Content):
 
 
 class RoomAir(Content):
+    """The air at the comparators for orders, typed or from sensors."""
+
     kind = "room_air"
     climate: str
     temperature_C: float

@@ -95,6 +95,8 @@ class Calibration(Settings):
     """Cleaned or adjusted beforehand, so that earlier values say nothing of its drift."""
     as_found: bool | None = None
     """It was cleaned or adjusted afterwards, so a second calibration of that day does not replace it."""
+    undated: bool | None = None
+    """Its date is only the day on which it was entered."""
     true_correction_mg: float | None = None
     u_true_correction_mg: float | None = None
     conventional_correction_mg: float | None = None
@@ -125,6 +127,8 @@ class _InventoryEntry(Content):
 
 
 class ItemEntry(_InventoryEntry):
+    """An item of the inventory. The latest with its id holds."""
+
     kind = "item"
     item: Item
     acceptance: int | None = None
@@ -136,6 +140,8 @@ class ItemEntry(_InventoryEntry):
 
 
 class CalibrationEntry(_InventoryEntry):
+    """The latest with its id and date holds. One that is as found stands beside it."""
+
     kind = "calibration"
     calibration: Calibration
     weighed: int | None = None
@@ -147,6 +153,8 @@ class CalibrationEntry(_InventoryEntry):
 
 
 class Acceptance(Content):
+    """A result became the value of these weights, with their covariance."""
+
     kind = "acceptance"
     result: int
     date: datetime.date

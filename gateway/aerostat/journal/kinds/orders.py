@@ -34,6 +34,8 @@ class OrderedWeight(Model):
 
 
 class Booking(Content):
+    """A set was booked in."""
+
     kind = "order"
     customer: str
     address: str
@@ -68,6 +70,8 @@ class Rebooking(Booking):
 
 
 class OrderEvent(Content):
+    """A cleaning, an adjustment or another change to an order."""
+
     kind = "order_event"
     event: OrderEventName | Method | Literal["calculated", "checked", "chosen"]
     weights: list[str] = []
@@ -142,6 +146,8 @@ class SeriesPlan(Content):
 
 
 class OrderReading(Content):
+    """One reading of an order, with its air and who took it."""
+
     kind = "order_reading"
     series: int
     """The record of its plan."""

@@ -27,6 +27,8 @@ class ResultRecord(Content):
 
 
 class RunResult(ResultRecord):
+    """The result of a run."""
+
     kind = "result"
     groups: list[int]
     date: datetime.date | None = None
@@ -48,6 +50,8 @@ class Calculation(ResultRecord):
 
 
 class Withdrawal(Content):
+    """These records no longer count."""
+
     kind = "withdrawal"
     records: list[int]
     """What was withdrawn, and then the records that followed from it."""

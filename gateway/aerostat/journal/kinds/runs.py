@@ -16,6 +16,8 @@ OPEN_STATES = ("running", "paused", "aborting")
 
 
 class RunStart(Content):
+    """The start of a run, with all that its result will need."""
+
     kind = "run"
     stores_defaults = True
     plan: Json
@@ -44,6 +46,8 @@ class QueueChange(Content):
 
 
 class StateChange(Content):
+    """A run has changed its state."""
+
     kind = "run_state"
     state: RunState
     reason: str | None
@@ -54,6 +58,8 @@ class StateChange(Content):
 
 
 class Step(Content):
+    """An event in a run, such as a settling or a restart."""
+
     kind = "step"
     step: StepName
     pressure_Pa: float | None = None
@@ -72,6 +78,8 @@ class Step(Content):
 
 
 class Prompt(Content):
+    """A person was asked to do something."""
+
     kind = "prompt"
     text: str
 
@@ -80,6 +88,8 @@ class Prompt(Content):
 
 
 class PromptAnswer(Content):
+    """A person has answered, with any typed reading."""
+
     kind = "answer"
     prompt: int
     reading: str | None
@@ -90,6 +100,8 @@ class PromptAnswer(Content):
 
 
 class Reading(Content):
+    """The digits that the comparator sent."""
+
     kind = "reading"
     group: int | None
     """None while the comparator warms up."""
@@ -119,6 +131,8 @@ class Group(Content):
 
 
 class Exclusion(Content):
+    """A group no longer counts."""
+
     kind = "exclusion"
     record: int
     reason: str

@@ -7,6 +7,8 @@ from aerostat.model import Json, Model
 
 
 class StationEvent(Content):
+    """The station was set up, or its daemon started or stopped."""
+
     kind = "station"
     event: Literal["set up", "started", "stopped"]
     name: str
@@ -23,6 +25,8 @@ class InstrumentName(Model):
 
 
 class InstrumentSeen(InstrumentName, Content):
+    """The model and serial number of the instrument in one role."""
+
     kind = "instrument"
     role: str
 
@@ -58,6 +62,8 @@ class SensorDifference(Content):
 
 
 class Alarm(Content):
+    """An alarm has begun or ended."""
+
     kind = "alarm"
     source: str
     message: str | None
@@ -92,6 +98,8 @@ class DateConfirmed(Content):
 
 
 class Action(Content):
+    """What a person did to the rig."""
+
     kind = "action"
     action: str
     reason: str | None
@@ -102,6 +110,8 @@ class Action(Content):
 
 
 class NodeReset(Content):
+    """A fault of the node was cleared."""
+
     kind = "node_reset"
     serial_number: str
     fault: Json
