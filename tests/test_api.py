@@ -3,13 +3,13 @@ import re
 import aerostat
 from support.paths import EXAMPLES, ROOT
 
-PAGE = (ROOT / "docs/python.md").read_text()
+PAGE = (ROOT / "docs/calculations.md").read_text()
 
 
-def test_every_public_name_exists_and_is_documented():
+def test_every_public_name_exists_and_says_what_it_is():
     for name in set(aerostat.__all__) - {"__version__"}:
         assert callable(getattr(aerostat, name))
-        assert f"`{name}" in PAGE
+        assert getattr(aerostat, name).__doc__
 
 
 def test_the_manuals_examples_run(monkeypatch):

@@ -1,6 +1,6 @@
 """Aerostat: an open controller for mass-metrology laboratories.
 
-The names below are the public API (docs/python.md). The modules behind them are internal.
+The names below are the public API (docs/commands.md). The modules behind them are internal.
 """
 
 from importlib import import_module

@@ -97,3 +97,17 @@ def test_an_aerostatic_fit_from_files_is_kept_accepted_and_verified(run, enter):
         kept["weights"][1]["volume_cm3"]
     )
     assert run("verify").json["faults"] == []
+
+
+def test_an_aerostatic_fit_finds_a_change_that_the_references_uncertainty_would_hide(
+    enter, weigh, run, write
+):
+    enter("R,1000,reference,8000,0.01,2026-01-01,0,0.05", "T,1000,test,8000,0.01,,,")
+    weigh(["T,R"], "--date", "2026-01-10")
+    run("result", "accept", "last")
+    rows = [f"T,R,{0.16 + 0.0005 * (-1) ** (row // 2)},0.001,{1.1 + row % 2 / 5}" for row in range(12)]
+    table = write(
+        "g.csv", "\n".join(["test,reference,difference_mg,u_difference_mg,air_density_kg_m3", *rows])
+    )
+    found = run("fit", "aerostatic", table, "--date", "2026-01-11").json
+    assert found["certified"]["u_correction_mg"] > 0.05 and found["certified"]["en"] > 2

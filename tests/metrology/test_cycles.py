@@ -113,8 +113,17 @@ def test_each_reading_is_corrected_for_its_own_air():
     assert fit.residual_sd_mg == approx(0, abs=1e-9)
 
 
-def test_readings_too_coarse_to_scatter_are_pointed_out():
-    assert "Add 0.029 mg" in fit_cycles("RTRTR", [0, 0.3, 0, 0.3, 0]).warnings[0]
+def test_readings_too_coarse_to_scatter_keep_the_uncertainty_of_their_rounding():
+    rng = np.random.default_rng(1)
+    truths = rng.uniform(0.2, 0.4, 400)
+    found = [
+        fit_cycles("RTRTR", np.round(zero + true * np.array([0, 1, 0, 1, 0]), 1)).differences[0]
+        for zero, true in zip(rng.uniform(0, 1, 400), truths, strict=True)
+    ]
+    errors = [
+        (each.difference_mg - true) / each.u_difference_mg for each, true in zip(found, truths, strict=True)
+    ]
+    assert np.std(errors) == approx(1, abs=0.1)
 
 
 def test_one_cycle_gives_a_difference_but_no_uncertainty():

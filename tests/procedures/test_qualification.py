@@ -201,3 +201,19 @@ async def test_the_containers_comparator_is_qualified_on_its_changer_and_then_co
         assert not station.status().to_json()["overdue"] and not (await lab.start())["flags"]
         assert lab.records("run")[2].content.calibration == station.apparatus.calibration
     assert lab.faults() == []
+
+
+async def test_a_good_qualification_at_one_load_does_not_hide_a_bad_one_at_another(lab):
+    comparator = furnish(lab).room.comparators["MC100"]
+    start = ("run", "start", "--procedure", "qualification", "--comparator", "MC100", "--test", "R200mg")
+    found = []
+    async with lab.daemon():
+        await lab.me.stock(lab.rig.folder)
+        for load, gain in (("R100g", 1.01), ("R10g", 1.0)):
+            comparator.gain = gain / SCALE
+            assert (await lab.command(*start, "--reference", load, "--pan-wait", "0s")).status == 0
+            await by_hand(lab, comparator)
+            found.append((await lab.until_idle())["result"]["budget_u_sensitivity"])
+        await lab.me.book(weights="50g", received="2020-01-01")
+        await lab.me.calibrate()
+    assert lab.records("order_series")[0].content.series.u_sensitivity == found[0] > 5 * found[1]

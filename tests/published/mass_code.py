@@ -21,7 +21,7 @@ This is the program's output as a third party keeps it, not a NIST publication. 
 worked from their raw readings. Conventional and brass corrections (its Table II), expanded uncertainties,
 residuals and check standards are compared for the first four. The air densities, from a separate file,
 have four decimals and so show only gross errors. Three further inputs of the Mass Code, and one of MARS,
-are [read as they are](moving.md), and compared with their printouts."""
+are [read as they are](calculations.md#other-programs-files), and compared with their printouts."""
 FILES = {
     "kilograms.txt": "an input file with direct readings",
     "pounds.txt": "an input file of 1 lb to 0.001 lb",

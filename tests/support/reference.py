@@ -41,11 +41,13 @@ _SHARED = ("--data DIR", "--json", "--encoding NAME", "--overwrite")
 
 # By their models in `aerostat`. Where a command has none, its keys stand in brackets.
 _PRINTED = {
-    "operations.orders:Overview": "order new, order show, order plan, order check, order record, order accept",
+    "operations.orders:Overview": (
+        "order new, order show, order plan, order check, order record, order accept"
+    ),
     "operations.orders:Orders": "order list",
     "operations.orders:Intercomparison": "order compare",
-    "operations.certificates:CertificateShown": "certificate draft, certificate approve, certificate issue, "
-    "certificate show",
+    "operations.certificates:CertificateShown": "certificate draft, certificate approve, certificate show",
+    "operations.certificates:CertificateShown pdf dcc": "certificate issue",
     "operations.certificates:Certificates": "certificate list",
     "operations.certificates:SetUpDone": "certificate setup",
     "operations.certificates:Upheld": "certificate uphold",
@@ -97,7 +99,7 @@ _PRINTED = {
     "- ok findings": "doctor",
     "- unit groups warnings": "service install",
     "- pdf dcc workbook warnings": "certificate print",
-    "- identifier signer signed": "certificate check",
+    "- valid identifier signer signed": "certificate check",
     "- output format warnings": "report",
     "- output format refit warnings": "export",
     "- output records last_hash": "backup",

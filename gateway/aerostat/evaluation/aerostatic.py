@@ -19,10 +19,9 @@ from aerostat.evaluation.result import (
 from aerostat.metrology.aerostatic.diagnosis import SIGNIFICANCE
 from aerostat.metrology.aerostatic.fit import AerostaticFigures, Difference, GroupResidual, fit_aerostatic
 from aerostat.metrology.control import ProcessRun
-from aerostat.metrology.design.posterior import Prior, Sensitivities, sensitivities_of
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.scatter import Between
-from aerostat.metrology.uncertain import BudgetLine, Uncertain
+from aerostat.metrology.uncertain import BudgetLine
 from aerostat.metrology.weighings import Weighings
 from aerostat.metrology.weights import Weight
 from aerostat.model import Json
@@ -147,15 +146,6 @@ class AerostaticResult(MassResult, OfComparator, AerostaticFigures):
     @property
     def calibrated(self) -> dict[str, WeightResult]:
         return {weight.id: weight for weight in self.weights[1:]}
-
-    def sensitivities(self, weights: Sequence[Weight]) -> Sensitivities:
-        """The posterior holds the reference just as it was stated."""
-        joint = Prior.read({"posterior": self.posterior})
-        name = weights[0].id
-        basis = weights[0].basis or "true"
-        given = Uncertain.stack(list(filter(None, [joint.mass(name, basis), joint.volume(name)])))
-        found = sensitivities_of(joint.known, [(name, basis), (name, "volume")], given)
-        return {**found, "own_doubt": list(range(len(joint.known.doubt)))}
 
     def volume_difference(self, name: str) -> tuple[float, float]:
         return (found := self._difference(name)).u_volume_difference_cm3, found.coverage_factor

@@ -11,11 +11,10 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, cast
 from pydantic import TypeAdapter
 
 from aerostat.metrology.control import ProcessRun
-from aerostat.metrology.design.posterior import Posterior, Sensitivities
+from aerostat.metrology.design.posterior import Posterior
 from aerostat.metrology.estimates import AS_STATED
 from aerostat.metrology.results import WeightResult
 from aerostat.metrology.uncertain import BudgetLine
-from aerostat.metrology.weights import Weight
 from aerostat.model import Json, Model
 from aerostat.notices import Flag, Kind, Notice
 from aerostat.printed import Verdict
@@ -191,10 +190,6 @@ class MassResult(Result):
             u = math.sqrt(abs(joint["covariance"][index][index]))
             yield Figure(f"value {index + 1} of the posterior ({name})", joint["values"][index], u)
             yield Figure(f"u {index + 1} of the posterior ({name})", u, u)
-
-    def sensitivities(self, weights: Sequence[Weight]) -> Sensitivities | None:
-        """To the `weights` that it was given. None if an earlier release stored it without them."""
-        return self.posterior.get("sensitivities")
 
     def volume_difference(self, name: str) -> tuple[float, float]:
         """The standard uncertainty and the coverage factor of a volume that was measured."""

@@ -201,11 +201,11 @@ class StoredResult:
 
     @property
     def sensitivities(self) -> Sensitivities:
-        """Of a result that gives weights their values."""
+        """Of a result that gives weights their values. Some were stored without them."""
 
         def of(result: Result) -> Sensitivities | None:
             masses = result.mass_result()
-            return masses.sensitivities(weights_of(self.inputs)) if masses else None
+            return masses.posterior.get("sensitivities") if masses else None
 
         found = of(self.result) or of(self._again())
         assert found is not None

@@ -71,7 +71,7 @@ def test_repeats_need_not_be_consecutive_if_their_stay_is_named():
     assert any("which their repeats share" in finding for finding in in_rounds.findings)
 
 
-def two_decades(rng, noise, **columns):
+def two_decades(rng, noise, estimates="none", **columns):
     def lower(load):
         return "+".join("1" if name == "10" else f"s{name}" for name in load.split("+"))
 
@@ -86,7 +86,9 @@ def two_decades(rng, noise, **columns):
     ]
     u_mg = np.repeat([0.002, 0.001], 10)
     errors_mg = rng.normal(0, u_mg * np.repeat(noise, 10))
-    return fit_design(scheme, Weighings.of(errors_mg, u_difference_mg=u_mg, **columns), weights)
+    return fit_design(
+        scheme, Weighings.of(errors_mg, u_difference_mg=u_mg, **columns), weights, estimates=estimates
+    )
 
 
 @pytest.mark.parametrize("trials", TRIALS)
@@ -98,15 +100,13 @@ def test_each_comparator_has_its_own_scatter(noise, trials):
     assert shares.min() >= 0.93
 
 
-@pytest.mark.long
-def test_unnamed_comparators_are_warned_of_when_they_differ_and_seldom_otherwise():
-    def warned(noise, *phrases):
-        rng = np.random.default_rng(3)
-        texts = (" ".join(two_decades(rng, noise).warnings) for _ in range(100))
-        return np.mean([any(phrase in text for phrase in phrases) for text in texts])
-
-    assert warned((1, 8), "column comparator", "gross error") > 0.5
-    assert warned((1, 8), "column comparator") > 0.3 and warned((1, 1), "column comparator") < 0.05
+@pytest.mark.parametrize("trials", TRIALS)
+@pytest.mark.parametrize("noise", [(4, 1), (1, 8)])
+def test_comparators_that_are_not_named_are_covered_too(noise, trials):
+    rng = np.random.default_rng(noise)
+    shares = held(two_decades(rng, noise, "default") for _ in range(trials))
+    print(f"\nNoise {noise}, unnamed: {shares}")
+    assert shares.min() >= 0.93
 
 
 @pytest.mark.long

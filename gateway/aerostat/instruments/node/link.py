@@ -1,4 +1,14 @@
-"""The conversation with one node, which all the roles that it fills share. docs/node.md has the protocol."""
+"""The conversation with one node, which all the roles that it fills share.
+
+A request is one line of at most 200 bytes: `$VERSION SEQUENCE {json}*CRC`, where the CRC-32 covers all before
+the star. The reply begins with `!`, and repeats the sequence number. A damaged line is ignored, and resent.
+
+- `hello` starts the sequence numbers, and returns a `boot` number that the other requests must repeat.
+- `read` returns statistics of each sensor's last 16 readings, in sixteenths of a count.
+- `set` gives all set-points, and renews the lease. A repeated or older sequence number does not renew it.
+- `reset` clears the fault that it names, and `trip` latches the fault `restarts`.
+- `service` restarts the board into MicroPython's prompt, once. At all other times the board ignores Ctrl-C.
+"""
 
 from __future__ import annotations
 

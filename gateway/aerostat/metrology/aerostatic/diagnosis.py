@@ -9,10 +9,11 @@ import numpy as np
 import scipy
 
 from aerostat.metrology.aerostatic.model import AerostaticModel, Solved
+from aerostat.metrology.design.posterior import Posterior, change_of
 from aerostat.metrology.effects import NONLINEARITY, lagged
 from aerostat.metrology.estimates import DRIFT_IN_A_RUN
 from aerostat.metrology.least_squares import LeastSquares
-from aerostat.metrology.results import WeightResult, change_finding, expanded_change
+from aerostat.metrology.results import WeightResult, change_finding
 from aerostat.metrology.scatter import freedom
 from aerostat.metrology.uncertain import Array
 from aerostat.metrology.weighings import Weighings
@@ -66,15 +67,12 @@ class CertifiedValues:
     en: float
 
 
-def certified(test: Weight, found: WeightResult) -> CertifiedValues | None:
-    """En as in ISO 13528, taking the two masses as independent (Chander 2006, 3.5)."""
-    key = f"{test.basis}_correction_mg"
-    if test.basis is None or (u := getattr(test, f"u_{key}")) is None:
+def certified(test: Weight, found: WeightResult, posterior: Posterior) -> CertifiedValues | None:
+    u = getattr(test, f"u_{test.basis}_correction_mg", None)
+    change = change_of(test, found, posterior)
+    if test.basis is None or u is None or change is None:
         return None
-    expanded = expanded_change(getattr(found, f"u_{key}"), found.coverage_factor, u)
-    return CertifiedValues(
-        test.basis, getattr(test, key), u, (getattr(found, key) - getattr(test, key)) / expanded
-    )
+    return CertifiedValues(test.basis, *test.stated_correction_mg(), en=change[0] / change[1])
 
 
 def hydrostatic(test: Weight, found: WeightResult, coverage_factor: float) -> Hydrostatic | None:

@@ -16,7 +16,13 @@ from aerostat.metrology.aerostatic.model import AerostaticModel
 from aerostat.metrology.aerostatic.variances import StayScatter
 from aerostat.metrology.buoyancy_warnings import buoyancy_warnings
 from aerostat.metrology.conformity import verdicts_for
-from aerostat.metrology.design.posterior import ROOTS, Posterior, posterior_document
+from aerostat.metrology.design.posterior import (
+    ROOTS,
+    Posterior,
+    PriorKind,
+    posterior_document,
+    sensitivities_of,
+)
 from aerostat.metrology.estimates import Estimates, in_words, is_estimating
 from aerostat.metrology.results import WeightResult, weight_results
 from aerostat.metrology.scatter import Between
@@ -226,6 +232,14 @@ def fit_aerostatic(
         "volume_cm3": volume,
     }
 
+    joint = Uncertain.stack([true, volume])
+    posterior = posterior_document(listed, "true", joint, ROOTS if estimating else (), every_volume=True)
+    labels: list[tuple[str, PriorKind]] = [
+        (reference.id, reference.basis or "true"),
+        (reference.id, "volume"),
+    ]
+    given = Uncertain.stack([reference.stated_mass(), model.reference_volume])
+    posterior["sensitivities"] = sensitivities_of(joint, labels, given)
     differences = []
     doubts = [*diagnosis.air_doubts(groups), *diagnosis.scatter_doubts(solved)]
     for index, weight in enumerate(tests):
@@ -234,7 +248,7 @@ def fit_aerostatic(
         u = own.u.tolist()
         checked = diagnosis.AerostaticDiagnosis(model, solved, index)
         stated = diagnosis.hydrostatic(weight, weights[index + 1], float(volume.coverage_factor[index + 1]))
-        mass = diagnosis.certified(weight, weights[index + 1])
+        mass = diagnosis.certified(weight, weights[index + 1], posterior)
         doubts += [*checked.warnings(bool(drift)), *diagnosis.weight_doubts(weights[index + 1], stated, mass)]
         sorption, u_sorption = model.found_sorption(solved, index) if estimating else (None, None)
         cavity = diagnosis.cavity(model, solved, index) if estimating else None
@@ -295,9 +309,7 @@ def fit_aerostatic(
         wild_groups=[row + 1 for row in wild],
         assumptions=[*notes, *diagnosis.assumptions(model, is_plain=not by_stays, has_sorption=has_sorption)],
         oiml=verdicts_for(tests, weights),
-        posterior=posterior_document(
-            listed, "true", Uncertain.stack([true, volume]), ROOTS if estimating else (), every_volume=True
-        ),
+        posterior=posterior,
         warnings=[*buoyancy_warnings([reference], groups, estimating), *doubts],
         _columns=[
             np.array(loads.names)[loads.pairs],

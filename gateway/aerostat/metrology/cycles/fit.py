@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -29,7 +30,7 @@ class LoadDifference:
     reference: str
     difference_mg: float
     u_difference_mg: float | None
-    """The larger of the next two."""
+    """The larger of the next two. If the readings scatter less than their last digit, that is added."""
     u_within_mg: float | None
     """As the scatter of the readings within the runs predicts it."""
     u_between_mg: float | None
@@ -145,7 +146,11 @@ def _screen(
 
 
 def _combine(
-    names: list[str], fits: list[tuple[Indices, RunFit]], pooled_sd: float | None, lift: Uncertain | None
+    names: list[str],
+    fits: list[tuple[Indices, RunFit]],
+    pooled_sd: float | None,
+    lift: Uncertain | None,
+    u_rounding_mg: float,
 ) -> list[LoadDifference]:
     """`fits` pairs each run's fit with the rows that went into it."""
     differences = []
@@ -163,7 +168,9 @@ def _combine(
             for weight, (rows, fit) in zip(weights, fits, strict=True):
                 gain[0, rows] = weight / weights.sum() * fit.gain[column]
             u_buoyancy = float(lift.mapped(gain).u[0])
-        u = max((each for each in (within, between) if each is not None), default=None)
+        u = max(
+            (math.hypot(each, u_rounding_mg) for each in (within, between) if each is not None), default=None
+        )
         differences.append(LoadDifference(name, names[0], mean, u, within, between, spread, u_buoyancy))
     return differences
 
@@ -268,11 +275,7 @@ def fit_cycles(
     warnings = []
     if not dof and len(fits) < 2:
         warnings.append("There are too few readings to estimate the scatter. Add cycles.")
-    if pooled_sd is not None and pooled_sd**2 < floor / 3 and floor > 1e-12:
-        warnings.append(
-            "The readings scatter less than their last digit, so u is too small. Add "
-            f"{(floor / 3) ** 0.5:.2g} mg in quadrature."
-        )
+
     if lift is not None and pooled_sd and not counterweight_cm3:
         first = [load == names[0] for load in loads]
         if lift.values[first].std() > pooled_sd / 2:
@@ -288,7 +291,10 @@ def fit_cycles(
         warnings.append(
             "Some readings look like warm-up or outliers. They are still used. To exclude them, add --screen."
         )
-    differences = _combine(names, fits, pooled_sd, lift)
+    # Only noise lets the rounding of the readings average out.
+    is_too_steady = pooled_sd is not None and pooled_sd**2 < floor / 3 and floor > 1e-12
+    u_rounding_mg = (2 * floor / 3) ** 0.5 if is_too_steady else 0.0
+    differences = _combine(names, fits, pooled_sd, lift, u_rounding_mg)
     return CyclesFit(
         differences,
         pooled_sd,

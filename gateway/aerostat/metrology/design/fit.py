@@ -20,7 +20,7 @@ from aerostat.metrology.design.monte_carlo import MonteCarlo, run_monte_carlo
 from aerostat.metrology.design.posterior import ROOTS, Posterior, Prior, posterior_document
 from aerostat.metrology.design.problem import DesignProblem, Solution
 from aerostat.metrology.design.scheme import Comparison
-from aerostat.metrology.design.sharing import SharedScatter, unlike_loads
+from aerostat.metrology.design.sharing import SharedScatter
 from aerostat.metrology.estimates import Estimates, in_words, is_estimating
 from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.results import WeightResult, change_finding, weight_results
@@ -181,9 +181,7 @@ class DesignFit:
                 f"The scatter of the readings is known with only {freedom(round(weighings.dof.min()))}, so k "
                 "is large and a wrong reading would not be noticed. Weigh more cycles."
             )
-        if weighings.comparators is None and self.dof > 3 and not self.suspects:
-            loads_g = np.abs(problem.signs) @ [weight.nominal_g / 2 for weight in problem.parameters.weights]
-            found += unlike_loads(self._solution.weighed.solution, loads_g.round(9))
+
         return found
 
     @property

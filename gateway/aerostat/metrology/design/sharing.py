@@ -14,13 +14,10 @@ import numpy as np
 import scipy
 
 from aerostat.metrology.design.scheme import Comparison
-from aerostat.metrology.least_squares import LeastSquares
 from aerostat.metrology.scatter import Scatter, assess_scatter
 from aerostat.metrology.uncertain import Array, Uncertain
 from aerostat.metrology.weighings import REPEATABILITY, Weighings
 
-# For each of several tests, which are much alike.
-_LEVEL = 0.01
 _POOLING = 0.1
 
 
@@ -120,7 +117,7 @@ def _of_one_comparator(
         shared = ", which their repeats share" if count < rows else ""
         findings.append(f"The comparisons{on} have an added scatter of {1e3 * scatter.sd_mg:.2g} µg{shared}.")
     elif count < rows:
-        findings.append(f"Nothing can show an error that the repeats{on} share, so it is left out.")
+        findings.append(f"Nothing can show an error that the repeats{on} share.")
     return added + _errors(scatter, cells, scatter.source), scatter, findings
 
 
@@ -153,23 +150,3 @@ def assess_shared(
     return SharedScatter(
         *facts, estimated_sd_mg=sd_mg, warnings=tuple(warnings), added=added, findings=tuple(findings)
     )
-
-
-def unlike_loads(solution: LeastSquares, loads_g: Array) -> list[str]:
-    """An F test of the heavier comparisons against the lighter ones, at each load that could part them."""
-    misfit, redundancy = solution.row_misfits(slice(len(loads_g)))
-    tests = []
-    for limit_g in np.unique(loads_g)[1:]:
-        for noisy, side in ((loads_g >= limit_g, "or more"), (loads_g < limit_g, "and less")):
-            dof = redundancy[noisy].sum()
-            others = redundancy[~noisy].sum()
-            if min(dof, others) > 1.5 and misfit[noisy].sum() > dof and misfit[~noisy].any():
-                ratio = misfit[noisy].sum() / dof / (misfit[~noisy].sum() / others)
-                edge_g = limit_g if side == "or more" else loads_g[noisy].max()
-                tests.append((scipy.special.fdtrc(dof, others, ratio), f"{edge_g:g} g {side}"))
-    if not tests or min(tests)[0] > _LEVEL:
-        return []
-    return [
-        f"The comparisons of {min(tests)[1]} scatter more than the others, so their uncertainty may be too "
-        "small. If they are from another comparator, say so in a column comparator."
-    ]
