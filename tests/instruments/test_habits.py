@@ -11,7 +11,8 @@ import pytest
 from aerostat.clock import now_s, timeout_at
 from aerostat.instruments.drivers import DRIVERS, build_bench
 from aerostat.instruments.link import InstrumentError
-from aerostat_hil.rig.habits import PRINT, STREAM, PrintingBalance
+from aerostat_hil.rig.room import PRINT
+from support.makes.habits import STREAM, PrintingBalance
 from support.wire import connect
 
 DIALECTS = ("line", "mt-sics", "sartorius-sbi")

@@ -15,8 +15,8 @@ from aerostat.instruments.link import InstrumentError
 from aerostat.metrology.sensors import SensorCalibration
 from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.plant import KELVIN
-from aerostat_hil.rig.vaisala import Ptu300
 from support.makes import air_sensors
+from support.makes.air_sensors import Ptu300
 from support.makes.modbus import Bus, Gmp, Hmp
 from support.makes.other_makes import SartoriusComparator
 from support.makes.prologix import Prologix

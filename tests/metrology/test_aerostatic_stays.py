@@ -14,7 +14,9 @@ from support.benches import ERRORS, MASS_MG, REFERENCE, SCHEDULES, TEST, VOLUME_
 
 PLANNED = [
     ((stay.pressure_Pa - 1e5) / 1e4, stay.groups)
-    for stay in plan_aerostatic(scatter_mg=0.002, between_mg=0.001, target_cm3=0.002).visits
+    for stay in plan_aerostatic(
+        scatter_mg=0.002, between_mg=0.001, target_cm3=0.002, u_sorption_mg_per_percent=0
+    ).visits
 ]
 
 

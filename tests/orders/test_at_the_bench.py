@@ -8,7 +8,7 @@ import pytest
 from aerostat.errors import AerostatError
 from aerostat.operations.call import call_async
 from aerostat.operations.orders import Weigh
-from aerostat_hil.rig.habits import PRINT
+from aerostat_hil.rig.room import PRINT
 from support.orders import Workshop
 
 

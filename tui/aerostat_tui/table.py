@@ -26,7 +26,7 @@ class TableView(DataTable[Text]):
         return self._keys[self.cursor_row] if self.cursor_row < len(self._keys) else None
 
     def show(self, table: Table, title: str) -> None:
-        """The first cell of each row is a `Link`, and its key names the row."""
+        """The first cell of each row is a `Ref`, and its key names the row."""
         keys = [row[0].key for row in table.rows if isinstance(row[0], Ref)]
         if (table, keys, title) == self._shown:
             return

@@ -107,13 +107,6 @@ class ChamberSettings(Settings):
     def rate_Pa_per_s(self) -> float:
         return self.rate_hPa_per_min * 100 / 60
 
-    @property
-    def supplies_percent(self) -> tuple[float, ...]:
-        """None, one, or the dry and the humid one."""
-        return tuple(
-            each for each in (self.supply_humidity_percent, self.humid_supply_percent) if each is not None
-        )
-
     def excess_K(self, temperature_C: float) -> float:
         """How far a measured temperature is beyond the limits, and the tolerance of a set-point on them."""
         beyond_K = max(self.min_temperature_C - temperature_C, temperature_C - self.max_temperature_C)

@@ -53,7 +53,7 @@ EXAMPLES = {
     "air": "--temperature 20 --pressure 1013.25hPa --humidity 50",
     "catalogue": "4-1 --restraint 1+2",
     "plan scheme": "--weights weights.csv --comparisons 10",
-    "plan aerostatic": "--scatter 2ug --between 1ug --target 0.002cm3",
+    "plan aerostatic": "--scatter 2ug --between 1ug --target 0.005cm3",
     "fit cycles": "readings.csv --screen",
     "fit classical": "sheet.csv --weights weights.csv --sd 12ug",
     "fit direct": "readings.csv --weights weights.csv --sd 5ug",

@@ -185,7 +185,7 @@ def aerostatic(
         option("The error that the groups of a stay share. Default: 0.3 of --scatter.", "MASS"),
     ] = None,
     weights: Annotated[
-        Path | None, option("Take the sorption from the weights of this table.", "TABLE")
+        Path | None, option("Take the sorption from these weights. Default: two steel kilograms.", "TABLE")
     ] = None,
     as_json: AsJson = False,
     encoding: Encoding = None,

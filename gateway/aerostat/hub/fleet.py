@@ -254,7 +254,7 @@ class Fleet:
 
     @cached_property
     def hub_problems(self) -> list[Problem]:
-        """A hub of the first release notes nothing of itself."""
+        """A hub of format version 1 notes nothing of itself."""
         found = []
         if not self.stations:
             remedy = "Add [sync] to a station file. If one has it, see what it says in: aerostat status"

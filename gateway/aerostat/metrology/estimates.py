@@ -123,7 +123,6 @@ OF_WEIGHINGS = (
     DRIFT_IN_A_RUN,
     STAY,
 )
-TABLE = (*OF_WEIGHINGS, DENSITY, VOLUME, INSTABILITY, WEAR)
 
 
 def is_estimating(estimates: Estimates) -> bool:

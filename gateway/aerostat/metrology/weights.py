@@ -300,6 +300,15 @@ def by_id(weights: Sequence[Weight]) -> dict[str, Weight]:
     return found
 
 
+def without_partial_properties(weights: Sequence[Weight]) -> list[Weight]:
+    """A property that counts only by its differences is of no use unless every weight states it."""
+    for name in ("expansion_per_K", "height_mm"):
+        if any(getattr(weight, name) is None for weight in weights):
+            blank: Any = {name: None, f"u_{name}": None}
+            weights = [each if getattr(each, name) is None else replace(each, **blank) for each in weights]
+    return list(weights)
+
+
 def shared_property(weights: Sequence[Weight], name: str, title: str) -> Uncertain | None:
     """A property that counts only by how it differs between weights, so all must state it or none."""
     if all(getattr(weight, name) is None for weight in weights):

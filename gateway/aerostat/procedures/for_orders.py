@@ -1,7 +1,6 @@
 """The run that weighs what an order has given to the container."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from aerostat.errors import InputError
@@ -12,21 +11,12 @@ from aerostat.laboratory.orders.planning import Planner
 from aerostat.laboratory.orders.standards import Standards
 from aerostat.laboratory.selection import select_weights, traced_weight
 from aerostat.metrology.design.scheme import Comparison, ids_of
-from aerostat.metrology.weights import Weight
+from aerostat.metrology.weights import Weight, without_partial_properties
 from aerostat.model import Json
 from aerostat.nominal import nominal_text
 from aerostat.procedures.aerostatic import parse_goal
 from aerostat.procedures.procedure import Procedure, procedure_named
 from aerostat.procedures.weighing.procedure import against
-
-
-def _alike(weights: Sequence[Weight]) -> list[Weight]:
-    """A height or an expansion counts only if every weight has one."""
-    lacking = [
-        key for key in ("expansion_per_K", "height_mm") if any(getattr(each, key) is None for each in weights)
-    ]
-    blank: Json = {name: None for key in lacking for name in (key, f"u_{key}")}
-    return [replace(each, **blank) for each in weights]
 
 
 def _for_volumes(order: Order, tests: list[Weight], inventory: Inventory, target: str) -> Json:
@@ -46,7 +36,7 @@ def _for_volumes(order: Order, tests: list[Weight], inventory: Inventory, target
         replace(each, role="check") for each in usable if each is not best and each.nominal_g in masses_g
     ]
     fields = against(traced_weight(best.id, inventory), tests)
-    weights = _alike([*fields["weights"], *spare])
+    weights = without_partial_properties([*fields["weights"], *spare])
     return fields | {
         "weights": weights,
         "goal": parse_goal(target, "Target"),
@@ -70,7 +60,7 @@ def _for_masses(order: Order, tests: list[Weight], inventory: Inventory) -> Json
     comparisons += checks[:1]
     selection = select_weights(ids_of(comparisons), tests, inventory)
     return {
-        "weights": _alike(selection.weights),
+        "weights": without_partial_properties(selection.weights),
         "comparisons": list(map(asdict, comparisons)),
         "prior": selection.prior,
         "visits": [{"temperature_C": 20, "groups": 3}],

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any, cast
 from aerostat_hil.rig import air
 from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.effects import Disturbances, Effects
-from aerostat_hil.rig.habits import PRINT
 from aerostat_hil.rig.multimeter import Multimeter
 from aerostat_hil.rig.plant import KELVIN
 from aerostat_hil.rig.truth import Artefact, apart, random_stream
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
 ROOM_TABLES = files(__package__).joinpath("room.toml").read_text()
 _STATED: dict[str, Any] = tomllib.loads(ROOM_TABLES)["comparators"]
 
+PRINT = "the PRINT key"
 SET = "4711"
 OUT_OF_TOLERANCE = f"{SET}/20g*"
 # OIML R 111, class E2: each nominal mass of a decade in mg, with its tolerance in mg.

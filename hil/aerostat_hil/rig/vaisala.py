@@ -1,4 +1,4 @@
-"""A PTB330, an HMT330 and a PTU300, with the echo and the prompt that they power up with."""
+"""A PTB330 and an HMT330, with the echo and the prompt that they power up with."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import re
 
 from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.effects import nonlinearity
-from aerostat_hil.rig.plant import KELVIN, Plant
+from aerostat_hil.rig.plant import Plant
 from aerostat_hil.rig.truth import STATED, random_stream
 
 
-class _Transmitter(Device):
+class Transmitter(Device):
     baud = 4800
     model: str
     serial_number: str
@@ -88,7 +88,7 @@ class _Transmitter(Device):
             yield ">"
 
 
-class Barometer(_Transmitter):
+class Barometer(Transmitter):
     model = "PTB330 / 1.02"
     serial_number = "SIM00330P"
     quantity = "P"
@@ -108,7 +108,7 @@ class Barometer(_Transmitter):
         return self._rng.gauss(1e5 + self._gain * (true_Pa - 1e5) + error_Pa, 0.5) / 100
 
 
-class Hygrometer(_Transmitter):
+class Hygrometer(Transmitter):
     model = "HMT330 / 5.16"
     serial_number = "SIM00330H"
     quantity = "RH"
@@ -123,19 +123,3 @@ class Hygrometer(_Transmitter):
 
     def measure(self) -> float:
         return self._rng.gauss(50 + self._gain * (self._plant.humidity_percent - 50) + self._offset, 0.03)
-
-
-class Ptu300(_Transmitter):
-    """It has no errors but its rounding. What can fail is its humidity sensor."""
-
-    model = "PTU300 / 5.14"
-    serial_number = "SIM00300"
-    unit = "hPa"
-    factory_form = """"P=" 4.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #RN"""
-
-    def _measured(self, quantity: str) -> tuple[float, str, bool] | None:
-        return {
-            "P": (self._plant.pressure_Pa / 100, "hPa", False),
-            "T": (self._plant.air_K - KELVIN, "'C", False),
-            "RH": (self._plant.humidity_percent, "%RH", self.has_failed),
-        }.get(quantity)

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from aerostat import InputError, plan_aerostatic
+from aerostat import InputError, Weight, plan_aerostatic
 from aerostat.metrology.design.scheme import Comparison
 from aerostat.procedures.scheduling import load_figures
 
-RIG = {"scatter_mg": 0.002, "between_mg": 0.001, "readability_mg": 0.001}
+RIG = {"scatter_mg": 0.002, "between_mg": 0.001, "readability_mg": 0.001, "u_sorption_mg_per_percent": 0.0}
 
 
 @settings(max_examples=25)
@@ -36,7 +36,7 @@ def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, rea
 async def test_the_rig_bears_out_the_prediction(lab):
     lab.station_file.write_text(lab.station_file.read_text().partition("[chamber.settling]")[0])
     surfaces = load_figures(lab.table.weights, [Comparison("T1", "R1")])
-    plan = plan_aerostatic(**RIG, **surfaces, supply_humidity_percent=35, target_cm3=0.003)
+    plan = plan_aerostatic(**RIG | surfaces, supply_humidity_percent=35, target_cm3=0.003)
     visits = [{**asdict(stay), "temperature_C": 20} for stay in plan.visits]
     async with lab.daemon():
         await lab.start(visits=visits, cycles=plan.cycles, warm_up_cycles=3)
@@ -56,6 +56,15 @@ async def test_the_rig_bears_out_the_prediction(lab):
     assert [np.polyfit(densities, 1e-3 * drift, 1)[0] for drift in (times, 4 * times**2)] == approx(
         [0, 0], abs=3e-4
     )
+
+
+def test_sorption_that_is_not_stated_is_that_of_two_steel_kilograms():
+    pair = [Weight(id=name, nominal_g=1000) for name in "RT"]
+    surfaces = load_figures(pair, [Comparison("T", "R")]) | {"volume_difference_cm3": 1.0}
+    unstated = plan_aerostatic(scatter_mg=0.002, target_cm3=0.002)
+    stated = plan_aerostatic(scatter_mg=0.002, target_cm3=0.002, **surfaces)
+    assert not unstated.reachable and unstated.budget[0].source == "sorption"
+    assert unstated.u_volume_difference_cm3 == approx(stated.u_volume_difference_cm3)
 
 
 def test_a_target_out_of_reach_names_its_limit():

@@ -6,6 +6,7 @@ import re
 
 from aerostat_hil.rig.device import Behaviour, Device
 from aerostat_hil.rig.plant import KELVIN, Plant
+from aerostat_hil.rig.vaisala import Transmitter
 
 
 class _Sensor(Device):
@@ -114,3 +115,19 @@ class Digiquartz(_Sensor):
         else:
             reply = "SN=123456" if request[2] == "SN" else f"UN={self.unit}"
         yield f"*{request[1]}{self.address:02}{reply}\r\n"
+
+
+class Ptu300(Transmitter):
+    """It has no errors but its rounding. What can fail is its humidity sensor."""
+
+    model = "PTU300 / 5.14"
+    serial_number = "SIM00300"
+    unit = "hPa"
+    factory_form = """"P=" 4.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #RN"""
+
+    def _measured(self, quantity):
+        return {
+            "P": (self._plant.pressure_Pa / 100, "hPa", False),
+            "T": (self._plant.air_K - KELVIN, "'C", False),
+            "RH": (self._plant.humidity_percent, "%RH", self.has_failed),
+        }.get(quantity)

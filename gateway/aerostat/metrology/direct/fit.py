@@ -41,6 +41,7 @@ from aerostat.metrology.weights import (
     CONVENTIONAL_FACTOR,
     Weight,
     volume_source,
+    without_partial_properties,
 )
 
 ECCENTRICITY = "eccentricity"
@@ -337,17 +338,6 @@ def _terms(chain: Chain, outcome: SeriesOutcome) -> list[Terms]:
     ]
 
 
-def _without_partial_properties(weights: Sequence[Weight]) -> list[Weight]:
-    """A property that counts only by its differences is of no use unless every weight states it."""
-    for name in ("expansion_per_K", "height_mm"):
-        if any(getattr(weight, name) is None for weight in weights):
-            blank: Any = {name: None, f"u_{name}": None}
-            weights = [
-                replace(each, **blank) if getattr(each, name) is not None else each for each in weights
-            ]
-    return list(weights)
-
-
 def fit_direct(
     series: Sequence[CycleSeries],
     weights: Sequence[Weight],
@@ -359,7 +349,7 @@ def fit_direct(
 ) -> DirectFit:
     """A `blind` fit ignores the scatter of the readings and tests nothing. It predicts the uncertainties."""
     used = {name for each in series for name in each.ids}
-    complete = _without_partial_properties([weight for weight in weights if weight.id in used])
+    complete = without_partial_properties([weight for weight in weights if weight.id in used])
     # The uncertainties of several references add linearly (Annex C.6.2.3).
     chain = Chain(complete, None if prior is None else Prior.read(prior), 1.0, estimating=estimating)
     reduced = [_Reduced(each, chain.weights, formula) for each in series]

@@ -22,10 +22,11 @@ from aerostat.metrology.aerostatic.diagnosis import VERY_DRY_PERCENT
 from aerostat.metrology.aerostatic.stays import STAY
 from aerostat.metrology.air import density_kg_m3
 from aerostat.metrology.cycles.run import RunFit, design_of
-from aerostat.metrology.effects import NONLINEARITY, film_shapes
+from aerostat.metrology.effects import NONLINEARITY, film_shapes, usual_films
 from aerostat.metrology.estimates import DRIFT_IN_A_RUN, FILMS
 from aerostat.metrology.uncertain import Array, BudgetLine
 from aerostat.metrology.unstated import drift_loadings
+from aerostat.metrology.weights import CONVENTIONAL_DENSITY_KG_M3, Weight
 
 # Shorter groups would look better still, but could not show a bad reading.
 _CYCLES = (5, 6, 8, 10, 12, 15, 20, 30)
@@ -290,7 +291,7 @@ def plan_aerostatic(
     settling_s: float = ANTICIPATED_SETTLING_S,
     rate_Pa_per_s: float = 10.0,
     stay_mg: float | None = None,
-    u_sorption_mg_per_percent: float = 0.0,
+    u_sorption_mg_per_percent: float | None = None,
     u_films_mg_per_percent: float | None = None,
     u_nonlinearity_Pa: float = 0.0,
     ambient_Pa: float | None = None,
@@ -304,7 +305,12 @@ def plan_aerostatic(
     `scatter_mg` is the standard deviation of one reading, and `between_mg` what groups scatter beyond that.
     `stay_mg` is the error that the groups of a stay share. `u_sorption_mg_per_percent` is the uncertainty
     of how the difference changes with the humidity, and `u_films_mg_per_percent` what that is unmeasured.
+    By default, they are those of two steel weights.
     """
+    if u_sorption_mg_per_percent is None:
+        pair = [Weight(id=name, nominal_g=nominal_g) for name in "AB"]
+        films = usual_films(pair, [pair[0].nominal_mg / CONVENTIONAL_DENSITY_KG_M3] * 2)
+        u_sorption_mg_per_percent = float((films[[0]] - films[[1]]).u[0])
     if target_cm3 is None and time_s is None:
         raise InputError("There is nothing to plan for. Give a --target, a --time, or both.")
     positive = {

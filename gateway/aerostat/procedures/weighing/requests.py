@@ -30,9 +30,9 @@ class LoadsRequest(RunRequest):
         Option("ID", "A test weight. May be repeated. Default: all.", "Weights (Space)"),
         Field(max_length=64),
     ] = []
-    cycles: Annotated[int | None, Option("N", "The RTR cycles in a group. Default: 10.", field="cycles")] = (
-        None
-    )
+    cycles: Annotated[
+        int | None, Option("N", "The RTR cycles in a group. Default: 10, or 3 to qualify.", field="cycles")
+    ] = None
     warm_up_cycles: Annotated[
         int | None,
         Option(

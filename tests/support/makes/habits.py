@@ -6,8 +6,8 @@ import random
 from typing import Literal
 
 from aerostat_hil.rig.device import Behaviour, Device
+from aerostat_hil.rig.room import PRINT
 
-PRINT = "the PRINT key"
 STREAM = "automatic printing"
 _REQUESTS = ("SP", "S", "SI", "\x1bP")
 _FACTS = {"I2": 'I2 A "Printing balance"', "\x1bx1_": "CCE106"}
