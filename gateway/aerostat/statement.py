@@ -141,6 +141,8 @@ class Correction(Model):
     """Of the old DCC."""
     reason: str
     changes: list[Amended]
+    also_replaced: list[str] = []
+    """If the old one is an amendment, the certificates behind it, which the customer has kept."""
 
 
 class Deviation(Model):

@@ -220,6 +220,8 @@ def test_a_correction_names_the_old_certificate_what_changed_and_why(shop):
     assert shop.draft("--replaces", first, "--reason", "R10g").is_refusal(f"already corrected by {second}")
     third, pdf = shop.issue("--replaces", second, "--reason", "A reference's value was wrong.")
     assert not pdf.lacks(f"replaces certificate {second}", "10g Conventional mass correction", "Acme")
+    assert not pdf.lacks(f"Certificate {first}, which was amended, is no longer valid")
+    assert shop.run("certificate", "show", first).json["corrected_by"] == third
     assert (
-        states(shop) == ["amended", "replaced", "issued"] and third.endswith("0003") and shop.faults() == []
+        states(shop) == ["replaced", "replaced", "issued"] and third.endswith("0003") and shop.faults() == []
     )

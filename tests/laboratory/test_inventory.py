@@ -44,6 +44,21 @@ def test_a_bad_row_is_named_and_nothing_is_imported(office, write, row, phrase):
     assert office.json("inventory", "list") == before
 
 
+@pytest.mark.parametrize(
+    ("figures", "phrase"),
+    [
+        ("0.052,0.025", ""),
+        ("0.52,0.025", "beyond the 0.16 mg"),
+        ("0.000052,0.000025", "no laboratory reaches"),
+    ],
+)
+def test_a_slipped_decimal_in_a_reference_is_questioned(office, write, figures, phrase):
+    heading = "id,role,nominal_g,class,date,conventional_correction_mg,u_conventional_correction_mg\n"
+    table = write("new.csv", f"{heading}N,reference,100,E2,2026-06-01,{figures}\n")
+    told = " ".join(office.json("inventory", "import", table)["warnings"])
+    assert phrase in told and bool(told) == bool(phrase)
+
+
 def test_drift_enters_the_uncertainty_until_the_weight_is_adjusted(office, write):
     drift = office.item("R1")["drift"]
     assert drift["rate_mg_per_year"] == approx(0.0044, abs=1e-4)

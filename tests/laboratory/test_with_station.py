@@ -6,6 +6,7 @@ import pytest
 
 from aerostat import Laboratory
 from aerostat.procedures.weighing.procedure import against
+from support.certificates import Office
 from support.command import aerostat
 from support.orders import RESTED, furnish
 
@@ -97,3 +98,15 @@ async def test_a_volume_that_is_measured_after_the_booking_is_certified_as_measu
         await lab.me.certify(lab.rig.folder)
         (weight,) = (await lab.ask("certificate.find", order=1))["certificate"]["statement"]["weights"]
     assert weight["density_source"] == "measured"
+
+
+async def test_a_density_with_few_degrees_of_freedom_is_printed_with_its_own_k(lab):
+    async with lab.daemon():
+        await lab.command("inventory", "import", lab.rig.folder / "weights.csv")
+        await lab.start()
+        number = (await lab.until_idle())["result_record"]["seq"]
+        await lab.ask("result.accept", number=number, ids=[], due=None, reason="A short run")
+    (office := Office(lab.rig.folder)).set_up()
+    name, pdf = office.issue("--result", number, "--customer", "Acme", "--address", "A road")
+    density = office.run("certificate", "show", name).json["statement"]["weights"][0]["density"]
+    assert float(density["k"]) > 2 and not pdf.lacks(f"± {density['U']} (k = {density['k']})")

@@ -10,6 +10,7 @@ from contextlib import closing
 import openpyxl
 import pytest
 
+from aerostat.daemon.station_file import read_station_file
 from support.certificates import Pdf
 from support.command import aerostat
 from support.desk import Desk
@@ -21,7 +22,7 @@ R2kg,reference,2000,0.61,0.15,8000,4,2026-06-01,2036-06-01,EXAMPLE-2
 R2kg*,reference,2000,-0.33,0.15,8000,4,2026-06-01,2036-06-01,EXAMPLE-2
 """
 # For each: the least and the greatest load in g, and the readability and the scatter in mg.
-COMPARATORS = {"A": (0, 100, 0.001, 0.002), "B": (100, 5000, 0.01, 0.03), "C": (5000, 30000, 1, 3)}
+COMPARATORS = {"MC1": (0, 100, 0.001, 0.002), "MC2": (100, 5000, 0.01, 0.03), "MC3": (5000, 30000, 1, 3)}
 CUSTOMER = ("--customer", "Acme", "--address", "A road", "--received", "2027-02-01")
 
 
@@ -88,11 +89,37 @@ def test_a_first_hour_says_what_is_still_missing(tmp_path):
     station, data = tmp_path / "station.toml", tmp_path / "data"
     assert aerostat("init", station, "--rig", "none").status == 0
     assert "chamber" not in station.read_text()
-    assert aerostat("setup", station, "--data", data).is_refusal("comparators.A")
+    assert aerostat("setup", station, "--data", data).is_refusal("comparators.MC1")
     text = station.read_text().replace("max_load_g = 0", "max_load_g = 100")
     station.write_text(text.replace("_mg = 0", "_mg = 0.001"))
     missing = " ".join(aerostat("setup", station, "--data", data, "--json").json["missing"])
     assert "There is no reference" in missing and "country" in missing
+
+
+def test_a_change_of_the_standards_file_never_leaves_an_old_row_in_use_unsaid(room):
+    file = room.folder / "standards.csv"
+    whole = file.read_text()
+
+    def set_up(old, new):
+        file.write_text(whole.replace(old, new))
+        return room.run("setup", room.station_file, "--json")
+
+    row = "W20kg,reference,20000,-41,50,7950,70,2026-06-01,2036-06-01,EXAMPLE-3"
+    redated = set_up(row, row.replace("2026-06-01", "2026-01-06"))
+    assert redated.is_refusal("aerostat inventory withdraw W20kg 2026-06-01")
+    earlier = set_up(row, row.replace("2026-06-01", "2026-01-06").replace("EXAMPLE-3", "EXAMPLE-4"))
+    assert "W20kg has a later calibration" in earlier.json["missing"][-1]
+    assert "inventory away W20kg" in set_up("W20kg", "M20kg").json["missing"][-1]
+    room.json("inventory", "away", "W20kg")
+    assert set_up("W20kg", "M20kg").json["missing"] == []
+
+
+def test_the_air_can_be_corrected_as_the_starting_file_shows(room):
+    text = re.sub(r"(?m)^# (\[climates.room.cal|\w+meter = )", r"\1", room.station_file.read_text())
+    room.station_file.write_text(text.replace("correction_Pa = 0", "correction_Pa = 300"))
+    assert aerostat("setup", room.station_file, "--data", room.folder / "new", "--json").json["missing"] == []
+    climate = read_station_file(room.station_file).comparators.climates["room"]
+    assert climate.typed_air((20, 100_320, 50))[0] == (20, 100_620, 50)
 
 
 def test_a_set_with_dots_an_odd_weight_and_a_gap_and_the_assessors_question(room):
@@ -114,6 +141,10 @@ def test_a_set_with_dots_an_odd_weight_and_a_gap_and_the_assessors_question(room
     text = room.run("report", "--certificate", number, "--only", "25g").out
     assert "S1/25g" in text and "EXAMPLE-1" in text and "R1mg" not in text.partition("Conditions")[0]
     assert all(word in text for word in ("1014.0", "Accepted", "Approved", "Issued"))
+    *_, shown_mg, buoyancy_mg, difference_mg = re.search(r"S1/25g - R20g\+R5g .*", text)[0].split()
+    true_mg = room.true_mg["S1/25g"] - room.true_mg["R20g"] - room.true_mg["R5g"]
+    assert [float(shown_mg), float(difference_mg)] == pytest.approx([true_mg] * 2, abs=0.01)
+    assert abs(float(buoyancy_mg)) < 0.001
     room.json("export", "--certificate", number, "--output", room.folder / "all.json")
     readings = json.loads((room.folder / "all.json").read_text())["readings"]
     assert [each["digits"] for each in readings if each["use"] == "taken back"] == ["100.01234"]
@@ -190,11 +221,11 @@ def test_the_quarterly_check_falls_due_and_finds_a_reference_that_has_changed(ro
 def test_the_technician_decides_and_a_booking_can_be_corrected(room):
     order = room.arrives("20kg@B1, 100g@B2", "--class", "M1", "--material", "stainless")
     room.json("inventory", "away", "W20kg")
-    room.json("order", "plan", 1, "--only", "B2", "--comparator", "B", "--cycles", 4)
+    room.json("order", "plan", 1, "--only", "B2", "--comparator", "MC2", "--cycles", 4)
     order = room.json("order", "new", "--corrects", 1, "--material", "cast iron 20kg", "--set", order["set"])
     assert "R20kg is too fine for iron" in order["blocks"][0] or "W20kg is away" in order["blocks"][0]
     heavy, light = room.json("order", "plan", 1, "--only", "B1", "--reference", "R20kg")["weights"]
-    assert (heavy["reference"], light["comparator"], light["cycles"]) == ("R20kg", "B", 4)
+    assert (heavy["reference"], light["comparator"], light["cycles"]) == ("R20kg", "MC2", 4)
     assert light["material"] == "stainless steel"
     room.weigh(1)
     room.certify(1)

@@ -114,3 +114,17 @@ async def test_a_negative_reading_is_answered_from_the_command_line(lab):
         assert (await lab.command("run", "answer", "-0.250mg")).status == 0
         await asyncio.sleep(1)
     assert lab.records("reading")[0].content.digits == "-0.250"
+
+
+async def test_a_table_that_contradicts_the_inventory_is_named_before_the_run_and_after_it(lab):
+    table = lab.rig.folder / "weights.csv"
+    options = ("--temperature", "none", "--pressures", "950hPa,1050hPa,1000hPa", "--groups", 2, "--cycles", 3)
+    async with lab.daemon():
+        assert (await lab.command("inventory", "import", table)).status == 0
+        assert "could not be accepted" not in (await start(lab, *options, "--dry-run")).out
+        volume = f"{lab.table.weights[0].volume_cm3:g}"
+        table.write_text(table.read_text().replace(volume, "126.52"))
+        assert "could not be accepted" in (await start(lab, *options)).err
+        while lab.station.runner.busy:
+            await asyncio.sleep(600)
+        assert "volume or density of R1" in (await lab.ask("run.show"))["warnings"][0]

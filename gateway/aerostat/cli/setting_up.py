@@ -75,7 +75,7 @@ def setup(
     from aerostat.daemon.setting_up import set_up
 
     missing = set_up(station_file, data)
-    state = f"Before a first certificate:\n{bullets(missing)}" if missing else "Nothing is missing."
+    state = f"This needs your attention:\n{bullets(missing)}" if missing else "The files are complete."
     emit(
         {"missing": missing},
         as_json,

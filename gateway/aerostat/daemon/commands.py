@@ -113,7 +113,7 @@ async def preview(request: PreviewRun, station: Parts, user: User) -> Preview:
         **history.subject(plan),
         duration_s=duration_s,
         facts=[("Takes about", duration(duration_s) + delay), *plan.facts()],
-        notes=notes,
+        notes=[*notes, *preflight.contradictions(plan, station.apparatus.journal)],
         warnings=texts(preflight.flags(plan, station.apparatus)),
     )
 

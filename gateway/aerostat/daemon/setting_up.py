@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from aerostat.operations.inventory import LoadClasses
 from aerostat.operations.sockets import STATION_LINK, name_of_user
 from aerostat.operations.station import ShowStatus
 from aerostat.tables.classes import read_classes
+from aerostat.tables.inventory import entries_of, inventory_table
 from aerostat.tables.text import read_text
 from aerostat.version import __version__
 
@@ -58,12 +60,35 @@ def _register(file: StationFile, folder: Path) -> Iterator[str]:
                 )
 
 
+def _unlisted(path: Path, inventory: Inventory) -> Iterator[str]:
+    """Taking a row out of the file takes nothing out of the inventory."""
+    entries = entries_of(inventory_table(path))
+    for item in inventory.with_value(ITEM_ROLE, "reference", "check"):
+        current = inventory.current(item.id)
+        if item.away or not current or current.acceptance:
+            continue
+        name = shlex.quote(item.id)
+        rows = [each for each in entries if each["id"] == item.id]
+        if not rows:
+            yield (
+                f"{item.id} is not in {path}, but orders still use it. Give it a row, or use: "
+                f"aerostat inventory away {name}"
+            )
+        elif all(str(each.get("date", current.date)) < str(current.date) for each in rows):
+            yield (
+                f"{item.id} has a later calibration than in {path}, and that one counts. Enter it there, or "
+                f"use: aerostat inventory withdraw {name} {current.date} --reason TEXT"
+            )
+
+
 def _standards(path: Path, folder: Path) -> Iterator[str]:
-    if path.exists() and read_text(path).split() != STANDARDS.split():
+    is_filled = path.exists() and read_text(path).split() != STANDARDS.split()
+    if is_filled:
         yield from import_file(folder, path, "", correct=False, default_role="reference").warnings
     with JournalReader(folder) as journal:
         inventory = Inventory(journal)
-        references = inventory.with_value(ITEM_ROLE, "reference")
+        yield from _unlisted(path, inventory) if is_filled else ()
+        references = [each for each in inventory.with_value(ITEM_ROLE, "reference") if not each.away]
         current = {each.id: inventory.current(each.id) for each in references}
         lacking = {
             "a calibrated mass": [name for name, each in current.items() if not each or not each.stated],
@@ -99,7 +124,7 @@ def _certificates(path: Path, folder: Path) -> Iterator[str]:
 
 
 def set_up(path: Path, folder: Path) -> list[str]:
-    """Return what a first certificate still needs. The other files lie beside the station file."""
+    """Return what needs a person. The other files lie beside the station file."""
     file = read_station_file(path)
     missing = list(_register(file, folder))
     if not file.comparators.comparators and not file.roles:

@@ -46,10 +46,9 @@ def starting_file(name: str, rig: str, comparators: int = 1) -> str:
             f"--name: {name!r} goes into MQTT topics. Use up to 64 of A-Z, a-z, 0-9, -, _ and dot."
         )
     if rig == "none":
-        head, first, rest = re.split(r"(\[comparators.A]\n(?:.+\n)+\n)", _template("station_for_orders"))
-        text = (
-            head + "".join(first.replace(".A]", f".{letter}]") for letter in "ABCDEFGHI"[:comparators]) + rest
-        )
+        head, first, rest = re.split(r"(\[comparators.MC1]\n(?:.+\n)+\n)", _template("station_for_orders"))
+        tables = [first.replace("MC1]", f"MC{number}]") for number in range(1, comparators + 1)]
+        text = "".join([head, *tables, rest])
     else:
         text = _with_container(node=rig == "node")
     return text.replace("mass-lab-1", name) + _template("laboratory").replace("LOGIN", getpass.getuser())

@@ -24,6 +24,10 @@ from aerostat.views.sections import Section, Table
 _MAX_ROWS = 100
 _MAX_BUDGETS = 4
 _SAY = Wording()
+_OF_BUDGETS = (
+    "The u of a reference includes its instability. Weights with the same stated density share its error, "
+    "which is named after the first of them."
+)
 _OUTCOMES = {True: "passed", False: Marked("FAILED"), None: ""}
 
 
@@ -156,10 +160,12 @@ def whole_budget(result: MassResult, item: Certified) -> Table:
     lines = [line for line in lines if line.u > 1e-5 * u_mg]
     rows = [[line.source, f"{line.u:.3g}", f"{100 * (line.u / u_mg) ** 2:.1f}"] for line in lines]
     if lines and (stated := getattr(item.measured, basis)):
-        k = max(result.calibrated[item.id].coverage_factor, 2)
+        found = result.calibrated[item.id]
+        k = max(found.coverage_factor, 2)
+        dof = f", for {found.effective_dof:.0f} degrees of freedom" if k > 2 and found.effective_dof else ""
         rows += [
             ["u, the root of the sum of the squares", f"{u_mg:.3g}", "100.0"],
-            [f"k × u, with k = {k:.2f}", f"{k * u_mg:.3g}", ""],
+            [f"k × u, with k = {k:.2f}{dof}", f"{k * u_mg:.3g}", ""],
             [
                 "U as printed: " + ("the laboratory's CMC" if stated.is_cmc else "rounded upwards"),
                 stated.U,
@@ -216,6 +222,7 @@ def sections(report: ReportData, only: Sequence[str], traceability: str | None) 
     budgets = list(_budgets(report.masses, items, is_whole=bool(report.trail))) if report.masses else []
     at_cmc = cmc_note(item.id for item in items if item.is_at_cmc)
     assumptions = list(report.result.assumptions) if report.result else []
+    notes = [*at_cmc, *assumptions, *([_OF_BUDGETS] if report.trail and budgets else [])]
     found = [
         _conformity(report, items),
         Section("warnings", "Warnings", remarks=remarks(report)),
@@ -223,7 +230,7 @@ def sections(report: ReportData, only: Sequence[str], traceability: str | None) 
         _results(report, items),
         _traceability(report, traceability),
         _conditions(report),
-        Section("budget", "Uncertainty budget", budgets, [*at_cmc, *assumptions]),
+        Section("budget", "Uncertainty budget", budgets, notes),
         _control(report),
         _exclusions(report),
         *report.trail,

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 from aerostat.documents.contents import of_result
 from aerostat.documents.report_data import ReportData, Rows
 from aerostat.documents.sections import sections
 from aerostat.documents.statement import calibrated
-from aerostat.evaluation.direct import DirectInputs
+from aerostat.evaluation.direct import DirectInputs, DirectResult
 from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.certificates import CERTIFICATE_KINDS
 from aerostat.journal.kinds.orders import Decision, OrderReading, SeriesPlan
@@ -23,6 +24,7 @@ from aerostat.laboratory.results import Decisions
 from aerostat.notices import SIMULATED, texts
 from aerostat.operations.orders import ShowTrail, Trail
 from aerostat.operations.station import Events
+from aerostat.rounding import rounded
 from aerostat.views.layout import lines, paragraphs
 from aerostat.views.sections import Section, Table
 from aerostat.views.station import events_table
@@ -100,6 +102,32 @@ def _readings_table(rows: Rows) -> Table:
     return Table(["Time (UTC)", "Load", "Use", "By", "Reading", "°C hPa %"], shown, 4)
 
 
+def _calculation(results: Sequence[StoredResult], loaded: Collection[str]) -> Section:
+    """The step from the readings to the differences that are fitted."""
+    rows = []
+    for stored in results:
+        if not isinstance(stored.inputs, DirectInputs) or not isinstance(stored.result, DirectResult):
+            continue
+        weighed = {each.name: each.comparisons for each in stored.inputs.series}
+        for series in stored.result.series:
+            for given, found in zip(weighed[series.name], series.comparisons, strict=True):
+                if not set(found.test) <= set(loaded):
+                    continue
+                shown_mg = fmean(cycle.difference_mg for cycle in given.cycles)
+                corrected_mg = fmean(found.cycles_mg)
+                figures = (shown_mg, corrected_mg - shown_mg, corrected_mg)
+                rows.append(
+                    [
+                        f"{'+'.join(found.test)} - {'+'.join(found.reference)}",
+                        f"{len(found.cycles_mg)} {found.pattern}",
+                        f"{found.air_density_kg_m3:.4f}",
+                        *(rounded(mg, series.cycle_sd_mg, "+") for mg in figures),
+                    ]
+                )
+    headings = ["B - A", "Cycles", "Air (kg/m³)", "Shown", "Buoyancy", "Conventional"]
+    return Section("differences", "Mean differences in mg", [Table(headings, rows, 2)])
+
+
 def _people(journal: JournalReader, order: Order | None, numbers: Sequence[int]) -> Table:
     register = Register(journal)
     decisions = Decisions(journal)
@@ -164,6 +192,7 @@ def with_trail(
     readings = [
         each for each in (rows, *(report.tables.get("readings", []) for report in reports)) if len(each) > 1
     ]
+    trail.append(_calculation([StoredResult.find(journal, each) for each in numbers], _loaded(rows)))
     trail.append(Section("readings", "Readings", list(map(_readings_table, readings))))
     trail.append(Section("people", "Who did what", [_people(journal, order, numbers)]))
     return replace(first, tables=tables, trail=trail)

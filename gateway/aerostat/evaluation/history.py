@@ -83,7 +83,7 @@ def records_of(journal: JournalReader, run: int | None) -> RunRecords:
     return RunRecords(journal, starts[0])
 
 
-def show_run(request: ShowRun, journal: JournalReader) -> RunDetails:
+def run_details(request: ShowRun, journal: JournalReader) -> RunDetails:
     records = records_of(journal, request.run)
     result = records.result()
     stored = StoredResult(journal, result) if result else None

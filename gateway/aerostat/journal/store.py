@@ -70,7 +70,10 @@ class JournalReader:
     def _connect(self, cleanup: ExitStack) -> sqlite3.Connection:
         check_not_lost(self.path.parent)
         if not self.path.is_file():
-            raise InputError(f"{self.path.parent} holds no journal. Give the station's folder with --data.")
+            raise InputError(
+                f"{self.path.parent} holds no journal. Give the station's folder with --data, or start one "
+                "with: aerostat setup"
+            )
         return open_for_reading(self.path, migrations, cleanup)
 
     def __enter__(self) -> Self:

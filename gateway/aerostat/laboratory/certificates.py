@@ -135,6 +135,20 @@ class Register:
             (each for each in self.drafts_with(lookups.DRAFT_CORRECTS, name) if each in self.issues), None
         )
 
+    def amended_by(self, number: int) -> Iterator[str]:
+        """The earlier certificates that stay valid together with this one."""
+        correction = self.drafts[number].statement.correction
+        if correction and correction.kind == "amendment":
+            yield correction.number
+            yield from self.amended_by(self.find(correction.number))
+
+    def _successor(self, number: int) -> int | None:
+        """What has corrected an issued certificate. Whatever replaces its amendment replaces it too."""
+        later = self.corrected_by(self.issues[number].number)
+        if later and any(self.amended_by(later)) and self.state(later) == "replaced":
+            return self._successor(later)
+        return later
+
     def profile(self, draft: Draft) -> Profile:
         return cast(Profile, self.journal.at(draft.profile).content)
 
@@ -155,8 +169,8 @@ class Register:
         return self.drafts_with(lookups.DRAFT_SOURCE, result)
 
     def state(self, number: int) -> str:
-        if issue := self.issues.get(number):
-            later = self.corrected_by(issue.number)
+        if number in self.issues:
+            later = self._successor(number)
             correction = self.drafts[later].statement.correction if later else None
             if correction is None:
                 return "issued"
@@ -253,7 +267,7 @@ class Register:
         draft = self.drafts[number]
         issue = self.issues.get(number)
         approval = self.approvals.get(number)
-        later = self.corrected_by(issue.number) if issue else None
+        later = self._successor(number) if issue else None
         doubts = self.doubts(number)
         return CertificateSummary(
             draft=number,

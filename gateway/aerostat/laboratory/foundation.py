@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import NamedTuple
 
 from aerostat.evaluation.direct import DirectInputs
@@ -79,6 +80,11 @@ def of_order(journal: JournalReader, inputs: DirectInputs, dates: Dates) -> Foun
             Use(inputs.order.aliases.get(name, name), weights[name], when, serves) for name in series.ids
         ]
     return Foundation(inputs, uses, sessions)
+
+
+def of_plan(plan: Inputs, today: date, *, measures_volume: bool) -> Foundation:
+    uses = [Use(weight.id, weight, When(today)) for weight in _as_used(plan)]
+    return Foundation(plan, uses, [], measures_volume=measures_volume)
 
 
 def of_result(stored: StoredResult, dates: Dates) -> Foundation:

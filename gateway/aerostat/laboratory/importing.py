@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import shlex
+from collections.abc import Container, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import Any
@@ -19,12 +20,16 @@ from aerostat.journal.kinds.inventory import (
 )
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory, When
+from aerostat.metrology.oiml import maximum_permissible_error_mg
 from aerostat.metrology.results import expanded_change
 from aerostat.operations.base import User
 from aerostat.operations.inventory import Imported, ImportItems
 from aerostat.settings import validated
 
 _OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance", "as_found"}
+# Both are about a fifth of what national institutes claim.
+_LEAST_U_MG = 2e-5
+_LEAST_RELATIVE_U = 2e-9
 _KEEP_BOTH = (
     "To keep both, give this one an id of its own. --prefix TEXT puts a text before each id of the table."
 )
@@ -112,6 +117,35 @@ def _read(
     return item, calibration
 
 
+def _check_not_redated(new: Calibration, listed: Container[object], inventory: Inventory) -> None:
+    """A row whose date was corrected would else leave its old entry in force, or pass for a drift."""
+    for old in inventory.calibrations(new.id) if new.certificate else ():
+        is_same = (old.certificate, old.due) == (new.certificate, new.due)
+        if is_same and (old.id, old.date) not in listed:
+            raise InputError(
+                f"{new.id} has certificate {new.certificate} on record with the date {old.date}, and here "
+                f"with {new.date}. If this is a new calibration, give its own number. If the old date was "
+                f"wrong, first use: aerostat inventory withdraw {shlex.quote(new.id)} {old.date} --reason "
+                "TEXT"
+            )
+
+
+def _slips(new: Calibration, item: Item) -> Iterator[str]:
+    """A standard's value that is more likely a slip of the decimal point or of the unit than true."""
+    if item.kind != "weight" or item.role not in ("reference", "check") or not new.stated:
+        return
+    weight = item.weight(**new.stated)
+    mg, u_mg = weight.stated_conventional_mg()
+    mpe_mg = maximum_permissible_error_mg(item.accuracy_class or "", weight.nominal_mg)
+    if mg and mpe_mg and abs(mg) > mpe_mg:
+        yield (
+            f"{item.id} has {mg:+g} mg, beyond the {mpe_mg:g} mg of class {item.accuracy_class}. Check the "
+            "value and its unit."
+        )
+    if u_mg and u_mg < max(_LEAST_U_MG, _LEAST_RELATIVE_U * weight.nominal_mg):
+        yield f"{item.id} has u = {u_mg:.2g} mg, which no laboratory reaches. Check its unit."
+
+
 def _change(earlier: Calibration, later: Calibration, item: Item, inventory: Inventory) -> Iterator[str]:
     weights = [item.weight(**each.stated) for each in (earlier, later)]
     if later.adjusted or earlier.as_found or not all(each.basis for each in weights):
@@ -136,6 +170,7 @@ def _change(earlier: Calibration, later: Calibration, item: Item, inventory: Inv
 def _doubts(new: Sequence[Calibration], item: Item, inventory: Inventory) -> Iterator[str]:
     """`new` are the item's new calibrations. Each is held against its neighbours in time."""
     for each in new:
+        yield from _slips(each, item)
         if inventory.of_day(each.id, each.date):
             yield f"The calibration of {each.id} of {each.date} replaces an earlier entry for that day."
     history = sorted([*inventory.calibrations(item.id), *new], key=lambda each: each.date)
@@ -199,6 +234,7 @@ def import_entries(request: ImportItems, journal: Journal, user: User) -> Import
     new_calibrations = [each for each in new_calibrations if not inventory.is_withdrawn(each)]
     by_item: dict[str, list[Calibration]] = {}
     for each in new_calibrations:
+        _check_not_redated(each, calibrations, inventory)
         by_item.setdefault(each.id, []).append(each)
     warnings += [doubt for name, new in by_item.items() for doubt in _doubts(new, items[name], inventory)]
     warnings += [

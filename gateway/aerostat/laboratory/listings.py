@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from aerostat.evaluation.history import run_details
 from aerostat.evaluation.stored import StoredResult, result_text
 from aerostat.journal import lookups
 from aerostat.journal.kinds.orders import Booking
@@ -35,6 +36,7 @@ from aerostat.operations.results import (
     ResultSummary,
     ShowResult,
 )
+from aerostat.operations.runs import RunDetails, ShowRun
 
 
 def _item(name: str, inventory: Inventory, *, is_traced: bool) -> ItemShown:
@@ -157,3 +159,9 @@ def show_result(request: ShowResult, journal: JournalReader) -> KeptResult:
         result=stored.document,
         wording=result_text(stored.content.procedure, stored.document),
     )
+
+
+def show_run(request: ShowRun, journal: JournalReader) -> RunDetails:
+    run = run_details(request, journal)
+    bars = texts(Standing(journal).bars(run.result_record["seq"])) if run.result_record else []
+    return run.model_copy(update={"warnings": list(dict.fromkeys([*bars, *run.warnings]))})

@@ -83,11 +83,10 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
         known_mg = min(known_mg, followed_mg, key=lambda mg: abs(mg - used_mg))
     allowed_mg = _ARITHMETIC_MG + (0.0 if sources else _ROUNDING * u_mg)
     if abs(known_mg - used_mg) > allowed_mg or (1 - _ROUNDING / 2) * u_known_mg > u_mg:
-        text = "{} was taken as {} mg, u = {} mg. ".format(
-            name, *measured(used_mg, u_mg, "+")
-        ) + "Its calibration of {} gives {} mg, u = {} mg.".format(
-            current.date, *measured(known_mg, u_known_mg or u_stated_mg, "+")
-        )
+        used = "{} mg, u = {} mg".format(*measured(used_mg, u_mg, "+"))
+        known = "{} mg, u = {} mg".format(*measured(known_mg, u_known_mg or u_stated_mg, "+"))
+        with_drift = " with its drift" if u_known_mg > u_stated_mg else ""
+        text = f"{name} was taken as {used}. Its calibration of {current.date} gives {known}{with_drift}."
         yield Notice(kind="changed", text=text, subject=name, rule="calibration", cause=seq)
 
     if not is_standard:
@@ -149,5 +148,5 @@ def body_notices(use: Use, inventory: Inventory, *, with_volume: bool) -> Iterat
         changed.append("density")
     for key in changed:
         what = "volume or density" if key == "density" else key.partition("_")[0]
-        text = f"the {what} of {use.id} is corrected in the inventory."
+        text = f"the {what} of {use.id} was not taken as the inventory has it."
         yield Notice(kind="changed", text=text, subject=use.id, rule=key, cause=record.seq)

@@ -122,7 +122,7 @@ class ListRuns(Question[Runs]):
 
 class ShowRun(Question[RunDetails]):
     op = "run.show"
-    handled_by = "evaluation.history:show_run"
+    handled_by = "laboratory.listings:show_run"
 
     run: Number | None = None
 

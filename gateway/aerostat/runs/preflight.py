@@ -6,6 +6,8 @@ import shutil
 
 from aerostat.errors import AerostatError, InputError
 from aerostat.evaluation.inputs import weights_of
+from aerostat.journal.store import JournalReader
+from aerostat.laboratory import foundation
 from aerostat.laboratory.standing import Standing
 from aerostat.notices import PLACEHOLDERS, Notice
 from aerostat.procedures.apparatus import Apparatus
@@ -79,3 +81,13 @@ def flags(plan: Procedure, apparatus: Apparatus) -> list[Notice]:
     if "clock" in apparatus.alarms.active:
         found.append(Notice(kind="date", text="the computer's date was in doubt at the start."))
     return found
+
+
+def contradictions(plan: Procedure, journal: JournalReader) -> list[str]:
+    """Where the plan's weights disagree with the inventory. Nobody should learn that after the run."""
+    rests_on = foundation.of_plan(plan, journal.today(), measures_volume=plan.result_type.measures_volume)
+    return [
+        f"Its result could not be accepted: {each.text}"
+        for each in Standing(journal).of_foundation(rests_on, {})
+        if each.kind == "changed"
+    ]

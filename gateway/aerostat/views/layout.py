@@ -49,7 +49,9 @@ def wrapped(text: str) -> str:
 
 
 def bullets(items: Iterable[str]) -> str:
-    return "\n".join(wrapped(f"- {each}") for each in items)
+    return "\n".join(
+        wrapped(line) for each in items for line in f"- {each}".replace("\n", "\n  ").split("\n")
+    )
 
 
 def record_note(flags: Iterable[object], number: int | None = None) -> str:

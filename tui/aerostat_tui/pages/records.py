@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 
 from textual.binding import Binding, BindingType
 
-from aerostat.model import Json
 from aerostat.operations.base import LISTED
 from aerostat.operations.certificates import FindDraft
 from aerostat.operations.inventory import ListItems, ShowHistory
@@ -29,8 +28,7 @@ from aerostat_tui.pages.listing import Listing
 from aerostat_tui.pages.page import run_stamp
 
 
-def _warnings(result: Json | None, shown: Sequence[str] = ()) -> str:
-    warnings = (result or {}).get("warnings", ())
+def _warnings(warnings: Sequence[str], shown: Sequence[str] = ()) -> str:
     return "\n".join(wrapped(f"Warning: {warning}") for warning in warnings if warning not in shown)
 
 
@@ -55,7 +53,7 @@ class RunList(Listing):
         if key < 0:
             return "It starts when the runs below it have ended. Press c to cancel it."
         run = await self.console.ask(ShowRun(run=key))
-        return paragraphs(_warnings(run.result), run_text(run))
+        return paragraphs(_warnings(run.warnings), run_text(run))
 
     async def on_data_table_row_selected(self) -> None:
         if (key := self.table.chosen) and key > 0:
@@ -90,7 +88,7 @@ class ResultList(Listing):
 
     async def details(self, key: Any) -> str:
         kept = await self.console.ask(ShowResult(number=key))
-        return paragraphs(kept_result_text(kept), _warnings(kept.result, kept.flags))
+        return paragraphs(kept_result_text(kept), _warnings(kept.result.get("warnings", ()), kept.flags))
 
     def action_certify(self, anew: bool = False) -> None:
         if number := self.table.chosen:

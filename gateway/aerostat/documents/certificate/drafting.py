@@ -364,6 +364,8 @@ def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[st
                 "print"
             )
         fields: Json = {"kind": corrects[0], "reason": corrects[2], "changes": changes}
+        if corrects[0] == "replacement":
+            fields["also_replaced"] = list(register.amended_by(number))
         correction = Correction(**fields, number=issue.number, issued=issue.date, sha256=issue.dcc_sha256)
         draft = draft.model_copy(
             update={"statement": statement.model_copy(update={"correction": correction})}

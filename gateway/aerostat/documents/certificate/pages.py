@@ -96,6 +96,8 @@ def _density(weight: Certified, say: Wording) -> list[str]:
     if not (density := weight.density):
         return ["", ""]
     U = f"\xa0±\xa0{density.U}" if float(density.U) else ""
+    if U and float(density.k) != 2:
+        U += f" ({say('coverage_factor')}\xa0=\xa0{density.k})"
     return [say.number(density.value + U), say(weight.density_source) if weight.density_source else ""]
 
 
@@ -294,7 +296,11 @@ def _facts(statement: Statement, issued: date | None, say: Wording) -> list[tupl
 def correction_lines(statement: Statement, say: Wording) -> list[str]:
     if not (old := statement.correction):
         return []
-    return [say(old.kind, number=old.number, date=say.date(old.issued)), say("reason", reason=old.reason)]
+    return [
+        say(old.kind, number=old.number, date=say.date(old.issued)),
+        *(say("also_replaced", number=number) for number in old.also_replaced),
+        say("reason", reason=old.reason),
+    ]
 
 
 def pages_of(

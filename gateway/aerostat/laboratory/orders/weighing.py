@@ -209,9 +209,15 @@ class NextStep:
                 else ""
             )
             wants = "air"
-            text = f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at {name}"
+            text = (
+                f"{failed}Type the temperature (°C), pressure (hPa) and humidity (%) at the comparator {name}"
+            )
             is_corrected = self._air_settings(plan.climate).calibration != SensorCalibration()
-            text += ", as shown. Their corrections are added." if is_corrected else ", with any corrections."
+            text += (
+                ", as shown. Their corrections are added."
+                if is_corrected
+                else ". Add any corrections yourself."
+            )
         sd_mg = plan.series.of_cycles.process.within_sd_mg
         count = len(plan.series.comparisons)
         of_design = f"Series {plan.series.name}, comparison {position + 1} of {count}. " if count > 1 else ""
