@@ -19,6 +19,7 @@ from years import Copier, copy_to_hub, first_order
 
 from aerostat.journal.store import JournalReader
 from support.command import AEROSTAT, eventually, process
+from support.manual import FROM_FILES, examples_of
 from support.paths import EXAMPLES
 
 SETS = (100, int(os.environ.get("SETS", "10000")))
@@ -36,6 +37,7 @@ DAILY = (
     "certificate print N-{done} --output {folder} --overwrite",
     "certificate list",
     "report --certificate N-{done} --output {folder}/report.html --overwrite",
+    "export --certificate N-{done} --output {folder}/export.xlsx --overwrite",
     "order list",
     "result list",
     "result show",
@@ -47,15 +49,6 @@ DAILY = (
     "inventory import {folder}/weight.csv --prefix {open}",
     "run list",
     "verify --only-new --head {head}",
-)
-DECADE = EXAMPLES / "vsl-milligram-decade"
-WITHOUT_RECORDS = (
-    "--help",
-    "air --temperature 20 --pressure 1013hPa --humidity 50",
-    f"fit design {DECADE}/run2.csv --weights {DECADE}/weights.csv",
-    f"plan scheme --weights {DECADE}/weights.csv --comparisons 10",
-    "plan aerostatic --scatter 2ug --between 1ug --target 0.002cm3",
-    "catalogue",
 )
 # By its key, each page with a word that comes only with its details.
 CONSOLE = {
@@ -178,9 +171,10 @@ def main(folder):
     with ExitStack() as stack:
         pages = [stack.enter_context(lab.hub()) for lab in labs]
         rows += compared([f"hub: {path}" for path in PAGES], pages, tries=5)
-    for line in WITHOUT_RECORDS:
-        took_s, peak_MB = cost(*line.split())
-        rows.append((re.match(r"[a-z-]+( [a-z]+)?", line)[0], took_s, took_s, peak_MB))
+    (folder / "examples").symlink_to(EXAMPLES)
+    for words in [["--help"], *(words for page in FROM_FILES for words, _ in examples_of(page))]:
+        took_s, peak_MB = cost(*words, cwd=folder)
+        rows.append((" ".join(words)[:42], took_s, took_s, peak_MB))
     print(
         "\nThe ten slowest:", *(_line(*row) for row in sorted(rows, key=lambda row: -row[2])[:10]), sep="\n"
     )

@@ -15,19 +15,13 @@ from aerostat_hil.broker import free_port
 from support import reference
 from support.command import AEROSTAT, aerostat, eventually, process
 from support.desk import LABORATORY, Desk
+from support.manual import FROM_FILES, examples_of
 from support.paths import EXAMPLES, ROOT
 from support.servers import Mosquitto, is_listening
 
 MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = {path: command for path, command, _ in reference.commands()}
-FROM_FILES = ("calculations", "laboratory", "tables")
 ONE_STORY = ("orders", "certificates", "assessor", "pi")
-
-
-def examples_of(page):
-    text = (ROOT / f"docs/{page}.md").read_text().replace("\\\n", "")
-    found = re.findall(r"^\$ aerostat (.*)\n((?:(?!\$ |```).*\n)*)", text, re.MULTILINE)
-    return [(shlex.split(command), shown) for command, shown in found]
 
 
 def blocks_of(page, language):

@@ -126,6 +126,13 @@ def test_readings_too_coarse_to_scatter_keep_the_uncertainty_of_their_rounding()
     assert np.std(errors) == approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize("zero_mg", [0, 1e6])
+@pytest.mark.parametrize("readings_mg", [[0.0012, 0.0034] * 3, [0.0012] * 6, [0.0012, 0.0112] * 3])
+def test_small_or_equal_readings_are_not_taken_for_coarse_ones(zero_mg, readings_mg):
+    (found,) = fit_cycles("RTRTRT", np.add(zero_mg, readings_mg)).differences
+    assert found.u_difference_mg == approx(0.0001 / 6**0.5, rel=0.01)
+
+
 def test_one_cycle_gives_a_difference_but_no_uncertainty():
     fit = fit_cycles("RTR", [0, 1.1, 0.2])
     assert fit.differences[0].difference_mg == approx(1)

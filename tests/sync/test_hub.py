@@ -255,7 +255,7 @@ async def test_the_hub_does_not_take_a_stations_word_for_a_result(lab, sqlite):
     async with lab.daemon() as station:
         await lab.start()
         await lab.until_idle()
-        content = lab.records("result")[0].content
+        content = lab.records("result")[0].content.model_copy(deep=True)
         content.result["weights"][1]["volume_cm3"] += 0.001
         station.journal.append(content, 1)
         load(sqlite, station.journal)

@@ -260,7 +260,9 @@ def test_the_simulators_weights_can_be_imported(imported, weights):
     text = (ROOT / f"hil/aerostat_hil/rig/{weights}.csv").read_text()
     first = imported(text).json
     assert first["items"] == text.count("\n") - 1 and first["calibrations"] >= 1
-    assert any(f"no date, and is entered as of {datetime.date.today()}" in each for each in first["warnings"])
+    assert any(
+        f"no date, so it is entered as of {datetime.date.today()}" in each for each in first["warnings"]
+    )
     assert imported(text).json["calibrations"] == 0
 
 

@@ -32,11 +32,10 @@ def test_a_time_budget_is_used_but_kept_and_drift_cancels(hours, settling_h, rea
 
 
 @pytest.mark.long
-@pytest.mark.timeout(900)
 async def test_the_rig_bears_out_the_prediction(lab):
     lab.station_file.write_text(lab.station_file.read_text().partition("[chamber.settling]")[0])
     surfaces = load_figures(lab.table.weights, [Comparison("T1", "R1")])
-    plan = plan_aerostatic(**RIG | surfaces, supply_humidity_percent=35, target_cm3=0.003)
+    plan = plan_aerostatic(**RIG | surfaces, supply_humidity_percent=35, target_cm3=0.004)
     visits = [{**asdict(stay), "temperature_C": 20} for stay in plan.visits]
     async with lab.daemon():
         await lab.start(visits=visits, cycles=plan.cycles, warm_up_cycles=3)

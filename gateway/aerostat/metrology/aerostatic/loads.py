@@ -33,7 +33,7 @@ class Loads:
         ids = [weight.id for weight in weights]
         numbers = {frozenset([name]): number for number, name in enumerate(ids)}
         names = list(ids)
-        pairs = np.array([[1] * rows, [0] * rows], np.intp)
+        pairs = np.repeat([[1], [0]], rows, axis=1)
         for side, given in enumerate(sides):
             if given is None:
                 continue
@@ -51,8 +51,9 @@ class Loads:
                 names += [name] if number_of[name] == len(names) else []
             pairs[side] = [number_of[name] for name in given]
         held = np.array([[name in load for name in ids] for load in numbers], float)
-        found = cls(names, pairs, held[pairs[0]] - held[pairs[1]])
-        found._check(weights, held[pairs[0]] * held[pairs[1]])
+        in_test, in_other = held.take(pairs, axis=0)
+        found = cls(names, pairs, in_test - in_other)
+        found._check(weights, in_test * in_other)
         return found
 
     def _check(self, weights: Sequence[Weight], on_both_sides: Array) -> None:

@@ -19,10 +19,9 @@ _LEAST_DOF = 3
 
 def least_variance(readings: Array) -> float:
     """A flicker of the last digit is no outlier, however steady the other readings are."""
-    offsets = readings - readings[0]
+    float_error_mg = 1e-12 + 8 * np.spacing(np.abs(readings).max())
     for decimals in range(8):
-        steps = offsets * 10**decimals
-        if np.abs(steps - np.round(steps)).max() < 0.01:
+        if np.abs(readings - np.round(readings, decimals)).max() < float_error_mg:
             return 10.0 ** (-2 * decimals) / 4
     return 1e-18
 
