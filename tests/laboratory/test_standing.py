@@ -178,6 +178,17 @@ def test_doubt_follows_our_own_references_back_and_the_advice_starts_at_the_root
     assert value_of(desk.issued("--replaces", issued["number"], "--reason", "RA")) == approx(0.1, abs=0.003)
 
 
+def test_an_order_whose_own_reference_has_lost_its_value_is_told_the_way_on(desk):
+    desk.accepted("100g", "WS")
+    desk.enter({"id": "WS/100g", "role": "reference"})
+    desk.wait(days=1)
+    desk.accepted(accuracy_class="F2")
+    for order in (2, 1):
+        desk.json("result", "withdraw", desk.json("order", "show", order)["results"][-1], "--reason", "Doubt")
+    assert desk.run("order", "accept", 2).is_refusal("WS/100g", "aerostat order accept 1")
+    assert [desk.run("order", "accept", order).status for order in (1, 2)] == [0, 0]
+
+
 def test_an_acceptance_that_races_an_import_has_the_new_value_or_is_in_doubt(desk):
     for trial in range(4):
         order = desk.book("100g", f"S{trial}").json["order"]

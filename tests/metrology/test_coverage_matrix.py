@@ -181,6 +181,18 @@ def test_a_sample_of_the_matrix(route):
     assert list(filter(None, map(shortfall, sample))) == []
 
 
+@pytest.mark.parametrize("route", [direct, design, aerostatic])
+def test_an_estimated_thermometer_acts_as_one_that_is_stated_so(route):
+    """On the air, and on the expansion of unlike metals."""
+    nominal_g = list((NOMINAL_G if route is design else PAIR).values())
+    cases = [
+        Case(("thermometer",), is_stated, 3**0.5, "sea level", "cast iron") for is_stated in (True, False)
+    ]
+    stated, estimated = (route(Trial(case, nominal_g, np.zeros(DRAWS)))[-1] for case in cases)
+    key = "u_volume_cm3" if route is aerostatic else "u_true_correction_mg"
+    assert getattr(estimated, key) == pytest.approx(getattr(stated, key), rel=0.01)
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(14_400)
 def test_the_whole_matrix():

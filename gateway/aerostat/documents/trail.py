@@ -178,11 +178,7 @@ def with_trail(
         assert order
         reports = [_of_open(order)]
     first, *others = reports
-    tables = (
-        {**first.tables, "readings": rows}
-        if len(rows) > 1 and "readings" not in first.tables
-        else first.tables
-    )
+    tables = {**first.tables, "readings": first.tables.get("readings", rows)} if rows else first.tables
     trail = [
         replace(each, title=f"{report.title}: {each.title.lower()}")
         for report in others

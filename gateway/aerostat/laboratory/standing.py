@@ -136,6 +136,13 @@ class Standing:
             )
         return f"Calculate it again, and accept the new result. Use: {command}"
 
+    def way_to_value(self, name: str) -> str:
+        """For a standard that has lost the value which a result of ours gave it."""
+        own = [each.acceptance for each in self.inventory.entries(name).values() if each.acceptance]
+        if not own:
+            return ""
+        return self._way_on(StoredResult.find(self.journal, self.inventory.acceptance(own[-1]).result))
+
     def successor(self, number: int) -> int:
         """The accepted result that has taken its place: of the same readings, or a correction of them."""
         decisions = self._decisions

@@ -122,6 +122,16 @@ def alloys(weights: Sequence[Weight]) -> dict[str, list[str]]:
     }
 
 
+def _humidity_percent(weighings: Weighings) -> Array:
+    """Of each row. Where it is unknown, it follows the pressure, as in a closed container."""
+    if weighings.climate:
+        percent = weighings.climate.relative_humidity_percent
+        return percent if len(percent) == len(weighings) else np.full(len(weighings), percent.mean())
+    air = weighings.air_density_kg_m3
+    share = air.values / air.values.mean() if air and air.values.all() else np.ones(len(weighings))
+    return np.asarray(SORPTION_HUMIDITY_PERCENT * share)
+
+
 def of_air(weighings: Weighings) -> Uncertain:
     """The errors of the air's density, in kg/m³."""
     assert weighings.air_density_kg_m3 is not None
@@ -129,8 +139,9 @@ def of_air(weighings: Weighings) -> Uncertain:
     varied = density - density.mean()
     wetter = np.exp(_VAPOUR_PER_K * weighings.warming_K.values) * (density > 0)
     per_percent = _PER_PERCENT * CONVENTIONAL_AIR_KG_M3 * wetter
+    vapour_per_K = _VAPOUR_PER_K * _humidity_percent(weighings) * per_percent
     per_unit = {
-        estimates.THERMOMETER: -density / _ROOM_K + _VAPOUR_PER_K * SORPTION_HUMIDITY_PERCENT * per_percent,
+        estimates.THERMOMETER: -density / _ROOM_K + vapour_per_K,
         estimates.BAROMETER: np.full(len(density), CONVENTIONAL_AIR_KG_M3 / _ROOM_PA) * (density > 0),
         # A barometer's offset is that at 1000 hPa, so its gain counts from there.
         estimates.BAROMETER_GAIN: (density - _ROOM_AIR_KG_M3) * (density > 0),
@@ -212,18 +223,9 @@ class Unstated:
         return self._usual_and_own(_STEEL_EXPANSION_PER_K * mg_per_unit, estimates.EXPANSION.u * mg_per_unit)
 
     def _sorption(self) -> Array:
-        weighings = self._weighings
-        if weighings.climate:
-            excess_percent = weighings.climate.relative_humidity_percent - SORPTION_HUMIDITY_PERCENT
-            if len(excess_percent) != len(weighings):
-                excess_percent = np.full(len(weighings), excess_percent.mean())
-        else:
-            # In a closed container, the humidity follows the pressure.
-            air = weighings.air_density_kg_m3
-            swing = (
-                air.values / air.values.mean() - 1 if air and air.values.all() else np.zeros(len(weighings))
-            )
-            excess_percent = _UNKNOWN_HUMIDITY_PERCENT + SORPTION_HUMIDITY_PERCENT * swing
+        excess_percent = _humidity_percent(self._weighings) - SORPTION_HUMIDITY_PERCENT
+        if not self._weighings.climate:
+            excess_percent += _UNKNOWN_HUMIDITY_PERCENT
         areas_cm2 = list(map(area_cm2, self._weights, self._volumes_cm3))
         stated = [
             (each.sorption_ng_per_cm2_percent, each.u_sorption_ng_per_cm2_percent or 0.0)
@@ -257,9 +259,17 @@ class Unstated:
         }
 
     def of_air(self) -> Uncertain:
-        if self._weighings.air_density_kg_m3 is None:
-            return Uncertain.of(np.zeros(len(self._signs)))
-        return of_air(self._weighings) * (self._signs @ self._volumes_cm3)
+        weighings = self._weighings
+        zeros = np.zeros(len(self._signs))
+        if (air := weighings.air_density_kg_m3) is None:
+            return Uncertain.of(zeros)
+        found = of_air(weighings) * (self._signs @ self._volumes_cm3)
+        if weighings.temperature_C is not None and (u_K := weighings.u_of(estimates.THERMOMETER)):
+            # The same error of the thermometer enters the weights' expansion.
+            cm3_per_K = self._volumes_cm3 * [each.expansion_per_K or 0.0 for each in self._weights]
+            mg_per_K = air.values * (self._signs @ cm3_per_K)
+            found += Uncertain.of(zeros, shared={estimates.THERMOMETER.source: u_K * mg_per_K})
+        return found
 
     def of_air_and_volumes(self) -> Array:
         """The product of two errors, which a budget of the first order lacks (JCGM 101:2008, 9.3)."""

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from aerostat.errors import InputError
 from aerostat.evaluation.direct import DirectInputs, OfOrder, SubdivisionInputs
 from aerostat.evaluation.judging import classes_on
 from aerostat.laboratory.direct import classes_of
@@ -154,6 +155,8 @@ class OrderInputs:
             names = {}
             for name in stated if plan.has_references else ():
                 then = inventory.as_of(when).current(name)
+                if not then and name in self._references and (way := standing.way_to_value(name)):
+                    raise InputError(f"The reference {name} no longer has a value for {when.day}. {way}")
                 if name not in order.weights and then != inventory.as_of(whens[name]).current(name):
                     inventory.as_of(when).weight(name)
                     alias = names[name] = f"{name} ({then and then.date})"
