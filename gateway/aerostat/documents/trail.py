@@ -102,7 +102,7 @@ def _readings_table(rows: Rows) -> Table:
     return Table(["Time (UTC)", "Load", "Use", "By", "Reading", "°C hPa %"], shown, 4)
 
 
-def _calculation(results: Sequence[StoredResult], loaded: Collection[str]) -> Section:
+def _calculation(results: Sequence[StoredResult], loaded: set[str]) -> Section:
     """The step from the readings to the differences that are fitted."""
     rows = []
     for stored in results:
@@ -111,7 +111,7 @@ def _calculation(results: Sequence[StoredResult], loaded: Collection[str]) -> Se
         weighed = {each.name: each.comparisons for each in stored.inputs.series}
         for series in stored.result.series:
             for given, found in zip(weighed[series.name], series.comparisons, strict=True):
-                if not set(found.test) <= set(loaded):
+                if not loaded.issuperset(found.test):
                     continue
                 shown_mg = fmean(cycle.difference_mg for cycle in given.cycles)
                 corrected_mg = fmean(found.cycles_mg)

@@ -145,9 +145,12 @@ class Register:
     def _successor(self, number: int) -> int | None:
         """What has corrected an issued certificate. Whatever replaces its amendment replaces it too."""
         later = self.corrected_by(self.issues[number].number)
-        if later and any(self.amended_by(later)) and self.state(later) == "replaced":
-            return self._successor(later)
-        return later
+        last = self._successor(later) if later and self._is_amendment(later) else None
+        return last if last and not self._is_amendment(last) else later
+
+    def _is_amendment(self, number: int) -> bool:
+        correction = self.drafts[number].statement.correction
+        return correction is not None and correction.kind == "amendment"
 
     def profile(self, draft: Draft) -> Profile:
         return cast(Profile, self.journal.at(draft.profile).content)
@@ -171,10 +174,9 @@ class Register:
     def state(self, number: int) -> str:
         if number in self.issues:
             later = self._successor(number)
-            correction = self.drafts[later].statement.correction if later else None
-            if correction is None:
+            if later is None:
                 return "issued"
-            return "amended" if correction.kind == "amendment" else "replaced"
+            return "amended" if self._is_amendment(later) else "replaced"
         draft = self.drafts[number]
         rivals = self.overlapping(draft) + self.drafts_with(lookups.DRAFT_CORRECTS, corrected_number(draft))
         if any(each > number for each in rivals):

@@ -27,7 +27,7 @@ from aerostat.operations.inventory import Imported, ImportItems
 from aerostat.settings import validated
 
 _OF_A_CALIBRATION = Calibration.model_fields.keys() - {"id", "acceptance", "as_found"}
-# Both are about a fifth of what national institutes claim.
+# Assumed. A u below these is taken for a slip of the unit.
 _LEAST_U_MG = 2e-5
 _LEAST_RELATIVE_U = 2e-9
 _KEEP_BOTH = (

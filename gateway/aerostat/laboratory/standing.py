@@ -139,9 +139,10 @@ class Standing:
     def way_to_value(self, name: str) -> str:
         """For a standard that has lost the value which a result of ours gave it."""
         own = [each.acceptance for each in self.inventory.entries(name).values() if each.acceptance]
-        if not own:
-            return ""
-        return self._way_on(StoredResult.find(self.journal, self.inventory.acceptance(own[-1]).result))
+        return self._way_on_from(own[-1]) if own else ""
+
+    def _way_on_from(self, acceptance: int) -> str:
+        return self._way_on(StoredResult.find(self.journal, self.inventory.acceptance(acceptance).result))
 
     def successor(self, number: int) -> int:
         """The accepted result that has taken its place: of the same readings, or a correction of them."""
@@ -230,9 +231,7 @@ class Standing:
         if role in ("reference", "sensitivity"):
             yield from self._of_value(use.id, inventory)
         if rests_on.inputs.takes_mass_of(use.weight):
-            yield from mass_notices(
-                use, inventory, lambda own: self._way_on(StoredResult.find(self.journal, own))
-            )
+            yield from mass_notices(use, inventory, self._way_on_from)
         if role != "check":
             yield from body_notices(
                 use, inventory, with_volume=role != "test" or not rests_on.measures_volume

@@ -43,7 +43,7 @@ def _mass_mg(calibration: Calibration, like: Weight, inventory: Inventory) -> tu
 
 
 def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -> Iterator[Notice]:
-    """The inventory is as of its weighing, and `way_on` says how a result is renewed."""
+    """The inventory is as of its weighing, and `way_on` says how the result of an acceptance is renewed."""
     name = use.id
     weight = use.weight
     if weight.basis is None:
@@ -60,7 +60,7 @@ def mass_notices(use: Use, inventory: Inventory, way_on: Callable[[int], str]) -
             text = f"{name} no longer has a calibration for {use.when.day}."
             remedy = "Import its right calibration first: aerostat inventory import TABLE"
             if own := sources[-1].acceptance:
-                remedy = way_on(inventory.acceptance(own).result)
+                remedy = way_on(own)
             yield Notice(kind="changed", text=text, subject=name, rule="calibration", remedy=remedy)
         return
 
