@@ -5,7 +5,9 @@ from contextlib import closing
 
 import pytest
 
+from aerostat.journal import lookups, record
 from aerostat.journal.lookups import KEYS
+from aerostat.laboratory import events
 from support.command import eventually
 from support.desk import Desk
 from support.tampering import alter
@@ -67,6 +69,11 @@ def test_a_record_that_is_hidden_from_the_index_is_found(desk):
         with closing(sqlite3.connect(desk.data / "journal.db")) as database, database:
             database.execute(statement)
         assert desk.run("verify").status == status
+
+
+def test_every_kind_that_has_a_sentence_is_among_the_events():
+    speaking = {name for name, kind in record._KINDS.items() if kind.sentence is not events.Content.sentence}
+    assert speaking == {name for name, found in lookups._BY_KIND.items() if lookups.HAPPENED in found}
 
 
 @pytest.mark.parametrize("days", [-400, 100, 400])

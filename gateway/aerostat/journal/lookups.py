@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from aerostat.journal.record import RESULT_KINDS, Record
 
-KEYS = "keys_1"
+KEYS = "keys_2"
 """The table. Give it a new name whenever a lookup changes, so that it is made anew."""
 KEY_COLUMNS = "lookup, value, seq, run"
 NOT_CLIMATE = "kind <> 'climate'"
@@ -39,15 +39,27 @@ class Lookup(NamedTuple):
     is_folded: bool
     has_none: bool
     """Whether it can also find the records that have no such value."""
+    is_joined: bool
+    """All values of a record make one key, so that a search for a part reads fewer."""
 
     def key(self, value: object) -> str:
         return json.dumps(folded(value) if self.is_folded else value)[:_LONGEST_KEY]
 
+    def keys(self, content: Any) -> set[str]:
+        values = [value for path in self.paths for value in _values_at(content, path)] or [None]
+        keys = {self.key(value) for value in values if value is not None or self.has_none}
+        return {"".join(sorted(keys))} if keys and self.is_joined else keys
+
 
 def _lookup(
-    name: str, kinds: Iterable[str], *paths: str, is_folded: bool = False, has_none: bool = False
+    name: str,
+    kinds: Iterable[str],
+    *paths: str,
+    is_folded: bool = False,
+    has_none: bool = False,
+    is_joined: bool = False,
 ) -> Lookup:
-    lookup = Lookup(name, [path.split(".") for path in paths], is_folded, has_none)
+    lookup = Lookup(name, [path.split(".") for path in paths], is_folded, has_none, is_joined)
     for kind in kinds:
         _BY_KIND.setdefault(kind, []).append(lookup)
     return lookup
@@ -63,6 +75,7 @@ ITEM_WORDS = _lookup(
     ["item", "calibration"],
     *("item.id", "item.serial_number", "item.set", "calibration.certificate"),
     is_folded=True,
+    is_joined=True,
 )
 CALIBRATED = _lookup("calibrated", ["calibration"], "calibration.id")
 DUE = _lookup("due", ["calibration"], "calibration.due")
@@ -92,6 +105,18 @@ DRAFT_WORDS = _lookup(
 )
 ISSUE_NUMBER = _lookup("number", ["certificate"], "number")
 ISSUE_SEQUENCE = _lookup("sequence", ["certificate"], "sequence")
+HAPPENED = _lookup(
+    "happened",
+    [
+        *("station", "instrument", "alarm", "clock", "clock_confirmed", "action", "node_reset"),
+        *("run_state", "step", "queue", "prompt", "answer", "exclusion"),
+        *("acceptance", "process", "withdrawal", "comparators", "classes", "laboratory", "numbering"),
+        *("order", "order_correction", "order_event", "decision"),
+        *("certificate_draft", "certificate_approval", "certificate", "certificate_review"),
+    ],
+    has_none=True,
+)
+"""The records for the list of events, all under None."""
 KEYED_KINDS = tuple(_BY_KIND)
 
 
@@ -113,11 +138,9 @@ def keys_of(records: Iterable[Record[Any]]) -> Iterator[Key]:
         try:
             content = json.loads(record.body)
             found = {
-                (lookup.name, lookup.key(value), record.seq, record.run)
+                (lookup.name, key, record.seq, record.run)
                 for lookup in _BY_KIND[record.kind]
-                for path in lookup.paths
-                for value in _values_at(content, path)
-                if value is not None or lookup.has_none
+                for key in lookup.keys(content)
             }
         except (ValueError, RecursionError):
             continue

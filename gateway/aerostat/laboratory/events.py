@@ -5,26 +5,19 @@ from __future__ import annotations
 from itertools import islice
 from typing import Any
 
-from aerostat.journal.kinds import certificates, comparators, inventory, orders, results, runs, station
+from aerostat.journal.kinds import (  # noqa: F401 (a kind must be imported before its records are read)
+    certificates,
+    comparators,
+    inventory,
+    orders,
+    results,
+    runs,
+    station,
+)
+from aerostat.journal.lookups import HAPPENED
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
 from aerostat.operations.station import EventLine, Events, ListEvents
-
-_KINDS: tuple[type[Content], ...] = (
-    *(station.StationEvent, station.InstrumentSeen, station.Alarm, station.DateChange, station.Action),
-    *(station.NodeReset, runs.StateChange, runs.Step, runs.QueueChange, runs.Prompt, runs.PromptAnswer),
-    *(runs.Exclusion, inventory.Acceptance, inventory.ProcessVersion, results.Withdrawal),
-    *(
-        orders.Booking,
-        orders.Rebooking,
-        orders.OrderEvent,
-        orders.Decision,
-        comparators.Comparators,
-        comparators.Classes,
-    ),
-    *(certificates.Profile, certificates.Numbering, station.DateConfirmed),
-    *certificates.CERTIFICATE_KINDS,
-)
 
 
 def event_of(record: Record[Content], text: str) -> EventLine:
@@ -49,7 +42,7 @@ def event_of(record: Record[Content], text: str) -> EventLine:
 
 def latest_events(request: ListEvents, journal: JournalReader) -> Events:
     # Only one step in every few is worth a line.
-    numbers = journal.numbers(*(each.kind for each in _KINDS), count=4 * request.count)
+    numbers = journal.found(HAPPENED, None, count=4 * request.count)
     records = map(journal.at, reversed(numbers))
     events = (event_of(record, text) for record in records if (text := record.content.sentence()))
     return Events(events=list(islice(events, request.count)))
