@@ -88,8 +88,8 @@ def live(folder, seed, node):
     [
         pytest.param(False, range(6), marks=pytest.mark.long),
         pytest.param(True, range(2), marks=pytest.mark.long),
-        pytest.param(False, range(6, 120), marks=pytest.mark.slow),
-        pytest.param(True, range(2, 30), marks=pytest.mark.slow),
+        pytest.param(False, range(6, 120), marks=[pytest.mark.slow, pytest.mark.timeout(3600)]),
+        pytest.param(True, range(2, 30), marks=[pytest.mark.slow, pytest.mark.timeout(3600)]),
     ],
 )
 def test_the_pressure_stays_within_its_limits(tmp_path, node, seeds):
