@@ -113,10 +113,12 @@ class Monitor:
 
     async def run(self) -> None:
         interval_s = self._settings.sample_interval_s
-        start_s = now_s()
+        due_s = now_s()
         while self._sensors:
             await self._sample()
-            await asyncio.sleep(interval_s - (now_s() - start_s) % interval_s)
+            # A round that took too long skips the turns that it has missed.
+            due_s += interval_s * max(math.ceil((now_s() - due_s) / interval_s), 1)
+            await asyncio.sleep(due_s - now_s())
 
     async def _read(self, role: str, sensor: Sensor) -> tuple[Mapping[str, str], Mapping[str, float]]:
         raw: Mapping[str, str] = {}
