@@ -5,8 +5,7 @@ import shlex
 from aerostat import registry
 from aerostat.model import Json
 from aerostat.rounding import duration, fixed, matching, measured, rounded, rounded_up
-from aerostat.views.layout import facts, paragraphs, table
-from aerostat.views.runs import SIMULATED
+from aerostat.views.layout import SIMULATED, facts, paragraphs, table
 
 
 def _order_beside_truth(order: Json, truth: Json) -> str:

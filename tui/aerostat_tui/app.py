@@ -25,7 +25,7 @@ from textual.widgets import Input
 
 from aerostat.errors import AerostatError
 from aerostat.operations.station import ShowStatus
-from aerostat.views.runs import minute
+from aerostat.views.layout import minute
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.bench import BenchScreen

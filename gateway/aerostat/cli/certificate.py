@@ -38,8 +38,6 @@ from aerostat.operations.certificates import (
     Uphold,
     unpacked,
 )
-from aerostat.operations.orders import ShowOrder
-from aerostat.operations.results import ShowResult
 from aerostat.statement import DraftSubject
 from aerostat.views.certificates import certificate_text, certificates_text, file_stem, setup_text
 from aerostat.views.layout import facts, paragraphs
@@ -78,6 +76,18 @@ def _written(files: CertificateFiles, folder: Path, overwrite: bool) -> Json:
     for path in new:
         write_file(path, contents[path], overwrite=overwrite)
     return written
+
+
+def _last_order(data: Path) -> int:
+    from aerostat.operations.orders import ShowOrder
+
+    return call(data, ShowOrder()).order
+
+
+def _last_result(data: Path) -> int:
+    from aerostat.operations.results import ShowResult
+
+    return call(data, ShowResult()).number
 
 
 def _change(data: Path, change: Change[Drafted]) -> CertificateShown:
@@ -135,8 +145,8 @@ def draft(
 ) -> None:
     """Draft a certificate from accepted results, or a correction of an issued one."""
     subject = DraftSubject(
-        order=(parse_number(order, "order") or call(data, ShowOrder()).order) if order else None,
-        results=[parse_number(each, "result") or call(data, ShowResult()).number for each in result or ()],
+        order=(parse_number(order, "order") or _last_order(data)) if order else None,
+        results=[parse_number(each, "result") or _last_result(data) for each in result or ()],
         only=only or [],
         customer=customer,
         address=address,

@@ -1,5 +1,6 @@
 """The `aerostat` command: its parts, and how failures become exit statuses."""
 
+import atexit
 import gc
 import io
 import sys
@@ -97,6 +98,8 @@ def build(wanted: str | None = None) -> typer.Typer:
 def main() -> None:
     # Imports and records make many objects, and little garbage to look for.
     gc.set_threshold(50_000, 1, 1)
+    # Taking them apart at the end would cost a sixth of a short command's time.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show µ or ³ should still get its result.
         sys.stdout.reconfigure(errors="replace")

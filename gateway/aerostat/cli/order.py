@@ -21,12 +21,10 @@ from aerostat.cli.common import (
     switch,
     warn,
 )
-from aerostat.cli.console import require_terminal, start_if_needed
 from aerostat.errors import InputError, suggestion
 from aerostat.nominal import nominal_text
 from aerostat.operations.base import LISTED, Change
 from aerostat.operations.call import call
-from aerostat.operations.inventory import LoadClasses
 from aerostat.operations.orders import (
     AcceptOrder,
     Arrival,
@@ -41,7 +39,6 @@ from aerostat.operations.orders import (
     ShowOrder,
     Weigh,
 )
-from aerostat.operations.runs import PreviewRun
 from aerostat.views.layout import facts, paragraphs
 from aerostat.views.orders import intercomparison_table, order_text, orders_table
 from aerostat.views.sections import Table
@@ -214,6 +211,7 @@ def weigh(
     data: Data = DEFAULT_DATA,
 ) -> None:
     """Weigh an order in the console, which says what goes on the pan next."""
+    from aerostat.cli.console import require_terminal, start_if_needed
     from aerostat_tui.app import open_console
 
     require_terminal()
@@ -233,6 +231,7 @@ def run(
 ) -> None:
     """Start the container on the weights that an order has given to it."""
     from aerostat.cli.run_follow import begin
+    from aerostat.operations.runs import PreviewRun
 
     preview = call(data, PreviewRun(order=parse_number(number, "order"), target=target))
     begin(data, preview, queue=queue, dry_run=dry_run, wait=False, as_json=as_json)
@@ -334,6 +333,7 @@ def load(
     encoding: Encoding = None,
 ) -> None:
     """Load your own classes, and your changes to OIML's. The file replaces the one loaded before."""
+    from aerostat.operations.inventory import LoadClasses
     from aerostat.tables.classes import read_classes
 
     rules = {name: each.model_dump(mode="json") for name, each in read_classes(file).items()}

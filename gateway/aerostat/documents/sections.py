@@ -17,8 +17,7 @@ from aerostat.printed import Quantity
 from aerostat.rounding import rounded, two_digits
 from aerostat.statement import Certified
 from aerostat.views.certificates import cmc_note
-from aerostat.views.layout import Marked
-from aerostat.views.runs import minute
+from aerostat.views.layout import Marked, minute
 from aerostat.views.sections import Section, Table
 
 _MAX_ROWS = 100

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 
 from pydantic import ValidationError
@@ -79,6 +79,15 @@ def run_result(records: RunRecords, *, excluded: bool = False) -> RunResult:
     )
 
 
+# Each step from an acceptance to a certificate reads the same results several times.
+@lru_cache(maxsize=4)
+def _inputs_of(record: Record[ResultRecord]) -> FileInputs:
+    content = record.content
+    assert isinstance(content, Calculation)
+    kind: type[FileInputs] = registry.load(registry.CALCULATIONS, content.procedure)
+    return kind.model_validate(content.inputs)
+
+
 class StoredResult:
     """Each part is read when it is first needed, and raises RecordError if it is damaged."""
 
@@ -127,10 +136,8 @@ class StoredResult:
     def inputs(self) -> Inputs:
         if self.run:
             return self.run.plan
-        assert isinstance(self.content, Calculation)
         with self.record.blamed():
-            kind: type[FileInputs] = registry.load(registry.CALCULATIONS, self.content.procedure)
-            return kind.model_validate(self.content.inputs)
+            return _inputs_of(self.record)
 
     @property
     def title(self) -> str:

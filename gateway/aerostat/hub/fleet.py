@@ -28,7 +28,7 @@ from aerostat.hub.archive import HUB, Archive
 from aerostat.hub.journal import no_such_station
 from aerostat.operations.hub import Clearing, SetAside, StationLine, Stations
 from aerostat.sync.messages import Retained, Status, utc_now
-from aerostat.views.runs import minute
+from aerostat.views.layout import minute
 
 STALE_S = 90.0
 """A station and a hub each speak every 30 s."""

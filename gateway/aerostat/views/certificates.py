@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 from aerostat.operations.certificates import Certificates, CertificateShown, CertificateSummary, SetUpDone
 from aerostat.statement import Statement
-from aerostat.views.layout import Marked, facts, lines, paragraphs, wrapped
-from aerostat.views.runs import SIMULATED
+from aerostat.views.layout import SIMULATED, Marked, facts, lines, paragraphs, wrapped
 from aerostat.views.sections import Ref, Table, numbered
 
 

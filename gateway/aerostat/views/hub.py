@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from aerostat.operations.hub import CheckedResult, Clearing, HeldResult, HeldResults, Stations
 from aerostat.rounding import UNKNOWN
-from aerostat.views.layout import lines, paragraphs, wrapped
-from aerostat.views.runs import SIMULATED, minute, run_doing
+from aerostat.views.layout import SIMULATED, lines, minute, paragraphs, wrapped
+from aerostat.views.runs import run_doing
 from aerostat.views.sections import Table
 from aerostat.views.station import problem_lines
 

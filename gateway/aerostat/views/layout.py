@@ -2,10 +2,13 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
 from rich.cells import cell_len
 
 from aerostat.model import CONTROL_CODE
+
+SIMULATED = "SIMULATED: no real instrument or weight took part."
 
 
 class Marked(str):
@@ -15,6 +18,14 @@ class Marked(str):
 def printable(text: str) -> str:
     """Names and instrument replies stay text: a terminal must not obey their control codes."""
     return CONTROL_CODE.sub(lambda code: repr(code[0])[1:-1], text)
+
+
+def minute(utc: str) -> str:
+    return utc[:16].replace("T", " ")
+
+
+def local_day(moment: str | datetime) -> str:
+    return str(datetime.fromisoformat(str(moment)).astimezone().date())
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> str:

@@ -9,8 +9,7 @@ from itertools import groupby
 from aerostat.operations.orders import Intercomparison, Orders, Overview, WeightState
 from aerostat.rounding import measured, rounded, signed, two_digits
 from aerostat.views.certificates import cmc_note, state_cell, verdict_cell
-from aerostat.views.layout import facts, lines, paragraphs, wrapped
-from aerostat.views.runs import SIMULATED, local_day
+from aerostat.views.layout import SIMULATED, facts, lines, local_day, paragraphs, wrapped
 from aerostat.views.sections import Ref, Section, Table, numbered
 
 _REMEDIES = {

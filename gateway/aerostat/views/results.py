@@ -15,8 +15,7 @@ from aerostat.operations.results import (
     VersionShown,
 )
 from aerostat.rounding import UNKNOWN, rounded, two_digits
-from aerostat.views.layout import Marked, lines, paragraphs, wrapped
-from aerostat.views.runs import SIMULATED, local_day
+from aerostat.views.layout import SIMULATED, Marked, lines, local_day, paragraphs, wrapped
 from aerostat.views.sections import Ref, Table, numbered
 
 # Characters from a chart's centre line to its limit.

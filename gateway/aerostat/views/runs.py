@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime
 
 from aerostat.operations.runs import (
     Preview,
@@ -17,18 +16,8 @@ from aerostat.operations.runs import (
     Subject,
 )
 from aerostat.rounding import duration
-from aerostat.views.layout import Marked, facts, lines, paragraphs
+from aerostat.views.layout import SIMULATED, Marked, facts, lines, minute, paragraphs
 from aerostat.views.sections import Table, numbered
-
-SIMULATED = "SIMULATED: no real instrument or weight took part."
-
-
-def minute(utc: str) -> str:
-    return utc[:16].replace("T", " ")
-
-
-def local_day(moment: str | datetime) -> str:
-    return str(datetime.fromisoformat(str(moment)).astimezone().date())
 
 
 def subject_text(run: Subject) -> str:

@@ -14,8 +14,8 @@ from aerostat.operations.station import (
     Verification,
 )
 from aerostat.rounding import duration
-from aerostat.views.layout import Marked, facts, lines, paragraphs, wrapped
-from aerostat.views.runs import minute, queue_table, run_line
+from aerostat.views.layout import Marked, facts, lines, minute, paragraphs, wrapped
+from aerostat.views.runs import queue_table, run_line
 from aerostat.views.sections import Ref, Table, numbered
 
 _CLIMATE = (

@@ -24,8 +24,7 @@ from aerostat.laboratory.processes import Processes
 from aerostat.laboratory.standing import Standing
 from aerostat.operations.base import LISTED
 from aerostat.views.certificates import state_cell
-from aerostat.views.layout import Marked
-from aerostat.views.runs import local_day
+from aerostat.views.layout import Marked, local_day
 from aerostat.views.sections import Section, Table, numbered
 from aerostat.web.page import Anchor, Page, anchored, listing, to
 from aerostat.web.station_pages import certificate_listing, outcome_cell

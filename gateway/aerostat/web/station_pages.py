@@ -34,10 +34,10 @@ from aerostat.views.certificates import (
     values_table,
 )
 from aerostat.views.inventory import history_table, item_facts
-from aerostat.views.layout import Marked
+from aerostat.views.layout import SIMULATED, Marked, local_day
 from aerostat.views.orders import failing, order_facts, order_sections
 from aerostat.views.results import check_cell, results_table, versions_table
-from aerostat.views.runs import SIMULATED, local_day, runs_table
+from aerostat.views.runs import runs_table
 from aerostat.views.sections import Ref, Section, Table, numbered
 from aerostat.views.station import events_table
 from aerostat.web.page import FIGURE_WIDTH_IN, Anchor, Page, listing, to

@@ -10,7 +10,8 @@ from textual.content import Content
 
 from aerostat.operations.station import AirQuantity, AirReadout, ListEvents, StationStatus
 from aerostat.rounding import duration, fixed
-from aerostat.views.runs import minute, subject_text
+from aerostat.views.layout import minute
+from aerostat.views.runs import subject_text
 from aerostat_tui.keys import is_shown
 from aerostat_tui.pages.page import ConsolePage, run_stamp
 from aerostat_tui.status_line import run_warnings
