@@ -74,11 +74,14 @@ lint: .venv/dev-installed
 soak: .venv/dev-installed servers $(MICROPYTHON)
 	$(BIN)/pytest -q -s -m slow
 
+# The node's heap does not depend on the load, so it is measured while the large laboratory is being made.
 bench: export PYTHONPATH = tests
 bench: .venv/dev-installed servers $(MICROPYTHON)
-	@missed=; start=$$(date +%s); for name in waiting certifying fits planning growth node sync console station; do \
+	@$(BIN)/python benchmarks/node.py > .venv/node.log & node=$$!; missed=; start=$$(date +%s); \
+	  for name in waiting certifying fits planning growth sync console station; do \
 	  echo "== $$name"; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; \
 	  echo "($$(( $$(date +%s) - start )) s so far)"; done; \
+	  wait $$node || missed="$$missed node"; echo "== node"; tail -n 2 .venv/node.log; \
 	  [ -z "$$missed" ] || { echo "Missed in:$$missed"; false; }
 
 # Every library that runs on the Pi must come ready built.

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import re
+import statistics
 import sys
 import tempfile
 import threading
@@ -60,7 +61,7 @@ def drain(folder, url, hub_pid):
 
 
 def backlog(folder, broker, title, store):
-    baseline = bare_paho(folder / "station", broker)
+    baseline = statistics.median(bare_paho(folder / "station", broker) for _ in range(3))
     with store.hub_process(broker.url, folder / f"{title}.log") as hub, FRESH.Pool(1) as pool:
         eventually(lambda: "Connected" in hub.log.read_text())
         rate, (early, late) = pool.apply(drain, (folder / "station", broker.url, hub.process.pid))

@@ -54,7 +54,7 @@ def _parsed(kind: str, body: str) -> Any:
 
 # Each look at the status reads the open run's short records again.
 _parsed_short = lru_cache(maxsize=4096)(_parsed)
-_parsed_long = lru_cache(maxsize=24)(_parsed)
+_parsed_long = lru_cache(maxsize=10)(_parsed)
 _SHORT = 500
 
 

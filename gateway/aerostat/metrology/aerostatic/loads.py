@@ -68,7 +68,7 @@ class Loads:
             raise InputError(
                 f"{test} does not balance {other}. Compare loads of the same nominal mass.", row=row
             )
-        is_used = np.asarray(self.signs.any(axis=0))
+        is_used = np.array([column.any() for column in self.signs.T])
         if not is_used.all():
             remedy = "Leave it out." if is_used[0] else "Add groups with it, or name another reference."
             raise weights[int(is_used.argmin())].error(f"is in no group. {remedy}")
