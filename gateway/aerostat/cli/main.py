@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from importlib import import_module
 from typing import Annotated, Any
@@ -100,6 +101,8 @@ def main() -> None:
     gc.set_threshold(50_000, 1, 1)
     # Taking them apart at the end would cost a sixth of a short command's time.
     atexit.register(gc.freeze)
+    # To look for plugins, Pydantic would read a file of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show µ or ³ should still get its result.
         sys.stdout.reconfigure(errors="replace")
