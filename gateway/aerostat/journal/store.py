@@ -193,7 +193,7 @@ class JournalReader:
         return [seq for seq, _ in self._keyed(lookup, condition, *map(lookup.key, (str(first), str(last))))]
 
     def containing(self, lookup: Lookup, words: Sequence[str]) -> dict[int, int]:
-        """As `found`, for the records that have all these words in one value."""
+        """As `found`, for the records that have all these words in one key."""
         condition = " AND ".join(["instr(value, ?) > 0"] * len(words))
         return dict(sorted(self._keyed(lookup, condition, *(lookup.key(each).strip('"') for each in words))))
 

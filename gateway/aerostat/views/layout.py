@@ -1,4 +1,4 @@
-"""Plain-text tables, which read the same on a terminal, in a log and in an e-mail."""
+"""Plain-text tables and times, which read the same on a terminal, in a log and in an e-mail."""
 
 import textwrap
 from collections.abc import Iterable, Sequence

@@ -68,6 +68,7 @@ class Loads:
             raise InputError(
                 f"{test} does not balance {other}. Compare loads of the same nominal mass.", row=row
             )
+        # For many rows and few columns, any(axis=0) is slower.
         is_used = np.array([column.any() for column in self.signs.T])
         if not is_used.all():
             remedy = "Leave it out." if is_used[0] else "Add groups with it, or name another reference."
