@@ -130,7 +130,7 @@ class Laboratory:
                 address = f"{path.format(**self.names)}{'&' if '?' in path else '?'}{start}"
                 connection.request("GET", address, headers={"Cache-Control": "no-cache"})
                 answer = connection.getresponse()
-                assert answer.read() and answer.status == 200, path
+                assert b"is left out" not in answer.read() and answer.status == 200, path
             found.append((time.perf_counter() - start, memory_MB(pid, "VmHWM")))
         return found
 

@@ -18,8 +18,10 @@ from urllib.parse import urljoin, urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from aerostat.journal import lookups
 from aerostat.journal.store import JournalReader
 from aerostat.web.access import FailedLogins, access_of
+from aerostat.web.laboratory_pages import search
 from aerostat_hil.broker import free_port
 from support.browser import DESK, PHONE, Browser, pages_of
 from support.certificates import make_key
@@ -142,6 +144,33 @@ async def test_a_person_finds_everything_of_a_laboratory_at_a_desk_and_on_a_phon
                 )
                 assert not cut, (path, width)
         assert me.complaints == []
+
+
+async def test_the_search_finds_a_weight_by_any_part_of_its_names(rig, lab):
+    def found(words, count=100):
+        page = search({"lab-1": journal}, count, words)
+        assert not page.notices
+        weights = {each.title: each for each in page.first}.get("Weights and instruments")
+        return sorted(row[0] for row in weights.tables[0].rows) if weights else []
+
+    shop = Workshop(rig)
+    shop.clock = lab.clock
+    long = "A set whose name is so long that no one key holds all its ids"
+    async with shop.booked("10g..20g", serial_number="4711"):
+        await shop.me.calibrate()
+        await shop.me.book(weights="1mg..1kg", serial_number="0815", set=long)
+        await shop.me.book(weights="1g", serial_number="mistyped")
+        await shop.me.ask("order.new", corrects=3, serial_number="Ö-42")
+        await shop.enter({"id": "lent", "kind": "sensor", "date": "2020-01-01", "certificate": "PTB 77"})
+    with JournalReader(shop.data) as journal:
+        assert found("71") == found("4711 g") == ["4711/10g", "4711/20g", "4711/20g*"]
+        assert found("11-10G") == ["4711/10g"]
+        assert found("ids/1mg") == [f"{long}/1mg"] and found("ids/500mg") == [f"{long}/500mg"]
+        assert len(found("0815")) == 25 and len(found("0815", count=7)) == 7
+        assert found("o42") == ["mistyped/1g"] and found("ptb77") == ["lent"]
+        assert found("ids/1mg ids/1kg") == found("nobody") == []
+        # Or the search would slow down with the years.
+        assert len(journal.containing(lookups.ITEM_WORDS, ["4711"])) == 1
 
 
 def test_the_first_page_follows_the_stations_by_itself_and_old_data_look_old(sqlite):

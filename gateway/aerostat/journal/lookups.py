@@ -6,13 +6,14 @@ It is no part of the format: a writer makes it if it is missing, and a reader th
 from __future__ import annotations
 
 import json
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from aerostat.journal.record import RESULT_KINDS, Record
 
-KEYS = "keys_2"
+KEYS = "keys_3"
 """The table. Give it a new name whenever a lookup changes, so that it is made anew."""
 KEY_COLUMNS = "lookup, value, seq, run"
 NOT_CLIMATE = "kind <> 'climate'"
@@ -40,15 +41,19 @@ class Lookup(NamedTuple):
     has_none: bool
     """Whether it can also find the records that have no such value."""
     is_joined: bool
-    """All values of a record make one key, so that a search for a part reads fewer."""
+    """A record's values are packed into few keys, so that a search for a part reads fewer."""
+    unless: list[list[str]]
+    """A record that has one of these is left out."""
 
     def key(self, value: object) -> str:
         return json.dumps(folded(value) if self.is_folded else value)[:_LONGEST_KEY]
 
     def keys(self, content: Any) -> set[str]:
+        if any(value for path in self.unless for value in _values_at(content, path)):
+            return set()
         values = [value for path in self.paths for value in _values_at(content, path)] or [None]
         keys = {self.key(value) for value in values if value is not None or self.has_none}
-        return {"".join(sorted(keys))} if keys and self.is_joined else keys
+        return set(textwrap.wrap(" ".join(sorted(keys)), _LONGEST_KEY)) if self.is_joined else keys
 
 
 def _lookup(
@@ -58,8 +63,10 @@ def _lookup(
     is_folded: bool = False,
     has_none: bool = False,
     is_joined: bool = False,
+    unless: Iterable[str] = (),
 ) -> Lookup:
-    lookup = Lookup(name, [path.split(".") for path in paths], is_folded, has_none, is_joined)
+    wanted = [path.split(".") for path in paths]
+    lookup = Lookup(name, wanted, is_folded, has_none, is_joined, [path.split(".") for path in unless])
     for kind in kinds:
         _BY_KIND.setdefault(kind, []).append(lookup)
     return lookup
@@ -72,11 +79,14 @@ ITEM_KIND = _lookup("kind", ["item"], "item.kind")
 ITEM_SERIAL = _lookup("serial_number", ["item"], "item.serial_number")
 ITEM_WORDS = _lookup(
     "item words",
-    ["item", "calibration"],
+    ["item", "calibration", "order", "order_correction"],
     *("item.id", "item.serial_number", "item.set", "calibration.certificate"),
+    *("weights.id", "weights.serial_number", "set", "serial_number"),
     is_folded=True,
     is_joined=True,
+    unless=("order", "acceptance", "calibration.acceptance"),
 )
+"""A booking stands for all the weights that it added. Accepting a result gives them no new names."""
 CALIBRATED = _lookup("calibrated", ["calibration"], "calibration.id")
 DUE = _lookup("due", ["calibration"], "calibration.due")
 CITING = _lookup("citing", ["item", "calibration"], "acceptance", "calibration.acceptance")

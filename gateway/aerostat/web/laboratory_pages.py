@@ -10,7 +10,7 @@ from aerostat.errors import AerostatError
 from aerostat.health.problems import DUE_SOON_DAYS
 from aerostat.journal import lookups
 from aerostat.journal.database import StorageError
-from aerostat.journal.kinds.inventory import Item, ItemEntry
+from aerostat.journal.kinds.inventory import CalibrationEntry, Item, ItemEntry
 from aerostat.journal.kinds.orders import Booking
 from aerostat.journal.kinds.station import StationEvent
 from aerostat.journal.lookups import folded
@@ -193,13 +193,28 @@ def due(journals: Journals, count: int) -> Page:
     return page
 
 
+def _has_all(words: Iterable[str], *texts: str | None) -> bool:
+    joined = " ".join(map(folded, texts))
+    return all(word in joined for word in words)
+
+
+def _ids_with(words: Sequence[str], entry: Booking | ItemEntry | CalibrationEntry) -> list[str]:
+    if isinstance(entry, Booking):
+        of_set = (entry.set, entry.serial_number)
+        return [each.id for each in entry.weights if _has_all(words, each.id, each.serial_number, *of_set)]
+    return [entry.item.id if isinstance(entry, ItemEntry) else entry.calibration.id]
+
+
 def search(journals: Journals, count: int, words: str) -> Page:
+    def runs_with(journal: JournalReader, lookup: lookups.Lookup) -> list[int]:
+        return sorted(set(journal.containing(lookup, wanted).values()))
+
     def of_orders(journal: JournalReader, name: str) -> Iterator[Row]:
-        found = set(journal.containing(lookups.BOOKED, wanted).values())
+        found = set(runs_with(journal, lookups.BOOKED))
         drafts = Register(journal).drafts
-        for draft in list(journal.containing(lookups.DRAFT_WORDS, wanted).values())[-count:]:
+        for draft in runs_with(journal, lookups.DRAFT_WORDS)[-count:]:
             statement = drafts[draft].statement
-            if statement.order and all(word in folded(statement.customer_name) for word in wanted):
+            if statement.order and _has_all(wanted, statement.customer_name):
                 found.add(statement.order)
         newest = sorted(found, reverse=True)[:count]
         return _order_rows(
@@ -208,18 +223,18 @@ def search(journals: Journals, count: int, words: str) -> Page:
 
     def of_certificates(journal: JournalReader, name: str) -> Sequence[Row]:
         register = Register(journal)
-        orders = sorted(set(journal.containing(lookups.BOOKED, wanted).values()))
+        orders = runs_with(journal, lookups.BOOKED)
         found = set(register.drafts_with(lookups.DRAFT_ORDER, *orders[-5 * count :]))
-        found.update(journal.containing(lookups.DRAFT_WORDS, wanted).values())
+        found.update(runs_with(journal, lookups.DRAFT_WORDS))
         return _certificate_rows(name, register, sorted(found, reverse=True), count)
 
     def of_items(journal: JournalReader, name: str) -> Iterator[Row]:
         inventory = Inventory(journal)
-        entries = [
-            journal.at(seq).content
-            for seq in list(journal.containing(lookups.ITEM_WORDS, wanted))[-2 * count :]
-        ]
-        found = {(each.item if isinstance(each, ItemEntry) else each.calibration).id: 0 for each in entries}
+        found: dict[str, None] = {}
+        for seq in list(journal.containing(lookups.ITEM_WORDS, wanted))[::-1][: 2 * count]:
+            found = dict.fromkeys(_ids_with(wanted, journal.at(seq).content)) | found
+            if len(found) >= count:
+                break
         for item in filter(None, map(inventory.items.get, list(found)[-count:])):
             current = inventory.current(item.id)
             day, certificate = (str(current.date), current.certificate or "") if current else ("", "")

@@ -133,6 +133,8 @@ class ItemEntry(_InventoryEntry):
     item: Item
     acceptance: int | None = None
     """The record of the accepted result that changed it."""
+    order: int | None = None
+    """The order whose booking added it."""
 
     @property
     def cited(self) -> int | None:

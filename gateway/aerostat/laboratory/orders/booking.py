@@ -346,10 +346,10 @@ def book(arrival: Arrival, journal: Journal, user: User) -> OrderChanged:
         if not (changed or arrival.volumes):
             raise InputError("Nothing would change. To change the steps of a range, give the range again.")
         booking = booking.model_copy(update={"changed": changed})
+    number = old.number if old else last_number(journal) + 1
     for item, known in zip(items, box.known, strict=True):
         if item != known:
-            journal.add(ItemEntry(item=item, user=user))
-    number = old.number if old else last_number(journal) + 1
+            journal.add(ItemEntry(item=item, user=user, order=None if known else number))
     journal.append(booking, number)
     if arrival.volumes:
         choose(Choose(order=number, choice=Choice(container="volumes")), journal, user)
