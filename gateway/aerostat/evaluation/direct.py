@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import ClassVar, Literal
 
 from aerostat.evaluation.inputs import FileInputs, Ranges
@@ -296,7 +297,13 @@ class DirectInputs(FileInputs):
         )
         return [told] if few else []
 
+    def __hash__(self) -> int:
+        return hash(self.title)
+
     def evaluate(self, method_version: int = DirectResult.method_version) -> DirectResult:
+        return _evaluated(self, method_version)
+
+    def _evaluate(self, method_version: int) -> DirectResult:
         estimating = method_version > 1 and not self.as_stated
         fit = fit_direct(
             self.series, self.weights, prior=self.prior, formula=self.formula, estimating=estimating
@@ -339,6 +346,10 @@ class DirectInputs(FileInputs):
                 *self.notes,
             ],
         )
+
+
+# To show an order, to accept it and to draft its certificate all calculate it, as found and as left.
+_evaluated = lru_cache(maxsize=2)(DirectInputs._evaluate)
 
 
 class SubdivisionInputs(DirectInputs):

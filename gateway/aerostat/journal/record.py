@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date as calendar_date
@@ -52,10 +53,10 @@ def _parsed(kind: str, body: str) -> Any:
     return _KINDS[kind].model_validate(json.loads(body))
 
 
-# Each look at the status reads the open run's short records again.
-_parsed_short = lru_cache(maxsize=4096)(_parsed)
-_parsed_long = lru_cache(maxsize=10)(_parsed)
-_SHORT = 500
+# By the length of a body, so that many short ones do not push out a long one. Each look at the status
+# reads the open run's readings again, and each look at an order its series and its results.
+_LENGTHS = (500, 5000)
+_PARSERS = [lru_cache(maxsize=count)(_parsed) for count in (4096, 64, 6)]
 
 
 def hash_of(
@@ -79,7 +80,7 @@ class Record(NamedTuple, Generic[C]):
     @property
     def content(self) -> C:
         try:
-            content: C = (_parsed_short if len(self.body) < _SHORT else _parsed_long)(self.kind, self.body)
+            content: C = _PARSERS[bisect(_LENGTHS, len(self.body))](self.kind, self.body)
         except ValidationError as error:
             raise self.error(f"is not complete ({_complaint(error)})") from None
         except (ValueError, RecursionError):

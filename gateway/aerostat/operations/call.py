@@ -66,6 +66,8 @@ def ask_daemon(folder: Path, request: Request[A]) -> A:
         connection.settimeout(_TIMEOUT_S)
         connection.connect(address)
         connection.sendall(line)
+        # It takes some milliseconds, in which the daemon is at work anyway.
+        request.answer_type().model_rebuild()
         with connection.makefile("rb") as replies:
             return _decoded(request, replies.readline())
 
