@@ -11,7 +11,7 @@ from statistics import median
 from timing import cpu_s, memory_MB
 
 from aerostat.operations.call import call
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.status import ShowStatus
 from aerostat_hil.rig.rig import Rig
 from aerostat_hil.technician import Technician
 from support.command import AEROSTAT, eventually, process

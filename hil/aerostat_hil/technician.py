@@ -12,7 +12,7 @@ from aerostat.documents.certificate.profile import read_profile
 from aerostat.errors import AerostatError
 from aerostat.evaluation.history import records_of
 from aerostat.model import Json
-from aerostat.operations.runs import RunProgress
+from aerostat.operations.status import RunProgress
 from aerostat.procedures.procedure import procedure_of
 from aerostat.tables.inventory import entries_of, inventory_table
 from aerostat_hil.rig.rig import Rig

@@ -6,17 +6,9 @@ from textual.content import Content
 
 from aerostat.errors import AerostatError, InputError
 from aerostat.operations.inventory import ListItems
-from aerostat.operations.runs import AbortRun, AnswerPrompt, ListForms, PauseRun, ResumeRun, RunProgress
-from aerostat.operations.station import (
-    Acknowledge,
-    AirReadout,
-    ConfirmDate,
-    MakeSafe,
-    ResetFaults,
-    SetPoints,
-    StationStatus,
-    Vent,
-)
+from aerostat.operations.runs import AbortRun, AnswerPrompt, ListForms, PauseRun, ResumeRun
+from aerostat.operations.station import Acknowledge, ConfirmDate, MakeSafe, ResetFaults, SetPoints, Vent
+from aerostat.operations.status import AirReadout, RunProgress, StationStatus
 from aerostat_tui.answering import Answering
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.bench import BenchScreen

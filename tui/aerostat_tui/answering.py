@@ -5,7 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 from aerostat.errors import AerostatError
-from aerostat.operations.runs import AnswerPrompt, OpenPrompt
+from aerostat.operations.runs import AnswerPrompt
+from aerostat.operations.status import OpenPrompt
 from aerostat_tui.background import begin
 from aerostat_tui.bench import BenchScreen, Shown
 

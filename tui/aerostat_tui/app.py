@@ -24,7 +24,7 @@ from textual.screen import Screen
 from textual.widgets import Input
 
 from aerostat.errors import AerostatError
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.status import ShowStatus
 from aerostat.views.layout import minute
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole

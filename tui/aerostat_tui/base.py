@@ -11,8 +11,7 @@ from textual.widget import Widget
 
 from aerostat.operations.base import A, Done, Request
 from aerostat.operations.call import call_async
-from aerostat.operations.runs import OpenPrompt, RunProgress
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import OpenPrompt, RunProgress, StationStatus
 from aerostat_tui.keys import is_shown
 from aerostat_tui.terminal import Terminal
 from aerostat_tui.text import Block, plain

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from aerostat.operations.runs import RunBrief
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import RunBrief, StationStatus
 
 LATEST_SETS = 40
 """Of the customers' sets, the console lists so many."""

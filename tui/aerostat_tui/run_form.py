@@ -12,7 +12,6 @@ from aerostat.nominal import nominal_text
 from aerostat.operations.inventory import ItemShown
 from aerostat.operations.runs import Form, Preview, PreviewRun, StartRun
 from aerostat.views.inventory import item_marks
-from aerostat.views.runs import subject_text
 from aerostat_tui.base import BaseConsole
 from aerostat_tui.dialogs import Confirmation, Dialog, field, line_input
 from aerostat_tui.text import cell, lines, plain
@@ -38,7 +37,7 @@ def plan_text(preview: Preview) -> Content:
 async def offer_to_start(console: BaseConsole, preview: Preview) -> bool:
     is_queued = bool(console.run_status and console.run_status.is_open)
     question = Confirmation(
-        f"The plan: {subject_text(preview)}",
+        f"The plan: {preview.subject}",
         plan_text(preview),
         "Add to the queue" if is_queued else "Start",
         lambda: console.command(StartRun(plan=preview.plan, queue=is_queued)),

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from aerostat.operations.runs import WAITING_TO_START, RunProgress
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import WAITING_TO_START, RunProgress, StationStatus
 from aerostat.rounding import duration
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from aerostat.errors import InputError
 from aerostat.journal.kinds.station import Alarm
 from aerostat.journal.writer import Journal
-from aerostat.operations.station import ActiveAlarm
+from aerostat.operations.status import ActiveAlarm
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from aerostat.chamber.limits import ChamberSettings
 from aerostat.chamber.monitor import Monitor
 from aerostat.chamber.settling import unsettled
 from aerostat.clock import now_s
-from aerostat.operations.station import AirLimits, AirQuantity, AirReadout
+from aerostat.operations.status import AirLimits, AirQuantity, AirReadout
 
 _TREND_S = 300.0
 _RECENT = 40

@@ -12,7 +12,7 @@ from aerostat.cli.common import DEFAULT_DATA, Data
 from aerostat.errors import AerostatError, InputError
 from aerostat.operations.call import NoDaemonError, call
 from aerostat.operations.sockets import STATION_LINK
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.status import ShowStatus
 
 
 def require_terminal() -> None:

@@ -8,7 +8,7 @@ import typer
 
 from aerostat.cli.common import AsJson, argument, emit, show, switch
 from aerostat.errors import AerostatError
-from aerostat.operations.station import Health
+from aerostat.operations.status import Health
 from aerostat.views.station import check_text
 
 Check = Annotated[

@@ -35,7 +35,7 @@ from aerostat.operations.runs import (
     ResumeRun,
     ShowRun,
 )
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.status import ShowStatus
 from aerostat.views.runs import queue_table, run_line, run_text, runs_table
 
 

@@ -13,8 +13,8 @@ import typer
 from aerostat.cli.common import show, switch, tell, warn
 from aerostat.errors import InputError
 from aerostat.operations.call import call
-from aerostat.operations.runs import AnswerPrompt, OpenPrompt, Preview, Queue, RunProgress, ShowRun, StartRun
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.runs import AnswerPrompt, Preview, Queue, ShowRun, StartRun
+from aerostat.operations.status import OpenPrompt, RunProgress, ShowStatus
 from aerostat.rounding import duration
 from aerostat.typing_pace import TypingPace
 from aerostat.views.layout import lines

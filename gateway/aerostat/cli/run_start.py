@@ -16,7 +16,7 @@ from aerostat.journal.store import FILE_NAME, JournalReader
 from aerostat.model import Json
 from aerostat.operations.call import call
 from aerostat.operations.runs import PreviewRun
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.status import ShowStatus
 from aerostat.procedures.options import flag
 from aerostat.procedures.procedure import procedure_named
 from aerostat.settings import first_complaint

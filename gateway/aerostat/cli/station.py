@@ -23,7 +23,8 @@ from aerostat.cli.common import (
 from aerostat.cli.journal_source import check_hub, open_hub
 from aerostat.errors import InputError
 from aerostat.operations.call import call
-from aerostat.operations.station import Reconnect, ShowStatus
+from aerostat.operations.station import Reconnect
+from aerostat.operations.status import ShowStatus
 from aerostat.views.station import status_text, verification_text
 
 

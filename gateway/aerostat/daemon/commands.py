@@ -30,7 +30,6 @@ from aerostat.operations.runs import (
     PreviewRun,
     Queue,
     ResumeRun,
-    RunProgress,
     ShowFit,
     Started,
     StartRun,
@@ -44,12 +43,11 @@ from aerostat.operations.station import (
     ResetFaults,
     ResetNodes,
     SetPoints,
-    ShowStatus,
     ShowTraffic,
-    StationStatus,
     Traffic,
     Vent,
 )
+from aerostat.operations.status import RunProgress, ShowStatus, StationStatus
 from aerostat.procedures.for_orders import plan_for_order
 from aerostat.procedures.procedure import Procedure, procedure_named
 from aerostat.rounding import duration

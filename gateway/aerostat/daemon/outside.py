@@ -14,7 +14,7 @@ from aerostat.health.receivers import read_receivers
 from aerostat.journal.database import StorageError
 from aerostat.journal.writer import Journal
 from aerostat.laboratory import numbering
-from aerostat.operations.station import SyncStatus
+from aerostat.operations.status import SyncStatus
 from aerostat.sync.messages import Status
 from aerostat.sync.uplink import CURSORS, Uplink
 

@@ -29,8 +29,7 @@ from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.laboratory.orders.air import AIR_LASTS
 from aerostat.notices import texts
-from aerostat.operations.runs import RunBrief, RunSummary
-from aerostat.operations.station import InstrumentStatus, StationStatus
+from aerostat.operations.status import InstrumentStatus, RunBrief, RunSummary, StationStatus
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.prompts import Prompts
 from aerostat.runs import queue

@@ -24,7 +24,7 @@ from aerostat.operations.call import NoDaemonError, call
 from aerostat.operations.certificates import SetUp
 from aerostat.operations.inventory import LoadClasses
 from aerostat.operations.sockets import STATION_LINK, name_of_user
-from aerostat.operations.station import ShowStatus
+from aerostat.operations.status import ShowStatus
 from aerostat.tables.classes import read_classes
 from aerostat.tables.inventory import entries_of, inventory_table
 from aerostat.tables.text import read_text

@@ -19,7 +19,7 @@ from aerostat.doctor.instruments import Seen
 from aerostat.errors import InputError
 from aerostat.instruments.transcript import Transcript
 from aerostat.operations.call import NoDaemonError, call
-from aerostat.operations.station import ShowStatus, StationStatus
+from aerostat.operations.status import ShowStatus, StationStatus
 from aerostat.tables.writing import write_file
 from aerostat.version import __version__
 

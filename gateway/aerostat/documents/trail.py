@@ -23,7 +23,7 @@ from aerostat.laboratory.order import Order, matching_ids
 from aerostat.laboratory.results import Decisions
 from aerostat.notices import SIMULATED, texts
 from aerostat.operations.orders import ShowTrail, Trail
-from aerostat.operations.station import Events
+from aerostat.operations.status import Events
 from aerostat.rounding import rounded
 from aerostat.views.layout import lines, paragraphs
 from aerostat.views.sections import Section, Table

@@ -10,7 +10,8 @@ from aerostat.evaluation.stored import StoredResult, result_text
 from aerostat.journal.kinds.runs import OPEN_STATES, Exclusion, Group, Reading, RunStart, StateChange
 from aerostat.journal.store import JournalReader
 from aerostat.model import Json
-from aerostat.operations.runs import LeftOut, ListRuns, RunDetails, RunEvent, Runs, RunSummary, ShowRun
+from aerostat.operations.runs import LeftOut, ListRuns, RunDetails, RunEvent, Runs, ShowRun
+from aerostat.operations.status import RunSummary
 
 _LATE_CHANGES = 10
 

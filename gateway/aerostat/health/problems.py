@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal, get_args
 
-from aerostat.operations.runs import RunBrief
-from aerostat.operations.station import Health, ProblemLine
+from aerostat.operations.status import Health, ProblemLine, RunBrief
 from aerostat.sync.messages import Concern, Due, Status
-from aerostat.views.runs import subject_text
 
 Severity = Literal["notice", "warning", "critical"]
 Wellness = Literal["ok", "warning", "critical"]
@@ -183,7 +181,7 @@ def _ended(station: str, run: RunBrief) -> Problem:
     outcome = (
         "has failed" if run.state == "failed" else "has finished" + (" OUT OF CONTROL" if not is_good else "")
     )
-    subject = f"It was: {subject_text(run)}." if run.procedure else ""
+    subject = f"It was: {run.subject}." if run.procedure else ""
     advice = "Read its result" if is_good else "Find the cause"
     return Problem(
         station=station,

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from aerostat.model import Json
 from aerostat.operations.base import Answer, Part
-from aerostat.operations.runs import RunBrief
-from aerostat.operations.station import ActiveAlarm, Health
+from aerostat.operations.status import ActiveAlarm, Health, RunBrief
 
 
 class StationLine(Part):

@@ -2,80 +2,13 @@
 
 from __future__ import annotations
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from aerostat.model import Json
 from aerostat.operations.base import Answer, Command, Done, Number, Part, Question, Reason
+from aerostat.operations.status import QueueEntry, RunProgress, RunSummary, Subject
 
-WAITING_TO_START = "waiting to start"
 Facts = list[tuple[str, str]]
-
-
-class Subject(Part):
-    procedure: str | None = None
-    reference: str | None = None
-    test: str | None = None
-
-
-class OpenPrompt(Part):
-    number: int
-    text: str
-    wants_reading: bool = False
-    frees_changer: bool = False
-    after_record: int | None = None
-    """The run's last answer."""
-
-
-class RunBrief(Subject):
-    """What a station tells the hub of a run. One of format 1 sends only its number, state and reason."""
-
-    run: int = Field(ge=0, lt=2**63)
-    state: str
-    reason: str | None = None
-    since_record: int | None = None
-    """The record with which it got into that state."""
-    in_control: bool | None = None
-    groups_done: int | None = Field(default=None, ge=0, lt=2**63)
-    groups_planned: int | None = Field(default=None, ge=0, lt=2**63)
-    step: str | None = None
-    time_left_s: float | None = Field(default=None, ge=0, le=1e12)
-    prompt: OpenPrompt | None = None
-
-    @property
-    def is_moving(self) -> bool:
-        return self.state in ("running", "aborting")
-
-    @property
-    def is_open(self) -> bool:
-        return self.is_moving or self.state == "paused"
-
-
-class RunSummary(RunBrief):
-    groups_done: int
-    groups_planned: int
-    started_utc: str
-    user: str | None
-    simulated: bool
-    flags: list[str]
-
-
-class Interim(Part):
-    """It also has the main figures of the result, under their own keys."""
-
-    model_config = ConfigDict(extra="allow")
-
-    is_final: bool
-    doubts: list[str]
-    lines: list[str]
-
-
-class RunProgress(RunSummary, Answer):
-    estimate: Interim | None = None
-    target_cm3: float | None = None
-    groups_spoiled: int = 0
-    restarts: int = 0
-    earlier: list[str] = []
-    """What went wrong in the runs that were before it in the queue."""
 
 
 class RunEvent(Part):
@@ -197,11 +130,6 @@ class PreviewRun(Command[Preview]):
     target: str = ""
     answers: Json = {}
     plan: Json | None = None
-
-
-class QueueEntry(Subject):
-    entry: int
-    user: str | None
 
 
 class Queue(Answer):

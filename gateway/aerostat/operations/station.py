@@ -1,123 +1,10 @@
-"""The station itself: its status, its rig, its nodes and its events."""
+"""The station itself: its rig, its nodes and its journal."""
 
 from __future__ import annotations
 
 import datetime
 
-from aerostat.operations.base import Answer, Change, Command, Done, Number, Part, Question, Reason
-from aerostat.operations.runs import QueueEntry, RunProgress
-
-
-class ProblemLine(Part):
-    station: str
-    key: str
-    severity: str
-    title: str
-    detail: str
-    remedy: str
-
-
-class Health(Answer):
-    health: str
-    problems: list[ProblemLine] = []
-    error: str | None = None
-
-
-class ActiveAlarm(Part):
-    source: str
-    message: str
-    number: int | None = None
-    since_utc: str | None = None
-    acknowledged_by: str | None = None
-
-
-class AirQuantity(Part):
-    value: float
-    age_s: float
-    stale: bool
-    set_point: float | None
-    trend_per_h: float | None
-    settled: bool | None
-    recent: list[float]
-
-
-class AirLimits(Part):
-    pressure_hPa: tuple[float, float]
-    temperature_C: tuple[float, float]
-
-
-class AirReadout(Part):
-    quantities: dict[str, AirQuantity]
-    valves_open: bool
-    ambient_Pa: float
-    limits: AirLimits
-
-
-class PanStatus(Part):
-    load: str | None
-    is_arriving: bool
-    last_load: str | None
-    last_reading: str | None
-    age_s: float | None
-
-
-class InstrumentStatus(Part):
-    role: str
-    driver: str
-    port: str
-    identity: str | None
-    fault: str | None
-    connections: int
-    silent_s: float | None
-
-
-class SyncStatus(Part):
-    broker: str
-    connected: bool
-    protocol: str | None
-    delivered: int
-    backlog: int
-    last_receipt_age_s: float | None
-    conflict: bool
-    fault: str | None
-
-    @property
-    def outage(self) -> str | None:
-        """A conflict is not one, since it has an alarm of its own."""
-        return None if self.conflict else self.fault
-
-
-class StationStatus(Health):
-    """Its keys air, pan, step, has_container, comparators and last_result serve the console, and may
-    change."""
-
-    station: str
-    simulated: bool
-    version: str
-    utc: str
-    climate: dict[str, float] | None
-    air: AirReadout
-    pan: PanStatus
-    step: str | None
-    instruments: list[InstrumentStatus]
-    has_container: bool
-    comparators: list[str]
-    alarms: list[ActiveAlarm]
-    overdue: list[str]
-    run: RunProgress | None
-    queue: list[QueueEntry]
-    records: int
-    last_result: int
-    sync: SyncStatus | None
-
-    @property
-    def is_for_orders_only(self) -> bool:
-        return bool(self.comparators) and not self.has_container
-
-
-class ShowStatus(Command[StationStatus]):
-    op = "status"
-    handled_by = "daemon.commands:status"
+from aerostat.operations.base import Answer, Change, Command, Done, Number, Part, Reason
 
 
 class SetPoints(Command[Done]):
@@ -208,27 +95,6 @@ class ResetNodes(Command[Nodes]):
     handled_by = "daemon.nodes:reset"
 
     reason: Reason | None = None
-
-
-class EventLine(Part):
-    seq: int
-    utc: str
-    run: int | None
-    user: str | None
-    is_alarm: bool
-    text: str
-
-
-class Events(Answer):
-    events: list[EventLine]
-    """The newest comes first."""
-
-
-class ListEvents(Question[Events]):
-    op = "event.list"
-    handled_by = "laboratory.events:latest_events"
-
-    count: Number = 200
 
 
 class DateIsConfirmed(Answer):

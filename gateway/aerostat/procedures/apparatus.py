@@ -23,7 +23,7 @@ from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
 from aerostat.laboratory.inventory import Inventory
 from aerostat.metrology.sensors import SensorCalibration
-from aerostat.operations.station import PanStatus
+from aerostat.operations.status import PanStatus
 from aerostat.procedures.prompts import Prompts
 from aerostat.settings import Settings
 

@@ -11,7 +11,7 @@ from aerostat.errors import InputError
 from aerostat.journal.kinds.runs import Prompt, PromptAnswer
 from aerostat.journal.writer import Journal
 from aerostat.metrology.indication import Indication
-from aerostat.operations.runs import OpenPrompt
+from aerostat.operations.status import OpenPrompt
 
 log = logging.getLogger(__name__)
 

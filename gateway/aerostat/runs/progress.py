@@ -10,7 +10,7 @@ from aerostat.evaluation.stored import StoredResult
 from aerostat.journal.kinds.runs import Group, Step
 from aerostat.journal.record import Content, Record
 from aerostat.metrology.planning.aerostatic import ANTICIPATED_SETTLING_S, SETTLING_S
-from aerostat.operations.runs import Interim
+from aerostat.operations.status import Interim
 from aerostat.procedures.apparatus import Apparatus
 from aerostat.procedures.procedure import AirAims, Procedure, procedure_of
 

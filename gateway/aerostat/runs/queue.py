@@ -10,7 +10,7 @@ from aerostat.evaluation.run_records import RunRecords
 from aerostat.journal.kinds.runs import QueueChange
 from aerostat.journal.store import JournalReader
 from aerostat.journal.writer import Journal
-from aerostat.operations.runs import QueueEntry
+from aerostat.operations.status import QueueEntry
 from aerostat.procedures.procedure import Procedure, procedure_named
 
 

@@ -29,7 +29,7 @@ from aerostat.journal.kinds.runs import (
 )
 from aerostat.journal.kinds.station import ClimateSample
 from aerostat.journal.record import Record
-from aerostat.operations.runs import WAITING_TO_START, RunBrief, RunProgress
+from aerostat.operations.status import WAITING_TO_START, RunBrief, RunProgress
 from aerostat.procedures.apparatus import Apparatus, check_identities, identities, qualified_calibration
 from aerostat.procedures.procedure import Procedure, procedure_of
 from aerostat.runs import preflight, progress, queue

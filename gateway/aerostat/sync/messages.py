@@ -16,8 +16,7 @@ from pydantic_core import to_json
 from aerostat.journal.kinds.results import ResultRecord
 from aerostat.journal.record import Record, hash_of
 from aerostat.model import Json, Model
-from aerostat.operations.runs import RunBrief
-from aerostat.operations.station import ActiveAlarm
+from aerostat.operations.status import ActiveAlarm, RunBrief
 from aerostat.tables.settings_file import parsed as parsed_within_limits
 
 LARGEST_PAYLOAD_BYTES = 8_000_000

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from aerostat.journal.record import RecordError
 from aerostat.journal.store import JournalReader
-from aerostat.operations.station import SyncStatus
+from aerostat.operations.status import SyncStatus
 from aerostat.sync import messages
 from aerostat.sync.broker import Broker
 from aerostat.sync.connection import Acknowledged, Connection, Ready

@@ -4,25 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from aerostat.operations.runs import (
-    Preview,
-    Queue,
-    RunBrief,
-    RunDetails,
-    RunEvent,
-    RunProgress,
-    Runs,
-    RunSummary,
-    Subject,
-)
+from aerostat.operations.runs import Preview, Queue, RunDetails, RunEvent, Runs
+from aerostat.operations.status import RunBrief, RunProgress, RunSummary
 from aerostat.rounding import duration
 from aerostat.views.layout import SIMULATED, Marked, facts, lines, minute, paragraphs
 from aerostat.views.sections import Table, numbered
-
-
-def subject_text(run: Subject) -> str:
-    kind = (run.procedure or "").replace("-", " ")
-    return f"{kind}, {run.test} against {run.reference}" if run.test else kind
 
 
 def progress_line(run: RunBrief) -> str:
@@ -32,7 +18,7 @@ def progress_line(run: RunBrief) -> str:
 
 def _run_lines(run: RunSummary) -> Iterator[str]:
     counted = f": {run.groups_done} of {run.groups_planned} groups done" if run.test else ""
-    yield f"Run {run.run} ({subject_text(run)}) is {run_state(run)}{counted}."
+    yield f"Run {run.run} ({run.subject}) is {run_state(run)}{counted}."
     if isinstance(run, RunProgress):
         yield from run.earlier
     if run.step:
@@ -57,7 +43,7 @@ def run_line(run: RunSummary) -> str:
 
 
 def queue_table(listing: Queue) -> Table:
-    rows = [[str(each.entry), subject_text(each), each.user or ""] for each in listing.queue]
+    rows = [[str(each.entry), each.subject, each.user or ""] for each in listing.queue]
     return Table(["Entry", "Queued run", "By"], rows, if_empty="No run is queued.")
 
 
@@ -76,7 +62,7 @@ def runs_table(listing: Runs, *, marks_simulated: bool = True) -> Table:
         [
             numbered("run", run.run),
             minute(run.started_utc),
-            subject_text(run),
+            run.subject,
             f"{run_state(run)} (simulated)" if run.simulated and marks_simulated else run_state(run),
             f"{run.groups_done}/{run.groups_planned}",
         ]

@@ -5,14 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from aerostat.operations.runs import Queue
-from aerostat.operations.station import (
-    Events,
-    Health,
-    InstrumentStatus,
-    StationStatus,
-    SyncStatus,
-    Verification,
-)
+from aerostat.operations.station import Verification
+from aerostat.operations.status import Events, Health, InstrumentStatus, StationStatus, SyncStatus
 from aerostat.rounding import duration
 from aerostat.views.layout import Marked, facts, lines, minute, paragraphs, wrapped
 from aerostat.views.runs import queue_table, run_line

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from aerostat.rounding import duration
 from aerostat.views.layout import Marked, printable
-from aerostat.views.runs import run_doing, subject_text
+from aerostat.views.runs import run_doing
 from aerostat.views.sections import Table
 from aerostat.views.station import climate_facts
 from aerostat.web.page import Anchor, anchored
@@ -53,7 +53,6 @@ _ENVIRONMENT.filters |= {
     "ago": ago,
     "anchored": anchored,
     "doing": run_doing,
-    "subject": subject_text,
     "climate": climate_facts,
     "svg": lambda image: Markup(f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"),
 }

@@ -23,7 +23,7 @@ from aerostat.operations.inventory import ListItems, ShowHistory
 from aerostat.operations.orders import ShowOrder, ShowTrail
 from aerostat.operations.results import ChartPoint, ListResults, ShowChart
 from aerostat.operations.runs import ListRuns
-from aerostat.operations.station import ListEvents
+from aerostat.operations.status import ListEvents
 from aerostat.rounding import two_digits
 from aerostat.views.certificates import (
     certificate_facts,

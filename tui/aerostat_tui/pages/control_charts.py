@@ -10,7 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container
 
 from aerostat.operations.results import ChartPoint, ListProcesses, ShowChart
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import StationStatus
 from aerostat.views.layout import paragraphs
 from aerostat.views.results import chart_text, processes_table
 from aerostat.views.sections import Table

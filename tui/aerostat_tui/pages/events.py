@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from aerostat.operations.station import Events, ListEvents
+from aerostat.operations.status import Events, ListEvents
 from aerostat.views.layout import minute, wrapped
 from aerostat.views.sections import Table
 from aerostat.views.station import events_table

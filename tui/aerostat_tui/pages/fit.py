@@ -11,7 +11,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container
 
 from aerostat.operations.runs import ExcludeGroup, FitSoFar, FittedGroup, ShowFit
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import StationStatus
 from aerostat.rounding import fixed
 from aerostat.views.sections import Ref, Table
 from aerostat_tui.base import BaseConsole

@@ -6,7 +6,8 @@ from typing import Any
 
 from textual.content import Content
 
-from aerostat.operations.station import ShowTraffic, StationStatus
+from aerostat.operations.station import ShowTraffic
+from aerostat.operations.status import StationStatus
 from aerostat.views.layout import wrapped
 from aerostat.views.sections import Ref, Table
 from aerostat.views.station import instrument_state

@@ -8,10 +8,9 @@ from textual.app import ComposeResult
 from textual.containers import Container, VerticalScroll
 from textual.content import Content
 
-from aerostat.operations.station import AirQuantity, AirReadout, ListEvents, StationStatus
+from aerostat.operations.status import AirQuantity, AirReadout, ListEvents, StationStatus
 from aerostat.rounding import duration, fixed
 from aerostat.views.layout import minute
-from aerostat.views.runs import subject_text
 from aerostat_tui.keys import is_shown
 from aerostat_tui.pages.page import ConsolePage, run_stamp
 from aerostat_tui.status_line import run_warnings
@@ -168,7 +167,7 @@ class Now(ConsolePage):
             return
         run = status.run
         air = status.air
-        title = f"Run {run.run}: {subject_text(run)}" if run else "Comparator"
+        title = f"Run {run.run}: {run.subject}" if run else "Comparator"
         target = f", until u ≤ {run.target_cm3:.3g} cm³" if run and run.target_cm3 else ""
         blocks["run"].show(_run(status), title + target)
         room = min((blocks["air"].size.width or 76) - 61, 40)

@@ -20,7 +20,7 @@ from aerostat.operations.orders import (
     ShowTrail,
 )
 from aerostat.operations.runs import PreviewRun
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import StationStatus
 from aerostat.views.orders import failing, order_text, orders_table
 from aerostat.views.sections import Table
 from aerostat_tui.background import begin

@@ -6,8 +6,7 @@ from typing import ClassVar, cast
 from textual.containers import Container
 
 from aerostat.errors import AerostatError, InputError
-from aerostat.operations.runs import RunProgress
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import RunProgress, StationStatus
 from aerostat_tui.background import begin
 from aerostat_tui.base import BaseConsole
 

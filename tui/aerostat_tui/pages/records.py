@@ -13,11 +13,11 @@ from aerostat.operations.certificates import FindDraft
 from aerostat.operations.inventory import ListItems, ShowHistory
 from aerostat.operations.results import ListResults, ShowResult
 from aerostat.operations.runs import CancelRun, ListRuns, ShowRun
-from aerostat.operations.station import StationStatus
+from aerostat.operations.status import StationStatus
 from aerostat.views.inventory import history_table, item_facts, items_table
 from aerostat.views.layout import facts, paragraphs, wrapped
 from aerostat.views.results import kept_result_text, results_table
-from aerostat.views.runs import run_text, runs_table, subject_text
+from aerostat.views.runs import run_text, runs_table
 from aerostat.views.sections import Ref, Table
 from aerostat_tui.background import begin
 from aerostat_tui.certifying import certify
@@ -46,7 +46,7 @@ class RunList(Listing):
         runs = runs_table(await self.console.ask(ListRuns(count=LISTED)), marks_simulated=False)
         runs = runs.only("Run", "Started (UTC)", "State", "Groups", "Procedure")
         queue = self.console.status.queue if self.console.status else []
-        queued = [[Ref("", "", -each.entry), "", "queued", "", subject_text(each)] for each in queue]
+        queued = [[Ref("", "", -each.entry), "", "queued", "", each.subject] for each in queue]
         return Table(runs.headings, [*runs.rows, *queued]).newest_first()
 
     async def details(self, key: Any) -> str:
