@@ -6,6 +6,8 @@ import base64
 import json
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -25,6 +27,8 @@ from aerostat.journal.kinds.certificates import Profile
 from aerostat.statement import Signer, Statement
 from aerostat.views.certificates import file_stem
 from aerostat.views.layout import printable
+
+_TYPESETTER = [sys.executable, "-P", "-X", "utf8", str(Path(__file__).with_name("typesetter.py"))]
 
 
 def texts_in(part: Any) -> Iterator[str]:
@@ -64,8 +68,6 @@ def _add_fonts(folder: Path) -> None:
 
 
 def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: date) -> bytes:
-    import typst
-
     logo = profile.logo and f"logo.{profile.logo_format}"
     document = {**_cleaned(asdict(pages)), "logo": logo, "attachment": attachment[0]}
     # The typesetter can read nothing outside this folder.
@@ -79,19 +81,21 @@ def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: 
         (folder / "dcc.xml").write_bytes(attachment[1])
         if logo and profile.logo:
             (folder / logo).write_bytes(base64.b64decode(profile.logo))
-        try:
-            pdf = typst.compile(
-                str(folder / "main.typ"),
-                root=name,
-                font_paths=[name, *filter(None, [profile.font_folder])],
-                ignore_system_fonts=True,
-                pdf_standards=["a-3b"],
-                timestamp=int(datetime.combine(day, time(12), UTC).timestamp()),
-            )
-        except typst.TypstError as error:
-            raise InputError(_complaint(error.message, document)) from None
-    assert isinstance(pdf, bytes)
-    return pdf
+        options = {
+            "input": str(folder / "main.typ"),
+            "root": name,
+            "font_paths": [name, *filter(None, [profile.font_folder])],
+            "ignore_system_fonts": True,
+            "pdf_standards": ["a-3b"],
+            "timestamp": int(datetime.combine(day, time(12), UTC).timestamp()),
+        }
+        done = subprocess.run(
+            _TYPESETTER, input=json.dumps(options).encode(), capture_output=True, check=False
+        )
+    if done.returncode:
+        message = done.stderr.decode(errors="replace").strip() or f"exit status {done.returncode}"
+        raise InputError(_complaint(message, document))
+    return done.stdout
 
 
 def files_of(

@@ -41,9 +41,11 @@
 
 #let data(t) = layout(room => {
   let narrow = t.columns.len() > 6
+  let long = regex("[^\s]{" + (if narrow { "15" } else { "32" }) + ",}")
   let cell(row, column, body) = {
-    show regex("[^\s]{" + (if narrow { "15" } else { "32" }) + ",}"): it => if column.is_wide { breakable(it) } else { it }
-    if row in t.marked { text(fill: alert, weight: "bold", body) } else { body }
+    let shown = if row in t.marked { text(fill: alert, weight: "bold", body) } else { body }
+    // A rule in every cell would double the time for a certificate.
+    if column.is_wide and long in body { show long: breakable; shown } else { shown }
   }
   // A heading wraps to the width of its numbers, and does not widen them.
   let widest(texts) = calc.max(0pt, ..texts.map(each => measure(text(weight: "bold", each)).width))
