@@ -174,9 +174,10 @@ def approve(name: Name, data: Data = DEFAULT_DATA, as_json: AsJson = False) -> N
 def issue(name: Name, output: Folder = Path(), data: Data = DEFAULT_DATA, as_json: AsJson = False) -> None:
     """Give an approved draft its number, keep its files on record, and write them."""
     _check_folder(output)
-    shown = _change(data, IssueDraft(name=name))
+    issued = call(data, IssueDraft(name=name))
+    shown = call(data, ShowCertificate(name=str(issued.draft)))
     try:
-        written = _written(call(data, PrintCertificate(name=shown.number or "")), output, False)
+        written = _written(issued.files, output, False)
         text = _WROTE.format(**written)
     except InputError as error:
         remedy = f"Then use: aerostat certificate print {shown.draft}"

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from copy import copy
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -81,7 +82,17 @@ def _options(
     pass
 
 
-def build(wanted: str | None = None) -> typer.Typer:
+def _narrowed(commands: typer.Typer, wanted: str | None) -> typer.Typer:
+    narrow = copy(commands)
+    narrow.registered_commands = [
+        each
+        for each in commands.registered_commands
+        if wanted == (each.name or getattr(each.callback, "__name__", ""))
+    ]
+    return narrow if narrow.registered_commands else commands
+
+
+def build(wanted: str | None = None, within: str | None = None) -> typer.Typer:
     """With only the command that is wanted, if there is such a one, since that starts much faster."""
     app = group(
         "Mass and volume of weights, from the serial port to the result. New here? Try: aerostat demo", _ByJob
@@ -90,7 +101,7 @@ def build(wanted: str | None = None) -> typer.Typer:
     for name in [wanted] if wanted in _COMMANDS else _COMMANDS:
         module, _, member = _COMMANDS[str(name)].partition(".")
         if isinstance(found := getattr(import_module(f"aerostat.cli.{module}"), member), typer.Typer):
-            app.add_typer(found, name=name)
+            app.add_typer(_narrowed(found, within), name=name)
         else:
             app.command(name)(found)
     return app
@@ -108,7 +119,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     try:
         with inputs_protected():
-            build(next(iter(sys.argv[1:]), None))(prog_name="aerostat")
+            build(*sys.argv[1:3])(prog_name="aerostat")
     except (AerostatError, OSError) as error:
         tell(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -99,6 +100,8 @@ def serve(station_file: Path, folder: Path, *, until_idle: bool = False) -> None
                 folder,
             )
             sd_notify("READY=1")
+            # Each full collection would look through all that is loaded, and hold up a reading for 0.1 s.
+            gc.freeze()
             await (_until_idle(station) if until_idle else station.stopping.wait())
             sd_notify("STOPPING=1")
             log.info("Making the rig safe, then stopping.")

@@ -223,14 +223,17 @@ def of_run(journal: JournalReader, run: int | None) -> ReportData:
     return of_result(journal, result.seq) if (result := records.result()) else _of_records(records, None)
 
 
-def of_result(journal: JournalReader, number: int | None, *, with_charts: bool = True) -> ReportData:
-    stored = StoredResult.find(journal, number).checked()
-    found = _of_records(stored.run, stored) if stored.run else _of_calculation(stored)
-    decisions = Decisions(journal)
+def without_charts(stored: StoredResult, standing: Standing) -> ReportData:
+    stored = stored.checked()
+    found = _of_records(stored.run, stored) if stored.run else _of_calculation(stored, standing)
+    decisions = Decisions(stored.journal)
     is_accepted = bool(decisions.acceptances(stored.number)) and stored.number not in decisions.withdrawn
-    return replace(
-        found, order=stored.order_number, accepted=is_accepted, charts=_charts(stored) if with_charts else {}
-    )
+    return replace(found, order=stored.order_number, accepted=is_accepted)
+
+
+def of_result(journal: JournalReader, number: int | None) -> ReportData:
+    stored = StoredResult.find(journal, number)
+    return replace(without_charts(stored, Standing(journal)), charts=_charts(stored))
 
 
 def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
@@ -241,14 +244,13 @@ def laboratory_on_record(journal: JournalReader) -> LaboratoryDetails | None:
     return LaboratoryDetails(**dict(profile.address), signers=signers, traceability=profile.traceability)
 
 
-def _of_calculation(stored: StoredResult) -> ReportData:
+def _of_calculation(stored: StoredResult, standing: Standing) -> ReportData:
     journal = stored.journal
     content = stored.content
     inputs = stored.inputs
     record = stored.record
     assert isinstance(content, Calculation) and isinstance(inputs, FileInputs)
     inventory = Inventory(journal, stored.date, before_seq=record.seq)
-    standing = Standing(journal)
     return ReportData(
         procedure=content.procedure,
         document=stored.document,

@@ -131,7 +131,11 @@ class Approve(Change[Drafted]):
     name: str
 
 
-class IssueDraft(Change[Drafted]):
+class Issued(Drafted):
+    files: CertificateFiles
+
+
+class IssueDraft(Change[Issued]):
     op = "certificate.issue"
     handled_by = "documents.certificate.issuing:Issuing"
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aerostat.documents.certificate.changes import changes_between
-from aerostat.documents.contents import of_result
+from aerostat.documents.contents import without_charts
 from aerostat.documents.report_data import ReportData
 from aerostat.documents.statement import basis_of, calibrated, dates_of, rules_for
 from aerostat.errors import InputError
@@ -59,8 +59,8 @@ def _foundations(standing: Standing, numbers: Sequence[int]) -> Json:
 
 
 class _Drafting:
-    def __init__(self, journal: JournalReader, request: DraftSubject, profile: Profile) -> None:
-        self._journal = journal
+    def __init__(self, standing: Standing, request: DraftSubject, profile: Profile) -> None:
+        self._journal = journal = standing.journal
         self._request = request
         self._profile = profile
         self._decisions = Decisions(journal)
@@ -75,10 +75,11 @@ class _Drafting:
                 f"Order {order.number} is a check of the references, which gives no values to certify."
             )
         self.numbers = order.all_results if order else list(dict.fromkeys(request.results))
-        self._reports = [self._report(number) for number in self.numbers]
+        self._reports = [self._report(number, standing) for number in self.numbers]
 
-    def _report(self, number: int) -> ReportData:
-        report = of_result(self._journal, number, with_charts=False)
+    def _report(self, number: int, standing: Standing) -> ReportData:
+        stored = StoredResult.find(self._journal, number)
+        report = without_charts(stored, standing)
         if bars := [each for each in report.standing if each.bars]:
             raise InputError(f"Result {number} cannot be certified. {with_remedies(bars)}")
         if not report.accepted:
@@ -87,7 +88,6 @@ class _Drafting:
             raise InputError(
                 f"Result {number} belongs to an order. Use: aerostat certificate draft --order {report.order}"
             )
-        stored = StoredResult.find(self._journal, number)
         rules = replace(report.rules, capabilities=self._profile.capabilities)
         document = rules.judged(stored.content.result, stored.result, weights_of(stored.inputs))
         return replace(report, document=document, rules=rules)
@@ -342,7 +342,7 @@ def make_draft(journal: JournalReader, request: DraftSubject, corrects: tuple[st
     request = request.model_copy(update={key: "" for key, text in request if text == "-"})
     if bool(request.order) == bool(request.results):
         raise InputError("Say what to certify: give --order, or --result.")
-    drafting = _Drafting(journal, request, profile.content)
+    drafting = _Drafting(register.standing, request, profile.content)
     statement = drafting.statement()
     foundations = _foundations(register.standing, drafting.numbers)
     draft = Draft(request=request, statement=statement, profile=profile.seq, user=None, **foundations)

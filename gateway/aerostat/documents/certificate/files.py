@@ -6,7 +6,6 @@ import base64
 import json
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import unicodedata
@@ -16,6 +15,7 @@ from datetime import UTC, date, datetime, time
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
+from subprocess import PIPE, Popen
 from typing import Any
 
 from aerostat.documents.certificate.pages import Pages, correction_lines, pages_of
@@ -27,8 +27,6 @@ from aerostat.journal.kinds.certificates import Profile
 from aerostat.statement import Signer, Statement
 from aerostat.views.certificates import file_stem
 from aerostat.views.layout import printable
-
-_TYPESETTER = [sys.executable, "-P", "-X", "utf8", str(Path(__file__).with_name("typesetter.py"))]
 
 
 def texts_in(part: Any) -> Iterator[str]:
@@ -67,7 +65,15 @@ def _add_fonts(folder: Path) -> None:
         shutil.copy(Path(spec.origin).parent / "mpl-data/fonts/ttf" / name, folder)
 
 
-def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: date) -> bytes:
+def _typesetter() -> Popen[bytes]:
+    """It loads while the caller prepares the one document that it is for."""
+    command = [sys.executable, "-P", "-X", "utf8", str(Path(__file__).with_name("typesetter.py"))]
+    return Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE)
+
+
+def _typeset(
+    typesetter: Popen[bytes], pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: date
+) -> bytes:
     logo = profile.logo and f"logo.{profile.logo_format}"
     document = {**_cleaned(asdict(pages)), "logo": logo, "attachment": attachment[0]}
     # The typesetter can read nothing outside this folder.
@@ -89,13 +95,11 @@ def typeset(pages: Pages, profile: Profile, attachment: tuple[str, bytes], day: 
             "pdf_standards": ["a-3b"],
             "timestamp": int(datetime.combine(day, time(12), UTC).timestamp()),
         }
-        done = subprocess.run(
-            _TYPESETTER, input=json.dumps(options).encode(), capture_output=True, check=False
-        )
-    if done.returncode:
-        message = done.stderr.decode(errors="replace").strip() or f"exit status {done.returncode}"
+        pdf, complaint = typesetter.communicate(json.dumps(options).encode())
+    if typesetter.returncode:
+        message = complaint.decode(errors="replace").strip() or f"exit status {typesetter.returncode}"
         raise InputError(_complaint(message, document))
-    return done.stdout
+    return pdf
 
 
 def files_of(
@@ -127,10 +131,11 @@ def files_of(
         ],
         is_accredited=bool(profile.accreditation),
     )
-    xml = dcc(statement, cover, say)
-    if profile.signing_key and not is_draft:
-        xml = sign(xml, profile)
-    return typeset(pages, profile, (f"{file_stem(cover.identifier)}.xml", xml), day), xml
+    with _typesetter() as typesetter:
+        xml = dcc(statement, cover, say)
+        if profile.signing_key and not is_draft:
+            xml = sign(xml, profile)
+        return _typeset(typesetter, pages, profile, (f"{file_stem(cover.identifier)}.xml", xml), day), xml
 
 
 def check_printable(profile: Profile, day: date, more: Sequence[str] = ()) -> None:
@@ -158,4 +163,5 @@ def check_printable(profile: Profile, day: date, more: Sequence[str] = ()) -> No
         sections=[],
         **blank,
     )
-    typeset(pages, profile, ("trial.xml", b"<trial/>"), day)
+    with _typesetter() as typesetter:
+        _typeset(typesetter, pages, profile, ("trial.xml", b"<trial/>"), day)

@@ -29,6 +29,7 @@ from aerostat.operations.certificates import (
     ConfirmNumber,
     Drafted,
     FindDraft,
+    Issued,
     IssueDraft,
     LastDraft,
     MakeDraft,
@@ -268,7 +269,7 @@ class Issuing:
             user=None,
         )
 
-    def perform(self, journal: Journal, user: User) -> Drafted:
+    def perform(self, journal: Journal, user: User) -> Issued:
         profile = _ready_to_issue(journal, str(self._draft))[2]
         if (
             numbering.next_number(journal, profile)[0] != self._issue.number
@@ -280,7 +281,8 @@ class Issuing:
         numbering.claim(journal)
         journal.add(self._files, self._draft)
         journal.append(self._issue.model_copy(update={"user": user}), self._draft)
-        return Drafted(draft=self._draft)
+        files = CertificateFiles(number=self._issue.number, pdf=self._files.pdf, dcc=self._files.dcc)
+        return Issued(draft=self._draft, files=files)
 
 
 def uphold(request: Uphold, journal: Journal, user: User) -> Upheld:
