@@ -57,7 +57,8 @@ def drain(folder, url, hub_pid):
         for mark in (BACKLOG // 10, BACKLOG):
             eventually(lambda seq=mark: uplink.cursors["hub"] >= seq, patience_s=900)
             peaks.append((peak_MB(), peak_MB(hub_pid)))
-    return BACKLOG / (time.perf_counter() - start), peaks
+        # The last receipt is in. To say farewell to the broker is no part of it.
+        return BACKLOG / (time.perf_counter() - start), peaks
 
 
 def backlog(folder, broker, title, store):

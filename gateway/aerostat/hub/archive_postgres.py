@@ -37,6 +37,7 @@ _MIGRATIONS = [
         *tables("BIGINT", "BYTEA"),
     ],
 ]
+_TYPES = {"records": "text int8 text int8 text int8 text text", KEYS: "text text text int8 int8"}
 # A hub that hangs or is cut off must not keep a station locked. A receipt must wait for the disk.
 _SESSION = (
     "SET search_path = aerostat",
@@ -125,6 +126,8 @@ class PostgresArchive(Archive):
             yield
 
     def _insert(self, table: str, station: str, rows: Iterable[tuple[Any, ...]]) -> None:
-        with self._connected() as connection, connection.cursor().copy(f"COPY {table} FROM STDIN") as copy:
+        statement = f"COPY {table} FROM STDIN (FORMAT BINARY)"
+        with self._connected() as connection, connection.cursor().copy(statement) as copy:
+            copy.set_types(_TYPES[table].split())
             for row in rows:
                 copy.write_row((station, *row))

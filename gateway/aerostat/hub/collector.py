@@ -28,7 +28,8 @@ _SHORT_POLL_S = 0.02
 # A batch may overtake the one before it, which another hub is still storing.
 _OVERTAKING_S = 1.5
 _MOST_EARLY_RECORDS = 100_000
-_MOST_RECORDS_A_COMMIT = 10_000
+# Under half of what a station may have in flight, so that it packs more while the hub stores the rest.
+_MOST_RECORDS_A_COMMIT = 5000
 _QUIET_S = 600.0
 _HEARTBEAT_S = 30.0
 _CONFLICT = Unusable("conflict", "Two stations have this name, or its journal was restored from a backup.")
