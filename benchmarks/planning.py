@@ -1,8 +1,12 @@
 """The speed of the planner and of aerostatic fits, beside their baselines in the same run."""
 
+import os
 import sys
 import tracemalloc
 from itertools import combinations_with_replacement
+
+# As in every command, and as odrpack works.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import odrpack

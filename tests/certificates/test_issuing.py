@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from aerostat import InputError
-from aerostat.documents.certificate import issuing
+from aerostat.documents.certificate import files, issuing
 from support.certificates import Office, make_key
 from support.command import aerostat
 from support.documents import NAMESPACES
@@ -40,6 +40,22 @@ def test_only_a_second_person_who_is_a_signer_approves(office):
     assert issued["number"].endswith("-0001") and states(office) == ["superseded", "issued"]
     assert office.run("certificate", "issue", 2, "--output", office.folder).is_refusal("cannot change")
     assert office.draft(*office.chain).is_refusal("already has these results") and office.faults() == []
+
+
+def test_the_typesetter_lives_apart_and_its_death_costs_no_number(office, monkeypatch):
+    def doomed():
+        (process := start()).kill()
+        return process
+
+    office.draft(*office.chain)
+    office.perform("head", "certificate.approve", name="1")
+    start = files._typesetter
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="cannot be typeset"):
+        patch.setattr(files, "_typesetter", doomed)
+        office.perform("head", "certificate.issue", name="1")
+    assert states(office) == ["approved"]
+    assert office.run("certificate", "issue", 1, "--output", office.folder).json["number"].endswith("-0001")
+    assert "typst" not in sys.modules
 
 
 def test_only_what_is_accepted_and_still_stands_is_certified(office):

@@ -114,6 +114,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     # To look for plugins, Pydantic would read a file of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Our matrices are small or thin. More threads gain nothing, and delay numpy's start by a quarter.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show µ or ³ should still get its result.
         sys.stdout.reconfigure(errors="replace")
