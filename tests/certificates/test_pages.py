@@ -134,6 +134,7 @@ def test_a_laboratory_issues_in_its_own_language_on_its_own_paper(office):
     )
     settings = 'language = "el"\nphrases = "el.toml"\ndecimal_separator = ","\n'
     settings += 'date_format = "D.M.YYYY"\npaper = "Letter"'
+    assert office.set_up('font_folder = "nowhere"').is_refusal("is not a folder")
     assert office.set_up(settings, 'logo = "logo.svg"').json["warnings"] == []
     number, pdf = office.issue(*office.chain, "--customer", "Příliš žluťoučký Ѓорѓи Ђорђевић")
     own = (office.folder / "laboratory.toml").read_text() + "Here OIML HYGRO"

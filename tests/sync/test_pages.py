@@ -161,11 +161,15 @@ async def test_the_search_finds_a_weight_by_any_part_of_its_names(rig, lab):
         await shop.me.book(weights="1mg..1kg", serial_number="0815", set=long)
         await shop.me.book(weights="1g", serial_number="mistyped")
         await shop.me.ask("order.new", corrects=3, serial_number="Ö-42")
+        piece = {"marking": "W15", "nominal_g": 100, "serial_number": "P7"}
+        await shop.me.book(weights="", items=[piece], serial_number="box")
         await shop.enter({"id": "lent", "kind": "sensor", "date": "2020-01-01", "certificate": "PTB 77"})
     with JournalReader(shop.data) as journal:
         assert found("71") == found("4711 g") == ["4711/10g", "4711/20g", "4711/20g*"]
         assert found("11-10G") == ["4711/10g"]
         assert found("ids/1mg") == [f"{long}/1mg"] and found("ids/500mg") == [f"{long}/500mg"]
+        assert found("0815 500mg") == [f"{long}/500mg"] and found("0815 100g") == [f"{long}/100g"]
+        assert found("W15") == ["box/P7"]
         assert len(found("0815")) == 25 and len(found("0815", count=7)) == 7
         assert found("o42") == ["mistyped/1g"] and found("ptb77") == ["lent"]
         assert found("ids/1mg ids/1kg") == found("nobody") == []

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from aerostat.journal.record import RESULT_KINDS, Record
 
-KEYS = "keys_3"
+KEYS = "keys_4"
 """The table. Give it a new name whenever a lookup changes, so that it is made anew."""
 KEY_COLUMNS = "lookup, value, seq, run"
 NOT_CLIMATE = "kind <> 'climate'"
@@ -81,7 +81,7 @@ ITEM_WORDS = _lookup(
     "item words",
     ["item", "calibration", "order", "order_correction"],
     *("item.id", "item.serial_number", "item.set", "calibration.certificate"),
-    *("weights.id", "weights.serial_number", "set", "serial_number"),
+    *("weights.id", "weights.marking", "weights.serial_number", "set", "serial_number"),
     is_folded=True,
     is_joined=True,
     unless=("order", "acceptance", "calibration.acceptance"),
@@ -111,7 +111,10 @@ DRAFT_RESULT = _lookup("result", ["certificate_draft"], "results")
 DRAFT_STANDARD = _lookup("standard", ["certificate_draft"], "standards")
 DRAFT_CORRECTS = _lookup("corrects", ["certificate_draft"], "statement.correction.number")
 DRAFT_WORDS = _lookup(
-    "draft words", ["certificate_draft", "certificate"], "statement.customer.name", "number", is_folded=True
+    "draft words",
+    ["certificate_draft", "certificate"],
+    *("statement.customer.name", "statement.serial_number", "number"),
+    is_folded=True,
 )
 ISSUE_NUMBER = _lookup("number", ["certificate"], "number")
 ISSUE_SEQUENCE = _lookup("sequence", ["certificate"], "sequence")

@@ -193,9 +193,10 @@ class JournalReader:
         return [seq for seq, _ in self._keyed(lookup, condition, *map(lookup.key, (str(first), str(last))))]
 
     def containing(self, lookup: Lookup, words: Sequence[str]) -> dict[int, int]:
-        """As `found`, for the records that have all these words in one key."""
-        condition = " AND ".join(["instr(value, ?) > 0"] * len(words))
-        return dict(sorted(self._keyed(lookup, condition, *(lookup.key(each).strip('"') for each in words))))
+        """As `found`, for the records that have each of these words in one of their keys."""
+        parts = {lookup.key(each).strip('"') for each in words}
+        first, *others = (set(self._keyed(lookup, "instr(value, ?) > 0", each)) for each in parts)
+        return dict(sorted(first.intersection(*others)))
 
     def values(self, lookup: Lookup) -> Iterator[Any]:
         """Each that some record has, in the order of their spelling."""

@@ -201,7 +201,11 @@ def _has_all(words: Iterable[str], *texts: str | None) -> bool:
 def _ids_with(words: Sequence[str], entry: Booking | ItemEntry | CalibrationEntry) -> list[str]:
     if isinstance(entry, Booking):
         of_set = (entry.set, entry.serial_number)
-        return [each.id for each in entry.weights if _has_all(words, each.id, each.serial_number, *of_set)]
+        return [
+            each.id
+            for each in entry.weights
+            if _has_all(words, each.id, each.marking, each.serial_number, *of_set)
+        ]
     return [entry.item.id if isinstance(entry, ItemEntry) else entry.calibration.id]
 
 

@@ -86,7 +86,7 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
         raise file.error(["issuing", "accreditation"], 'needs the table of its scope. Add cmc = "FILE.csv".')
 
     def beside(named: Path | None) -> Path | None:
-        return named and path.absolute().parent / named.expanduser()
+        return named and path.parent.resolve() / named.expanduser()
 
     logo = beside(laboratory.logo)
     logo_format = None
@@ -95,6 +95,8 @@ def read_profile(path: Path) -> tuple[Profile, list[str]]:
         not (logo_format := _LOGO_FORMATS.get(logo.suffix.lower())) or len(data) > _LARGEST_LOGO_BYTES
     ):
         raise file.error(["laboratory", "logo"], "cannot be the logo. Give a PNG, JPEG or SVG of up to 1 MB.")
+    if (fonts := beside(issuing.font_folder)) and not fonts.is_dir():
+        raise file.error(["issuing", "font_folder"], f"is not a folder. Check the path: {fonts}")
     phrases = _phrases(named) if (named := beside(issuing.phrases)) else {}
     files = ("font_folder", "signing_key", "signing_certificate", "key_password_file")
     names: dict[str, str | None] = {
