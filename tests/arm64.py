@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -29,9 +30,14 @@ def python_on_arm64(*arguments, capture=True):
     """As on a Raspberry Pi 4. The checkout comes before the copy of Aerostat among the wheels."""
     path = [*(ROOT / name for name in ("gateway", "tui", "firmware", "hil", "tests")), FOLDER / "wheels"]
     qemu = ["qemu-aarch64-static", "-cpu", "cortex-a72", "-L", FOLDER / "root"]
+    # The typesetter is a second Python, and this kernel can start that only through qemu.
+    python = FOLDER / "root/usr/bin/python3"
+    launcher = python.with_name("emulated-python")
+    launcher.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, [*qemu, python]))} -s "$@"\n')
+    launcher.chmod(0o755)
     done = subprocess.run(
-        [*qemu, FOLDER / "root/usr/bin/python3", "-s", *arguments],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, path))},
+        [launcher, *arguments],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, path)), "PYTHONEXECUTABLE": str(launcher)},
         stdout=subprocess.PIPE if capture else None,
         text=True,
     )
