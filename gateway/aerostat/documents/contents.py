@@ -164,7 +164,7 @@ def _readings(records: RunRecords) -> Rows:
     return rows
 
 
-def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
+def _of_records(records: RunRecords, stored: StoredResult | None, standing: Standing) -> ReportData:
     """Without a result, what the groups give so far."""
     journal = records.journal
     start = records.start
@@ -200,7 +200,7 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
         weights=_described(Foundation(records.plan, [], []), inventory),
         title=f"Run {records.run} of {_station(journal)}",
         name=f"{_station(journal)}-{cited.seq}-{cited.hash[:8]}",
-        standing=Standing(journal).of_result(stored) if stored else notices,
+        standing=standing.of_result(stored) if stored else notices,
         rules=rules,
         dates=(str(dates.day(start)), str(dates.day(groups[-1] if (groups := records.groups()) else last))),
         conditions=conditions_of(table.weighings) if table else {},
@@ -220,12 +220,14 @@ def _of_records(records: RunRecords, stored: StoredResult | None) -> ReportData:
 
 def of_run(journal: JournalReader, run: int | None) -> ReportData:
     records = history.records_of(journal, run)
-    return of_result(journal, result.seq) if (result := records.result()) else _of_records(records, None)
+    if result := records.result():
+        return of_result(journal, result.seq)
+    return _of_records(records, None, Standing(journal))
 
 
 def without_charts(stored: StoredResult, standing: Standing) -> ReportData:
     stored = stored.checked()
-    found = _of_records(stored.run, stored) if stored.run else _of_calculation(stored, standing)
+    found = _of_records(stored.run, stored, standing) if stored.run else _of_calculation(stored, standing)
     decisions = Decisions(stored.journal)
     is_accepted = bool(decisions.acceptances(stored.number)) and stored.number not in decisions.withdrawn
     return replace(found, order=stored.order_number, accepted=is_accepted)

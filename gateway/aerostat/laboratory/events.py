@@ -5,7 +5,15 @@ from __future__ import annotations
 from itertools import islice
 from typing import Any
 
-from aerostat.journal.kinds import certificates, comparators, inventory, orders, results, runs, station  # noqa: F401 (a kind must be imported before its records are read)
+from aerostat.journal.kinds import (  # noqa: F401 (a kind must be imported before its records are read)
+    certificates,
+    comparators,
+    inventory,
+    orders,
+    results,
+    runs,
+    station,
+)
 from aerostat.journal.lookups import HAPPENED
 from aerostat.journal.record import Content, Record
 from aerostat.journal.store import JournalReader
